@@ -1,0 +1,149 @@
+"""Moran's I and the C index. Reads beside kernels/indices.cu, and gives the same bits."""
+
+import math
+from typing import Annotated, Any
+
+import numba
+import numpy as np
+
+from schelling_gpu.backends.cpu.jit import EntryPoint, inlined, pasted
+from schelling_gpu.backends.cpu.structs import Float64s, Int8s, Int32s, Pointer, Struct, Uint8s, offset
+from schelling_gpu.model.grid import BLUE, GREEN, VACANT
+from schelling_gpu.model.rules import CENSUS
+from schelling_gpu.model.schedule import INDICES
+
+
+class Meter(Struct):
+    """A pattern to measure, room to work in, and the results."""
+
+    height: int
+    width: int
+    color: Int8s
+    tolerance_class: Uint8s
+    census: Annotated[Any, numba.from_dtype(CENSUS)]
+    score: Int32s  # by class
+    ones: Int32s
+    scores: Int32s
+    neighbors: Int32s  # blue + (green << 16), the cell itself included
+    neighbor_scores: Int32s
+    pure: Int32s
+    near_pure: Int32s
+    padded: Int32s
+    row_sums: Int32s
+    indices: Float64s
+
+
+def make_meter(color: np.ndarray, tolerance_class: np.ndarray, census: np.ndarray) -> Meter:
+    height, width = color.shape
+    margin = 2 * int(max(census["metric_radius"][0], census["boundary_reach"][0]))
+    planes = ("ones", "scores", "neighbors", "neighbor_scores", "pure", "near_pure")
+    return Meter(
+        height=height,
+        width=width,
+        color=color,
+        tolerance_class=tolerance_class,
+        census=census,
+        score=census["score"],
+        **{name: np.zeros(color.shape, np.int32) for name in planes},
+        padded=np.empty((height + margin, width + margin), np.int32),
+        row_sums=np.empty((height + margin, width + margin), np.int32),
+        indices=np.empty(len(INDICES)),
+    )
+
+
+@inlined
+def one_neighbor(color: int) -> int:
+    """What a cell of this color adds to the counts around it."""
+    return (color & 1) | (color >> 1) << 16
+
+
+@pasted
+def copy(target: Pointer, source: Pointer, length: int) -> None:
+    for index in range(length):
+        target[index] = source[index]
+
+
+@pasted
+def sum_taps(target: Pointer, source: Pointer, length: int, taps: int, spacing: int) -> None:
+    """target[i] = source[i] + source[i + spacing] + ..., an odd number of taps, in long loops that vectorize."""
+    copy(target, source, length)
+    for tap in range(1, taps, 2):
+        first, second = offset(source, tap * spacing), offset(source, (tap + 1) * spacing)
+        for index in range(length):
+            target[index] += first[index] + second[index]
+
+
+@pasted
+def window_sums(meter: Meter, sums: Pointer, values: Pointer, radius: int) -> None:
+    """Sum `values` over each cell's window on the torus, its center included."""
+    height, width, padded = meter.height, meter.width, meter.padded
+    stride, taps = width + 2 * radius, 2 * radius + 1
+    for y in range(height + 2 * radius):
+        row = offset(padded, y * stride + radius)
+        copy(row, offset(values, (y - radius) % height * width), width)
+        for x in range(radius):
+            row[width + x], row[-1 - x] = row[x], row[width - 1 - x]
+    sum_taps(meter.row_sums, padded, (height + 2 * radius) * stride - 2 * radius, taps, 1)
+    sum_taps(padded, meter.row_sums, height * stride - 2 * radius, taps, stride)
+    for y in range(height):
+        copy(offset(sums, y * width), offset(padded, y * stride), width)
+
+
+@pasted
+def neighborhood_sums(meter: Meter) -> None:
+    for cell in range(meter.height * meter.width):
+        meter.ones[cell] = one_neighbor(meter.color[cell])
+        meter.scores[cell] = meter.score[meter.tolerance_class[cell]] * (meter.color[cell] != VACANT)
+    window_sums(meter, meter.neighbors, meter.ones, meter.census.metric_radius)
+    if meter.census.tolerance_spread > 0:
+        window_sums(meter, meter.neighbor_scores, meter.scores, meter.census.metric_radius)
+
+
+@inlined
+def moran(pairs: int, products: int, weighted: int, agents: float, mean: float, spread: float) -> float:
+    """From sums over ordered pairs (i, j) of neighbors: of 1, of x_i × x_j and of x_i."""
+    if pairs == 0 or spread == 0:
+        return math.nan
+    covariation = float(products) - 2.0 * mean * float(weighted) + mean * mean * float(pairs)
+    return agents * covariation / (float(pairs) * spread)
+
+
+@pasted
+def morans_i(meter: Meter) -> None:
+    census = meter.census
+    pairs = blue_products = blue_weighted = products = weighted = 0
+    for cell in range(meter.height * meter.width):
+        color, score, blue = meter.color[cell], meter.scores[cell], meter.neighbors[cell] & 0xFFFF
+        others = blue + (meter.neighbors[cell] >> 16) - 1
+        pairs += others if color != VACANT else 0
+        blue_products += blue - 1 if color == BLUE else 0
+        blue_weighted += others if color == BLUE else 0
+        products += score * np.int32(meter.neighbor_scores[cell] - score)
+        weighted += score * others
+    meter.indices[0] = moran(pairs, blue_products, blue_weighted, census.agents, census.color_mean, census.color_spread)
+    meter.indices[1] = moran(pairs, products, weighted, census.agents, census.tolerance_mean, census.tolerance_spread)
+
+
+@pasted
+def c_index(meter: Meter) -> None:
+    cells = meter.height * meter.width
+    pure_blue = pure_green = integrated = 0
+    for cell in range(cells):
+        blue, green = meter.neighbors[cell] & 0xFFFF, meter.neighbors[cell] >> 16
+        is_pure_blue = (meter.color[cell] == BLUE) & (blue > 1) & (green == 0)
+        is_pure_green = (meter.color[cell] == GREEN) & (green > 1) & (blue == 0)
+        meter.pure[cell] = is_pure_blue | is_pure_green
+        pure_blue += is_pure_blue
+        pure_green += is_pure_green
+    window_sums(meter, meter.near_pure, meter.pure, meter.census.boundary_reach)
+    for cell in range(cells):
+        integrated += meter.near_pure[cell] == 0
+    meter.indices[2] = min(pure_blue, pure_green, integrated) / cells
+
+
+@EntryPoint
+def measure(meter: Meter) -> None:
+    """Fill in `indices`. The planes `pure` and `near_pure` are left holding the partition."""
+    neighborhood_sums(meter)
+    morans_i(meter)
+    c_index(meter)

@@ -1,0 +1,85 @@
+"""Machine operations that numba lacks, in portable LLVM IR. No instruction set is assumed."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+LANES = 8  # cells in one row operation
+
+I1, I16, I32, I64, I128 = (ir.IntType(bits) for bits in (1, 16, 32, 64, 128))
+ROW = ir.VectorType(I32, LANES)
+
+
+@intrinsic
+def call(_: Any, address: Any, struct: Any) -> Any:
+    """Call an EntryPoint by its address, which keeps its code out of the caller's compilation."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        function = ir.FunctionType(arguments[1].type, [arguments[1].type])
+        builder.call(builder.inttoptr(arguments[0], function.as_pointer()), [arguments[1]])
+
+    return types.none(types.int64, struct), generate
+
+
+@intrinsic
+def lowest_bit(_: Any, word: Any) -> Any:
+    """The position of the lowest set bit of a word that has one."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], I1(1))
+
+    return types.int64(types.int64), generate
+
+
+@intrinsic
+def below(_: Any, bits: Any, limit: Any) -> Any:
+    """Scale 64 random bits to 0..limit-1."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        product = builder.mul(*(builder.zext(argument, I128) for argument in arguments))
+        return builder.trunc(builder.lshr(product, I128(64)), I64)
+
+    return types.int64(types.uint64, types.int64), generate
+
+
+@intrinsic
+def shift_row(_: Any, counts: Any, alarms: Any, start: Any, lanes: Any, change: Any, vacancy_alarm: Any) -> Any:
+    """Add `change` to the counts of up to LANES cells, and return a bit for each whose alarm goes off.
+
+    `lanes` has a bit for each cell to change, from `start` on. Counts and alarms are pairs of 16-bit
+    numbers, and an alarm goes off when their dot product is not positive. An alarm of zero marks a
+    vacancy and stands for `vacancy_alarm`.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        counts, alarms, start, lanes, change, vacancy_alarm = arguments
+        zeros = ir.Constant(ROW, [0] * LANES)
+
+        def row_at(base: Any) -> Any:
+            return builder.bitcast(builder.gep(builder.bitcast(base, I32.as_pointer()), [start]), ROW.as_pointer())
+
+        def broadcast(value: Any) -> Any:
+            first = builder.insert_element(zeros, builder.trunc(value, I32), I32(0))
+            return builder.shuffle_vector(first, first, zeros)
+
+        def halves(row: Any) -> Any:
+            return builder.sext(builder.bitcast(row, ir.VectorType(I16, 2 * LANES)), ir.VectorType(I32, 2 * LANES))
+
+        def every_other(values: Any, first: int) -> Any:
+            return builder.shuffle_vector(values, values, ir.Constant(ROW, list(range(first, 2 * LANES, 2))))
+
+        lane_bits = builder.and_(broadcast(lanes), ir.Constant(ROW, [1 << lane for lane in range(LANES)]))
+        changes = builder.select(builder.icmp_signed("!=", lane_bits, zeros), broadcast(change), zeros)
+        new_counts = builder.add(builder.load(row_at(counts), align=4), changes)
+        builder.store(new_counts, row_at(counts), align=4)
+
+        weights = builder.load(row_at(alarms), align=4)
+        weights = builder.select(builder.icmp_signed("==", weights, zeros), broadcast(vacancy_alarm), weights)
+        products = builder.mul(halves(new_counts), halves(weights))
+        margins = builder.add(every_other(products, 0), every_other(products, 1))
+        ringing = builder.bitcast(builder.icmp_signed("<=", margins, zeros), ir.IntType(LANES))
+        return builder.and_(builder.zext(ringing, I64), lanes)
+
+    return types.int64(counts, alarms, *[types.int64] * 4), generate

@@ -1,0 +1,151 @@
+"""C-like structs and pointers for compiled code.
+
+Numba passes an array as seven values and counts references to it. The engine's many small functions
+take one pointer to a struct instead, which keeps both the code and its compilation fast.
+"""
+
+import operator
+from functools import cache
+from typing import Annotated, Any, get_args, get_type_hints
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_global
+from numba.extending import (
+    infer_getattr,
+    intrinsic,
+    lower_builtin,
+    lower_getattr_generic,
+    lower_setattr_generic,
+    models,
+    register_model,
+)
+
+
+class PointerType(types.Type):
+    """The start of a contiguous array, indexed without checks. Signed and narrow integers load as int64."""
+
+    def __init__(self, element: Any) -> None:
+        self.element = element
+        self.loaded = types.int64 if isinstance(element, types.Integer) and element != types.uint64 else element
+        super().__init__(f"pointer to {element}")
+
+
+class StructType(types.Type):
+    """The address of a Struct. Every field is eight bytes wide."""
+
+    def __init__(self, name: str, fields: dict[str, Any], variables: frozenset[str]) -> None:
+        self.fields, self.variables = fields, variables
+        super().__init__(name)
+
+
+register_model(PointerType)(models.OpaqueModel)
+register_model(StructType)(models.OpaqueModel)
+
+Pointer = Any
+Int8s = Annotated[Any, PointerType(types.int8)]
+Uint8s = Annotated[Any, PointerType(types.uint8)]
+Int32s = Annotated[Any, PointerType(types.int32)]
+Int64s = Annotated[Any, PointerType(types.int64)]
+Uint64s = Annotated[Any, PointerType(types.uint64)]
+Float64s = Annotated[Any, PointerType(types.float64)]
+Uint64 = Annotated[Any, types.uint64]
+
+
+class Struct:
+    """Declare fields by annotation. Those with a default may change in compiled code; the others may not."""
+
+    def __init__(self, **values: Any) -> None:
+        vars(self).update(values)  # keeps the arrays alive
+        fields = self.numba_type().fields
+        self.words = np.array([as_word(getattr(self, name), kind) for name, kind in fields.items()], np.uint64)
+        self.address = self.words.ctypes.data
+
+    @classmethod
+    @cache
+    def numba_type(cls) -> StructType:
+        hints = get_type_hints(cls, include_extras=True)
+        fields = {name: types.int64 if hint is int else get_args(hint)[1] for name, hint in hints.items()}
+        return StructType(cls.__name__, fields, frozenset(name for name in hints if hasattr(cls, name)))
+
+
+def as_word(value: Any, kind: Any) -> int:
+    if not isinstance(value, np.ndarray):
+        return int(getattr(value, "address", value))
+    # Compiled code checks nothing, so a wrong array must stop here.
+    if not value.flags.c_contiguous or element_type(value.dtype) != getattr(kind, "element", kind):
+        raise TypeError(f"expected a contiguous array for a {kind}, got {value.dtype} with strides {value.strides}")
+    return value.ctypes.data
+
+
+element_type = cache(numba.from_dtype)
+
+
+@infer_getattr
+class StructAttributes(AttributeTemplate):
+    key = StructType
+
+    def generic_resolve(self, struct: StructType, name: str) -> Any:
+        return struct.fields.get(name)
+
+
+def field_address(context: Any, builder: Any, struct: StructType, base: Any, name: str) -> Any:
+    address = builder.gep(base, [ir.IntType(64)(8 * list(struct.fields).index(name))])
+    return builder.bitcast(address, context.get_value_type(struct.fields[name]).as_pointer())
+
+
+@lower_getattr_generic(StructType)
+def load_field(context: Any, builder: Any, struct: StructType, base: Any, name: str) -> Any:
+    value = builder.load(field_address(context, builder, struct, base, name))
+    if name not in struct.variables:
+        value.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return value
+
+
+@lower_setattr_generic(StructType)
+def store_field(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
+    struct, given = signature.args
+    if name not in struct.variables:
+        raise TypeError(f"{struct.name}.{name} is constant")
+    value = context.cast(builder, arguments[1], given, struct.fields[name])
+    builder.store(value, field_address(context, builder, struct, arguments[0], name))
+
+
+def element_address(context: Any, builder: Any, start: PointerType, base: Any, index: Any) -> Any:
+    return builder.gep(builder.bitcast(base, context.get_data_type(start.element).as_pointer()), [index], inbounds=True)
+
+
+@intrinsic
+def offset(_: Any, start: Any, elements: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(element_address(context, builder, start, *arguments), arguments[0].type)
+
+    return start(start, types.int64), generate
+
+
+@infer_global(operator.getitem)
+class PointerLoad(AbstractTemplate):
+    def generic(self, arguments: Any, _: Any) -> Any:
+        start = arguments[0]
+        return start.loaded(start, types.int64) if isinstance(start, PointerType) else None
+
+
+@infer_global(operator.setitem)
+class PointerStore(AbstractTemplate):
+    def generic(self, arguments: Any, _: Any) -> Any:
+        start = arguments[0]
+        return types.none(start, types.int64, start.element) if isinstance(start, PointerType) else None
+
+
+@lower_builtin(operator.getitem, PointerType, types.int64)
+def load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    start = signature.args[0]
+    value = context.unpack_value(builder, start.element, element_address(context, builder, start, *arguments))
+    return context.cast(builder, value, start.element, start.loaded)
+
+
+@lower_builtin(operator.setitem, PointerType, types.int64, types.Any)
+def store(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+    builder.store(arguments[2], element_address(context, builder, signature.args[0], *arguments[:2]))

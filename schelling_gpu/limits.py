@@ -1,0 +1,14 @@
+"""The largest inputs accepted. Anything past these is refused before memory is allocated."""
+
+SIZE = 4096  # a cell's number fits in 24 bits
+RADIUS = 15  # a window row fits in one 32-bit word
+BOUNDARY_REACH = 2 * RADIUS
+CLASSES = 256  # a tolerance class fits in one byte
+POINTS = 1_000_000
+TOTAL_REPLICAS = 100_000_000
+STEPS = 1_000_000_000
+RECORDED_STEPS = 2_000_000
+REPLICA_BYTES = 2 * 2**30  # one replica's records and snapshots are held in memory together
+INPUT_FILE_BYTES = 256 * 2**20
+SEED = 2**63 - 1
+THREADS = 4096

@@ -1,0 +1,48 @@
+"""A pattern given by the user."""
+
+import hashlib
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+VACANT, BLUE, GREEN = 0, 1, 2
+COLORS = (BLUE, GREEN)
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Colors, and optionally each agent's threshold. Grids are equal when their contents are."""
+
+    color: np.ndarray = field(repr=False)
+    tolerance_class: np.ndarray = field(repr=False)  # index into `thresholds`; 0 at vacancies
+    thresholds: tuple[Fraction, ...] = ()  # rising, each held by some agent; empty if the grid has none
+
+    @cached_property
+    def digest(self) -> str:
+        content = self.color.astype(np.int8).tobytes() + self.tolerance_class.astype(np.uint8).tobytes()
+        return hashlib.sha256(content + " ".join(map(str, self.thresholds)).encode()).hexdigest()
+
+    @cached_property
+    def head_counts(self) -> np.ndarray:
+        """Agents by color (blue, green) and tolerance class."""
+        classes = max(1, len(self.thresholds))
+        return np.array([np.bincount(self.tolerance_class[self.color == c], minlength=classes) for c in COLORS])
+
+    @property
+    def density(self) -> Fraction:
+        return Fraction(int(self.head_counts.sum()), self.color.size)
+
+    @property
+    def blue_fraction(self) -> Fraction:
+        return Fraction(int(self.head_counts[0].sum()), max(1, int(self.head_counts.sum())))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Grid) and self.digest == other.digest
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def __str__(self) -> str:
+        return f"grid-{self.digest[:12]}"

@@ -1,0 +1,99 @@
+"""One parameter point, and the population that it describes."""
+
+import hashlib
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from schelling_gpu.model import streams, tolerance
+from schelling_gpu.model.grid import Grid
+from schelling_gpu.model.tolerance import Distribution
+
+
+@dataclass(frozen=True)
+class Point:
+    """Checked parameters. One way of giving thresholds is set, or none if the initial grid holds them."""
+
+    tolerance: Fraction | None = None
+    f1: Fraction | None = None
+    f2: Fraction | None = None
+    alpha: Fraction | None = None
+    bb_a: Fraction | None = None
+    bb_b: Fraction | None = None
+    bb_n: int | None = None
+    f_blue: Fraction | None = None
+    f_green: Fraction | None = None
+    distribution: Distribution | None = None
+    distribution_blue: Distribution | None = None
+    distribution_green: Distribution | None = None
+    size: int = 50
+    density: Fraction = Fraction(98, 100)
+    radius: int = 2
+    candidates: int = 30
+    move_rate: Fraction = Fraction(1, 100)
+    blue_fraction: Fraction = Fraction(1, 2)
+    initial: str | Grid = "random"
+    metric_radius: int = 2
+    boundary_reach: int = 4
+
+    @property
+    def cells(self) -> int:
+        return self.size**2
+
+    @cached_property
+    def distributions(self) -> tuple[Distribution, Distribution] | None:
+        """The thresholds of blue and of green agents, unless the initial grid gives them."""
+        if self.f_blue is not None and self.f_green is not None:
+            return tolerance.common(self.f_blue), tolerance.common(self.f_green)
+        if self.distribution_blue and self.distribution_green:
+            return self.distribution_blue, self.distribution_green
+        both = self.distribution
+        if self.tolerance is not None:
+            both = tolerance.common(self.tolerance)
+        elif self.f1 is not None and self.f2 is not None and self.alpha is not None:
+            both = tolerance.two_subgroups(self.f1, self.f2, self.alpha)
+        elif self.bb_a and self.bb_b and self.bb_n:
+            both = tolerance.beta_binomial(self.bb_a, self.bb_b, self.bb_n)
+        return (both, both) if both else None
+
+    @cached_property
+    def thresholds(self) -> tuple[Fraction, ...]:
+        """The threshold of each tolerance class, rising."""
+        if self.distributions:
+            blue, green = self.distributions
+            return blue.thresholds if blue is green else tuple(sorted({*blue.thresholds, *green.thresholds}))
+        assert isinstance(self.initial, Grid)
+        return self.initial.thresholds
+
+    @cached_property
+    def head_counts(self) -> np.ndarray:
+        """Agents by color (blue, green) and tolerance class."""
+        if not self.distributions:
+            assert isinstance(self.initial, Grid)
+            return self.initial.head_counts
+        agents = round_half_up(self.density * self.cells)
+        blue = round_half_up(self.blue_fraction * agents)
+        by_color = self.distributions[0].head_counts(blue), self.distributions[1].head_counts(agents - blue)
+        return np.array([[counts.get(threshold, 0) for threshold in self.thresholds] for counts in by_color])
+
+    @cached_property
+    def canonical(self) -> str:
+        """All that shapes the trajectory. Two spellings of one population give the same text."""
+        population = ";".join(
+            f"{threshold}:{blue}:{green}"
+            for threshold, (blue, green) in zip(self.thresholds, self.head_counts.T.tolist(), strict=True)
+            if blue or green
+        )
+        start = self.initial.digest if isinstance(self.initial, Grid) else self.initial
+        return f"{self.size} {self.radius} {self.candidates} {self.move_rate} {start} {population}"
+
+    def replica_key(self, seed: int, replica: int) -> int:
+        digest = hashlib.sha256(f"{seed} {self.canonical}".encode()).digest()
+        return streams.splitmix(int.from_bytes(digest[:8], "little"), replica)
+
+
+def round_half_up(value: Fraction) -> int:
+    return math.floor(value + Fraction(1, 2))

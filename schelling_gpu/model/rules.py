@@ -1,0 +1,101 @@
+"""A point as the integers that the engines work with. kernels/types.cuh has the same structs."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from schelling_gpu import limits
+from schelling_gpu.model import streams
+from schelling_gpu.model.levels import levels, window_cells
+from schelling_gpu.model.point import Point
+
+UNREACHABLE = 2**31 - 1  # above every level
+LARGEST_SCORE = 2**21  # a window's sum of scores fits in 32 bits
+
+# What the indices need to know of a population. None of it changes while agents move.
+CENSUS = np.dtype(
+    [
+        ("agents", "f8"),
+        ("color_mean", "f8"),
+        ("color_spread", "f8"),
+        ("tolerance_mean", "f8"),
+        ("tolerance_spread", "f8"),
+        ("metric_radius", "i4"),
+        ("boundary_reach", "i4"),
+        ("score", "i4", limits.CLASSES),
+    ],
+    align=True,
+)
+
+RULES = np.dtype(
+    [
+        ("vacancy_count", "i4"),
+        ("candidates", "i4"),
+        ("restless_per_step", "i4"),  # rounded up, so 0 only at m = 0
+        ("lowest_restless_need", "i4", 2),  # for blue and green
+        ("need", "i4", limits.CLASSES),  # the level that satisfies each class
+        ("gap_table", "u8", streams.GAP_OUTCOMES),
+        ("census", CENSUS),
+    ],
+    align=True,
+)
+
+
+def make_rules(point: Point) -> np.ndarray:
+    """One RULES record, as an array of length 1."""
+    rules = np.zeros(1, RULES)
+    need = np.array([levels(point.radius).needed(threshold) for threshold in point.thresholds])
+    vacancies = point.cells - int(point.head_counts.sum())
+    rules["vacancy_count"] = vacancies
+    rules["candidates"] = min(point.candidates, vacancies)
+    rules["restless_per_step"] = math.ceil(point.move_rate * point.cells)
+    rules["lowest_restless_need"] = [
+        need[(counts > 0) & (point.move_rate > 0)].min(initial=UNREACHABLE) for counts in point.head_counts
+    ]
+    rules["need"][0, : len(need)] = need
+    rules["gap_table"] = streams.gap_table(point.move_rate)
+    rules["census"] = take_census(
+        point.head_counts, point.thresholds, point.cells, point.metric_radius, point.boundary_reach
+    )
+    return rules
+
+
+def take_census(
+    head_counts: np.ndarray, thresholds: Sequence[Fraction], cells: int, metric_radius: int, boundary_reach: int
+) -> np.ndarray:
+    """One CENSUS record, as an array of length 1."""
+    census = np.zeros(1, CENSUS)
+    by_class = head_counts.sum(axis=0).tolist()
+    largest = min(LARGEST_SCORE, math.isqrt(2**62 // (cells * window_cells(metric_radius))))
+    scores = tolerance_scores(thresholds, by_class, largest)
+    census["agents"] = sum(by_class)
+    census["color_mean"], census["color_spread"] = mean_and_spread([1, 0], head_counts.sum(axis=1).tolist())
+    census["tolerance_mean"], census["tolerance_spread"] = mean_and_spread(scores, by_class)
+    census["metric_radius"], census["boundary_reach"] = metric_radius, boundary_reach
+    census["score"][0, : len(scores)] = scores
+    return census
+
+
+def tolerance_scores(thresholds: Sequence[Fraction], counts: Sequence[int], largest: int) -> list[int]:
+    """Thresholds shifted and scaled to integers, which leaves Moran's I as it is.
+
+    Integer sums do not depend on their order, so every backend gets the same bits. Only thresholds
+    with no common denominator up to `largest` are rounded.
+    """
+    held = [threshold for threshold, count in zip(thresholds, counts, strict=True) if count]
+    if len(held) < 2:
+        return [0] * len(counts)
+    low, span = held[0], held[-1] - held[0]
+    scaled = [(threshold - low) / span if count else 0 for threshold, count in zip(thresholds, counts, strict=True)]
+    scale = min(largest, math.lcm(*(value.denominator for value in scaled)))
+    return [round(value * scale) for value in scaled]
+
+
+def mean_and_spread(values: Sequence[int], counts: Sequence[int]) -> tuple[float, float]:
+    """The mean, and the sum of squared deviations from it."""
+    agents = max(1, sum(counts))
+    total = sum(value * count for value, count in zip(values, counts, strict=True))
+    squares = sum(value**2 * count for value, count in zip(values, counts, strict=True))
+    return total / agents, (agents * squares - total**2) / agents

@@ -1,0 +1,69 @@
+"""When a replica is measured, pictured and stopped."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+INDICES = ("moran_color", "moran_tolerance", "c_index")
+NONE = -1  # no such step, index or place
+
+# A step at which a replica writes a record, a snapshot or both, and the places that they go to.
+PAUSE = np.dtype([("step", "i4"), ("record", "i4"), ("snapshot", "i4")], align=True)
+# A replica stops once sign × (index − value) ≥ 0.
+STOP = np.dtype([("index", "i4"), ("sign", "i4"), ("value", "f8")], align=True)
+
+
+@dataclass(frozen=True)
+class StopRule:
+    index: str
+    rising: bool
+    value: Fraction
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """Both lists of steps rise from 0 to the last step."""
+
+    record_steps: np.ndarray
+    snapshot_steps: np.ndarray
+    stop_rule: StopRule | None = None
+
+    @property
+    def steps(self) -> int:
+        return int(self.record_steps[-1])
+
+    @cached_property
+    def pauses(self) -> np.ndarray:
+        steps = np.union1d(self.record_steps, self.snapshot_steps)
+        pauses = np.full(len(steps), NONE, PAUSE)
+        pauses["step"] = steps
+        pauses["record"][np.searchsorted(steps, self.record_steps)] = np.arange(len(self.record_steps))
+        pauses["snapshot"][np.searchsorted(steps, self.snapshot_steps)] = np.arange(len(self.snapshot_steps))
+        return pauses
+
+    @cached_property
+    def stop(self) -> np.ndarray:
+        rule = self.stop_rule
+        fields = (INDICES.index(rule.index), 1 if rule.rising else -1, float(rule.value)) if rule else (NONE, 0, 0.0)
+        return np.array([fields], STOP)
+
+    def replica_bytes(self, cells: int, classes: int) -> int:
+        """The size of one replica's results in memory."""
+        return len(self.record_steps) * 8 * (len(INDICES) + 1 + classes) + len(self.snapshot_steps) * 2 * cells
+
+
+def chosen_steps(steps: int, every: int | None = None, extra: tuple[int, ...] = ()) -> np.ndarray:
+    """Step 0, the last step, the multiples of `every` and the `extra` ones within the run."""
+    multiples = np.arange(0, steps, every) if every else [0]
+    return np.union1d(multiples, [0, steps, *(step for step in extra if step <= steps)]).astype(np.int64)
+
+
+def log_spaced_steps(steps: int, count: int = 100) -> np.ndarray:
+    """Step 0 and `count` later ones: every step at first, then evenly spaced in the logarithm."""
+    chosen = [0]
+    while chosen[-1] < steps:
+        last, left = chosen[-1], count + 1 - len(chosen)
+        chosen.append(max(last + 1, round(last * (steps / max(last, 1)) ** (1 / left))))
+    return np.array(chosen, np.int64)
