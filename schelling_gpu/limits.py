@@ -1,6 +1,6 @@
 """The largest inputs accepted. Anything past these is refused before memory is allocated."""
 
-SIZE = 4096  # a cell's number fits in 24 bits
+SIZE = 2048  # one warp still sweeps the grid well within a short launch
 RADIUS = 15  # a window row fits in one 32-bit word
 BOUNDARY_REACH = 2 * RADIUS
 CLASSES = 256  # a tolerance class fits in one byte

@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from schelling_gpu.backends.cpu.dynamics import count_dissatisfied, nobody_can_move, prepare, take_step
+from schelling_gpu.backends.cpu.dynamics import nobody_can_move, prepare, take_step
 from schelling_gpu.backends.cpu.engine import Engine
 from schelling_gpu.backends.cpu.intrinsics import call
 from schelling_gpu.backends.cpu.jit import EntryPoint, inlined, pasted
+from schelling_gpu.backends.cpu.watchlist import count_dissatisfied
 from schelling_gpu.model.schedule import INDICES, NONE
 
 INDEX_COUNT = len(INDICES)

@@ -4,176 +4,158 @@ An agent may move when it is restless, or when it is *hopeful*: dissatisfied, an
 that some vacancy may offer. The turns of all others would change nothing.
 """
 
-from schelling_gpu.backends.cpu.indices import one_neighbor
-from schelling_gpu.backends.cpu.jit import inlined
-from schelling_gpu.backends.cpu.neighborhoods import (
-    count_all_neighbors,
-    level_at,
-    shift_window,
-    wanted_level,
-)
-from schelling_gpu.backends.cpu.queue import NOBODY, clear_bit, enqueue, has_bit, next_turn, open_queue, set_bit
-from schelling_gpu.backends.cpu.streams import CANDIDATES, ORDER, RESTLESS, candidate_slot, open_stream, restless_gap
 from schelling_gpu.backends.cpu.engine import Engine
+from schelling_gpu.backends.cpu.indices import one_neighbor
+from schelling_gpu.backends.cpu.jit import called, inlined, pasted
+from schelling_gpu.backends.cpu.neighborhoods import count_all_neighbors, level_at, need_at, shift_window, wanted_level
+from schelling_gpu.backends.cpu.queue import NOBODY, cell_of, enqueue, is_ahead, next_turn, open_queue, set_bit, turn_of
+from schelling_gpu.backends.cpu.streams import CANDIDATES, ORDER, RESTLESS, candidate_slot, open_stream, restless_gap
+from schelling_gpu.backends.cpu.watchlist import admit_hopeful, anyone_hopeful, review, set_alarm, unwatch
 from schelling_gpu.model.grid import BLUE, GREEN, VACANT
 from schelling_gpu.model.levels import EMPTY
 from schelling_gpu.model.schedule import NONE
 from schelling_gpu.model.streams import LONG_GAP
 
-
-@inlined
-def need_at(engine: Engine, cell: int) -> int:
-    return engine.need[engine.tolerance_class[cell]]
+GLANCES = 3  # candidates judged at once, since a branch on each would be a coin toss
+GLANCE_ROUNDS = 2
 
 
-@inlined
-def refresh_best(engine: Engine) -> None:
+@called
+def refresh_best(engine: Engine, color: int) -> None:
     """Make `best` exact. Moves only ever raise it."""
-    for_blue = for_green = EMPTY
+    bound, best = engine.best[color], EMPTY
     for slot in range(engine.vacancy_count):
-        for_blue = max(for_blue, level_at(engine, engine.vacancies[slot], BLUE))
-        for_green = max(for_green, level_at(engine, engine.vacancies[slot], GREEN))
-    engine.best[BLUE], engine.best[GREEN] = for_blue, for_green
-    engine.wasted = 0
+        level = level_at(engine, engine.vacancies[slot], color)
+        if level == bound:
+            return
+        best = max(best, level)
+    engine.best[color] = best
 
 
-@inlined
-def watch(engine: Engine, cell: int) -> None:
-    if not has_bit(engine.is_watched, cell):
-        set_bit(engine.is_watched, cell)
-        engine.watched[engine.watched_count] = cell
-        engine.watched_count += 1
-
-
-@inlined
-def find_hopeful(engine: Engine) -> int:
-    """Put the hopeful agents in `scratch` and return their number. Only the dissatisfied stay watched."""
-    kept = hopeful = 0
-    for index in range(engine.watched_count):
-        cell = engine.watched[index]
-        color, need = engine.color[cell], need_at(engine, cell)
-        level = level_at(engine, cell, max(color, BLUE))
-        if (color == VACANT) | (level >= need):
-            clear_bit(engine.is_watched, cell)
-            continue
-        engine.watched[kept] = cell
-        kept += 1
-        engine.scratch[hopeful] = cell
-        hopeful += wanted_level(level, need) <= engine.best[color]
-    engine.work += engine.watched_count >> 4
-    engine.watched_count = kept
-    return hopeful
-
-
-@inlined
-def admit_hopeful(engine: Engine) -> None:
-    for index in range(find_hopeful(engine)):
-        enqueue(engine, engine.scratch[index], 0)
-    engine.admitted[BLUE] = max(engine.admitted[BLUE], engine.best[BLUE])
-    engine.admitted[GREEN] = max(engine.admitted[GREEN], engine.best[GREEN])
-
-
-@inlined
+@called
 def queue_restless(engine: Engine, stream: int) -> None:
     restless = number = 0
     gap = restless_gap(stream, number, engine.gap_table)
     cell = gap
     while cell < engine.cells:
-        engine.scratch[restless] = cell
+        engine.scratch[restless] = turn_of(engine, cell) | 1
         restless += (gap != LONG_GAP) & (engine.color[cell] != VACANT)
         cell += gap != LONG_GAP
         number += 1
         gap = restless_gap(stream, number, engine.gap_table)
         cell += gap
     for index in range(restless):
-        enqueue(engine, engine.scratch[index], 1)
+        enqueue(engine, engine.scratch[index])
 
 
 @inlined
-def search(engine: Engine, home: int, color: int, wanted: int, need: int) -> int:
-    """The slot of the first best candidate, or NONE if none has the wanted level."""
+def draw_candidate(engine: Engine, home: int, attempt: int) -> int:
+    return candidate_slot(engine.candidate_stream, home, attempt, engine.cells, engine.vacancy_count)
+
+
+@called
+def search_all(engine: Engine, home: int, color: int, wanted: int, need: int) -> int:
+    """The slot of the first best of w distinct candidates, or NONE if none has the wanted level."""
+    # `best` may be stale. Refresh it once that costs no more than the searches that it may have misled.
+    engine.work += 1 + (engine.candidates >> 3)
+    engine.wasted += engine.candidates
+    if 2 * engine.wasted >= engine.vacancy_count:
+        engine.wasted = 0
+        refresh_best(engine, color)
     unbeatable = min(need, engine.best[color])
-    this_search = engine.searches + 1
-    engine.searches = this_search
-    chosen = NONE
-    attempt = distinct = 0
-    while distinct < engine.candidates:
-        slot = candidate_slot(engine.candidate_stream, home, attempt, engine.cells, engine.vacancy_count)
+    engine.searches += 1
+    this_search, chosen, attempt, unseen = engine.searches, NONE, 0, engine.candidates
+    while unseen and wanted <= unbeatable:
+        slot = draw_candidate(engine, home, attempt)
         level = level_at(engine, engine.vacancies[slot], color)
-        if level >= unbeatable:
-            engine.work += attempt >> 3
-            return slot
         if level >= wanted:
+            if level >= unbeatable:
+                return slot
             chosen, wanted = slot, level + 1
-        distinct += engine.last_seen[slot] != this_search
+        unseen -= engine.last_seen[slot] != this_search
         engine.last_seen[slot] = this_search
         attempt += 1
-
-    # `best` may be stale. Refresh it once that costs no more than the searches that it misled.
-    engine.work += attempt >> 3
-    engine.wasted += attempt
-    if 2 * engine.wasted >= engine.vacancy_count:
-        refresh_best(engine)
     return chosen
 
 
 @inlined
+def search(engine: Engine, home: int, color: int, wanted: int, need: int) -> int:
+    """Mostly an early candidate cannot be beaten, and then repeats need no counting."""
+    unbeatable = min(need, engine.best[color])
+    if engine.candidates >= GLANCES * GLANCE_ROUNDS:
+        for first in range(0, GLANCES * GLANCE_ROUNDS, GLANCES):
+            chosen = NONE
+            for glance in range(GLANCES):
+                slot = draw_candidate(engine, home, first + GLANCES - 1 - glance)
+                chosen = slot if level_at(engine, engine.vacancies[slot], color) >= unbeatable else chosen
+            if chosen != NONE:
+                return chosen
+    return search_all(engine, home, color, wanted, need)
+
+
+@inlined
 def notice_vacancy(engine: Engine, cell: int) -> None:
-    best = engine.best
-    best[BLUE] = max(best[BLUE], level_at(engine, cell, BLUE))
-    best[GREEN] = max(best[GREEN], level_at(engine, cell, GREEN))
+    for_blue, for_green = level_at(engine, cell, BLUE), level_at(engine, cell, GREEN)
+    engine.best[BLUE], engine.best[GREEN] = max(engine.best[BLUE], for_blue), max(engine.best[GREEN], for_green)
+
+
+@called
+def notice(engine: Engine, cell: int) -> None:
+    """Answer a cell's alarm."""
+    color = engine.color[cell]
+    if color == VACANT:
+        notice_vacancy(engine, cell)
+    elif 0 < review(engine, cell) <= engine.admitted[color] and is_ahead(engine, turn_of(engine, cell)):
+        enqueue(engine, turn_of(engine, cell))
 
 
 @inlined
-def notice_agent(engine: Engine, cell: int, color: int) -> None:
-    level, need = level_at(engine, cell, color), need_at(engine, cell)
-    if level < need:
-        watch(engine, cell)
-        if wanted_level(level, need) <= engine.admitted[color]:
-            enqueue(engine, cell, 0)
+def admit_all_hopeful(engine: Engine) -> None:
+    if engine.best[BLUE] > engine.admitted[BLUE]:
+        admit_hopeful(engine, BLUE)
+    if engine.best[GREEN] > engine.admitted[GREEN]:
+        admit_hopeful(engine, GREEN)
 
 
 @inlined
-def move(engine: Engine, home: int, slot: int, color: int) -> None:
-    destination = engine.vacancies[slot]
-    ringing = shift_window(engine, home, -one_neighbor(color), BLUE + GREEN - color, 0)
-    ringing = shift_window(engine, destination, one_neighbor(color), color, ringing)
-
-    tolerance_class = engine.tolerance_class[home]
+def move(engine: Engine, home: int, slot: int, color: int, need: int) -> None:
+    destination, tolerance_class = engine.vacancies[slot], engine.tolerance_class[home]
     engine.vacancies[slot] = home
     engine.color[destination], engine.color[home] = color, VACANT
     engine.tolerance_class[destination], engine.tolerance_class[home] = tolerance_class, 0
-    engine.alarms[destination], engine.alarms[home] = engine.alarms[home], 0
     set_bit(engine.is_served, destination)
     engine.moves_so_far[tolerance_class] += 1
     engine.progress.last_move_step = engine.progress.step
 
+    ringing = shift_window(engine, home, -one_neighbor(color), BLUE + GREEN - color, 0)
+    ringing = shift_window(engine, destination, one_neighbor(color), color, ringing)
+    engine.alarms[home] = 0
     notice_vacancy(engine, home)
-    if level_at(engine, destination, color) < need_at(engine, destination):
-        watch(engine, destination)
+    set_alarm(engine, destination, color, need)
+    if level_at(engine, destination, color) < need:
+        review(engine, destination)
     for index in range(ringing):
-        cell = engine.ringing[index]
-        if engine.color[cell] == VACANT:
-            notice_vacancy(engine, cell)
-        else:
-            notice_agent(engine, cell, engine.color[cell])
-    if (engine.best[BLUE] > engine.admitted[BLUE]) | (engine.best[GREEN] > engine.admitted[GREEN]):
-        admit_hopeful(engine)
+        notice(engine, engine.ringing[index])
+    admit_all_hopeful(engine)
 
 
 @inlined
 def take_turn(engine: Engine, home: int, restless: int) -> None:
     color, need = engine.color[home], need_at(engine, home)
-    level = level_at(engine, home, color)
-    wanted = wanted_level(level, need)
-    if ((level >= need) & (restless == 0)) | (wanted > engine.best[color]):
-        return
-    slot = search(engine, home, color, wanted, need)
-    if slot != NONE:
-        move(engine, home, slot, color)
+    wanted = need
+    if engine.entries[home]:
+        level = level_at(engine, home, color)
+        wanted = wanted_level(level, need)
+        if color * engine.level_count + wanted != engine.wishes[engine.entries[home]] or level >= need:
+            review(engine, home)
+    if (engine.entries[home] | restless) and wanted <= engine.best[color]:
+        slot = search(engine, home, color, wanted, need)
+        if slot != NONE:
+            unwatch(engine, home)
+            move(engine, home, slot, color, need)
 
 
-@inlined
+@pasted
 def begin_step(engine: Engine) -> None:
     progress = engine.progress
     progress.step += 1
@@ -183,42 +165,33 @@ def begin_step(engine: Engine) -> None:
     if engine.restless_per_step:
         queue_restless(engine, open_stream(progress.key, progress.step, RESTLESS))
     engine.admitted[BLUE] = engine.admitted[GREEN] = EMPTY
-    admit_hopeful(engine)
+    admit_all_hopeful(engine)
 
 
-@inlined
+@called
 def take_step(engine: Engine) -> None:
     begin_step(engine)
     while True:
         turn = next_turn(engine)
         if turn == NOBODY:
             break
-        take_turn(engine, (turn & 0xFFFFFFFF) >> 1, turn & 1)
+        take_turn(engine, cell_of(turn), turn & 1)
     engine.work += 1 + engine.queued + (engine.cells >> 10)
 
 
-@inlined
-def count_dissatisfied(engine: Engine) -> int:
-    find_hopeful(engine)
-    return engine.watched_count
-
-
-@inlined
+@pasted
 def nobody_can_move(engine: Engine) -> bool:
-    refresh_best(engine)
-    best, lowest_need = engine.best, engine.lowest_restless_need
-    return lowest_need[0] > best[BLUE] and lowest_need[1] > best[GREEN] and find_hopeful(engine) == 0
+    for color in range(BLUE, GREEN + 1):
+        refresh_best(engine, color)
+        if engine.lowest_restless_need[color - BLUE] <= engine.best[color]:
+            return False
+    return not anyone_hopeful(engine)
 
 
-@inlined
+@called
 def prepare(engine: Engine) -> None:
-    """Fill a new workspace from the replica's pattern."""
+    """Fill the working memory from the replica's pattern."""
     count_all_neighbors(engine)
     for cell in range(engine.cells):
-        color, need = engine.color[cell], need_at(engine, cell)
-        if color != VACANT:
-            engine.alarms[cell] = engine.agent_alarms[2 * need + color - BLUE]
-            if level_at(engine, cell, color) < need:
-                watch(engine, cell)
-    refresh_best(engine)
+        notice(engine, cell)
     engine.prepared = 1

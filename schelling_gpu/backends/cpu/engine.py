@@ -7,7 +7,7 @@ import numba
 import numpy as np
 
 from schelling_gpu.backends.cpu.indices import Meter, make_meter, measure
-from schelling_gpu.backends.cpu.intrinsics import LANES
+from schelling_gpu.backends.cpu.intrinsics import LANES, SCAN_LANES
 from schelling_gpu.backends.cpu.structs import (
     Float64s,
     Int8s,
@@ -40,8 +40,10 @@ class Engine(Struct):
     need: Int32s
     gap_table: Uint64s
     row_divider: int  # cell × this >> 40 is the cell's row
+    row_starts: Int32s  # the first cell of each row, from row -radius on
     count_limit: int  # one more than a neighborhood holds
-    levels: Int32s  # by color, blue neighbors and green neighbors
+    level_count: int
+    levels: Int32s  # by blue neighbors, green neighbors and color
     agent_alarms: Int32s  # by level and color: goes off below that level
     vacancy_alarms: Int32s  # by level and color: goes off above that level
 
@@ -69,20 +71,23 @@ class Engine(Struct):
     counts: Int32s  # by cell: blue neighbors + (green neighbors << 16)
     alarms: Int32s  # by cell; 0 at vacancies
     ringing: Int32s  # the cells whose alarm the last move set off
-    watched: Int32s  # cells: every dissatisfied agent, and some that were
-    is_watched: Int64s  # a bit per cell
     is_served: Int64s  # a bit per cell whose agent was queued in this step, or has moved there
     last_seen: Int64s  # by vacancy slot: the search that drew it last
-    scratch: Int32s  # cells
+    scratch: Int64s  # turns
     best: Int64s  # by color: no vacancy offers a higher level
     admitted: Int64s  # by color: all who want at most this level are in the queue
     order_stream: Uint64 = 0
     candidate_stream: Uint64 = 0
-    watched_count: int = 0
     wasted: int = 0  # candidates drawn in vain since `best` was exact
     searches: int = 0
     work: int = 0  # roughly in turns
     prepared: int = 0
+
+    # The dissatisfied: see watchlist.py.
+    watched: Int32s  # cells, from entry 1 on
+    wishes: Int32s  # by entry
+    entries: Int32s  # by cell; 0 if not watched
+    watched_count: int = 0
 
     # The queue: see queue.py.
     turns: Int64s
@@ -106,6 +111,8 @@ def make_engine(replica: Replica, schedule: Schedule, budget: int) -> Engine:
         classes=len(replica.moves_so_far),
         **{name: rules[name] for name in replica.rules.dtype.names or () if name != "census"},
         row_divider=2**40 // size + 1,
+        row_starts=np.arange(-replica.radius, size + replica.radius, dtype=np.int32) % size * size,
+        level_count=len(agent_alarms) // 2,
         count_limit=window_cells(replica.radius) + 1,
         levels=level_table,
         agent_alarms=agent_alarms,
@@ -121,10 +128,11 @@ def make_engine(replica: Replica, schedule: Schedule, budget: int) -> Engine:
         alarms=np.zeros(cells + LANES, np.int32),
         ringing=np.empty(2 * window_cells(replica.radius), np.int32),
         watched=np.empty(cells + 1, np.int32),
-        is_watched=np.zeros(cells // 64 + 1, np.int64),
+        wishes=np.zeros(cells + 1 + SCAN_LANES, np.int32),
+        entries=np.zeros(cells, np.int32),
         is_served=np.zeros(cells // 64 + 1, np.int64),
         last_seen=np.zeros(len(replica.vacancies), np.int64),
-        scratch=np.empty(cells + 1, np.int32),
+        scratch=np.empty(cells + 1, np.int64),
         best=np.zeros(3, np.int64),
         admitted=np.zeros(3, np.int64),
         turns=np.empty(cells + 1, np.int64),
@@ -144,7 +152,7 @@ def lookup_tables(radius: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     per_friend, per_stranger = denominators - numerators, -numerators
     above = np.stack([np.c_[per_friend, per_stranger], np.c_[per_stranger, per_friend]], axis=1).astype(np.int16)
     return (
-        np.stack([known.table, known.table.T]).ravel(),
+        np.stack([known.table, known.table.T], axis=-1).ravel(),
         np.roll(above, 1, axis=0).view(np.int32).ravel(),
         (-above).view(np.int32).ravel(),
     )

@@ -7,6 +7,7 @@ from numba import types
 from numba.extending import intrinsic
 
 LANES = 8  # cells in one row operation
+SCAN_LANES = 32  # values in one scan
 
 I1, I16, I32, I64, I128 = (ir.IntType(bits) for bits in (1, 16, 32, 64, 128))
 ROW = ir.VectorType(I32, LANES)
@@ -44,6 +45,31 @@ def below(_: Any, bits: Any, limit: Any) -> Any:
     return types.int64(types.uint64, types.int64), generate
 
 
+def broadcast(builder: Any, value: Any, lanes: int) -> Any:
+    zeros = ir.Constant(ir.VectorType(I32, lanes), [0] * lanes)
+    first = builder.insert_element(zeros, builder.trunc(value, I32), I32(0))
+    return builder.shuffle_vector(first, first, zeros)
+
+
+def vector_at(builder: Any, base: Any, start: Any, lanes: int) -> Any:
+    first = builder.gep(builder.bitcast(base, I32.as_pointer()), [start])
+    return builder.bitcast(first, ir.VectorType(I32, lanes).as_pointer())
+
+
+@intrinsic
+def scan_range(_: Any, values: Any, start: Any, low: Any, count: Any) -> Any:
+    """A bit for each of SCAN_LANES values from `start` on that lies in low..low+count-1."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        values, start, low, count = arguments
+        loaded = builder.load(vector_at(builder, values, start, SCAN_LANES), align=4)
+        above_low = builder.sub(loaded, broadcast(builder, low, SCAN_LANES))
+        inside = builder.icmp_unsigned("<", above_low, broadcast(builder, count, SCAN_LANES))
+        return builder.zext(builder.bitcast(inside, ir.IntType(SCAN_LANES)), I64)
+
+    return types.int64(values, *[types.int64] * 3), generate
+
+
 @intrinsic
 def shift_row(_: Any, counts: Any, alarms: Any, start: Any, lanes: Any, change: Any, vacancy_alarm: Any) -> Any:
     """Add `change` to the counts of up to LANES cells, and return a bit for each whose alarm goes off.
@@ -56,13 +82,8 @@ def shift_row(_: Any, counts: Any, alarms: Any, start: Any, lanes: Any, change: 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         counts, alarms, start, lanes, change, vacancy_alarm = arguments
         zeros = ir.Constant(ROW, [0] * LANES)
-
-        def row_at(base: Any) -> Any:
-            return builder.bitcast(builder.gep(builder.bitcast(base, I32.as_pointer()), [start]), ROW.as_pointer())
-
-        def broadcast(value: Any) -> Any:
-            first = builder.insert_element(zeros, builder.trunc(value, I32), I32(0))
-            return builder.shuffle_vector(first, first, zeros)
+        counts, alarms = (vector_at(builder, base, start, LANES) for base in (counts, alarms))
+        each_lanes, change, vacancy_alarm = (broadcast(builder, value, LANES) for value in (lanes, change, vacancy_alarm))
 
         def halves(row: Any) -> Any:
             return builder.sext(builder.bitcast(row, ir.VectorType(I16, 2 * LANES)), ir.VectorType(I32, 2 * LANES))
@@ -70,13 +91,13 @@ def shift_row(_: Any, counts: Any, alarms: Any, start: Any, lanes: Any, change: 
         def every_other(values: Any, first: int) -> Any:
             return builder.shuffle_vector(values, values, ir.Constant(ROW, list(range(first, 2 * LANES, 2))))
 
-        lane_bits = builder.and_(broadcast(lanes), ir.Constant(ROW, [1 << lane for lane in range(LANES)]))
-        changes = builder.select(builder.icmp_signed("!=", lane_bits, zeros), broadcast(change), zeros)
-        new_counts = builder.add(builder.load(row_at(counts), align=4), changes)
-        builder.store(new_counts, row_at(counts), align=4)
+        lane_bits = builder.and_(each_lanes, ir.Constant(ROW, [1 << lane for lane in range(LANES)]))
+        changes = builder.select(builder.icmp_signed("!=", lane_bits, zeros), change, zeros)
+        new_counts = builder.add(builder.load(counts, align=4), changes)
+        builder.store(new_counts, counts, align=4)
 
-        weights = builder.load(row_at(alarms), align=4)
-        weights = builder.select(builder.icmp_signed("==", weights, zeros), broadcast(vacancy_alarm), weights)
+        weights = builder.load(alarms, align=4)
+        weights = builder.select(builder.icmp_signed("==", weights, zeros), vacancy_alarm, weights)
         products = builder.mul(halves(new_counts), halves(weights))
         margins = builder.add(every_other(products, 0), every_other(products, 1))
         ringing = builder.bitcast(builder.icmp_signed("<=", margins, zeros), ir.IntType(LANES))

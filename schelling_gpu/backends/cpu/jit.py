@@ -24,6 +24,11 @@ def inlined(function: Callable[..., Any]) -> Any:
     return numba.njit(forceinline=True, **HELPER_OPTIONS)(function)
 
 
+def called(function: Callable[..., Any]) -> Any:
+    """A helper off the hot path, which as a function of its own leaves the hot path its registers."""
+    return numba.njit(**HELPER_OPTIONS)(function)
+
+
 def pasted(function: Callable[..., Any]) -> Any:
     """A helper that numba inlines. Its loops are then vectorized once, not again in every caller up the chain."""
     return numba.njit(inline="always", **HELPER_OPTIONS)(function)

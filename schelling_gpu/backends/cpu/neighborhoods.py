@@ -2,8 +2,9 @@
 
 from schelling_gpu.backends.cpu.indices import one_neighbor
 from schelling_gpu.backends.cpu.intrinsics import LANES, lowest_bit, shift_row
-from schelling_gpu.backends.cpu.jit import inlined
+from schelling_gpu.backends.cpu.jit import called, inlined
 from schelling_gpu.backends.cpu.engine import Engine
+from schelling_gpu.backends.cpu.structs import offset
 from schelling_gpu.model.grid import BLUE
 from schelling_gpu.model.levels import NO_FRIENDS
 
@@ -13,19 +14,18 @@ PAPER_RADIUS = 2
 @inlined
 def level_at(engine: Engine, cell: int, color: int) -> int:
     counts = engine.counts[cell]
-    limit = engine.count_limit
-    return engine.levels[((color - BLUE) * limit + (counts & 0xFFFF)) * limit + (counts >> 16)]
+    return engine.levels[2 * ((counts & 0xFFFF) * engine.count_limit + (counts >> 16)) + color - BLUE]
+
+
+@inlined
+def need_at(engine: Engine, cell: int) -> int:
+    return engine.need[engine.tolerance_class[cell]]
 
 
 @inlined
 def wanted_level(level: int, need: int) -> int:
     """The lowest level that an agent would move to. No friends is no better than no neighbors."""
     return min(need, max(level, NO_FRIENDS) + 1)
-
-
-@inlined
-def wrap(position: int, size: int) -> int:
-    return position + (size if position < 0 else 0) - (size if position >= size else 0)
 
 
 @inlined
@@ -38,46 +38,47 @@ def shift_window(engine: Engine, center: int, change: int, favored: int, ringing
     vacancy_alarm = engine.vacancy_alarms[2 * engine.best[favored] + favored - BLUE]
     y = center * engine.row_divider >> 40
     x = center - y * size
-    if (engine.radius != PAPER_RADIUS) | (min(x, y) < PAPER_RADIUS) | (max(x, y) >= size - PAPER_RADIUS):
+    if (engine.radius != PAPER_RADIUS) | (x < PAPER_RADIUS) | (x >= size - PAPER_RADIUS):
         return shift_any_window(engine, x, y, change, vacancy_alarm, ringing)
 
-    # The paper's window, clear of the seam, unrolls into five row operations.
-    corner = center - PAPER_RADIUS * (size + 1)
+    # The paper's window, clear of the left and right edges, unrolls into five row operations.
+    counts, alarms = offset(engine.counts, x - PAPER_RADIUS), offset(engine.alarms, x - PAPER_RADIUS)
     bits = 0
     for row in range(2 * PAPER_RADIUS + 1):
         lanes = 0b11011 if row == PAPER_RADIUS else 0b11111
-        bits |= shift_row(engine.counts, engine.alarms, corner + row * size, lanes, change, vacancy_alarm) << LANES * row
+        bits |= shift_row(counts, alarms, engine.row_starts[y + row], lanes, change, vacancy_alarm) << LANES * row
     while bits:
         bit = lowest_bit(bits)
-        engine.ringing[ringing] = corner + bit // LANES * size + bit % LANES
+        engine.ringing[ringing] = engine.row_starts[y + bit // LANES] + x - PAPER_RADIUS + bit % LANES
         ringing += 1
         bits &= bits - 1
     return ringing
 
 
-@inlined
+@called
 def shift_any_window(engine: Engine, x: int, y: int, change: int, vacancy_alarm: int, ringing: int) -> int:
     """The same for any radius, in strips of columns that end at the seam."""
     size, radius = engine.size, engine.radius
     left = -radius
+    column = x - radius + (size if x < radius else 0)
     while left <= radius:
-        column = wrap(x + left, size)
         width = min(LANES, radius + 1 - left, size - column)
         strip = (1 << width) - 1
         middle = strip & ~(1 << -left) if left <= 0 else strip
-        for dy in range(-radius, radius + 1):
-            start = wrap(y + dy, size) * size + column
-            bits = shift_row(engine.counts, engine.alarms, start, middle if dy == 0 else strip, change, vacancy_alarm)
+        for row in range(2 * radius + 1):
+            start = engine.row_starts[y + row] + column
+            lanes = middle if row == radius else strip
+            bits = shift_row(engine.counts, engine.alarms, start, lanes, change, vacancy_alarm)
             while bits:
                 engine.ringing[ringing] = start + lowest_bit(bits)
                 ringing += 1
                 bits &= bits - 1
         left += width
+        column = column + width if column + width < size else 0
     return ringing
 
 
 @inlined
 def count_all_neighbors(engine: Engine) -> None:
-    for y in range(engine.size):
-        for x in range(engine.size):
-            shift_any_window(engine, x, y, one_neighbor(engine.color[y * engine.size + x]), 0, 0)
+    for cell in range(engine.cells):
+        shift_window(engine, cell, one_neighbor(engine.color[cell]), BLUE, 0)

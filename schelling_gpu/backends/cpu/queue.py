@@ -25,14 +25,9 @@ def set_bit(bits: Pointer, index: int) -> None:
 
 
 @inlined
-def clear_bit(bits: Pointer, index: int) -> None:
-    bits[index >> 6] &= ~(1 << (index & 63))
-
-
-@inlined
 def open_queue(engine: Engine) -> None:
     # The last step's length stands in for those who will join later.
-    expected = min(engine.cells, max(engine.queued, engine.restless_per_step + engine.watched_count // 2))
+    expected = min(engine.cells, max(engine.queued, engine.restless_per_step + engine.watched_count // 4))
     buckets = FEWEST_BUCKETS
     while buckets < BUCKETS_PER_TURN * expected:
         buckets *= 2
@@ -47,12 +42,24 @@ def open_queue(engine: Engine) -> None:
 
 
 @inlined
-def enqueue(engine: Engine, cell: int, restless: int) -> None:
-    """Give the agent at `cell` its turn, unless it has one or its turn has passed."""
-    turn = order_key(engine.order_stream, cell) << 32 | cell << 1 | restless
-    if turn < engine.now or has_bit(engine.is_served, cell):
-        return
-    set_bit(engine.is_served, cell)
+def turn_of(engine: Engine, cell: int) -> int:
+    return order_key(engine.order_stream, cell) << 32 | cell << 1
+
+
+@inlined
+def is_ahead(engine: Engine, turn: int) -> bool:
+    """Whether this turn is still to come and not yet in the queue."""
+    return (turn > engine.now) & (not has_bit(engine.is_served, cell_of(turn)))
+
+
+@inlined
+def cell_of(turn: int) -> int:
+    return (turn & 0xFFFFFFFF) >> 1
+
+
+@inlined
+def enqueue(engine: Engine, turn: int) -> None:
+    set_bit(engine.is_served, cell_of(turn))
     node = engine.queued + 1
     engine.queued = node
     engine.turns[node] = turn

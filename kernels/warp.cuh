@@ -1,0 +1,48 @@
+// Collectives of a whole warp, and bit sets. Every collective is called by all 32 lanes together.
+
+constexpr u32 ALL_LANES = 0xffffffffu;
+
+DEVICE int lane() { return threadIdx.x % WARP; }
+
+DEVICE u32 ballot(bool vote) { return __ballot_sync(ALL_LANES, vote); }
+
+DEVICE int first_lane(u32 lanes) { return __ffs(lanes) - 1; }
+
+DEVICE int from_lane(int value, int source) { return __shfl_sync(ALL_LANES, value, source); }
+
+DEVICE u32 warp_min(u32 value) {
+#if __CUDA_ARCH__ >= 800
+    return __reduce_min_sync(ALL_LANES, value);
+#else
+    for (int span = WARP / 2; span; span /= 2) value = min(value, __shfl_xor_sync(ALL_LANES, value, span));
+    return value;
+#endif
+}
+
+DEVICE int warp_max(int value) { return ~warp_min(~u32(value)); }  // of values that are not negative
+
+DEVICE u64 warp_sum(u64 value) {
+    for (int span = WARP / 2; span; span /= 2) value += __shfl_xor_sync(ALL_LANES, value, span);
+    return value;
+}
+
+DEVICE int sum_up_to_lane(int value) {
+    for (int span = 1; span < WARP; span *= 2) {
+        int earlier = __shfl_up_sync(ALL_LANES, value, span);
+        if (lane() >= span) value += earlier;
+    }
+    return value;
+}
+
+template <class To, class From>
+DEVICE void warp_copy(To* target, const From* source, int length) {
+    for (int i = lane(); i < length; i += WARP) target[i] = source[i];
+}
+
+DEVICE void warp_fill(u32* target, u32 value, int length) {
+    for (int i = lane(); i < length; i += WARP) target[i] = value;
+}
+
+DEVICE bool has_bit(const u32* bits, int index) { return bits[index >> 5] >> (index & 31) & 1; }
+
+DEVICE void set_bit(u32* bits, int index) { atomicOr(bits + (index >> 5), 1u << (index & 31)); }

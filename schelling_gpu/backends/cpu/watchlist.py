@@ -1,0 +1,81 @@
+"""The dissatisfied agents, kept so that those whom no vacancy can help cost nothing.
+
+An entry's *wish* is the level that the agent wanted when last reviewed, offset by its color. Its alarm
+goes off when it comes to want less. Nothing tells when it comes to want more, so wishes may be too
+modest and watched agents may be satisfied. That costs a turn that changes nothing, and a review.
+"""
+
+from schelling_gpu.backends.cpu.engine import Engine
+from schelling_gpu.backends.cpu.intrinsics import SCAN_LANES, lowest_bit, scan_range
+from schelling_gpu.backends.cpu.jit import called, inlined
+from schelling_gpu.backends.cpu.neighborhoods import level_at, need_at, wanted_level
+from schelling_gpu.backends.cpu.queue import enqueue, is_ahead, turn_of
+from schelling_gpu.model.grid import BLUE
+
+
+@inlined
+def unwatch(engine: Engine, cell: int) -> None:
+    entry, last = engine.entries[cell], engine.watched_count
+    if entry:
+        engine.watched[entry], engine.wishes[entry] = engine.watched[last], engine.wishes[last]
+        engine.entries[engine.watched[last]] = entry
+        engine.entries[cell] = engine.wishes[last] = 0
+        engine.watched_count = last - 1
+
+
+@inlined
+def set_alarm(engine: Engine, cell: int, color: int, level: int) -> None:
+    engine.alarms[cell] = engine.agent_alarms[2 * level + color - BLUE]
+
+
+@called
+def review(engine: Engine, cell: int) -> int:
+    """Bring an agent's entry and alarm up to date. Returns the level it wants, or 0 if it is satisfied."""
+    color, need = engine.color[cell], need_at(engine, cell)
+    level = level_at(engine, cell, color)
+    set_alarm(engine, cell, color, min(level, need))
+    if level >= need:
+        unwatch(engine, cell)
+        return 0
+    if not engine.entries[cell]:
+        engine.watched_count += 1
+        engine.entries[cell] = engine.watched_count
+        engine.watched[engine.watched_count] = cell
+    wanted = wanted_level(level, need)
+    engine.wishes[engine.entries[cell]] = color * engine.level_count + wanted
+    return wanted
+
+
+@called
+def admit_hopeful(engine: Engine, color: int) -> None:
+    """Queue the agents of one color whose wish `best` has come to meet."""
+    admitted, best = engine.admitted[color], engine.best[color]
+    engine.admitted[color] = best
+    ahead = 0
+    for start in range(1, engine.watched_count + 1, SCAN_LANES):
+        bits = scan_range(engine.wishes, start, color * engine.level_count + admitted + 1, best - admitted)
+        while bits:
+            turn = turn_of(engine, engine.watched[start + lowest_bit(bits)])
+            engine.scratch[ahead] = turn
+            ahead += is_ahead(engine, turn)
+            bits &= bits - 1
+    for index in range(ahead):
+        enqueue(engine, engine.scratch[index])
+    engine.work += engine.watched_count >> 7
+
+
+@called
+def count_dissatisfied(engine: Engine) -> int:
+    for entry in range(engine.watched_count, 0, -1):
+        review(engine, engine.watched[entry])
+    engine.work += engine.watched_count >> 3
+    return engine.watched_count
+
+
+@inlined
+def anyone_hopeful(engine: Engine) -> bool:
+    for entry in range(engine.watched_count, 0, -1):
+        cell = engine.watched[entry]
+        if 0 < review(engine, cell) <= engine.best[engine.color[cell]]:
+            return True
+    return False

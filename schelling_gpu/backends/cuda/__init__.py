@@ -1,0 +1,1 @@
+"""The host side of the CUDA backend. Only `backend` and `batch` need CuPy."""

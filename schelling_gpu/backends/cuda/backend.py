@@ -1,0 +1,134 @@
+"""One GPU behind the backend protocol."""
+
+import queue
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import cupy
+import numpy as np
+
+from schelling_gpu.backends.cuda.batch import DeviceBatch, scratch_bytes
+from schelling_gpu.backends.cuda.layout import SHARED_BYTES, WARP, Variant, choose_variant, make_layout
+from schelling_gpu.backends.cuda.source import KERNELS, OPTIONS, kernel_source
+from schelling_gpu.errors import RunError
+from schelling_gpu.model.levels import window_cells
+from schelling_gpu.model.replica import Replica
+from schelling_gpu.model.schedule import Schedule
+
+TURNS_PER_LAUNCH = 20_000  # projected at 20 to 100 ms, far below a display's watchdog
+MOST_BLOCKS_PER_SM = 24  # what the register limit allows
+HOST_BYTES_PER_BATCH = 2**29
+LOADS_PER_MEASUREMENT = 2 * 10**10  # keeps the index kernels short at wide windows
+INDEX_THREADS = 4 * WARP
+CELLS_PER_INDEX_BLOCK = 4096
+CUDA_ERRORS = (cupy.cuda.runtime.CUDARuntimeError, cupy.cuda.driver.CUDADriverError)
+
+
+class CudaBackend:
+    name = "cuda"
+    # Two batches on two streams: one's blocks fill the SMs that the other leaves idle, and cover its copies.
+    workers = 2
+
+    def __init__(self, index: int = 0, turns_per_launch: int = TURNS_PER_LAUNCH, shared_bytes: int = SHARED_BYTES):
+        self.index, self.turns_per_launch, self.shared_bytes = index, turns_per_launch, shared_bytes
+        name = cupy.cuda.runtime.getDeviceProperties(index)["name"].decode()
+        with cupy.cuda.Device(index) as device:
+            self.device, self.attributes = f"{name} (sm_{device.compute_capability})", device.attributes
+            self.bytes_per_batch = min(HOST_BYTES_PER_BATCH, int(0.8 * device.mem_info[0]) // self.workers)
+        self.kernels: dict[Variant, dict[str, Any]] = {}
+        self.compiling = threading.Lock()
+        self.idle_streams: queue.SimpleQueue[Any] = queue.SimpleQueue()
+
+    def batch_size(self, replica: Replica, schedule: Schedule) -> int:
+        """As many as are resident at once, if memory allows."""
+        layout = layout_of([replica], schedule)
+        per_sm = min(MOST_BLOCKS_PER_SM, self.attributes["MaxBlocksPerMultiprocessor"])
+        if choose_variant(layout, replica.radius, self.shared_bytes).in_shared:
+            block_bytes = int(layout["workspace_bytes"][0]) + self.attributes["ReservedSharedMemoryPerBlock"]
+            per_sm = min(per_sm, self.attributes["MaxSharedMemoryPerMultiprocessor"] // block_bytes)
+        return max(1, min(per_sm * self.attributes["MultiProcessorCount"], self.room_for([replica], schedule)))
+
+    def room_for(self, replicas: Sequence[Replica], schedule: Schedule) -> int:
+        """How many fit in a batch when each is padded to the largest of these."""
+        layout = layout_of(replicas, schedule)
+        cells, classes = int(layout["cells"][0]), int(layout["most_classes"][0])
+        state_bytes = 2 * cells + 4 * int(layout["most_vacancies"][0]) + sum(scratch_bytes(layout).values())
+        censuses = {id(replica.rules): replica.rules["census"][0] for replica in replicas}.values()
+        widest = max(int(max(census["metric_radius"], census["boundary_reach"])) for census in censuses)
+        return min(
+            self.bytes_per_batch // (state_bytes + schedule.replica_bytes(cells, classes)),
+            LOADS_PER_MEASUREMENT // (cells * window_cells(widest)),
+        )
+
+    def advance(self, replicas: Sequence[Replica], schedule: Schedule, should_pause: Callable[[], bool]) -> None:
+        replicas = replicas[: max(1, self.room_for(replicas, schedule))]
+        layout = layout_of(replicas, schedule)
+        try:
+            with self.own_stream():
+                batch = DeviceBatch(replicas, schedule, layout)
+                self.run(batch, layout, should_pause)
+                batch.download()
+        except cupy.cuda.memory.OutOfMemoryError:
+            if len(replicas) == 1:
+                raise RunError(
+                    f"one replica does not fit in the free memory of {self.device}. "
+                    "Take fewer snapshots, free the GPU, or use --backend cpu."
+                ) from None
+            # The caller offers the replicas again, and half as many are taken.
+            self.bytes_per_batch = self.bytes_per_batch * (len(replicas) // 2) // self.room_for(replicas, schedule)
+        except CUDA_ERRORS as error:
+            raise RunError(f"{self.device} failed: {error}.") from error
+
+    def run(self, batch: DeviceBatch, layout: np.ndarray, should_pause: Callable[[], bool]) -> None:
+        count = len(batch.replicas)
+        variant = choose_variant(layout, batch.replicas[0].radius, self.shared_bytes)
+        kernels = self.compile(variant)
+        shared_bytes = int(layout["workspace_bytes"][0]) if variant.in_shared else 0
+        index_blocks = -(-int(layout["cells"][0]) // CELLS_PER_INDEX_BLOCK)
+        arguments, budget = (layout, batch.pointers), np.int32(self.turns_per_launch)
+
+        def launch_round(finish_step_only: bool) -> None:
+            limits = (budget, np.int32(finish_step_only))
+            kernels["advance"]((count,), (WARP,), (*arguments, *limits), shared_mem=shared_bytes)
+            for name in ("neighborhood_sums", "morans_i", "c_index"):
+                kernels[name]((count, index_blocks), (INDEX_THREADS,), arguments)
+            kernels["record"]((count,), (WARP,), (*arguments, budget))
+
+        # Once most have finished, the rest go back to be batched with new ones.
+        launch_round(finish_step_only=False)
+        while np.count_nonzero(batch.fetch("progress")["pauses_left"]) > count // 2 and not should_pause():
+            launch_round(finish_step_only=False)
+        while batch.fetch("carry")["mid_step"].any():
+            launch_round(finish_step_only=True)
+
+    def compile(self, variant: Variant) -> dict[str, Any]:
+        with self.compiling:
+            if variant not in self.kernels:
+                module = cupy.RawModule(code=kernel_source(variant), options=OPTIONS)
+                kernels = {name: module.get_function(name) for name in KERNELS}
+                if variant.in_shared:
+                    kernels["advance"].preferred_shared_memory_carveout = 100
+                self.kernels[variant] = kernels
+            return self.kernels[variant]
+
+    @contextmanager
+    def own_stream(self) -> Iterator[None]:
+        # CuPy pools memory by stream, so streams are used again.
+        with cupy.cuda.Device(self.index):
+            try:
+                stream = self.idle_streams.get_nowait()
+            except queue.Empty:
+                stream = cupy.cuda.Stream(non_blocking=True)
+            try:
+                with stream:
+                    yield
+            finally:
+                self.idle_streams.put(stream)
+
+
+def layout_of(replicas: Sequence[Replica], schedule: Schedule) -> np.ndarray:
+    most_vacancies = max(len(replica.vacancies) for replica in replicas)
+    most_classes = max(len(replica.moves_so_far) for replica in replicas)
+    return make_layout(*replicas[0].geometry, most_vacancies, most_classes, schedule)

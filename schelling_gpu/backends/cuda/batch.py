@@ -1,0 +1,70 @@
+"""A batch of replicas in device memory."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import cupy
+import numpy as np
+
+from schelling_gpu.backends.cuda.layout import BATCH, CARRY, NEIGHBORHOOD_BYTES
+from schelling_gpu.model.levels import levels
+from schelling_gpu.model.replica import ARRAYS, Replica
+from schelling_gpu.model.schedule import Schedule
+
+
+class DeviceBatch:
+    """Uploads on creation. The replicas change only in `download`, so a fault before it costs nothing saved."""
+
+    def __init__(self, replicas: Sequence[Replica], schedule: Schedule, layout: np.ndarray) -> None:
+        self.replicas = replicas
+        distinct_rules = {id(replica.rules): replica.rules for replica in replicas}
+        rules_index = {identity: index for index, identity in enumerate(distinct_rules)}
+        self.host = {
+            "levels": levels(replicas[0].radius).table,
+            "pauses": schedule.pauses,
+            "rules": stack_padded(list(distinct_rules.values())),
+            "rules_index": np.array([rules_index[id(replica.rules)] for replica in replicas], np.int32),
+            "carry": np.zeros(len(replicas), CARRY),
+            **{name: stack_padded([getattr(replica, name) for replica in replicas]) for name in ARRAYS},
+        }
+        self.device = {name: upload(array) for name, array in self.host.items()}
+        for name, row_bytes in scratch_bytes(layout).items():
+            self.device[name] = cupy.empty(len(replicas) * row_bytes, np.uint8)
+        self.pointers = np.array([tuple(self.device[name].data.ptr for name in BATCH.names or ())], BATCH)
+
+    def fetch(self, name: str) -> np.ndarray:
+        """Wait for the kernels, then copy one array to the host."""
+        if self.host[name].size:
+            self.device[name].get(out=as_bytes(self.host[name]))
+        return self.host[name]
+
+    def download(self) -> None:
+        for name, stacked in [(name, self.fetch(name)) for name in ARRAYS]:
+            for replica, row in zip(self.replicas, stacked, strict=True):
+                own = getattr(replica, name)
+                own[...] = row[..., : own.shape[-1]]
+
+
+def scratch_bytes(layout: np.ndarray) -> dict[str, int]:
+    """Per replica, of the arrays that never leave the device."""
+    return {"workspace": int(layout["workspace_bytes"][0]), "neighborhoods": int(layout["cells"][0]) * NEIGHBORHOOD_BYTES}
+
+
+def stack_padded(arrays: list[np.ndarray]) -> np.ndarray:
+    """Stack arrays that may differ in the length of their last axis."""
+    longest = max(array.shape[-1] for array in arrays)
+    stacked = np.zeros((len(arrays), *arrays[0].shape[:-1], longest), arrays[0].dtype)
+    for row, array in zip(stacked, arrays, strict=True):
+        row[..., : array.shape[-1]] = array
+    return stacked
+
+
+def as_bytes(array: np.ndarray) -> np.ndarray:
+    return array.reshape(-1).view(np.uint8)
+
+
+def upload(array: np.ndarray) -> Any:
+    copy = cupy.empty(array.nbytes, np.uint8)
+    if array.size:
+        copy.set(as_bytes(array))
+    return copy

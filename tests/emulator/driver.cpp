@@ -1,0 +1,121 @@
+// The CUDA runtime and driver calls that CuPy makes, under their own names with "fake_" in front.
+#include <dlfcn.h>
+
+#include <cstring>
+#include <mutex>
+#include <string>
+
+#include "emulator.h"
+
+extern "C" {
+// What tests may set.
+int device_count = 2, compute_capability = 86;
+long reported_free_bytes = 1L << 30, really_free_bytes = 1L << 30;
+long launches_until_failure = -1;
+const char* library_to_load;
+// What tests may read.
+long launches[8], refused_allocations, bytes_to_host;
+}
+
+namespace {
+enum Status { SUCCESS = 0, INVALID_VALUE = 1, OUT_OF_MEMORY = 2, INVALID_DEVICE = 101, NOT_FOUND = 500, LAUNCH_FAILED = 719 };
+enum Direction { HOST_TO_DEVICE = 1, DEVICE_TO_HOST = 2 };
+thread_local int current_device;
+std::mutex one_at_a_time;
+#define LOCK std::lock_guard<std::mutex> lock(one_at_a_time)
+
+struct Function {
+    void (*kernel)(void**);
+    int device;
+};
+struct Module {
+    void* library;
+    int device;
+};
+struct Stream {
+    int device;
+};
+}  // namespace
+
+extern "C" {
+int fake_cudaGetDeviceCount(int* count) { return *count = device_count, SUCCESS; }
+int fake_cudaGetDevice(int* device) { return *device = current_device, SUCCESS; }
+int fake_cudaSetDevice(int device) { return device < device_count ? (current_device = device, SUCCESS) : INVALID_DEVICE; }
+int fake_cudaDriverGetVersion(int* version) { return *version = 12090, SUCCESS; }
+int fake_cudaGetLastError() { return SUCCESS; }
+const char* fake_cudaGetErrorName(int) { return "cudaErrorEmulated"; }
+const char* fake_cudaGetErrorString(int) { return fault_message; }
+int fake_cuGetErrorName(int, const char** name) { return *name = "CUDA_ERROR_EMULATED", SUCCESS; }
+int fake_cuGetErrorString(int, const char** text) { return *text = fault_message, SUCCESS; }
+int fake_cuCtxGetCurrent(void** context) { return *context = &one_at_a_time, SUCCESS; }
+int fake_cuCtxGetDevice(int* device) { return *device = current_device, SUCCESS; }
+
+int fake_cudaGetDeviceProperties(char* properties, int) { return strcpy(properties, "Emulated GPU"), SUCCESS; }
+
+int fake_cudaDeviceGetAttribute(int* value, int attribute, int) {
+    switch (attribute) {
+        case 16: *value = 1; break;  // multiprocessors
+        case 75: *value = compute_capability / 10; break;
+        case 76: *value = compute_capability % 10; break;
+        case 81: *value = 100 * 1024; break;  // shared memory per multiprocessor
+        case 106: *value = 16; break;         // blocks per multiprocessor
+        case 111: *value = 1024; break;       // shared memory reserved per block
+        default: *value = 0;
+    }
+    return SUCCESS;
+}
+
+int fake_cudaMemGetInfo(size_t* free, size_t* total) { return *free = *total = reported_free_bytes, SUCCESS; }
+
+int fake_cudaMalloc(void** address, size_t bytes) {
+    LOCK;
+    if (long(allocated_bytes() + bytes) > really_free_bytes) return refused_allocations++, OUT_OF_MEMORY;
+    return *address = allocate(bytes, current_device), SUCCESS;
+}
+
+int fake_cudaFree(void* address) {
+    LOCK;
+    return release(address), SUCCESS;
+}
+
+int fake_cudaStreamCreateWithPriority(Stream** stream, unsigned, int) { return *stream = new Stream{current_device}, SUCCESS; }
+int fake_cudaStreamDestroy(Stream*) { return SUCCESS; }
+int fake_cudaStreamSynchronize(Stream*) { return SUCCESS; }
+int fake_cudaStreamIsCapturing(Stream*, int* status) { return *status = 0, SUCCESS; }
+
+// The default stream is refused: nothing would order it with the product's own.
+int fake_cudaMemcpyAsync(void* target, const void* source, size_t bytes, int direction, Stream* stream) {
+    LOCK;
+    const void* on_device = direction == HOST_TO_DEVICE ? target : source;
+    if (!stream || !may_copy(on_device, bytes, stream->device, stream)) return INVALID_VALUE;
+    if (direction == DEVICE_TO_HOST) bytes_to_host += bytes;
+    return memcpy(target, source, bytes), SUCCESS;
+}
+
+// The image is the real cubin. What runs is the same source, built for the host.
+int fake_cuModuleLoadData(Module** module, const char* image) {
+    void* library = strncmp(image, "\177ELF", 4) ? nullptr : dlopen(library_to_load, RTLD_NOW);
+    return library ? (*module = new Module{library, current_device}, SUCCESS) : INVALID_VALUE;
+}
+int fake_cuModuleUnload(Module*) { return SUCCESS; }
+int fake_cuFuncSetAttribute(Function*, int, int) { return SUCCESS; }
+
+int fake_cuModuleGetFunction(Function** function, Module* module, const char* name) {
+    auto kernel = (void (*)(void**))dlsym(module->library, (std::string("emulated_") + name).c_str());
+    return kernel ? (*function = new Function{kernel, module->device}, SUCCESS) : NOT_FOUND;
+}
+
+int fake_cuLaunchKernel(Function* function, unsigned grid_x, unsigned grid_y, unsigned grid_z, unsigned block_x,
+                        unsigned block_y, unsigned block_z, unsigned shared_bytes, Stream* stream, void** arguments,
+                        void**) {
+    LOCK;
+    bool shape_fits = grid_y <= 65535 && grid_z == 1 && block_x % 32 == 0 && block_x <= 1024 && block_y * block_z == 1;
+    if (!shape_fits || shared_bytes > 48 * 1024) return INVALID_VALUE;
+    if (!stream || stream->device != current_device || function->device != current_device) return INVALID_DEVICE;
+    if (launches_until_failure == 0) return strcpy(fault_message, "planned failure"), LAUNCH_FAILED;
+    launches_until_failure--;
+    launches[current_device]++;
+    begin_launch(current_device, stream);
+    return run_grid(function->kernel, arguments, {grid_x, grid_y}, block_x, shared_bytes) ? SUCCESS : LAUNCH_FAILED;
+}
+}

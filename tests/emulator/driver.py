@@ -1,0 +1,84 @@
+"""Put the emulator under real CuPy. This rests on CuPy's internals, so it gets a process of its own."""
+
+import ctypes
+import hashlib
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+from functools import cache
+from pathlib import Path
+
+from filelock import FileLock
+
+from schelling_gpu.backends.cuda.source import KERNELS
+
+HERE = Path(__file__).parent
+BUILDS = Path(tempfile.gettempdir()) / f"schelling-gpu-emulator-{os.getuid()}"
+COMPILER = [os.environ.get("CXX", "g++"), "-std=c++17", "-fPIC", "-ffp-contract=off", "-fno-strict-aliasing", f"-I{HERE}"]
+CHECKS = ["-fsanitize=thread,shift,signed-integer-overflow,bounds", "-fsanitize-undefined-trap-on-error"]
+LANE_ORDERS = ("forward", "reverse", "shuffled")
+COLLECTIVES = ("syncwarp", "ballot", "shuffle", "match", "reduce")
+
+
+def build(source, flags):
+    """Compile to a shared library, or find it built."""
+    own_files = b"".join(file.read_bytes() for file in sorted([*HERE.glob("*.h"), *HERE.glob("*.cpp")]))
+    library = BUILDS / (hashlib.sha256(f"{source}{flags}".encode() + own_files).hexdigest()[:24] + ".so")
+    BUILDS.mkdir(exist_ok=True, mode=0o700)
+    with FileLock(library.with_suffix(".lock")):
+        if not library.exists():
+            objects, linked = library.with_suffix(".o"), library.with_suffix(".new")
+            subprocess.run([*COMPILER, *flags, "-c", "-xc++", "-", "-o", objects], input=source.encode(), check=True)
+            # Linked without the sanitizer's runtime: memory.cpp stands in for it.
+            subprocess.run([COMPILER[0], "-shared", "-Wl,-Bsymbolic", objects, "-o", linked, "-ldl"], check=True)
+            linked.rename(library)
+    return library
+
+
+@cache
+def emulator():
+    source = "".join(f'#include "{name}.cpp"\n' for name in ("warp", "memory", "driver"))
+    return ctypes.CDLL(build(source, ["-O2"]), mode=ctypes.RTLD_GLOBAL)
+
+
+def build_kernels(source):
+    exports = "".join(f"\nEXPORT_KERNEL({name})" for name in KERNELS)
+    architecture = f"-D__CUDA_ARCH__={setting('compute_capability').value}0"
+    return build(f'#define KERNEL_SOURCE\n#include "cuda_builtins.h"\n{source}{exports}', ["-O1", architecture, *CHECKS])
+
+
+def setting(name):
+    """One of the emulator's variables. Set its `value`."""
+    kind = ctypes.c_int if name in ("device_count", "compute_capability", "lane_order") else ctypes.c_long
+    return kind.in_dll(emulator(), name)
+
+
+def counters(name, length):
+    return (ctypes.c_long * length).in_dll(emulator(), name)
+
+
+def install():
+    """Call before CuPy is imported."""
+    assert "cupy" not in sys.modules
+    from cuda.bindings import cydriver, cyruntime
+
+    set_pointer = ctypes.PYFUNCTYPE(ctypes.c_int, ctypes.py_object, ctypes.c_void_p)(("PyCapsule_SetPointer", ctypes.pythonapi))
+    for name, capsule in (cyruntime.__pyx_capi__ | cydriver.__pyx_capi__).items():
+        if hasattr(emulator(), f"fake_{name}"):
+            set_pointer(capsule, ctypes.cast(getattr(emulator(), f"fake_{name}"), ctypes.c_void_p))
+    os.environ["CUPY_CACHE_DIR"] = str(BUILDS / "cupy")
+
+    import cupy
+
+    compile_with_nvrtc, loading = cupy.cuda.compiler._compile_with_cache_cuda, threading.Lock()
+
+    def compile_both(source, *arguments, **options):
+        library = bytes(build_kernels(source))
+        with loading:
+            ctypes.c_char_p.in_dll(emulator(), "library_to_load").value = library
+            return compile_with_nvrtc(source, *arguments, **options)
+
+    cupy.cuda.compiler._compile_with_cache_cuda = compile_both
+    cupy.cuda.set_allocator(None)  # a pool would hide an overrun from one array into the next
