@@ -16,7 +16,14 @@ from schelling_gpu.backends.cuda.source import KERNELS
 
 HERE = Path(__file__).parent
 BUILDS = Path(tempfile.gettempdir()) / f"schelling-gpu-emulator-{os.getuid()}"
-COMPILER = [os.environ.get("CXX", "g++"), "-std=c++17", "-fPIC", "-ffp-contract=off", "-fno-strict-aliasing", f"-I{HERE}"]
+COMPILER = [
+    os.environ.get("CXX", "g++"),
+    "-std=c++17",
+    "-fPIC",
+    "-ffp-contract=off",
+    "-fno-strict-aliasing",
+    f"-I{HERE}",
+]
 CHECKS = ["-fsanitize=thread,shift,signed-integer-overflow,bounds", "-fsanitize-undefined-trap-on-error"]
 LANE_ORDERS = ("forward", "reverse", "shuffled")
 COLLECTIVES = ("syncwarp", "ballot", "shuffle", "match", "reduce")
@@ -46,7 +53,9 @@ def emulator():
 def build_kernels(source):
     exports = "".join(f"\nEXPORT_KERNEL({name})" for name in KERNELS)
     architecture = f"-D__CUDA_ARCH__={setting('compute_capability').value}0"
-    return build(f'#define KERNEL_SOURCE\n#include "cuda_builtins.h"\n{source}{exports}', ["-O1", architecture, *CHECKS])
+    return build(
+        f'#define KERNEL_SOURCE\n#include "cuda_builtins.h"\n{source}{exports}', ["-O1", architecture, *CHECKS]
+    )
 
 
 def setting(name):
@@ -64,7 +73,9 @@ def install():
     assert "cupy" not in sys.modules
     from cuda.bindings import cydriver, cyruntime
 
-    set_pointer = ctypes.PYFUNCTYPE(ctypes.c_int, ctypes.py_object, ctypes.c_void_p)(("PyCapsule_SetPointer", ctypes.pythonapi))
+    set_pointer = ctypes.PYFUNCTYPE(ctypes.c_int, ctypes.py_object, ctypes.c_void_p)(
+        ("PyCapsule_SetPointer", ctypes.pythonapi)
+    )
     for name, capsule in (cyruntime.__pyx_capi__ | cydriver.__pyx_capi__).items():
         if hasattr(emulator(), f"fake_{name}"):
             set_pointer(capsule, ctypes.cast(getattr(emulator(), f"fake_{name}"), ctypes.c_void_p))

@@ -83,7 +83,9 @@ def shift_row(_: Any, counts: Any, alarms: Any, start: Any, lanes: Any, change: 
         counts, alarms, start, lanes, change, vacancy_alarm = arguments
         zeros = ir.Constant(ROW, [0] * LANES)
         counts, alarms = (vector_at(builder, base, start, LANES) for base in (counts, alarms))
-        each_lanes, change, vacancy_alarm = (broadcast(builder, value, LANES) for value in (lanes, change, vacancy_alarm))
+        each_lanes, change, vacancy_alarm = (
+            broadcast(builder, value, LANES) for value in (lanes, change, vacancy_alarm)
+        )
 
         def halves(row: Any) -> Any:
             return builder.sext(builder.bitcast(row, ir.VectorType(I16, 2 * LANES)), ir.VectorType(I32, 2 * LANES))

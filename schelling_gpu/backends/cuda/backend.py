@@ -23,7 +23,11 @@ HOST_BYTES_PER_BATCH = 2**29
 LOADS_PER_MEASUREMENT = 2 * 10**10  # keeps the index kernels short at wide windows
 INDEX_THREADS = 4 * WARP
 CELLS_PER_INDEX_BLOCK = 4096
-CUDA_ERRORS = (cupy.cuda.runtime.CUDARuntimeError, cupy.cuda.driver.CUDADriverError)
+CUDA_ERRORS = (
+    cupy.cuda.runtime.CUDARuntimeError,
+    cupy.cuda.driver.CUDADriverError,
+    cupy.cuda.compiler.CompileException,
+)
 
 
 class CudaBackend:
@@ -35,7 +39,8 @@ class CudaBackend:
         self.index, self.turns_per_launch, self.shared_bytes = index, turns_per_launch, shared_bytes
         name = cupy.cuda.runtime.getDeviceProperties(index)["name"].decode()
         with cupy.cuda.Device(index) as device:
-            self.device, self.attributes = f"{name} (sm_{device.compute_capability})", device.attributes
+            self.compute_capability, self.attributes = int(device.compute_capability), device.attributes
+            self.device = f"{name} (sm_{self.compute_capability})"
             self.bytes_per_batch = min(HOST_BYTES_PER_BATCH, int(0.8 * device.mem_info[0]) // self.workers)
         self.kernels: dict[Variant, dict[str, Any]] = {}
         self.compiling = threading.Lock()
@@ -79,7 +84,9 @@ class CudaBackend:
             # The caller offers the replicas again, and half as many are taken.
             self.bytes_per_batch = self.bytes_per_batch * (len(replicas) // 2) // self.room_for(replicas, schedule)
         except CUDA_ERRORS as error:
-            raise RunError(f"{self.device} failed: {error}.") from error
+            raise RunError(
+                f"{self.device} failed ({error}). `schelling-gpu doctor` checks the installation."
+            ) from error
 
     def run(self, batch: DeviceBatch, layout: np.ndarray, should_pause: Callable[[], bool]) -> None:
         count = len(batch.replicas)

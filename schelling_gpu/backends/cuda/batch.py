@@ -47,7 +47,10 @@ class DeviceBatch:
 
 def scratch_bytes(layout: np.ndarray) -> dict[str, int]:
     """Per replica, of the arrays that never leave the device."""
-    return {"workspace": int(layout["workspace_bytes"][0]), "neighborhoods": int(layout["cells"][0]) * NEIGHBORHOOD_BYTES}
+    return {
+        "workspace": int(layout["workspace_bytes"][0]),
+        "neighborhoods": int(layout["cells"][0]) * NEIGHBORHOOD_BYTES,
+    }
 
 
 def stack_padded(arrays: list[np.ndarray]) -> np.ndarray:

@@ -77,4 +77,6 @@ def make_layout(size: int, radius: int, most_vacancies: int, most_classes: int, 
 
 
 def choose_variant(layout: np.ndarray, radius: int, shared_bytes: int = SHARED_BYTES) -> Variant:
-    return Variant(radius, len(tier_entries(int(layout["cells"][0]))), bool(layout["workspace_bytes"][0] <= shared_bytes))
+    return Variant(
+        radius, len(tier_entries(int(layout["cells"][0]))), bool(layout["workspace_bytes"][0] <= shared_bytes)
+    )

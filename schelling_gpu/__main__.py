@@ -1,0 +1,3 @@
+from schelling_gpu.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Reading results: datasets, summaries, exports, indices of any grid, and replays."""

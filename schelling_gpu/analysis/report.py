@@ -1,0 +1,100 @@
+"""Text about a result file: the closing table and `info`. Plain h5py, so that it starts fast."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from schelling_gpu.analysis.statistics import mean_and_error
+from schelling_gpu.model.schedule import INDICES
+from schelling_gpu.spec.options import MODEL_OPTIONS, spell_value, spell_values
+from schelling_gpu.spec.plan import stored_plan
+from schelling_gpu.store.layout import MISSING, VARIABLES, journal_folder
+from schelling_gpu.store.reading import open_result
+
+MOST_ROWS = 400
+INDEX_HEADINGS = ("I_C", "I_T", "C")
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.rjust, row, widths)) for row in rows)
+
+
+def plus_minus(values: np.ndarray, digits: int) -> str:
+    mean, error = mean_and_error(values)
+    if np.isnan(mean):
+        return "-"
+    return f"{mean:z.{digits}f}" + ("" if np.isnan(error) else f" ± {error:.{digits}f}")
+
+
+def closing_table(path: Path) -> str:
+    """Mean ± standard error per point, at the last step."""
+    with open_result(path) as file:
+        plan = stored_plan(file.attrs["spec"])
+        shown, varied = np.s_[:MOST_ROWS], plan.points.varied
+        columns = [[plus_minus(row, 3) for row in file[name][shown, :, -1]] for name in INDICES]
+        headings = list(INDEX_HEADINGS)
+        for name, heading in (("stall_step", "stalled"), ("stop_step", "stopped")):
+            steps, run = file[name][shown], file["finished"][shown].sum(axis=1)
+            if (steps != MISSING).any():
+                headings.append(heading)
+                columns.append([count_and_step(row[row != MISSING], of) for row, of in zip(steps, run, strict=True)])
+    rows = [["point", *varied, *headings]]
+    for index, cells in enumerate(zip(*columns, strict=True)):
+        values = [(name, getattr(plan.points[index], name)) for name in varied]
+        rows.append(
+            [str(index), *("" if value is None else spell_value(name, value)[:40] for name, value in values), *cells]
+        )
+    when = f"step {plan.steps:,}" + (", or where stopped" if plan.stop_when else "")
+    more = len(plan.points) - MOST_ROWS
+    footer = f"\n... and {more:,} more points: see `schelling-gpu export --summary`." if more > 0 else ""
+    return f"Mean ± standard error at {when}:\n{aligned(rows)}{footer}"
+
+
+def count_and_step(steps: np.ndarray, replicas: int) -> str:
+    return f"{len(steps)}/{replicas} at step {plus_minus(steps.astype(float), 0)}" if len(steps) else "-"
+
+
+def stored_spec(path: Path) -> str:
+    with open_result(path) as file:
+        return file.attrs["spec"].rstrip()
+
+
+def describe(path: Path) -> str:
+    with open_result(path) as file:
+        attributes, plan, finished = dict(file.attrs), stored_plan(file.attrs["spec"]), file["finished"][:]
+        shapes = [f"  {name}({', '.join(dimension_sizes(file[name]))})" for name in VARIABLES]
+    state = "finished" if finished.all() else "unfinished"
+    if "shard" in attributes:
+        state = f"shard {attributes['shard']}" + ("" if path.is_file() else ", unfinished")
+    facts = {
+        "State": f"{state}, {finished.sum():,} of {finished.size:,} replicas",
+        "Points": f"{len(plan.points):,}, with {plan.replicas:,} replicas each",
+        "Steps": f"{plan.steps:,}, with {len(plan.schedule.record_steps):,} records and "
+        f"{len(plan.schedule.snapshot_steps):,} snapshots",
+        **({"Stop when": spell_value("stop_when", plan.stop_when)} if plan.stop_when else {}),
+        "Seed": plan.seed,
+        "Backend": f"{attributes['backend']} ({attributes['device']})" if attributes["backend"] else "none yet",
+        "Written": f"{attributes['created']} by schelling-gpu {attributes['package_version']}",
+        "Versions": f"format {attributes['format_version']}, random streams {attributes['stream_version']}",
+    }
+    if path.is_file() and journal_folder(path.resolve()).is_dir():
+        facts["Note"] = f"newer, unfinished work for this file is in {journal_folder(path.resolve())}"
+    parameters = [
+        f"  {name}: {shortened(spell_values(name, values))}" + (f"  ({len(values):,} values)" if values[1:] else "")
+        for name in MODEL_OPTIONS
+        if (values := plan.points.values[name])
+    ]
+    lines = [f"{name + ':':<11}{fact}" for name, fact in facts.items()]
+    return "\n".join([str(path), *lines, "Parameters:", *parameters, "Datasets:", *shapes])
+
+
+def dimension_sizes(dataset: Any) -> list[str]:
+    return [f"{axis[0].name.lstrip('/')}: {length}" for axis, length in zip(dataset.dims, dataset.shape, strict=True)]
+
+
+def shortened(text: str) -> str:
+    return re.sub(r"(?<=^.{100}).+", "...", text)

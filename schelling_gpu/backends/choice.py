@@ -1,0 +1,89 @@
+"""Pick the backends for this machine, and say why."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from schelling_gpu.backends.protocol import Backend
+from schelling_gpu.errors import UserError
+
+BACKENDS = ("auto", "cpu", "cuda")
+OLDEST_GPU = 75  # compute capability
+INSTALL = 'run pip install ".[cuda12]" in the checkout, or ".[cuda13]" for a CUDA 13 driver'
+Devices = Sequence[int] | Literal["all"] | None
+
+
+class NoGpu(Exception):
+    def __init__(self, cause: str, fix: str) -> None:
+        super().__init__(cause)
+        self.fix = fix
+
+
+@dataclass(frozen=True)
+class Choice:
+    backends: list[Backend]
+    reason: str
+
+    def __str__(self) -> str:
+        first = self.backends[0]
+        hardware = ", ".join(backend.device for backend in self.backends)
+        threads = f"{first.workers} thread{'s' * (first.workers > 1)} of " if first.name == "cpu" else ""
+        return f"{first.name} on {threads}{hardware}, {self.reason}"
+
+
+def choose_backends(name: str = "auto", threads: int | None = None, devices: Devices = None) -> Choice:
+    if name == "cpu" and devices is not None:
+        raise UserError("devices are GPUs, but the backend is cpu. Leave out one of the two.")
+    reason = "as asked"
+    if name != "cpu":
+        try:
+            return Choice(open_gpus(devices), reason if name == "cuda" else "because a usable GPU is present")
+        except NoGpu as problem:
+            if name == "cuda" or devices is not None:
+                raise UserError(f"no usable GPU: {problem}. To use one, {problem.fix}. Or use --backend cpu.") from None
+            reason = f"because {problem}"
+    from schelling_gpu.backends.cpu.backend import CpuBackend
+
+    return Choice([CpuBackend(threads)], reason)
+
+
+def count_gpus() -> int:
+    try:
+        import cupy
+    except ImportError as error:
+        missing = isinstance(error, ModuleNotFoundError) and error.name == "cupy"
+        raise NoGpu("CuPy is not installed" if missing else "CuPy fails to import", INSTALL) from None
+    try:
+        count = cupy.cuda.runtime.getDeviceCount()
+    except RuntimeError as error:
+        if getattr(error, "status", None) == 35:
+            raise NoGpu(
+                "there is no NVIDIA driver, or it is older than CuPy's CUDA",
+                "install or update the driver, or the extra that matches it (cuda12, cuda13)",
+            ) from None
+        raise NoGpu(f"CUDA finds no device ({error})", "check nvidia-smi and CUDA_VISIBLE_DEVICES") from None
+    try:
+        cupy.cuda.nvrtc.getVersion()
+    except RuntimeError:
+        raise NoGpu("the CUDA compiler library NVRTC is missing", INSTALL) from None
+    if not count:
+        raise NoGpu("CUDA finds no device", "check nvidia-smi and CUDA_VISIBLE_DEVICES")
+    return count
+
+
+def open_gpus(devices: Devices) -> list[Backend]:
+    count = count_gpus()
+    from schelling_gpu.backends.cuda.backend import CudaBackend
+
+    backends: list[Backend] = []
+    for index in range(count) if devices == "all" else devices or [0]:
+        if index >= count:
+            raise UserError(f"devices: there is no GPU {index}. Choose from 0 to {count - 1}, or all.")
+        try:
+            backend = CudaBackend(index)
+        except RuntimeError as error:
+            raise NoGpu(f"GPU {index} cannot be opened ({error})", "free it or choose another with --devices") from None
+        if backend.compute_capability < OLDEST_GPU:
+            raise NoGpu(f"{backend.device} is too old", f"choose one from sm_{OLDEST_GPU} on with --devices")
+        backends.append(backend)
+    return backends

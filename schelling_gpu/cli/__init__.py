@@ -1,0 +1,64 @@
+"""The command line. Commands import what they need when they run, so that --help is quick."""
+
+import os
+import signal
+import sys
+import warnings
+from typing import Any
+
+import typer
+
+from schelling_gpu.cli import results, running, tools
+from schelling_gpu.errors import RunError, UserError
+from schelling_gpu.version import __version__
+
+app = typer.Typer(
+    help="Exact, fast parameter sweeps of the Schelling segregation model with mixed tolerances.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for command in (
+    *(running.sweep, running.init, running.merge),
+    *(results.info, results.plot, results.export, results.replay, results.measure),
+    *(tools.reproduce, tools.bench, tools.doctor),
+):
+    app.command()(command)
+
+
+@app.callback(invoke_without_command=True)
+def show_version(version: bool = typer.Option(False, "--version", help="Print the version.")) -> None:
+    if version:
+        typer.echo(f"schelling-gpu {__version__}")
+        raise typer.Exit
+
+
+def show_warning(message: Any, *_: Any, **__: Any) -> None:
+    typer.echo(f"Warning: {message}", err=True)
+
+
+def main() -> None:
+    warnings.showwarning = show_warning
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    try:
+        app(prog_name="schelling-gpu")
+    except UserError as error:
+        leave(f"Error: {error}", 2)
+    except RunError as error:
+        leave(f"Error: {error}", 1)
+    except OSError as error:
+        leave(f"Error: {error.strerror or error}{f': {error.filename}' if error.filename else ''}.", 1)
+    except running.Stopped as stopped:
+        leave(stopped.message, 128 + (stopped.signal_number or signal.SIGINT))
+
+
+def leave(message: str, status: int) -> None:
+    """Exit at once: a worker thread may be deep in a long step or a compilation, and all is saved."""
+    try:
+        typer.echo(message, err=True)
+        sys.stdout.flush()
+    finally:
+        os._exit(status)

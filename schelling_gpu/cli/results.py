@@ -1,0 +1,112 @@
+"""Commands that read results."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from schelling_gpu.cli import options
+from schelling_gpu.cli.options import Text, option, switch
+
+Number = int | None
+
+
+def info(
+    file: options.ResultFile, spec: Annotated[bool, switch("--spec", "Print only its complete spec.")] = False
+) -> None:
+    """Tell what a file holds and how it was made."""
+    from schelling_gpu.analysis.report import describe, stored_spec
+
+    typer.echo(stored_spec(file) if spec else describe(file))
+
+
+def plot(
+    file: options.ResultFile,
+    output: Annotated[Path | None, options.output("A .png, .svg or .pdf. Default: FILE as .png.")] = None,
+    kind: Annotated[str, option("auto (default), curves, heat-map, time or patterns.", metavar="NAME")] = "auto",
+    where: options.Where = None,
+    step: Annotated[Number, option("The step to show. Default: the last.", metavar="STEP")] = None,
+    replica: Annotated[Number, option("Whose patterns to show. Default: the first.", metavar="N")] = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Draw a sweep: curves for one varied parameter, heat maps for two."""
+    from schelling_gpu.plots.figures import plot_file
+
+    output = output or file.with_suffix(".png")
+    plot_file(file, output, kind, where, step, replica, overwrite, typer.echo)
+    typer.echo(f"Wrote {output}.")
+
+
+def export(
+    file: options.ResultFile,
+    output: Annotated[Path | None, options.output("The CSV file. Default: standard output.")] = None,
+    summary: Annotated[bool, switch("--summary", "Means and standard errors instead of replicas.")] = False,
+    step: Annotated[str, option("last (default), all, or a recorded step.", metavar="STEP")] = "last",
+    where: options.Where = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Write the indices as tidy CSV, for R and spreadsheets."""
+    from schelling_gpu.analysis.export import export_file
+    from schelling_gpu.store.files import check_new, written_whole
+
+    if output is None:
+        export_file(file, sys.stdout.buffer, summary, step, where)
+        return
+    check_new(output, overwrite, source=file)
+    with written_whole(output) as target:
+        export_file(file, target, summary, step, where)
+    typer.echo(f"Wrote {output}.")
+
+
+def replay(
+    file: options.ResultFile,
+    where: options.Where = None,
+    replica: Annotated[int, option("Default: 0.", metavar="N")] = 0,
+    every: Annotated[Number, option("Steps between snapshots. Default: 100 log-spaced ones.", metavar="N")] = None,
+    gif: Annotated[Path | None, option("Write an animation.", metavar="FILE")] = None,
+    output: Annotated[Path | None, options.output("Keep the snapshots as an HDF5 file.")] = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Run one replica again with dense snapshots, and check it against the stored final grid."""
+    from schelling_gpu.analysis.dataset import parse_where
+    from schelling_gpu.analysis.replay import replay
+    from schelling_gpu.store.files import check_new
+
+    if gif:
+        check_new(gif, overwrite, source=file)
+    data = replay(file, replica=replica, every=every, output=output, overwrite=overwrite, **parse_where(where))
+    typer.echo(
+        f"Replica {replica} of point {int(data['point'])} ends on the stored grid. Snapshots: {data.sizes['snapshot_step']:,}."
+    )
+    if gif:
+        from schelling_gpu.plots.animation import write_gif
+
+        write_gif(data, gif)
+    for written in filter(None, (output, gif)):
+        typer.echo(f"Wrote {written}.")
+
+
+def measure(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A grid file, or a sweep's HDF5 file.", show_default=False)
+    ],
+    thresholds: Annotated[Path | None, option("A matching grid of thresholds.", metavar="FILE")] = None,
+    point: Annotated[Text, option("Which point of a sweep.", metavar="N")] = None,
+    replica: Annotated[Text, option("Which replica of it. Default: 0.", metavar="N")] = None,
+    step: Annotated[Text, option("Which snapshot of it. Default: the last.", metavar="STEP")] = None,
+    metric_radius: Annotated[str, option("Of the window. Default: 2.", metavar="N")] = "2",
+    boundary_reach: Annotated[Text, option("Default: twice the metric radius.", metavar="N")] = None,
+) -> None:
+    """Print the indices of a grid."""
+    from schelling_gpu.analysis.indices import describe_grid
+    from schelling_gpu.spec.options import known_keys
+    from schelling_gpu.spec.starts import read_any_grid
+
+    chosen = {
+        "initial_thresholds": thresholds,
+        "initial_point": point,
+        "initial_replica": replica,
+        "initial_step": step,
+    }
+    typer.echo(describe_grid(read_any_grid(file, known_keys(chosen)), metric_radius, boundary_reach))

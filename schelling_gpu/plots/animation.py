@@ -1,0 +1,35 @@
+"""A replica's snapshots as an animated GIF: color on the left, tolerance on the right."""
+
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from PIL import Image, ImageDraw
+
+from schelling_gpu.plots.snapshots import cell_colors
+from schelling_gpu.store.files import written_whole
+
+PANEL_PIXELS = 300  # at least, in whole pixels per cell
+MARGIN, CAPTION_HEIGHT = 8, 26
+FRAME_MILLISECONDS, LAST_FRAME_MILLISECONDS = 100, 2000
+
+
+def draw_frame(snapshot: xr.Dataset) -> Image.Image:
+    side = snapshot.sizes["x"] * -(-PANEL_PIXELS // snapshot.sizes["x"])
+    frame = Image.new("RGB", (2 * side + 3 * MARGIN, side + MARGIN + CAPTION_HEIGHT), "white")
+    captions = {"color": f"Color, t = {int(snapshot['snapshot_step']):,}", "tolerance": "Threshold (dark 0, light 1)"}
+    for panel, (kind, caption) in enumerate(captions.items()):
+        values, colors = cell_colors(snapshot, kind)
+        picture = Image.fromarray(np.ascontiguousarray(colors(values, bytes=True)[..., :3]))
+        left = MARGIN + panel * (side + MARGIN)
+        frame.paste(picture.resize((side, side), Image.Resampling.NEAREST), (left, CAPTION_HEIGHT))
+        ImageDraw.Draw(frame).text((left, 4), caption, "black", font_size=15)
+    return frame
+
+
+def write_gif(replica: xr.Dataset, path: Path) -> None:
+    count = replica.sizes["snapshot_step"]
+    frames = (draw_frame(replica.isel(snapshot_step=index)) for index in range(count))
+    durations = [FRAME_MILLISECONDS] * (count - 1) + [LAST_FRAME_MILLISECONDS]
+    with written_whole(path) as file:
+        next(frames).save(file, "GIF", save_all=True, append_images=frames, duration=durations, loop=0)

@@ -1,0 +1,1 @@
+"""From a plan to a result file: batches, workers and saving."""

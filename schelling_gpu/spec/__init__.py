@@ -1,0 +1,1 @@
+"""From what users write (flags, specs, grid files) to a checked plan."""

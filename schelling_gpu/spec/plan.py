@@ -1,0 +1,172 @@
+"""A whole sweep as plain data: everything that decides its results, and nothing of where it runs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from schelling_gpu import limits
+from schelling_gpu.errors import UserError
+from schelling_gpu.model.grid import Grid
+from schelling_gpu.model.schedule import Schedule, StopRule, chosen_steps, log_spaced_steps
+from schelling_gpu.spec.blocks import make_block, overlay, parse_layer
+from schelling_gpu.spec.grids import grid_as_table
+from schelling_gpu.spec.options import (
+    BLOCK_OPTIONS,
+    BOUNDS,
+    MODEL_OPTIONS,
+    RUN_OPTIONS,
+    about,
+    known_keys,
+    parse_single,
+    parse_stop_rule,
+    parse_values,
+    spell_value,
+    spell_values,
+)
+from schelling_gpu.spec.points import ABSENT, Block, PointTable
+from schelling_gpu.spec.spec_files import parse_spec
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    blocks: tuple[Block, ...]
+    points: PointTable
+    steps: int = 50_000
+    replicas: int = 30
+    seed: int | None = None  # until one is drawn, or taken from earlier work
+    record_every: int | None = None
+    snapshot_every: int | None = None
+    snapshot_steps: tuple[int, ...] | None = None
+    stop_when: StopRule | None = None
+
+    def __post_init__(self) -> None:
+        if self.total > limits.TOTAL_REPLICAS:
+            raise UserError(
+                f"the sweep has {self.total:,} replicas. Split it into sweeps of {limits.TOTAL_REPLICAS:,}."
+            )
+        for name in ("record_every", "snapshot_every"):
+            if self.steps // (getattr(self, name) or self.steps + 1) > limits.RECORDED_STEPS:
+                raise UserError(f"{name} gives over {limits.RECORDED_STEPS:,} steps to keep. Use a larger one.")
+        if max(self.snapshot_steps or [0]) > self.steps:
+            raise UserError(f"snapshot_steps go past the last step, {self.steps}. Remove those, or raise steps.")
+        needed = self.schedule.replica_bytes(self.points.largest_size**2, self.points.most_classes)
+        if needed > limits.REPLICA_BYTES:
+            raise UserError(
+                f"one replica's results would take {needed / 2**30:,.1f} GB, and the limit is "
+                f"{limits.REPLICA_BYTES >> 30} GB. Raise snapshot_every or record_every."
+            )
+
+    @property
+    def total(self) -> int:
+        return len(self.points) * self.replicas
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        records = chosen_steps(self.steps, self.record_every) if self.record_every else log_spaced_steps(self.steps)
+        return Schedule(
+            records, chosen_steps(self.steps, self.snapshot_every, self.snapshot_steps or ()), self.stop_when
+        )
+
+    def as_table(self) -> dict[str, Any]:
+        """The spec, with every default written out and every grid inside it."""
+        settings = {name: getattr(self, name) for name in RUN_OPTIONS if getattr(self, name) is not None}
+        table = {
+            name: value if isinstance(value, int) else spell_value(name, value) for name, value in settings.items()
+        }
+        blocks = [{**block.axes, **({"triangle": True} if block.triangle else {})} for block in self.blocks]
+        shared = {name: value for name, value in blocks[0].items() if all(own.get(name) == value for own in blocks)}
+        table = {name: as_toml(name, value) for name, value in shared.items()} | table
+        if len(blocks) > 1:
+            table["points"] = [{name: as_toml(name, own[name]) for name in own if name not in shared} for own in blocks]
+        return table
+
+    @cached_property
+    def toml(self) -> str:
+        return tomli_w.dumps(self.as_table())
+
+    def setting_differences(self, stored: "Plan") -> dict[str, str]:
+        """How the run options differ from those of earlier work. A seed yet to be drawn matches any."""
+        return {
+            name: describe_difference(name, *(spell_value(name, value) if value is not None else "" for value in pair))
+            for name in RUN_OPTIONS
+            if (pair := (getattr(stored, name), getattr(self, name)))[0] != pair[1]
+            and (name, pair[1]) != ("seed", None)
+        }
+
+    def differences(self, stored: "Plan") -> list[str]:
+        found = list(self.setting_differences(stored).values())
+        if not np.array_equal(self.points.locate(stored.points), np.arange(len(self.points))):
+            values = {name: (stored.points.values[name], self.points.values[name]) for name in MODEL_OPTIONS}
+            found += [
+                describe_difference(name, spell_values(name, there), spell_values(name, here))
+                for name, (there, here) in values.items()
+                if there != here
+            ] or [f"the points or their order ({len(stored.points)} there, {len(self.points)} here)"]
+        return found
+
+    def extending(self, stored: "Plan") -> "Plan":
+        """This plan with the stored points in it: where it lists them all, in its own order."""
+        conflicts = self.setting_differences(stored)
+        if self.replicas >= stored.replicas:
+            conflicts.pop("replicas", None)
+        if conflicts:
+            raise UserError(
+                f"--extend adds replicas and points only, but these differ: {'; '.join(conflicts.values())}. "
+                "Leave them out, or write a new file."
+            )
+        if (self.points.locate(stored.points) != ABSENT).all():
+            return self
+        blocks = stored.blocks + self.blocks
+        joined = PointTable(blocks)
+        if len(joined) == len(stored.points):
+            blocks = stored.blocks
+        return replace(self, blocks=blocks, points=joined)
+
+
+def describe_difference(name: str, there: str, here: str) -> str:
+    there, here = (text if len(text) <= 50 else text[:47] + "..." for text in (there or "not set", here or "not set"))
+    return f"{name} ({there} there, {here} here)"
+
+
+def as_toml(name: str, values: Any) -> Any:
+    if name == "triangle":
+        return values
+    if name in BOUNDS:
+        return values[0] if len(values) == 1 and isinstance(values[0], int) else spell_values(name, values)
+    items = [grid_as_table(value) if isinstance(value, Grid) else spell_value(name, value) for value in values]
+    return items if len(items) > 1 else items[0]
+
+
+def make_plan(spec: Mapping[str, Any], flags: Mapping[str, Any] | None = None, folder: Path = Path()) -> Plan:
+    """Both tables have known keys, and the flags win. Paths in the spec are relative to `folder`."""
+    flags = flags or {}
+    settings = {name: value for name, value in {**spec, **flags}.items() if name in RUN_OPTIONS}
+    parsed = {name: parse_setting(name, value) for name, value in settings.items()}
+    base, top = parse_layer(spec, folder), parse_layer(flags, Path())
+    if "points" in flags:  # they take the spec's place, and build on the flags beside them
+        spec, base, top, folder = flags, overlay(base, top), {}, Path()
+    tables = spec.get("points", [{}])
+    if not isinstance(tables, list | tuple) or not tables or not all(isinstance(table, Mapping) for table in tables):
+        raise UserError("points is a list of tables. Start each with [[points]].")
+    blocks = []
+    for number, table in enumerate(tables, 1):
+        with about(f"[[points]] number {number}" if "points" in spec else None):
+            own = parse_layer(known_keys(table, BLOCK_OPTIONS), folder)
+            blocks.append(make_block(overlay(overlay(base, own), top)))
+    return Plan(tuple(blocks), PointTable(blocks), **parsed)
+
+
+def parse_setting(name: str, value: Any) -> Any:
+    if name == "stop_when":
+        return parse_stop_rule(value)
+    return tuple(sorted(parse_values(name, value))) if name == "snapshot_steps" else parse_single(name, value)
+
+
+@lru_cache(maxsize=2)
+def stored_plan(toml: str) -> Plan:
+    return make_plan(parse_spec(toml))
