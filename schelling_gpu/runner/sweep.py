@@ -72,13 +72,17 @@ def extent(plan: Plan, total: int) -> str:
     return f"Points: {len(plan.points):,}. Replicas: {plan.replicas:,} each, {plan.total:,} in all{share}. Steps: {plan.steps:,}"
 
 
+def work_left(request: Request) -> tuple[Plan, int]:
+    """The plan as it would run, and how many of its replicas are not yet at the output."""
+    if request.output is None:
+        return request.plan, request.shard.total(request.plan)
+    journal = Journal(journal_folder(request.output))
+    header, action = decide(request.plan, request.shard, journal, request.overwrite, request.extend)
+    return header.plan, count_to_run(request, journal, header, action)
+
+
 def dry_run(request: Request) -> str:
-    plan = request.plan
-    to_run = request.shard.total(plan)
-    if request.output:
-        journal = Journal(journal_folder(request.output))
-        header, action = decide(plan, request.shard, journal, request.overwrite, request.extend)
-        plan, to_run = header.plan, count_to_run(request, journal, header, action)
+    plan, to_run = work_left(request)
     total, choice = request.shard.total(plan), request.machine.choose()
     lines = [f"{extent(plan, total)}."]
     lines += [f"  {name}: {spell_values(name, plan.points.values[name])[:100]}" for name in plan.points.varied]

@@ -1,0 +1,82 @@
+"""Judge the claims, and write the report."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from schelling_gpu.paper.claims import CLAIMS, Claim
+from schelling_gpu.paper.experiments import EXPERIMENTS
+from schelling_gpu.paper.sample import Sample
+from schelling_gpu.paper.statistics import NONZERO, SEGREGATED, SETTLED
+from schelling_gpu.spec.plan import Plan, stored_plan
+
+ROUNDING = 1e-9  # of floats, not a tolerance
+
+
+@dataclass(frozen=True)
+class Finding:
+    claim: Claim
+    value: float  # NaN if the event never happens
+    error: float
+
+    @property
+    def agrees(self) -> bool:
+        return self.claim.expected.low - ROUNDING <= self.value <= self.claim.expected.high + ROUNDING
+
+    def row(self) -> list[str]:
+        expected = self.claim.expected
+        digits = 1 if expected.unit or abs(self.value) >= 2 else 4 if 0 < expected.high < 0.02 else 3
+        ours = f"{self.value:z,.{digits}f}" + ("" if math.isnan(self.error) else f" ± {self.error:,.{digits}f}")
+        ours = "never" if math.isnan(self.value) else f"({ours}){expected.unit}" if expected.unit else ours
+        low, high = (f"{bound:,.6g}{expected.unit}" for bound in (expected.low, expected.high))
+        accepted = f"≥ {low}" if expected.high == math.inf else f"≤ {high}" if expected.low == -math.inf else f"{low} to {high}"
+        verdict = "agrees" if self.agrees else "**differs**"
+        return [self.claim.section, self.claim.text, expected.paper, low if low == high else accepted, ours, verdict]
+
+
+def judge(samples: Mapping[str, Sample]) -> list[Finding]:
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return [
+            Finding(claim, claim.statistic(sample), sample.standard_error(claim.statistic))
+            for claim in CLAIMS
+            if (sample := samples.get(claim.experiment))
+        ]
+
+
+def reductions(name: str, plan: Plan) -> str:
+    """How a plan falls short of the shipped spec."""
+    full = stored_plan(EXPERIMENTS[name].spec)
+    pairs = {"replicas": (plan.replicas, full.replicas), "steps": (plan.steps, full.steps)}
+    return ", ".join(f"{own:,} of {whole:,} {what}" for what, (own, whole) in pairs.items() if own < whole)
+
+
+def markdown_table(rows: Sequence[Sequence[str]]) -> str:
+    return "\n".join(f"| {' | '.join(row)} |" for row in [rows[0], ["---"] * len(rows[0]), *rows[1:]])
+
+
+def tally(findings: Sequence[Finding]) -> str:
+    agreeing = sum(finding.agrees for finding in findings)
+    return f"Of {len(findings)} claims, {agreeing} agree and {len(findings) - agreeing} differ."
+
+
+def report(samples: Mapping[str, Sample], findings: Sequence[Finding]) -> str:
+    sizes = [
+        [name, f"{len(plan.points):,}", f"{plan.replicas:,}", f"{plan.steps:,}", reductions(name, plan) or "no"]
+        for name, sample in samples.items()
+        if (plan := sample.plan)
+    ]
+    left_out = [name for name in EXPERIMENTS if name not in samples]
+    parts = [
+        "# The paper's claims",
+        f"`schelling-gpu reproduce` wrote this. {tally(findings)}" + (f" Not run: {', '.join(left_out)}." if left_out else ""),
+        "Ours is a statistic of the means over replicas, ± its standard error from resampling the replicas. "
+        "It agrees when it lies in the accepted range, which was set before the run. "
+        f"An index leaves zero, and C shows a mixed pattern, above {NONZERO}. A pattern is segregated above "
+        f"I_C = {SEGREGATED}. An index has stabilized within {SETTLED} of its final level.",
+        markdown_table([["Section", "Claim", "Paper", "Accepted", "Ours", "Verdict"], *(f.row() for f in findings)]),
+        "## Sizes",
+        markdown_table([["Experiment", "Points", "Replicas", "Steps", "Reduced"], *sizes]),
+    ]
+    return "\n\n".join(parts) + "\n"
