@@ -142,7 +142,8 @@ DEVICE void begin_step(Engine& engine) {
     open_streams(engine);
     open_queue(engine);
     if (engine.rules.restless_per_step) queue_restless(engine, open_stream(engine.key, engine.step, RESTLESS));
-    engine.admitted = {EMPTY, EMPTY};
+    int admitted = engine.rules.all_restless ? UNREACHABLE : EMPTY;  // at m = 1 everyone is in the queue
+    engine.admitted = {admitted, admitted};
     __syncwarp();
 }
 

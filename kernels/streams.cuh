@@ -12,7 +12,8 @@ DEVICE u64 open_stream(u64 key, int step, int purpose) { return splitmix(key, u6
 DEVICE u32 order_key(u64 stream, u32 cell) { return splitmix(stream, cell) >> ORDER_KEY_SHIFT; }
 
 DEVICE int candidate_slot(u64 stream, u32 cell, u32 attempt, u32 cells, u32 vacancies) {
-    return __umul64hi(splitmix(stream, u64(attempt) * cells + cell), vacancies);
+    u64 bits = splitmix(stream, u64(attempt / 2) * cells + cell);
+    return __umul64hi(bits * (attempt & 1 ? vacancies : 1), vacancies);
 }
 
 DEVICE int restless_gap(u64 stream, u32 number, const u64* gap_table) {

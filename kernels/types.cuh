@@ -19,7 +19,7 @@ struct Census {  // model/rules.py
 };
 
 struct Rules {  // model/rules.py
-    int vacancy_count, candidates, restless_per_step;
+    int vacancy_count, candidates, restless_per_step, all_restless;
     int lowest_restless_need[2];
     int need[MOST_CLASSES];
     u64 gap_table[GAP_OUTCOMES];

@@ -1,5 +1,7 @@
 """Pick the backends for this machine, and say why."""
 
+import ctypes
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -35,7 +37,9 @@ def choose_backends(name: str = "auto", threads: int | None = None, devices: Dev
     if name == "cpu" and devices is not None:
         raise UserError("devices are GPUs, but the backend is cpu. Leave out one of the two.")
     reason = "as asked"
-    if name != "cpu":
+    if name == "auto" and devices is None and surely_no_driver():
+        reason = "because there is no NVIDIA driver"
+    elif name != "cpu":
         try:
             return Choice(open_gpus(devices), reason if name == "cuda" else "because a usable GPU is present")
         except NoGpu as problem:
@@ -45,6 +49,17 @@ def choose_backends(name: str = "auto", threads: int | None = None, devices: Dev
     from schelling_gpu.backends.cpu.backend import CpuBackend
 
     return Choice([CpuBackend(threads)], reason)
+
+
+def surely_no_driver() -> bool:
+    """Spares a machine without a GPU the import of CuPy, unless CUDA's bindings are loaded anyway."""
+    if "cuda.bindings" in sys.modules:
+        return False
+    try:
+        ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
+    except OSError:
+        return True
+    return False
 
 
 def count_gpus() -> int:

@@ -1,5 +1,7 @@
 """The command line. Commands import what they need when they run, so that --help is quick."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -40,6 +42,9 @@ def show_warning(message: Any, *_: Any, **__: Any) -> None:
 
 
 def main() -> None:
+    # Importing numba makes many lasting objects. Searching them for garbage would slow both start and exit.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     warnings.showwarning = show_warning
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]

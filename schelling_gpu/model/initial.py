@@ -12,21 +12,24 @@ STARTS = ("random", "segregated")
 def initial_pattern(point: Point, key: int) -> tuple[np.ndarray, np.ndarray]:
     """Each cell's color and tolerance class, row by row."""
     shuffled = streams.shuffled_cells(key, point.cells)
+    color, tolerance_class = np.zeros(point.cells, np.int8), np.zeros(point.cells, np.uint8)
+    agent_colors, agent_classes = point.agents
+    if point.initial == "random":
+        homes = shuffled[: len(agent_colors)]
+    else:
+        if isinstance(point.initial, Grid):
+            given = point.initial.color.ravel()
+            # Thresholds are dealt in rising order, so agents keep their rank by tolerance.
+            shuffled = shuffled[np.argsort(point.initial.tolerance_class.ravel()[shuffled], kind="stable")]
+        else:
+            given = two_stripes(point)
+        homes = np.concatenate([shuffled[given[shuffled] == own] for own in COLORS])
+    color[homes], tolerance_class[homes] = agent_colors, agent_classes
+    return color, tolerance_class
+
+
+def two_stripes(point: Point) -> np.ndarray:
+    """The vacancies lie on the two seams."""
     blue, green = point.head_counts.sum(axis=1).tolist()
     vacant = point.cells - blue - green
-    if isinstance(point.initial, Grid):
-        color = point.initial.color.astype(np.int8).ravel()
-        # Thresholds are dealt in rising order, so agents keep their rank by tolerance.
-        shuffled = shuffled[np.argsort(point.initial.tolerance_class.ravel()[shuffled], kind="stable")]
-    elif point.initial == "segregated":
-        bands = np.array([BLUE, VACANT, GREEN, VACANT], np.int8)
-        color = np.repeat(bands, [blue, vacant // 2, green, vacant - vacant // 2])
-    else:
-        color = np.empty(point.cells, np.int8)
-        color[shuffled] = np.repeat(np.array([BLUE, GREEN, VACANT], np.int8), [blue, green, vacant])
-
-    tolerance_class = np.zeros(point.cells, np.uint8)
-    shuffled_color = color[shuffled]
-    for own, counts in zip(COLORS, point.head_counts, strict=True):
-        tolerance_class[shuffled[shuffled_color == own]] = np.repeat(np.arange(len(counts)), counts)
-    return color, tolerance_class
+    return np.repeat([BLUE, VACANT, GREEN, VACANT], [blue, vacant // 2, green, vacant - vacant // 2])

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from schelling_gpu.model import streams, tolerance
-from schelling_gpu.model.grid import Grid
+from schelling_gpu.model.grid import COLORS, Grid
 from schelling_gpu.model.tolerance import Distribution
 
 
@@ -78,6 +78,12 @@ class Point:
         blue = round_half_up(self.blue_fraction * agents)
         by_color = self.distributions[0].head_counts(blue), self.distributions[1].head_counts(agents - blue)
         return np.array([[counts.get(threshold, 0) for threshold in self.thresholds] for counts in by_color])
+
+    @cached_property
+    def agents(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each agent's color and tolerance class: the blue first, and by rising threshold."""
+        classes = np.tile(np.arange(len(self.thresholds), dtype=np.uint8), len(COLORS))
+        return np.array(COLORS, np.int8).repeat(self.head_counts.sum(axis=1)), classes.repeat(self.head_counts.ravel())
 
     @cached_property
     def canonical(self) -> str:

@@ -34,6 +34,7 @@ RULES = np.dtype(
         ("vacancy_count", "i4"),
         ("candidates", "i4"),
         ("restless_per_step", "i4"),  # rounded up, so 0 only at m = 0
+        ("all_restless", "i4"),
         ("lowest_restless_need", "i4", 2),  # for blue and green
         ("need", "i4", limits.CLASSES),  # the level that satisfies each class
         ("gap_table", "u8", streams.GAP_OUTCOMES),
@@ -51,6 +52,7 @@ def make_rules(point: Point) -> np.ndarray:
     rules["vacancy_count"] = vacancies
     rules["candidates"] = min(point.candidates, vacancies)
     rules["restless_per_step"] = math.ceil(point.move_rate * point.cells)
+    rules["all_restless"] = point.move_rate == 1
     rules["lowest_restless_need"] = [
         need[(counts > 0) & (point.move_rate > 0)].min(initial=UNREACHABLE) for counts in point.head_counts
     ]

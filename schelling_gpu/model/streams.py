@@ -7,7 +7,6 @@ Any change to what this file draws needs a new STREAM_VERSION.
 from enum import IntEnum
 from fractions import Fraction
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -25,7 +24,7 @@ class Purpose(IntEnum):
     PLACEMENT = 0  # the cell, at step 0
     ORDER = 1  # the cell that the agent holds when the step begins
     RESTLESS = 2  # the number of the gap
-    CANDIDATES = 3  # attempt × cells + the agent's cell
+    CANDIDATES = 3  # (attempt // 2) × cells + the agent's cell
 
 
 PURPOSE_SLOTS = 16  # room for new purposes that leaves these streams as they are
@@ -35,17 +34,21 @@ GAP_OUTCOMES = 2**GAP_BITS
 LONG_GAP = GAP_OUTCOMES - 1  # this many calm cells, with no restless one after them
 
 
-def splitmix(seed: int, index: Any) -> Any:
-    """Output number `index` of SplitMix64. The index is an int or a uint64 array."""
+def splitmix(seed: int, index: int) -> int:
+    """Output number `index` of SplitMix64."""
     z = (seed + (index + 1) * GAMMA) & WORD
     z = ((z ^ z >> 30) * FIRST_MULTIPLIER) & WORD
     z = ((z ^ z >> 27) * SECOND_MULTIPLIER) & WORD
     return z ^ z >> 31
 
 
-def draw(key: int, step: int, purpose: Purpose, index: Any) -> Any:
+def open_stream(key: int, step: int, purpose: Purpose) -> int:
+    return splitmix(key, step * PURPOSE_SLOTS + purpose)
+
+
+def draw(key: int, step: int, purpose: Purpose, index: int) -> int:
     """64 random bits."""
-    return splitmix(splitmix(key, step * PURPOSE_SLOTS + purpose), index)
+    return splitmix(open_stream(key, step, purpose), index)
 
 
 def order_key(key: int, step: int, cell: int) -> int:
@@ -54,8 +57,10 @@ def order_key(key: int, step: int, cell: int) -> int:
 
 
 def candidate_slot(key: int, step: int, cell: int, attempt: int, cells: int, vacancies: int) -> int:
-    """A uniform place in the list of vacancies."""
-    return draw(key, step, Purpose.CANDIDATES, attempt * cells + cell) * vacancies >> 64
+    """A uniform place in the list of vacancies. A draw gives two: its first two digits in base `vacancies`."""
+    pair, digit = divmod(attempt, 2)
+    bits = draw(key, step, Purpose.CANDIDATES, pair * cells + cell)
+    return (bits * vacancies**digit & WORD) * vacancies >> 64
 
 
 def restless_cells(key: int, step: int, cells: int, move_rate: Fraction) -> set[int]:
@@ -99,5 +104,13 @@ def gap_table(move_rate: Fraction) -> tuple[int, ...]:
 
 
 def shuffled_cells(key: int, cells: int) -> np.ndarray:
-    """A uniform permutation. SplitMix64 never repeats an output, so there are no ties to break."""
-    return np.argsort(draw(key, 0, Purpose.PLACEMENT, np.arange(cells, dtype=np.uint64)))
+    """The cells by their PLACEMENT draw: a uniform permutation, without ties since SplitMix64 never repeats."""
+    z = np.arange(1, cells + 1, dtype=np.uint64)
+    z *= np.uint64(GAMMA)
+    z += np.uint64(open_stream(key, 0, Purpose.PLACEMENT))
+    z ^= z >> 30
+    z *= np.uint64(FIRST_MULTIPLIER)
+    z ^= z >> 27
+    z *= np.uint64(SECOND_MULTIPLIER)
+    z ^= z >> 31
+    return z.argsort()

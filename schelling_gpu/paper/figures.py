@@ -60,7 +60,10 @@ def tipping_domains(data: xr.Dataset) -> Figure:
     label_cells(ax.yaxis, "tolerance", thresholds)
     ax.set_xticks(range(len(rates)), [f"{rate:g}" for rate in rates], fontsize="small")
     ax.set_xlabel(style.axis_label("move_rate"))
-    handles = [Patch(color=style.BLUE, label="most runs stay integrated"), Patch(color=style.GRAY, label="most segregate")]
+    handles = [
+        Patch(color=style.BLUE, label="most runs stay integrated"),
+        Patch(color=style.GRAY, label="most segregate"),
+    ]
     figure.legend(handles=handles, loc="outside upper center", ncols=2, frameon=False)
     return figure
 
@@ -180,7 +183,8 @@ PICTURES: dict[str, dict[str, Callable[[xr.Dataset], Figure]]] = {
             "figure5": time_to_segregate,
             "figure6": growth_of_segregation,
             **dict.fromkeys(
-                ("figure7", "figure8", "figure9", "figure10"), partial(curves_and_patterns, f2="4/24, 8/24, 12/24, 20/24")
+                ("figure7", "figure8", "figure9", "figure10"),
+                partial(curves_and_patterns, f2="4/24, 8/24, 12/24, 20/24"),
             ),
             "figure11": heat_maps,
             "figure12": formation_of_mixed,

@@ -31,7 +31,13 @@ class Finding:
         ours = f"{self.value:z,.{digits}f}" + ("" if math.isnan(self.error) else f" ± {self.error:,.{digits}f}")
         ours = "never" if math.isnan(self.value) else f"({ours}){expected.unit}" if expected.unit else ours
         low, high = (f"{bound:,.6g}{expected.unit}" for bound in (expected.low, expected.high))
-        accepted = f"≥ {low}" if expected.high == math.inf else f"≤ {high}" if expected.low == -math.inf else f"{low} to {high}"
+        accepted = (
+            f"≥ {low}"
+            if expected.high == math.inf
+            else f"≤ {high}"
+            if expected.low == -math.inf
+            else f"{low} to {high}"
+        )
         verdict = "agrees" if self.agrees else "**differs**"
         return [self.claim.section, self.claim.text, expected.paper, low if low == high else accepted, ours, verdict]
 
@@ -70,7 +76,8 @@ def report(samples: Mapping[str, Sample], findings: Sequence[Finding]) -> str:
     left_out = [name for name in EXPERIMENTS if name not in samples]
     parts = [
         "# The paper's claims",
-        f"`schelling-gpu reproduce` wrote this. {tally(findings)}" + (f" Not run: {', '.join(left_out)}." if left_out else ""),
+        f"`schelling-gpu reproduce` wrote this. {tally(findings)}"
+        + (f" Not run: {', '.join(left_out)}." if left_out else ""),
         "Ours is a statistic of the means over replicas, ± its standard error from resampling the replicas. "
         "It agrees when it lies in the accepted range, which was set before the run. "
         f"An index leaves zero, and C shows a mixed pattern, above {NONZERO}. A pattern is segregated above "

@@ -70,7 +70,9 @@ def reproduce(
     if folder and not dry_run:
         folder.mkdir(parents=True, exist_ok=True)
     requests = {
-        name: make_request(spec, folder / f"{name}.h5" if folder and folder.exists() else None, machine, scheduler, overwrite=overwrite)
+        name: make_request(
+            spec, folder / f"{name}.h5" if folder and folder.exists() else None, machine, scheduler, overwrite=overwrite
+        )
         for name, spec in specs.items()
     }
     say(forecast(requests))

@@ -42,7 +42,9 @@ class Sample:
             kept = np.ones(len(table), bool)
             for name, text in where.items():
                 wanted = (text,) if name == "initial" else parse_values(name, text)
-                kept &= np.isin(table.codes[name], [code for code, one in enumerate(table.values[name]) if one in wanted])
+                kept &= np.isin(
+                    table.codes[name], [code for code, one in enumerate(table.values[name]) if one in wanted]
+                )
             self.selections[key] = np.flatnonzero(kept)
         return self.selections[key]
 
@@ -60,6 +62,8 @@ class Sample:
     def standard_error(self, statistic: Callable[["Sample"], float]) -> float:
         """By resampling the replicas. NaN with a single one."""
         random, count = np.random.default_rng(0), len(self.replicas)
-        values = np.array([statistic(replace(self, replicas=random.integers(count, size=count))) for _ in range(RESAMPLES)])
+        values = np.array(
+            [statistic(replace(self, replicas=random.integers(count, size=count))) for _ in range(RESAMPLES)]
+        )
         values = values[np.isfinite(values)]
         return float(values.std(ddof=1)) if count > 1 and len(values) > 1 else np.nan

@@ -74,7 +74,9 @@ def stabilizes(*names: str) -> Statistic:
 
 def extreme_at(name: str, parameter: str, sign: int = 1) -> Statistic:
     scale = 24 if parameter == "f2" else 1
-    return lambda sample: scale * float(sample.parameter(parameter)[np.argmax(sign * np.nan_to_num(sample.final(name)))])
+    return lambda sample: (
+        scale * float(sample.parameter(parameter)[np.argmax(sign * np.nan_to_num(sample.final(name)))])
+    )
 
 
 def largest_rise(name: str, **where: str) -> Statistic:
@@ -112,7 +114,10 @@ def gap_between_starts(names: tuple[str, ...], step: int | None = None) -> Stati
     """The largest difference between a random and a segregated start, at a step or at the end."""
 
     def statistic(sample: Sample) -> float:
-        column = min(np.searchsorted(sample.plan.schedule.record_steps, step or np.inf), len(sample.plan.schedule.record_steps) - 1)
+        column = min(
+            np.searchsorted(sample.plan.schedule.record_steps, step or np.inf),
+            len(sample.plan.schedule.record_steps) - 1,
+        )
         gaps = [sample.series(name, initial="random") - sample.series(name, initial="segregated") for name in names]
         return float(np.nanmax(np.abs(gaps)[..., column]))
 
@@ -145,7 +150,8 @@ def tipping_point(move_rates: str, pick: Callable[[list[float]], float]) -> Stat
 def move_rate_that_protects(tolerance: str) -> Statistic:
     """The lowest m from which most replicas stay integrated at this F."""
     return lambda sample: first(
-        sample.parameter("move_rate", tolerance=tolerance), from_here_on(sample.final("stop_share", tolerance=tolerance) <= 0.5)
+        sample.parameter("move_rate", tolerance=tolerance),
+        from_here_on(sample.final("stop_share", tolerance=tolerance) <= 0.5),
     )
 
 

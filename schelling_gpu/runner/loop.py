@@ -87,7 +87,7 @@ class Run:
             except (KeyboardInterrupt, Exception):
                 self.rescue()
                 raise
-        self.saver.save()
+        self.saver.save_all()
 
     def done(self, total: int) -> float:
         return total - self.unfinished + sum(self.steps_taken.values()) / (self.plan.steps + 1)
@@ -98,8 +98,7 @@ class Run:
             if (replica := self.supply.peek()) and (room := self.pool.room(replica, self.supply.remaining)):
                 self.pool.submit(self.supply.take(room, hurry=lambda: bool(self.signals.received)))
                 continue
-            self.saver.save_if_due()
-            if outcome := self.pool.collect(POLL_SECONDS):
+            if not self.saver.save_if_due() and (outcome := self.pool.collect(POLL_SECONDS)):
                 self.accept(outcome)
             show_progress()
 
@@ -127,5 +126,5 @@ class Run:
         with suppress(OSError):
             self.saver.writer.close()
             self.saver.journal.delete(["*.tmp"])  # makes room on a full disk
-            self.saver.save(journal_only=True)
+            self.saver.save_all(journal_only=True)
             self.saver.checkpoint(list(self.supply.waiting), at_once=True)

@@ -1,7 +1,6 @@
 """Get the work that comes back onto the disk, soon and in files of a sensible size."""
 
 import time
-from collections import defaultdict
 
 from schelling_gpu.model.replica import Replica
 from schelling_gpu.store.journal import Journal, Place
@@ -29,21 +28,32 @@ class Saver:
         self.origins[origin] = None
         self.checkpoint_due.pop(replica.place, None)
 
-    def save_if_due(self) -> None:
-        if self.unsaved_bytes >= PART_BYTES or time.monotonic() >= self.part_due:
-            self.save()
+    def save_if_due(self) -> bool:
+        due = self.unsaved_bytes >= PART_BYTES or time.monotonic() >= self.part_due
+        if due:
+            self.save_part()
+        return due
 
-    def save(self, journal_only: bool = False) -> None:
-        """The result file is filled alongside the journal, so that little is left to do at the end."""
-        by_size = defaultdict(list)
-        for replica in sorted(self.unsaved, key=lambda replica: replica.place):
-            by_size[replica.size].append(replica)
-        parts = [gather(replicas, self.writer.plan.points.most_classes) for replicas in by_size.values()]
-        for results in parts:
+    def save_all(self, journal_only: bool = False) -> None:
+        while self.unsaved:
+            self.save_part(journal_only)
+
+    def save_part(self, journal_only: bool = False) -> None:
+        """Save the oldest replicas of one size. The result file is filled alongside, so little is left for the end."""
+        if self.unsaved:
+            first = self.unsaved[0]
+            alike = [replica for replica in self.unsaved if replica.size == first.size][
+                : PART_BYTES // first.nbytes + 1
+            ]
+            results = gather(sorted(alike, key=lambda replica: replica.place), self.writer.plan.points.most_classes)
             self.journal.save_part(results, list(self.origins))
-        self.unsaved, self.unsaved_bytes, self.part_due = [], 0, time.monotonic() + PART_SECONDS
-        for results in () if journal_only else parts:
-            self.writer.write(results, list(self.origins))
+            saved = set(alike)
+            self.unsaved = [replica for replica in self.unsaved if replica not in saved]
+            self.unsaved_bytes -= sum(replica.nbytes for replica in alike)
+            if not journal_only:
+                self.writer.write(results, list(self.origins))
+        if not self.unsaved or self.unsaved_bytes >= PART_BYTES:
+            self.part_due = time.monotonic() + PART_SECONDS
 
     def checkpoint(self, paused: list[Replica], at_once: bool = False) -> None:
         """Save those that have been running for long, or with `at_once` all that have begun."""

@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -21,6 +22,7 @@ from schelling_gpu.version import __version__
 
 CHUNK_LIMITS = {"point": 1, "replica": 32, "step": 128, "snapshot_step": 1}
 GZIP_LEVEL = 1
+SNAPSHOTS = ("color", "tolerance_class")
 Origin = tuple[str, str]  # a backend's name and its device
 
 
@@ -54,7 +56,7 @@ class ResultWriter:
 
     def create_variable(self, name: str) -> Any:
         variable = VARIABLES[name]
-        names, is_snapshot = ("point", "replica", *variable.dimensions), "y" in variable.dimensions
+        names, is_snapshot = ("point", "replica", *variable.dimensions), name in SNAPSHOTS
         most = CHUNK_LIMITS | ({"replica": 1} if is_snapshot else {})
         return self.create(
             name,
@@ -69,15 +71,21 @@ class ResultWriter:
     def write(self, results: Results, origins: list[Origin]) -> None:
         points, replicas = results["point"], results["replica"]
         ends = [*np.flatnonzero((np.diff(points) != 0) | (np.diff(replicas) != 1)) + 1, len(points)]
-        with self.checked():
+        with self.checked(), ThreadPoolExecutor(len(SNAPSHOTS)) as helpers:
+            deflated = {
+                name: helpers.submit(deflate, padded(results[name], self.datasets[name], MISSING)) for name in SNAPSHOTS
+            }
             for name, dataset in self.datasets.items():
-                # Classes that a point lacks have made no moves, and cells that it lacks are MISSING.
-                rows = padded(results[name], dataset, 0 if name == "moves_by_class" else MISSING)
-                if "y" in VARIABLES[name].dimensions:
-                    write_snapshots(dataset, points, replicas, rows)
-                    continue
-                for start, end in zip([0, *ends], ends, strict=False):
-                    dataset[points[start], replicas[start] : replicas[end - 1] + 1] = rows[start:end]
+                if name in SNAPSHOTS:
+                    for point, replica, chunks in zip(
+                        points.tolist(), replicas.tolist(), deflated[name].result(), strict=True
+                    ):
+                        for index, chunk in enumerate(chunks):
+                            dataset.id.write_direct_chunk((point, replica, index, 0, 0), chunk)
+                else:
+                    rows = padded(results[name], dataset, 0)  # classes that a point lacks have made no moves
+                    for start, end in zip([0, *ends], ends, strict=False):
+                        dataset[points[start], replicas[start] : replicas[end - 1] + 1] = rows[start:end]
         for name, steps in self.stall_and_stop.items():
             steps[points, replicas] = results[name]
         self.finished[points, replicas] = True
@@ -154,10 +162,11 @@ def padded(rows: np.ndarray, dataset: Any, fill: int) -> np.ndarray:
     return np.pad(rows, [(0, 0), *lacking], constant_values=fill) if any(map(any, lacking)) else rows
 
 
-def write_snapshots(dataset: Any, points: np.ndarray, replicas: np.ndarray, rows: np.ndarray) -> None:
-    """A snapshot is one chunk. Run-length deflate packs these few values as well as a full search, and faster."""
-    for point, replica, snapshots in zip(points.tolist(), replicas.tolist(), rows, strict=True):
-        for index, snapshot in enumerate(snapshots):
-            deflate = zlib.compressobj(GZIP_LEVEL, strategy=zlib.Z_RLE)
-            chunk = deflate.compress(snapshot.tobytes()) + deflate.flush()
-            dataset.id.write_direct_chunk((point, replica, index, 0, 0), chunk)
+def deflate(rows: np.ndarray) -> list[list[bytes]]:
+    """Each snapshot as one chunk. Run-length deflate packs these few values as well as a full search, and faster."""
+
+    def chunk(snapshot: np.ndarray) -> bytes:
+        packer = zlib.compressobj(GZIP_LEVEL, strategy=zlib.Z_RLE)
+        return packer.compress(snapshot.tobytes()) + packer.flush()
+
+    return [list(map(chunk, snapshots)) for snapshots in rows]

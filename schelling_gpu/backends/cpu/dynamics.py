@@ -6,51 +6,63 @@ that some vacancy may offer. The turns of all others would change nothing.
 
 from schelling_gpu.backends.cpu.engine import Engine
 from schelling_gpu.backends.cpu.indices import one_neighbor
+from schelling_gpu.backends.cpu.intrinsics import either
 from schelling_gpu.backends.cpu.jit import called, inlined, pasted
 from schelling_gpu.backends.cpu.neighborhoods import count_all_neighbors, level_at, need_at, shift_window, wanted_level
 from schelling_gpu.backends.cpu.queue import NOBODY, cell_of, enqueue, is_ahead, next_turn, open_queue, set_bit, turn_of
-from schelling_gpu.backends.cpu.streams import CANDIDATES, ORDER, RESTLESS, candidate_slot, open_stream, restless_gap
+from schelling_gpu.backends.cpu.streams import CANDIDATES, ORDER, RESTLESS, candidate_slots, open_stream, restless_gap
 from schelling_gpu.backends.cpu.watchlist import admit_hopeful, anyone_hopeful, review, set_alarm, unwatch
 from schelling_gpu.model.grid import BLUE, GREEN, VACANT
 from schelling_gpu.model.levels import EMPTY
+from schelling_gpu.model.rules import UNREACHABLE
 from schelling_gpu.model.schedule import NONE
 from schelling_gpu.model.streams import LONG_GAP
 
-GLANCES = 3  # candidates judged at once, since a branch on each would be a coin toss
-GLANCE_ROUNDS = 2
+GLANCES = 4  # candidates judged at once, since a branch on each would be a coin toss
+EARLY_ATTEMPTS = 4 * GLANCES
+
+
+@inlined
+def offered_at(engine: Engine, slot: int, color: int) -> int:
+    return level_at(engine, engine.vacancies[slot], color)
 
 
 @called
 def refresh_best(engine: Engine, color: int) -> None:
     """Make `best` exact. Moves only ever raise it."""
-    bound, best = engine.best[color], EMPTY
+    if not engine.vacancy_count:
+        return
+    bound = engine.best[color]
+    if offered_at(engine, engine.vacated_slot, color) == bound:
+        engine.best_slot[color] = engine.vacated_slot
+    if offered_at(engine, engine.best_slot[color], color) == bound:
+        return
+    best = 0
     for slot in range(engine.vacancy_count):
-        level = level_at(engine, engine.vacancies[slot], color)
-        if level == bound:
-            return
-        best = max(best, level)
-    engine.best[color] = best
+        best = max(best, offered_at(engine, slot, color) << 32 | slot)
+    engine.best[color], engine.best_slot[color] = best >> 32, best & 0xFFFFFFFF
 
 
 @called
 def queue_restless(engine: Engine, stream: int) -> None:
-    restless = number = 0
-    gap = restless_gap(stream, number, engine.gap_table)
-    cell = gap
-    while cell < engine.cells:
+    restless = number = cell = 0
+    while True:
+        gap = 0 if engine.all_restless else restless_gap(stream, number, engine.gap_table)
+        cell += gap
+        if cell >= engine.cells:
+            break
         engine.scratch[restless] = turn_of(engine, cell) | 1
         restless += (gap != LONG_GAP) & (engine.color[cell] != VACANT)
         cell += gap != LONG_GAP
         number += 1
-        gap = restless_gap(stream, number, engine.gap_table)
-        cell += gap
     for index in range(restless):
         enqueue(engine, engine.scratch[index])
 
 
 @inlined
-def draw_candidate(engine: Engine, home: int, attempt: int) -> int:
-    return candidate_slot(engine.candidate_stream, home, attempt, engine.cells, engine.vacancy_count)
+def draw_slots(engine: Engine, home: int, attempt: int) -> tuple[int, int]:
+    """The slots of an even attempt and of the next."""
+    return candidate_slots(engine.candidate_stream, home, attempt >> 1, engine.cells, engine.vacancy_count)
 
 
 @called
@@ -63,33 +75,38 @@ def search_all(engine: Engine, home: int, color: int, wanted: int, need: int) ->
         engine.wasted = 0
         refresh_best(engine, color)
     unbeatable = min(need, engine.best[color])
+    if wanted > unbeatable:
+        return NONE
     engine.searches += 1
     this_search, chosen, attempt, unseen = engine.searches, NONE, 0, engine.candidates
-    while unseen and wanted <= unbeatable:
-        slot = draw_candidate(engine, home, attempt)
-        level = level_at(engine, engine.vacancies[slot], color)
-        if level >= wanted:
-            if level >= unbeatable:
-                return slot
-            chosen, wanted = slot, level + 1
-        unseen -= engine.last_seen[slot] != this_search
-        engine.last_seen[slot] = this_search
-        attempt += 1
-    return chosen
+    while True:
+        for slot in draw_slots(engine, home, attempt):
+            level = offered_at(engine, slot, color)
+            if level >= wanted:
+                if level >= unbeatable:
+                    return slot
+                chosen, wanted = slot, level + 1
+            unseen -= engine.last_seen[slot] != this_search
+            if not unseen:
+                return chosen
+            engine.last_seen[slot] = this_search
+        attempt += 2
 
 
 @inlined
 def search(engine: Engine, home: int, color: int, wanted: int, need: int) -> int:
-    """Mostly an early candidate cannot be beaten, and then repeats need no counting."""
-    unbeatable = min(need, engine.best[color])
-    if engine.candidates >= GLANCES * GLANCE_ROUNDS:
-        for first in range(0, GLANCES * GLANCE_ROUNDS, GLANCES):
-            chosen = NONE
-            for glance in range(GLANCES):
-                slot = draw_candidate(engine, home, first + GLANCES - 1 - glance)
-                chosen = slot if level_at(engine, engine.vacancies[slot], color) >= unbeatable else chosen
-            if chosen != NONE:
-                return chosen
+    """Mostly an early candidate satisfies, and then repeats need no counting."""
+    attempt = 0
+    while engine.best[color] >= need and attempt + GLANCES <= min(EARLY_ATTEMPTS, engine.candidates):
+        first, second = draw_slots(engine, home, attempt)
+        third, fourth = draw_slots(engine, home, attempt + 2)
+        chosen = either(offered_at(engine, fourth, color) >= need, fourth, NONE)
+        chosen = either(offered_at(engine, third, color) >= need, third, chosen)
+        chosen = either(offered_at(engine, second, color) >= need, second, chosen)
+        chosen = either(offered_at(engine, first, color) >= need, first, chosen)
+        if chosen != NONE:
+            return chosen
+        attempt += GLANCES
     return search_all(engine, home, color, wanted, need)
 
 
@@ -121,6 +138,7 @@ def admit_all_hopeful(engine: Engine) -> None:
 def move(engine: Engine, home: int, slot: int, color: int, need: int) -> None:
     destination, tolerance_class = engine.vacancies[slot], engine.tolerance_class[home]
     engine.vacancies[slot] = home
+    engine.vacated_slot = slot
     engine.color[destination], engine.color[home] = color, VACANT
     engine.tolerance_class[destination], engine.tolerance_class[home] = tolerance_class, 0
     set_bit(engine.is_served, destination)
@@ -164,7 +182,8 @@ def begin_step(engine: Engine) -> None:
     open_queue(engine)
     if engine.restless_per_step:
         queue_restless(engine, open_stream(progress.key, progress.step, RESTLESS))
-    engine.admitted[BLUE] = engine.admitted[GREEN] = EMPTY
+    # At m = 1 everyone is in the queue.
+    engine.admitted[BLUE] = engine.admitted[GREEN] = UNREACHABLE if engine.all_restless else EMPTY
     admit_all_hopeful(engine)
 
 

@@ -23,7 +23,7 @@ from schelling_gpu.model.levels import levels, window_cells
 from schelling_gpu.model.replica import ARRAYS, PROGRESS, Replica
 from schelling_gpu.model.schedule import PAUSE, STOP, Schedule
 
-BUCKETS_PER_TURN = 4
+BUCKETS_PER_TURN = 2
 FEWEST_BUCKETS = 64
 
 
@@ -36,6 +36,7 @@ class Engine(Struct):
     vacancy_count: int
     candidates: int
     restless_per_step: int
+    all_restless: int
     lowest_restless_need: Int32s
     need: Int32s
     gap_table: Uint64s
@@ -75,10 +76,12 @@ class Engine(Struct):
     last_seen: Int64s  # by vacancy slot: the search that drew it last
     scratch: Int64s  # turns
     best: Int64s  # by color: no vacancy offers a higher level
+    best_slot: Int64s  # by color: where `best` was last found
     admitted: Int64s  # by color: all who want at most this level are in the queue
     order_stream: Uint64 = 0
     candidate_stream: Uint64 = 0
     wasted: int = 0  # candidates drawn in vain since `best` was exact
+    vacated_slot: int = 0  # by the last move
     searches: int = 0
     work: int = 0  # roughly in turns
     prepared: int = 0
@@ -134,6 +137,7 @@ def make_engine(replica: Replica, schedule: Schedule, budget: int) -> Engine:
         last_seen=np.zeros(len(replica.vacancies), np.int64),
         scratch=np.empty(cells + 1, np.int64),
         best=np.zeros(3, np.int64),
+        best_slot=np.zeros(3, np.int64),
         admitted=np.zeros(3, np.int64),
         turns=np.empty(cells + 1, np.int64),
         links=np.zeros(cells + 1 + most_buckets, np.int32),

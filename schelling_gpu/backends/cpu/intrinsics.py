@@ -1,9 +1,11 @@
 """Machine operations that numba lacks, in portable LLVM IR. No instruction set is assumed."""
 
+from functools import reduce
 from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 LANES = 8  # cells in one row operation
@@ -32,6 +34,18 @@ def lowest_bit(_: Any, word: Any) -> Any:
         return builder.cttz(arguments[0], I1(1))
 
     return types.int64(types.int64), generate
+
+
+@intrinsic
+def either(_: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
+    """A choice that stays free of branches, for conditions that no processor can predict."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        chosen = builder.select(*arguments)
+        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return chosen
+
+    return types.int64(types.boolean, types.int64, types.int64), generate
 
 
 @intrinsic
@@ -70,39 +84,70 @@ def scan_range(_: Any, values: Any, start: Any, low: Any, count: Any) -> Any:
     return types.int64(values, *[types.int64] * 3), generate
 
 
+def shifted_margins(
+    builder: Any, counts: Any, alarms: Any, start: Any, lanes: Any, change: Any, vacancy_alarm: Any
+) -> Any:
+    """Add `change` to the counts of the cells from `start` on that have a bit in `lanes`, and return all margins.
+
+    Counts and alarms are pairs of 16-bit numbers, and a cell's margin is their dot product. Its alarm goes
+    off when that is not positive. An alarm of zero marks a vacancy and stands for `vacancy_alarm`.
+    """
+    zeros = ir.Constant(ROW, [0] * LANES)
+    counts, alarms = (vector_at(builder, base, start, LANES) for base in (counts, alarms))
+    lanes, change, vacancy_alarm = (broadcast(builder, value, LANES) for value in (lanes, change, vacancy_alarm))
+
+    def halves(row: Any) -> Any:
+        return builder.sext(builder.bitcast(row, ir.VectorType(I16, 2 * LANES)), ir.VectorType(I32, 2 * LANES))
+
+    def every_other(values: Any, first: int) -> Any:
+        return builder.shuffle_vector(values, values, ir.Constant(ROW, list(range(first, 2 * LANES, 2))))
+
+    lane_bits = builder.and_(lanes, ir.Constant(ROW, [1 << lane for lane in range(LANES)]))
+    changes = builder.select(builder.icmp_signed("!=", lane_bits, zeros), change, zeros)
+    new_counts = builder.add(builder.load(counts, align=4), changes)
+    builder.store(new_counts, counts, align=4)
+
+    weights = builder.load(alarms, align=4)
+    weights = builder.select(builder.icmp_signed("==", weights, zeros), vacancy_alarm, weights)
+    products = builder.mul(halves(new_counts), halves(weights))
+    return builder.add(every_other(products, 0), every_other(products, 1))
+
+
+def ringing_bits(builder: Any, margins: Any, lanes: Any) -> Any:
+    ringing = builder.icmp_signed("<=", margins, ir.Constant(ROW, [0] * LANES))
+    return builder.and_(builder.zext(builder.bitcast(ringing, ir.IntType(LANES)), I64), lanes)
+
+
 @intrinsic
 def shift_row(_: Any, counts: Any, alarms: Any, start: Any, lanes: Any, change: Any, vacancy_alarm: Any) -> Any:
-    """Add `change` to the counts of up to LANES cells, and return a bit for each whose alarm goes off.
-
-    `lanes` has a bit for each cell to change, from `start` on. Counts and alarms are pairs of 16-bit
-    numbers, and an alarm goes off when their dot product is not positive. An alarm of zero marks a
-    vacancy and stands for `vacancy_alarm`.
-    """
+    """Shift up to LANES cells as in `shifted_margins`, and return a bit for each whose alarm goes off."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        counts, alarms, start, lanes, change, vacancy_alarm = arguments
-        zeros = ir.Constant(ROW, [0] * LANES)
-        counts, alarms = (vector_at(builder, base, start, LANES) for base in (counts, alarms))
-        each_lanes, change, vacancy_alarm = (
-            broadcast(builder, value, LANES) for value in (lanes, change, vacancy_alarm)
-        )
-
-        def halves(row: Any) -> Any:
-            return builder.sext(builder.bitcast(row, ir.VectorType(I16, 2 * LANES)), ir.VectorType(I32, 2 * LANES))
-
-        def every_other(values: Any, first: int) -> Any:
-            return builder.shuffle_vector(values, values, ir.Constant(ROW, list(range(first, 2 * LANES, 2))))
-
-        lane_bits = builder.and_(each_lanes, ir.Constant(ROW, [1 << lane for lane in range(LANES)]))
-        changes = builder.select(builder.icmp_signed("!=", lane_bits, zeros), change, zeros)
-        new_counts = builder.add(builder.load(counts, align=4), changes)
-        builder.store(new_counts, counts, align=4)
-
-        weights = builder.load(alarms, align=4)
-        weights = builder.select(builder.icmp_signed("==", weights, zeros), vacancy_alarm, weights)
-        products = builder.mul(halves(new_counts), halves(weights))
-        margins = builder.add(every_other(products, 0), every_other(products, 1))
-        ringing = builder.bitcast(builder.icmp_signed("<=", margins, zeros), ir.IntType(LANES))
-        return builder.and_(builder.zext(ringing, I64), lanes)
+        return ringing_bits(builder, shifted_margins(builder, *arguments), arguments[3])
 
     return types.int64(counts, alarms, *[types.int64] * 4), generate
+
+
+@intrinsic
+def shift_five_rows(
+    _: Any, counts: Any, alarms: Any, starts: Any, lanes: Any, middle: Any, change: Any, vacancy_alarm: Any
+) -> Any:
+    """The same for the rows at the first five `starts`, with LANES bits for each. The third has `middle` as its lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        counts, alarms, starts, lanes, middle, change, vacancy_alarm = arguments
+        starts = builder.bitcast(starts, I32.as_pointer())
+        rows = []
+        for row, own_lanes in enumerate([lanes, lanes, middle, lanes, lanes]):
+            start = builder.sext(builder.load(builder.gep(starts, [I64(row)])), I64)
+            rows.append((shifted_margins(builder, counts, alarms, start, own_lanes, change, vacancy_alarm), own_lanes))
+
+        # Alarms are rare, so one test of the lowest margins comes before the five that tell which they are.
+        lowest = reduce(lambda a, b: builder.select(builder.icmp_signed("<", a, b), a, b), [row[0] for row in rows])
+        bits = cgutils.alloca_once_value(builder, I64(0))
+        with builder.if_then(builder.icmp_signed("!=", ringing_bits(builder, lowest, lanes), I64(0)), likely=False):
+            each = [builder.shl(ringing_bits(builder, *row), I64(LANES * number)) for number, row in enumerate(rows)]
+            builder.store(reduce(builder.or_, each), bits)
+        return builder.load(bits)
+
+    return types.int64(counts, alarms, starts, *[types.int64] * 4), generate

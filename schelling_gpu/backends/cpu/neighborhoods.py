@@ -1,14 +1,15 @@
 """Each cell's blue and green neighbors, kept current. Reads beside kernels/neighborhoods.cuh."""
 
-from schelling_gpu.backends.cpu.indices import one_neighbor
-from schelling_gpu.backends.cpu.intrinsics import LANES, lowest_bit, shift_row
-from schelling_gpu.backends.cpu.jit import called, inlined
 from schelling_gpu.backends.cpu.engine import Engine
+from schelling_gpu.backends.cpu.indices import one_neighbor
+from schelling_gpu.backends.cpu.intrinsics import LANES, either, lowest_bit, shift_five_rows, shift_row
+from schelling_gpu.backends.cpu.jit import called, inlined
 from schelling_gpu.backends.cpu.structs import offset
 from schelling_gpu.model.grid import BLUE
 from schelling_gpu.model.levels import NO_FRIENDS
 
 PAPER_RADIUS = 2
+PAPER_ROW, PAPER_MIDDLE_ROW = 0b11111, 0b11011
 
 
 @inlined
@@ -38,21 +39,35 @@ def shift_window(engine: Engine, center: int, change: int, favored: int, ringing
     vacancy_alarm = engine.vacancy_alarms[2 * engine.best[favored] + favored - BLUE]
     y = center * engine.row_divider >> 40
     x = center - y * size
-    if (engine.radius != PAPER_RADIUS) | (x < PAPER_RADIUS) | (x >= size - PAPER_RADIUS):
+    if engine.radius != PAPER_RADIUS:
         return shift_any_window(engine, x, y, change, vacancy_alarm, ringing)
+    if PAPER_RADIUS <= x < size - PAPER_RADIUS:
+        return shift_strip(engine, x - PAPER_RADIUS, y, PAPER_ROW, PAPER_MIDDLE_ROW, change, vacancy_alarm, ringing)
+    return shift_across_seam(engine, x, y, change, vacancy_alarm, ringing)
 
-    # The paper's window, clear of the left and right edges, unrolls into five row operations.
-    counts, alarms = offset(engine.counts, x - PAPER_RADIUS), offset(engine.alarms, x - PAPER_RADIUS)
-    bits = 0
-    for row in range(2 * PAPER_RADIUS + 1):
-        lanes = 0b11011 if row == PAPER_RADIUS else 0b11111
-        bits |= shift_row(counts, alarms, engine.row_starts[y + row], lanes, change, vacancy_alarm) << LANES * row
+
+@inlined
+def shift_strip(
+    engine: Engine, column: int, y: int, lanes: int, middle: int, change: int, vacancy_alarm: int, ringing: int
+) -> int:
+    """The same for some columns of the paper's window, which has a vector operation of its own."""
+    counts, alarms, starts = offset(engine.counts, column), offset(engine.alarms, column), offset(engine.row_starts, y)
+    bits = shift_five_rows(counts, alarms, starts, lanes, middle, change, vacancy_alarm)
     while bits:
         bit = lowest_bit(bits)
-        engine.ringing[ringing] = engine.row_starts[y + bit // LANES] + x - PAPER_RADIUS + bit % LANES
+        engine.ringing[ringing] = starts[bit // LANES] + column + bit % LANES
         ringing += 1
         bits &= bits - 1
     return ringing
+
+
+@called
+def shift_across_seam(engine: Engine, x: int, y: int, change: int, vacancy_alarm: int, ringing: int) -> int:
+    column = either(x < PAPER_RADIUS, x + engine.size, x) - PAPER_RADIUS
+    width = engine.size - column
+    before = (1 << width) - 1
+    ringing = shift_strip(engine, column, y, before, PAPER_MIDDLE_ROW & before, change, vacancy_alarm, ringing)
+    return shift_strip(engine, 0, y, PAPER_ROW >> width, PAPER_MIDDLE_ROW >> width, change, vacancy_alarm, ringing)
 
 
 @called

@@ -5,11 +5,11 @@ queue take constant time. A turn is (order key << 32) + (cell << 1) + restless. 
 next node of each node, then the first node of each bucket. Node 0 ends every list.
 """
 
+from schelling_gpu.backends.cpu.engine import BUCKETS_PER_TURN, FEWEST_BUCKETS, Engine
 from schelling_gpu.backends.cpu.intrinsics import lowest_bit
 from schelling_gpu.backends.cpu.jit import inlined
-from schelling_gpu.backends.cpu.structs import Pointer
 from schelling_gpu.backends.cpu.streams import order_key
-from schelling_gpu.backends.cpu.engine import BUCKETS_PER_TURN, FEWEST_BUCKETS, Engine
+from schelling_gpu.backends.cpu.structs import Pointer
 
 NOBODY = 2**63 - 1
 

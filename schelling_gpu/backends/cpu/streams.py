@@ -36,8 +36,10 @@ def order_key(stream: uint64, cell: int) -> int64:
 
 
 @inlined
-def candidate_slot(stream: uint64, cell: int, attempt: int, cells: int, vacancies: int) -> int:
-    return below(splitmix(stream, attempt * cells + cell), vacancies)
+def candidate_slots(stream: uint64, cell: int, pair: int, cells: int, vacancies: int) -> tuple[int, int]:
+    """Those of attempts 2 × pair and 2 × pair + 1."""
+    bits = splitmix(stream, pair * cells + cell)
+    return below(bits, vacancies), below(bits * uint64(vacancies), vacancies)
 
 
 @inlined

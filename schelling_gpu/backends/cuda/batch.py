@@ -7,6 +7,7 @@ import cupy
 import numpy as np
 
 from schelling_gpu.backends.cuda.layout import BATCH, CARRY, NEIGHBORHOOD_BYTES
+from schelling_gpu.backends.cuda.packing import pack, unpack
 from schelling_gpu.model.levels import levels
 from schelling_gpu.model.replica import ARRAYS, Replica
 from schelling_gpu.model.schedule import Schedule
@@ -17,15 +18,11 @@ class DeviceBatch:
 
     def __init__(self, replicas: Sequence[Replica], schedule: Schedule, layout: np.ndarray) -> None:
         self.replicas = replicas
-        distinct_rules = {id(replica.rules): replica.rules for replica in replicas}
-        rules_index = {identity: index for index, identity in enumerate(distinct_rules)}
         self.host = {
             "levels": levels(replicas[0].radius).table,
             "pauses": schedule.pauses,
-            "rules": stack_padded(list(distinct_rules.values())),
-            "rules_index": np.array([rules_index[id(replica.rules)] for replica in replicas], np.int32),
             "carry": np.zeros(len(replicas), CARRY),
-            **{name: stack_padded([getattr(replica, name) for replica in replicas]) for name in ARRAYS},
+            **pack(replicas),
         }
         self.device = {name: upload(array) for name, array in self.host.items()}
         for name, row_bytes in scratch_bytes(layout).items():
@@ -39,10 +36,7 @@ class DeviceBatch:
         return self.host[name]
 
     def download(self) -> None:
-        for name, stacked in [(name, self.fetch(name)) for name in ARRAYS]:
-            for replica, row in zip(self.replicas, stacked, strict=True):
-                own = getattr(replica, name)
-                own[...] = row[..., : own.shape[-1]]
+        unpack({name: self.fetch(name) for name in ARRAYS}, self.replicas)
 
 
 def scratch_bytes(layout: np.ndarray) -> dict[str, int]:
@@ -51,15 +45,6 @@ def scratch_bytes(layout: np.ndarray) -> dict[str, int]:
         "workspace": int(layout["workspace_bytes"][0]),
         "neighborhoods": int(layout["cells"][0]) * NEIGHBORHOOD_BYTES,
     }
-
-
-def stack_padded(arrays: list[np.ndarray]) -> np.ndarray:
-    """Stack arrays that may differ in the length of their last axis."""
-    longest = max(array.shape[-1] for array in arrays)
-    stacked = np.zeros((len(arrays), *arrays[0].shape[:-1], longest), arrays[0].dtype)
-    for row, array in zip(stacked, arrays, strict=True):
-        row[..., : array.shape[-1]] = array
-    return stacked
 
 
 def as_bytes(array: np.ndarray) -> np.ndarray:

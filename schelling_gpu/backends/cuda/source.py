@@ -32,6 +32,7 @@ def constants(variant: layout.Variant) -> dict[str, int]:
     copied = {
         grid: "VACANT BLUE GREEN",
         levels: "EMPTY NO_FRIENDS",
+        rules: "UNREACHABLE",
         schedule: "NONE",
         streams: "GAMMA FIRST_MULTIPLIER SECOND_MULTIPLIER PURPOSE_SLOTS ORDER_KEY_SHIFT GAP_BITS GAP_OUTCOMES LONG_GAP",
         layout: "WARP TOP_ENTRIES MOST_TIERS NEIGHBORHOOD_BYTES",

@@ -1,0 +1,1 @@
+"""`doctor` and `bench`: does this machine run the model right, and how fast."""

@@ -1,0 +1,88 @@
+"""Time the backends on named workloads. Starts, indices and copies count; writing the file does not."""
+
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import count, islice
+from typing import Any
+
+import numpy as np
+
+from schelling_gpu.backends.check import check_against_reference, check_before_sweep
+from schelling_gpu.backends.choice import Choice, choose_backends
+from schelling_gpu.backends.protocol import Backend
+from schelling_gpu.diagnostics.doctor import SMALL_CASES
+from schelling_gpu.errors import UserError
+from schelling_gpu.model.replica import Replica
+from schelling_gpu.runner.pools import LocalPool
+from schelling_gpu.runner.request import Machine
+from schelling_gpu.runner.supply import geometries, starter
+from schelling_gpu.spec.options import choose
+from schelling_gpu.spec.plan import Plan, make_plan
+
+WORKLOADS: dict[str, dict[str, Any]] = {
+    "calm": {"tolerance": "8/24"},
+    "stuck": {"f1": "3/24", "f2": "21/24"},
+    "restless": {"tolerance": "8/24", "move_rate": 1, "steps": 500},
+    "wide": {"f1": 0, "f2": "20/24", "size": 100, "radius": 4, "candidates": 120, "steps": 5000},
+    "large": {"tolerance": "8/24", "size": 1000, "steps": 50, "record_every": 50},
+    "figure11": {"f1": "0:1:1/24", "f2": "0:1:1/24", "triangle": True},
+}
+LONGEST_SECONDS = 3600
+REPLICAS_PER_POINT = 30
+
+
+def bench(names: Sequence[str], seconds: float, machine_options: Mapping[str, Any]) -> Iterator[str]:
+    if not 0 < seconds <= LONGEST_SECONDS:
+        raise UserError(f"seconds: {seconds:g} is out of range. Use a number above 0, up to {LONGEST_SECONDS}.")
+    chosen = [choose(name, WORKLOADS, "workload") for name in names] or list(WORKLOADS)
+    plans = {name: make_plan({**WORKLOADS[name], "seed": 1}) for name in chosen}
+    choices = available(Machine.parse(machine_options))
+    yield from (f"Backend: {choice}." for choice in choices)
+
+    check_against_reference(choose_backends("cpu").backends[0], SMALL_CASES, steps=5)
+    for backend in (backend for choice in choices for backend in choice.backends):
+        check_before_sweep(backend, {geometry for plan in plans.values() for geometry in geometries(plan)})
+    with_gpu = any(choice.backends[0].name == "cuda" for choice in choices)
+    yield f"The CPU engine agrees with the plain reference{', and the GPU with the CPU engine' * with_gpu}."
+
+    yield f"{'workload':<10}{'backend':<9}{'steps':>8}{'replicas':>10}{'replicas/s':>12}{'agent-turns/s':>15}"
+    for name, plan in plans.items():
+        for choice in choices:
+            replicas, elapsed = time_workload(plan, choice.backends, seconds)
+            rate = replicas / elapsed
+            turns = rate * plan.steps * int(plan.points[0].head_counts.sum())
+            yield f"{name:<10}{choice.backends[0].name:<9}{plan.steps:>8,}{replicas:>10,}{rate:>12,.2f}{turns:>15.3g}"
+
+
+def available(machine: Machine) -> list[Choice]:
+    choice = machine.choose()
+    also_cpu = machine.backend == "auto" and choice.backends[0].name != "cpu"
+    return (
+        [Choice(choose_backends("cpu", machine.threads).backends, "for comparison"), choice] if also_cpu else [choice]
+    )
+
+
+def time_workload(plan: Plan, backends: Sequence[Backend], seconds: float) -> tuple[int, float]:
+    """Start replicas for `seconds`, and finish all of them. Returns their number and the time."""
+    start, pool = starter(plan), LocalPool(backends, plan.schedule)
+    example, points = start((0, 0)), np.random.default_rng(0).permutation(len(plan.points)).tolist()
+    # Points come in a shuffled order, so that a short run is a fair sample. A GPU gets them as in a real sweep.
+    together = min(REPLICAS_PER_POINT, backends[0].batch_size(example, plan.schedule))
+    fresh = (start((points[number // together % len(points)], number)) for number in count())
+    paused: list[Replica] = []
+    started, finished = time.perf_counter(), 0
+    try:
+        while (
+            (starting := time.perf_counter() - started < seconds or not finished + pool.busy + len(paused))
+            or paused
+            or pool.busy
+        ):
+            if (starting or paused) and (room := pool.room(example, 2**31)):
+                batch, paused = paused[:room], paused[room:]
+                pool.submit(batch + list(islice(fresh, room - len(batch) if starting else 0)))
+            elif outcome := pool.collect(0.05):
+                paused += [replica for replica in outcome.replicas if not replica.finished]
+                finished += sum(replica.finished for replica in outcome.replicas)
+    finally:
+        pool.close()
+    return finished, time.perf_counter() - started

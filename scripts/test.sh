@@ -1,0 +1,8 @@
+#!/usr/bin/env bash
+# Install into .venv, then lint, check types and test. Arguments go to pytest.
+set -euo pipefail
+source "$(dirname "$0")/setup.sh" test
+ruff check .
+ruff format --check .
+mypy
+pytest --numprocesses auto --maxprocesses 8 "$@"
