@@ -39,7 +39,10 @@ def refresh_best(engine: Engine, color: int) -> None:
         return
     best = 0
     for slot in range(engine.vacancy_count):
-        best = max(best, offered_at(engine, slot, color) << 32 | slot)
+        level = offered_at(engine, slot, color)
+        best = max(best, level << 32 | slot)
+        if level == bound:
+            break
     engine.best[color], engine.best_slot[color] = best >> 32, best & 0xFFFFFFFF
 
 
@@ -162,10 +165,9 @@ def take_turn(engine: Engine, home: int, restless: int) -> None:
     color, need = engine.color[home], need_at(engine, home)
     wanted = need
     if engine.entries[home]:
-        level = level_at(engine, home, color)
-        wanted = wanted_level(level, need)
-        if color * engine.level_count + wanted != engine.wishes[engine.entries[home]] or level >= need:
-            review(engine, home)
+        if engine.wishes[engine.entries[home]] > color * engine.level_count + engine.best[color]:
+            return
+        wanted = review(engine, home) or need
     if (engine.entries[home] | restless) and wanted <= engine.best[color]:
         slot = search(engine, home, color, wanted, need)
         if slot != NONE:

@@ -7,7 +7,7 @@ import numba
 import numpy as np
 
 from schelling_gpu.backends.cpu.indices import Meter, make_meter, measure
-from schelling_gpu.backends.cpu.intrinsics import LANES, SCAN_LANES
+from schelling_gpu.backends.cpu.intrinsics import LANES
 from schelling_gpu.backends.cpu.structs import (
     Float64s,
     Int8s,
@@ -131,7 +131,7 @@ def make_engine(replica: Replica, schedule: Schedule, budget: int) -> Engine:
         alarms=np.zeros(cells + LANES, np.int32),
         ringing=np.empty(2 * window_cells(replica.radius), np.int32),
         watched=np.empty(cells + 1, np.int32),
-        wishes=np.zeros(cells + 1 + SCAN_LANES, np.int32),
+        wishes=np.zeros(cells + 1 + LANES, np.int32),
         entries=np.zeros(cells, np.int32),
         is_served=np.zeros(cells // 64 + 1, np.int64),
         last_seen=np.zeros(len(replica.vacancies), np.int64),

@@ -8,11 +8,12 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-LANES = 8  # cells in one row operation
-SCAN_LANES = 32  # values in one scan
+# Cells in one operation. Wider vectors would lower the clock of many Intel processors by a fifth.
+LANES = 8
 
 I1, I16, I32, I64, I128 = (ir.IntType(bits) for bits in (1, 16, 32, 64, 128))
 ROW = ir.VectorType(I32, LANES)
+ZEROS = ir.Constant(ROW, [0] * LANES)
 
 
 @intrinsic
@@ -59,27 +60,27 @@ def below(_: Any, bits: Any, limit: Any) -> Any:
     return types.int64(types.uint64, types.int64), generate
 
 
-def broadcast(builder: Any, value: Any, lanes: int) -> Any:
-    zeros = ir.Constant(ir.VectorType(I32, lanes), [0] * lanes)
-    first = builder.insert_element(zeros, builder.trunc(value, I32), I32(0))
-    return builder.shuffle_vector(first, first, zeros)
+def broadcast(builder: Any, value: Any) -> Any:
+    first = builder.insert_element(ZEROS, builder.trunc(value, I32), I32(0))
+    return builder.shuffle_vector(first, first, ZEROS)
 
 
-def vector_at(builder: Any, base: Any, start: Any, lanes: int) -> Any:
-    first = builder.gep(builder.bitcast(base, I32.as_pointer()), [start])
-    return builder.bitcast(first, ir.VectorType(I32, lanes).as_pointer())
+def vector_at(builder: Any, base: Any, start: Any) -> Any:
+    return builder.bitcast(builder.gep(builder.bitcast(base, I32.as_pointer()), [start]), ROW.as_pointer())
+
+
+def lane_bits(builder: Any, flags: Any) -> Any:
+    return builder.zext(builder.bitcast(flags, ir.IntType(LANES)), I64)
 
 
 @intrinsic
 def scan_range(_: Any, values: Any, start: Any, low: Any, count: Any) -> Any:
-    """A bit for each of SCAN_LANES values from `start` on that lies in low..low+count-1."""
+    """A bit for each of LANES values from `start` on that lies in low..low+count-1."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         values, start, low, count = arguments
-        loaded = builder.load(vector_at(builder, values, start, SCAN_LANES), align=4)
-        above_low = builder.sub(loaded, broadcast(builder, low, SCAN_LANES))
-        inside = builder.icmp_unsigned("<", above_low, broadcast(builder, count, SCAN_LANES))
-        return builder.zext(builder.bitcast(inside, ir.IntType(SCAN_LANES)), I64)
+        above_low = builder.sub(builder.load(vector_at(builder, values, start), align=4), broadcast(builder, low))
+        return lane_bits(builder, builder.icmp_unsigned("<", above_low, broadcast(builder, count)))
 
     return types.int64(values, *[types.int64] * 3), generate
 
@@ -92,9 +93,8 @@ def shifted_margins(
     Counts and alarms are pairs of 16-bit numbers, and a cell's margin is their dot product. Its alarm goes
     off when that is not positive. An alarm of zero marks a vacancy and stands for `vacancy_alarm`.
     """
-    zeros = ir.Constant(ROW, [0] * LANES)
-    counts, alarms = (vector_at(builder, base, start, LANES) for base in (counts, alarms))
-    lanes, change, vacancy_alarm = (broadcast(builder, value, LANES) for value in (lanes, change, vacancy_alarm))
+    counts, alarms = (vector_at(builder, base, start) for base in (counts, alarms))
+    lanes, change, vacancy_alarm = (broadcast(builder, value) for value in (lanes, change, vacancy_alarm))
 
     def halves(row: Any) -> Any:
         return builder.sext(builder.bitcast(row, ir.VectorType(I16, 2 * LANES)), ir.VectorType(I32, 2 * LANES))
@@ -102,20 +102,19 @@ def shifted_margins(
     def every_other(values: Any, first: int) -> Any:
         return builder.shuffle_vector(values, values, ir.Constant(ROW, list(range(first, 2 * LANES, 2))))
 
-    lane_bits = builder.and_(lanes, ir.Constant(ROW, [1 << lane for lane in range(LANES)]))
-    changes = builder.select(builder.icmp_signed("!=", lane_bits, zeros), change, zeros)
+    chosen = builder.and_(lanes, ir.Constant(ROW, [1 << lane for lane in range(LANES)]))
+    changes = builder.select(builder.icmp_signed("!=", chosen, ZEROS), change, ZEROS)
     new_counts = builder.add(builder.load(counts, align=4), changes)
     builder.store(new_counts, counts, align=4)
 
     weights = builder.load(alarms, align=4)
-    weights = builder.select(builder.icmp_signed("==", weights, zeros), vacancy_alarm, weights)
+    weights = builder.select(builder.icmp_signed("==", weights, ZEROS), vacancy_alarm, weights)
     products = builder.mul(halves(new_counts), halves(weights))
     return builder.add(every_other(products, 0), every_other(products, 1))
 
 
 def ringing_bits(builder: Any, margins: Any, lanes: Any) -> Any:
-    ringing = builder.icmp_signed("<=", margins, ir.Constant(ROW, [0] * LANES))
-    return builder.and_(builder.zext(builder.bitcast(ringing, ir.IntType(LANES)), I64), lanes)
+    return builder.and_(lane_bits(builder, builder.icmp_signed("<=", margins, ZEROS)), lanes)
 
 
 @intrinsic

@@ -6,7 +6,7 @@ modest and watched agents may be satisfied. That costs a turn that changes nothi
 """
 
 from schelling_gpu.backends.cpu.engine import Engine
-from schelling_gpu.backends.cpu.intrinsics import SCAN_LANES, lowest_bit, scan_range
+from schelling_gpu.backends.cpu.intrinsics import LANES, lowest_bit, scan_range
 from schelling_gpu.backends.cpu.jit import called, inlined
 from schelling_gpu.backends.cpu.neighborhoods import level_at, need_at, wanted_level
 from schelling_gpu.backends.cpu.queue import enqueue, is_ahead, turn_of
@@ -51,9 +51,11 @@ def admit_hopeful(engine: Engine, color: int) -> None:
     """Queue the agents of one color whose wish `best` has come to meet."""
     admitted, best = engine.admitted[color], engine.best[color]
     engine.admitted[color] = best
-    ahead = 0
-    for start in range(1, engine.watched_count + 1, SCAN_LANES):
-        bits = scan_range(engine.wishes, start, color * engine.level_count + admitted + 1, best - admitted)
+    ahead, end, lowest_wish = 0, engine.watched_count + 1, color * engine.level_count + admitted + 1
+    for start in range(1, end, 64):
+        bits = 0
+        for first in range(0, min(64, end - start), LANES):
+            bits |= scan_range(engine.wishes, start + first, lowest_wish, best - admitted) << first
         while bits:
             turn = turn_of(engine, engine.watched[start + lowest_bit(bits)])
             engine.scratch[ahead] = turn
