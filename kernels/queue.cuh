@@ -9,6 +9,7 @@ constexpr int NOBODY = -1;
 
 DEVICE void open_queue(Engine& engine) {
     engine.now = -1;
+    __syncwarp();  // lanes may still be reading these for the last turn
     warp_fill(engine.restless(), 0, engine.layout.cell_words);
     warp_fill(engine.arrived(), 0, engine.layout.cell_words);
     __syncwarp();

@@ -33,7 +33,8 @@ def check_against_cpu(backend: Backend, points: Sequence[Point], steps: int) -> 
             if not np.array_equal(getattr(one, name), getattr(other, name), equal_nan=True):
                 raise RunError(
                     f"{backend.device} and the CPU engine differ in {name} on a test replica of size {point.size} and "
-                    f"radius {point.radius}. Use --backend cpu, and report this with the output of `schelling-gpu doctor`."
+                    f"radius {point.radius}. Use --backend cpu, and report this with the output of "
+                    "`schelling-gpu doctor`."
                 )
 
 

@@ -68,6 +68,8 @@ def count_gpus() -> int:
     except ImportError as error:
         missing = isinstance(error, ModuleNotFoundError) and error.name == "cupy"
         raise NoGpu("CuPy is not installed" if missing else "CuPy fails to import", INSTALL) from None
+    except OSError as error:
+        raise NoGpu(f"CuPy fails to start ({error})", "set CUPY_CACHE_DIR to a writable folder") from None
     try:
         count = cupy.cuda.runtime.getDeviceCount()
     except RuntimeError as error:

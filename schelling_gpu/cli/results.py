@@ -77,7 +77,8 @@ def replay(
         check_new(gif, overwrite, source=file)
     data = replay(file, replica=replica, every=every, output=output, overwrite=overwrite, **parse_where(where))
     typer.echo(
-        f"Replica {replica} of point {int(data['point'])} ends on the stored grid. Snapshots: {data.sizes['snapshot_step']:,}."
+        f"Replica {replica} of point {int(data['point'])} ends on the stored grid. "
+        f"Snapshots: {data.sizes['snapshot_step']:,}."
     )
     if gif:
         from schelling_gpu.plots.animation import write_gif

@@ -228,4 +228,4 @@ BY_SECTION: dict[tuple[str, str], list[tuple[str, Expected, Statistic]]] = {
 }
 # fmt: on
 
-CLAIMS = [Claim(*source, *claim) for source, claims in BY_SECTION.items() for claim in claims]
+CLAIMS = [Claim(section, name, *claim) for (section, name), claims in BY_SECTION.items() for claim in claims]

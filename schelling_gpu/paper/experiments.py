@@ -40,6 +40,7 @@ EXPERIMENTS = {
         Experiment("start", 10),
     )
 }
+SHARED_SPECS = {"figure3": "figure1"}
 NOT_SIMULATED = {"figure2": "it shows census data", "figure17": "the paper has none"}
 
 
@@ -48,7 +49,7 @@ def find_experiments(words: Sequence[str]) -> list[Experiment]:
     found = []
     for word in (part for text in words for part in text.split(",")):
         short = fold(word).removeprefix("figure").removeprefix("fig").strip("_.")
-        name = {"3": "figure1"}.get(short, f"figure{short}" if short.isdigit() else short)
+        name = SHARED_SPECS.get(f"figure{short}", f"figure{short}" if short.isdigit() else short)
         if name not in EXPERIMENTS:
             cause = NOT_SIMULATED.get(name, "there is no such figure")
             raise UserError(f"cannot reproduce {shown(word)}: {cause}. Use 1, 3 to 16, 18, m0, stall or start.")

@@ -13,11 +13,16 @@ from matplotlib.patches import Patch
 from schelling_gpu import plots
 from schelling_gpu.analysis.dataset import select
 from schelling_gpu.model.schedule import INDICES
+from schelling_gpu.paper.experiments import SHARED_SPECS
 from schelling_gpu.plots import style
 from schelling_gpu.plots.indices import draw_band, label_cells, over_replicas
 from schelling_gpu.plots.parameters import NAMING_OPTIONS, point_label, varied
 
 STARTS = ("random", "segregated")
+
+
+def split(figure: Figure, rows: int, columns: int, **ratios: Any) -> Any:
+    return figure.subfigures(rows, columns, **ratios)
 
 
 def each_point(data: xr.Dataset) -> list[xr.Dataset]:
@@ -100,7 +105,7 @@ def history(figure: Any, point: xr.Dataset, kinds: Sequence[str]) -> None:
 
 def growth_of_segregation(data: xr.Dataset) -> Figure:
     figure = style.new_figure(13, 5.4)
-    for row, point in zip(figure.subfigures(2, 1), each_point(data), strict=True):
+    for row, point in zip(split(figure, 2, 1), each_point(data), strict=True):
         left, right = row.subfigures(1, 2, width_ratios=(1, 2.4))
         plots.time_series(point, ("moran_color", "c_index"), ax=left.subplots()).set(ylabel="Index")
         left.suptitle(point_label(point, ["tolerance"]), fontsize="medium")
@@ -110,7 +115,7 @@ def growth_of_segregation(data: xr.Dataset) -> Figure:
 
 def curves_and_patterns(data: xr.Dataset, **examples: str) -> Figure:
     figure, points = style.new_figure(12, 4.2), each_point(select(data, **examples))
-    left, right = figure.subfigures(1, 2, width_ratios=(1, 1.5))
+    left, right = split(figure, 1, 2, width_ratios=(1, 1.5))
     plots.curves(data, ax=left.subplots())
     pattern_grid(right, points, [point_label(point, varied(data)) for point in points], ["color", "tolerance"])
     left.suptitle(point_label(data, [name for name in ("f1", "f2") if name not in varied(data)]), fontsize="medium")
@@ -126,7 +131,7 @@ def heat_maps(data: xr.Dataset) -> Figure:
 
 def formation_of_mixed(data: xr.Dataset) -> Figure:
     figure = style.new_figure(14, 7.4)
-    for row, point in zip(figure.subfigures(2, 1), each_point(data), strict=True):
+    for row, point in zip(split(figure, 2, 1), each_point(data), strict=True):
         left, right = row.subfigures(1, 2, width_ratios=(1, 1.35))
         indices, rates = left.subplots(1, 2)
         plots.time_series(point, ax=indices).set_xscale("symlog", linthresh=1, linscale=0.3)
@@ -152,7 +157,7 @@ def window_sizes(data: xr.Dataset) -> Figure:
 
 def beta_binomials(data: xr.Dataset) -> Figure:
     figure, points = style.new_figure(11, 6.8), each_point(data)
-    top, bottom = figure.subfigures(2, 1, height_ratios=(2.8, 1))
+    top, bottom = split(figure, 2, 1, height_ratios=(2.8, 1))
     titles = [f"{point_label(point, ['bb_a', 'bb_b'])}\n{first_replica_indices(point)}" for point in points]
     pattern_grid(top, points, titles, ["color", "tolerance"])
     axes = bottom.subplots(1, len(points), sharey=True)
@@ -173,33 +178,29 @@ def by_start(data: xr.Dataset) -> Figure:
     return figure
 
 
-# By experiment: the name of each picture, and what draws it.
-PICTURES: dict[str, dict[str, Callable[[xr.Dataset], Figure]]] = {
-    "figure1": {"figure1": three_kinds, "figure3": partition_of_mixed},
-    **{
-        name: {name: draw}
-        for name, draw in {
-            "figure4": tipping_domains,
-            "figure5": time_to_segregate,
-            "figure6": growth_of_segregation,
-            **dict.fromkeys(
-                ("figure7", "figure8", "figure9", "figure10"),
-                partial(curves_and_patterns, f2="4/24, 8/24, 12/24, 20/24"),
-            ),
-            "figure11": heat_maps,
-            "figure12": formation_of_mixed,
-            "figure13": partial(curves_and_patterns, alpha="0.05, 0.25, 0.5, 0.75"),
-            "figure14": partial(curves_and_patterns, blue_fraction="0.05, 0.2, 0.35, 0.5"),
-            "figure15": heat_maps,
-            "figure16": window_sizes,
-            "figure18": beta_binomials,
-            "m0": by_start,
-            "stall": stalls,
-            "start": by_start,
-        }.items()
-    },
+ALONG_F2 = partial(curves_and_patterns, f2="4/24, 8/24, 12/24, 20/24")
+PICTURES: dict[str, Callable[[xr.Dataset], Figure]] = {
+    "figure1": three_kinds,
+    "figure3": partition_of_mixed,
+    "figure4": tipping_domains,
+    "figure5": time_to_segregate,
+    "figure6": growth_of_segregation,
+    "figure7": ALONG_F2,
+    "figure8": ALONG_F2,
+    "figure9": ALONG_F2,
+    "figure10": ALONG_F2,
+    "figure11": heat_maps,
+    "figure12": formation_of_mixed,
+    "figure13": partial(curves_and_patterns, alpha="0.05, 0.25, 0.5, 0.75"),
+    "figure14": partial(curves_and_patterns, blue_fraction="0.05, 0.2, 0.35, 0.5"),
+    "figure15": heat_maps,
+    "figure16": window_sizes,
+    "figure18": beta_binomials,
+    "m0": by_start,
+    "stall": stalls,
+    "start": by_start,
 }
 
 
 def pictures(experiment: str, data: xr.Dataset) -> Iterator[tuple[str, Figure]]:
-    return ((name, draw(data)) for name, draw in PICTURES[experiment].items())
+    return ((name, draw(data)) for name, draw in PICTURES.items() if SHARED_SPECS.get(name, name) == experiment)

@@ -114,10 +114,8 @@ def gap_between_starts(names: tuple[str, ...], step: int | None = None) -> Stati
     """The largest difference between a random and a segregated start, at a step or at the end."""
 
     def statistic(sample: Sample) -> float:
-        column = min(
-            np.searchsorted(sample.plan.schedule.record_steps, step or np.inf),
-            len(sample.plan.schedule.record_steps) - 1,
-        )
+        steps = sample.plan.schedule.record_steps
+        column = int(np.searchsorted(steps, min(step or steps[-1], steps[-1])))
         gaps = [sample.series(name, initial="random") - sample.series(name, initial="segregated") for name in names]
         return float(np.nanmax(np.abs(gaps)[..., column]))
 

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from schelling_gpu.analysis.dataset import at_step, column_of, load, parse_where, spell_stored
+from schelling_gpu.analysis.dataset import applies, at_step, column_of, load, parse_where, spell_stored
 from schelling_gpu.model.schedule import INDICES
 from schelling_gpu.plots import style
 from schelling_gpu.plots.indices import curves, heat_map, time_series
@@ -53,10 +53,11 @@ def hold_surplus(data: xr.Dataset, free: int, say: Callable[[str], None]) -> tup
         same = np.unique(column, return_inverse=True)[1]
         data = data.isel(point=np.flatnonzero(same == same[0]))
         held.append(names[-1])
-        if column[0] == column[0] and column[0] != "":  # it applies
-            say(
-                f"Showing {names[-1]} = {spell_stored(names[-1], column[0])}. Choose another with --where {names[-1]}=VALUE."
-            )
+        if applies(column)[0]:
+            name = names[-1]
+            say(f"Showing {name} = {spell_stored(name, column[0])}. Choose another with --where {name}=VALUE.")
+    if held and not applies(column_of(data, held[0]))[0]:
+        say(f"Showing the points without {held[0]}. Choose others with --where, like --where point=1.")
     return data, held
 
 

@@ -1,6 +1,7 @@
 """The indices against one parameter, against two, and over time."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -31,12 +32,12 @@ def index_names(indices: str | Sequence[str]) -> list[str]:
     ]
 
 
-def draw_band(ax: Axes, x: np.ndarray, mean: np.ndarray, error: np.ndarray, **line: object) -> None:
+def draw_band(ax: Axes, x: np.ndarray, mean: np.ndarray, error: np.ndarray, **line: Any) -> None:
     if np.isnan(mean).all():
         return
     if len(x) > MOST_MARKERS:
         line["marker"] = None
-    (drawn,) = ax.plot(x, mean, markersize=3.5, linewidth=1.2, **line)  # type: ignore[arg-type]
+    (drawn,) = ax.plot(x, mean, markersize=3.5, linewidth=1.2, **line)
     ax.fill_between(x, mean - error, mean + error, color=drawn.get_color(), alpha=0.25, linewidth=0)
 
 
@@ -70,7 +71,7 @@ def curves(
     for index in index_names(indices):
         mean, error = over_replicas(data[index])
         if not np.isnan(mean).all():
-            ax.errorbar(positions, mean, error, capsize=2, **style.INDEX_STYLES[index] | {"linestyle": "none"})
+            ax.errorbar(positions, mean, error, capsize=2, **style.INDEX_STYLES[index])[0].set_linestyle("none")
     named = positions[:: -(-len(positions) // MOST_MARKERS)]
     ax.set_xticks(named, [point_label(data, names, position) for position in named], rotation=30, ha="right")
     return finish(ax)

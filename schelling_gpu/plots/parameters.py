@@ -46,6 +46,7 @@ def title(data: xr.Dataset, also: tuple[str, ...] = ()) -> str:
 def single_point(data: xr.Dataset) -> xr.Dataset:
     if data.sizes.get("point", 1) > 1:
         raise UserError(
-            f"this picture shows one point, and these are {data.sizes['point']}. Select a value of {' and '.join(varied(data))}."
+            f"this picture shows one point, and these are {data.sizes['point']}. "
+            f"Select a value of {' and '.join(varied(data))}."
         )
     return data.squeeze("point") if "point" in data.dims else data

@@ -1,4 +1,7 @@
-"""Colors, labels and ticks. Hues differ in lightness too, and lines in their markers, for color-blind readers and gray print."""
+"""Colors, labels and ticks.
+
+Hues differ in lightness too, and lines in their markers, for color-blind readers and gray print.
+"""
 
 from pathlib import Path
 from typing import Any

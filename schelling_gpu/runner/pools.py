@@ -24,7 +24,9 @@ class Outcome:
 
 
 class Pool(Protocol):
-    busy: int  # batches handed out and not yet collected
+    @property
+    def busy(self) -> int:
+        """The batches handed out and not yet collected."""
 
     def room(self, replica: Replica, remaining: int) -> int:
         """How many replicas like this one the next batch should hold; 0 if no worker is free."""

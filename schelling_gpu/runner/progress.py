@@ -42,7 +42,7 @@ class Reporter:
         from rich.progress import BarColumn, Progress
 
         with Progress(BarColumn(), "{task.description}", console=Console(stderr=True)) as bar:
-            task = bar.add_task(status(finished), total=total, completed=finished)
+            task = bar.add_task(status(finished), total=total, completed=int(finished))
             yield lambda done: bar.update(task, completed=done, description=status(done))
 
 

@@ -34,10 +34,11 @@ class Machine:
         backend, threads, devices = table.get("backend") or "auto", table.get("threads"), table.get("devices")
         if scheduler is not None and (threads is not None or devices is not None):
             raise UserError("threads and devices do not apply with a scheduler. Set them on its workers.")
-        if devices is not None:
-            devices = "all" if fold(devices) == "all" else parse_values("devices", devices)
+        gpus: Devices = (
+            "all" if fold(devices) == "all" else None if devices is None else parse_values("devices", devices)
+        )
         threads = None if threads is None else parse_single("threads", threads)
-        return cls(choose(backend, BACKENDS, "backend", {"gpu": "cuda"}), threads, devices, scheduler)
+        return cls(choose(backend, BACKENDS, "backend", {"gpu": "cuda"}), threads, gpus, scheduler)
 
     def choose(self) -> Choice:
         return choose_backends(self.backend, self.threads, self.devices)

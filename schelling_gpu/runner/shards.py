@@ -83,7 +83,8 @@ def check_shards(paths: Sequence[Path]) -> Plan:
         )
         if differences:
             raise UserError(
-                f"{path} is not a shard of the sweep in {paths[0]}. They differ in {'; '.join(differences)}. Leave it out."
+                f"{path} is not a shard of the sweep in {paths[0]}. "
+                f"They differ in {'; '.join(differences)}. Leave it out."
             )
         if shard.number in found:
             raise UserError(f"{found[shard.number]} and {path} are both shard {shard}. Give each once.")

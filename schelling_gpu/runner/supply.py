@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from schelling_gpu.model.point import Point
 from schelling_gpu.model.replica import Replica
 from schelling_gpu.model.rules import make_rules
 from schelling_gpu.spec.plan import Plan
@@ -16,7 +17,7 @@ def starter(plan: Plan) -> Callable[[Place], Replica]:
     """A function that gives any replica of the plan at step 0."""
 
     @lru_cache(maxsize=4)
-    def point_and_rules(index: int) -> tuple:
+    def point_and_rules(index: int) -> tuple[Point, np.ndarray]:
         point = plan.points[index]
         return point, make_rules(point)
 
@@ -62,6 +63,6 @@ class Supply:
 def places_in_order(plan: Plan, wanted: np.ndarray) -> Iterator[Place]:
     """Points of one geometry stand together. Large grids go first, so that the sweep does not end on one core."""
     order = np.lexsort((-plan.points.numbers("radius"), -plan.points.numbers("size")))
-    for point in order[wanted.any(axis=1)[order]]:
+    for point in order[wanted[order].any(axis=1)]:
         for replica in np.flatnonzero(wanted[point]):
             yield int(point), int(replica)

@@ -69,7 +69,8 @@ def open_pool(machine: Machine, plan: Plan, reporter: Reporter) -> Iterator[Pool
 
 def extent(plan: Plan, total: int) -> str:
     share = f", {total:,} in this shard" if total != plan.total else ""
-    return f"Points: {len(plan.points):,}. Replicas: {plan.replicas:,} each, {plan.total:,} in all{share}. Steps: {plan.steps:,}"
+    replicas = f"{plan.replicas:,} each, {plan.total:,} in all{share}"
+    return f"Points: {len(plan.points):,}. Replicas: {replicas}. Steps: {plan.steps:,}"
 
 
 def work_left(request: Request) -> tuple[Plan, int]:

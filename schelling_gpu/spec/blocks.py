@@ -92,7 +92,8 @@ def check_grids_fit(given: Axes) -> None:
         for name, own in zip(FROM_GRID, (len(grid.color), grid.density, grid.blue_fraction), strict=True):
             if given.get(name, (own,)) != (own,):
                 raise UserError(
-                    f"{name} is {spell_values(name, given[name])}, but the initial grid has {spell(own)}. Leave {name} out."
+                    f"{name} is {spell_values(name, given[name])}, but the initial grid has {spell(own)}. "
+                    f"Leave {name} out."
                 )
 
 

@@ -4,10 +4,10 @@ import math
 import numbers
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import Any
 
 from schelling_gpu import limits
@@ -82,11 +82,12 @@ def split_list(value: Any) -> Sequence[Any]:
     if not isinstance(value, str):
         if getattr(value, "ndim", None) == 0:
             return [value.item() if hasattr(value, "__len__") else value]
-        if not hasattr(value, "__len__") or isinstance(value, dict | bytes):
+        if not isinstance(value, Iterable) or isinstance(value, Mapping | bytes):
             return [value]
-        if value[limits.POINTS :] if isinstance(value, range) else len(value) > limits.POINTS:
+        items = list(islice(value, limits.POINTS + 1))
+        if len(items) > limits.POINTS:
             raise UserError(f"more than {limits.POINTS:,} values are given. Split the sweep.")
-        return list(getattr(value, "values", value))
+        return items
     text = unicodedata.normalize("NFKC", value).strip().removeprefix("[").removesuffix("]")
     has_bare_comma = re.search(r"\d,\d", text)
     # A comma is a decimal one where other marks part the values, or where a zero leads what follows it.
@@ -126,7 +127,7 @@ def spell(value: Fraction | int, in_24ths: bool = False) -> str:
     if in_24ths and PAPER_DENOMINATOR % value.denominator == 0:
         return f"{value * PAPER_DENOMINATOR}/{PAPER_DENOMINATOR}"
     places = decimal_places(Fraction(value))
-    return f"{float(value):.{places}f}" if places and abs(value) < 100 else str(value)
+    return f"{float(value):.{places}f}" if places and -100 < value < 100 else str(value)
 
 
 def spell_list(values: Sequence[Any], in_24ths: bool = False) -> str:

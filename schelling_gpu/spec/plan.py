@@ -75,7 +75,7 @@ class Plan:
     def as_table(self) -> dict[str, Any]:
         """The spec, with every default written out and every grid inside it."""
         settings = {name: getattr(self, name) for name in RUN_OPTIONS if getattr(self, name) is not None}
-        table = {
+        table: dict[str, Any] = {
             name: value if isinstance(value, int) else spell_value(name, value) for name, value in settings.items()
         }
         blocks = [{**block.axes, **({"triangle": True} if block.triangle else {})} for block in self.blocks]

@@ -30,7 +30,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 def decode(content: bytes) -> str:
-    """Text with \\n line ends. Bytes of a legacy code page become UNDECODED, which is harmless in titles and comments."""
+    """Text with \\n line ends. Bytes of a legacy code page become UNDECODED: harmless in titles and comments."""
     encoding = next((name for mark, name in MARKS if content.startswith(mark)), "utf-8")
     start = content[:200]
     if encoding == "utf-8" and start.count(0) > len(start) // 4:

@@ -27,7 +27,8 @@ def is_hdf5(path: Path) -> bool:
 def check_format(path: Path, version: Any) -> None:
     if version > FORMAT_VERSION:
         raise UserError(
-            f"{path} has format version {version}, and this release reads up to {FORMAT_VERSION}. Upgrade schelling-gpu."
+            f"{path} has format version {version}, and this release reads up to {FORMAT_VERSION}. "
+            "Upgrade schelling-gpu."
         )
 
 

@@ -23,7 +23,7 @@ def gather(replicas: Sequence[Replica], classes: int) -> Results:
     for row, replica in zip(by_class, replicas, strict=True):
         row[:, : len(replica.moves_so_far)] = replica.moves_by_class
     color = np.array([replica.color_snapshots.reshape(-1, size, size) for replica in replicas])
-    tolerance_class = np.array([replica.class_snapshots for replica in replicas], class_dtype(classes))
+    tolerance_class: np.ndarray = np.array([replica.class_snapshots for replica in replicas], class_dtype(classes))
     return {
         "point": places[:, 0],
         "replica": places[:, 1],

@@ -8,7 +8,7 @@ from schelling_gpu.backends.cpu.engine import Engine
 from schelling_gpu.backends.cpu.indices import one_neighbor
 from schelling_gpu.backends.cpu.intrinsics import either
 from schelling_gpu.backends.cpu.jit import called, inlined, pasted
-from schelling_gpu.backends.cpu.neighborhoods import count_all_neighbors, level_at, need_at, shift_window, wanted_level
+from schelling_gpu.backends.cpu.neighborhoods import count_all_neighbors, level_at, need_at, shift_window
 from schelling_gpu.backends.cpu.queue import NOBODY, cell_of, enqueue, is_ahead, next_turn, open_queue, set_bit, turn_of
 from schelling_gpu.backends.cpu.streams import CANDIDATES, ORDER, RESTLESS, candidate_slots, open_stream, restless_gap
 from schelling_gpu.backends.cpu.watchlist import admit_hopeful, anyone_hopeful, review, set_alarm, unwatch

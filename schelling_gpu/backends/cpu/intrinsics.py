@@ -131,7 +131,7 @@ def shift_row(_: Any, counts: Any, alarms: Any, start: Any, lanes: Any, change: 
 def shift_five_rows(
     _: Any, counts: Any, alarms: Any, starts: Any, lanes: Any, middle: Any, change: Any, vacancy_alarm: Any
 ) -> Any:
-    """The same for the rows at the first five `starts`, with LANES bits for each. The third has `middle` as its lanes."""
+    """The same for the rows at five `starts`, with LANES bits for each. The third has `middle` as its lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         counts, alarms, starts, lanes, middle, change, vacancy_alarm = arguments

@@ -2,6 +2,7 @@
 
 import queue
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -23,7 +24,10 @@ HOST_BYTES_PER_BATCH = 2**29
 LOADS_PER_MEASUREMENT = 2 * 10**10  # keeps the index kernels short at wide windows
 INDEX_THREADS = 4 * WARP
 CELLS_PER_INDEX_BLOCK = 4096
+RETRY_SECONDS = 0.2
+OUT_OF_MEMORY = 2  # the status, from both the runtime and the driver
 CUDA_ERRORS = (
+    cupy.cuda.memory.OutOfMemoryError,
     cupy.cuda.runtime.CUDARuntimeError,
     cupy.cuda.driver.CUDADriverError,
     cupy.cuda.compiler.CompileException,
@@ -45,6 +49,7 @@ class CudaBackend:
         self.kernels: dict[Variant, dict[str, Any]] = {}
         self.compiling = threading.Lock()
         self.idle_streams: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self.streams = 0
 
     def batch_size(self, replica: Replica, schedule: Schedule) -> int:
         """As many as are resident at once, if memory allows."""
@@ -56,37 +61,35 @@ class CudaBackend:
         return max(1, min(per_sm * self.attributes["MultiProcessorCount"], self.room_for([replica], schedule)))
 
     def room_for(self, replicas: Sequence[Replica], schedule: Schedule) -> int:
-        """How many fit in a batch when each is padded to the largest of these."""
-        layout = layout_of(replicas, schedule)
-        cells, classes = int(layout["cells"][0]), int(layout["most_classes"][0])
-        state_bytes = 2 * cells + 4 * int(layout["most_vacancies"][0]) + sum(scratch_bytes(layout).values())
+        """How many like these fit in a batch."""
         censuses = {id(replica.rules): replica.rules["census"][0] for replica in replicas}.values()
         widest = max(int(max(census["metric_radius"], census["boundary_reach"])) for census in censuses)
         return min(
-            self.bytes_per_batch // (state_bytes + schedule.replica_bytes(cells, classes)),
-            LOADS_PER_MEASUREMENT // (cells * window_cells(widest)),
+            self.bytes_per_batch // replica_bytes(replicas, schedule),
+            LOADS_PER_MEASUREMENT // (replicas[0].size ** 2 * window_cells(widest)),
         )
 
     def advance(self, replicas: Sequence[Replica], schedule: Schedule, should_pause: Callable[[], bool]) -> None:
         replicas = replicas[: max(1, self.room_for(replicas, schedule))]
-        layout = layout_of(replicas, schedule)
+        layout, alone = layout_of(replicas, schedule), self.idle_streams.qsize() == self.streams
         try:
             with self.own_stream():
                 batch = DeviceBatch(replicas, schedule, layout)
                 self.run(batch, layout, should_pause)
                 batch.download()
-        except cupy.cuda.memory.OutOfMemoryError:
-            if len(replicas) == 1:
+        except CUDA_ERRORS as error:
+            if not isinstance(error, MemoryError) and getattr(error, "status", None) != OUT_OF_MEMORY:
+                raise RunError(f"{self.device} failed ({error}). `schelling-gpu doctor` checks it.") from error
+            # The caller offers the replicas again. Half as many are taken then, or the other stream has finished.
+            if len(replicas) > 1:
+                self.bytes_per_batch = len(replicas) // 2 * replica_bytes(replicas, schedule)
+            elif not alone or self.idle_streams.qsize() < self.streams:
+                time.sleep(RETRY_SECONDS)
+            else:
                 raise RunError(
                     f"one replica does not fit in the free memory of {self.device}. "
                     "Take fewer snapshots, free the GPU, or use --backend cpu."
                 ) from None
-            # The caller offers the replicas again, and half as many are taken.
-            self.bytes_per_batch = self.bytes_per_batch * (len(replicas) // 2) // self.room_for(replicas, schedule)
-        except CUDA_ERRORS as error:
-            raise RunError(
-                f"{self.device} failed ({error}). `schelling-gpu doctor` checks the installation."
-            ) from error
 
     def run(self, batch: DeviceBatch, layout: np.ndarray, should_pause: Callable[[], bool]) -> None:
         count = len(batch.replicas)
@@ -128,11 +131,20 @@ class CudaBackend:
                 stream = self.idle_streams.get_nowait()
             except queue.Empty:
                 stream = cupy.cuda.Stream(non_blocking=True)
+                self.streams += 1
             try:
                 with stream:
                     yield
             finally:
                 self.idle_streams.put(stream)
+
+
+def replica_bytes(replicas: Sequence[Replica], schedule: Schedule) -> int:
+    """On the device, when each is padded to the largest of these."""
+    layout = layout_of(replicas, schedule)
+    cells, classes = int(layout["cells"][0]), int(layout["most_classes"][0])
+    state_bytes = 2 * cells + 4 * int(layout["most_vacancies"][0]) + sum(scratch_bytes(layout).values())
+    return state_bytes + schedule.replica_bytes(cells, classes)
 
 
 def layout_of(replicas: Sequence[Replica], schedule: Schedule) -> np.ndarray:

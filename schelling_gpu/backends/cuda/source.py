@@ -34,7 +34,8 @@ def constants(variant: layout.Variant) -> dict[str, int]:
         levels: "EMPTY NO_FRIENDS",
         rules: "UNREACHABLE",
         schedule: "NONE",
-        streams: "GAMMA FIRST_MULTIPLIER SECOND_MULTIPLIER PURPOSE_SLOTS ORDER_KEY_SHIFT GAP_BITS GAP_OUTCOMES LONG_GAP",
+        streams: "GAMMA FIRST_MULTIPLIER SECOND_MULTIPLIER PURPOSE_SLOTS "
+        "ORDER_KEY_SHIFT GAP_BITS GAP_OUTCOMES LONG_GAP",
         layout: "WARP TOP_ENTRIES MOST_TIERS NEIGHBORHOOD_BYTES",
     }
     structs = {

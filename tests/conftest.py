@@ -1,0 +1,33 @@
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.emulator.process import GpuProcess, has_real_gpu
+
+settings.register_profile("seeded", derandomize=True, database=None, deadline=None, suppress_health_check=HealthCheck)
+settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--kills", type=int, default=6, help="how often to stop a running sweep at a random moment")
+
+
+@pytest.fixture(autouse=True)
+def own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def emulator():
+    """Calls a function in a process whose CuPy drives the emulator."""
+    with GpuProcess(emulated=True) as process:
+        yield process
+
+
+@pytest.fixture(scope="session", params=["emulated", *["real"] * has_real_gpu()])
+def gpu(request):
+    """The emulator, and the machine's GPU too if it has one."""
+    if request.param == "emulated":
+        yield request.getfixturevalue("emulator")
+    else:
+        with GpuProcess(emulated=False) as process:
+            yield process

@@ -1,0 +1,42 @@
+"""A process for whatever touches CUDA."""
+
+import multiprocessing
+import os
+from concurrent.futures import ProcessPoolExecutor
+
+from schelling_gpu.backends.choice import NoGpu, count_gpus, surely_no_driver
+from tests.emulator import driver
+
+DEFAULTS = {
+    "compute_capability": 86,
+    "lane_order": driver.LANE_ORDERS.index("shuffled"),
+    "launches_until_failure": -1,
+    "really_free_bytes": 2**30,
+    "refused_allocations": 0,
+    "bytes_to_host": 0,
+}
+
+
+def has_real_gpu():
+    try:
+        return not surely_no_driver() and count_gpus() > 0
+    except NoGpu:
+        return False
+
+
+def call(folder, settings, function, arguments):
+    os.chdir(folder)
+    for name, value in settings.items():
+        driver.setting(name).value = value
+    return function(*arguments)
+
+
+class GpuProcess(ProcessPoolExecutor):
+    def __init__(self, emulated):
+        super().__init__(1, multiprocessing.get_context("spawn"), driver.install if emulated else None)
+        self.emulated = emulated
+
+    def __call__(self, function, *arguments, **settings):
+        """`settings` are the emulator's. A real GPU ignores them."""
+        settings = DEFAULTS | settings if self.emulated else {}
+        return self.submit(call, os.getcwd(), settings, function, arguments).result()

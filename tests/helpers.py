@@ -1,0 +1,70 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import h5py
+import numpy as np
+from typer.testing import CliRunner
+
+import schelling_gpu
+from schelling_gpu.backends.cpu.backend import CpuBackend
+from schelling_gpu.backends.protocol import run_to_end
+from schelling_gpu.cli import app
+from schelling_gpu.runner.supply import starter
+from schelling_gpu.spec.options import known_keys
+from schelling_gpu.spec.plan import make_plan
+
+ROOT = Path(__file__).parents[1]
+COMMAND = [sys.executable, "-m", "schelling_gpu"]
+SMALL = {"f1": "3/24", "f2": "8/24, 20/24", "size": 12, "density": 0.9, "steps": 30, "replicas": 3, "seed": 7}
+
+
+def plan_of(**options):
+    return make_plan(known_keys({"seed": 1, **options}))
+
+
+def replicas_of(plan, backend=None):
+    start = starter(plan)
+    replicas = [start((point, number)) for point in range(len(plan.points)) for number in range(plan.replicas)]
+    run_to_end(backend or CpuBackend(), replicas, plan.schedule)
+    return replicas
+
+
+def sweep(output="a.h5", spec=None, **options):
+    machine = {} if "scheduler" in options else {"backend": "cpu"}
+    return schelling_gpu.sweep(spec, output, **{"quiet": True, **machine, **options})
+
+
+def small_sweep(output="a.h5", **options):
+    return sweep(output, **SMALL | options)
+
+
+def flags(options):
+    return [word for name, value in options.items() for word in (f"--{name.replace('_', '-')}", str(value))]
+
+
+def cli(*words):
+    """Run a command in this process, and return what it printed. Its errors are raised."""
+    result = CliRunner().invoke(app, [str(word) for word in words], catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result.output
+
+
+def process(*words, **options):
+    return subprocess.run([*COMMAND, *map(str, words)], capture_output=True, text=True, timeout=240, **options)
+
+
+def datasets(path):
+    with h5py.File(path) as file:
+        return {name: file[name][()] for name in file}
+
+
+def assert_same_data(one, other):
+    one, other = datasets(one), datasets(other)
+    assert one.keys() == other.keys()
+    for name in one:
+        np.testing.assert_array_equal(one[name], other[name], err_msg=name, strict=True)
+
+
+def grid(*rows):
+    return np.array([[".BG".index(cell) for cell in row] for row in rows], np.int8)

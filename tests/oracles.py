@@ -1,0 +1,68 @@
+"""What the engines must give, worked out slowly and without their code."""
+
+from fractions import Fraction
+
+import numpy as np
+
+from schelling_gpu.model.reference import Reference
+
+
+def shifts(cells, radius):
+    reach = range(-radius, radius + 1)
+    return [np.roll(cells, (dy, dx), (0, 1)) for dy in reach for dx in reach if dy or dx]
+
+
+def moran(values, occupied, radius):
+    if len(set(values[occupied])) < 2:
+        return np.nan
+    deviation = np.where(occupied, values - values[occupied].mean(), 0)
+    weight = (sum(shifts(occupied.astype(int), radius)) * occupied).sum()
+    covariation = (sum(shifts(deviation, radius)) * deviation).sum()
+    return occupied.sum() / weight * covariation / (deviation**2).sum() if weight else np.nan
+
+
+def c_index(color, radius, reach):
+    blue, green = (sum(shifts((color == own).astype(int), radius)) for own in (1, 2))
+    pure_blue, pure_green = (color == 1) & (blue > 0) & (green == 0), (color == 2) & (green > 0) & (blue == 0)
+    near_pure = np.any([pure_blue | pure_green, *shifts(pure_blue | pure_green, reach)], axis=0)
+    return min(pure_blue.sum(), pure_green.sum(), (~near_pure).sum()) / color.size
+
+
+def indices(reference):
+    point = reference.point
+    color = np.reshape(reference.color, (point.size, -1))
+    thresholds = np.array(point.thresholds, float)[reference.tolerance_class].reshape(color.shape)
+    morans = (moran(values, color > 0, point.metric_radius) for values in (color, thresholds))
+    return [*morans, c_index(color, point.metric_radius, point.boundary_reach)]
+
+
+def anyone_can_move(reference):
+    for home in reference.agents():
+        at_home = reference.utility(home, home)
+        if at_home < 1 or reference.point.move_rate > 0:
+            offers = (reference.utility(home, vacancy) for vacancy in reference.vacancies)
+            if any(offer > at_home or offer == Fraction(1) for offer in offers):
+                return True
+    return False
+
+
+def assert_follows_reference(plan, replica):
+    point = plan.points[replica.place[0]]
+    reference = Reference(point, point.replica_key(plan.seed, replica.place[1]))
+    records, snapshots = (steps.tolist() for steps in (plan.schedule.record_steps, plan.schedule.snapshot_steps))
+    last_move = 0
+    for step in range(plan.steps + 1):
+        if step:
+            moves_before = sum(reference.moves_by_class)
+            reference.take_step()
+            last_move = step if sum(reference.moves_by_class) > moves_before else last_move
+        if step in snapshots:
+            assert replica.color_snapshots[snapshots.index(step)].tolist() == reference.color
+            assert replica.class_snapshots[snapshots.index(step)].tolist() == reference.tolerance_class
+        if step in records:
+            row = records.index(step)
+            assert replica.moves_by_class[row].tolist() == reference.moves_by_class
+            assert replica.dissatisfied[row] == sum(reference.utility(home, home) < 1 for home in reference.agents())
+            np.testing.assert_allclose(replica.indices[row], indices(reference), atol=1e-10)
+    assert replica.vacancies.tolist() == reference.vacancies
+    assert replica.progress["stall_step"] == (-1 if anyone_can_move(reference) else last_move)

@@ -1,0 +1,107 @@
+import io
+from fractions import Fraction
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+from PIL import Image
+from scipy.stats import sem
+
+import schelling_gpu
+from schelling_gpu import RunError, UserError, load, replay, select
+from tests.helpers import cli, datasets, grid, small_sweep, sweep
+
+
+@pytest.fixture
+def data():
+    return load(small_sweep(f2="0.1:0.3:0.1, 7/24", initial="random, segregated"))
+
+
+@pytest.mark.parametrize("value", ["0.3", "30%", "3/10", 0.1 + 0.2, Fraction(3, 10)])
+def test_selection_is_safe_from_rounding(data, value):
+    chosen = select(data, f2=value, initial="Segregated")
+    assert chosen["point"] == 5 and "point" not in chosen.dims
+
+
+def test_selection_of_several(data):
+    assert select(data["c_index"], f2=7 / 24, m="1%")["point"].values.tolist() == [6, 7]
+    assert select(data, f2="0.1:0.2:0.1", initial="random")["point"].values.tolist() == [0, 2]
+    assert select(data, point=[3]).sizes["point"] == 1
+    assert select(select(data, point=3), f1="3/24")["f2"] == 0.2
+
+
+@pytest.mark.parametrize(
+    ("wanted", "message"),
+    [
+        ({"f2": 0.2917}, "Choose from 0.1, 0.2, 7/24, 0.3"),
+        ({"tolerance": 0}, "have no tolerance"),
+        ({"f22": 0}, "Did you mean f2"),
+    ],
+)
+def test_a_failed_selection_lists_what_there_is(data, wanted, message):
+    with pytest.raises(UserError, match=message):
+        select(data, **wanted)
+
+
+def exported(*words):
+    return pd.read_csv(io.StringIO(cli("export", "a.h5", *words)), float_precision="round_trip")
+
+
+def test_export_has_a_row_per_replica_and_step(data):
+    table = exported("--step", "all")
+    assert len(table) == 8 * 3 * 31 and "bb_a" not in table
+    np.testing.assert_array_equal(table["moran_color"], data["moran_color"].values.ravel())
+    row = exported("--where", "point=5", "--step", 4).iloc[2]
+    assert (row["f2"], row["initial"], row["replica"], row["moves"]) == (0.3, "segregated", 2, data["moves"][5, 2, 4])
+
+
+def test_a_summary_has_means_and_standard_errors(data):
+    table, final = exported("--summary"), data["moran_color"].values[..., -1]
+    np.testing.assert_allclose(
+        table[["moran_color_mean", "moran_color_se"]].T, [final.mean(axis=1), sem(final, axis=1)]
+    )
+    assert (table["replicas"] == 3).all()
+    closing_row = cli("sweep", "a.h5", "-o", "a.h5").splitlines()[-1]
+    assert f"{final[-1].mean():.3f} ± {sem(final[-1]):.3f}" in closing_row
+
+
+def test_exported_text_stays_text():
+    with h5py.File(sweep(distribution="0=1, 1=3", size=8, steps=1, replicas=1), "r+") as file:
+        file["initial"][0] = "=1+1"
+    assert exported()[["distribution", "initial"]].values.tolist() == [["0=0.25, 1=0.75", "'=1+1"]]
+
+
+def test_no_command_overwrites_its_input(data):
+    for words in (
+        ["export", "a.h5", "-o", "a.h5"],
+        ["replay", "a.h5", "--gif", "a.h5"],
+        ["replay", "a.h5", "-o", "a.h5"],
+    ):
+        with pytest.raises(UserError, match="the file being read"):
+            cli(*words, "--overwrite")
+
+
+def test_a_replay_has_the_snapshots_that_a_dense_sweep_would():
+    small_sweep(size="12, 15")
+    again = replay("a.h5", f2="20/24", size=12, replica=2, every=1)
+    np.testing.assert_array_equal(again["color"], datasets(small_sweep("b.h5", snapshot_every=1))["color"][1, 2])
+    with pytest.raises(UserError, match="2 points match"):
+        replay("a.h5", size=12)
+    with pytest.raises(UserError, match="no replica 3"):
+        replay("a.h5", point=0, replica=3)
+
+
+def test_a_replay_from_a_grid_with_a_stop_rule_makes_a_gif():
+    color = grid(*["BGBGBG..", "GBGBGBGB"] * 4)
+    sweep(tolerance=0.5, initial=color, radius=1, steps=12, replicas=2, stop_when="I_C >= 0.1", seed=1)
+    assert "ends on the stored grid" in cli("replay", "a.h5", "--replica", 1, "--gif", "a.gif", "-o", "b.h5")
+    with Image.open("a.gif") as animation, pytest.warns(UserWarning, match="shard"):
+        assert animation.n_frames == load("b.h5").sizes["snapshot_step"] == 13
+
+
+def test_a_replay_notices_a_changed_file():
+    with h5py.File(small_sweep(), "r+") as file:
+        file["color"][0, 0, -1] = file["color"][0, 1, -1]
+    with pytest.raises(RunError, match="does not end on the grid"):
+        schelling_gpu.replay("a.h5", point=0)

@@ -1,0 +1,89 @@
+"""A real Dask scheduler and worker processes on loopback, each in a folder of its own."""
+
+import os
+import socket
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import distributed
+import h5py
+import pytest
+
+from schelling_gpu import UserError
+from schelling_gpu.runner import cluster
+from tests.helpers import ROOT, SMALL, assert_same_data, flags, process, small_sweep
+
+WORKER = "from distributed.cli.dask_worker import main; main()"
+ON_EMULATED_GPU = "from tests.emulator import driver; driver.install(); "
+
+
+class Cluster:
+    def __init__(self):
+        self.scheduler = distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0")
+        self.address, self.workers = self.scheduler.scheduler_address, []
+        self.client = distributed.Client(self.address, set_as_default=False)
+
+    def add_worker(self, prelude=""):
+        folder = Path(f"worker-{len(self.workers)}")
+        folder.mkdir()
+        options = [self.address, "--host", "127.0.0.1", "--nthreads", "1", "--no-nanny", "--no-dashboard"]
+        options += ["--dashboard-address", "127.0.0.1:0", "--name", folder.name]
+        command, environment = (
+            [sys.executable, "-c", prelude + WORKER, *options],
+            os.environ | {"PYTHONPATH": str(ROOT)},
+        )
+        self.workers.append(subprocess.Popen(command, cwd=folder, env=environment, stderr=subprocess.DEVNULL))
+
+
+@pytest.fixture
+def dask():
+    running = Cluster()
+    yield running
+    for worker in running.workers:
+        worker.kill()
+        worker.wait()
+    running.client.close()
+    running.scheduler.close()
+
+
+def test_a_sweep_survives_a_worker_killed_in_mid_run(dask):
+    options = {"size": 30, "steps": 8000, "replicas": 60}
+    local = small_sweep("local.h5", **options)
+    dask.add_worker()
+    dask.add_worker()
+    dask.client.wait_for_workers(2, timeout=100)
+    with ThreadPoolExecutor() as background:
+        sweeping = background.submit(
+            process, "sweep", *flags(SMALL | options), "-o", "a.h5", "--scheduler", dask.address, "--backend", "cpu"
+        )
+        victim = dask.scheduler.scheduler.workers[dask.scheduler.scheduler.aliases["worker-0"]]
+        seen = set()
+        while not sweeping.done() and not (len(seen) >= 4 and victim.processing):
+            seen |= {task.key for task in list(victim.processing)}
+            time.sleep(0.005)
+        assert not sweeping.done()
+        dask.workers[0].kill()
+        assert sweeping.result().returncode == 0, sweeping.result().stderr
+    assert_same_data("a.h5", local)
+    assert not os.listdir("worker-0") and not os.listdir("worker-1")
+
+
+def test_a_client_with_a_gpu_worker_that_joins_late(dask):
+    with pytest.raises(UserError, match="do not apply with a scheduler"):
+        small_sweep(scheduler=dask.client, threads=2)
+    dask.add_worker(ON_EMULATED_GPU)
+    small_sweep(scheduler=dask.client, steps=5, replicas=10)
+    assert_same_data("a.h5", small_sweep("local.h5", steps=5, replicas=10))
+    assert h5py.File("a.h5").attrs["backend"] == "cuda" and dask.client.status == "running"
+
+
+def test_a_scheduler_that_does_not_answer(monkeypatch):
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.3)
+    with socket.socket() as unanswered:
+        unanswered.bind(("127.0.0.1", 0))
+        with pytest.raises(UserError, match="no Dask scheduler answers"):
+            small_sweep(scheduler=f"tcp://127.0.0.1:{unanswered.getsockname()[1]}")
+    assert not os.listdir()

@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+
+from schelling_gpu.backends.cpu.backend import CpuBackend
+from schelling_gpu.model.replica import RESULT_ARRAYS
+from schelling_gpu.runner.supply import starter
+from tests.cases import large_sweep, random_sweep
+from tests.helpers import plan_of, replicas_of
+from tests.oracles import assert_follows_reference
+
+GEOMETRIES = [(3, 1), (4, 1), (7, 1), (12, 1), (5, 2), (6, 2), (9, 2), (13, 2), (7, 3), (10, 3), (9, 4), (11, 4)]
+
+
+def assert_plan_follows_reference(plan):
+    for replica in replicas_of(plan):
+        assert_follows_reference(plan, replica)
+
+
+@pytest.mark.parametrize(("size", "radius"), GEOMETRIES)
+def test_random_small_sweeps_equal_the_reference(size, radius):
+    assert_plan_follows_reference(plan_of(**random_sweep(100 * size + radius, size, radius, points=20, steps=6)))
+
+
+@pytest.mark.parametrize(("size", "radius"), [(65, 2), (67, 1), (17, 7), (31, 15)])
+def test_large_grids_and_windows_equal_the_reference(size, radius):
+    assert_plan_follows_reference(plan_of(**large_sweep(size, radius)))
+
+
+@pytest.mark.parametrize("f2", ["18/24", "1"])
+def test_a_long_run_with_stuck_agents_equals_the_reference(f2):
+    options = {"f1": "3/24", "f2": f2, "size": 16, "density": 0.96, "candidates": 5, "move_rate": 0.05}
+    assert_plan_follows_reference(plan_of(**options, steps=120, record_every=60, replicas=1))
+
+
+def test_pausing_after_every_step_changes_nothing():
+    """Each call rebuilds the working memory, so this checks all that the engine carries between steps."""
+    plan = plan_of(f1="3/24", f2="9/24, 21/24", steps=400, replicas=1)
+    for whole in replicas_of(plan):
+        paused, calls = starter(plan)(whole.place), 0
+        while not paused.finished:
+            CpuBackend(turns_per_call=1).advance([paused], plan.schedule, lambda: True)
+            calls += 1
+        assert calls >= 400
+        for name in RESULT_ARRAYS:
+            np.testing.assert_array_equal(getattr(paused, name), getattr(whole, name))
+
+
+def test_a_stalled_replica_takes_no_more_steps():
+    (replica,) = replicas_of(plan_of(tolerance="18/24", steps=10**9, replicas=1))
+    assert 0 < replica.progress["stall_step"][0] == replica.step - 1 < 1000
+    assert (replica.indices[-1, 0], replica.dissatisfied[-1]) == (replica.indices[-20, 0], replica.dissatisfied[-20])
+
+
+@pytest.mark.parametrize(
+    ("start", "tolerance", "condition", "holds"),
+    [("random", "9/24", "I_C >= 0.6", lambda i: i >= 0.6), ("segregated", "0", "moran_color<=0.5", lambda i: i <= 0.5)],
+)
+def test_a_replica_stops_at_the_first_step_that_meets_the_condition(start, tolerance, condition, holds):
+    options = {"tolerance": tolerance, "initial": start, "steps": 300, "replicas": 1}
+    (free,) = replicas_of(plan_of(**options, record_every=1, snapshot_every=1))
+    (stopped,) = replicas_of(plan_of(**options, record_every=100, stop_when=condition))
+    first = np.flatnonzero(holds(free.indices[:, 0]))[0]
+    assert 0 < stopped.progress["stop_step"] == first < 100
+    np.testing.assert_array_equal(stopped.color_snapshots[-1], free.color_snapshots[first])
+    assert (stopped.indices[1:, 0] == free.indices[first, 0]).all()

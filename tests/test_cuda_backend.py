@@ -1,0 +1,190 @@
+"""The shipped kernels under the product's host code and real CuPy: emulated, and on a GPU where there is one."""
+
+from functools import cache
+from unittest import mock
+
+import h5py
+import numpy as np
+import pytest
+
+import schelling_gpu
+from schelling_gpu import RunError, UserError
+from schelling_gpu.backends.cuda.layout import SHARED_BYTES, tier_entries
+from schelling_gpu.model.replica import RESULT_ARRAYS
+from tests.cases import large_sweep, random_sweep
+from tests.emulator import driver
+from tests.helpers import SMALL, assert_same_data, cli, flags, plan_of, replicas_of, small_sweep
+from tests.oracles import assert_follows_reference
+
+MEMORY = {"shared": SHARED_BYTES, "global": 0}
+
+
+@cache
+def backend_with(shared_bytes, turns_per_launch, compute_capability):
+    from schelling_gpu.backends.cuda.backend import CudaBackend
+
+    return CudaBackend(0, turns_per_launch, shared_bytes)
+
+
+def cuda_replicas(options, memory, turns_per_launch=25, compute_capability=86):
+    """The short launches end in mid-step."""
+    return replicas_of(plan_of(**options), backend_with(MEMORY[memory], turns_per_launch, compute_capability))
+
+
+def assert_equal_cpu(replicas, options):
+    for theirs, ours in zip(replicas, replicas_of(plan_of(**options)), strict=True):
+        for name in RESULT_ARRAYS:
+            assert getattr(theirs, name).tobytes() == getattr(ours, name).tobytes(), name
+        assert theirs.progress[["stall_step", "stop_step"]] == ours.progress[["stall_step", "stop_step"]]
+
+
+@pytest.mark.parametrize(
+    ("size", "radius", "memory", "order"),
+    [
+        (3, 1, "shared", "forward"),
+        (11, 1, "shared", "reverse"),
+        (5, 2, "shared", "shuffled"),
+        (13, 2, "shared", "forward"),
+        (12, 2, "shared", "reverse"),
+        (9, 2, "global", "shuffled"),
+        (10, 3, "global", "reverse"),
+        (9, 4, "shared", "shuffled"),
+    ],
+)
+def test_random_small_sweeps_equal_the_cpu_engine_and_the_reference(gpu, size, radius, memory, order):
+    options = random_sweep(1000 * size + radius, size, radius, points=16, steps=5)
+    replicas = gpu(cuda_replicas, options, memory, lane_order=driver.LANE_ORDERS.index(order))
+    assert_equal_cpu(replicas, options)
+    for replica in replicas:
+        assert_follows_reference(plan_of(**options), replica)
+
+
+@pytest.mark.parametrize(
+    ("size", "memory"), [(28, "shared"), (29, "shared"), (55, "shared"), (65, "shared"), (70, "global")]
+)
+def test_rows_of_several_words_and_a_queue_of_two_tiers(gpu, size, memory):
+    options = large_sweep(size, 2)
+    assert_equal_cpu(gpu(cuda_replicas, options, memory, 500), options)
+
+
+def test_a_queue_of_three_tiers(gpu):
+    options = {"tolerance": "3/24", "size": 314, "move_rate": 0.002, "steps": 1, "replicas": 1, "boundary_reach": 0}
+    assert len(tier_entries(314**2)) == 3
+    assert_equal_cpu(
+        gpu(cuda_replicas, options | {"metric_radius": 1}, "global", 10**6), options | {"metric_radius": 1}
+    )
+
+
+def test_the_widest_window(gpu):
+    options = large_sweep(31, 15) | {"steps": 1, "density": 0.15}
+    assert_equal_cpu(gpu(cuda_replicas, options, "shared", 10**4), options)
+
+
+def test_a_long_run_with_stuck_agents(gpu):
+    options = {"f1": "3/24", "f2": "21/24", "size": 24, "move_rate": 0.03, "steps": 200, "record_every": 100}
+    assert_equal_cpu(gpu(cuda_replicas, options | {"replicas": 1}, "shared"), options | {"replicas": 1})
+
+
+def test_the_shuffles_that_stand_in_for_reductions_on_sm_75(emulator):
+    options = random_sweep(75, 11, 2, points=8, steps=4)
+    assert_equal_cpu(emulator(cuda_replicas, options, "shared", 25, 75, compute_capability=75), options)
+
+
+def test_stopping_and_stalling(gpu):
+    options = {"tolerance": "0, 10/24, 1", "size": 14, "steps": 40, "replicas": 2, "stop_when": "moran_color>=0.55"}
+    replicas = gpu(cuda_replicas, options, "shared", 3)
+    assert_equal_cpu(replicas, options)
+    assert {replica.progress["stop_step"][0] > 0 for replica in replicas} == {True, False}
+
+
+MIXED_SWEEP = SMALL | {"size": "9, 12", "radius": "1, 2", "density": "0.7, 1", "steps": 6, "replicas": 2}
+
+
+def test_a_sweep_picks_the_gpu_and_gives_the_cpu_file(gpu):
+    printed = gpu(cli, "sweep", *flags(MIXED_SWEEP), "-o", "gpu.h5")
+    assert "Backend: cuda on" in printed and "because a usable GPU is present" in printed
+    assert_same_data("gpu.h5", small_sweep(**MIXED_SWEEP))
+    assert h5py.File("gpu.h5").attrs["backend"] == "cuda"
+
+
+def sweep_and_read(options, variable, length=1):
+    """Also returns how far some of the emulator's counters rose."""
+    before = np.array(driver.counters(variable, length))
+    schelling_gpu.sweep(output="gpu.h5", quiet=True, **{"backend": "cuda", **options})
+    return np.array(driver.counters(variable, length)) - before
+
+
+def test_several_gpus_share_a_sweep(emulator):
+    options = SMALL | {"replicas": 12, "steps": 5}
+    with_check_alone = emulator(sweep_and_read, options | {"devices": "all", "f2": 0, "replicas": 1}, "launches", 2)
+    launches = emulator(sweep_and_read, options | {"devices": "0,1", "overwrite": True}, "launches", 2)
+    assert (launches > with_check_alone.min()).all()
+    assert_same_data("gpu.h5", small_sweep(**options))
+    with pytest.raises(UserError, match="no GPU 2"):
+        emulator(sweep_and_read, options | {"devices": 2, "overwrite": True}, "launches")
+
+
+def test_a_device_out_of_memory_takes_smaller_batches(emulator):
+    options = SMALL | {"replicas": 12, "steps": 4}
+    assert emulator(sweep_and_read, options, "refused_allocations", really_free_bytes=45_000) > 0
+    assert_same_data("gpu.h5", small_sweep(**options))
+
+
+def test_a_replica_too_large_for_the_device_is_an_error(emulator):
+    with pytest.raises(RunError, match="does not fit"):
+        emulator(sweep_and_read, SMALL, "launches", really_free_bytes=5000)
+
+
+def test_after_a_gpu_error_the_cpu_finishes_the_sweep(emulator):
+    options = SMALL | {"replicas": 48, "steps": 3}
+    needed = emulator(sweep_and_read, options, "launches")[0]
+    with pytest.raises(RunError, match=r"planned failure.*same command again"):
+        emulator(sweep_and_read, options | {"overwrite": True}, "launches", launches_until_failure=needed - 8)
+    printed = cli("sweep", *flags(options), "-o", "gpu.h5", "--overwrite", "--backend", "cpu")
+    assert "Resuming" in printed
+    assert_same_data("gpu.h5", small_sweep(**options))
+    assert h5py.File("gpu.h5").attrs["backend"] == "cpu; cuda"
+
+
+def test_grids_leave_the_device_only_as_snapshots(emulator):
+    options = {"tolerance": "3/24", "size": 30, "replicas": 1, "steps": 40, "seed": 1, "overwrite": True}
+    few, many = (emulator(sweep_and_read, options | {"record_every": every}, "bytes_to_host") for every in (40, 1))
+    assert 0 < many - few < 39 * 30**2 / 5
+
+
+def sweep_with_wrong_rules():
+    from schelling_gpu.backends.cuda import batch
+
+    def pack_wrongly(replicas, pack=batch.pack):
+        packed = pack(replicas)
+        packed["rules"]["candidates"] = 1
+        return packed
+
+    with mock.patch.object(batch, "pack", pack_wrongly):
+        schelling_gpu.sweep(output="gpu.h5", backend="cuda", quiet=True, **SMALL)
+
+
+def test_a_gpu_that_disagrees_with_the_cpu_stops_the_sweep(gpu, tmp_path):
+    with pytest.raises(RunError, match="and the CPU engine differ"):
+        gpu(sweep_with_wrong_rules)
+    assert not list(tmp_path.iterdir())
+
+
+def doctor_on_one_gpu():
+    with mock.patch("schelling_gpu.backends.choice.count_gpus", return_value=1):
+        return cli("doctor")
+
+
+def test_doctor_compares_the_gpu(gpu):
+    assert gpu(doctor_on_one_gpu).count("equals the CPU engine bit for bit") == 4
+
+
+def bench_of_a_tiny_workload():
+    with mock.patch.dict("schelling_gpu.diagnostics.bench.WORKLOADS", calm={"tolerance": 0.3, "size": 9, "steps": 3}):
+        return cli("bench", "calm", "--seconds", 0.01), cli("sweep", *flags(SMALL | {"steps": 3}), "--dry-run")
+
+
+def test_bench_and_dry_run_use_the_gpu(gpu):
+    bench, dry_run = gpu(bench_of_a_tiny_workload)
+    assert [line.split()[:2] for line in bench.splitlines()[-2:]] == [["calm", "cpu"], ["calm", "cuda"]]
+    assert "(cuda on" in dry_run

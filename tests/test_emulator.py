@@ -1,0 +1,80 @@
+"""The emulator must catch the faults that it is there for."""
+
+from unittest import mock
+
+import numpy as np
+import pytest
+
+from schelling_gpu import RunError
+from schelling_gpu.backends.check import check_against_cpu
+from schelling_gpu.backends.cuda.source import kernel_source
+from tests.emulator import driver
+from tests.emulator.collectives import count_collectives
+from tests.helpers import plan_of
+
+
+def run_checked():
+    from schelling_gpu.backends.cuda.backend import CudaBackend
+
+    plan = plan_of(f1="3/24", f2="20/24", size=13, density=0.7, move_rate=0.2, candidates="5, 40")
+    check_against_cpu(CudaBackend(turns_per_launch=20), [plan.points[0], plan.points[1]], steps=4)
+
+
+def run_with_source_changed(old, new):
+    def changed_source(variant):
+        assert kernel_source(variant).count(old) == 1
+        return kernel_source(variant).replace(old, new)
+
+    with mock.patch("schelling_gpu.backends.cuda.backend.kernel_source", changed_source):
+        run_checked()
+
+
+def run_with_arguments_swapped(first, second):
+    import cupy
+
+    class Swapping(cupy.RawModule):
+        def get_function(self, name):
+            kernel = super().get_function(name)
+
+            def launch(grid, block, arguments, **options):
+                arguments = list(arguments)
+                arguments[first], arguments[second] = arguments[second], arguments[first]
+                kernel(grid, block, tuple(arguments), **options)
+
+            return launch if name == "advance" else kernel
+
+    with mock.patch.object(cupy, "RawModule", Swapping):
+        run_checked()
+
+
+def test_the_unchanged_source_passes(emulator):
+    assert emulator(run_checked) is None
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "fault"),
+    [
+        (
+            "engine.last_move_step = engine.step;\n    __syncwarp();",
+            "engine.last_move_step = engine.step;",
+            "race in shared",
+        ),
+        ("if (hits) return", "if (hits && lane() < 31) return", "divergent collective"),
+        ("word < layout.workspace_bytes / 4;", "word <= layout.workspace_bytes / 4;", "out of bounds"),
+    ],
+)
+def test_a_fault_in_the_kernel_is_caught(emulator, old, new, fault):
+    with pytest.raises(RunError, match=fault):
+        emulator(run_with_source_changed, old, new)
+
+
+def test_swapped_arguments_are_caught(emulator):
+    with pytest.raises(RunError, match="out of bounds"):
+        emulator(run_with_arguments_swapped, 0, 1)
+
+
+def test_a_move_takes_few_collectives(emulator):
+    """Four to find the turn, two to choose, one to compare vacancies, five barriers, and a share of the step's."""
+    per_move, _ = emulator(count_collectives, {"tolerance": "3/24", "size": 30, "move_rate": 0.05}, 10)
+    assert np.sum(per_move) < 14
+    assert per_move[driver.COLLECTIVES.index("match")] == 0

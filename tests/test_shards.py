@@ -1,0 +1,45 @@
+import warnings
+
+import numpy as np
+import pytest
+
+import schelling_gpu
+from schelling_gpu import UserError
+from schelling_gpu.store import reading
+from tests.helpers import assert_same_data, cli, small_sweep
+
+
+def shards(count, **options):
+    return [
+        small_sweep(f"{number}-of-{count}.h5", shard=f"{number}/{count}", **options) for number in range(1, count + 1)
+    ]
+
+
+@pytest.mark.parametrize(("count", "options"), [(4, {"size": "12, 9"}), (3, {"replicas": 1})])
+def test_merged_shards_equal_one_run(count, options, monkeypatch):
+    monkeypatch.setattr(reading, "BLOCK_BYTES", 5000)
+    cli("merge", *reversed(shards(count, **options)), "-o", "merged.h5")
+    assert_same_data("merged.h5", small_sweep(**options))
+    with warnings.catch_warnings(action="error"):
+        assert "shard" not in schelling_gpu.load("merged.h5").attrs
+
+
+def test_a_shard_shows_what_it_lacks():
+    with pytest.warns(UserWarning, match="shard 2/3: 2 of 6"):
+        data = schelling_gpu.load(small_sweep(shard="2/3"))
+    assert np.isnan(data["moves"][:, :, 0]).values.tolist() == [[True, False, True]] * 2
+
+
+def test_merge_refuses_what_does_not_make_the_sweep():
+    first, second, third = shards(3)
+    for files, message in [
+        ([second], "missing shards: 1/3, 3/3"),
+        ([first, second, second, third], "both shard 2/3"),
+        ([first, second, small_sweep("b.h5", shard="3/3", seed=8)], r"b\.h5 is not a shard.*seed \(7 there, 8 here\)"),
+        ([first, second, small_sweep("c.h5", shard="3/4")], "number of shards"),
+        ([first, second, third, small_sweep()], "a whole sweep"),
+    ]:
+        with pytest.raises(UserError, match=message):
+            cli("merge", *files, "-o", "merged.h5")
+    with pytest.raises(UserError, match="--overwrite"):
+        cli("merge", first, second, third, "-o", "a.h5")
