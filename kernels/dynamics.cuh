@@ -27,39 +27,31 @@ DEVICE void queue_restless(Engine& engine, u64 stream) {
     }
 }
 
-struct Candidate {
-    int slot, level;
-};
-
 DEVICE int draw_slot(const Engine& engine, int home, int attempt) {
     return candidate_slot(engine.candidate_stream, home, attempt, engine.layout.cells, engine.vacancy_count);
 }
 
-DEVICE Candidate draw_candidate(const Engine& engine, int home, int color, int attempt) {
-    int slot = draw_slot(engine, home, attempt);
-    return {slot, level_at(engine, look_at(engine, engine.vacancies()[slot]), color)};
-}
-
 // The slot of the first best of w distinct candidates, or NONE if none has the wanted level.
-// `candidate` is this lane's among the first 32 attempts.
-DEVICE int search_all(Engine& engine, int home, int color, int wanted, int unbeatable, Candidate candidate) {
+DEVICE int search_all(Engine& engine, int home, int color, int wanted, int unbeatable) {
     int chosen = NONE, unseen = engine.candidates, attempt = lane();
-    for (;; attempt += WARP, candidate = draw_candidate(engine, home, color, attempt)) {
-        bool is_new = first_lane(__match_any_sync(ALL_LANES, candidate.slot)) == lane();
-        is_new &= !has_bit(engine.seen(), candidate.slot);
+    for (;; attempt += WARP) {
+        int slot = draw_slot(engine, home, attempt);
+        int level = level_at(engine, look_at(engine, engine.vacancies()[slot]), color);
+        bool is_new = first_lane(__match_any_sync(ALL_LANES, slot)) == lane();
+        is_new &= !has_bit(engine.seen(), slot);
         u32 new_lanes = ballot(is_new);
         bool counts = is_new && __popc(new_lanes & ((1u << lane()) - 1)) < unseen;
         // Higher levels win, then earlier lanes.
-        int winner = warp_max(counts ? min(candidate.level, unbeatable) * WARP + WARP - 1 - lane() : 0);
+        int winner = warp_max(counts ? min(level, unbeatable) * WARP + WARP - 1 - lane() : 0);
         if (winner / WARP >= wanted) {
-            chosen = from_lane(candidate.slot, WARP - 1 - winner % WARP);
+            chosen = from_lane(slot, WARP - 1 - winner % WARP);
             wanted = winner / WARP + 1;
         }
         unseen -= __popc(new_lanes);
         engine.work++;
         __syncwarp();
         if (unseen <= 0 || wanted > unbeatable) break;
-        if (is_new) set_bit(engine.seen(), candidate.slot);
+        if (is_new) set_bit(engine.seen(), slot);
         __syncwarp();
     }
     // Drawing the slots again is cheaper than clearing the whole set of a sparse grid.
@@ -70,33 +62,32 @@ DEVICE int search_all(Engine& engine, int home, int color, int wanted, int unbea
     return chosen;
 }
 
-// Mostly an early candidate cannot be beaten, and then repeats need no counting.
-DEVICE int search(Engine& engine, int home, int color, int wanted, int need) {
-    int unbeatable = min(need, engine.best[color]);
-    Candidate candidate = draw_candidate(engine, home, color, lane());
-    u32 hits = ballot(candidate.level >= unbeatable && lane() < engine.candidates);
-    if (hits) return from_lane(candidate.slot, first_lane(hits));
-    return search_all(engine, home, color, wanted, unbeatable, candidate);
-}
+struct Change {  // a cell whose neighborhood has changed
+    int cell, color, need;
+    ByColor level;
+};
 
-// Look at a cell whose neighborhood has changed. `offered` gathers the levels of this lane's vacancies.
-DEVICE void notice(Engine& engine, Place place, ByColor& offered) {
+DEVICE Change look_near(const Engine& engine, Place center, int dx, int dy) {
+    Place place = {wrap(center.x + dx, engine.layout.size), wrap(center.y + dy, engine.layout.size)};
     int cell = place.y * engine.layout.size + place.x;
     Site site = look_at(engine, place);
-    ByColor level = {level_at(engine, site, BLUE), level_at(engine, site, GREEN)};
-    int need = need_at(engine, cell);
-    if (site.color == VACANT) {
-        offered = {max(offered.blue, level.blue), max(offered.green, level.green)};
-    } else if (level[site.color] < need) {
-        set_bit(engine.watched(), cell);
-        if (wanted_level(level[site.color], need) <= engine.admitted[site.color]) enqueue(engine, cell);
+    return {cell, site.color, need_at(engine, cell), {level_at(engine, site, BLUE), level_at(engine, site, GREEN)}};
+}
+
+// `offered` gathers the levels of this lane's vacancies.
+DEVICE void notice(Engine& engine, Change change, ByColor& offered) {
+    int level = change.level[change.color];
+    if (change.color == VACANT) {
+        offered = {max(offered.blue, change.level.blue), max(offered.green, change.level.green)};
+    } else if (level < change.need) {
+        set_bit(engine.watched(), change.cell);
+        if (wanted_level(level, change.need) <= engine.admitted[change.color]) enqueue(engine, change.cell);
     }
 }
 
 DEVICE void move(Engine& engine, int home, int slot, int color) {
     int destination = engine.vacancies()[slot], tolerance_class = engine.tolerance_class()[home];
     Place from = place_of(engine, home), to = place_of(engine, destination);
-    int size = engine.layout.size;
     __syncwarp();
     if (lane() < 8) flip_copy(engine, lane() & 4 ? to : from, color, lane());
     if (lane() == 0) {
@@ -109,14 +100,14 @@ DEVICE void move(Engine& engine, int home, int slot, int color) {
     engine.last_move_step = engine.step;
     __syncwarp();
 
-    // Half of the lanes take the window that the agent left, and half the one it entered.
+    // A lane takes the same cell of both windows. It looks at both before it branches, so that their loads overlap.
     ByColor offered = engine.best;
-    Place center = lane() & 1 ? to : from;
-#pragma unroll(RADIUS <= 2 ? 2 : 1)
-    for (int first = 0; first < WINDOW; first += WARP / 2) {
-        int i = min(first + lane() / 2, WINDOW - 1);
-        Place near = {wrap(center.x + i % WINDOW_SIDE - RADIUS, size), wrap(center.y + i / WINDOW_SIDE - RADIUS, size)};
-        notice(engine, near, offered);
+#pragma unroll 1
+    for (int first = 0; first < WINDOW; first += WARP) {
+        int i = min(first + lane(), WINDOW - 1), dx = i % WINDOW_SIDE - RADIUS, dy = i / WINDOW_SIDE - RADIUS;
+        Change left = look_near(engine, from, dx, dy), entered = look_near(engine, to, dx, dy);
+        notice(engine, left, offered);
+        notice(engine, entered, offered);
     }
     engine.work += WINDOW * WINDOW_SIDE / 256;
     __syncwarp();
@@ -124,12 +115,19 @@ DEVICE void move(Engine& engine, int home, int slot, int color) {
         engine.best = {warp_max(offered.blue), warp_max(offered.green)};
 }
 
+// The last lane looks at the agent's home while the others judge its first 31 attempts. Mostly one of those
+// cannot be beaten, and then repeats need no counting. A grid without vacancies has stalled at step 0.
 DEVICE void take_turn(Engine& engine, int home) {
-    Site site = look_at(engine, home);
-    int level = level_at(engine, site, site.color), need = need_at(engine, home), wanted = wanted_level(level, need);
-    if ((level >= need && !has_bit(engine.restless(), home)) || wanted > engine.best[site.color]) return;
-    int slot = search(engine, home, site.color, wanted, need);
-    if (slot != NONE) move(engine, home, slot, site.color);
+    constexpr int HOME_LANE = WARP - 1;
+    int color = color_at(engine, home), need = need_at(engine, home), unbeatable = min(need, engine.best[color]);
+    bool restless = has_bit(engine.restless(), home);
+    int slot = draw_slot(engine, home, lane()), vacancy = engine.vacancies()[slot];
+    int level = level_at(engine, look_at(engine, lane() == HOME_LANE ? home : vacancy), color);
+    u32 hits = ballot(level >= unbeatable && lane() < min(engine.candidates, HOME_LANE));
+    int at_home = from_lane(level, HOME_LANE), wanted = wanted_level(at_home, need);
+    if ((at_home >= need && !restless) || wanted > unbeatable) return;
+    slot = hits ? from_lane(slot, first_lane(hits)) : search_all(engine, home, color, wanted, unbeatable);
+    if (slot != NONE) move(engine, home, slot, color);
 }
 
 DEVICE void open_streams(Engine& engine) {

@@ -59,7 +59,7 @@ def test_the_unchanged_source_passes(emulator):
             "engine.last_move_step = engine.step;",
             "race in shared",
         ),
-        ("if (hits) return", "if (hits && lane() < 31) return", "divergent collective"),
+        ("slot = hits ?", "slot = hits && lane() < 31 ?", "divergent collective"),
         ("word < layout.workspace_bytes / 4;", "word <= layout.workspace_bytes / 4;", "out of bounds"),
     ],
 )
@@ -74,7 +74,7 @@ def test_swapped_arguments_are_caught(emulator):
 
 
 def test_a_move_takes_few_collectives(emulator):
-    """Four to find the turn, two to choose, one to compare vacancies, five barriers, and a share of the step's."""
+    """Four to find the turn, three to choose, one to compare vacancies, five barriers, and a share of the step's."""
     per_move, _ = emulator(count_collectives, {"tolerance": "3/24", "size": 30, "move_rate": 0.05}, 10)
-    assert np.sum(per_move) < 14
+    assert np.sum(per_move) < 15
     assert per_move[driver.COLLECTIVES.index("match")] == 0

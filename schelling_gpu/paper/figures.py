@@ -77,7 +77,7 @@ def event_steps(ax: Any, data: xr.Dataset, event: str, label: str) -> None:
     thresholds = data["common_tolerance"].values
     draw_band(ax, thresholds, *over_replicas(data[event]), marker="o", color=style.BLUE)
     style.format_parameter_axis(ax, "tolerance", thresholds)
-    ax.set(ylabel=label, yscale="log" if (data[event] > 0).any() else "linear", xlim=(thresholds[0] - 0.02, 1.02))
+    ax.set(ylabel=label, yscale="log" if data[event].max() > 100 else "linear", xlim=(thresholds[0] - 0.02, 1.02))
     style.tidy(ax)
 
 
@@ -139,7 +139,7 @@ def formation_of_mixed(data: xr.Dataset) -> Figure:
             agents = float((point["tolerance_class"][0, 0] == number).sum())
             rate = point["moves_by_class"].isel({"class": number}).diff("step") / agents
             draw_band(rates, rate["step"].values, *over_replicas(rate), label=name, linestyle=line)
-        rates.set(xscale="log", yscale="log", xlabel="Time step", ylabel="Share that moves")
+        rates.set(xscale="log", yscale="log", ylim=(0.002, 1), xlabel="Time step", ylabel="Share that moves")
         rates.legend(frameon=False)
         style.tidy(rates)
         left.suptitle(f"{str(point['initial'].item()).capitalize()} start", fontsize="medium")

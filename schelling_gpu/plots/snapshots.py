@@ -79,7 +79,7 @@ def pattern(
     ax.set(xticks=[], yticks=[])
     if legend and kind == "tolerance":
         bar = ax.figure.colorbar(image, cax=ax.inset_axes((0.06, -0.08, 0.88, 0.04)), orientation="horizontal")
-        bar.set_ticks(np.linspace(0, 1, 5).tolist(), labels=[f"{k}/24" for k in range(0, 25, 6)], fontsize="small")
+        bar.set_ticks([0, 0.5, 1], labels=["0/24", "12/24", "24/24"], fontsize="small")
     elif legend:
         handles = [Patch(facecolor=color, edgecolor="gray", label=name) for name, color in LEGENDS[kind].items()]
         ax.legend(

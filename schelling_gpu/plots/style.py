@@ -18,7 +18,7 @@ from schelling_gpu.spec.numbers import PAPER_DENOMINATOR
 from schelling_gpu.spec.options import BOUNDS, THRESHOLD_OPTIONS
 from schelling_gpu.store.files import written_whole
 
-BLUE, GREEN, ORANGE, GRAY, WHITE = "#1f4e9c", "#8fd18a", "#e07b00", "#d4d4d4", "#ffffff"
+BLUE, GREEN, ORANGE, GRAY, WHITE = "#1f4e9c", "#8fd18a", "#d55e00", "#d4d4d4", "#ffffff"
 THRESHOLD_COLORS = "plasma"
 INDEX_COLORS = "cividis"
 INDEX_STYLES: dict[str, dict[str, Any]] = {

@@ -28,8 +28,8 @@ class Compiled:
         return usage | {"static_shared": int(static_shared[1]) if static_shared else 0}
 
 
-def compile_for(variant, target):
-    options = [*OPTIONS, "-ftz=true", f"-arch=sm_{target}", "--ptxas-options=-v"]  # CuPy adds -ftz
+def compile_for(variant, target, *more_options):
+    options = [*OPTIONS, *more_options, "-ftz=true", f"-arch=sm_{target}", "--ptxas-options=-v"]  # CuPy adds -ftz
     _, program = nvrtc.nvrtcCreateProgram(kernel_source(variant).encode(), b"kernels.cu", 0, [], [])
     (status,) = nvrtc.nvrtcCompileProgram(program, len(options), [option.encode() for option in options])
     log = bytearray(nvrtc.nvrtcGetProgramLogSize(program)[1])
