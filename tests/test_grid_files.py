@@ -92,6 +92,7 @@ def test_thresholds_as_people_save_them(content):
         (CSV.replace("1,1,1", "1,3,1"), "line 3, cell 2: '3' is not a color"),
         (CSV.replace("1,1,1", "1,1"), "line 3 has 5 cells, but line 1 has 6"),
         (as_text(COLOR[:5]), "5 rows and 6 columns"),
+        ("#DIV/0!" + CSV[1:], "line 1, cell 1: '#DIV/0!' is not a color"),
         ("", "no grid"),
         (as_text(np.zeros((6, 6), int)), "no agents"),
         (saved_by(np.save, COLOR.astype(object)), "Python objects"),

@@ -42,6 +42,7 @@ def points_of(plan, *names):
         CLEAN.replace("\n", "\r\n\r\n"),
         CLEAN.replace("\n", "\r"),
         CLEAN.upper(),
+        CLEAN.replace(" = ", "\xa0=\xa0"),
         CLEAN.replace("move_rate", "move-rate"),
         CLEAN.replace("move_rate = 0.05", 'm = "5%"'),
         CLEAN.replace('["8/24", "20/24"]', '"8/24; 20/24"'),
@@ -129,6 +130,11 @@ def test_bad_values_are_refused_before_any_work(options, message, tmp_path):
 def test_a_rounded_threshold_gets_a_warning():
     with pytest.warns(UserWarning, match="0.2917 lies just above 7/24, so it acts as 8/24.*Write 7/24"):
         make_request(None, None, {"tolerance": "0.2917"})
+
+
+def test_a_list_that_may_be_one_number_gets_a_warning():
+    with pytest.warns(UserWarning, match="0,1 is read as two values.*write 0.1"):
+        assert len(plan_of(tolerance=0, move_rate="0,1").points) == 2
 
 
 @pytest.mark.filterwarnings("error")

@@ -1,5 +1,6 @@
 """The paper's indices and partition for any grid."""
 
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -49,7 +50,7 @@ def run_meter(grid: Grid, metric_radius: Any, boundary_reach: Any) -> engine.Met
     radius = parse_single("metric_radius", metric_radius)
     reach = 2 * radius if boundary_reach is None else parse_single("boundary_reach", boundary_reach)
     check_window("metric_radius", radius, min(grid.color.shape))
-    census = take_census(grid.head_counts, grid.thresholds or [0], grid.color.size, radius, reach)  # type: ignore[list-item]
+    census = take_census(grid.head_counts, grid.thresholds or [Fraction(0)], grid.color.size, radius, reach)
     meter = engine.make_meter(np.ascontiguousarray(grid.color), np.ascontiguousarray(grid.tolerance_class), census)
     engine.measure(meter)
     return meter

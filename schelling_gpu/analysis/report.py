@@ -72,7 +72,8 @@ def describe(path: Path) -> str:
         state = f"shard {attributes['shard']}" + ("" if path.is_file() else ", unfinished")
     facts = {
         "State": f"{state}, {finished.sum():,} of {finished.size:,} replicas",
-        "Points": f"{len(plan.points):,}, with {plan.replicas:,} replicas each",
+        "Points": f"{len(plan.points):,}",
+        "Replicas": f"{plan.replicas:,} per point",
         "Steps": f"{plan.steps:,}, with {len(plan.schedule.record_steps):,} records and "
         f"{len(plan.schedule.snapshot_steps):,} snapshots",
         **({"Stop when": spell_value("stop_when", plan.stop_when)} if plan.stop_when else {}),

@@ -11,12 +11,13 @@ from schelling_gpu.backends.protocol import Backend, run_to_end
 from schelling_gpu.errors import UserError
 from schelling_gpu.model.replica import Replica
 from schelling_gpu.model.schedule import Schedule
+from schelling_gpu.runner.pools import time_is_up
 from schelling_gpu.runner.progress import byte_size
 from schelling_gpu.runner.supply import starter
 from schelling_gpu.spec.plan import Plan, make_plan
 
 SAMPLED_POINTS = 12
-SAMPLE_SECONDS = 0.04
+SLICE_SECONDS = {"cpu": 0.04, "cuda": 1.0}  # long enough to hide the cost of taking up a batch
 HOST_SECONDS_PER_REPLICA = 0.001
 
 
@@ -50,10 +51,13 @@ def run_seconds(plan: Plan, replicas: int, backends: Sequence[Backend], patience
     tiny = make_plan({"tolerance": 0, "size": 5, "steps": 1})
     run_to_end(backend, [starter(tiny)((0, 0))], tiny.schedule)  # compiles
     deadline, costs = time.monotonic() + patience, []
-    for point in np.random.default_rng(0).permutation(len(plan.points))[:SAMPLED_POINTS].tolist():
+    sample = np.random.default_rng(0).permutation(len(plan.points))[:SAMPLED_POINTS].tolist()
+    for point in sample:
         first = start((point, 0))
+        # A GPU is timed on a full batch, which then mixes the sampled points.
         count = min(replicas, backend.batch_size(first, plan.schedule))
-        batch = [first, *(start((point, number)) for number in range(1, count))]
+        alike = [other for other in sample if (plan.points[other].size, plan.points[other].radius) == first.geometry]
+        batch = [first, *(start((alike[number * len(alike) // count], number)) for number in range(1, count))]
         costs.append(batch_seconds(backend, batch, plan.schedule) / count)
         if time.monotonic() > deadline:
             break
@@ -69,7 +73,7 @@ def batch_seconds(backend: Backend, batch: list[Replica], schedule: Schedule) ->
         left = [replica for replica in batch if not replica.finished]
         steps_before, started = sum(replica.step for replica in left), time.monotonic()
         if left:
-            backend.advance(left, schedule, lambda end=started + SAMPLE_SECONDS: time.monotonic() > end)  # type: ignore[misc]
+            backend.advance(left, schedule, time_is_up(SLICE_SECONDS[backend.name]))
         seconds, steps = time.monotonic() - started, sum(replica.step for replica in left) - steps_before
         elapsed += seconds
     steps_left = sum(schedule.steps - replica.step for replica in batch if not replica.finished)

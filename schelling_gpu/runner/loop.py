@@ -53,7 +53,6 @@ def fill_result(journal: Journal, header: Header, pool: Pool, reporter: Reporter
         reporter.say(
             f"{'Extending' if header.extends else 'Resuming'}: {finished:,} of {total:,} replicas are finished."
         )
-    journal.delete(["*.tmp"])
     writer = ResultWriter(journal.unfinished_result, header.plan)
     try:
         Run(Saver(journal, writer), pool, signals, missing).go(reporter, total)

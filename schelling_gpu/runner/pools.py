@@ -3,7 +3,7 @@
 import queue
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -40,10 +40,15 @@ class Pool(Protocol):
         """Ask running batches to come back soon. They can still be collected."""
 
 
+def time_is_up(seconds: float) -> Callable[[], bool]:
+    deadline = time.monotonic() + seconds
+    return lambda: time.monotonic() > deadline
+
+
 def run_slice(backend: Backend, replicas: Sequence[Replica], schedule: Schedule, closing: threading.Event) -> Outcome:
-    deadline = time.monotonic() + SLICE_SECONDS
+    slice_is_over = time_is_up(SLICE_SECONDS)
     if not closing.is_set():
-        backend.advance(replicas, schedule, lambda: closing.is_set() or time.monotonic() > deadline)
+        backend.advance(replicas, schedule, lambda: closing.is_set() or slice_is_over())
     return Outcome(replicas, (backend.name, backend.device))
 
 

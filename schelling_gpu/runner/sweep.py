@@ -34,6 +34,7 @@ def run_sweep(request: Request, reporter: Reporter) -> Path:
                 reporter.say(f"{output} already holds this sweep, finished. Nothing to do.")
                 return output
             plan, total = header.plan, request.shard.total(header.plan)
+            journal.delete(["*.tmp"])  # what a killed run left half written
             estimate.check_disk(plan, total, count_to_run(request, journal, header, action), output)
             with open_pool(request.machine, plan, reporter) as pool:
                 reporter.say(f"{extent(plan, total)}, seed {plan.seed}.")

@@ -3,7 +3,6 @@
 import math
 import numbers
 import re
-import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
@@ -15,6 +14,8 @@ from schelling_gpu.errors import UserError
 
 DECIMAL = r"[+-]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:e[+-]?\d{1,2})?"
 NUMBER = re.compile(rf"({DECIMAL})(?:\s*/\s*({DECIMAL})|\s*(%))?", re.ASCII | re.IGNORECASE)
+# Full-width forms, and what word processors put for a minus and a space.
+LOOKALIKES = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | {0x2212: ord("-"), 0xA0: ord(" ")}
 LONGEST_NUMBER = 100
 FLOAT_DIGITS = 15  # text this long is a printed float
 PAPER_DENOMINATOR = 24
@@ -39,7 +40,7 @@ def parse_number(value: Any) -> Fraction:
 
 
 def parse_text(text: str) -> Fraction:
-    plain = text.strip().replace("\N{MINUS SIGN}", "-").replace("\N{NO-BREAK SPACE}", " ")
+    plain = text.translate(LOOKALIKES).strip()
     match = NUMBER.fullmatch(plain) if len(plain) <= LONGEST_NUMBER else None
     if not match:
         if re.search(r"\d,\d", plain):
@@ -71,7 +72,7 @@ def parse_numbers(value: Any) -> list[Fraction]:
     """A number, a range `start:stop:step` or a list of these, as text or as Python values."""
     parsed: list[Fraction] = []
     for item in split_list(value):
-        room = limits.POINTS - len(parsed)
+        room = limits.VALUES - len(parsed)
         parsed += parse_range(item, room) if isinstance(item, str) and ":" in item else [parse_number(item)]
     if not parsed:
         raise UserError("no value is given. Write one like 5/24, a list like 0.1,0.2 or a range like 0:1:1/24.")
@@ -84,11 +85,11 @@ def split_list(value: Any) -> Sequence[Any]:
             return [value.item() if hasattr(value, "__len__") else value]
         if not isinstance(value, Iterable) or isinstance(value, Mapping | bytes):
             return [value]
-        items = list(islice(value, limits.POINTS + 1))
-        if len(items) > limits.POINTS:
-            raise UserError(f"more than {limits.POINTS:,} values are given. Split the sweep.")
+        items = list(islice(value, limits.VALUES + 1))
+        if len(items) > limits.VALUES:
+            raise UserError(f"more than {limits.VALUES:,} values are given. Split the sweep.")
         return items
-    text = unicodedata.normalize("NFKC", value).strip().removeprefix("[").removesuffix("]")
+    text = value.translate(LOOKALIKES).strip().removeprefix("[").removesuffix("]")
     has_bare_comma = re.search(r"\d,\d", text)
     # A comma is a decimal one where other marks part the values, or where a zero leads what follows it.
     if has_bare_comma and (";" in text or re.search(r"\d,0\d|\d,\d+, |, \d+,\d", text)):
@@ -109,7 +110,7 @@ def parse_range(text: str, room: int) -> list[Fraction]:
         raise UserError(f"the range {shown(text)} is reversed. Put the smaller end first: start:stop:step.")
     count = (stop - start) // step + 1
     if count > room:
-        raise UserError(f"the range {shown(text)} has over {limits.POINTS:,} values. Use a larger step.")
+        raise UserError(f"the range {shown(text)} has over {limits.VALUES:,} values. Use a larger step.")
     scale = math.lcm(start.denominator, step.denominator)
     first, stride = int(start * scale), int(step * scale)
     return [Fraction(first + index * stride, scale) for index in range(count)]

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
@@ -13,7 +14,7 @@ from schelling_gpu.errors import UserError
 from schelling_gpu.model.point import Point
 from schelling_gpu.model.schedule import INDICES, StopRule
 from schelling_gpu.model.tolerance import Distribution
-from schelling_gpu.spec.numbers import parse_number, parse_numbers, shown, spell, spell_list, split_list
+from schelling_gpu.spec.numbers import LOOKALIKES, parse_number, parse_numbers, shown, spell, spell_list, split_list
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,7 @@ def about(subject: object) -> Iterator[None]:
 
 
 def fold(name: object) -> str:
-    return re.sub(r"[-\s]+", "_", str(name).strip().lstrip("-").lower())
+    return re.sub(r"[-\s]+", "_", str(name).translate(LOOKALIKES).strip().lstrip("-").lower())
 
 
 def choose(word: object, choices: Iterable[str], what: str, aliases: Mapping[str, str] | None = None) -> str:
@@ -118,11 +119,11 @@ def within_bounds(name: str, value: Fraction, written: Any = None) -> Any:
         return int(value) if bounds.whole else value
     low = f"above {bounds.low}, up" if bounds.low_excluded else f"from {bounds.low}"
     hint = ""
-    if re.search(r"(?<![\d./])\d+, ?\d+(?![\d.])", str(written)[:200]):
-        hint = " If that is a decimal comma, write a point: commas part the values of a list."
-    elif bounds.high == 1 and 1 < value <= 100:
+    if bounds.high == 1 and 1 < value <= 100:
         in_24ths = f"{value}/24 or " if name in (*THRESHOLD_OPTIONS, "threshold") and value in range(25) else ""
         hint = f" Did you mean {in_24ths}{spell(value)}%?"
+    if not bounds.whole and re.search(r"(?<![\d./])\d+, ?\d+(?![\d.])", shown(written)):
+        hint += " If that is a decimal comma, write a point: commas part the values of a list."
     text = spell(value) if abs(value) < 10**30 else "that"
     raise UserError(f"{text} is out of range. Use a {'whole ' * bounds.whole}number {low} to {bounds.high:,}.{hint}")
 
@@ -133,7 +134,13 @@ def parse_values(name: str, value: Any) -> tuple[Any, ...]:
         if name in DISTRIBUTION_OPTIONS:
             several = isinstance(value, list | tuple) and all(isinstance(item, str | Mapping) for item in value)
             return tuple(dict.fromkeys(map(parse_distribution, value if several and value else [value])))
-        return tuple(dict.fromkeys(within_bounds(name, number, value) for number in parse_numbers(value)))
+        values = tuple(dict.fromkeys(within_bounds(name, number, value) for number in parse_numbers(value)))
+    if isinstance(value, str) and not BOUNDS[name].whole and re.fullmatch(r"\d+,\d+", value):
+        warnings.warn(
+            f"{name}: {value} is read as two values. If that is a decimal comma, write {value.replace(',', '.')}.",
+            stacklevel=2,
+        )
+    return values
 
 
 def parse_single(name: str, value: Any) -> int:

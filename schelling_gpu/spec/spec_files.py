@@ -32,7 +32,7 @@ def read_spec(path: Path) -> dict[str, Any]:
 
 def parse_spec(text: str) -> dict[str, Any]:
     try:
-        table = tomllib.loads(text)
+        table = tomllib.loads(re.sub(r"(?m)^[^\"'\n]+", lambda bare: bare[0].replace("\N{NO-BREAK SPACE}", " "), text))
     except (ValueError, RecursionError) as error:
         raise UserError(explain(error, text)) from None
     if UNDECODED in repr(table):

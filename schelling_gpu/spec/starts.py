@@ -22,7 +22,7 @@ def parse_starts(table: Mapping[str, Any], folder: Path) -> tuple[str | Grid, ..
     value = table.get("initial", "random")
     with about("initial"):
         if isinstance(value, str) and not exists(folder, value):
-            items = [item.strip() for item in split_list(value)] if set(",;") & set(value) else [value]
+            items = [item.strip() for item in split_list(value)] if set(",;") & set(value) else [value] * bool(value)
         elif isinstance(value, list | tuple) and not any(isinstance(item, list | tuple) for item in value):
             items = list(value)
         else:

@@ -1,6 +1,7 @@
 """A square table of cells from delimited text, past the titles, headers and blank rows that spreadsheets add."""
 
 import csv
+import re
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -11,6 +12,7 @@ from schelling_gpu import limits
 from schelling_gpu.errors import UserError
 
 DELIMITERS = "\t;,|"  # a comma beside a tab or a semicolon is a decimal one
+COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")  # but not a spreadsheet's #N/A or #DIV/0!
 Row = tuple[int, list[str]]  # the line's number, and its cells
 
 
@@ -55,9 +57,7 @@ def split_rows(text: str) -> list[Row]:
     too_large = UserError(f"the grid is too large. Use at most {limits.SIZE} × {limits.SIZE} cells.")
     if text.count("\n") > 3 * limits.SIZE:
         raise too_large
-    lines = [
-        (n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip() and not line.lstrip().startswith("#")
-    ]
+    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip() and not COMMENT.match(line)]
     if not lines:
         return []
     typical = lines[len(lines) // 2][1]
