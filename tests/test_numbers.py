@@ -115,7 +115,7 @@ def test_a_spelled_distribution_parses_back(weights):
     assert parse_distribution(spell_value("distribution", distribution)) == distribution
 
 
-@given(st.text("0123456789./%:,;=<>e-+_ []c\n²١", max_size=14) | st.text(max_size=8))
+@given(st.text("0123456789./%:,;=<>e-+_ []c\n²\u0661", max_size=14) | st.text(max_size=8))
 def test_any_text_gives_exact_numbers_or_a_plain_error(text):
     with suppress(UserError):
         assert all(isinstance(value, Fraction) for value in parse_numbers(text))
