@@ -31,9 +31,8 @@ extern "C" __global__ void __launch_bounds__(WARP, RESIDENT_BLOCKS)
 
     const Rules& rules = own_rules(batch);
     u8* stored = own_row(batch.workspace, layout.workspace_bytes);
-    Engine engine = {layout, rules, batch.levels, IN_SHARED ? (u8*)shared_workspace : stored,
-                     own_row(batch.moves_so_far, layout.most_classes), progress.key, rules.vacancy_count,
-                     rules.candidates, progress.step, progress.last_move_step};
+    Engine engine = {layout, batch, rules, IN_SHARED ? (u8*)shared_workspace : stored,
+                     rules.vacancy_count, rules.candidates, progress.step, progress.last_move_step};
     if (carry.prepared) {
         if (IN_SHARED) warp_copy((u32*)engine.workspace, (u32*)stored, layout.workspace_bytes / 4);
         engine.now = carry.now;
@@ -51,7 +50,10 @@ extern "C" __global__ void __launch_bounds__(WARP, RESIDENT_BLOCKS)
     bool frozen = progress.stall_step != NONE || progress.stop_step != NONE, stalled = false;
     bool measure_each_step = layout.stop.index != NONE;
     while (!frozen) {
-        if (!mid_step && engine.step < pause_step) begin_step(engine), mid_step = true;
+        if (!mid_step && engine.step < pause_step) {
+            begin_step(engine);
+            mid_step = true;
+        }
         if (mid_step && !take_turns(engine, budget)) break;
         mid_step = false;
         frozen = stalled = check_stall(engine, last_step);
@@ -73,9 +75,14 @@ extern "C" __global__ void __launch_bounds__(WARP, RESIDENT_BLOCKS)
         progress.last_move_step = engine.last_move_step;
         if (stalled) progress.stall_step = engine.last_move_step;
         bool indices_wanted = !mid_step && (frozen || engine.step == pause_step || measure_each_step);
-        carry = {engine.now, 0, 0, 0, 0, 0, 0, 0, 0,
-                 {engine.best.blue, engine.best.green}, {engine.admitted.blue, engine.admitted.green},
-                 true, mid_step, indices_wanted && progress.measured_step < engine.last_move_step, dissatisfied};
+        carry = {};  // the sums too
+        carry.now = engine.now;
+        carry.best[0] = engine.best.blue, carry.best[1] = engine.best.green;
+        carry.admitted[0] = engine.admitted.blue, carry.admitted[1] = engine.admitted.green;
+        carry.prepared = true;
+        carry.mid_step = mid_step;
+        carry.measuring = indices_wanted && progress.measured_step < engine.last_move_step;
+        carry.dissatisfied = dissatisfied;
     }
 }
 
@@ -91,8 +98,8 @@ DEVICE void update_indices(const Layout& layout, const Census& census, Carry& ca
 }
 
 DEVICE void check_stop(const Stop& stop, Progress& progress) {
-    if (stop.index != NONE && progress.stop_step == NONE && stop.sign * (progress.indices[stop.index] - stop.value) >= 0)
-        progress.stop_step = progress.step;
+    if (stop.index == NONE || progress.stop_step != NONE) return;
+    if (stop.sign * (progress.indices[stop.index] - stop.value) >= 0) progress.stop_step = progress.step;
 }
 
 // Write the records and snapshots that are due. A stalled or stopped replica fills in all that are left,

@@ -95,7 +95,7 @@ DEVICE void move(Engine& engine, int home, int slot, int color) {
         engine.tolerance_class()[destination] = tolerance_class;
         engine.tolerance_class()[home] = 0;
         set_bit(engine.arrived(), destination);
-        atomicAdd(engine.moves_so_far + tolerance_class, 1ull);
+        atomicAdd(engine.moves_so_far() + tolerance_class, 1ull);
     }
     engine.last_move_step = engine.step;
     __syncwarp();
@@ -131,15 +131,15 @@ DEVICE void take_turn(Engine& engine, int home) {
 }
 
 DEVICE void open_streams(Engine& engine) {
-    engine.order_stream = open_stream(engine.key, engine.step, ORDER);
-    engine.candidate_stream = open_stream(engine.key, engine.step, CANDIDATES);
+    engine.order_stream = open_stream(engine.key(), engine.step, ORDER);
+    engine.candidate_stream = open_stream(engine.key(), engine.step, CANDIDATES);
 }
 
 DEVICE void begin_step(Engine& engine) {
     engine.step++;
     open_streams(engine);
     open_queue(engine);
-    if (engine.rules.restless_per_step) queue_restless(engine, open_stream(engine.key, engine.step, RESTLESS));
+    if (engine.rules.restless_per_step) queue_restless(engine, open_stream(engine.key(), engine.step, RESTLESS));
     int admitted = engine.rules.all_restless ? UNREACHABLE : EMPTY;  // at m = 1 everyone is in the queue
     engine.admitted = {admitted, admitted};
     __syncwarp();

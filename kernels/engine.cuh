@@ -15,11 +15,9 @@ struct ByColor {  // an array indexed by a variable would leave the registers
 
 struct Engine {
     const Layout& layout;
+    const Batch& batch;
     const Rules& rules;
-    const int* levels;  // by friends and strangers
-    u8* workspace;      // in shared memory if IN_SHARED
-    u64* moves_so_far;
-    u64 key;
+    u8* workspace;  // in shared memory if IN_SHARED
     int vacancy_count, candidates;
     int step, last_move_step;
 
@@ -29,6 +27,10 @@ struct Engine {
     ByColor admitted;  // all who want at most this level are in the queue
     int wasted;        // candidates drawn since `best` was exact
     int work;          // roughly in turns
+
+    // Seldom needed, so not worth registers.
+    DEVICE u64 key() const { return batch.progress[blockIdx.x].key; }
+    DEVICE u64* moves_so_far() const { return own_row(batch.moves_so_far, layout.most_classes); }
 
     DEVICE ColorWords* planes() const { return (ColorWords*)workspace; }
     DEVICE u8* tolerance_class() const { return workspace + layout.tolerance_class; }

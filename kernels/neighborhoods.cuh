@@ -32,7 +32,8 @@ DEVICE Site look_at(const Engine& engine, Place place) {
 #pragma unroll(RADIUS <= 4 ? WINDOW_SIDE : 2)
     for (int row = 0; row < WINDOW_SIDE; row++, words += engine.layout.row_words) {
         ColorWords low = words[0], high = words[1];
-        u32 blue = __funnelshift_r(low.blue, high.blue, place.x), green = __funnelshift_r(low.green, high.green, place.x);
+        u32 blue = __funnelshift_r(low.blue, high.blue, place.x);
+        u32 green = __funnelshift_r(low.green, high.green, place.x);
         u32 neighbors = row == RADIUS ? ROW - CENTER : ROW;
         site.blue += __popc(blue & neighbors);
         site.green += __popc(green & neighbors);
@@ -44,7 +45,8 @@ DEVICE Site look_at(const Engine& engine, Place place) {
 DEVICE Site look_at(const Engine& engine, int cell) { return look_at(engine, place_of(engine, cell)); }
 
 DEVICE int level_at(const Engine& engine, Site site, int color) {
-    return __ldg(engine.levels + (color == BLUE ? site.blue * WINDOW + site.green : site.green * WINDOW + site.blue));
+    int entry = color == BLUE ? site.blue * WINDOW + site.green : site.green * WINDOW + site.blue;
+    return __ldg(engine.batch.levels + entry);
 }
 
 DEVICE int need_at(const Engine& engine, int cell) { return __ldg(engine.rules.need + engine.tolerance_class()[cell]); }

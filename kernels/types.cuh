@@ -67,7 +67,7 @@ struct Layout {  // backends/cuda/layout.py
 
 // Device arrays. From `rules_index` on, each has one row per replica.
 struct Batch {  // backends/cuda/layout.py
-    const int* levels;
+    const int* levels;  // by friends and strangers
     const Pause* pauses;
     const Rules* rules;
     const int* rules_index;
@@ -101,4 +101,6 @@ DEVICE const Rules& own_rules(const Batch& batch) { return batch.rules[batch.rul
 
 DEVICE int row_of(const Layout& layout, int cell) { return __umulhi(cell, layout.row_divider) >> layout.row_shift; }
 
-DEVICE int wrap(int position, int size) { return position < 0 ? position + size : position < size ? position : position - size; }
+DEVICE int wrap(int position, int size) {
+    return position < 0 ? position + size : position < size ? position : position - size;
+}

@@ -16,7 +16,7 @@ from tests.helpers import plan_of
 def run_checked():
     from schelling_gpu.backends.cuda.backend import CudaBackend
 
-    plan = plan_of(f1="3/24", f2="20/24", size=13, density=0.7, move_rate=0.2, candidates="5, 40")
+    plan = plan_of(f1="3/24", f2="20/24", size=13, density=0.7, points=[{"m": 0.2, "w": 5}, {"m": 1, "w": 40}])
     check_against_cpu(CudaBackend(turns_per_launch=20), [plan.points[0], plan.points[1]], steps=4)
 
 

@@ -31,6 +31,7 @@ def complete_sweep(journal: Journal, header: Header, pool: Pool, reporter: Repor
             fill_result(journal, header, pool, reporter, signals)
             publish(journal.unfinished_result, journal.output)
             journal.remove()
+            signals.check()  # a caller with more sweeps to run must stop too
     except KeyboardInterrupt:
         raise Interrupted(f"Interrupted. {RESUME}", signals.received or signal.SIGINT) from None
     except RunError as error:

@@ -42,9 +42,8 @@ class Saver:
         """Save the oldest replicas of one size. The result file is filled alongside, so little is left for the end."""
         if self.unsaved:
             first = self.unsaved[0]
-            alike = [replica for replica in self.unsaved if replica.size == first.size][
-                : PART_BYTES // first.nbytes + 1
-            ]
+            most = PART_BYTES // first.nbytes + 1
+            alike = [replica for replica in self.unsaved if replica.size == first.size][:most]
             results = gather(sorted(alike, key=lambda replica: replica.place), self.writer.plan.points.most_classes)
             self.journal.save_part(results, list(self.origins))
             saved = set(alike)

@@ -73,8 +73,10 @@ def locate(path: Path) -> Path | IO[bytes]:
         from schelling_gpu.store.journal import Journal  # it reads plans, which may start from a file read here
 
         view = tempfile.TemporaryFile()  # noqa: SIM115  (it lives as long as its reader)
-        if Journal(folder).write_view(view) or not path.is_file():
-            return view if view.seek(0, 2) else path
+        if Journal(folder).write_view(view):
+            view.seek(0)
+            return view
+        view.close()  # the sweep has just finished
     return path
 
 

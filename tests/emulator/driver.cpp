@@ -18,7 +18,7 @@ long launches[8], refused_allocations, bytes_to_host;
 }
 
 namespace {
-enum Status { SUCCESS = 0, INVALID_VALUE = 1, OUT_OF_MEMORY = 2, INVALID_DEVICE = 101, NOT_FOUND = 500, LAUNCH_FAILED = 719 };
+enum Status { SUCCESS, INVALID_VALUE, OUT_OF_MEMORY, INVALID_DEVICE = 101, NOT_FOUND = 500, LAUNCH_FAILED = 719 };
 enum Direction { HOST_TO_DEVICE = 1, DEVICE_TO_HOST = 2 };
 thread_local int current_device;
 std::mutex one_at_a_time;
@@ -40,7 +40,9 @@ struct Stream {
 extern "C" {
 int fake_cudaGetDeviceCount(int* count) { return *count = device_count, SUCCESS; }
 int fake_cudaGetDevice(int* device) { return *device = current_device, SUCCESS; }
-int fake_cudaSetDevice(int device) { return device < device_count ? (current_device = device, SUCCESS) : INVALID_DEVICE; }
+int fake_cudaSetDevice(int device) {
+    return device < device_count ? (current_device = device, SUCCESS) : INVALID_DEVICE;
+}
 int fake_cudaDriverGetVersion(int* version) { return *version = 12090, SUCCESS; }
 int fake_cudaGetLastError() { return SUCCESS; }
 const char* fake_cudaGetErrorName(int) { return "cudaErrorEmulated"; }
@@ -78,7 +80,9 @@ int fake_cudaFree(void* address) {
     return release(address), SUCCESS;
 }
 
-int fake_cudaStreamCreateWithPriority(Stream** stream, unsigned, int) { return *stream = new Stream{current_device}, SUCCESS; }
+int fake_cudaStreamCreateWithPriority(Stream** stream, unsigned, int) {
+    return *stream = new Stream{current_device}, SUCCESS;
+}
 int fake_cudaStreamDestroy(Stream*) { return SUCCESS; }
 int fake_cudaStreamSynchronize(Stream*) { return SUCCESS; }
 int fake_cudaStreamIsCapturing(Stream*, int* status) { return *status = 0, SUCCESS; }

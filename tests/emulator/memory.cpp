@@ -20,7 +20,9 @@ struct History {  // of one byte
     uint8_t lane[ACCESS_KINDS];
 
     bool by_another_warp(int kind) const { return time[kind] >= launch_start && time[kind] < warp_start; }
-    bool unordered(int kind) const { return by_another_warp(kind) || (time[kind] == now && lane[kind] != current_lane); }
+    bool unordered(int kind) const {
+        return by_another_warp(kind) || (time[kind] == now && lane[kind] != current_lane);
+    }
 };
 
 struct Region {
@@ -30,7 +32,9 @@ struct Region {
     void* stream = nullptr;  // the only one that may use it
     std::vector<History> history;
 
-    bool holds(const char* address, size_t length) const { return address >= start && address + length <= start + bytes; }
+    bool holds(const char* address, size_t length) const {
+        return address >= start && address + length <= start + bytes;
+    }
     bool claim(int by_device, void* by_stream) {
         if (!stream) stream = by_stream;
         return device == by_device && stream == by_stream;
