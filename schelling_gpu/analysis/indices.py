@@ -13,7 +13,7 @@ from schelling_gpu.spec.blocks import check_window
 from schelling_gpu.spec.grids import read_grid
 from schelling_gpu.spec.options import parse_single
 
-BOUNDARY, PURE_BLUE, PURE_GREEN, INTEGRATED = range(4)
+BOUNDARY, INTEGRATED = 0, 3  # the pure regions have their color's number
 
 
 def measure(

@@ -41,11 +41,11 @@ def draw_band(ax: Axes, x: np.ndarray, mean: np.ndarray, error: np.ndarray, **li
     ax.fill_between(x, mean - error, mean + error, color=drawn.get_color(), alpha=0.25, linewidth=0)
 
 
-def finish(ax: Axes) -> Axes:
+def finish(ax: Axes, **legend: Any) -> Axes:
     ax.set_ylabel("Index (mean ± standard error)")
     style.tidy(ax)
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(frameon=False)
+        ax.legend(frameon=False, **legend)
     return ax
 
 
@@ -74,7 +74,7 @@ def curves(
             ax.errorbar(positions, mean, error, capsize=2, **style.INDEX_STYLES[index])[0].set_linestyle("none")
     named = positions[:: -(-len(positions) // MOST_MARKERS)]
     ax.set_xticks(named, [point_label(data, names, position) for position in named], rotation=30, ha="right")
-    return finish(ax)
+    return finish(ax, loc="center left", bbox_to_anchor=(1, 0.5))  # inside, its markers would pass for data
 
 
 def heat_map(data: xr.Dataset, index: str = "c_index", *, step: int | None = None, ax: Axes | None = None) -> Axes:

@@ -63,10 +63,8 @@ class PointTable:
         for name, code_of in self.code_of.items():
             own = [code_of.setdefault(value, len(code_of)) for value in axes[name]] if name in axes else [ABSENT]
             stride //= len(own)
-            columns[name] = np.broadcast_to(
-                np.array(own, np.int32)[:, None], (count // stride // len(own), len(own), stride)
-            )
-            columns[name] = columns[name].reshape(count)
+            shape = count // stride // len(own), len(own), stride
+            columns[name] = np.broadcast_to(np.array(own, np.int32)[:, None], shape).reshape(count)
         if triangle:
             kept = np.repeat(outside_mirror(axes["f1"], axes["f2"]), count // len(axes["f1"]) // len(axes["f2"]))
             columns = {name: column[kept] for name, column in columns.items()}
