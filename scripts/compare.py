@@ -19,12 +19,14 @@ from literal_numba import LiteralModel
 
 from schelling_gpu.backends.cpu.backend import CpuBackend
 from schelling_gpu.backends.protocol import run_to_end
+from schelling_gpu.model.point import Point
 from schelling_gpu.model.replica import Replica
 from schelling_gpu.model.schedule import Schedule, chosen_steps
 from schelling_gpu.runner.supply import starter
 from schelling_gpu.spec.plan import make_plan
 
 ROUNDS = 5
+LITERAL_STEPS = 400
 MIXED = {"f1": "3/24", "f2": "20/24"}
 # Options; steps to settle; steps to time for this engine, for numba and for Mesa.
 REGIMES: dict[str, tuple[dict[str, Any], int, tuple[int, int, int]]] = {
@@ -33,6 +35,7 @@ REGIMES: dict[str, tuple[dict[str, Any], int, tuple[int, int, int]]] = {
     "stuck": (MIXED, 10_000, (8000, 200, 5)),
     "m=1": ({"tolerance": "8/24", "move_rate": 1}, 1000, (300, 30, 1)),
     "m=1,stuck": ({**MIXED, "move_rate": 1}, 1000, (300, 30, 1)),
+    "m=1,F=0": ({"tolerance": 0, "move_rate": 1}, 1000, (300, 100, 1)),
     "radius-4": ({"f1": 0, "f2": "20/24", "size": 100, "radius": 4, "candidates": 120}, 10_000, (1500, 10, 1)),
     "first-20-steps": ({**MIXED, "size": 100, "density": 0.8}, 0, (20, 20, 20)),
 }
@@ -49,6 +52,26 @@ def our_steps(settled: Replica, steps: int) -> Callable[[], int]:
     return run
 
 
+def rival_arguments(point: Point, replica: Replica) -> tuple[Any, ...]:
+    in_24ths = np.array([int(24 * threshold) for threshold in point.thresholds], np.int8)[replica.tolerance_class]
+    grids = (cells.reshape(point.size, -1) for cells in (replica.color, in_24ths))
+    return (*grids, point.radius, point.candidates, float(point.move_rate))
+
+
+def across_figure_11() -> str:
+    """81 whole runs. The literal version goes on from each final pattern for a while, and its time is scaled up."""
+    plan, ours, literal = make_plan({"f1": "0:1:1/8", "f2": "0:1:1/8", "seed": 1}), [], []
+    for index in range(len(plan.points)):
+        replica, started = starter(plan)((index, 0)), time.perf_counter()
+        run_to_end(CpuBackend(1), [replica], plan.schedule)
+        ours.append(time.perf_counter() - started)
+        model, started = LiteralModel(*rival_arguments(plan.points[index], replica)), time.perf_counter()
+        model.take_steps(LITERAL_STEPS)
+        literal.append((time.perf_counter() - started) * plan.steps / LITERAL_STEPS)
+    seconds = f"{np.mean(ours):.3f} s a replica against {np.mean(literal):.1f} s in numba"
+    return f"Across Figure 11: {seconds}, {sum(literal) / sum(ours):.0f}x"
+
+
 def compare(regime: str, rivals: list[Any]) -> str:
     options, settling, steps = REGIMES[regime]
     plan = make_plan({**options, "seed": 1, "steps": max(1, settling)})
@@ -56,9 +79,7 @@ def compare(regime: str, rivals: list[Any]) -> str:
     settled = starter(plan)((0, 0))
     if settling:
         run_to_end(CpuBackend(1), [settled], plan.schedule)
-    in_24ths = np.array([int(24 * threshold) for threshold in point.thresholds], np.int8)[settled.tolerance_class]
-    grids = (cells.reshape(point.size, -1) for cells in (settled.color, in_24ths))
-    arguments = (*grids, point.radius, point.candidates, float(point.move_rate))
+    arguments = rival_arguments(point, settled)
 
     best, moves = [np.inf] * (1 + len(rivals)), [0.0] * (1 + len(rivals))
     for round_number in range(ROUNDS):
@@ -88,6 +109,8 @@ def main() -> None:
     print(f"{'µs per step':<16}{'ours':>10}{headings}   moves per step")
     for regime in sys.argv[1:] or REGIMES:
         print(compare(regime, rivals), flush=True)
+    if not sys.argv[1:]:
+        print(across_figure_11())
 
 
 if __name__ == "__main__":

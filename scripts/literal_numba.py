@@ -1,7 +1,7 @@
 """Section 4 of the paper word for word in numba: the fair baseline of compare.py.
 
 It has what a careful author would add without changing the algorithm: a table of neighbors, a
-partial shuffle for the candidates and a fast generator.
+partial shuffle for the candidates, a fast generator and an early exit for F = 0.
 """
 
 import numba
@@ -19,6 +19,8 @@ def below(state: np.ndarray, limit: int) -> int:
 
 @numba.njit(inline="always")
 def utility(color: np.ndarray, neighbors: np.ndarray, cell: int, own: int, in_24ths: int) -> float:
+    if in_24ths == 0 and color[neighbors[cell, 0]]:  # any neighbor will do
+        return 1.0
     friends = agents = 0
     for index in range(neighbors.shape[1]):
         other = color[neighbors[cell, index]]

@@ -71,7 +71,11 @@ def sizes() -> None:
         times = " / ".join(
             f"{1e9 * time / count:.1f}" for time, count in zip(best_times(*runs), agent_steps, strict=True)
         )
-        print(f"Nanoseconds per agent-step at sizes 50 / 160 / 1000, {name}: {times}")
+        print(f"Nanoseconds per agent-step after step {SETTLING_STEPS} at sizes 50 / 160 / 1000, {name}: {times}")
+        small, large = best_times(sweep(**options, replicas=10), sweep(**options, size=160, replicas=1))
+        print(
+            f"Time per agent-step over whole runs, size 160 against 50, {name}: {large / 160**2 / (small / 10 / 50**2):.2f}x"
+        )
 
 
 def overheads() -> None:
