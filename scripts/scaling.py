@@ -73,9 +73,8 @@ def sizes() -> None:
         )
         print(f"Nanoseconds per agent-step after step {SETTLING_STEPS} at sizes 50 / 160 / 1000, {name}: {times}")
         small, large = best_times(sweep(**options, replicas=10), sweep(**options, size=160, replicas=1))
-        print(
-            f"Time per agent-step over whole runs, size 160 against 50, {name}: {large / 160**2 / (small / 10 / 50**2):.2f}x"
-        )
+        ratio = (large / 160**2) / (small / 10 / 50**2)
+        print(f"Time per agent-step over whole runs, size 160 against 50, {name}: {ratio:.2f}x")
 
 
 def overheads() -> None:

@@ -15,7 +15,7 @@ def reproduce(
         list[str] | None, typer.Argument(help="Figure numbers, or m0, stall, start. Default: all.", show_default=False)
     ] = None,
     output: Annotated[Path | None, options.output("The folder for results, figures and the report.", "DIR")] = None,
-    quick: Annotated[bool, switch("--quick", "Fewer replicas and steps: about ten minutes on two cores.")] = False,
+    quick: Annotated[bool, switch("--quick", "Fewer replicas and steps: under ten minutes on two cores.")] = False,
     replicas: Annotated[Text, option("Instead of the paper's number.", metavar="N")] = None,
     steps: Annotated[Text, option("At most this many.", metavar="N")] = None,
     print_spec: Annotated[
