@@ -1,4 +1,4 @@
-"""The command line with short saving intervals, and optionally a SIGKILL at the nth call of a function.
+"""The command line saving often, and optionally a SIGKILL at the nth call of a function.
 
 python -m tests.faults [MODULE:FUNCTION:N] sweep ...
 """
@@ -27,7 +27,9 @@ def kill_at(target):
 
 
 if __name__ == "__main__":
-    pools.SLICE_SECONDS = saver.PART_SECONDS = saver.CHECKPOINT_SECONDS = 0.05
+    # Saving follows the work done, not the clock, so the nth call comes on a machine of any speed.
+    pools.SLICE_SECONDS = saver.CHECKPOINT_SECONDS = 0
+    saver.PART_BYTES, saver.CHECKPOINT_SHARE = 50_000, float("inf")
     if ":" in sys.argv[1]:
         kill_at(sys.argv.pop(1))
     main()

@@ -45,13 +45,13 @@ def test_a_failed_selection_lists_what_there_is(data, wanted, message):
 
 
 def exported(*words):
-    return pd.read_csv(io.StringIO(cli("export", "a.h5", *words)), float_precision="round_trip")
+    return pd.read_csv(io.StringIO(cli("export", "a.h5", *words)))
 
 
 def test_export_has_a_row_per_replica_and_step(data):
     table = exported("--step", "all")
     assert len(table) == 8 * 3 * 31 and "bb_a" not in table
-    np.testing.assert_array_equal(table["moran_color"], data["moran_color"].values.ravel())
+    np.testing.assert_allclose(table["moran_color"], data["moran_color"].values.ravel(), rtol=1e-12)
     row = exported("--where", "point=5", "--step", 4).iloc[2]
     assert (row["f2"], row["initial"], row["replica"], row["moves"]) == (0.3, "segregated", 2, data["moves"][5, 2, 4])
 

@@ -5,6 +5,7 @@ import socket
 import subprocess
 import sys
 import time
+from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -59,13 +60,16 @@ def test_a_sweep_survives_a_worker_killed_in_mid_run(dask):
         sweeping = background.submit(
             process, "sweep", *flags(SMALL | options), "-o", "a.h5", "--scheduler", dask.address, "--backend", "cpu"
         )
-        victim = dask.scheduler.scheduler.workers[dask.scheduler.scheduler.aliases["worker-0"]]
-        seen = set()
-        while not sweeping.done() and not (len(seen) >= 4 and victim.processing):
-            seen |= {task.key for task in list(victim.processing)}
+        # The victim is the first worker that holds a third task, so one of its results is already back.
+        workers, seen, victim = list(dask.scheduler.scheduler.workers.values()), defaultdict(set), None
+        while not victim:
+            assert not sweeping.done(), sweeping.result().stderr
+            for worker in workers:
+                tasks = {task.key for task in list(worker.processing)}
+                seen[worker.name] |= tasks
+                victim = worker.name if tasks and len(seen[worker.name]) >= 3 else victim
             time.sleep(0.005)
-        assert not sweeping.done()
-        dask.workers[0].kill()
+        dask.workers[int(victim[-1])].kill()
         assert sweeping.result().returncode == 0, sweeping.result().stderr
     assert_same_data("a.h5", local)
     assert not os.listdir("worker-0") and not os.listdir("worker-1")

@@ -41,7 +41,7 @@ def test_a_piped_sweep_prints_plain_lines_and_equals_the_python_call():
 
 def test_a_terminal_gets_a_bar_with_the_time_left():
     reader, terminal = pty.openpty()
-    options = flags(SMALL | {"steps": 20_000, "replicas": 60, "backend": "cpu"})
+    options = flags(SMALL | {"steps": 20_000, "replicas": 150, "backend": "cpu"})
     with subprocess.Popen(
         [*COMMAND, "sweep", *options, "-o", "a.h5"],
         stdout=subprocess.DEVNULL,

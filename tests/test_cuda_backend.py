@@ -139,7 +139,7 @@ def test_after_a_gpu_error_the_cpu_finishes_the_sweep(emulator):
     options = SMALL | {"replicas": 48, "steps": 3}
     needed = emulator(sweep_and_read, options, "launches")[0]
     with pytest.raises(RunError, match=r"planned failure.*same command again"):
-        emulator(sweep_and_read, options | {"overwrite": True}, "launches", launches_until_failure=needed - 8)
+        emulator(sweep_and_read, options | {"overwrite": True}, "launches", launches_until_failure=needed * 2 // 3)
     printed = cli("sweep", *flags(options), "-o", "gpu.h5", "--overwrite", "--backend", "cpu")
     assert "Resuming" in printed
     assert_same_data("gpu.h5", small_sweep(**options))

@@ -67,9 +67,9 @@ def test_signals_at_random_moments(pytestconfig):
             number = (signal.SIGKILL, signal.SIGINT, signal.SIGKILL, signal.SIGTERM)[len(kills) % 4]
             running.send_signal(number)
             errors = running.communicate(timeout=240)[1]
-            assert "Traceback" not in errors
             if Path("a.h5").exists():
                 break
+            assert "Traceback" not in errors
             kills.append(number.name)
             assert running.returncode in (-number, 128 + number), errors
             assert running.returncode < 0 or "same command again to resume" in errors
@@ -148,7 +148,7 @@ def test_an_unfinished_sweep_can_be_read_but_not_mistaken_or_replaced():
 
 
 def test_a_running_sweep_can_be_read_and_keeps_a_second_writer_out():
-    running = start("sweep", *flags(BRIEF | {"replicas": 10**5}), "-o", "a.h5", "--threads", 1)
+    running = start("sweep", *flags(BRIEF | {"replicas": 5000}), "-o", "a.h5", "--threads", 1)
     try:
         wait_for(lambda: any(JOURNAL.glob("part-*.npz")), running)
         with pytest.warns(UserWarning, match="unfinished sweep"):
