@@ -1,4 +1,5 @@
 import io
+import pickle
 from fractions import Fraction
 
 import h5py
@@ -42,6 +43,14 @@ def test_selection_of_several(data):
 def test_a_failed_selection_lists_what_there_is(data, wanted, message):
     with pytest.raises(UserError, match=message):
         select(data, **wanted)
+
+
+def test_loading_a_replaced_file_gives_the_new_data_and_leaves_the_old():
+    old, expected = load(small_sweep()), datasets("a.h5")["moves"]
+    new = load(small_sweep(overwrite=True, seed=8, replicas=5))
+    np.testing.assert_array_equal(old["moves"], expected)
+    new.close()
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(new))["moves"], datasets("a.h5")["moves"])
 
 
 def exported(*words):

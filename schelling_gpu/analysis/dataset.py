@@ -5,8 +5,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
 
+import h5netcdf
 import numpy as np
 import xarray as xr
+from xarray.backends import CachingFileManager, H5NetCDFStore
 
 from schelling_gpu.errors import UserError
 from schelling_gpu.spec.numbers import parse_numbers, shown, simple_fraction
@@ -36,7 +38,15 @@ def load(path: str | PathLike[str], **parameters: Any) -> xr.Dataset:
     with reading(path):
         with open_located(source) as file:
             finished = file["finished"][:]
-        data = xr.open_dataset(source, engine="h5netcdf", cache=False, decode_timedelta=False)
+        # Given a path, xarray would share an open file that --extend or --overwrite may have replaced since.
+        own_handle = CachingFileManager(
+            h5netcdf.File,
+            source.resolve() if isinstance(source, Path) else source,
+            mode="r",
+            kwargs={"decode_vlen_strings": True},
+        )
+        data = xr.open_dataset(H5NetCDFStore(own_handle, mode="r"), cache=False, decode_timedelta=False)
+        data.encoding["source"] = str(path)
         coordinates = [*COORDINATES.values(), "thresholds"]
         for name in coordinates:
             data.variables[name].load()

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 SECONDS_BETWEEN_LINES = 10
+SECONDS_TO_START = 2
 
 
 class Reporter:
@@ -27,6 +28,8 @@ class Reporter:
         def status(done: float) -> str:
             elapsed = time.monotonic() - started
             left = f", {duration(elapsed * (total - done) / (done - finished))} left" if finished < done < total else ""
+            if done == finished < total and elapsed > SECONDS_TO_START:
+                left = ", starting (a first run compiles the engine)"
             return f"{int(done):,}/{total:,} replicas ({done / total:.0%}) in {duration(elapsed)}{left}"
 
         def print_line(done: float) -> None:
