@@ -65,6 +65,19 @@ def test_export_has_a_row_per_replica_and_step(data):
     assert (row["f2"], row["initial"], row["replica"], row["moves"]) == (0.3, "segregated", 2, data["moves"][5, 2, 4])
 
 
+def test_where_takes_parameters_only_and_adds_up_their_values(data):
+    assert set(exported("--where", "f2=0.1", "--where", "F2=0.3")["point"]) == {0, 1, 4, 5}
+    for command in ("export", "plot", "replay"):
+        with pytest.raises(UserError, match="unknown parameter 'replica'"):
+            cli(command, "a.h5", "--where", "replica=2")
+
+
+def test_a_gif_of_too_many_frames_is_refused():
+    small_sweep(f2=0, steps=6000, replicas=1)
+    with pytest.raises(UserError, match="6,001 frames are too many"):
+        cli("replay", "a.h5", "--every", 1, "--gif", "a.gif")
+
+
 def test_a_summary_has_means_and_standard_errors(data):
     table, final = exported("--summary"), data["moran_color"].values[..., -1]
     np.testing.assert_allclose(

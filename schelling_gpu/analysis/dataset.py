@@ -13,11 +13,11 @@ from xarray.backends import CachingFileManager, H5NetCDFStore
 from schelling_gpu.errors import UserError
 from schelling_gpu.spec.numbers import parse_numbers, shown, simple_fraction
 from schelling_gpu.spec.options import (
+    ALIASES,
     BOUNDS,
     DISTRIBUTION_OPTIONS,
     MODEL_OPTIONS,
-    fold,
-    known_keys,
+    choose,
     parse_values,
     spell_value,
 )
@@ -73,7 +73,7 @@ def select(data: Data, **parameters: Any) -> Data:
         data = data.expand_dims("point")
     kept, all_single = np.ones(data.sizes["point"], bool), True
     for key, value in parameters.items():
-        name = "point" if fold(key) == "point" else next(iter(known_keys({key: True}, MODEL_OPTIONS)))
+        name = parameter_name(key)
         column, wanted = column_of(data, name), wanted_values(name, value)
         for one in wanted:
             if one not in column[kept]:
@@ -82,6 +82,10 @@ def select(data: Data, **parameters: Any) -> Data:
         all_single &= len(wanted) == 1 and not isinstance(value, list | tuple)
     points = np.flatnonzero(kept)
     return data.isel(point=points[0] if all_single and len(points) == 1 else points)
+
+
+def parameter_name(key: str) -> str:
+    return choose(key, ("point", *MODEL_OPTIONS), "parameter", ALIASES | {"point": "point"})
 
 
 def column_of(data: xr.Dataset | xr.DataArray, name: str) -> np.ndarray:
@@ -120,11 +124,15 @@ def offer(name: str, column: np.ndarray) -> str:
 
 
 def parse_where(conditions: list[str] | None) -> dict[str, str]:
-    """From the command line's NAME=VALUE."""
+    """From the command line's NAME=VALUE, by the parameters' proper names. Values of one name add up."""
+    wanted: dict[str, str] = {}
     for condition in conditions or ():
-        if "=" not in condition:
+        key, equals, value = condition.partition("=")
+        if not equals:
             raise UserError(f"--where {shown(condition)} has no value. Write it like --where f1=3/24.")
-    return dict(condition.split("=", 1) for condition in conditions or ())
+        name = parameter_name(key)
+        wanted[name] = f"{wanted[name]}, {value}" if name in wanted else value
+    return wanted
 
 
 def at_step(data: Data, step: int | None, dimension: str = "step") -> Data:

@@ -24,7 +24,7 @@ def export_file(path: Path, target: IO[bytes], summary: bool, step: str, where: 
         data = select(whole, **parse_where(where))
         data = whole.sel(point=np.atleast_1d(data["point"].values))
         if fold(step) != "all":
-            wanted = None if fold(step) == "last" else parse_single("steps", step)
+            wanted = None if fold(step) == "last" else parse_single("step", step)
             data = data.isel(step=[step_index(data["step"].values, wanted)])
         write_csv(data, target, summary)
 

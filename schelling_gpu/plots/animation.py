@@ -6,10 +6,12 @@ import numpy as np
 import xarray as xr
 from PIL import Image, ImageDraw
 
+from schelling_gpu.errors import UserError
 from schelling_gpu.plots.snapshots import cell_colors
 from schelling_gpu.store.files import written_whole
 
 PANEL_PIXELS = 300  # at least, in whole pixels per cell
+MOST_PIXELS = 10**9  # Pillow holds all frames in memory
 MARGIN, CAPTION_HEIGHT = 8, 26
 FRAME_MILLISECONDS, LAST_FRAME_MILLISECONDS = 100, 2000
 
@@ -29,6 +31,9 @@ def draw_frame(snapshot: xr.Dataset) -> Image.Image:
 
 def write_gif(replica: xr.Dataset, path: Path) -> None:
     count = replica.sizes["snapshot_step"]
+    most = MOST_PIXELS // (2 * max(PANEL_PIXELS, replica.sizes["x"]) ** 2)
+    if count > most:
+        raise UserError(f"{count:,} frames are too many for a GIF of this grid. Raise --every to get at most {most:,}.")
     frames = (draw_frame(replica.isel(snapshot_step=index)) for index in range(count))
     durations = [FRAME_MILLISECONDS] * (count - 1) + [LAST_FRAME_MILLISECONDS]
     with written_whole(path) as file:

@@ -13,7 +13,7 @@ from schelling_gpu.plots import style
 from schelling_gpu.plots.indices import curves, heat_map, time_series
 from schelling_gpu.plots.parameters import is_product, single_point, title, varied
 from schelling_gpu.plots.snapshots import one_snapshot, patterns
-from schelling_gpu.spec.options import ALIASES, choose, fold
+from schelling_gpu.spec.options import choose
 from schelling_gpu.store.files import check_new
 from schelling_gpu.store.reading import reading
 
@@ -35,9 +35,8 @@ def plot_file(
     style.check_format(output)
     check_new(output, overwrite, source=path)
     conditions = parse_where(where)
-    chosen = tuple(ALIASES.get(fold(name), fold(name)) for name in conditions)
     with load(path, **conditions) as data, reading(path):
-        figure = draw(data, kind, step, replica, chosen, say)
+        figure = draw(data, kind, step, replica, tuple(conditions), say)
     style.save(figure, output)
 
 

@@ -37,7 +37,7 @@ BOUNDS = {
     **dict.fromkeys(("radius", "metric_radius"), Bounds(1, limits.RADIUS, whole=True)),
     "candidates": Bounds(1, limits.SIZE**2, whole=True),
     "boundary_reach": Bounds(0, limits.BOUNDARY_REACH, whole=True),
-    **dict.fromkeys(("steps", "snapshot_steps", "initial_step"), Bounds(0, limits.STEPS, whole=True)),
+    **dict.fromkeys(("steps", "step", "snapshot_steps", "initial_step"), Bounds(0, limits.STEPS, whole=True)),
     **dict.fromkeys(("record_every", "snapshot_every"), Bounds(1, limits.STEPS, whole=True)),
     "replicas": Bounds(1, limits.TOTAL_REPLICAS, whole=True),
     **dict.fromkeys(("initial_point", "initial_replica"), Bounds(0, limits.TOTAL_REPLICAS, whole=True)),
@@ -102,7 +102,7 @@ def known_keys(table: Mapping[Any, Any], allowed: Iterable[str] = SPEC_KEYS) -> 
     for key, value in table.items():
         if fold(key) in COMMAND_ONLY:
             raise UserError(f"{fold(key)} is no part of a spec. Give it on the command line.")
-        if fold(key) in SPEC_KEYS and fold(key) not in allowed and allowed == BLOCK_OPTIONS:
+        if fold(key) in SPEC_KEYS and fold(key) not in allowed:
             raise UserError(f"{fold(key)} holds for the whole sweep. Move it above the first [[points]].")
         name = choose(key, allowed, "option", ALIASES)
         if name in known and value is not None:

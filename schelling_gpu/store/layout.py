@@ -40,4 +40,4 @@ Results = dict[str, np.ndarray]
 
 
 def journal_folder(output: Path) -> Path:
-    return output.with_name(output.name + ".parts")
+    return output.parent / f"{output.name}.parts"
