@@ -17,7 +17,7 @@ NUMBER = re.compile(rf"({DECIMAL})(?:\s*/\s*({DECIMAL})|\s*(%))?", re.ASCII | re
 # Full-width forms, and what word processors put for a minus and a space.
 LOOKALIKES = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | {0x2212: ord("-"), 0xA0: ord(" ")}
 LONGEST_NUMBER = 100
-FLOAT_DIGITS = 15  # text this long is a printed float
+TYPED_DIGITS = 8  # a longer decimal may be a printed float
 PAPER_DENOMINATOR = 24
 
 
@@ -52,7 +52,7 @@ def parse_text(text: str) -> Fraction:
         if not Fraction(denominator):
             raise UserError(f"{shown(text)} divides by zero. Change the denominator.")
         return value / Fraction(denominator)
-    if "." in numerator and len(Decimal(numerator).as_tuple().digits) >= FLOAT_DIGITS:
+    if "." in numerator and len(Decimal(numerator).as_tuple().digits) > TYPED_DIGITS:
         value = simple_fraction(float(numerator))
     return value / 100 if percent else value
 
@@ -128,7 +128,7 @@ def spell(value: Fraction | int, in_24ths: bool = False) -> str:
     if in_24ths and PAPER_DENOMINATOR % value.denominator == 0:
         return f"{value * PAPER_DENOMINATOR}/{PAPER_DENOMINATOR}"
     places = decimal_places(Fraction(value))
-    return f"{float(value):.{places}f}" if places and -100 < value < 100 else str(value)
+    return f"{float(value):.{places}f}" if places and abs(float(value)) * 10**places < 10**TYPED_DIGITS else str(value)
 
 
 def spell_list(values: Sequence[Any], in_24ths: bool = False) -> str:
