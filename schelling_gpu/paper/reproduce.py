@@ -18,7 +18,7 @@ from schelling_gpu.runner.progress import Reporter, duration
 from schelling_gpu.runner.request import Request, make_request
 from schelling_gpu.runner.sweep import run_sweep, work_left
 from schelling_gpu.spec.options import parse_single, parse_values
-from schelling_gpu.spec.plan import make_plan
+from schelling_gpu.spec.plan import stored_plan
 from schelling_gpu.spec.spec_files import parse_spec
 from schelling_gpu.store.files import written_whole
 
@@ -111,4 +111,4 @@ def write_report(folder: Path) -> str:
 
 
 def has_shipped_points(name: str, sample: Sample) -> bool:
-    return sample.plan.blocks == make_plan(parse_spec(EXPERIMENTS[name].spec)).blocks
+    return sample.plan.blocks == stored_plan(EXPERIMENTS[name].spec).blocks

@@ -42,7 +42,7 @@ def complete_sweep(journal: Journal, header: Header, pool: Pool, reporter: Repor
         raise RunError(f"out of memory. Use fewer threads. {RESUME}") from error
     finally:
         pool.close()
-        journal.delete(["*.tmp"])
+        journal.delete_half_written()
 
 
 def fill_result(journal: Journal, header: Header, pool: Pool, reporter: Reporter, signals: SignalWatch) -> None:
@@ -125,6 +125,6 @@ class Run:
                     self.accept(outcome)
         with suppress(OSError):
             self.saver.writer.close()
-            self.saver.journal.delete(["*.tmp"])  # makes room on a full disk
+            self.saver.journal.delete_half_written()  # makes room on a full disk
             self.saver.save_all(journal_only=True)
             self.saver.checkpoint(list(self.supply.waiting), at_once=True)

@@ -9,7 +9,7 @@ import numpy as np
 
 from schelling_gpu.errors import UserError
 from schelling_gpu.spec.numbers import shown
-from schelling_gpu.spec.plan import Plan, stored_plan
+from schelling_gpu.spec.plan import Plan, describe_difference, stored_plan
 from schelling_gpu.store.files import check_new, sole_writer, written_whole
 from schelling_gpu.store.layout import journal_folder
 from schelling_gpu.store.reading import blocks_of, check_streams, open_file, origins_of, read_block, reading
@@ -78,9 +78,9 @@ def check_shards(paths: Sequence[Path]) -> Plan:
             plan, count = own_plan, shard.count
         if shard.count == 1 and len(paths) > 1:
             raise UserError(f"{path} is a whole sweep, not a shard. Leave it out.")
-        differences = own_plan.differences(plan) + [f"the number of shards ({count} there, {shard.count} here)"] * (
-            shard.count != count
-        )
+        differences = own_plan.differences(plan)
+        if shard.count != count:
+            differences.append(describe_difference("the number of shards", str(count), str(shard.count)))
         if differences:
             raise UserError(
                 f"{path} is not a shard of the sweep in {paths[0]}. "

@@ -34,7 +34,7 @@ def run_sweep(request: Request, reporter: Reporter) -> Path:
                 reporter.say(f"{output} already holds this sweep, finished. Nothing to do.")
                 return output
             plan, total = header.plan, request.shard.total(header.plan)
-            journal.delete(["*.tmp"])  # what a killed run left half written
+            journal.delete_half_written()  # a killed run leaves some
             estimate.check_disk(plan, total, count_to_run(request, journal, header, action), output)
             with open_pool(request.machine, plan, reporter) as pool:
                 reporter.say(f"{extent(plan, total)}, seed {plan.seed}.")
@@ -48,8 +48,10 @@ def run_sweep(request: Request, reporter: Reporter) -> Path:
 
 
 def count_to_run(request: Request, journal: Journal, header: Header, action: str) -> int:
+    if action == "finished":
+        return 0
     saved = journal.finished(header, journal.parts() if action == "resume" else [])
-    return 0 if action == "finished" else request.shard.total(header.plan) - int(saved.sum())
+    return request.shard.total(header.plan) - int(saved.sum())
 
 
 @contextmanager

@@ -22,7 +22,7 @@ from schelling_gpu.spec.options import (
     parse_values,
     spell_values,
 )
-from schelling_gpu.spec.points import FROM_GRID, Axes, Block, PointTable, count_classes
+from schelling_gpu.spec.points import FROM_GRID, Axes, Block, PointTable, axes_of_grid, count_classes
 from schelling_gpu.spec.starts import parse_starts
 
 # The reach follows from the metric radius, so it has no default here.
@@ -89,7 +89,7 @@ def make_block(layer: Layer) -> Block:
 
 def check_grids_fit(given: Axes) -> None:
     for grid in given["initial"]:
-        for name, own in zip(FROM_GRID, (len(grid.color), grid.density, grid.blue_fraction), strict=True):
+        for name, (own,) in axes_of_grid(grid).items():
             if given.get(name, (own,)) != (own,):
                 raise UserError(
                     f"{name} is {spell_values(name, given[name])}, but the initial grid has {spell(own)}. "

@@ -20,6 +20,11 @@ ABSENT = -1  # the code of a parameter that does not apply
 FROM_GRID = ("size", "density", "blue_fraction")
 
 
+def axes_of_grid(grid: Grid) -> Axes:
+    """The parameters that a grid settles."""
+    return dict(zip(FROM_GRID, [(len(grid.color),), (grid.density,), (grid.blue_fraction,)], strict=True))
+
+
 @dataclass(frozen=True)
 class Block:
     """The product of its axes."""
@@ -33,7 +38,7 @@ class Block:
         for start in [(start,) for start in starts] if any(isinstance(s, Grid) for s in starts) else [starts]:
             axes = {**self.axes, "initial": start}
             if isinstance(grid := start[0], Grid):
-                axes |= dict(zip(FROM_GRID, [(len(grid.color),), (grid.density,), (grid.blue_fraction,)], strict=True))
+                axes |= axes_of_grid(grid)
             if "boundary_reach" in axes:
                 yield axes
             else:

@@ -30,12 +30,8 @@ from schelling_gpu.store.writing import Origin, ResultWriter
 
 CHECKPOINT_VERSION = 1  # of Replica's arrays; a checkpoint of another version is computed again
 UNREADABLE = (zipfile.BadZipFile, ValueError, KeyError, EOFError, NotImplementedError, FileNotFoundError)
-OWN_FILES = (
-    "sweep.json*",
-    "part-*",
-    "checkpoint-*",
-    "result.tmp",
-)  # the header goes first: without it the rest is void
+# The header is deleted first: without it the rest is void.
+OWN_FILES = ("sweep.json*", "part-*", "checkpoint-*", "result.tmp")
 Place = tuple[int, int]
 
 
@@ -80,15 +76,17 @@ class Journal:
         with suppress(OSError):  # it may hold something of the user's
             self.folder.rmdir()
 
+    def delete_half_written(self) -> None:
+        self.delete(["*.tmp"])
+
     def delete(self, patterns: Sequence[str]) -> None:
         for pattern in patterns:
             for path in self.folder.glob(pattern):
                 path.unlink(missing_ok=True)
 
     def save(self, kind: str, arrays: dict[str, Any]) -> Path:
-        path = (
-            self.folder / f"{kind}-{time.time_ns()}-{uuid.uuid4().hex[:8]}.npz"
-        )  # in order, parts fill chunks in order
+        # Names sort by time, so parts that are read back fill the file's chunks in order.
+        path = self.folder / f"{kind}-{time.time_ns()}-{uuid.uuid4().hex[:8]}.npz"
         with written_whole(path) as file:
             np.savez(file, **arrays)
         return path

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -70,22 +71,15 @@ class ResultWriter:
 
     def write(self, results: Results, origins: list[Origin]) -> None:
         points, replicas = results["point"], results["replica"]
-        ends = [*np.flatnonzero((np.diff(points) != 0) | (np.diff(replicas) != 1)) + 1, len(points)]
         with self.checked(), ThreadPoolExecutor(len(SNAPSHOTS)) as helpers:
             deflated = {
                 name: helpers.submit(deflate, padded(results[name], self.datasets[name], MISSING)) for name in SNAPSHOTS
             }
             for name, dataset in self.datasets.items():
                 if name in SNAPSHOTS:
-                    for point, replica, chunks in zip(
-                        points.tolist(), replicas.tolist(), deflated[name].result(), strict=True
-                    ):
-                        for index, chunk in enumerate(chunks):
-                            dataset.id.write_direct_chunk((point, replica, index, 0, 0), chunk)
-                else:
-                    rows = padded(results[name], dataset, 0)  # classes that a point lacks have made no moves
-                    for start, end in zip([0, *ends], ends, strict=False):
-                        dataset[points[start], replicas[start] : replicas[end - 1] + 1] = rows[start:end]
+                    write_chunks(dataset, points, replicas, deflated[name].result())
+                else:  # classes that a point lacks have made no moves
+                    write_rows(dataset, points, replicas, padded(results[name], dataset, 0))
         for name, steps in self.stall_and_stop.items():
             steps[points, replicas] = results[name]
         self.finished[points, replicas] = True
@@ -160,6 +154,19 @@ def padded(rows: np.ndarray, dataset: Any, fill: int) -> np.ndarray:
     rows = rows.astype(dataset.dtype, copy=False)
     lacking = [(0, whole - own) for whole, own in zip(dataset.shape[2:], rows.shape[1:], strict=True)]
     return np.pad(rows, [(0, 0), *lacking], constant_values=fill) if any(map(any, lacking)) else rows
+
+
+def write_rows(dataset: Any, points: np.ndarray, replicas: np.ndarray, rows: np.ndarray) -> None:
+    """One write for each run of a point's consecutive replicas."""
+    ends = [*np.flatnonzero((np.diff(points) != 0) | (np.diff(replicas) != 1)) + 1, len(points)]
+    for start, end in pairwise([0, *ends]):
+        dataset[points[start], replicas[start] : replicas[end - 1] + 1] = rows[start:end]
+
+
+def write_chunks(dataset: Any, points: np.ndarray, replicas: np.ndarray, deflated: list[list[bytes]]) -> None:
+    for point, replica, chunks in zip(points.tolist(), replicas.tolist(), deflated, strict=True):
+        for index, chunk in enumerate(chunks):
+            dataset.id.write_direct_chunk((point, replica, index, 0, 0), chunk)
 
 
 def deflate(rows: np.ndarray) -> list[list[bytes]]:
