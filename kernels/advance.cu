@@ -72,6 +72,7 @@ extern "C" __global__ void __launch_bounds__(WARP, RESIDENT_BLOCKS)
     if (IN_SHARED) warp_copy((u32*)stored, (u32*)engine.workspace, layout.workspace_bytes / 4);
     if (lane() == 0) {
         progress.step = engine.step;
+        progress.work += engine.work;
         progress.last_move_step = engine.last_move_step;
         if (stalled) progress.stall_step = engine.last_move_step;
         bool indices_wanted = !mid_step && (frozen || engine.step == pause_step || measure_each_step);
@@ -88,18 +89,18 @@ extern "C" __global__ void __launch_bounds__(WARP, RESIDENT_BLOCKS)
 
 DEVICE void update_indices(const Layout& layout, const Census& census, Carry& carry, Progress& progress) {
     if (!carry.measuring) return;
-    progress.indices[0] = moran(carry.pairs, carry.blue_products, carry.blue_weighted, census.agents, census.color_mean,
+    progress.values[MORAN_COLOR] = moran(carry.pairs, carry.blue_products, carry.blue_weighted, census.agents, census.color_mean,
                                 census.color_spread);
-    progress.indices[1] = moran(carry.pairs, carry.products, carry.weighted, census.agents, census.tolerance_mean,
+    progress.values[MORAN_TOLERANCE] = moran(carry.pairs, carry.products, carry.weighted, census.agents, census.tolerance_mean,
                                 census.tolerance_spread);
-    progress.indices[2] = double(min(min(carry.pure_blue, carry.pure_green), carry.integrated)) / layout.cells;
+    progress.values[C_INDEX] = double(min(min(carry.pure_blue, carry.pure_green), carry.integrated)) / layout.cells;
     progress.measured_step = progress.step;
     carry.measuring = false;
 }
 
 DEVICE void check_stop(const Stop& stop, Progress& progress) {
     if (stop.index == NONE || progress.stop_step != NONE) return;
-    if (stop.sign * (progress.indices[stop.index] - stop.value) >= 0) progress.stop_step = progress.step;
+    if (stop.sign * (progress.values[stop.index] - stop.value) >= 0) progress.stop_step = progress.step;
 }
 
 // Write the records and snapshots that are due. A stalled or stopped replica fills in all that are left,
@@ -113,6 +114,10 @@ extern "C" __global__ void record(const Layout layout, const Batch batch, int bu
     if (pauses_left == 0 || carry.mid_step) return;
     if (lane() == 0) {
         update_indices(layout, own_rules(batch).census, carry, progress);
+        progress.values[DISSATISFIED] = carry.dissatisfied;
+        u64 moves = 0;
+        for (int own = 0; own < classes; own++) moves += own_row(batch.moves_so_far, classes)[own];
+        progress.values[MOVES] = moves;
         check_stop(layout.stop, progress);
     }
     __syncwarp();
@@ -123,8 +128,7 @@ extern "C" __global__ void record(const Layout layout, const Batch batch, int bu
         if (!frozen && progress.step < pause.step) break;
         if (pause.record != NONE) {
             i64 row = i64(blockIdx.x) * layout.records + pause.record;
-            warp_copy(batch.indices + row * INDEX_COUNT, progress.indices, INDEX_COUNT);
-            if (lane() == 0) batch.dissatisfied[row] = carry.dissatisfied;
+            warp_copy(batch.records + row * COLUMN_COUNT, progress.values, COLUMN_COUNT);
             warp_copy(batch.moves_by_class + row * classes, own_row(batch.moves_so_far, classes), classes);
         }
         if (pause.snapshot != NONE) {

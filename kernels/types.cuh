@@ -26,9 +26,10 @@ struct Rules {  // model/rules.py
     Census census;
 };
 
-struct Progress {  // model/replica.py
+struct Progress {  // model/batch.py
     u64 key;
-    double indices[INDEX_COUNT];
+    double values[COLUMN_COUNT];
+    i64 work;
     int step, pauses_left, last_move_step, measured_step, stall_step, stop_step;
 };
 
@@ -79,8 +80,7 @@ struct Batch {  // backends/cuda/layout.py
     u8* tolerance_class;
     int* vacancies;
     u64* moves_so_far;
-    double* indices;
-    i64* dissatisfied;
+    double* records;
     u64* moves_by_class;
     i8* color_snapshots;
     u8* class_snapshots;

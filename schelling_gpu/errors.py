@@ -1,11 +1,25 @@
 """The errors that end in one plain message instead of a traceback."""
 
+import errno
+from typing import Self
 
-class UserError(ValueError):
+
+class PlainError(Exception):
+    """`cause` says what is wrong, without a full stop. `fix` is whole sentences on what to do."""
+
+    def __init__(self, cause: object = "", fix: str = "", *more: object) -> None:
+        super().__init__(f"{cause}. {fix}" if fix else cause, *more)
+        self.cause, self.fix = cause, fix
+
+    def concerning(self, subject: object) -> Self:
+        return type(self)(f"{subject}: {self.cause}", self.fix)
+
+
+class UserError(PlainError, ValueError):
     """Bad input. The message names the cause and the fix. The command line exits with 2."""
 
 
-class RunError(RuntimeError):
+class RunError(PlainError, RuntimeError):
     """A run could not go on, as on a full disk or a GPU fault. The command line exits with 1."""
 
 
@@ -15,3 +29,22 @@ class Interrupted(KeyboardInterrupt):
     def __init__(self, message: str, signal_number: int) -> None:
         super().__init__(message)
         self.signal_number = signal_number
+
+
+FILE_FIXES = {
+    errno.ENOSPC: "Make room, or write elsewhere.",
+    errno.EDQUOT: "Make room within your quota, or write elsewhere.",
+    errno.EFBIG: "Raise the limit on file sizes (ulimit -f), or write elsewhere.",
+    errno.EMFILE: "Raise the limit on open files (ulimit -n).",
+    **dict.fromkeys((errno.EACCES, errno.EPERM, errno.EROFS), "Check its permissions, or use another place."),
+}
+OPEN_ELSEWHERE = (5, 32)  # what Windows says when an open file is to be replaced
+
+
+def file_error(error: OSError, path: object = None) -> RunError:
+    """`path` stands in where the error names no file."""
+    name = error.filename2 or error.filename or path
+    fix = FILE_FIXES.get(error.errno or 0, "Check the path and its file system.")
+    if getattr(error, "winerror", None) in OPEN_ELSEWHERE:
+        fix = "Close it wherever it is open. In Python, call close() on what `load` returned."
+    return RunError(f"{name}: {error.strerror or error}" if name else error.strerror or str(error), fix)

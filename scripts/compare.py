@@ -16,11 +16,11 @@ from typing import Any
 
 import numpy as np
 from literal_numba import LiteralModel
+from schelling_gpu.model.replica import Replica
 
 from schelling_gpu.backends.cpu.backend import CpuBackend
 from schelling_gpu.backends.protocol import run_to_end
 from schelling_gpu.model.point import Point
-from schelling_gpu.model.replica import Replica
 from schelling_gpu.model.schedule import Schedule, chosen_steps
 from schelling_gpu.runner.supply import starter
 from schelling_gpu.spec.plan import make_plan

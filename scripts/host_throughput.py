@@ -13,10 +13,11 @@ import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from schelling_gpu.backends.cpu.backend import CpuBackend
 from schelling_gpu.backends.cuda.packing import pack, unpack
-from schelling_gpu.backends.protocol import run_to_end
 from schelling_gpu.model.replica import RESULT_ARRAYS, Replica
+
+from schelling_gpu.backends.cpu.backend import CpuBackend
+from schelling_gpu.backends.protocol import run_to_end
 from schelling_gpu.model.schedule import Schedule
 from schelling_gpu.paper.experiments import EXPERIMENTS
 from schelling_gpu.runner.loop import complete_sweep

@@ -5,4 +5,5 @@ source "$(dirname "$0")/setup.sh" .venv-test test
 ruff check .
 ruff format --check .
 mypy
+lint-imports --no-cache --no-logo
 pytest --numprocesses auto --maxprocesses 8 "$@"

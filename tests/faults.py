@@ -10,7 +10,7 @@ from itertools import count
 from pkgutil import resolve_name
 
 from schelling_gpu.cli import main
-from schelling_gpu.runner import pools, saver
+from schelling_gpu.runner import jobs, saver
 
 
 def kill_at(target):
@@ -28,7 +28,7 @@ def kill_at(target):
 
 if __name__ == "__main__":
     # Saving follows the work done, not the clock, so the nth call comes on a machine of any speed.
-    pools.SLICE_SECONDS = saver.CHECKPOINT_SECONDS = 0
+    jobs.SLICE_SECONDS = saver.CHECKPOINT_SECONDS = 0
     saver.PART_BYTES, saver.CHECKPOINT_SHARE = 50_000, float("inf")
     if ":" in sys.argv[1]:
         kill_at(sys.argv.pop(1))

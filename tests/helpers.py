@@ -1,6 +1,7 @@
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import h5py
 import numpy as np
@@ -10,7 +11,9 @@ import schelling_gpu
 from schelling_gpu.backends.cpu.backend import CpuBackend
 from schelling_gpu.backends.protocol import run_to_end
 from schelling_gpu.cli import app
-from schelling_gpu.runner.supply import starter
+from schelling_gpu.model.batch import ARRAYS
+from schelling_gpu.quantities import COLUMNS
+from schelling_gpu.runner.supply import JobMaker
 from schelling_gpu.spec.options import known_keys
 from schelling_gpu.spec.plan import make_plan
 
@@ -23,11 +26,27 @@ def plan_of(**options):
     return make_plan(known_keys({"seed": 1, **options}))
 
 
+def started(plan, places=None):
+    """A batch at step 0: of all the plan's replicas, if they are of one kind."""
+    return JobMaker(plan).job(places or list(np.ndindex(len(plan.points), plan.replicas))).assemble()
+
+
+def replicas_in(batch):
+    """Each row on its own, without padding."""
+    for row, (point, number) in enumerate(batch.places.tolist()):
+        own = SimpleNamespace(place=(point, number), **{name: getattr(batch, name)[row] for name in ARRAYS})
+        own.vacancies = own.vacancies[own.vacancies >= 0]
+        own.moves_by_class = own.moves_by_class[:, : batch.setups[point].head_counts.shape[1]]
+        vars(own).update({name: own.records[:, column] for name, column in COLUMNS.items()})
+        yield own
+
+
 def replicas_of(plan, backend=None):
-    start = starter(plan)
-    replicas = [start((point, number)) for point in range(len(plan.points)) for number in range(plan.replicas)]
-    run_to_end(backend or CpuBackend(), replicas, plan.schedule)
-    return replicas
+    places, kinds, replicas = list(np.ndindex(len(plan.points), plan.replicas)), plan.points.kind_ranks, []
+    for kind in set(kinds.tolist()):
+        batch = started(plan, [place for place in places if kinds[place[0]] == kind])
+        replicas += replicas_in(run_to_end(backend or CpuBackend(), batch, plan.schedule))
+    return sorted(replicas, key=lambda replica: replica.place)
 
 
 def sweep(output="a.h5", spec=None, **options):

@@ -63,6 +63,7 @@ def assert_follows_reference(plan, replica):
             row = records.index(step)
             assert replica.moves_by_class[row].tolist() == reference.moves_by_class
             assert replica.dissatisfied[row] == sum(reference.utility(home, home) < 1 for home in reference.agents())
-            np.testing.assert_allclose(replica.indices[row], indices(reference), atol=1e-10)
+            np.testing.assert_allclose(replica.records[row, :3], indices(reference), atol=1e-10)
+            assert replica.moves[row] == sum(reference.moves_by_class)
     assert replica.vacancies.tolist() == reference.vacancies
     assert replica.progress["stall_step"] == (-1 if anyone_can_move(reference) else last_move)

@@ -1,5 +1,6 @@
 import io
 import pickle
+import warnings
 from fractions import Fraction
 
 import h5py
@@ -118,8 +119,12 @@ def test_a_replay_from_a_grid_with_a_stop_rule_makes_a_gif():
     color = grid(*["BGBGBG..", "GBGBGBGB"] * 4)
     sweep(tolerance=0.5, initial=color, radius=1, steps=12, replicas=2, stop_when="I_C >= 0.1", seed=1)
     assert "ends on the stored grid" in cli("replay", "a.h5", "--replica", 1, "--gif", "a.gif", "-o", "b.h5")
-    with Image.open("a.gif") as animation, pytest.warns(UserWarning, match="shard"):
-        assert animation.n_frames == load("b.h5").sizes["snapshot_step"] == 13
+    with Image.open("a.gif") as animation, warnings.catch_warnings(action="error"):
+        kept = load("b.h5")
+        assert kept.sizes["snapshot_step"] == 13 and animation.n_frames == kept["stop_step"][0, 1] + 1 < 13
+    assert "shard" not in kept.attrs and "a replay of a.h5, point 0, replica 1" in cli("info", "b.h5")
+    with pytest.raises(UserError, match="is a replay"):
+        sweep("b.h5", extend=True, replicas=5)
 
 
 def test_a_replay_notices_a_changed_file():

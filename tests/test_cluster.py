@@ -1,5 +1,6 @@
 """A real Dask scheduler and worker processes on loopback, each in a folder of its own."""
 
+import asyncio
 import os
 import socket
 import subprocess
@@ -13,7 +14,7 @@ import distributed
 import h5py
 import pytest
 
-from schelling_gpu import UserError
+from schelling_gpu import RunError, UserError
 from schelling_gpu.runner import cluster
 from tests.helpers import ROOT, SMALL, assert_same_data, flags, process, small_sweep
 
@@ -82,6 +83,59 @@ def test_a_client_with_a_gpu_worker_that_joins_late(dask):
     small_sweep(scheduler=dask.client, steps=5, replicas=10)
     assert_same_data("a.h5", small_sweep("local.h5", steps=5, replicas=10))
     assert h5py.File("a.h5").attrs["backend"] == "cuda" and dask.client.status == "running"
+
+
+def test_an_adaptive_cluster_starts_from_no_worker():
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with distributed.LocalCluster(n_workers=0, **local) as adaptive, distributed.Client(adaptive) as client:
+        adaptive.adapt(minimum=0, maximum=2, interval="100ms", wait_count=50)
+        assert_same_data(small_sweep(scheduler=client, backend="cpu"), small_sweep("local.h5"))
+
+
+def test_a_slow_download_is_waited_for(dask, monkeypatch):
+    """Each result takes two seconds from its start, as on a slow link."""
+    gather = dask.client._gather_remote
+
+    async def slowly(*arguments):
+        answer = await gather(*arguments)
+        await asyncio.sleep(2)
+        return answer
+
+    monkeypatch.setattr(dask.client, "_gather_remote", slowly)
+    dask.add_worker()
+    assert_same_data(small_sweep(scheduler=dask.client, replicas=2), small_sweep("local.h5", replicas=2))
+
+
+def dying(condition):
+    """A worker that ends itself on meeting a job of which the condition holds."""
+    return (
+        "import os; from schelling_gpu.runner import cluster; run = cluster.run_job\n"
+        f"cluster.run_job = lambda backend, job: os._exit(1) if {condition} else run(backend, job)\n"
+    )
+
+
+def sweep_with_workers(dask, monkeypatch, preludes, **options):
+    """One worker at a time, each taking the place of the last. Dask gives a task up at its first dead worker."""
+    dask.scheduler.scheduler.allowed_failures = 0
+    monkeypatch.setattr(cluster, "QUIET_SECONDS", 0.1)
+    with ThreadPoolExecutor() as background:
+        sweeping = background.submit(small_sweep, scheduler=dask.client, backend="cpu", **options)
+        for prelude in preludes:
+            dask.add_worker(prelude)
+            while dask.workers[-1].poll() is None and not sweeping.done():
+                time.sleep(0.05)
+            if sweeping.done():
+                break
+        return sweeping.result(timeout=100)
+
+
+def test_tasks_that_die_with_their_workers_are_handed_out_again(dask, monkeypatch):
+    assert_same_data(sweep_with_workers(dask, monkeypatch, [dying(True), dying(True), ""]), small_sweep("local.h5"))
+
+
+def test_a_batch_that_keeps_killing_workers_is_named(dask, monkeypatch):
+    with pytest.raises(RunError, match=r"a batch of point 1 keeps killing its workers.*same command again"):
+        sweep_with_workers(dask, monkeypatch, [dying("1 in job.setups")] * 5, replicas=1)
 
 
 def test_a_scheduler_that_does_not_answer(monkeypatch):

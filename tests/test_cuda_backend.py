@@ -1,6 +1,8 @@
 """The shipped kernels under the product's host code and real CuPy: emulated, and on a GPU where there is one."""
 
+import os
 from functools import cache
+from pathlib import Path
 from unittest import mock
 
 import h5py
@@ -10,9 +12,11 @@ import pytest
 import schelling_gpu
 from schelling_gpu import RunError, UserError
 from schelling_gpu.backends.cuda.layout import SHARED_BYTES, tier_entries
-from schelling_gpu.model.replica import RESULT_ARRAYS
+from schelling_gpu.model.batch import RESULT_ARRAYS
+from schelling_gpu.model.rules import RULES
 from tests.cases import large_sweep, random_sweep
 from tests.emulator import driver
+from tests.emulator.process import GpuProcess
 from tests.helpers import SMALL, assert_same_data, cli, flags, plan_of, replicas_of, small_sweep
 from tests.oracles import assert_follows_reference
 
@@ -94,7 +98,7 @@ def test_stopping_and_stalling(gpu):
     options = {"tolerance": "0, 10/24, 1", "size": 14, "steps": 40, "replicas": 2, "stop_when": "moran_color>=0.55"}
     replicas = gpu(cuda_replicas, options, "shared", 3)
     assert_equal_cpu(replicas, options)
-    assert {replica.progress["stop_step"][0] > 0 for replica in replicas} == {True, False}
+    assert {replica.progress["stop_step"] > 0 for replica in replicas} == {True, False}
 
 
 MIXED_SWEEP = SMALL | {"size": "9, 12", "radius": "1, 2", "density": "0.7, 1", "steps": 6, "replicas": 2}
@@ -122,6 +126,28 @@ def test_several_gpus_share_a_sweep(emulator):
     assert_same_data("gpu.h5", small_sweep(**options))
     with pytest.raises(UserError, match="no GPU 2"):
         emulator(sweep_and_read, options | {"devices": 2, "overwrite": True}, "launches")
+
+
+def test_only_the_chosen_gpu_is_touched_and_each_is_judged_alone():
+    options = SMALL | {"steps": 2, "overwrite": True}
+    with GpuProcess(emulated=True) as fresh:
+        first, second = fresh(sweep_and_read, options | {"devices": 1}, "context_uses", 2)
+        assert first == 0 < second
+        assert fresh(sweep_and_read, options | {"devices": "all"}, "launches", 2, busy_device=0)[1] > 0
+        with pytest.raises(UserError, match=r"GPU 0 cannot be opened \(.*busy"):
+            fresh(sweep_and_read, options | {"devices": 0}, "launches", busy_device=0)
+
+
+def sweep_without_a_kernel_cache():
+    Path("cache").touch()
+    with mock.patch("cupy.cuda.compiler._compile_with_cache_cuda", lambda *_, **__: os.makedirs("cache/kernels")):
+        schelling_gpu.sweep(output="gpu.h5", backend="cuda", quiet=True, **SMALL)
+
+
+def test_an_unwritable_kernel_cache_is_named(emulator):
+    with pytest.raises(RunError, match=r"CuPy cannot write its cache.*CUPY_CACHE_DIR") as caught:
+        emulator(sweep_without_a_kernel_cache)
+    assert "room" not in caught.value.fix
 
 
 def test_a_device_out_of_memory_takes_smaller_batches(emulator):
@@ -155,12 +181,12 @@ def test_grids_leave_the_device_only_as_snapshots(emulator):
 def sweep_with_wrong_rules():
     from schelling_gpu.backends.cuda import batch
 
-    def pack_wrongly(replicas, pack=batch.pack):
-        packed = pack(replicas)
-        packed["rules"]["candidates"] = 1
-        return packed
+    def upload_wrongly(array, upload=batch.upload):
+        if array.dtype == RULES:
+            array["candidates"] = 1
+        return upload(array)
 
-    with mock.patch.object(batch, "pack", pack_wrongly):
+    with mock.patch.object(batch, "upload", upload_wrongly):
         schelling_gpu.sweep(output="gpu.h5", backend="cuda", quiet=True, **SMALL)
 
 
@@ -170,13 +196,10 @@ def test_a_gpu_that_disagrees_with_the_cpu_stops_the_sweep(gpu, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def doctor_on_one_gpu():
-    with mock.patch("schelling_gpu.backends.choice.count_gpus", return_value=1):
-        return cli("doctor")
-
-
-def test_doctor_compares_the_gpu(gpu):
-    assert gpu(doctor_on_one_gpu).count("equals the CPU engine bit for bit") == 4
+def test_doctor_compares_each_usable_gpu(gpu):
+    printed = gpu(cli, "doctor", old_device=0)
+    assert printed.count("equals the CPU engine bit for bit") >= 4
+    assert not gpu.emulated or ("GPU 0: not usable" in printed and "GPU 1: Emulated" in printed)
 
 
 def bench_of_a_tiny_workload():

@@ -149,7 +149,7 @@ def test_one_snapshot_is_read_without_the_others():
         ]
     with open(path, "r+b") as file:
         for chunk in chunks:
-            if chunk.chunk_offset != (1, 2, 1, 0, 0):
+            if chunk.chunk_offset != (0, 2, 1, 0, 0):
                 file.seek(chunk.byte_offset)
                 file.write(b"\xff" * chunk.size)
     np.testing.assert_array_equal(

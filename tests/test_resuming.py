@@ -15,7 +15,7 @@ import pytest
 
 import schelling_gpu
 from schelling_gpu import UserError
-from schelling_gpu.store.files import sole_writer
+from schelling_gpu.store.locks import sole_writer
 from tests.helpers import ROOT, SMALL, assert_same_data, cli, datasets, flags, process, small_sweep, sweep
 
 JOURNAL = Path("a.h5.parts")
@@ -145,6 +145,17 @@ def test_an_unfinished_sweep_can_be_read_but_not_mistaken_or_replaced():
     part.write_bytes(content)
     assert "are damaged, and run again" in cli("sweep", *flags(BRIEF), "-o", "a.h5")
     assert_same_data("a.h5", "b.h5")
+
+
+def test_the_output_alone_resumes_a_sweep_that_has_some_of_every_point():
+    options = BRIEF | {"f2": "0:1:1/4", "replicas": 16, "steps": 10_000, "move_rate": 0.5}
+    killed_at("schelling_gpu.store.journal:Journal.save_part:5", *flags(options), "--threads", 1)
+    with pytest.warns(UserWarning, match="unfinished sweep"):
+        finished = schelling_gpu.load("a.h5")["finished"].sum("replica")
+    assert finished.min() > 0 and finished.max() < 16
+    assert "Resuming" in cli("sweep", "-o", "a.h5", "--threads", 2)
+    assert "Nothing to do" in cli("sweep", "-o", "a.h5")
+    assert_same_data("a.h5", sweep("b.h5", **options))
 
 
 def test_a_running_sweep_can_be_read_and_keeps_a_second_writer_out():

@@ -5,7 +5,7 @@ import pytest
 
 import schelling_gpu
 from schelling_gpu import UserError
-from schelling_gpu.store import reading
+from schelling_gpu.store import reading, slabs
 from tests.helpers import assert_same_data, cli, small_sweep
 
 
@@ -22,6 +22,22 @@ def test_merged_shards_equal_one_run(count, options, monkeypatch):
     assert_same_data("merged.h5", small_sweep(**options))
     with warnings.catch_warnings(action="error"):
         assert "shard" not in schelling_gpu.load("merged.h5").attrs
+
+
+def test_a_merge_large_enough_for_hdf5_to_read_its_own_index_back(monkeypatch):
+    """With a chunk for each snapshot, and no room for unfinished slabs."""
+    monkeypatch.setattr(slabs, "MOST_TILE_ROWS", 2)
+    options = {"f2": "8/24", "size": 8, "steps": 40, "snapshot_every": 1, "replicas": 1000}
+    cli("merge", *shards(2, **options), "-o", "merged.h5")
+    assert_same_data("merged.h5", small_sweep(**options))
+
+
+def test_slabs_that_do_not_fit_in_memory_are_read_back(monkeypatch):
+    options = {"size": "12, 9", "replicas": 20}
+    whole, parts = small_sweep(**options), shards(3, **options)
+    monkeypatch.setattr(slabs, "PENDING_BYTES", 0)
+    cli("merge", *parts, "-o", "merged.h5")
+    assert_same_data("merged.h5", whole)
 
 
 def test_a_shard_shows_what_it_lacks():

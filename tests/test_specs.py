@@ -128,7 +128,7 @@ def test_bad_values_are_refused_before_any_work(options, message, tmp_path):
 
 
 def test_a_rounded_threshold_gets_a_warning():
-    with pytest.warns(UserWarning, match="0.2917 lies just above 7/24, so it acts as 8/24.*Write 7/24"):
+    with pytest.warns(UserWarning, match="0.2917 lies just above 7/24, so it acts as 8/24 among 24.*Write 7/24"):
         make_request(None, None, {"tolerance": "0.2917"})
 
 

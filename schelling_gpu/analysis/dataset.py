@@ -1,6 +1,7 @@
 """A result file as an xarray Dataset, and selection by parameter."""
 
 import warnings
+from decimal import Decimal
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
@@ -11,21 +12,13 @@ import xarray as xr
 from xarray.backends import CachingFileManager, H5NetCDFStore
 
 from schelling_gpu.errors import UserError
-from schelling_gpu.spec.numbers import parse_numbers, shown, simple_fraction
-from schelling_gpu.spec.options import (
-    ALIASES,
-    BOUNDS,
-    DISTRIBUTION_OPTIONS,
-    MODEL_OPTIONS,
-    choose,
-    parse_values,
-    spell_value,
-)
-from schelling_gpu.store.layout import PARAMETER_NAMES
-from schelling_gpu.store.reading import locate, open_located, reading, step_index
+from schelling_gpu.options import ALIASES, DATASETS, MODEL_OPTIONS, NUMBERS, Form
+from schelling_gpu.spec.numbers import is_long, parse_numbers, shown, simple_fraction
+from schelling_gpu.spec.options import choose, label_values, parse_values, spell_value
+from schelling_gpu.store.reading import opened, reading, step_index
+from schelling_gpu.store.views import locate, open_located
 
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
-COORDINATES = {name: PARAMETER_NAMES.get(name, name) for name in MODEL_OPTIONS}  # by option
 
 
 def load(path: str | PathLike[str], **parameters: Any) -> xr.Dataset:
@@ -36,10 +29,11 @@ def load(path: str | PathLike[str], **parameters: Any) -> xr.Dataset:
     path = Path(path).expanduser()
     source = locate(path)
     with reading(path):
-        with open_located(source) as file:
-            finished = file["finished"][:]
+        with open_located(source, whole=False) as file:
+            finished = file["finished"][...] if "finished" in file else np.ones(0)
         # Given a path, xarray would share an open file that --extend or --overwrite may have replaced since.
         own_handle = CachingFileManager(
+            opened,
             h5netcdf.File,
             source.resolve() if isinstance(source, Path) else source,
             mode="r",
@@ -47,10 +41,10 @@ def load(path: str | PathLike[str], **parameters: Any) -> xr.Dataset:
         )
         data = xr.open_dataset(H5NetCDFStore(own_handle, mode="r"), cache=False, decode_timedelta=False)
         data.encoding["source"] = str(path)
-        coordinates = [*COORDINATES.values(), "thresholds"]
+        coordinates = [name for name in (*DATASETS.values(), "thresholds") if name in data.variables]
         for name in coordinates:
             data.variables[name].load()
-    if not finished.all():
+    if not finished.all() and "replay_of" not in data.attrs:
         kind = f"shard {data.attrs['shard']}" if "shard" in data.attrs else "an unfinished sweep"
         warnings.warn(
             f"{path} is {kind}: {finished.sum():,} of {finished.size:,} replicas are there. The others are NaN.",
@@ -74,10 +68,11 @@ def select(data: Data, **parameters: Any) -> Data:
     kept, all_single = np.ones(data.sizes["point"], bool), True
     for key, value in parameters.items():
         name = parameter_name(key)
-        column, wanted = column_of(data, name), wanted_values(name, value)
+        column = column_of(data, name)
+        wanted = [unrounded(name, one, column[kept]) for one in wanted_values(name, value)]
         for one in wanted:
             if one not in column[kept]:
-                raise UserError(f"no point has {name} = {spell_stored(name, one)}. {offer(name, column[kept])}")
+                raise UserError(f"no point has {name} = {spell_stored(name, one)}", f"{offer(name, column[kept])}")
         kept &= np.isin(column, wanted)
         all_single &= len(wanted) == 1 and not isinstance(value, list | tuple)
     points = np.flatnonzero(kept)
@@ -85,25 +80,37 @@ def select(data: Data, **parameters: Any) -> Data:
 
 
 def parameter_name(key: str) -> str:
-    return choose(key, ("point", *MODEL_OPTIONS), "parameter", ALIASES | {"point": "point"})
+    return choose(key, ("point", *MODEL_OPTIONS), "parameter", ALIASES)
 
 
 def column_of(data: xr.Dataset | xr.DataArray, name: str) -> np.ndarray:
     """A parameter at each point of the data, by its option's name."""
-    return np.broadcast_to(data[COORDINATES.get(name, name)].values, data.sizes.get("point", 1))
+    return np.broadcast_to(data[DATASETS.get(name, name)].values, data.sizes.get("point", 1))
 
 
 def wanted_values(name: str, value: Any) -> list[Any]:
-    if name == "initial":
+    if name == "point":
+        return [float(number) for number in parse_numbers(value)]
+    if MODEL_OPTIONS[name].kind is Form.START:
         return [str(item).strip().lower() for item in (value.split(",") if isinstance(value, str) else value)]
-    if name in DISTRIBUTION_OPTIONS:
-        return [spell_value(name, one) for one in parse_values(name, value)]
-    return [float(number) for number in (parse_values(name, value) if name in BOUNDS else parse_numbers(value))]
+    return [float(one) if name in NUMBERS else spell_value(name, one) for one in parse_values(name, value)]
+
+
+def unrounded(name: str, wanted: Any, column: np.ndarray) -> Any:
+    """A long stored number is printed rounded, so it can be asked for by any three or more of its digits."""
+    if isinstance(wanted, str) or wanted in column:
+        return wanted
+    digits = max(3, len(Decimal(repr(wanted)).normalize().as_tuple().digits))
+    near = distinct_values(column[np.isclose(column, wanted, rtol=0.01, atol=0)]).tolist()
+    matches = [one for one in near if float(f"{one:.{digits}g}") == wanted and is_long(simple_fraction(one))]
+    if len(matches) > 1:
+        raise UserError(f"several values of {name} round to {wanted:g}", f"Choose from {str(matches[:30])[1:-1]}.")
+    return matches[0] if matches else wanted
 
 
 def spell_stored(name: str, value: Any) -> str:
     """A value from a file, as users write it."""
-    return str(value) if isinstance(value, str) else spell_value(name, simple_fraction(float(value)))
+    return str(value) if isinstance(value, str) else label_values(name, [simple_fraction(float(value))])
 
 
 def distinct_values(column: np.ndarray) -> np.ndarray:
@@ -129,7 +136,7 @@ def parse_where(conditions: list[str] | None) -> dict[str, str]:
     for condition in conditions or ():
         key, equals, value = condition.partition("=")
         if not equals:
-            raise UserError(f"--where {shown(condition)} has no value. Write it like --where f1=3/24.")
+            raise UserError(f"--where {shown(condition)} has no value", "Write it like --where f1=3/24.")
         name = parameter_name(key)
         wanted[name] = f"{wanted[name]}, {value}" if name in wanted else value
     return wanted

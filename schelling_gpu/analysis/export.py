@@ -1,41 +1,62 @@
 """Tidy CSV: one row per point, replica and step, or per point and step."""
 
-from collections.abc import Iterator
+import bz2
+import gzip
+import lzma
+from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from schelling_gpu.analysis.dataset import COORDINATES, applies, load, parse_where, select
+from schelling_gpu.analysis.dataset import applies, load, parse_where, select
 from schelling_gpu.analysis.statistics import mean_and_error
-from schelling_gpu.model.schedule import INDICES
+from schelling_gpu.options import DATASETS, STEP
+from schelling_gpu.paths import check_suffix
+from schelling_gpu.quantities import INDICES
 from schelling_gpu.spec.options import fold, parse_single
-from schelling_gpu.store.reading import reading, step_index
+from schelling_gpu.store.files import check_new, written_whole
+from schelling_gpu.store.reading import check_not_a_selection, reading, step_index
 
 COUNTS = ("moves", "dissatisfied", "stall_step", "stop_step")
 ROWS_AT_ONCE = 200_000
+PACKERS: dict[str, Callable[[IO[bytes]], Any]] = {
+    ".gz": lambda file: gzip.GzipFile("", "wb", 6, file),
+    ".bz2": lambda file: bz2.BZ2File(file, "wb"),
+    ".xz": lambda file: lzma.LZMAFile(file, "wb"),  # noqa: SIM115  (the caller closes it)
+}
 FORMULA_START = r"^(?=[=+\-@\t\r])"
 
 
-def export_file(path: Path, target: IO[bytes], summary: bool, step: str, where: list[str] | None) -> None:
+def export_to(path: Path, output: Path, overwrite: bool, summary: bool, step: str, where: list[str] | None) -> None:
+    """The output's name says how its cells are parted, and whether it is compressed."""
+    packer = PACKERS.get(output.suffix.lower())
+    table = output.with_suffix("") if packer else output
+    check_new(output, overwrite, source=path)
+    check_suffix(table, "CSV", (".csv", ".tsv", ".txt"))
+    with written_whole(output) as file, packer(file) if packer else nullcontext(file) as target:
+        export_file(path, target, summary, step, where, "\t" if table.suffix.lower() == ".tsv" else ",")
+
+
+def export_file(
+    path: Path, target: IO[bytes], summary: bool, step: str, where: list[str] | None, separator: str = ","
+) -> None:
+    check_not_a_selection(path)
     with load(path) as whole, reading(path):
         data = select(whole, **parse_where(where))
         data = whole.sel(point=np.atleast_1d(data["point"].values))
         if fold(step) != "all":
-            wanted = None if fold(step) == "last" else parse_single("step", step)
+            wanted = None if fold(step) == "last" else parse_single("step", step, STEP)
             data = data.isel(step=[step_index(data["step"].values, wanted)])
-        write_csv(data, target, summary)
-
-
-def write_csv(data: xr.Dataset, target: IO[bytes], summary: bool) -> None:
-    for number, frame in enumerate(frames(data, summary)):
-        target.write(frame.to_csv(index=False, header=number == 0, lineterminator="\n").encode())
+        for number, frame in enumerate(frames(data, summary)):
+            target.write(frame.to_csv(sep=separator, index=False, header=number == 0, lineterminator="\n").encode())
 
 
 def frames(data: xr.Dataset, summary: bool) -> Iterator[pd.DataFrame]:
-    parameters = [name for name in COORDINATES.values() if applies(data[name].values).any()]
+    parameters = [name for name in DATASETS.values() if applies(data[name].values).any()]
     stride = max(1, ROWS_AT_ONCE // (data.sizes["replica"] * data.sizes["step"]))
     for start in range(0, data.sizes["point"], stride):
         block = data[[*INDICES, *COUNTS, "finished"]].isel(point=slice(start, start + stride)).load()

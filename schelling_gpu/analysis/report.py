@@ -1,26 +1,20 @@
 """Text about a result file: the closing table and `info`. Plain h5py, so that it starts fast."""
 
-import re
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from schelling_gpu.analysis.statistics import mean_and_error
-from schelling_gpu.model.schedule import INDICES
-from schelling_gpu.spec.options import MODEL_OPTIONS, spell_value, spell_values
+from schelling_gpu.options import MODEL_OPTIONS
+from schelling_gpu.quantities import INDICES, RECORDED
+from schelling_gpu.spec.options import label_values, spell_value
 from schelling_gpu.spec.plan import stored_plan
 from schelling_gpu.store.layout import MISSING, VARIABLES, journal_folder
-from schelling_gpu.store.reading import open_result
+from schelling_gpu.store.views import open_result
+from schelling_gpu.text import aligned, shortened
 
 MOST_ROWS = 400
-INDEX_HEADINGS = ("I_C", "I_T", "C")
-
-
-def aligned(rows: Sequence[Sequence[str]]) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.rjust, row, widths)) for row in rows)
 
 
 def plus_minus(values: np.ndarray, digits: int) -> str:
@@ -36,7 +30,7 @@ def closing_table(path: Path) -> str:
         plan = stored_plan(file.attrs["spec"])
         shown, varied = np.s_[:MOST_ROWS], plan.points.varied
         columns = [[plus_minus(row, 3) for row in file[name][shown, :, -1]] for name in INDICES]
-        headings = list(INDEX_HEADINGS)
+        headings = [RECORDED[name].heading for name in INDICES]
         for name, heading in (("stall_step", "stalled"), ("stop_step", "stopped")):
             steps, run = file[name][shown], file["finished"][shown].sum(axis=1)
             if (steps != MISSING).any():
@@ -46,7 +40,11 @@ def closing_table(path: Path) -> str:
     for index, cells in enumerate(zip(*columns, strict=True)):
         values = [(name, getattr(plan.points[index], name)) for name in varied]
         rows.append(
-            [str(index), *("" if value is None else spell_value(name, value)[:40] for name, value in values), *cells]
+            [
+                str(index),
+                *("" if value is None else shortened(label_values(name, [value]), 40) for name, value in values),
+                *cells,
+            ]
         )
     when = f"step {plan.steps:,}" + (", or where stopped" if plan.stop_when else "")
     more = len(plan.points) - MOST_ROWS
@@ -70,8 +68,12 @@ def describe(path: Path) -> str:
     state = "finished" if finished.all() else "unfinished"
     if "shard" in attributes:
         state = f"shard {attributes['shard']}" + ("" if path.is_file() else ", unfinished")
+    if "replay_of" in attributes:
+        state = f"a replay of {attributes['replay_of']}"
+    else:
+        state += f", {finished.sum():,} of {finished.size:,} replicas"
     facts = {
-        "State": f"{state}, {finished.sum():,} of {finished.size:,} replicas",
+        "State": state,
         "Points": f"{len(plan.points):,}",
         "Replicas": f"{plan.replicas:,} per point",
         "Steps": f"{plan.steps:,}, with {len(plan.schedule.record_steps):,} records and "
@@ -85,17 +87,15 @@ def describe(path: Path) -> str:
     if path.is_file() and journal_folder(path.resolve()).is_dir():
         facts["Note"] = f"newer, unfinished work for this file is in {journal_folder(path.resolve())}"
     parameters = [
-        f"  {name}: {shortened(spell_values(name, values))}" + (f"  ({len(values):,} values)" if values[1:] else "")
+        f"  {name}: {shortened(label_values(name, values), 60)}" + (f"  ({len(values):,} values)" if values[1:] else "")
         for name in MODEL_OPTIONS
         if (values := plan.points.values[name])
     ]
+    starts = plan.points.values["initial"]
+    parameters += [f"  {start}: from {start.source}" for start in starts if getattr(start, "source", "")]
     lines = [f"{name + ':':<11}{fact}" for name, fact in facts.items()]
     return "\n".join([str(path), *lines, "Parameters:", *parameters, "Datasets:", *shapes])
 
 
 def dimension_sizes(dataset: Any) -> list[str]:
     return [f"{axis[0].name.lstrip('/')}: {length}" for axis, length in zip(dataset.dims, dataset.shape, strict=True)]
-
-
-def shortened(text: str) -> str:
-    return re.sub(r"(?<=^.{100}).+", "...", text)

@@ -2,6 +2,7 @@
 
 import ctypes
 import sys
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -9,9 +10,9 @@ from typing import Literal
 from schelling_gpu.backends.protocol import Backend
 from schelling_gpu.errors import UserError
 
-BACKENDS = ("auto", "cpu", "cuda")
 OLDEST_GPU = 75  # compute capability
-INSTALL = 'run pip install ".[cuda12]" in the checkout, or ".[cuda13]" for a CUDA 13 driver'
+CAPABILITY_ATTRIBUTES = (75, 76)  # cudaDevAttrComputeCapabilityMajor and Minor
+INSTALL = 'run pip install ".[cuda12]" in the checkout, or ".[cuda13]" if CuPy for CUDA 13 is installed already'
 Devices = Sequence[int] | Literal["all"] | None
 
 
@@ -35,7 +36,7 @@ class Choice:
 
 def choose_backends(name: str = "auto", threads: int | None = None, devices: Devices = None) -> Choice:
     if name == "cpu" and devices is not None:
-        raise UserError("devices are GPUs, but the backend is cpu. Leave out one of the two.")
+        raise UserError("devices are GPUs, but the backend is cpu", "Leave out one of the two.")
     reason = "as asked"
     if name == "auto" and devices is None and surely_no_driver():
         reason = "because there is no NVIDIA driver"
@@ -44,7 +45,9 @@ def choose_backends(name: str = "auto", threads: int | None = None, devices: Dev
             return Choice(open_gpus(devices), reason if name == "cuda" else "because a usable GPU is present")
         except NoGpu as problem:
             if name == "cuda" or devices is not None:
-                raise UserError(f"no usable GPU: {problem}. To use one, {problem.fix}. Or use --backend cpu.") from None
+                raise UserError(
+                    f"no usable GPU: {problem}", f"To use one, {problem.fix}. Or use --backend cpu."
+                ) from None
             reason = f"because {problem}"
     from schelling_gpu.backends.cpu.backend import CpuBackend
 
@@ -89,18 +92,37 @@ def count_gpus() -> int:
 
 
 def open_gpus(devices: Devices) -> list[Backend]:
+    """Those that are named must all be usable. `all` takes every usable one, and None the first."""
     count = count_gpus()
+    if devices is not None and devices != "all":
+        if missing := [index for index in devices if index >= count]:
+            raise UserError(f"devices: there is no GPU {missing[0]}", f"Choose from 0 to {count - 1}, or all.")
+        return [open_gpu(index) for index in devices]
+    backends, problems = [], []
+    for index in range(count):
+        try:
+            backends.append(open_gpu(index))
+        except NoGpu as problem:
+            problems.append(problem)
+        if backends and devices is None:
+            return backends
+    if not backends:
+        raise NoGpu("; ".join(map(str, problems)), problems[0].fix)
+    for unusable in problems:
+        warnings.warn(f"{unusable}, so it is left out.", stacklevel=2)
+    return backends
+
+
+def open_gpu(index: int) -> Backend:
+    import cupy
+
     from schelling_gpu.backends.cuda.backend import CudaBackend
 
-    backends: list[Backend] = []
-    for index in range(count) if devices == "all" else devices or [0]:
-        if index >= count:
-            raise UserError(f"devices: there is no GPU {index}. Choose from 0 to {count - 1}, or all.")
-        try:
-            backend = CudaBackend(index)
-        except RuntimeError as error:
-            raise NoGpu(f"GPU {index} cannot be opened ({error})", "free it or choose another with --devices") from None
-        if backend.compute_capability < OLDEST_GPU:
-            raise NoGpu(f"{backend.device} is too old", f"choose one from sm_{OLDEST_GPU} on with --devices")
-        backends.append(backend)
-    return backends
+    try:
+        # Device.compute_capability would open a context there, and another on the current GPU.
+        major, minor = (cupy.cuda.runtime.deviceGetAttribute(attribute, index) for attribute in CAPABILITY_ATTRIBUTES)
+        if (capability := 10 * major + minor) < OLDEST_GPU:
+            raise NoGpu(f"GPU {index} (sm_{capability}) is too old", f"choose one from sm_{OLDEST_GPU} on")
+        return CudaBackend(index)
+    except RuntimeError as error:
+        raise NoGpu(f"GPU {index} cannot be opened ({error})", "free it or choose another with --devices") from None

@@ -10,8 +10,8 @@ from typing import Any
 
 import typer
 
-from schelling_gpu.cli import results, running, tools
-from schelling_gpu.errors import RunError, UserError
+from schelling_gpu.cli import options, results, running, tools
+from schelling_gpu.errors import RunError, UserError, file_error
 from schelling_gpu.version import __version__
 
 app = typer.Typer(
@@ -27,7 +27,7 @@ for command in (
     *(results.info, results.plot, results.export, results.replay, results.measure),
     *(tools.reproduce, tools.bench, tools.doctor),
 ):
-    app.command()(command)
+    app.command(cls=options.Command)(command)
 
 
 @app.callback(invoke_without_command=True)
@@ -55,7 +55,7 @@ def main() -> None:
     except RunError as error:
         leave(f"Error: {error}", 1)
     except OSError as error:
-        leave(f"Error: {error.strerror or error}{f': {error.filename}' if error.filename else ''}.", 1)
+        leave(f"Error: {file_error(error)}", 1)
     except running.Stopped as stopped:
         leave(stopped.message, 128 + (stopped.signal_number or signal.SIGINT))
 

@@ -8,6 +8,7 @@ import typer
 
 from schelling_gpu.cli import options
 from schelling_gpu.cli.options import Text, option, switch
+from schelling_gpu.paths import check_suffix
 
 Number = int | None
 
@@ -40,22 +41,21 @@ def plot(
 
 def export(
     file: options.ResultFile,
-    output: Annotated[Path | None, options.output("The CSV file. Default: standard output.")] = None,
+    output: Annotated[
+        Path | None, options.output("A .csv or .tsv, perhaps with .gz, .bz2 or .xz. Default: print.")
+    ] = None,
     summary: Annotated[bool, switch("--summary", "Means and standard errors instead of replicas.")] = False,
     step: Annotated[str, option("last (default), all, or a recorded step.", metavar="STEP")] = "last",
     where: options.Where = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Write the indices as tidy CSV, for R and spreadsheets."""
-    from schelling_gpu.analysis.export import export_file
-    from schelling_gpu.store.files import check_new, written_whole
+    from schelling_gpu.analysis.export import export_file, export_to
 
     if output is None:
         export_file(file, sys.stdout.buffer, summary, step, where)
         return
-    check_new(output, overwrite, source=file)
-    with written_whole(output) as target:
-        export_file(file, target, summary, step, where)
+    export_to(file, output, overwrite, summary, step, where)
     typer.echo(f"Wrote {output}.")
 
 
@@ -64,7 +64,7 @@ def replay(
     where: options.Where = None,
     replica: Annotated[int, option("Default: 0.", metavar="N")] = 0,
     every: Annotated[Number, option("Steps between snapshots. Default: 100 log-spaced ones.", metavar="N")] = None,
-    gif: Annotated[Path | None, option("Write an animation.", metavar="FILE")] = None,
+    gif: Annotated[Path | None, options.output("Write an animation.", ("--gif",))] = None,
     output: Annotated[Path | None, options.output("Keep the snapshots as an HDF5 file.")] = None,
     overwrite: options.Overwrite = False,
 ) -> None:
@@ -75,6 +75,7 @@ def replay(
 
     if gif:
         check_new(gif, overwrite, source=file)
+        check_suffix(gif, "a GIF", (".gif",))
     data = replay(file, replica=replica, every=every, output=output, overwrite=overwrite, **parse_where(where))
     typer.echo(
         f"Replica {replica} of point {int(data['point'])} ends on the stored grid. "
@@ -96,13 +97,14 @@ def measure(
     point: Annotated[Text, option("Which point of a sweep.", metavar="N")] = None,
     replica: Annotated[Text, option("Which replica of it. Default: 0.", metavar="N")] = None,
     step: Annotated[Text, option("Which snapshot of it. Default: the last.", metavar="STEP")] = None,
-    metric_radius: Annotated[str, option("Of the window. Default: 2.", metavar="N")] = "2",
+    metric_radius: Annotated[Text, option("Of the window. Default: 2.", metavar="N")] = None,
     boundary_reach: Annotated[Text, option("Default: twice the metric radius.", metavar="N")] = None,
 ) -> None:
     """Print the indices of a grid."""
     from schelling_gpu.analysis.indices import describe_grid
     from schelling_gpu.spec.options import known_keys
-    from schelling_gpu.spec.starts import read_any_grid
+    from schelling_gpu.spec.starts import Files, read_any_grid
+    from schelling_gpu.store.snapshots import snapshot_grid
 
     chosen = {
         "initial_thresholds": thresholds,
@@ -110,4 +112,5 @@ def measure(
         "initial_replica": replica,
         "initial_step": step,
     }
-    typer.echo(describe_grid(read_any_grid(file, known_keys(chosen)), metric_radius, boundary_reach))
+    grid = read_any_grid(file, known_keys(chosen), Files(read_snapshot=snapshot_grid))
+    typer.echo(describe_grid(grid, metric_radius, boundary_reach))

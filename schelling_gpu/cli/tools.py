@@ -1,20 +1,24 @@
 """Commands that check the product: against the paper, the clock and this machine."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from schelling_gpu.cli import options
 from schelling_gpu.cli.options import Text, option, switch
 from schelling_gpu.cli.running import resumable
+from schelling_gpu.options import MACHINE_OPTIONS
 
 
+@options.with_flags(MACHINE_OPTIONS)
 def reproduce(
     figures: Annotated[
         list[str] | None, typer.Argument(help="Figure numbers, or m0, stall, start. Default: all.", show_default=False)
     ] = None,
-    output: Annotated[Path | None, options.output("The folder for results, figures and the report.", "DIR")] = None,
+    output: Annotated[
+        Path | None, option("The folder for results, figures and the report.", "-o", "--output", metavar="DIR")
+    ] = None,
     quick: Annotated[bool, switch("--quick", "Fewer replicas and steps: under ten minutes on two cores.")] = False,
     replicas: Annotated[Text, option("Instead of the paper's number.", metavar="N")] = None,
     steps: Annotated[Text, option("At most this many.", metavar="N")] = None,
@@ -22,11 +26,9 @@ def reproduce(
         bool, switch("--print-spec", "Print one figure's spec, to edit and give to `sweep`.")
     ] = False,
     dry_run: Annotated[bool, switch("--dry-run", "Print the sizes and the estimated time, and stop.")] = False,
-    backend: options.Backend = None,
-    threads: options.Threads = None,
-    devices: options.Devices = None,
     scheduler: options.Scheduler = None,
     overwrite: options.Overwrite = False,
+    **machine: Any,
 ) -> None:
     """Regenerate the paper's figures, and check its claims."""
     with resumable():
@@ -37,25 +39,23 @@ def reproduce(
             return
         from schelling_gpu.paper.reproduce import Sizes, reproduce
 
-        machine = {"backend": backend, "threads": threads, "devices": devices}
         sizes = Sizes(quick, replicas, steps)
         reproduce(find_experiments(figures or []), output, sizes, machine, scheduler, overwrite, dry_run, typer.echo)
 
 
+@options.with_flags(MACHINE_OPTIONS)
 def bench(
     workloads: Annotated[
         list[str] | None,
         typer.Argument(help="calm, stuck, restless, wide, large or figure11. Default: all.", show_default=False),
     ] = None,
     seconds: Annotated[float, option("How long to time each. Default: 3.", metavar="S")] = 3.0,
-    backend: Annotated[Text, option("cpu or cuda. Default: each that is available.", metavar="NAME")] = None,
-    threads: options.Threads = None,
-    devices: options.Devices = None,
+    **machine: Any,
 ) -> None:
     """Time each available backend, after checking that they agree."""
     from schelling_gpu.diagnostics.bench import bench
 
-    for line in bench(workloads or [], seconds, {"backend": backend, "threads": threads, "devices": devices}):
+    for line in bench(workloads or [], seconds, machine):
         typer.echo(line)
 
 

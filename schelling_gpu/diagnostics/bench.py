@@ -2,7 +2,8 @@
 
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import count, islice
+from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,9 @@ from schelling_gpu.backends.choice import Choice, choose_backends
 from schelling_gpu.backends.protocol import Backend
 from schelling_gpu.diagnostics.doctor import SMALL_CASES
 from schelling_gpu.errors import UserError
-from schelling_gpu.model.replica import Replica
 from schelling_gpu.runner.pools import LocalPool
 from schelling_gpu.runner.request import Machine
-from schelling_gpu.runner.supply import geometries, starter
+from schelling_gpu.runner.supply import JobMaker, Supply
 from schelling_gpu.spec.options import choose
 from schelling_gpu.spec.plan import Plan, make_plan
 
@@ -28,12 +28,12 @@ WORKLOADS: dict[str, dict[str, Any]] = {
     "figure11": {"f1": "0:1:1/24", "f2": "0:1:1/24", "triangle": True},
 }
 LONGEST_SECONDS = 3600
-REPLICAS_PER_POINT = 30
+MOST_REPLICAS = 10**7
 
 
 def bench(names: Sequence[str], seconds: float, machine_options: Mapping[str, Any]) -> Iterator[str]:
     if not 0 < seconds <= LONGEST_SECONDS:
-        raise UserError(f"seconds: {seconds:g} is out of range. Use a number above 0, up to {LONGEST_SECONDS}.")
+        raise UserError(f"seconds: {seconds:g} is out of range", f"Use a number above 0, up to {LONGEST_SECONDS}.")
     chosen = [choose(name, WORKLOADS, "workload") for name in names] or list(WORKLOADS)
     plans = {name: make_plan({**WORKLOADS[name], "seed": 1}) for name in chosen}
     choices = available(Machine.parse(machine_options))
@@ -41,7 +41,7 @@ def bench(names: Sequence[str], seconds: float, machine_options: Mapping[str, An
 
     check_against_reference(choose_backends("cpu").backends[0], SMALL_CASES, steps=5)
     for backend in (backend for choice in choices for backend in choice.backends):
-        check_before_sweep(backend, {geometry for plan in plans.values() for geometry in geometries(plan)})
+        check_before_sweep(backend, {kind for plan in plans.values() for kind in plan.points.kinds})
     with_gpu = any(choice.backends[0].name == "cuda" for choice in choices)
     yield f"The CPU engine agrees with the plain reference{', and the GPU with the CPU engine' * with_gpu}."
 
@@ -64,25 +64,26 @@ def available(machine: Machine) -> list[Choice]:
 
 def time_workload(plan: Plan, backends: Sequence[Backend], seconds: float) -> tuple[int, float]:
     """Start replicas for `seconds`, and finish all of them. Returns their number and the time."""
-    start, pool = starter(plan), LocalPool(backends, plan.schedule)
-    example, points = start((0, 0)), np.random.default_rng(0).permutation(len(plan.points)).tolist()
-    # Points come in a shuffled order, so that a short run is a fair sample. A GPU gets them as in a real sweep.
-    together = min(REPLICAS_PER_POINT, backends[0].batch_size(example, plan.schedule))
-    fresh = (start((points[number // together % len(points)], number)) for number in count())
-    paused: list[Replica] = []
+    maker, pool = JobMaker(replace(plan, replicas=MOST_REPLICAS // len(plan.points))), LocalPool(backends)
+    backends[0].advance(maker.job([(0, 0)]).assemble(), plan.schedule, lambda: True)  # compiles
+    supply = SampledSupply(maker, np.ones((len(plan.points), maker.plan.replicas), bool))
     started, finished = time.perf_counter(), 0
-    try:
-        while (
-            (starting := time.perf_counter() - started < seconds or not finished + pool.busy + len(paused))
-            or paused
-            or pool.busy
-        ):
-            if (starting or paused) and (room := pool.room(example, 2**31)):
-                batch, paused = paused[:room], paused[room:]
-                pool.submit(batch + list(islice(fresh, room - len(batch) if starting else 0)))
-            elif outcome := pool.collect(0.05):
-                paused += [replica for replica in outcome.replicas if not replica.finished]
-                finished += sum(replica.finished for replica in outcome.replicas)
-    finally:
-        pool.close()
+    with closing(pool):
+        while pool.busy or supply.remaining:
+            if not pool.feed(supply) and (outcome := pool.collect(0.05)):
+                supply.put_back(outcome.paused, {})
+                finished += len(outcome.results["point"]) if outcome.results else 0
+                if time.perf_counter() - started > seconds:
+                    supply.remaining, supply.fresh_count = supply.remaining - supply.fresh_count, 0
     return finished, time.perf_counter() - started
+
+
+class SampledSupply(Supply):
+    """Points come in a shuffled order, so that a short run is a fair sample."""
+
+    def __init__(self, maker: JobMaker, wanted: np.ndarray) -> None:
+        super().__init__(maker, wanted)
+        self.width = 1
+
+    def sort_queue(self) -> None:
+        self.queue = np.random.default_rng(0).permutation(self.queue)

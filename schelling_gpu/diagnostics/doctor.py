@@ -7,7 +7,7 @@ from fractions import Fraction
 from importlib import metadata
 
 from schelling_gpu.backends.check import MIXED, check_against_cpu, check_against_reference
-from schelling_gpu.backends.choice import NoGpu, open_gpus
+from schelling_gpu.backends.choice import NoGpu, count_gpus, open_gpu
 from schelling_gpu.backends.cpu.backend import CpuBackend
 from schelling_gpu.backends.cuda.source import FILES, kernel_folder
 from schelling_gpu.errors import RunError
@@ -39,7 +39,7 @@ def examine() -> Iterator[str]:
         f"{name} {found.version}" for name in PACKAGES for found in list(metadata.distributions(name=name))[:1]
     )
     if missing := [name for name in FILES if not (kernel_folder() / name).is_file()]:
-        raise RunError(f"{kernel_folder()} lacks {', '.join(missing)}. Install the package again.")
+        raise RunError(f"{kernel_folder()} lacks {', '.join(missing)}", "Install the package again.")
     yield f"Kernel sources: {kernel_folder()}"
 
     cpu = CpuBackend()
@@ -47,12 +47,26 @@ def examine() -> Iterator[str]:
     check_against_reference(cpu, SMALL_CASES, steps=10)
     yield f"  equals the plain reference on {len(SMALL_CASES)} small grids"
     try:
-        gpus = open_gpus("all")
+        count = count_gpus()
     except NoGpu as problem:
         yield f"GPU: none usable, because {problem}. To use one, {problem.fix}."
         return
-    for index, gpu in enumerate(gpus):
-        yield f"GPU {index}: {gpu.device}"
-        for name, (points, steps) in GPU_CASES.items():
-            check_against_cpu(gpu, points, steps)
-            yield f"  equals the CPU engine bit for bit: {name}"
+    failures = []
+    for index in range(count):
+        try:
+            yield from examine_gpu(index)
+        except NoGpu as problem:
+            yield f"GPU {index}: not usable. {problem}. To use one, {problem.fix}."
+        except RunError as error:
+            failures.append(error.concerning(f"GPU {index}"))
+            yield f"  FAILED: {error.cause}"
+    if failures:
+        raise failures[0]
+
+
+def examine_gpu(index: int) -> Iterator[str]:
+    gpu = open_gpu(index)
+    yield f"GPU {index}: {gpu.device}"
+    for name, (points, steps) in GPU_CASES.items():
+        check_against_cpu(gpu, points, steps)
+        yield f"  equals the CPU engine bit for bit: {name}"

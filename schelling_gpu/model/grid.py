@@ -1,9 +1,11 @@
 """A pattern given by the user."""
 
 import hashlib
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +20,8 @@ class Grid:
     color: np.ndarray = field(repr=False)
     tolerance_class: np.ndarray = field(repr=False)  # index into `thresholds`; 0 at vacancies
     thresholds: tuple[Fraction, ...] = ()  # rising, each held by some agent; empty if the grid has none
+    source: str = ""  # the snapshot that it was taken from
+    settings: Mapping[str, Any] = field(default_factory=dict, repr=False)  # the options that the snapshot ran under
 
     @cached_property
     def digest(self) -> str:

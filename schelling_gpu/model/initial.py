@@ -1,35 +1,43 @@
-"""The pattern at step 0."""
+"""The pattern at step 0.
+
+Cells fall into groups, and are shuffled within each. In that order they are dealt the agents: the blue
+first, and each color by rising threshold. The cells that are left over stay vacant.
+"""
 
 import numpy as np
 
+from schelling_gpu import limits
 from schelling_gpu.model import streams
-from schelling_gpu.model.grid import BLUE, COLORS, GREEN, VACANT, Grid
+from schelling_gpu.model.grid import BLUE, COLORS, VACANT, Grid
 from schelling_gpu.model.point import Point
 
 STARTS = ("random", "segregated")
 
 
-def initial_pattern(point: Point, key: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each cell's color and tolerance class, row by row."""
-    shuffled = streams.shuffled_cells(key, point.cells)
-    color, tolerance_class = np.zeros(point.cells, np.int8), np.zeros(point.cells, np.uint8)
-    agent_colors, agent_classes = point.agents
+def cell_groups(point: Point) -> np.ndarray:
+    """Each cell's group, row by row."""
     if point.initial == "random":
-        homes = shuffled[: len(agent_colors)]
-    else:
-        if isinstance(point.initial, Grid):
-            given = point.initial.color.ravel()
-            # Thresholds are dealt in rising order, so agents keep their rank by tolerance.
-            shuffled = shuffled[np.argsort(point.initial.tolerance_class.ravel()[shuffled], kind="stable")]
-        else:
-            given = two_stripes(point)
-        homes = np.concatenate([shuffled[given[shuffled] == own] for own in COLORS])
-    color[homes], tolerance_class[homes] = agent_colors, agent_classes
-    return color, tolerance_class
+        return np.zeros(point.cells, np.uint16)
+    if not isinstance(point.initial, Grid):
+        return two_stripes(point)
+    # A group for each color and class, so that agents keep their rank by tolerance under new thresholds.
+    color, classes = point.initial.color.ravel(), point.initial.tolerance_class.ravel()
+    groups = np.where(color == VACANT, len(COLORS), color - BLUE).astype(np.uint16)
+    return groups * limits.CLASSES + classes
 
 
 def two_stripes(point: Point) -> np.ndarray:
     """The vacancies lie on the two seams."""
     blue, green = point.head_counts.sum(axis=1).tolist()
     vacant = point.cells - blue - green
-    return np.repeat([BLUE, VACANT, GREEN, VACANT], [blue, vacant // 2, green, vacant - vacant // 2])
+    return np.array([0, 2, 1, 2], np.uint16).repeat([blue, vacant // 2, green, vacant - vacant // 2])
+
+
+def initial_pattern(point: Point, key: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each cell's color and tolerance class. backends/cpu/start.py gives the same, compiled."""
+    shuffled = streams.shuffled_cells(key, point.cells)
+    homes = shuffled[np.argsort(cell_groups(point)[shuffled], kind="stable")][: point.head_counts.sum()]
+    color, tolerance_class = np.zeros(point.cells, np.int8), np.zeros(point.cells, np.uint8)
+    color[homes] = np.repeat(COLORS, point.head_counts.sum(axis=1))
+    tolerance_class[homes] = np.tile(np.arange(len(point.thresholds)), len(COLORS)).repeat(point.head_counts.ravel())
+    return color, tolerance_class

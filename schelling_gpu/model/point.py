@@ -9,35 +9,34 @@ from functools import cached_property
 import numpy as np
 
 from schelling_gpu.model import streams, tolerance
-from schelling_gpu.model.grid import COLORS, Grid
+from schelling_gpu.model.grid import Grid
 from schelling_gpu.model.tolerance import Distribution
+from schelling_gpu.options import Parameters
 
 
 @dataclass(frozen=True)
-class Point:
+class Kind:
+    """Replicas of one kind can share a batch."""
+
+    height: int
+    width: int
+    radius: int
+
+    @property
+    def cells(self) -> int:
+        return self.height * self.width
+
+
+KIND_OPTIONS = ("size", "radius")  # all that a point's kind depends on
+
+
+@dataclass(frozen=True)
+class Point(Parameters):
     """Checked parameters. One way of giving thresholds is set, or none if the initial grid holds them."""
 
-    tolerance: Fraction | None = None
-    f1: Fraction | None = None
-    f2: Fraction | None = None
-    alpha: Fraction | None = None
-    bb_a: Fraction | None = None
-    bb_b: Fraction | None = None
-    bb_n: int | None = None
-    f_blue: Fraction | None = None
-    f_green: Fraction | None = None
-    distribution: Distribution | None = None
-    distribution_blue: Distribution | None = None
-    distribution_green: Distribution | None = None
-    size: int = 50
-    density: Fraction = Fraction(98, 100)
-    radius: int = 2
-    candidates: int = 30
-    move_rate: Fraction = Fraction(1, 100)
-    blue_fraction: Fraction = Fraction(1, 2)
-    initial: str | Grid = "random"
-    metric_radius: int = 2
-    boundary_reach: int = 4
+    @property
+    def kind(self) -> Kind:
+        return Kind(self.size, self.size, self.radius)
 
     @property
     def cells(self) -> int:
@@ -80,12 +79,6 @@ class Point:
         return np.array([[counts.get(threshold, 0) for threshold in self.thresholds] for counts in by_color])
 
     @cached_property
-    def agents(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each agent's color and tolerance class: the blue first, and by rising threshold."""
-        classes = np.tile(np.arange(len(self.thresholds), dtype=np.uint8), len(COLORS))
-        return np.array(COLORS, np.int8).repeat(self.head_counts.sum(axis=1)), classes.repeat(self.head_counts.ravel())
-
-    @cached_property
     def canonical(self) -> str:
         """All that shapes the trajectory. Two spellings of one population give the same text."""
         population = ";".join(
@@ -96,9 +89,11 @@ class Point:
         start = self.initial.digest if isinstance(self.initial, Grid) else self.initial
         return f"{self.size} {self.radius} {self.candidates} {self.move_rate} {start} {population}"
 
+    def key(self, seed: int) -> int:
+        return int.from_bytes(hashlib.sha256(f"{seed} {self.canonical}".encode()).digest()[:8], "little")
+
     def replica_key(self, seed: int, replica: int) -> int:
-        digest = hashlib.sha256(f"{seed} {self.canonical}".encode()).digest()
-        return streams.splitmix(int.from_bytes(digest[:8], "little"), replica)
+        return streams.splitmix(self.key(seed), replica)
 
 
 def round_half_up(value: Fraction) -> int:

@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
 from schelling_gpu import limits
 from schelling_gpu.model import streams
+from schelling_gpu.model.initial import cell_groups
 from schelling_gpu.model.levels import levels, window_cells
-from schelling_gpu.model.point import Point
+from schelling_gpu.model.point import Kind, Point
 
 UNREACHABLE = 2**31 - 1  # above every level
 LARGEST_SCORE = 2**21  # a window's sum of scores fits in 32 bits
@@ -42,6 +44,28 @@ RULES = np.dtype(
     ],
     align=True,
 )
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """All that it takes to start and run a point's replicas."""
+
+    kind: Kind
+    key: int  # those of its replicas are drawn from it
+    rules: np.ndarray  # one RULES record
+    head_counts: np.ndarray  # by color and class
+    groups: np.ndarray  # by cell: see initial.py
+    group_starts: np.ndarray  # how many cells lie in the groups before each
+
+    @property
+    def vacancy_count(self) -> int:
+        return int(self.rules["vacancy_count"][0])
+
+
+def make_setup(point: Point, seed: int) -> Setup:
+    groups = cell_groups(point)
+    starts = np.concatenate([[0], np.bincount(groups).cumsum()])
+    return Setup(point.kind, point.key(seed), make_rules(point), point.head_counts.astype(np.int64), groups, starts)
 
 
 def make_rules(point: Point) -> np.ndarray:

@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-INDICES = ("moran_color", "moran_tolerance", "c_index")
+from schelling_gpu.quantities import COLUMNS, RECORDED
+
 NONE = -1  # no such step, index or place
 
 # A step at which a replica writes a record, a snapshot or both, and the places that they go to.
@@ -46,12 +47,12 @@ class Schedule:
     @cached_property
     def stop(self) -> np.ndarray:
         rule = self.stop_rule
-        fields = (INDICES.index(rule.index), 1 if rule.rising else -1, float(rule.value)) if rule else (NONE, 0, 0.0)
+        fields = (COLUMNS[rule.index], 1 if rule.rising else -1, float(rule.value)) if rule else (NONE, 0, 0.0)
         return np.array([fields], STOP)
 
     def replica_bytes(self, cells: int, classes: int) -> int:
         """The size of one replica's results in memory."""
-        return len(self.record_steps) * 8 * (len(INDICES) + 1 + classes) + len(self.snapshot_steps) * 2 * cells
+        return len(self.record_steps) * 8 * (len(RECORDED) + classes) + len(self.snapshot_steps) * 2 * cells
 
 
 def chosen_steps(steps: int, every: int | None = None, extra: tuple[int, ...] = ()) -> np.ndarray:

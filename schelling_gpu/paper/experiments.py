@@ -52,7 +52,7 @@ def find_experiments(words: Sequence[str]) -> list[Experiment]:
         name = SHARED_SPECS.get(f"figure{short}", f"figure{short}" if short.isdigit() else short)
         if name not in EXPERIMENTS:
             cause = NOT_SIMULATED.get(name, "there is no such figure")
-            raise UserError(f"cannot reproduce {shown(word)}: {cause}. Use 1, 3 to 16, 18, m0, stall or start.")
+            raise UserError(f"cannot reproduce {shown(word)}: {cause}", "Use 1, 3 to 16, 18, m0, stall or start.")
         found.append(EXPERIMENTS[name])
     return list(dict.fromkeys(found or EXPERIMENTS.values()))
 
@@ -60,5 +60,5 @@ def find_experiments(words: Sequence[str]) -> list[Experiment]:
 def only_spec(words: Sequence[str]) -> str:
     found = find_experiments(words)
     if len(found) > 1:
-        raise UserError("--print-spec prints one spec. Name one figure, like `reproduce 8 --print-spec`.")
+        raise UserError("--print-spec prints one spec", "Name one figure, like `reproduce 8 --print-spec`.")
     return found[0].spec

@@ -12,11 +12,11 @@ from matplotlib.patches import Patch
 
 from schelling_gpu import plots
 from schelling_gpu.analysis.dataset import select
-from schelling_gpu.model.schedule import INDICES
 from schelling_gpu.paper.experiments import SHARED_SPECS
 from schelling_gpu.plots import style
 from schelling_gpu.plots.indices import draw_band, label_cells, over_replicas
 from schelling_gpu.plots.parameters import NAMING_OPTIONS, point_label, varied
+from schelling_gpu.quantities import INDICES
 
 STARTS = ("random", "segregated")
 

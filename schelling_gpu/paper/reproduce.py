@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from schelling_gpu.analysis.dataset import load
-from schelling_gpu.analysis.report import aligned
 from schelling_gpu.errors import UserError
 from schelling_gpu.paper.experiments import EXPERIMENTS, Experiment
 from schelling_gpu.paper.figures import pictures
@@ -21,6 +20,7 @@ from schelling_gpu.spec.options import parse_single, parse_values
 from schelling_gpu.spec.plan import stored_plan
 from schelling_gpu.spec.spec_files import parse_spec
 from schelling_gpu.store.files import written_whole
+from schelling_gpu.text import aligned
 
 PICTURE_DPI = 150
 ESTIMATE_SECONDS = 1.0  # per experiment
@@ -43,7 +43,7 @@ class Sizes:
 
 def shortened(spec: dict[str, Any], steps: int) -> dict[str, Any]:
     if steps < 2:
-        raise UserError("steps: the figures need at least 2. Use more.")
+        raise UserError("steps: the figures need at least 2", "Use more.")
     spec = spec | {"steps": min(spec["steps"], steps)}
     if "snapshot_steps" in spec:
         spec["snapshot_steps"] = [min(step, steps) for step in parse_values("snapshot_steps", spec["snapshot_steps"])]
@@ -61,9 +61,9 @@ def reproduce(
     say: Callable[[str], None],
 ) -> None:
     if folder is None and not dry_run:
-        raise UserError("no output is given. Name a folder for the results: -o DIR.")
+        raise UserError("no output is given", "Name a folder for the results: -o DIR.")
     if folder and folder.exists() and not folder.is_dir():
-        raise UserError(f"{folder} is not a folder. Choose another name.")
+        raise UserError(f"{folder} is not a folder", "Choose another name.")
     specs = {experiment.name: sizes.spec_for(experiment) for experiment in experiments}
     for spec in specs.values():  # bad values are refused before the folder is made
         make_request(spec, None, machine, scheduler)

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from schelling_gpu.analysis.statistics import mean_and_error
-from schelling_gpu.model.schedule import INDICES
+from schelling_gpu.quantities import INDICES
 from schelling_gpu.spec.options import parse_values
 from schelling_gpu.spec.plan import Plan, stored_plan
 from schelling_gpu.store.layout import MISSING
-from schelling_gpu.store.reading import open_result
+from schelling_gpu.store.views import open_result
 
 RESAMPLES = 200
 

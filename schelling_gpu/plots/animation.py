@@ -7,6 +7,7 @@ import xarray as xr
 from PIL import Image, ImageDraw
 
 from schelling_gpu.errors import UserError
+from schelling_gpu.plots.parameters import snapshot_time, stop_steps
 from schelling_gpu.plots.snapshots import cell_colors
 from schelling_gpu.store.files import written_whole
 
@@ -19,7 +20,7 @@ FRAME_MILLISECONDS, LAST_FRAME_MILLISECONDS = 100, 2000
 def draw_frame(snapshot: xr.Dataset) -> Image.Image:
     side = snapshot.sizes["x"] * -(-PANEL_PIXELS // snapshot.sizes["x"])
     frame = Image.new("RGB", (2 * side + 3 * MARGIN, side + MARGIN + CAPTION_HEIGHT), "white")
-    captions = {"color": f"Color, t = {int(snapshot['snapshot_step']):,}", "tolerance": "Threshold (dark 0, light 1)"}
+    captions = {"color": f"Color, {snapshot_time(snapshot)}", "tolerance": "Threshold (dark 0, light 1)"}
     for panel, (kind, caption) in enumerate(captions.items()):
         values, colors = cell_colors(snapshot, kind)
         picture = Image.fromarray(np.ascontiguousarray(colors(values, bytes=True)[..., :3]))
@@ -31,9 +32,13 @@ def draw_frame(snapshot: xr.Dataset) -> Image.Image:
 
 def write_gif(replica: xr.Dataset, path: Path) -> None:
     count = replica.sizes["snapshot_step"]
+    for stop in stop_steps(replica):
+        count = int(np.searchsorted(replica["snapshot_step"], stop)) + 1
     most = MOST_PIXELS // (2 * max(PANEL_PIXELS, replica.sizes["x"]) ** 2)
     if count > most:
-        raise UserError(f"{count:,} frames are too many for a GIF of this grid. Raise --every to get at most {most:,}.")
+        raise UserError(
+            f"{count:,} frames are too many for a GIF of this grid", f"Raise --every to get at most {most:,}."
+        )
     frames = (draw_frame(replica.isel(snapshot_step=index)) for index in range(count))
     durations = [FRAME_MILLISECONDS] * (count - 1) + [LAST_FRAME_MILLISECONDS]
     with written_whole(path) as file:

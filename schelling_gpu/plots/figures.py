@@ -8,11 +8,11 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from schelling_gpu.analysis.dataset import applies, at_step, column_of, load, parse_where, spell_stored
-from schelling_gpu.model.schedule import INDICES
 from schelling_gpu.plots import style
 from schelling_gpu.plots.indices import curves, heat_map, time_series
-from schelling_gpu.plots.parameters import is_product, single_point, title, varied
+from schelling_gpu.plots.parameters import is_product, single_point, snapshot_time, stopped_note, title, varied
 from schelling_gpu.plots.snapshots import one_snapshot, patterns
+from schelling_gpu.quantities import INDICES
 from schelling_gpu.spec.options import choose
 from schelling_gpu.store.files import check_new
 from schelling_gpu.store.reading import reading
@@ -80,7 +80,7 @@ def draw(
     if kind == "patterns":
         snapshot = one_snapshot(data, replica, step)
         patterns(snapshot, axes=figure.subplots(1, 3))
-        heading += [f"replica {int(snapshot['replica'])}", f"t = {int(snapshot['snapshot_step']):,}"]
+        heading += [f"replica {int(snapshot['replica'])}", snapshot_time(snapshot)]
     elif kind == "time":
         time_series(single_point(data), ax=figure.subplots())
     else:
@@ -89,7 +89,8 @@ def draw(
         else:
             for ax, index in zip(figure.subplots(1, 3), INDICES, strict=True):
                 heat_map(data, index, step=step, ax=ax)
-        heading.append(f"t = {int(at_step(data, step)['step']):,}")
+        shown = int(at_step(data, step)["step"])
+        heading.append(f"t = {shown:,}" + " or where stopped" * bool(stopped_note(data, shown)))
     if not data["finished"].all():
         heading.append(f"only {int(data['finished'].sum()):,} of {data['finished'].size:,} replicas")
     figure.suptitle(", ".join(filter(None, heading)), fontsize="medium")

@@ -11,10 +11,11 @@ from matplotlib.axis import Axis
 from schelling_gpu.analysis.dataset import at_step, column_of, distinct_values, spell_stored
 from schelling_gpu.analysis.statistics import mean_and_error
 from schelling_gpu.errors import UserError
-from schelling_gpu.model.schedule import INDICES
+from schelling_gpu.options import NUMBERS, THRESHOLD_OPTIONS
 from schelling_gpu.plots import style
-from schelling_gpu.plots.parameters import is_product, point_label, single_point, varied
-from schelling_gpu.spec.options import BOUNDS, INDEX_ALIASES, THRESHOLD_OPTIONS, choose
+from schelling_gpu.plots.parameters import is_product, point_label, single_point, stop_steps, stopped_note, varied
+from schelling_gpu.quantities import INDICES, QUANTITY_ALIASES, RECORDED
+from schelling_gpu.spec.options import choose
 
 MOST_MARKERS = 40
 MOST_TICKS = 7
@@ -28,7 +29,8 @@ def over_replicas(variable: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
 
 def index_names(indices: str | Sequence[str]) -> list[str]:
     return [
-        choose(name, INDICES, "index", INDEX_ALIASES) for name in ([indices] if isinstance(indices, str) else indices)
+        choose(name, INDICES, "index", QUANTITY_ALIASES)
+        for name in ([indices] if isinstance(indices, str) else indices)
     ]
 
 
@@ -49,6 +51,11 @@ def finish(ax: Axes, **legend: Any) -> Axes:
     return ax
 
 
+def note_stops(ax: Axes, data: xr.Dataset) -> None:
+    if note := stopped_note(data, int(data["step"])):
+        ax.annotate(note, (1, 0), (0, -42), "axes fraction", "offset points", ha="right", fontsize="small")
+
+
 def curves(
     data: xr.Dataset, indices: str | Sequence[str] = INDICES, *, step: int | None = None, ax: Axes | None = None
 ) -> Axes:
@@ -58,7 +65,8 @@ def curves(
     """
     names, data = varied(data), at_step(data, step)
     ax = ax or style.new_axes()
-    if len(names) == 1 and names[0] in BOUNDS and is_product(data):
+    note_stops(ax, data)
+    if len(names) == 1 and names[0] in NUMBERS and is_product(data):
         x = column_of(data, names[0])
         order = np.argsort(x)
         for index in index_names(indices):
@@ -82,7 +90,7 @@ def heat_map(data: xr.Dataset, index: str = "c_index", *, step: int | None = Non
     names, (index,) = varied(data), index_names(index)
     if len(names) != 2:
         raise UserError(
-            f"a heat map needs two varied parameters, not {len(names)} ({', '.join(names)}). Select such points."
+            f"a heat map needs two varied parameters, not {len(names)} ({', '.join(names)})", "Select such points."
         )
     columns = [column_of(data, name) for name in names]
     ys, xs = map(distinct_values, columns)
@@ -100,7 +108,8 @@ def heat_map(data: xr.Dataset, index: str = "c_index", *, step: int | None = Non
         cells, style.INDEX_COLORS, vmin=0, vmax=highest, origin="lower", aspect="auto", interpolation="none"
     )
     ax.figure.colorbar(image, ax=ax)
-    ax.set_title(style.INDEX_TITLES[index], fontsize="medium")
+    ax.set_title(RECORDED[index].title, fontsize="medium")
+    note_stops(ax, at_step(data, step))
     label_cells(ax.xaxis, names[1], xs)
     label_cells(ax.yaxis, names[0], ys)
     return ax
@@ -118,9 +127,19 @@ def label_cells(axis: Axis, name: str, values: np.ndarray) -> None:
 
 
 def time_series(data: xr.Dataset, indices: str | Sequence[str] = INDICES, *, ax: Axes | None = None) -> Axes:
-    """The indices of one point over the recorded steps, with bands of one standard error."""
+    """The indices of one point over the recorded steps, with bands of one standard error.
+
+    A stopped replica counts with its last state. The steps at which some stop are shaded, and the curves end
+    when all have.
+    """
     data = single_point(data)
-    ax = ax or style.new_axes()
+    ax, stops, steps = ax or style.new_axes(), stop_steps(data), data["step"].values
+    if note := stopped_note(data, steps[-1]):
+        all_stopped = len(stops) == data["finished"].sum()
+        if all_stopped:
+            kept = np.append(steps[steps < stops.max()], int(stops.max()))
+            data = data.isel(step=slice(len(kept))).assign_coords(step=kept)
+        ax.axvspan(stops.min(), stops.max(), color=style.GRAY, alpha=0.6, label=note.replace(" at", "\nat"))
     for index in index_names(indices):
         draw_band(ax, data["step"].values, *over_replicas(data[index]), **style.INDEX_STYLES[index])
     style.format_step_axis(ax, data["step"].values)

@@ -7,8 +7,8 @@ import xarray as xr
 
 from schelling_gpu.analysis.dataset import applies, column_of, distinct_values, spell_stored
 from schelling_gpu.errors import UserError
+from schelling_gpu.options import MODEL_OPTIONS, THRESHOLD_OPTIONS
 from schelling_gpu.plots.style import symbol
-from schelling_gpu.spec.options import MODEL_OPTIONS, THRESHOLD_OPTIONS
 from schelling_gpu.spec.points import FROM_GRID
 
 NAMING_OPTIONS = (*THRESHOLD_OPTIONS, "bb_a", "bb_b")
@@ -46,7 +46,27 @@ def title(data: xr.Dataset, also: tuple[str, ...] = ()) -> str:
 def single_point(data: xr.Dataset) -> xr.Dataset:
     if data.sizes.get("point", 1) > 1:
         raise UserError(
-            f"this picture shows one point, and these are {data.sizes['point']}. "
-            f"Select a value of {' and '.join(varied(data))}."
+            f"this picture shows one point, and these are {data.sizes['point']}",
+            f"Select a value of {' and '.join(varied(data))}.",
         )
     return data.squeeze("point") if "point" in data.dims else data
+
+
+def stop_steps(data: xr.Dataset) -> np.ndarray:
+    """Of the replicas that met the stop condition. Their later records and snapshots only repeat that state."""
+    steps = np.ravel(data["stop_step"]) if "stop_step" in data else np.zeros(0)
+    return steps[steps >= 0]
+
+
+def stopped_note(data: xr.Dataset, before: int) -> str:
+    """Empty if no replica stopped before that step."""
+    steps = stop_steps(data)
+    if not len(early := steps[steps < before].astype(int)):
+        return ""
+    when = f"{early.min():,}" + f" to {early.max():,}" * int(early.max() > early.min())
+    return f"{len(early):,} of {int(data['finished'].sum()):,} replicas stopped at t = {when}"
+
+
+def snapshot_time(snapshot: xr.Dataset) -> str:
+    step, stops = int(snapshot["snapshot_step"]), stop_steps(snapshot)
+    return f"stopped at t = {int(stops[0]):,}" if len(stops) and stops[0] <= step else f"t = {step:,}"

@@ -40,7 +40,9 @@ def one_snapshot(data: xr.Dataset, replica: int | None, step: int | None) -> xr.
                 if finished
                 else "Let the sweep run on"
             )
-            raise UserError(f"this point has no finished replica{'' if replica is None else f' {replica}'}. {choices}.")
+            raise UserError(
+                f"this point has no finished replica{'' if replica is None else f' {replica}'}", f"{choices}."
+            )
         data = data.sel(replica=finished[0] if replica is None else replica)
     inside = slice(int(data["size"]))
     return at_step(data, step, "snapshot_step").isel(y=inside, x=inside)

@@ -3,6 +3,7 @@
 Hues differ in lightness too, and lines in their markers, for color-blind readers and gray print.
 """
 
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -14,54 +15,30 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 
 from schelling_gpu.errors import UserError
+from schelling_gpu.options import MODEL_OPTIONS, NUMBERS, THRESHOLD_OPTIONS
+from schelling_gpu.quantities import RECORDED
 from schelling_gpu.spec.numbers import PAPER_DENOMINATOR
-from schelling_gpu.spec.options import BOUNDS, THRESHOLD_OPTIONS
 from schelling_gpu.store.files import written_whole
 
 BLUE, GREEN, ORANGE, GRAY, WHITE = "#1f4e9c", "#8fd18a", "#d55e00", "#d4d4d4", "#ffffff"
 THRESHOLD_COLORS = "plasma"
 INDEX_COLORS = "cividis"
+LINE_COLORS = ("#0072b2", "#d55e00", "#000000", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+LINES = zip(cycle(LINE_COLORS), cycle("os^Dv<>"), cycle(("-", "--", "-.", ":")))
 INDEX_STYLES: dict[str, dict[str, Any]] = {
-    "moran_color": {"label": "$I_C$", "color": "#0072b2", "marker": "o", "linestyle": "-"},
-    "moran_tolerance": {"label": "$I_T$", "color": "#d55e00", "marker": "s", "linestyle": "--"},
-    "c_index": {"label": "$C$", "color": "#000000", "marker": "^", "linestyle": "-."},
-}
-INDEX_TITLES = {
-    "moran_color": "Segregation by color, $I_C$",
-    "moran_tolerance": "Segregation by tolerance, $I_T$",
-    "c_index": "Mixed pattern, $C$",
-}
-SYMBOLS = {
-    "tolerance": "$F$",
-    "f1": "$F_1$",
-    "f2": "$F_2$",
-    "f_blue": r"$F_\mathrm{blue}$",
-    "f_green": r"$F_\mathrm{green}$",
-    "alpha": r"$\alpha$",
-    "blue_fraction": r"$\beta$",
-    "move_rate": "$m$",
-    "candidates": "$w$",
-    "bb_a": "$a$",
-    "bb_b": "$b$",
-}
-MEANINGS = {
-    **dict.fromkeys(THRESHOLD_OPTIONS, "Tolerance threshold"),
-    "alpha": "Share with $F_1$,",
-    "blue_fraction": "Share of blue agents,",
-    "move_rate": "Move rate",
-    "candidates": "Candidates",
-    "bb_a": "Beta-binomial",
-    "bb_b": "Beta-binomial",
+    name: {"label": quantity.symbol, "color": color, "marker": marker, "linestyle": dashes}
+    for (name, quantity), (color, marker, dashes) in zip(RECORDED.items(), LINES, strict=False)
 }
 FORMATS = (".png", ".svg", ".pdf")
 
 
 def symbol(name: str) -> str:
-    return SYMBOLS.get(name, name.replace("_", " "))
+    return MODEL_OPTIONS[name].symbol or name.replace("_", " ")
 
 
 def axis_label(name: str) -> str:
-    return f"{MEANINGS[name]} {SYMBOLS[name]}" if name in MEANINGS else symbol(name).capitalize()
+    option = MODEL_OPTIONS[name]
+    return f"{option.meaning} {option.symbol}" if option.meaning else symbol(name).capitalize()
 
 
 def in_24ths(values: np.ndarray) -> bool:
@@ -80,7 +57,7 @@ def format_parameter_axis(ax: Axes, name: str, values: np.ndarray) -> None:
         use_24ths(ax.xaxis, float(np.ptp(values)))
     elif values.min() > 0 and values.max() >= 50 * values.min() and not np.allclose(np.diff(values, 2), 0):
         ax.set_xscale("log")
-    elif BOUNDS[name].whole:
+    elif NUMBERS[name].whole:
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 
@@ -108,7 +85,7 @@ def new_figure(width: float, height: float) -> Figure:
 
 def check_format(path: Path) -> None:
     if path.suffix.lower() not in FORMATS:
-        raise UserError(f"cannot tell the format of {path}. End its name with {', '.join(FORMATS)}.")
+        raise UserError(f"cannot tell the format of {path}", f"End its name with {', '.join(FORMATS)}.")
 
 
 def save(figure: Figure, path: Path, dpi: int = 300) -> None:

@@ -1,28 +1,34 @@
-"""Batches on Dask workers. Replicas travel with their task, so no file system is shared."""
+"""Jobs on Dask workers. Replicas travel with their task, so no file system is shared."""
 
 import pickle
 import queue
 import threading
 import time
 import warnings
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections import Counter, deque
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cache
+from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any
 
 from schelling_gpu.backends.choice import choose_backends
 from schelling_gpu.backends.protocol import Backend
-from schelling_gpu.errors import RunError, UserError
-from schelling_gpu.model.replica import Replica
-from schelling_gpu.model.schedule import Schedule
-from schelling_gpu.runner.pools import Outcome, run_slice, take
+from schelling_gpu.errors import PlainError, RunError, UserError
+from schelling_gpu.model.point import Kind
+from schelling_gpu.runner.jobs import SLICE_SECONDS, Job, Outcome, run_job
+from schelling_gpu.runner.pools import take
 from schelling_gpu.runner.progress import Reporter
+from schelling_gpu.runner.supply import Supply
 from schelling_gpu.version import __version__
 
 CONNECT_SECONDS = 10
 SECONDS_BETWEEN_ROLL_CALLS = 1.0
-CPU_BATCHES_PER_TASK = 8  # about a second of work, which hides the scheduler's latency
+TASKS_PER_THREAD = 4  # a backlog of over five seconds is what makes an adaptive cluster grow
+MOST_TASK_BYTES = 2**24
+QUIET_SECONDS = 5.0  # without the loss of a worker, before a task that died with several is handed out again
+STRIKES = 3  # the last try runs alone, so that no bystander is blamed
 OPENING = threading.Lock()
 
 
@@ -32,128 +38,172 @@ def connected(scheduler: Any) -> Iterator[Any]:
     try:
         import distributed
     except ImportError:
-        raise UserError('a scheduler needs Dask. Run pip install ".[cluster]" in the checkout.') from None
+        raise UserError("a scheduler needs Dask", 'Run pip install ".[cluster]" in the checkout.') from None
     if isinstance(scheduler, distributed.Client):
         yield scheduler
         return
     try:
         client = distributed.Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
-        raise UserError(f"no Dask scheduler answers at {scheduler} ({error}). Check the address.") from None
+        raise UserError(f"no Dask scheduler answers at {scheduler} ({error})", "Check the address.") from None
     with client:
         yield client
 
 
 @cache
-def worker_backend(name: str, geometry: tuple[int, int] | None = None) -> Backend:
-    """The worker process's one backend, checked for the geometry if one is given."""
+def worker_backend(name: str, kind: Kind | None = None) -> Backend:
+    """The worker process's one backend, checked for the kind if one is given."""
     from schelling_gpu.backends.check import check_before_sweep
 
-    if geometry is None:
-        return choose_backends(name).backends[0]
-    check_before_sweep(worker_backend(name), [geometry])
+    if kind is None:
+        return choose_backends(name, threads=1).backends[0]
+    check_before_sweep(worker_backend(name), [kind])
     return worker_backend(name)
 
 
 def run_task(version: str, backend_name: str, payload: bytes) -> tuple[bytes, str, int]:
-    """On a worker. Also returns the worker's address and the batch size that suits it."""
+    """On a worker. Also returns the worker's address, and how many replicas suit it."""
     import distributed
 
     if version != __version__:
-        raise UserError(
-            f"a worker has schelling-gpu {__version__} and the client {version}. Install one version on all."
-        )
-    # Unpickled anew on each try, so a task that is run again starts from the same state.
-    replicas, schedule = pickle.loads(payload)
+        cause = f"a worker has schelling-gpu {__version__} and the client {version}"
+        raise UserError(cause, "Install one version on all.")
+    job: Job = pickle.loads(payload)
     with OPENING:
-        backend = worker_backend(backend_name, replicas[0].geometry)
-    size = backend.batch_size(replicas[0], schedule) * (CPU_BATCHES_PER_TASK if backend.name == "cpu" else 1)
-    outcome = run_slice(backend, replicas, schedule, threading.Event())
-    return pickle.dumps(outcome), distributed.get_worker().address, size
+        backend = worker_backend(backend_name, job.example.kind)
+    with ThreadPoolExecutor(backend.workers) as streams:
+        outcomes = list(streams.map(partial(run_job, backend), job.split(backend.workers)))
+    size = backend.workers * backend.batch_size(job.example, job.schedule)
+    if backend.name == "cpu":  # as many as fill most of a slice
+        finished, seconds = len(job) - len(outcomes[0].paused), outcomes[0].seconds
+        fitting = MOST_TASK_BYTES // job.schedule.replica_bytes(job.example.kind.cells, job.classes)
+        size = max(1, min(fitting, 8 * len(job), int(0.7 * SLICE_SECONDS * finished / max(seconds, 1e-3))))
+    return pickle.dumps(outcomes), distributed.get_worker().address, size
+
+
+@dataclass(eq=False)
+class Task:
+    job: Job
+    for_gpu: bool
+    strikes: int = 0  # how often Dask gave it up because its workers died
 
 
 class ClusterPool:
-    """Each worker gets batches of its own size. Workers may come and go."""
+    """Dask places the tasks. Only where GPUs and CPUs mix is it told which a task was cut for."""
 
-    def __init__(self, client: Any, backend_name: str, schedule: Schedule, reporter: Reporter) -> None:
-        self.client, self.backend_name, self.schedule, self.reporter = client, backend_name, schedule, reporter
-        self.slots: dict[str, int] | None = None  # by worker: how many tasks it may hold
-        self.roll_call_time = 0.0
+    def __init__(self, client: Any, backend_name: str, reporter: Reporter) -> None:
+        self.client, self.backend_name, self.reporter = client, backend_name, reporter
+        self.threads: dict[str, int] | None = None  # by worker
+        self.next_roll_call = self.quiet_from = 0.0
         self.gpu_workers: set[str] = set()
-        self.batch_sizes: dict[tuple[str, tuple[int, int]], int] = {}
-        self.assigned: dict[Any, str] = {}  # each future's worker
-        self.next_worker = ""
-        self.returned: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self.sizes: dict[tuple[bool, Kind], int] = {}
+        self.tasks: dict[Any, Task] = {}  # by future
+        self.struck: deque[Task] = deque()
+        self.downloaded: queue.SimpleQueue[tuple[Any, Any]] = queue.SimpleQueue()
+        self.outcomes: deque[Outcome] = deque()
 
     @property
     def busy(self) -> int:
-        return len(self.assigned)
+        return len(self.tasks) + len(self.struck) + len(self.outcomes)
 
     def roll_call(self) -> dict[str, int]:
-        if self.slots is None or time.monotonic() > self.roll_call_time:
+        if self.threads is None or time.monotonic() > self.next_roll_call:
             with scheduler_errors():
                 if self.client.status != "running":
                     raise OSError("the connection is lost")
                 threads = self.client.nthreads()
-            if not threads and self.slots != {}:
+            if not threads and self.threads != {}:
                 self.reporter.say("Waiting for Dask workers.")
-            self.slots = {worker: 2 if worker in self.gpu_workers else 2 * count for worker, count in threads.items()}
-            self.roll_call_time = time.monotonic() + SECONDS_BETWEEN_ROLL_CALLS
-        return self.slots
+            if set(self.threads or ()) - set(threads):
+                self.quiet_from = time.monotonic() + QUIET_SECONDS
+            self.threads, self.next_roll_call = threads, time.monotonic() + SECONDS_BETWEEN_ROLL_CALLS
+        return self.threads
 
-    def room(self, replica: Replica, remaining: int) -> int:
-        slots, load = self.roll_call(), Counter(self.assigned.values())
-        free = [worker for worker, count in slots.items() if load[worker] < count]
-        if not free:
-            return 0
-        self.next_worker = min(free, key=lambda worker: load[worker] / slots[worker])
-        # A worker's first batch is one replica, and tells what it can take.
-        size = self.batch_sizes.get((self.next_worker, replica.geometry), 1)
-        return min(size, -(-remaining // sum(slots.values())) if self.next_worker not in self.gpu_workers else size)
+    def feed(self, supply: Supply) -> bool:
+        threads = self.roll_call()
+        if any(task.strikes == STRIKES - 1 for task in self.tasks.values()):
+            return False
+        if self.struck:
+            ready = time.monotonic() > self.quiet_from and (self.struck[0].strikes < STRIKES - 1 or not self.tasks)
+            if ready:
+                self.submit(self.struck.popleft())
+            return ready
+        gpus = self.gpu_workers.intersection(threads)
+        cores = sum(count for worker, count in threads.items() if worker not in gpus)
+        # With no worker at all, tasks wait at the scheduler, which is what starts an adaptive cluster.
+        slots = {True: 2 * len(gpus), False: TASKS_PER_THREAD * (cores or not gpus)}
+        load = Counter(task.for_gpu for task in self.tasks.values())
+        for for_gpu, count in slots.items():
+            if load[for_gpu] < count and (example := supply.peek()):
+                size = self.sizes.get((for_gpu, example.kind), 1)  # a first task tells what suits its worker
+                share = size if for_gpu else min(size, -(-supply.remaining // count))
+                self.submit(Task(supply.take(share, size * count), for_gpu))
+                return True
+        return False
 
-    def submit(self, replicas: Sequence[Replica]) -> None:
-        arguments = __version__, self.backend_name, pickle.dumps((replicas, self.schedule))
+    def submit(self, task: Task) -> None:
+        fitting = [worker for worker in self.roll_call() if (worker in self.gpu_workers) == task.for_gpu]
+        mixed = 0 < len(fitting) < len(self.roll_call())
+        placing = {"workers": fitting, "allow_other_workers": True} if mixed else {}
         with scheduler_errors(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")  # scattered data would die with its worker
-            future = self.client.submit(
-                run_task, *arguments, pure=False, workers=[self.next_worker], allow_other_workers=True
-            )
-        self.assigned[future] = self.next_worker
-        future.add_done_callback(self.returned.put)
+            payload = pickle.dumps(task.job)
+            future = self.client.submit(run_task, __version__, self.backend_name, payload, pure=False, **placing)
+        self.tasks[future] = task
+        future.add_done_callback(lambda _: threading.Thread(target=self.download, args=[future], daemon=True).start())
+
+    def download(self, future: Any) -> None:
+        """With no time limit: the link may be slow, or the result may have died with its worker and be made again."""
+        try:
+            self.downloaded.put((future, future.result()))
+        except BaseException as error:
+            self.downloaded.put((future, error))
 
     def collect(self, timeout: float) -> Outcome | None:
-        future = take(self.returned, timeout)
-        if future is None:
-            self.roll_call()
-            return None
-        with scheduler_errors():
-            try:
-                payload, worker, size = future.result(timeout=timeout + 1)
-            except TimeoutError:  # a slow transfer, or the result died with its worker and is being made again
-                future.add_done_callback(self.returned.put)
-                return None
-            except BaseException:
-                del self.assigned[future]
-                raise
-        del self.assigned[future]
-        future.release()
-        outcome: Outcome = pickle.loads(payload)
-        self.batch_sizes[worker, outcome.replicas[0].geometry] = size
-        if outcome.origin[0] == "cuda":
+        from distributed import KilledWorker
+
+        future, answer = (not self.outcomes and take(self.downloaded, timeout)) or (None, None)
+        if task := self.tasks.pop(future, None):
+            future.release()  # type: ignore[union-attr]
+            if isinstance(answer, KilledWorker):
+                self.strike(task)
+            else:
+                self.accept(task, answer)
+        return self.outcomes.popleft() if self.outcomes else None
+
+    def accept(self, task: Task, answer: Any) -> None:
+        if isinstance(answer, BaseException):
+            with scheduler_errors():
+                raise answer
+        payload, worker, size = answer
+        self.outcomes += pickle.loads(payload)
+        if on_gpu := self.outcomes[-1].origin[0] == "cuda":
             self.gpu_workers.add(worker)
-        return outcome
+        self.sizes[on_gpu, task.job.example.kind] = size
+
+    def strike(self, task: Task) -> None:
+        task.strikes += 1
+        if task.strikes == STRIKES:
+            points = sorted({*task.job.setups, *(point for batch in task.job.paused for point in batch.setups)})
+            raise RunError(
+                f"a batch of point {', '.join(map(str, points[:10]))} keeps killing its workers, even run alone",
+                "See their logs. If they ran out of memory, give them more, or keep fewer snapshots.",
+            )
+        self.struck.append(task)
+        self.quiet_from = time.monotonic() + QUIET_SECONDS
 
     def close(self) -> None:
-        for future in self.assigned:
+        for future in self.tasks:
             future.release()
-        self.assigned.clear()
+        self.tasks.clear()
+        self.struck.clear()
 
 
 @contextmanager
 def scheduler_errors() -> Iterator[None]:
     try:
         yield
-    except (UserError, RunError):
+    except PlainError:
         raise
-    except Exception as error:  # Dask reports lost workers and connections in many ways
-        raise RunError(f"the cluster failed ({type(error).__name__}: {error}). Check its workers' logs.") from error
+    except Exception as error:  # Dask reports lost connections in many ways
+        raise RunError(f"the cluster failed ({type(error).__name__}: {error})", "Check its logs.") from error

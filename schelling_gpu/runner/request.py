@@ -6,16 +6,22 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from schelling_gpu.backends.choice import BACKENDS, Choice, Devices, choose_backends
+from schelling_gpu.backends.choice import Choice, Devices, choose_backends
 from schelling_gpu.errors import UserError
-from schelling_gpu.runner.resume import stored_header
+from schelling_gpu.options import MACHINE_OPTIONS, RUN_OPTIONS
+from schelling_gpu.paths import output_path, warn_of_suffix
 from schelling_gpu.runner.shards import Shard
-from schelling_gpu.spec.blocks import warn_of_near_misses
-from schelling_gpu.spec.options import RUN_OPTIONS, choose, fold, known_keys, parse_single, parse_values
+from schelling_gpu.spec.near_misses import warn_of_near_misses
+from schelling_gpu.spec.options import choose, fold, known_keys, parse_single, parse_values
 from schelling_gpu.spec.plan import Plan, make_plan
 from schelling_gpu.spec.spec_files import parse_spec, read_spec
+from schelling_gpu.spec.starts import Files
 from schelling_gpu.store.files import check_writable
+from schelling_gpu.store.header import Header
+from schelling_gpu.store.holdings import survey
 from schelling_gpu.store.layout import journal_folder
+from schelling_gpu.store.reading import is_hdf5, read_header
+from schelling_gpu.store.snapshots import snapshot_grid
 
 Spec = str | PathLike[str] | Mapping[str, Any] | None
 
@@ -33,12 +39,13 @@ class Machine:
     def parse(cls, table: Mapping[str, Any], scheduler: Any = None) -> "Machine":
         backend, threads, devices = table.get("backend") or "auto", table.get("threads"), table.get("devices")
         if scheduler is not None and (threads is not None or devices is not None):
-            raise UserError("threads and devices do not apply with a scheduler. Set them on its workers.")
+            raise UserError("threads and devices do not apply with a scheduler", "Set them on its workers.")
         gpus: Devices = (
             "all" if fold(devices) == "all" else None if devices is None else parse_values("devices", devices)
         )
         threads = None if threads is None else parse_single("threads", threads)
-        return cls(choose(backend, BACKENDS, "backend", {"gpu": "cuda"}), threads, gpus, scheduler)
+        backends: Any = MACHINE_OPTIONS["backend"].kind
+        return cls(choose(backend, backends.choices, "backend", backends.aliases), threads, gpus, scheduler)
 
     def choose(self) -> Choice:
         return choose_backends(self.backend, self.threads, self.devices)
@@ -52,6 +59,7 @@ class Request:
     shard: Shard
     overwrite: bool
     extend: bool
+    replay_of: str = ""
 
 
 def make_request(
@@ -68,23 +76,37 @@ def make_request(
         table = known_keys(spec or {})
     else:
         path = Path(spec).expanduser()
-        table, folder = read_spec(path), path.parent
-    target = None if output is None else Path(output).expanduser().resolve()
+        table, folder = read_any_spec(path), path.parent
+    target = None if output is None else output_path(output).resolve()
     if target:
         check_writable(target)
+        warn_of_suffix(target)
+    if extend and (overwrite or shard):
+        raise UserError("--extend goes with neither --overwrite nor --shard", "Leave one out.")
+    if target and spec is None and flags.keys() <= MACHINE_OPTIONS.keys():  # the output alone names the sweep
+        there = survey(target)
+        if isinstance(begun := there.begun, Header) and not there.journal_is_spent:
+            own_shard, machine = Shard.parse(shard or begun.shard), Machine.parse(flags, scheduler)
+            return Request(begun.plan, target, machine, own_shard, not begun.extends and not shard, begun.extends)
+        if isinstance(there.finished, Header) and not overwrite and not extend and not there.finished.replay_of:
+            table, shard = parse_spec(there.finished.spec), shard or there.finished.shard
     if extend:
-        if overwrite or shard:
-            raise UserError("--extend goes with neither --overwrite nor --shard. Leave one out.")
         if not target or not target.exists():
             unfinished = target and journal_folder(target).exists()
             raise UserError(
-                f"--extend needs a finished sweep at the output. {'Finish it' if unfinished else 'Run one'} first."
+                "--extend needs a finished sweep at the output", f"{'Finish it' if unfinished else 'Run one'} first."
             )
-        stored = parse_spec(stored_header(target).spec)
+        stored = parse_spec(read_header(target).spec)
         table = stored if spec is None else {name: stored[name] for name in RUN_OPTIONS if name in stored} | table
-    plan = make_plan(table, flags, folder)
+    plan = make_plan(table, flags, Files(folder, snapshot_grid))
     warn_of_near_misses(plan.points)
     own_shard = Shard.parse(shard)
     if shard and plan.seed is None:
-        raise UserError("shards need a fixed seed, or each would draw its own. Add --seed.")
+        raise UserError("shards need a fixed seed, or each would draw its own", "Add --seed.")
     return Request(plan, target, Machine.parse(table | flags, scheduler), own_shard, overwrite, extend)
+
+
+def read_any_spec(path: Path) -> dict[str, Any]:
+    if not is_hdf5(path):
+        return read_spec(path)
+    return parse_spec(read_header(path).spec)

@@ -1,65 +1,97 @@
-"""Get the work that comes back onto the disk, soon and in files of a sensible size."""
+"""Get the work that comes back onto the disk, soon and in files of a sensible size. It has a thread of its own."""
 
 import time
+from collections import deque
+from collections.abc import Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, field
 
-from schelling_gpu.model.replica import Replica
-from schelling_gpu.store.journal import Journal, Place
-from schelling_gpu.store.results import gather
-from schelling_gpu.store.writing import Origin, ResultWriter
+import numpy as np
+
+from schelling_gpu.model.batch import Batch
+from schelling_gpu.store.journal import Journal, Place, places_in
+from schelling_gpu.store.layout import Origin, Results
+from schelling_gpu.store.results import bytes_of, join
+from schelling_gpu.store.writing import ResultWriter
 
 PART_SECONDS = 3.0
-PART_BYTES = 2**24
+PART_BYTES = 2**23
+MOST_BACKLOG = 3  # parts and checkpoints that wait for the disk before the workers have to
 CHECKPOINT_SECONDS = 2.5  # so a long replica is saved from its second pause on
 CHECKPOINT_SHARE = 0.1  # of the time, at most, goes into checkpoints of one replica
+
+
+@dataclass(eq=False)
+class Part:
+    due: float
+    pieces: list[Results] = field(default_factory=list)
+    origins: dict[Origin, None] = field(default_factory=dict)
+    size: int = 0
 
 
 class Saver:
     def __init__(self, journal: Journal, writer: ResultWriter) -> None:
         self.journal, self.writer = journal, writer
-        self.unsaved: list[Replica] = []
-        self.unsaved_bytes = 0
-        self.origins: dict[Origin, None] = {}
-        self.part_due = time.monotonic() + PART_SECONDS
+        self.thread = ThreadPoolExecutor(1, "saver")
+        self.backlog: deque[Future[None]] = deque()
+        self.growing: dict[tuple[int, ...], Part] = {}  # by the shape of their grids
+        self.unsaved: list[Part] = []
         self.checkpoint_due: dict[Place, float] = {}
+        self.checkpoint_wait = CHECKPOINT_SECONDS
 
-    def add_finished(self, replica: Replica, origin: Origin) -> None:
-        self.unsaved.append(replica)
-        self.unsaved_bytes += replica.nbytes
-        self.origins[origin] = None
-        self.checkpoint_due.pop(replica.place, None)
+    def add_finished(self, results: Results, origin: Origin) -> None:
+        shape = results["color"].shape[1:]
+        if shape not in self.growing:
+            self.growing[shape] = Part(time.monotonic() + PART_SECONDS)
+            self.unsaved.append(self.growing[shape])
+        part = self.growing[shape]
+        part.pieces.append(results)
+        part.origins[origin] = None
+        part.size += bytes_of(results)
+        if self.checkpoint_due:
+            for place in places_in(np.c_[results["point"], results["replica"]]):
+                self.checkpoint_due.pop(place, None)
 
-    def save_if_due(self) -> bool:
-        due = self.unsaved_bytes >= PART_BYTES or time.monotonic() >= self.part_due
-        if due:
-            self.save_part()
-        return due
+    def add_paused(self, paused: Batch) -> None:
+        """Save them if one has been running for long."""
+        now, begun = time.monotonic(), places_in(paused.places[paused.progress["step"] > 0])
+        if now >= min(
+            (self.checkpoint_due.setdefault(place, now + CHECKPOINT_SECONDS) for place in begun), default=np.inf
+        ):
+            self.checkpoint_due |= dict.fromkeys(begun, now + self.checkpoint_wait)
+            self.backlog.append(self.thread.submit(self.save_checkpoint, paused))
 
-    def save_all(self, journal_only: bool = False) -> None:
-        while self.unsaved:
-            self.save_part(journal_only)
+    def keep_up(self, to_the_end: bool = False) -> None:
+        """Hand over the parts that are due, and wait if the disk is behind. Raises what the thread raised."""
+        for shape, part in list(self.growing.items()):
+            if to_the_end or part.size >= PART_BYTES or time.monotonic() >= part.due:
+                self.backlog.append(self.thread.submit(self.save_part, self.growing.pop(shape)))
+        while self.backlog and (to_the_end or self.backlog[0].done() or len(self.backlog) > MOST_BACKLOG):
+            self.backlog.popleft().result()
 
-    def save_part(self, journal_only: bool = False) -> None:
-        """Save the oldest replicas of one size. The result file is filled alongside, so little is left for the end."""
-        if self.unsaved:
-            first = self.unsaved[0]
-            most = PART_BYTES // first.nbytes + 1
-            alike = [replica for replica in self.unsaved if replica.size == first.size][:most]
-            results = gather(sorted(alike, key=lambda replica: replica.place), self.writer.plan.points.most_classes)
-            self.journal.save_part(results, list(self.origins))
-            saved = set(alike)
-            self.unsaved = [replica for replica in self.unsaved if replica not in saved]
-            self.unsaved_bytes -= sum(replica.nbytes for replica in alike)
-            if not journal_only:
-                self.writer.write(results, list(self.origins))
-        if not self.unsaved or self.unsaved_bytes >= PART_BYTES:
-            self.part_due = time.monotonic() + PART_SECONDS
+    def save_part(self, part: Part, journal_only: bool = False) -> None:
+        """The result file is filled alongside, so that little is left for the end."""
+        part.pieces = [join(part.pieces)]
+        self.journal.save_part(part.pieces[0], list(part.origins))
+        self.unsaved.remove(part)
+        if not journal_only:
+            self.writer.write(part.pieces[0], list(part.origins))
 
-    def checkpoint(self, paused: list[Replica], at_once: bool = False) -> None:
-        """Save those that have been running for long, or with `at_once` all that have begun."""
-        now = time.monotonic()
-        begun = [replica for replica in paused if replica.step > 0]
-        due = [r for r in begun if now >= self.checkpoint_due.setdefault(r.place, now + CHECKPOINT_SECONDS) or at_once]
-        if due:
-            self.journal.save_checkpoint(due)
-            wait = max(CHECKPOINT_SECONDS, (time.monotonic() - now) / CHECKPOINT_SHARE)
-            self.checkpoint_due |= {replica.place: now + wait for replica in due}
+    def save_checkpoint(self, paused: Batch) -> None:
+        started, begun = time.monotonic(), paused.progress["step"] > 0
+        if begun.any():
+            self.journal.save_checkpoint(paused if begun.all() else paused[begun])
+        self.checkpoint_wait = max(CHECKPOINT_SECONDS, (time.monotonic() - started) / CHECKPOINT_SHARE)
+
+    def rescue(self, paused: Iterable[Batch]) -> None:
+        """Give up the result file, and put all else in the journal."""
+        self.close()
+        self.writer.close()
+        self.journal.delete_half_written()  # makes room on a full disk
+        for part in list(self.unsaved):
+            self.save_part(part, journal_only=True)
+        for batch in paused:
+            self.save_checkpoint(batch)
+
+    def close(self) -> None:
+        self.thread.shutdown(cancel_futures=True)

@@ -1,68 +1,102 @@
-"""The replicas that are still to run, made only when a worker is about to need them."""
+"""The replicas that are still to run, and their order.
+
+They go in rounds of a few replicas of every point, so that a sweep stopped half-way shows all of its points.
+The last ones go dearest first, so that no long replica ends the sweep alone.
+"""
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 
 import numpy as np
 
-from schelling_gpu.model.point import Point
-from schelling_gpu.model.replica import Replica
-from schelling_gpu.model.rules import make_rules
+from schelling_gpu.model.batch import Batch
+from schelling_gpu.model.rules import Setup, make_setup
+from schelling_gpu.runner.jobs import Job
 from schelling_gpu.spec.plan import Plan
-from schelling_gpu.store.journal import Place
+from schelling_gpu.store.slabs import tile_shape
+
+SETUP_BYTES = 2**25  # kept for the next round
+LAST_LOADS = 5  # how many times the pool can be filled with those that go dearest first
 
 
-def starter(plan: Plan) -> Callable[[Place], Replica]:
-    """A function that gives any replica of the plan at step 0."""
+class JobMaker:
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        kept = max(1, SETUP_BYTES // (8000 + 2 * plan.points.largest_size**2))
+        self.setup = lru_cache(kept)(lambda point: make_setup(plan.points[point], plan.seed or 0))
 
-    @lru_cache(maxsize=4)
-    def point_and_rules(index: int) -> tuple[Point, np.ndarray]:
-        point = plan.points[index]
-        return point, make_rules(point)
+    def job(self, fresh: Iterable[tuple[int, int]] | np.ndarray, paused: Iterable[Batch] = ()) -> Job:
+        places = np.array(fresh, np.int64).reshape(-1, 2)
+        setups = {point: self.setup(point) for point in dict.fromkeys(places[:, 0].tolist())}
+        return Job(list(paused), places, setups, self.plan.schedule, self.plan.points.most_classes)
 
-    return lambda place: Replica.start(*point_and_rules(place[0]), plan.schedule, plan.seed or 0, place)
-
-
-def geometries(plan: Plan) -> list[tuple[int, int]]:
-    """The distinct pairs of size and radius."""
-    pairs = np.unique(plan.points.numbers("size") + 1j * plan.points.numbers("radius"))
-    return [(int(pair.real), int(pair.imag)) for pair in pairs]
+    def blank(self, places: np.ndarray) -> Batch:
+        job = self.job(places)
+        return Batch.blank(job.setups, job.fresh, job.schedule, job.classes)
 
 
 class Supply:
-    def __init__(self, plan: Plan, wanted: np.ndarray, paused: list[Replica]) -> None:
+    def __init__(self, maker: JobMaker, wanted: np.ndarray, paused: Iterable[Batch] = ()) -> None:
         """`wanted` is by point and replica, and includes the paused."""
-        self.remaining = int(wanted.sum())
-        self.waiting = deque(paused)
-        fresh = wanted.copy()
-        for replica in paused:
-            fresh[replica.place] = False
-        self.fresh = map(starter(plan), places_in_order(plan, fresh))
+        self.maker, self.kinds, self.width = maker, maker.plan.points.kind_ranks, tile_shape(maker.plan)[1]
+        self.paused, self.fresh = deque(paused), wanted.copy()
+        for batch in self.paused:
+            self.fresh[tuple(batch.places.T)] = False
+        self.remaining, self.fresh_count = int(wanted.sum()), int(self.fresh.sum())
+        self.costs = np.full(len(wanted), np.inf)  # by point; infinite until measured
+        self.capacity = 1  # how many replicas the pool holds at once
+        self.round = slice(0, 0)  # of the replicas' numbers
+        self.queue = np.zeros(0, np.int64)  # the points that have fresh replicas in this round
+        self.dearest_first = False
 
-    def peek(self) -> Replica | None:
-        if not self.waiting and self.remaining:
-            self.waiting.append(next(self.fresh))
-        return self.waiting[0] if self.waiting else None
+    def peek(self) -> Setup | None:
+        if self.paused:
+            return self.paused[0].example
+        return self.maker.setup(int(self.next_points()[0])) if self.fresh_count else None
 
-    def take(self, count: int, hurry: Callable[[], bool]) -> list[Replica]:
-        """Up to `count` replicas of one geometry."""
-        batch: list[Replica] = []
-        while len(batch) < count and (replica := self.peek()):
-            if batch and (replica.geometry != batch[0].geometry or hurry()):
-                break
-            batch.append(self.waiting.popleft())
-            self.remaining -= 1
-        return batch
+    def take(self, count: int, capacity: int) -> Job:
+        """Up to `count` replicas of the kind that `peek` showed. The paused go first."""
+        self.capacity, paused = capacity, []
+        kind = self.kinds[self.paused[0].places[0, 0] if self.paused else self.next_points()[0]]
+        while count and self.paused and self.kinds[self.paused[0].places[0, 0]] == kind:
+            batch = self.paused.popleft()
+            if len(batch) > count:
+                self.paused.appendleft(batch[count:])
+                batch = batch[:count]
+            paused.append(batch)
+            count -= len(batch)
+        fresh: list[list[int]] = []
+        while len(fresh) < count and self.fresh_count and self.kinds[self.next_points()[0]] == kind:
+            point = int(self.queue[0])
+            numbers = np.flatnonzero(self.fresh[point, self.round]) + self.round.start
+            taken = numbers[: count - len(fresh)]
+            self.fresh[point, taken], self.fresh_count = False, self.fresh_count - len(taken)
+            self.queue = self.queue[len(taken) == len(numbers) :]
+            fresh += [[point, number] for number in taken.tolist()]
+        job = self.maker.job(np.array(fresh), paused)
+        self.remaining -= len(job)
+        return job
 
-    def put_back(self, replicas: list[Replica]) -> None:
-        self.waiting.extendleft(reversed(replicas))
-        self.remaining += len(replicas)
+    def next_points(self) -> np.ndarray:
+        while not len(self.queue):
+            first = self.round.stop
+            self.dearest_first = first > 0 and self.fresh_count <= LAST_LOADS * self.capacity
+            # A round has enough of each kind to fill the pool.
+            columns = max(1, round(self.capacity * (self.kinds.max() + 1) / len(self.kinds) / self.width))
+            self.round = slice(first, self.fresh.shape[1] if self.dearest_first else first + columns * self.width)
+            self.queue = np.flatnonzero(self.fresh[:, self.round].any(axis=1))
+            self.sort_queue()
+        return self.queue
 
+    def sort_queue(self) -> None:
+        costs = self.costs[self.queue] if self.dearest_first else np.zeros(len(self.queue))
+        self.queue = self.queue[np.lexsort((-costs, self.kinds[self.queue]))]
 
-def places_in_order(plan: Plan, wanted: np.ndarray) -> Iterator[Place]:
-    """Points of one geometry stand together. Large grids go first, so that the sweep does not end on one core."""
-    order = np.lexsort((-plan.points.numbers("radius"), -plan.points.numbers("size")))
-    for point in order[wanted[order].any(axis=1)]:
-        for replica in np.flatnonzero(wanted[point]):
-            yield int(point), int(replica)
+    def put_back(self, paused: Batch, costs: Mapping[int, float]) -> None:
+        if len(paused):
+            self.paused.appendleft(paused)
+            self.remaining += len(paused)
+        self.costs[list(costs)] = list(costs.values())
+        if self.dearest_first:
+            self.sort_queue()

@@ -1,48 +1,50 @@
 """Combine the model options of a spec, its [[points]] and the flags, and check that they fit together."""
 
-import warnings
 from collections.abc import Mapping
 from fractions import Fraction
-from pathlib import Path
 from typing import Any
 
 from schelling_gpu import limits
 from schelling_gpu.errors import UserError
 from schelling_gpu.model.grid import Grid
-from schelling_gpu.model.levels import window_cells
-from schelling_gpu.model.point import Point, round_half_up
-from schelling_gpu.spec.numbers import decimal_places, spell
-from schelling_gpu.spec.options import (
-    DISTRIBUTION_OPTIONS,
-    FAMILIES,
-    GRID_OPTIONS,
-    MODEL_OPTIONS,
-    THRESHOLD_OPTIONS,
-    parse_switch,
-    parse_values,
-    spell_values,
-)
-from schelling_gpu.spec.points import FROM_GRID, Axes, Block, PointTable, axes_of_grid, count_classes
-from schelling_gpu.spec.starts import parse_starts
+from schelling_gpu.options import GRID_OPTIONS, MODEL_OPTIONS
+from schelling_gpu.spec.numbers import spell
+from schelling_gpu.spec.options import parse_switch, parse_values, spell_values
+from schelling_gpu.spec.points import FROM_GRID, Axes, Block, axes_of_grid, count_classes
+from schelling_gpu.spec.starts import Files, parse_starts, warn_of_lost_settings
 
-# The reach follows from the metric radius, so it has no default here.
-DEFAULTS = {name: (value,) for name in MODEL_OPTIONS if (value := getattr(Point, name)) and name != "boundary_reach"}
+DEFAULTS = {name: (one.default,) for name, one in MODEL_OPTIONS.items() if one.default is not None and not one.family}
 Layer = dict[str, Any]
 
 
-def parse_layer(table: Mapping[str, Any], folder: Path) -> Layer:
+def threshold_families() -> dict[tuple[str, ...], dict[str, Any]]:
+    """Each way of giving thresholds: the options that it needs, and those that it has defaults for."""
+    members: dict[str, dict[str, Any]] = {}
+    for name, option in MODEL_OPTIONS.items():
+        if option.family:
+            members.setdefault(option.family, {})[name] = option.default
+    return {
+        tuple(name for name in own if own[name] is None): {name: own[name] for name in own if own[name] is not None}
+        for own in members.values()
+    }
+
+
+FAMILIES = threshold_families()
+
+
+def parse_layer(table: Mapping[str, Any], files: Files) -> Layer:
     layer: Layer = {
         name: parse_values(name, table[name]) for name in MODEL_OPTIONS if name in table and name != "initial"
     }
     if any(name in table for name in ("initial", *GRID_OPTIONS)):
-        layer["initial"] = parse_starts(table, folder)
+        layer["initial"] = parse_starts(table, files)
     if "triangle" in table:
         layer["triangle"] = parse_switch("triangle", table["triangle"])
     named = [" and ".join(name for name in family if name in layer) for family in families_in(layer)]
     if "initial_thresholds" in table:
         named.append("initial_thresholds")
     if len(named) > 1:
-        raise UserError(f"{named[0]} and {named[1]} both give the thresholds. Keep one, or list them as [[points]].")
+        raise UserError(f"{named[0]} and {named[1]} both give the thresholds", "Keep one, or list them as [[points]].")
     return layer | ({"initial_thresholds": True} if "initial_thresholds" in table else {})
 
 
@@ -70,17 +72,24 @@ def make_block(layer: Layer) -> Block:
         present = [name for name in (*family, *defaults) if name in given]
         missing = [name for name in family if name not in given]
         if present and missing:
-            raise UserError(f"{present[0]} needs {' and '.join(missing)} beside it. Add what is missing, or remove it.")
+            raise UserError(
+                f"{present[0]} needs {' and '.join(missing)} beside it", "Add what is missing, or remove it."
+            )
         if present:
             axes = {name: (value,) for name, value in defaults.items()} | axes
     if not families_in(given) and not all(isinstance(start, Grid) and start.thresholds for start in axes["initial"]):
-        raise UserError("no tolerance is given. Add --tolerance 5/24, or --f1 3/24 --f2 20/24, or --bb-a 1 --bb-b 1.")
+        raise UserError("no tolerance is given", "Add --tolerance 5/24, or --f1 3/24 --f2 20/24, or --bb-a 1 --bb-b 1.")
     if all(isinstance(start, Grid) for start in axes["initial"]):
         check_grids_fit(given)
         axes = {name: values for name, values in axes.items() if name not in FROM_GRID}
+    used = {name: values[0] for name, values in DEFAULTS.items() if name not in (*given, *FROM_GRID, "initial")}
+    for start in axes["initial"]:
+        if isinstance(start, Grid):
+            reach = {} if "boundary_reach" in given else {"boundary_reach": 2 * axes["metric_radius"][0]}
+            warn_of_lost_settings(start, used | reach)
     triangle = layer.get("triangle", False)
     if triangle and axes.get("alpha") != (Fraction(1, 2),):
-        raise UserError("triangle needs f1 and f2 with alpha 0.5, where swapping them changes nothing. Leave it out.")
+        raise UserError("triangle needs f1 and f2 with alpha 0.5, where swapping them changes nothing", "Leave it out.")
     block = Block({name: axes[name] for name in MODEL_OPTIONS if name in axes}, triangle)
     for product in block.products():
         check_product(product)
@@ -92,8 +101,8 @@ def check_grids_fit(given: Axes) -> None:
         for name, (own,) in axes_of_grid(grid).items():
             if given.get(name, (own,)) != (own,):
                 raise UserError(
-                    f"{name} is {spell_values(name, given[name])}, but the initial grid has {spell(own)}. "
-                    f"Leave {name} out."
+                    f"{name} is {spell_values(name, given[name])}, but the initial grid has {spell(own)}",
+                    f"Leave {name} out.",
                 )
 
 
@@ -102,35 +111,16 @@ def check_product(axes: Axes) -> None:
     for name in ("radius", "metric_radius"):
         check_window(name, max(axes[name]), size)
     if count_classes(axes) > limits.CLASSES:
-        raise UserError(f"the two colors have {count_classes(axes)} thresholds in all. Use at most {limits.CLASSES}.")
+        raise UserError(
+            f"the two colors have {count_classes(axes)} thresholds in all", f"Use at most {limits.CLASSES}."
+        )
 
 
 def check_window(name: str, radius: int, size: int) -> None:
     if 2 * radius + 1 > size:
         smaller = f", or a {name} of at most {(size - 1) // 2}" if size > 2 else ""
         raise UserError(
-            f"{name} {radius} makes a window {2 * radius + 1} cells wide, which on a torus of size {size} would count "
-            f"cells twice. Use a size of at least {2 * radius + 1}{smaller}."
-        )
-
-
-def warn_of_near_misses(points: PointTable) -> None:
-    """Warn of decimals that look like a rounded k/24 but lie above it, and so ask for one friend more."""
-    holders = [holder for name in (*DISTRIBUTION_OPTIONS, "initial") for holder in points.values[name]]
-    thresholds = [value for name in THRESHOLD_OPTIONS for value in points.values[name][:1000]]
-    thresholds += [value for holder in holders for value in getattr(holder, "thresholds", ())]
-    misses = []
-    for value in dict.fromkeys(thresholds):
-        scale = 10 ** (decimal_places(value) or 0)
-        for cells in map(window_cells, points.values["radius"]):
-            friends, excess = divmod(value * cells, 1)
-            if scale >= 100 and excess and friends and round_half_up(Fraction(friends * scale, cells)) == value * scale:
-                misses.append((spell(value), f"{friends}/{cells}", f"{friends + 1}/{cells}"))
-    if misses:
-        written, meant, acting = misses[0]
-        others = f" The same holds for {len(misses) - 1} more." if misses[1:] else ""
-        warnings.warn(
-            f"the threshold {written} lies just above {meant}, so it acts as {acting} in a full window. "
-            f"Write {meant} if you mean that.{others}",
-            stacklevel=2,
+            f"{name} {radius} makes a window {2 * radius + 1} cells wide, "
+            f"which on a torus of size {size} would count cells twice",
+            f"Use a size of at least {2 * radius + 1}{smaller}.",
         )

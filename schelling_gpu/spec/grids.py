@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ import numpy as np
 from schelling_gpu import limits
 from schelling_gpu.errors import UserError
 from schelling_gpu.model.grid import BLUE, GREEN, VACANT, Grid
+from schelling_gpu.options import THRESHOLD
 from schelling_gpu.spec.numbers import parse_number, shown, spell
 from schelling_gpu.spec.options import about, within_bounds
 from schelling_gpu.spec.tables import parse_table
@@ -35,7 +37,7 @@ def parse_color(cell: Any) -> int:
         number = None
     if number in (VACANT, BLUE, GREEN):
         return int(number)
-    raise UserError(f"{shown(cell)} is not a color. Use 0 for a vacancy, 1 for blue and 2 for green.")
+    raise UserError(f"{shown(cell)} is not a color", "Use 0 for a vacancy, 1 for blue and 2 for green.")
 
 
 def parse_threshold(cell: Any) -> Fraction | None:
@@ -70,27 +72,27 @@ def read_npy(content: bytes) -> np.ndarray:
         # A view of the bytes: a header that lies about the size allocates nothing.
         return np.frombuffer(content, dtype, offset=file.tell()).reshape(shape, order="F" if fortran_order else "C")
     except Exception:  # NumPy's header parser raises many kinds
-        raise UserError("the .npy file is damaged or holds Python objects. Save an array of numbers.") from None
+        raise UserError("the .npy file is damaged or holds Python objects", "Save an array of numbers.") from None
 
 
 def parse_array(source: Any, parse_cell: Callable[[Any], Any]) -> np.ndarray:
     try:
         array = np.asarray(source)
     except ValueError:
-        raise UserError("the rows differ in length. Give a two-dimensional array.") from None
+        raise UserError("the rows differ in length", "Give a two-dimensional array.") from None
     if array.ndim != 2 or not array.size or max(array.shape) > limits.SIZE:
-        raise UserError(f"the array has shape {array.shape}. Give one of two dimensions, up to {limits.SIZE} each.")
+        raise UserError(f"the array has shape {array.shape}", f"Give one of two dimensions, up to {limits.SIZE} each.")
     distinct, inverse = np.unique(array.astype(str) if array.dtype.kind == "O" else array, return_inverse=True)
     if len(distinct) > 16 * limits.CLASSES:
-        raise UserError(f"the array has {len(distinct):,} distinct values. Round them to at most {limits.CLASSES}.")
+        raise UserError(f"the array has {len(distinct):,} distinct values", f"Round them to at most {limits.CLASSES}.")
     return np.array([parse_cell(cell) for cell in distinct], object)[inverse.reshape(array.shape)]
 
 
 def check_square(shape: tuple[int, ...]) -> None:
     if shape[0] != shape[1] or not 3 <= shape[0] <= limits.SIZE:
         raise UserError(
-            f"the grid has {shape[0]} rows and {shape[1]} columns. Use a square one, 3 to {limits.SIZE} cells wide, "
-            "with 0 for vacancies."
+            f"the grid has {shape[0]} rows and {shape[1]} columns",
+            f"Use a square one, 3 to {limits.SIZE} cells wide, with 0 for vacancies.",
         )
 
 
@@ -101,7 +103,7 @@ def read_grid(color_source: Any, thresholds_source: Any = None, folder: Path = P
     thresholds = read_cells(thresholds_source, parse_threshold, folder)
     with about(thresholds_source if isinstance(thresholds_source, str | Path) else "thresholds"):
         if thresholds.shape != color.shape:
-            raise UserError(f"the thresholds have shape {thresholds.shape} and the colors {color.shape}. Match them.")
+            raise UserError(f"the thresholds have shape {thresholds.shape} and the colors {color.shape}", "Match them.")
         # Equal cells are one object, and identities compare far faster than fractions.
         identities = np.frompyfunc(id, 1, 1)(thresholds).astype(np.uint64)
         _, first, classes = np.unique(identities, return_index=True, return_inverse=True)
@@ -114,20 +116,21 @@ def make_grid(color: np.ndarray, classes: np.ndarray, thresholds: list[Fraction 
     held = {index: thresholds[index] for index in np.unique(classes[occupied]).tolist()}
     rising = sorted({threshold for threshold in held.values() if threshold is not None})
     if len(rising) > limits.CLASSES:
-        raise UserError(f"there are {len(rising):,} distinct thresholds. Round them to at most {limits.CLASSES}.")
+        raise UserError(f"there are {len(rising):,} distinct thresholds", f"Round them to at most {limits.CLASSES}.")
     renumbered = np.zeros(len(thresholds) or 1, np.uint8)
     for index, threshold in held.items():
         row, column = np.argwhere(occupied & (classes == index))[0] + 1
         with about(f"row {row}, column {column}"):
             if threshold is None:
-                raise UserError("the agent there has no threshold. Give every agent one.")
-            renumbered[index] = rising.index(within_bounds("threshold", threshold))
+                raise UserError("the agent there has no threshold", "Give every agent one.")
+            renumbered[index] = rising.index(within_bounds(THRESHOLD, threshold))
     return Grid(color, renumbered[np.where(occupied, classes, 0)] * occupied.astype(np.uint8), tuple(rising))
 
 
 def grid_as_table(grid: Grid) -> dict[str, Any]:
     """The form in which a spec holds a grid."""
-    table = {"color": [(row + ord("0")).astype(np.uint8).tobytes().decode() for row in grid.color]}
+    table: dict[str, Any] = {"source": grid.source} if grid.source else {}
+    table["color"] = [(row + ord("0")).astype(np.uint8).tobytes().decode() for row in grid.color]
     if grid.thresholds:
         table["thresholds"] = [spell(threshold, in_24ths=True) for threshold in grid.thresholds]
         table["tolerance_class"] = [row.astype(np.uint8).tobytes().hex() for row in grid.tolerance_class]
@@ -137,9 +140,10 @@ def grid_as_table(grid: Grid) -> dict[str, Any]:
 def grid_from_table(table: Mapping[str, Any]) -> Grid:
     try:
         grid = read_grid([np.frombuffer(row.encode(), np.uint8) - ord("0") for row in table["color"]])
-        if "thresholds" not in table:
-            return grid
-        classes = np.frombuffer(bytes.fromhex("".join(table["tolerance_class"])), np.uint8).reshape(grid.color.shape)
-        return make_grid(grid.color, classes, [parse_number(threshold) for threshold in table["thresholds"]])
+        if "thresholds" in table:
+            classes = np.frombuffer(bytes.fromhex("".join(table["tolerance_class"])), np.uint8)
+            thresholds: list[Fraction | None] = [parse_number(threshold) for threshold in table["thresholds"]]
+            grid = make_grid(grid.color, classes.reshape(grid.color.shape), thresholds)
+        return replace(grid, source=str(table.get("source", "")))
     except (ValueError, LookupError, TypeError, AttributeError):
-        raise UserError("the grid written in the spec is damaged. Give the path of a grid file instead.") from None
+        raise UserError("the grid written in the spec is damaged", "Give the path of a grid file instead.") from None

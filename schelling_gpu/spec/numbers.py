@@ -3,11 +3,14 @@
 import math
 import numbers
 import re
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from itertools import islice, pairwise
 from typing import Any
+
+import numpy as np
 
 from schelling_gpu import limits
 from schelling_gpu.errors import UserError
@@ -18,6 +21,7 @@ NUMBER = re.compile(rf"({DECIMAL})(?:\s*/\s*({DECIMAL})|\s*(%))?", re.ASCII | re
 LOOKALIKES = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | {0x2212: ord("-"), 0xA0: ord(" ")}
 LONGEST_NUMBER = 100
 TYPED_DIGITS = 8  # a longer decimal may be a printed float
+SHOWN_DIGITS = 6
 PAPER_DENOMINATOR = 24
 
 
@@ -35,8 +39,8 @@ def parse_number(value: Any) -> Fraction:
     if isinstance(value, numbers.Rational) and not isinstance(value, bool):
         return Fraction(int(value.numerator), int(value.denominator))
     if isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value):
-        return simple_fraction(float(value), single_precision=getattr(value, "itemsize", 8) < 8)
-    raise UserError(f"{shown(value)} is not a number. Write it like 5/24, 0.3 or 30%.")
+        return simple_fraction(float(value), getattr(value, "itemsize", 8))
+    raise UserError(f"{shown(value)} is not a number", "Write it like 5/24, 0.3 or 30%.")
 
 
 def parse_text(text: str) -> Fraction:
@@ -44,28 +48,32 @@ def parse_text(text: str) -> Fraction:
     match = NUMBER.fullmatch(plain) if len(plain) <= LONGEST_NUMBER else None
     if not match:
         if re.search(r"\d,\d", plain):
-            raise UserError(f"{shown(text)} has a comma inside a number. Use a decimal point, and no thousands marks.")
-        raise UserError(f"{shown(text)} is not a number. Write it like 5/24, 0.3 or 30%.")
+            raise UserError(
+                f"{shown(text)} has a comma inside a number", "Use a decimal point, and no thousands marks."
+            )
+        raise UserError(f"{shown(text)} is not a number", "Write it like 5/24, 0.3 or 30%.")
     numerator, denominator, percent = match.groups()
     value = Fraction(numerator)
     if denominator:
         if not Fraction(denominator):
-            raise UserError(f"{shown(text)} divides by zero. Change the denominator.")
+            raise UserError(f"{shown(text)} divides by zero", "Change the denominator.")
         return value / Fraction(denominator)
     if "." in numerator and len(Decimal(numerator).as_tuple().digits) > TYPED_DIGITS:
         value = simple_fraction(float(numerator))
     return value / 100 if percent else value
 
 
-def simple_fraction(value: float, single_precision: bool = False) -> Fraction:
+def simple_fraction(value: float, float_bytes: int = 8) -> Fraction:
     """The simple fraction that a float rounds from, such as 3/10 for 0.1 + 0.2."""
     exact = Fraction(value)
-    closeness, digits = (2e-7, 4) if single_precision else (1e-14, 6)
+    closeness, digits, text = {2: (5e-4, 2, f"{value:.3g}"), 4: (2e-7, 4, f"{value:.7g}")}.get(
+        float_bytes, (1e-14, 6, repr(value))
+    )
     for power in range(digits + 1):
         simple = exact.limit_denominator(10**power)
         if abs(simple - exact) <= closeness * abs(exact):
             return simple
-    return Fraction(f"{value:.7g}" if single_precision else repr(value))
+    return Fraction(text)
 
 
 def parse_numbers(value: Any) -> list[Fraction]:
@@ -75,25 +83,25 @@ def parse_numbers(value: Any) -> list[Fraction]:
         room = limits.VALUES - len(parsed)
         parsed += parse_range(item, room) if isinstance(item, str) and ":" in item else [parse_number(item)]
     if not parsed:
-        raise UserError("no value is given. Write one like 5/24, a list like 0.1,0.2 or a range like 0:1:1/24.")
+        raise UserError("no value is given", "Write one like 5/24, a list like 0.1,0.2 or a range like 0:1:1/24.")
     return parsed
 
 
 def split_list(value: Any) -> Sequence[Any]:
     if not isinstance(value, str):
-        if getattr(value, "ndim", None) == 0:
-            return [value.item() if hasattr(value, "__len__") else value]
+        if hasattr(value, "__array__"):  # iterating over a pandas Series would hide the precision of its floats
+            value = np.atleast_1d(np.asarray(value))
         if not isinstance(value, Iterable) or isinstance(value, Mapping | bytes):
             return [value]
         items = list(islice(value, limits.VALUES + 1))
         if len(items) > limits.VALUES:
-            raise UserError(f"more than {limits.VALUES:,} values are given. Split the sweep.")
+            raise UserError(f"more than {limits.VALUES:,} values are given", "Split the sweep.")
         return items
     text = value.translate(LOOKALIKES).strip().removeprefix("[").removesuffix("]")
     has_bare_comma = re.search(r"\d,\d", text)
     # A comma is a decimal one where other marks part the values, or where a zero leads what follows it.
     if has_bare_comma and (";" in text or re.search(r"\d,0\d|\d,\d+, |, \d+,\d", text)):
-        raise UserError(f"{shown(value)} seems to have a decimal comma. Commas part values: write 0.5, not 0,5.")
+        raise UserError(f"{shown(value)} seems to have a decimal comma", "Commas part values: write 0.5, not 0,5.")
     return [item for item in re.split("[,;]", text) if item.strip()]
 
 
@@ -102,15 +110,27 @@ def parse_range(text: str, room: int) -> list[Fraction]:
     if len(parts) == 2 and all(part.denominator == 1 for part in parts) and parts[1] > 1:
         parts.append(Fraction(1))
     if len(parts) != 3:
-        raise UserError(f"{shown(text)} is not a range. Write start:stop:step, like 0:1:1/24.")
+        raise UserError(f"{shown(text)} is not a range", "Write start:stop:step, like 0:1:1/24.")
     start, stop, step = parts
     if step <= 0:
-        raise UserError(f"the range {shown(text)} has a step of {step}. Use a step above 0.")
+        raise UserError(f"the range {shown(text)} has a step of {step}", "Use a step above 0.")
     if stop < start:
-        raise UserError(f"the range {shown(text)} is reversed. Put the smaller end first: start:stop:step.")
+        raise UserError(f"the range {shown(text)} is reversed", "Write start:stop:step, with the smaller end first.")
     count = (stop - start) // step + 1
     if count > room:
-        raise UserError(f"the range {shown(text)} has over {limits.VALUES:,} values. Use a larger step.")
+        raise UserError(f"the range {shown(text)} has over {limits.VALUES:,} values", "Use a larger step.")
+    if count == 1 and (stop > start or step > stop > 0):
+        first_text, middle_text, last_text = [*map(str.strip, text.split(":")), "1"][:3]
+        readings = [f"For steps of {middle_text} up to {last_text}, write {first_text}:{last_text}:{middle_text}."]
+        if step.denominator == 1 and step > 1 and stop > start:
+            readings.append(
+                f"For {step} values, write {first_text}:{middle_text}:{spell((stop - start) / (step - 1))}."
+            )
+        warnings.warn(
+            f"the range {shown(text)} is read as start:stop:step, and holds only {first_text}. "
+            + " ".join(readings[step <= stop :]),
+            stacklevel=2,
+        )
     scale = math.lcm(start.denominator, step.denominator)
     first, stride = int(start * scale), int(step * scale)
     return [Fraction(first + index * stride, scale) for index in range(count)]
@@ -128,7 +148,15 @@ def spell(value: Fraction | int, in_24ths: bool = False) -> str:
     if in_24ths and PAPER_DENOMINATOR % value.denominator == 0:
         return f"{value * PAPER_DENOMINATOR}/{PAPER_DENOMINATOR}"
     places = decimal_places(Fraction(value))
-    return f"{float(value):.{places}f}" if places and abs(float(value)) * 10**places < 10**TYPED_DIGITS else str(value)
+    if places and abs(float(value)) * 10**places < 10**TYPED_DIGITS:
+        return f"{float(value):.{places}f}"
+    is_a_float = 1e-90 < abs(float(value)) < 1e90 and is_long(value) and parse_text(repr(float(value))) == value
+    return repr(float(value)) if is_a_float else str(value)
+
+
+def is_long(value: Fraction | int) -> bool:
+    """Neither a simple fraction nor a short decimal, as are the values of np.logspace."""
+    return value.denominator > 10**4 and Fraction(f"{float(value):.{TYPED_DIGITS}g}") != value
 
 
 def spell_list(values: Sequence[Any], in_24ths: bool = False) -> str:

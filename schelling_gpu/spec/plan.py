@@ -13,15 +13,13 @@ from schelling_gpu import limits
 from schelling_gpu.errors import UserError
 from schelling_gpu.model.grid import Grid
 from schelling_gpu.model.schedule import Schedule, StopRule, chosen_steps, log_spaced_steps
+from schelling_gpu.options import BLOCK_OPTIONS, MODEL_OPTIONS, NUMBERS, RUN_OPTIONS
 from schelling_gpu.spec.blocks import make_block, overlay, parse_layer
 from schelling_gpu.spec.grids import grid_as_table
 from schelling_gpu.spec.options import (
-    BLOCK_OPTIONS,
-    BOUNDS,
-    MODEL_OPTIONS,
-    RUN_OPTIONS,
     about,
     known_keys,
+    label_values,
     parse_single,
     parse_stop_rule,
     parse_values,
@@ -30,14 +28,16 @@ from schelling_gpu.spec.options import (
 )
 from schelling_gpu.spec.points import ABSENT, Block, PointTable
 from schelling_gpu.spec.spec_files import parse_spec
+from schelling_gpu.spec.starts import Files
+from schelling_gpu.text import shortened
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
     blocks: tuple[Block, ...]
     points: PointTable
-    steps: int = 50_000
-    replicas: int = 30
+    steps: int = RUN_OPTIONS["steps"].default
+    replicas: int = RUN_OPTIONS["replicas"].default
     seed: int | None = None  # until one is drawn, or taken from earlier work
     record_every: int | None = None
     snapshot_every: int | None = None
@@ -47,23 +47,27 @@ class Plan:
     def __post_init__(self) -> None:
         if self.total > limits.TOTAL_REPLICAS:
             raise UserError(
-                f"the sweep has {self.total:,} replicas. Split it into sweeps of {limits.TOTAL_REPLICAS:,}."
+                f"the sweep has {self.total:,} replicas", f"Split it into sweeps of {limits.TOTAL_REPLICAS:,}."
             )
         for name in ("record_every", "snapshot_every"):
             if self.steps // (getattr(self, name) or self.steps + 1) > limits.RECORDED_STEPS:
-                raise UserError(f"{name} gives over {limits.RECORDED_STEPS:,} steps to keep. Use a larger one.")
+                raise UserError(f"{name} gives over {limits.RECORDED_STEPS:,} steps to keep", "Use a larger one.")
         if max(self.snapshot_steps or [0]) > self.steps:
-            raise UserError(f"snapshot_steps go past the last step, {self.steps}. Remove those, or raise steps.")
-        needed = self.schedule.replica_bytes(self.points.largest_size**2, self.points.most_classes)
-        if needed > limits.REPLICA_BYTES:
+            raise UserError(f"snapshot_steps go past the last step, {self.steps}", "Remove those, or raise steps.")
+        if (needed := self.replica_bytes) > limits.REPLICA_BYTES:
             raise UserError(
-                f"one replica's results would take {needed / 2**30:,.1f} GB, and the limit is "
-                f"{limits.REPLICA_BYTES >> 30} GB. Raise snapshot_every or record_every."
+                f"one replica's results would take {needed / 2**30:,.1f} GB, "
+                f"and the limit is {limits.REPLICA_BYTES >> 30} GB",
+                "Raise snapshot_every or record_every.",
             )
 
     @property
     def total(self) -> int:
         return len(self.points) * self.replicas
+
+    @property
+    def replica_bytes(self) -> int:
+        return self.schedule.replica_bytes(self.points.largest_size**2, self.points.most_classes)
 
     @cached_property
     def schedule(self) -> Schedule:
@@ -103,7 +107,7 @@ class Plan:
         if not np.array_equal(self.points.locate(stored.points), np.arange(len(self.points))):
             values = {name: (stored.points.values[name], self.points.values[name]) for name in MODEL_OPTIONS}
             found += [
-                describe_difference(name, spell_values(name, there), spell_values(name, here))
+                describe_difference(name, label_values(name, there), label_values(name, here))
                 for name, (there, here) in values.items()
                 if there != here
             ] or [f"the points or their order ({len(stored.points)} there, {len(self.points)} here)"]
@@ -116,8 +120,8 @@ class Plan:
             conflicts.pop("replicas", None)
         if conflicts:
             raise UserError(
-                f"--extend adds replicas and points only, but these differ: {'; '.join(conflicts.values())}. "
-                "Leave them out, or write a new file."
+                f"--extend adds replicas and points only, but these differ: {'; '.join(conflicts.values())}",
+                "Leave them out, or write a new file.",
             )
         if (self.points.locate(stored.points) != ABSENT).all():
             return self
@@ -129,34 +133,35 @@ class Plan:
 
 
 def describe_difference(name: str, there: str, here: str) -> str:
-    there, here = (text if len(text) <= 50 else text[:47] + "..." for text in (there or "not set", here or "not set"))
+    there, here = (shortened(text or "not set", 50) for text in (there, here))
     return f"{name} ({there} there, {here} here)"
 
 
 def as_toml(name: str, values: Any) -> Any:
     if name == "triangle":
         return values
-    if name in BOUNDS:
+    if name in NUMBERS:
         return values[0] if len(values) == 1 and isinstance(values[0], int) else spell_values(name, values)
     items = [grid_as_table(value) if isinstance(value, Grid) else spell_value(name, value) for value in values]
     return items if len(items) > 1 else items[0]
 
 
-def make_plan(spec: Mapping[str, Any], flags: Mapping[str, Any] | None = None, folder: Path = Path()) -> Plan:
-    """Both tables have known keys, and the flags win. Paths in the spec are relative to `folder`."""
-    flags = flags or {}
+def make_plan(spec: Mapping[str, Any], flags: Mapping[str, Any] | None = None, files: Files | None = None) -> Plan:
+    """Both tables have known keys, and the flags win. Paths in the flags are relative to the working folder."""
+    flags, files = flags or {}, files or Files()
+    here = replace(files, folder=Path())
     settings = {name: value for name, value in {**spec, **flags}.items() if name in RUN_OPTIONS}
     parsed = {name: parse_setting(name, value) for name, value in settings.items()}
-    base, top = parse_layer(spec, folder), parse_layer(flags, Path())
+    base, top = parse_layer(spec, files), parse_layer(flags, here)
     if "points" in flags:  # they take the spec's place, and build on the flags beside them
-        spec, base, top, folder = flags, overlay(base, top), {}, Path()
+        spec, base, top, files = flags, overlay(base, top), {}, here
     tables = spec.get("points", [{}])
     if not isinstance(tables, list | tuple) or not tables or not all(isinstance(table, Mapping) for table in tables):
-        raise UserError("points is a list of tables. Start each with [[points]].")
+        raise UserError("points is a list of tables", "Start each with [[points]].")
     blocks = []
     for number, table in enumerate(tables, 1):
         with about(f"[[points]] number {number}" if "points" in spec else None):
-            own = parse_layer(known_keys(table, BLOCK_OPTIONS), folder)
+            own = parse_layer(known_keys(table, BLOCK_OPTIONS), files)
             blocks.append(make_block(overlay(overlay(base, own), top)))
     return Plan(tuple(blocks), PointTable(blocks), **parsed)
 

@@ -12,8 +12,8 @@ import numpy as np
 from schelling_gpu import limits
 from schelling_gpu.errors import UserError
 from schelling_gpu.model.grid import Grid
-from schelling_gpu.model.point import Point
-from schelling_gpu.spec.options import DISTRIBUTION_OPTIONS, MODEL_OPTIONS, THRESHOLD_OPTIONS
+from schelling_gpu.model.point import KIND_OPTIONS, Kind, Point
+from schelling_gpu.options import DISTRIBUTION_OPTIONS, MODEL_OPTIONS, THRESHOLD_OPTIONS
 
 Axes = Mapping[str, tuple[Any, ...]]
 ABSENT = -1  # the code of a parameter that does not apply
@@ -51,7 +51,7 @@ class PointTable:
         count = sum(math.prod(map(len, axes.values())) for axes, _ in self.products)
         if count > limits.POINTS:
             raise UserError(
-                f"the sweep has {count:,} points. Use at most {limits.POINTS:,}: fewer values or larger steps."
+                f"the sweep has {count:,} points", f"Use at most {limits.POINTS:,}: fewer values or larger steps."
             )
         self.code_of: dict[str, dict[Any, int]] = {name: {} for name in MODEL_OPTIONS}
         pieces = [self.encode(axes, triangle) for axes, triangle in self.products]
@@ -104,6 +104,24 @@ class PointTable:
     @cached_property
     def most_classes(self) -> int:
         return max(count_classes(axes) for axes, _ in self.products)
+
+    @cached_property
+    def kinds_and_ranks(self) -> tuple[list[Kind], np.ndarray]:
+        rows = row_numbers({name: self.codes[name] for name in KIND_OPTIONS})
+        examples = [self[index].kind for index in np.unique(rows, return_index=True)[1].tolist()]
+        kinds = sorted(dict.fromkeys(examples), key=lambda kind: (-kind.cells, -kind.radius))
+        rank = {kind: index for index, kind in enumerate(kinds)}
+        return kinds, np.array([rank[kind] for kind in examples])[rows]
+
+    @property
+    def kinds(self) -> list[Kind]:
+        """The distinct ones, large grids first."""
+        return self.kinds_and_ranks[0]
+
+    @property
+    def kind_ranks(self) -> np.ndarray:
+        """Each point's index into `kinds`."""
+        return self.kinds_and_ranks[1]
 
     @property
     def largest_size(self) -> int:

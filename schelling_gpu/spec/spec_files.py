@@ -1,4 +1,4 @@
-"""Specs: TOML files, and the spec stored in a result file."""
+"""Specs as TOML text."""
 
 import re
 import tomllib
@@ -9,7 +9,6 @@ from schelling_gpu.errors import UserError
 from schelling_gpu.spec.numbers import shown
 from schelling_gpu.spec.options import about, known_keys
 from schelling_gpu.spec.text import UNDECODED, decode, read_bytes
-from schelling_gpu.store.reading import is_hdf5, open_result
 
 HINTS = (
     (r"[\u201c\u201d\u2018\u2019\u201e]", 'Use straight quotes (").'),
@@ -24,23 +23,20 @@ HINTS = (
 
 def read_spec(path: Path) -> dict[str, Any]:
     with about(path):
-        if not is_hdf5(path):
-            return parse_spec(decode(read_bytes(path)))
-    with open_result(path) as file:
-        return parse_spec(file.attrs["spec"])
+        return parse_spec(decode(read_bytes(path)))
 
 
 def parse_spec(text: str) -> dict[str, Any]:
     try:
         table = tomllib.loads(re.sub(r"(?m)^[^\"'\n]+", lambda bare: bare[0].replace("\N{NO-BREAK SPACE}", " "), text))
     except (ValueError, RecursionError) as error:
-        raise UserError(explain(error, text)) from None
+        raise explain(error, text) from None
     if UNDECODED in repr(table):
-        raise UserError("a name or path is in a legacy encoding. Save the spec as UTF-8.")
+        raise UserError("a name or path is in a legacy encoding", "Save the spec as UTF-8.")
     return known_keys(table)
 
 
-def explain(error: Exception, text: str) -> str:
+def explain(error: Exception, text: str) -> UserError:
     where = re.search(r"line (\d+)", str(error))
     lines = text.split("\n") if where else text.rstrip().split("\n")
     number = int(where[1]) if where else len(lines)
@@ -52,4 +48,4 @@ def explain(error: Exception, text: str) -> str:
         hint = "The key is given twice: keep one."
     elif not hint and value and not re.search(r"[\"'\[]", value) and re.fullmatch(r"[\w-]+", key):
         hint = f'Add quotes: {key[:40]} = "{value[:60]}"'
-    return f"line {number}, {shown(line)}, is not valid TOML. {hint or problem + '.'}"
+    return UserError(f"line {number}, {shown(line)}, is not valid TOML", hint or f"{problem}.")

@@ -36,25 +36,25 @@ def parse_table(text: str, parse_cell: Callable[[str], Any]) -> np.ndarray:
         rows = rows[body[0] : body[-1] + 1]
     rows = trim_margins([row for row in rows if any(cell.strip() for cell in row[1])])
     if not rows:
-        raise UserError("there is no grid in the file. Write one row of cells per line.")
+        raise UserError("there is no grid in the file", "Write one row of cells per line.")
 
     parsed = np.empty((len(rows), len(rows[0][1])), object)
     for index, (number, cells) in enumerate(rows):
         values = list(map(attempt, cells))
         for column, value in enumerate(values):
             if isinstance(value, UserError):
-                raise UserError(f"line {number}, cell {column + 1}: {value}")
+                raise value.concerning(f"line {number}, cell {column + 1}")
         if len(cells) != parsed.shape[1]:
             raise UserError(
-                f"line {number} has {len(cells)} cells, but line {rows[0][0]} has {parsed.shape[1]}. "
-                "Give every row the same number, and use decimal points."
+                f"line {number} has {len(cells)} cells, but line {rows[0][0]} has {parsed.shape[1]}",
+                "Give every row the same number, and use decimal points.",
             )
         parsed[index] = values
     return parsed
 
 
 def split_rows(text: str) -> list[Row]:
-    too_large = UserError(f"the grid is too large. Use at most {limits.SIZE} × {limits.SIZE} cells.")
+    too_large = UserError("the grid is too large", f"Use at most {limits.SIZE} × {limits.SIZE} cells.")
     if text.count("\n") > 3 * limits.SIZE:
         raise too_large
     lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip() and not COMMENT.match(line)]

@@ -16,14 +16,14 @@ UNDECODED = "\N{REPLACEMENT CHARACTER}"
 
 
 def read_bytes(path: Path) -> bytes:
-    too_large = UserError(f"the file is over {limits.INPUT_FILE_BYTES >> 20} MB. Check that it is the right one.")
+    too_large = UserError(f"the file is over {limits.INPUT_FILE_BYTES >> 20} MB", "Check that it is the right one.")
     try:
         if path.stat().st_size > limits.INPUT_FILE_BYTES:
             raise too_large
         with path.open("rb") as file:
             content = file.read(limits.INPUT_FILE_BYTES + 1)  # a pipe has no size
     except OSError as error:
-        raise UserError(f"cannot read the file ({error.strerror}). Check the path.") from None
+        raise UserError(f"cannot read the file ({error.strerror})", "Check the path.") from None
     if len(content) > limits.INPUT_FILE_BYTES:
         raise too_large
     return content
@@ -37,7 +37,7 @@ def decode(content: bytes) -> str:
         encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     text = content.decode(encoding, errors="replace")
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise UserError("this is a workbook or an archive. Save it as CSV or plain text.")
+        raise UserError("this is a workbook or an archive", "Save it as CSV or plain text.")
     if "\0" in text:
-        raise UserError("this is not a text file. Save it as UTF-8 text.")
+        raise UserError("this is not a text file", "Save it as UTF-8 text.")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")

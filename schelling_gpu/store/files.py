@@ -7,26 +7,24 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
-from filelock import FileLock, Timeout
-
 from schelling_gpu.errors import UserError
 
 
 def check_writable(path: Path) -> None:
     if path.exists() and not path.is_file():
-        raise UserError(f"{path} is not a regular file. Name a file to write.")
+        raise UserError(f"{path} is not a regular file", "Name a file to write.")
     if not path.parent.is_dir():
-        raise UserError(f"the folder {path.parent} does not exist. Create it, or write elsewhere.")
+        raise UserError(f"the folder {path.parent} does not exist", "Create it, or write elsewhere.")
     if not os.access(path.parent, os.W_OK):
-        raise UserError(f"the folder {path.parent} is not writable. Write elsewhere.")
+        raise UserError(f"the folder {path.parent} is not writable", "Write elsewhere.")
 
 
 def check_new(path: Path, overwrite: bool, source: Path | None = None) -> None:
     check_writable(path)
     if source and path.resolve() == source.resolve():
-        raise UserError(f"{path} is the file being read. Choose another output.")
+        raise UserError(f"{path} is the file being read", "Choose another output.")
     if path.exists() and not overwrite:
-        raise UserError(f"{path} exists. Choose another name, or add --overwrite.")
+        raise UserError(f"{path} exists", "Choose another name, or add --overwrite.")
 
 
 def publish(temporary: Path, path: Path) -> None:
@@ -46,28 +44,11 @@ def publish(temporary: Path, path: Path) -> None:
 def written_whole(path: Path) -> Iterator[IO[bytes]]:
     temporary = path.with_name(f"{path.name}.{os.getpid()}.tmp")
     try:
-        with temporary.open("wb") as file:
+        with temporary.open("w+b") as file:
             yield file
         publish(temporary, path)
     finally:
         temporary.unlink(missing_ok=True)
-
-
-@contextmanager
-def sole_writer(output: Path) -> Iterator[None]:
-    """The operating system frees the lock when its holder dies."""
-    path = output.with_name(output.name + ".lock")
-    lock = FileLock(path, blocking=False)
-    try:
-        lock.acquire()
-    except Timeout:
-        raise UserError(f"another process is writing {output}. Wait for it, or choose another output.") from None
-    try:
-        yield
-    finally:
-        with suppress(OSError):  # filelock retries if the file that it locked has been removed
-            path.unlink()
-        lock.release()
 
 
 class ShieldedFile(io.FileIO):

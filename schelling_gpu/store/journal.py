@@ -11,41 +11,38 @@ import json
 import time
 import uuid
 import zipfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
 from schelling_gpu.errors import UserError
-from schelling_gpu.model.replica import ARRAYS, Replica
-from schelling_gpu.model.streams import STREAM_VERSION
-from schelling_gpu.spec.plan import Plan, stored_plan
+from schelling_gpu.model.batch import Batch
+from schelling_gpu.store import checkpoints
 from schelling_gpu.store.files import written_whole
-from schelling_gpu.store.layout import FORMAT_VERSION, VARIABLES, Results
-from schelling_gpu.store.reading import blocks_of, check_format, open_file, origins_of, read_block, reading
-from schelling_gpu.store.writing import Origin, ResultWriter
+from schelling_gpu.store.header import Header, check_format
+from schelling_gpu.store.layout import VARIABLES, Origin, Results
+from schelling_gpu.store.reading import blocks_of, open_file, origins_of, read_block, read_header, reading
 
-CHECKPOINT_VERSION = 1  # of Replica's arrays; a checkpoint of another version is computed again
 UNREADABLE = (zipfile.BadZipFile, ValueError, KeyError, EOFError, NotImplementedError, FileNotFoundError)
 # The header is deleted first: without it the rest is void.
 OWN_FILES = ("sweep.json*", "part-*", "checkpoint-*", "result.tmp")
 Place = tuple[int, int]
 
 
-@dataclass(frozen=True)
-class Header:
-    spec: str
-    shard: str = ""
-    extends: bool = False  # the output file holds finished replicas of this sweep too
-    format_version: int = FORMAT_VERSION
-    stream_version: int = STREAM_VERSION
+@dataclass(frozen=True, eq=False)
+class Saved:
+    """The finished replicas of a sweep at one moment."""
 
-    @property
-    def plan(self) -> Plan:
-        return stored_plan(self.spec)
+    parts: Sequence[Path]
+    mask: np.ndarray  # by point and replica: whether it is in those parts, or in the file being extended
+
+
+def places_in(places: np.ndarray) -> list[Place]:
+    return [(point, replica) for point, replica in places.tolist()]
 
 
 class Journal:
@@ -63,7 +60,7 @@ class Journal:
         except (FileNotFoundError, NotADirectoryError):
             return None
         except (json.JSONDecodeError, UnicodeError, KeyError, TypeError):
-            raise UserError(f"{self.folder} is damaged. Delete it, or add --overwrite, to start again.") from None
+            raise UserError(f"{self.folder} is damaged", "Delete it, or add --overwrite, to start again.") from None
 
     def begin(self, header: Header) -> None:
         self.remove()
@@ -93,29 +90,25 @@ class Journal:
 
     def save_part(self, results: Results, origins: list[Origin]) -> None:
         self.save("part", {**results, "origins": np.array(origins)})
-        self.supersede(set(zip(results["point"].tolist(), results["replica"].tolist(), strict=True)))
+        if self.checkpoints:
+            self.supersede(set(places_in(np.c_[results["point"], results["replica"]])))
 
-    def parts(self) -> list[Path]:
-        return sorted(self.folder.glob("part-*.npz"))
-
-    def finished(self, header: Header, parts: Sequence[Path]) -> np.ndarray:
-        """By point and replica: whether its results are in the extended file or the given parts."""
-        plan = header.plan
-        finished = np.zeros((len(plan.points), plan.replicas), bool)
+    def saved(self, header: Header, parts: Sequence[Path] | None = None) -> Saved:
+        plan, parts = header.plan, sorted(self.folder.glob("part-*.npz")) if parts is None else parts
+        mask = np.zeros((len(plan.points), plan.replicas), bool)
         if header.extends:
-            with open_file(self.output) as file:
-                earlier = stored_plan(file.attrs["spec"])
-            finished[plan.points.locate(earlier.points), : earlier.replicas] = True
+            earlier = read_header(self.output).plan
+            mask[plan.points.locate(earlier.points), : earlier.replicas] = True
         for path in parts:
             with suppress(*UNREADABLE), path.open("rb") as handle, np.load(handle) as part:
-                finished[part["point"], part["replica"]] = True
-        return finished
+                mask[part["point"], part["replica"]] = True
+        return Saved(parts, mask)
 
     def saved_results(self, header: Header, parts: Sequence[Path]) -> Iterator[tuple[Results, list[Origin]]]:
         """Those of the extended file and of the given parts. A damaged part is passed over."""
         if header.extends:
             with open_file(self.output) as file, reading(self.output):
-                new_index = header.plan.points.locate(stored_plan(file.attrs["spec"]).points)
+                new_index = header.plan.points.locate(Header.of_file(file).plan.points)
                 for block in blocks_of(file):
                     results = read_block(file, block)
                     yield results | {"point": new_index[results["point"]]}, origins_of(file)
@@ -128,23 +121,10 @@ class Journal:
                 continue
             yield results, origins
 
-    def write_view(self, target: IO[bytes]) -> bool:
-        """Write what is finished as a result file. Returns false if the journal is gone, or went meanwhile."""
-        header = self.header()
-        if not header:
-            return False
-        writer = ResultWriter(target.fileno(), header.plan)
-        for results, origins in self.saved_results(header, self.parts()):
-            writer.write(results, origins)
-        writer.complete(header.shard)
-        return self.header() == header
-
-    def save_checkpoint(self, replicas: Sequence[Replica]) -> None:
-        arrays = {name: np.concatenate([getattr(replica, name).ravel() for replica in replicas]) for name in ARRAYS}
-        places = [replica.place for replica in replicas]
-        path = self.save("checkpoint", {**arrays, "places": places, "version": CHECKPOINT_VERSION})
-        self.supersede(set(places))
-        self.checkpoints[path] = set(places)
+    def save_checkpoint(self, batch: Batch) -> None:
+        path, places = self.save("checkpoint", checkpoints.as_arrays(batch)), set(places_in(batch.places))
+        self.supersede(places)
+        self.checkpoints[path] = places
 
     def supersede(self, places: set[Place]) -> None:
         for path, latest_for in list(self.checkpoints.items()):
@@ -153,31 +133,16 @@ class Journal:
                 path.unlink(missing_ok=True)
                 del self.checkpoints[path]
 
-    def restore_checkpoints(self, wanted: np.ndarray, start: Callable[[Place], Replica]) -> list[Replica]:
+    def restore_checkpoints(self, wanted: np.ndarray, blank: checkpoints.Blank) -> list[Batch]:
         """The wanted replicas that have a checkpoint, each from its latest."""
-        latest: dict[Place, tuple[Replica, Path]] = {}
-        for path in self.folder.glob("checkpoint-*.npz"):
+        lacking, restored = wanted.copy(), []
+        for path in sorted(self.folder.glob("checkpoint-*.npz"), reverse=True):
             self.checkpoints[path] = set()
-            with suppress(*UNREADABLE):
-                for replica in read_checkpoint(path, start):
-                    if wanted[replica.place] and (
-                        replica.place not in latest or replica.step > latest[replica.place][0].step
-                    ):
-                        latest[replica.place] = replica, path
-        for place, (_, path) in latest.items():
-            self.checkpoints[path].add(place)
+            with suppress(*UNREADABLE), path.open("rb") as handle, np.load(handle) as saved:
+                for batch in checkpoints.from_arrays(saved, blank):
+                    if len(kept := batch[lacking[tuple(batch.places.T)]]):
+                        lacking[tuple(kept.places.T)] = False
+                        self.checkpoints[path].update(places_in(kept.places))
+                        restored.append(kept)
         self.supersede(set())
-        return [replica for replica, _ in latest.values()]
-
-
-def read_checkpoint(path: Path, start: Callable[[Place], Replica]) -> list[Replica]:
-    with path.open("rb") as handle, np.load(handle) as saved:
-        if saved["version"] != CHECKPOINT_VERSION:
-            return []
-        replicas = [start((point, number)) for point, number in saved["places"].tolist()]
-        for name in ARRAYS:
-            targets = [getattr(replica, name) for replica in replicas]
-            pieces = np.split(saved[name], np.cumsum([target.size for target in targets])[:-1])
-            for target, piece in zip(targets, pieces, strict=True):
-                target[...] = piece.reshape(target.shape)
-    return replicas
+        return restored

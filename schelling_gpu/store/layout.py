@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from schelling_gpu.model.schedule import INDICES
+from schelling_gpu.quantities import RECORDED
+from schelling_gpu.spec.plan import Plan
 
 FORMAT_VERSION = 1
 MISSING = -1  # in integer datasets: padding, a vacancy's class, a step that never came, or a replica not yet run
-PARAMETER_NAMES = {"tolerance": "common_tolerance"}  # where a dataset's name is not its option's
 
 
 @dataclass(frozen=True)
@@ -23,11 +23,8 @@ class Variable:
         return np.nan if self.dtype is np.float64 else MISSING
 
 
-INDEX_DESCRIPTIONS = ("Moran's I of color", "Moran's I of tolerance", "C index")
 VARIABLES = {
-    **{name: Variable(("step",), np.float64, text) for name, text in zip(INDICES, INDEX_DESCRIPTIONS, strict=True)},
-    "moves": Variable(("step",), np.int64, "moves so far"),
-    "dissatisfied": Variable(("step",), np.int32, "dissatisfied agents"),
+    **{name: Variable(("step",), np.dtype(one.dtype).type, one.description) for name, one in RECORDED.items()},
     "moves_by_class": Variable(("step", "class"), np.int64, "moves so far by tolerance class"),
     "stall_step": Variable((), np.int32, "step after which nobody could move"),
     "stop_step": Variable((), np.int32, "step at which stop_when first held"),
@@ -37,6 +34,14 @@ VARIABLES = {
 
 # Finished replicas, one row each: the VARIABLES, and "point" and "replica" for where they belong.
 Results = dict[str, np.ndarray]
+Origin = tuple[str, str]  # a backend's name and its device
+
+
+def dimensions(plan: Plan) -> dict[str, np.ndarray]:
+    points, size = plan.points, plan.points.largest_size
+    lengths = {"point": len(points), "replica": plan.replicas, "class": points.most_classes, "y": size, "x": size}
+    steps = {"step": plan.schedule.record_steps, "snapshot_step": plan.schedule.snapshot_steps}
+    return {name: np.arange(length) for name, length in lengths.items()} | steps
 
 
 def journal_folder(output: Path) -> Path:

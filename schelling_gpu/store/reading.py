@@ -1,18 +1,17 @@
 """Open result files, with a plain message for whatever is not one."""
 
-import tempfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import h5py
 import numpy as np
 
 from schelling_gpu.errors import UserError
-from schelling_gpu.model.streams import STREAM_VERSION
-from schelling_gpu.store.layout import FORMAT_VERSION, VARIABLES, Results, journal_folder
+from schelling_gpu.store.header import Header, check_format
+from schelling_gpu.store.layout import VARIABLES, Results, dimensions
 
 BLOCK_BYTES = 2**25
 
@@ -24,71 +23,67 @@ def is_hdf5(path: Path) -> bool:
         return False
 
 
-def check_format(path: Path, version: Any) -> None:
-    if version > FORMAT_VERSION:
-        raise UserError(
-            f"{path} has format version {version}, and this release reads up to {FORMAT_VERSION}. "
-            "Upgrade schelling-gpu."
-        )
+def opened(opener: Callable[..., Any], source: Any, mode: str = "r", **options: Any) -> Any:
+    """Reading needs no lock, since a file never changes in place, and cluster file systems often have none.
+
+    HDF5's default comes first only because it refuses to open one file in both ways, and users open it too.
+    """
+    try:
+        return opener(source, mode, **options)
+    except OSError:
+        return opener(source, mode, locking=False, **options)
 
 
-def check_streams(path: Path, version: Any) -> None:
-    """Replicas drawn from other random streams cannot be continued or regenerated."""
-    if version != STREAM_VERSION:
-        raise UserError(f"{path} was made with version {version} of the random streams. Use the release that made it.")
-
-
-def open_file(path: Path) -> Any:
-    """A finished sweep or a shard."""
+def open_file(path: Path, whole: bool = True) -> Any:
+    """A finished sweep or a shard. Unless `whole`, also a selection from one that xarray saved."""
     if not path.exists():
-        raise UserError(f"there is no file {path}. Check the path.")
+        raise UserError(f"there is no file {path}", "Check the path.")
     if not is_hdf5(path):
-        raise UserError(f"{path} is not a readable HDF5 file. Give a file that `schelling-gpu sweep` wrote.")
+        raise UserError(f"{path} is not a readable HDF5 file", "Give a file that `schelling-gpu sweep` wrote.")
     try:
-        file = h5py.File(path, "r", locking=False)  # it never changes in place, and cluster file systems lack locks
-    except OSError as error:
-        if "locking" not in str(error):
-            raise damaged(path) from None
-        file = h5py.File(path, "r")  # this process has it open already, with locks
+        file = opened(h5py.File, path)
+    except OSError:
+        raise damaged(path) from None
     try:
-        version = file.attrs.get("format_version")
-        if isinstance(version, np.integer):
-            check_format(path, version)
-        if version is None or "spec" not in file.attrs or not all(name in file for name in (*VARIABLES, "finished")):
-            raise UserError(f"{path} is not a schelling-gpu file. Give one that `schelling-gpu sweep` wrote.")
-    except (UserError, OSError, KeyError, RuntimeError) as error:
+        if "format_version" not in file.attrs or "spec" not in file.attrs:
+            raise UserError(f"{path} is not a schelling-gpu file", "Give one that `schelling-gpu sweep` wrote.")
+        check_format(path, np.ravel(file.attrs["format_version"])[0])
+        if whole and not matches_its_spec(file):
+            raise UserError(
+                f"{path} is a selection from a sweep, or was saved again by another program",
+                "Give the sweep's own file. `load` and `plot` read this one too.",
+            )
+    except (UserError, OSError, LookupError, RuntimeError, TypeError) as error:
         file.close()
         raise (error if isinstance(error, UserError) else damaged(path)) from None
     return file
 
 
+def matches_its_spec(file: Any) -> bool:
+    plain = isinstance(file.attrs["spec"], str) and np.ndim(file.attrs["format_version"]) == 0
+    if not plain or not all(name in file for name in (*VARIABLES, "finished")):
+        return False
+    scales = dimensions(Header.of_file(file).plan)
+    shapes = {
+        name: tuple(len(scales[one]) for one in ("point", "replica", *VARIABLES[name].dimensions)) for name in VARIABLES
+    }
+    return all(name in file and np.array_equal(file[name], values) for name, values in scales.items()) and all(
+        file[name].shape == shape for name, shape in shapes.items()
+    )
+
+
+def read_header(path: Path) -> Header:
+    with open_file(path) as file:
+        return Header.of_file(file)
+
+
+def check_not_a_selection(path: Path) -> None:
+    if path.is_file():
+        read_header(path)
+
+
 def damaged(path: Path) -> UserError:
-    return UserError(f"{path} is truncated or damaged. Copy it again, or run the sweep again with --overwrite.")
-
-
-def locate(path: Path) -> Path | IO[bytes]:
-    """The file itself, or for an unfinished sweep a temporary one with what is finished so far."""
-    folder = path if path.is_dir() and path.suffix == ".parts" else journal_folder(path.resolve())
-    if folder.is_dir() and not path.is_file():
-        from schelling_gpu.store.journal import Journal  # it reads plans, which may start from a file read here
-
-        view = tempfile.TemporaryFile()  # noqa: SIM115  (it lives as long as its reader)
-        if Journal(folder).write_view(view):
-            view.seek(0)
-            return view
-        view.close()  # the sweep has just finished
-    return path
-
-
-def open_located(source: Path | IO[bytes]) -> Any:
-    return open_file(source) if isinstance(source, Path) else h5py.File(source, "r")
-
-
-@contextmanager
-def open_result(path: Path) -> Iterator[Any]:
-    """A sweep, finished or not."""
-    with open_located(locate(path)) as file, reading(path):
-        yield file
+    return UserError(f"{path} is truncated or damaged", "Copy it again, or run the sweep again with --overwrite.")
 
 
 @contextmanager
@@ -102,37 +97,24 @@ def reading(path: Path) -> Iterator[None]:
         raise damaged(path) from None
 
 
-def check_place(file: Any, point: int, replica: int) -> None:
-    for name, number, count in zip(("point", "replica"), (point, replica), file["finished"].shape, strict=True):
-        if not 0 <= number < count:
-            raise UserError(f"there is no {name} {number}. Choose one from 0 to {count - 1}.")
-    if not file["finished"][point, replica]:
-        raise UserError(f"replica {replica} of point {point} has not run yet. Choose another, or finish the sweep.")
-
-
 def step_index(steps: np.ndarray, step: int | None) -> int:
     """The last one by default."""
     if step is None:
         return len(steps) - 1
     if step not in steps:
         nearest = sorted(sorted(steps.tolist(), key=lambda stored: abs(stored - step))[:5])
-        raise UserError(f"step {step} was not kept. The nearest that were: {', '.join(map(str, nearest))}.")
+        raise UserError(f"step {step} was not kept", f"The nearest that were: {', '.join(map(str, nearest))}.")
     return int(np.searchsorted(steps, step))
-
-
-def read_snapshot(file: Any, point: int, replica: int, step: int | None = None) -> tuple[np.ndarray, np.ndarray]:
-    """Colors and tolerance classes, without padding."""
-    check_place(file, point, replica)
-    size = file["size"][point]
-    where = np.s_[point, replica, step_index(file["snapshot_step"][:], step), :size, :size]
-    return file["color"][where], file["tolerance_class"][where]
 
 
 def blocks_of(file: Any) -> Iterator[tuple[slice, slice]]:
     """Ranges of points and replicas that cover the file, each small enough for memory."""
     points, replicas = file["finished"].shape
     rows = max(1, BLOCK_BYTES * points * replicas // sum(file[name].nbytes for name in VARIABLES))
-    point_stride = max(1, rows // replicas)
+    # Whole chunks where they fit, so that none is inflated twice.
+    tall, wide = (file["color"].chunks or (1, 1))[:2]
+    point_stride = max(tall, rows // replicas // tall * tall)
+    rows = max(wide, rows // point_stride // wide * wide)
     for point in range(0, points, point_stride):
         for replica in range(0, replicas, rows):
             yield slice(point, point + point_stride), slice(replica, replica + rows)

@@ -12,15 +12,18 @@ extern "C" {
 int device_count = 2, compute_capability = 86;
 long reported_free_bytes = 1L << 30, really_free_bytes = 1L << 30;
 long launches_until_failure = -1;
+long old_device = -1, busy_device = -1;
 const char* library_to_load;
 // What tests may read.
-long launches[8], refused_allocations, bytes_to_host;
+long launches[8], context_uses[8], refused_allocations, bytes_to_host;
 }
 
 namespace {
-enum Status { SUCCESS, INVALID_VALUE, OUT_OF_MEMORY, INVALID_DEVICE = 101, NOT_FOUND = 500, LAUNCH_FAILED = 719 };
+enum Status { SUCCESS, INVALID_VALUE, OUT_OF_MEMORY, DEVICE_UNAVAILABLE = 46, INVALID_DEVICE = 101,
+              NOT_FOUND = 500, LAUNCH_FAILED = 719 };
 enum Direction { HOST_TO_DEVICE = 1, DEVICE_TO_HOST = 2 };
 thread_local int current_device;
+thread_local bool has_context;
 std::mutex one_at_a_time;
 #define LOCK std::lock_guard<std::mutex> lock(one_at_a_time)
 
@@ -41,7 +44,10 @@ extern "C" {
 int fake_cudaGetDeviceCount(int* count) { return *count = device_count, SUCCESS; }
 int fake_cudaGetDevice(int* device) { return *device = current_device, SUCCESS; }
 int fake_cudaSetDevice(int device) {
-    return device < device_count ? (current_device = device, SUCCESS) : INVALID_DEVICE;
+    if (device >= device_count) return INVALID_DEVICE;
+    if (device == busy_device) return strcpy(fault_message, "busy"), DEVICE_UNAVAILABLE;
+    context_uses[device]++;  // since CUDA 12 this call opens one
+    return current_device = device, has_context = true, SUCCESS;
 }
 int fake_cudaDriverGetVersion(int* version) { return *version = 12090, SUCCESS; }
 int fake_cudaGetLastError() { return SUCCESS; }
@@ -49,15 +55,15 @@ const char* fake_cudaGetErrorName(int) { return "cudaErrorEmulated"; }
 const char* fake_cudaGetErrorString(int) { return fault_message; }
 int fake_cuGetErrorName(int, const char** name) { return *name = "CUDA_ERROR_EMULATED", SUCCESS; }
 int fake_cuGetErrorString(int, const char** text) { return *text = fault_message, SUCCESS; }
-int fake_cuCtxGetCurrent(void** context) { return *context = &one_at_a_time, SUCCESS; }
+int fake_cuCtxGetCurrent(void** context) { return *context = has_context ? &one_at_a_time : nullptr, SUCCESS; }
 int fake_cuCtxGetDevice(int* device) { return *device = current_device, SUCCESS; }
 
 int fake_cudaGetDeviceProperties(char* properties, int) { return strcpy(properties, "Emulated GPU"), SUCCESS; }
 
-int fake_cudaDeviceGetAttribute(int* value, int attribute, int) {
+int fake_cudaDeviceGetAttribute(int* value, int attribute, int device) {
     switch (attribute) {
         case 16: *value = 1; break;  // multiprocessors
-        case 75: *value = compute_capability / 10; break;
+        case 75: *value = device == old_device ? 6 : compute_capability / 10; break;
         case 76: *value = compute_capability % 10; break;
         case 81: *value = 100 * 1024; break;  // shared memory per multiprocessor
         case 106: *value = 16; break;         // blocks per multiprocessor

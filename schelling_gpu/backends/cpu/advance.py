@@ -1,76 +1,131 @@
-"""Take one replica through its schedule. Reads beside kernels/advance.cu."""
+"""Take replicas through their schedule. Reads beside kernels/advance.cu."""
 
 from typing import Any
 
-from schelling_gpu.backends.cpu.dynamics import nobody_can_move, prepare, take_step
+from schelling_gpu.backends.cpu.dynamics import nobody_can_move, start_watching, take_step
 from schelling_gpu.backends.cpu.engine import Engine
+from schelling_gpu.backends.cpu.indices import INDEX_COUNT, copy, moran
 from schelling_gpu.backends.cpu.intrinsics import call
-from schelling_gpu.backends.cpu.jit import EntryPoint, inlined, pasted
+from schelling_gpu.backends.cpu.jit import EntryPoint, called, inlined
+from schelling_gpu.backends.cpu.neighborhoods import count_all_neighbors, count_pairs
+from schelling_gpu.backends.cpu.search import MOST_SEARCHES, forget_searches
+from schelling_gpu.backends.cpu.streams import CANDIDATES, ORDER, open_stream
+from schelling_gpu.backends.cpu.structs import offset, row_of
 from schelling_gpu.backends.cpu.watchlist import count_dissatisfied
-from schelling_gpu.model.schedule import INDICES, NONE
+from schelling_gpu.model.schedule import NONE
+from schelling_gpu.quantities import COLUMNS
 
-INDEX_COUNT = len(INDICES)
+COLUMN_COUNT = len(COLUMNS)
+MORAN_COLOR, MOVES, DISSATISFIED = (COLUMNS[name] for name in ("moran_color", "moves", "dissatisfied"))
+EVERYTHING = 2**COLUMN_COUNT - 1
 
 
-@pasted
-def check_stall(engine: Engine) -> None:
-    """Look at the first step without a move, and at both ends of the run."""
-    progress = engine.progress
-    at_an_end = progress.step == 0 or progress.step == engine.pauses[engine.pause_count - 1].step
-    if (at_an_end or progress.step == progress.last_move_step + 1) and nobody_can_move(engine):
-        progress.stall_step = progress.last_move_step
+@called
+def update_values(engine: Engine, wanted: int) -> None:
+    """`wanted` has a bit for each column of a record."""
+    values, census = engine.progress.values, engine.meter.census
+    if wanted == 1 << MORAN_COLOR and census.metric_radius == engine.radius:
+        blue_blue, blue_green, green_green = count_pairs(engine)
+        pairs, blue_weighted = blue_blue + 2 * blue_green + green_green, blue_blue + blue_green
+        values[MORAN_COLOR] = moran(
+            pairs, blue_blue, blue_weighted, census.agents, census.color_mean, census.color_spread
+        )
+        engine.work += engine.cells >> 8
+    elif wanted & 2**INDEX_COUNT - 1:
+        engine.meter.wanted = wanted
+        call(engine.measure, engine.meter)
+        for index in range(INDEX_COUNT):
+            values[index] = engine.meter.indices[index]
+        engine.work += engine.cells >> 4
+    if wanted & 1 << DISSATISFIED:
+        values[DISSATISFIED] = count_dissatisfied(engine)
+    moves = 0
+    for own_class in range(engine.classes):
+        moves += engine.moves_so_far[own_class]
+    values[MOVES] = moves
 
 
 @inlined
-def update_indices(engine: Engine) -> None:
+def begin_step(engine: Engine) -> None:
     progress = engine.progress
-    if progress.measured_step < progress.last_move_step:
-        call(engine.measure, engine.meter)
-        for index in range(INDEX_COUNT):
-            progress.indices[index] = engine.meter.indices[index]
-        progress.measured_step = progress.step
-        engine.work += engine.cells >> 3
+    progress.step += 1
+    engine.order_stream = open_stream(progress.key, progress.step, ORDER)
+    engine.candidate_stream = open_stream(progress.key, progress.step, CANDIDATES)
 
 
-@pasted
+@inlined
+def may_have_stalled(engine: Engine) -> bool:
+    """Look at the first step without a move, and at both ends of the run."""
+    step = engine.progress.step
+    return step == 0 or step == engine.pauses[engine.pause_count - 1].step or step == engine.progress.last_move_step + 1
+
+
+@inlined
 def check_stop(engine: Engine) -> None:
     progress, stop = engine.progress, engine.stop
-    if stop.index != NONE:
-        update_indices(engine)
-        if stop.sign * (progress.indices[stop.index] - stop.value) >= 0:
+    if stop.index != NONE and progress.last_move_step == progress.step:
+        update_values(engine, 1 << stop.index)
+        progress.measured_step = NONE
+        if stop.sign * (progress.values[stop.index] - stop.value) >= 0:
             progress.stop_step = progress.step
 
 
-@pasted
+@inlined
 def record(engine: Engine, pause: Any) -> None:
+    progress, classes, cells = engine.progress, engine.classes, engine.cells
     if pause.record != NONE:
-        update_indices(engine)
-        for index in range(INDEX_COUNT):
-            engine.indices[pause.record * INDEX_COUNT + index] = engine.progress.indices[index]
-        engine.dissatisfied[pause.record] = count_dissatisfied(engine)
-        for index in range(engine.classes):
-            engine.moves_by_class[pause.record * engine.classes + index] = engine.moves_so_far[index]
+        if progress.measured_step < progress.last_move_step:
+            update_values(engine, EVERYTHING)
+            progress.measured_step = progress.step
+        for column in range(COLUMN_COUNT):
+            engine.records[pause.record * COLUMN_COUNT + column] = progress.values[column]
+        copy(offset(engine.moves_by_class, pause.record * classes), engine.moves_so_far, classes)
     if pause.snapshot != NONE:
-        for cell in range(engine.cells):
-            engine.color_snapshots[pause.snapshot * engine.cells + cell] = engine.color[cell]
-            engine.class_snapshots[pause.snapshot * engine.cells + cell] = engine.tolerance_class[cell]
+        copy(offset(engine.color_snapshots, pause.snapshot * cells), engine.color, cells)
+        copy(offset(engine.class_snapshots, pause.snapshot * cells), engine.tolerance_class, cells)
+        engine.work += cells >> 8
+    engine.work += 1
 
 
-@EntryPoint
-def advance(engine: Engine) -> None:
-    """Go on until the replica has finished or the budget is spent."""
+@inlined
+def advance_replica(engine: Engine, budget: int) -> None:
     progress = engine.progress
     if not engine.prepared:
-        prepare(engine)
+        count_all_neighbors(engine)
+        start_watching(engine)
     engine.work = 0
-    while progress.pauses_left > 0 and engine.work < engine.budget:
+    while progress.pauses_left > 0 and engine.work < budget:
+        if not engine.prepared or engine.searches > MOST_SEARCHES:
+            forget_searches(engine)
+            engine.prepared = 1
         pause = engine.pauses[engine.pause_count - progress.pauses_left]
         if progress.stall_step == NONE and progress.stop_step == NONE:
             if progress.step < pause.step:
-                take_step(engine)
-            check_stall(engine)
+                begin_step(engine)
+                if engine.take_direct_step:
+                    call(engine.take_direct_step, engine)
+                    engine.watching = 0
+                else:
+                    take_step(engine)
+            if may_have_stalled(engine):
+                if not engine.watching:
+                    start_watching(engine)
+                if nobody_can_move(engine):
+                    progress.stall_step = progress.last_move_step
             check_stop(engine)
             if progress.step < pause.step:
                 continue
         record(engine, pause)
         progress.pauses_left -= 1
+
+
+@EntryPoint
+def advance(first: Engine) -> None:
+    """Go on from this row until the batch has finished or the budget is spent."""
+    budget = first.budget
+    for row in range(first.rows_left):
+        engine = row_of(first, row)
+        if engine.progress.pauses_left > 0 and budget > 0:
+            advance_replica(engine, budget)
+            engine.progress.work += engine.work
+            budget -= engine.work

@@ -3,18 +3,21 @@
 import os
 import platform
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
 from schelling_gpu.backends.cpu.advance import advance
-from schelling_gpu.backends.cpu.engine import make_engine
-from schelling_gpu.model.replica import Replica
+from schelling_gpu.backends.cpu.direct import take_direct_step
+from schelling_gpu.backends.cpu.engine import make_engines
+from schelling_gpu.model.batch import Batch
+from schelling_gpu.model.rules import Setup
 from schelling_gpu.model.schedule import Schedule
 
-TURNS_PER_CALL = 500_000  # some 50 ms, so that a pause is noticed soon
-TURNS_PER_BATCH = 1_000_000  # enough to hide the cost of handing out a batch
-LARGEST_BATCH = 64
+TURNS_PER_CALL = 500_000  # some 30 ms, so that a pause is noticed soon
+TURNS_PER_BATCH = 4_000_000  # enough to hide the cost of handing out a batch
+BYTES_PER_BATCH = 2**22
+TURNS_PER_BYTE = 0.2  # what it costs to start, measure and store a replica
 
 
 class CpuBackend:
@@ -25,17 +28,18 @@ class CpuBackend:
         self.device = processor_name()
         self.turns_per_call = turns_per_call
 
-    def batch_size(self, replica: Replica, schedule: Schedule) -> int:
-        turns = schedule.steps * (1 + int(replica.rules["restless_per_step"][0])) + replica.nbytes
-        return max(1, min(LARGEST_BATCH, TURNS_PER_BATCH // turns))
+    def batch_size(self, example: Setup, schedule: Schedule) -> int:
+        size = schedule.replica_bytes(example.kind.cells, example.head_counts.shape[1])
+        turns = schedule.steps * (1 + int(example.rules["restless_per_step"][0])) + TURNS_PER_BYTE * size
+        return max(1, min(BYTES_PER_BATCH // size, int(TURNS_PER_BATCH / turns)))
 
-    def advance(self, replicas: Sequence[Replica], schedule: Schedule, should_pause: Callable[[], bool]) -> None:
-        for replica in replicas:
-            engine = make_engine(replica, schedule, self.turns_per_call)
-            while not replica.finished:
-                advance(engine)
-                if should_pause():
-                    return
+    def advance(self, batch: Batch, schedule: Schedule, should_pause: Callable[[], bool]) -> None:
+        """One replica after the other."""
+        engines = make_engines(batch, schedule, self.turns_per_call, take_direct_step)
+        while not (finished := batch.finished).all():
+            advance(engines, row=int(finished.argmin()))
+            if should_pause():
+                return
 
 
 def usable_cores() -> int:

@@ -1,14 +1,17 @@
-"""All that compiled code knows of one replica. The working memory is rebuilt whenever a replica is taken up."""
+"""All that compiled code knows of a replica. A batch's replicas use one working memory in turn."""
 
+from dataclasses import dataclass
 from functools import cache
 from typing import Annotated, Any
 
 import numba
 import numpy as np
 
-from schelling_gpu.backends.cpu.indices import Meter, make_meter, measure
+from schelling_gpu.backends.cpu.indices import Meter, make_meters, measure
 from schelling_gpu.backends.cpu.intrinsics import LANES
+from schelling_gpu.backends.cpu.jit import EntryPoint
 from schelling_gpu.backends.cpu.structs import (
+    Each,
     Float64s,
     Int8s,
     Int32s,
@@ -18,18 +21,39 @@ from schelling_gpu.backends.cpu.structs import (
     Uint8s,
     Uint64,
     Uint64s,
+    rows_of,
 )
+from schelling_gpu.model.batch import ARRAYS, PROGRESS, Batch
 from schelling_gpu.model.levels import levels, window_cells
-from schelling_gpu.model.replica import ARRAYS, PROGRESS, Replica
 from schelling_gpu.model.schedule import PAUSE, STOP, Schedule
 
 BUCKETS_PER_TURN = 2
 FEWEST_BUCKETS = 64
+MOST_DIGIT_BITS = 12
+BUSY_SHARE = 1 / 8  # of the cells. With more restless agents than this in a step, direct steps are faster.
+
+
+@dataclass(frozen=True)
+class Variant:
+    """What an engine is compiled for. Compiled code reads these as constant fields."""
+
+    count_bits: int  # that a cell's number of neighbors of one color takes
+
+    @property
+    def pair(self) -> np.dtype:
+        return np.dtype(np.uint16 if self.count_bits == 8 else np.int32)
+
+
+Pairs = Annotated[Any, lambda variant: PointerType(numba.from_dtype(variant.pair))]
 
 
 class Engine(Struct):
+    rows_left: int  # in the batch, this one included
+    budget: int  # the work after which a call returns
+
     # The point: see model/rules.py.
-    size: int
+    height: int
+    width: int
     cells: int
     radius: int
     classes: int
@@ -44,18 +68,18 @@ class Engine(Struct):
     row_starts: Int32s  # the first cell of each row, from row -radius on
     count_limit: int  # one more than a neighborhood holds
     level_count: int
-    levels: Int32s  # by blue neighbors, green neighbors and color
+    levels: Pairs  # by color and counts
+    table_length: int  # of one color's levels
     agent_alarms: Int32s  # by level and color: goes off below that level
     vacancy_alarms: Int32s  # by level and color: goes off above that level
 
-    # The replica: see model/replica.py.
+    # The replica: see model/batch.py.
     progress: Annotated[Any, numba.from_dtype(PROGRESS)]
     color: Int8s
     tolerance_class: Uint8s
     vacancies: Int32s
     moves_so_far: Int64s
-    indices: Float64s
-    dissatisfied: Int64s
+    records: Float64s
     moves_by_class: Int64s
     color_snapshots: Int8s
     class_snapshots: Uint8s
@@ -66,25 +90,32 @@ class Engine(Struct):
     stop: Annotated[Any, numba.from_dtype(STOP)]
     meter: Annotated[Any, Meter.numba_type()]
     measure: int  # the function's address
-    budget: int  # the work after which a call returns
+    take_direct_step: int  # its address, or 0 if this replica never needs it
 
     # Working memory.
-    counts: Int32s  # by cell: blue neighbors + (green neighbors << 16)
+    counts: Pairs  # by cell: blue neighbors + (green neighbors << count_bits)
     alarms: Int32s  # by cell; 0 at vacancies
     ringing: Int32s  # the cells whose alarm the last move set off
     is_served: Int64s  # a bit per cell whose agent was queued in this step, or has moved there
-    last_seen: Int64s  # by vacancy slot: the search that drew it last
     scratch: Int64s  # turns
-    best: Int64s  # by color: no vacancy offers a higher level
-    best_slot: Int64s  # by color: where `best` was last found
     admitted: Int64s  # by color: all who want at most this level are in the queue
     order_stream: Uint64 = 0
     candidate_stream: Uint64 = 0
-    wasted: int = 0  # candidates drawn in vain since `best` was exact
-    vacated_slot: int = 0  # by the last move
-    searches: int = 0
     work: int = 0  # roughly in turns
     prepared: int = 0
+    watching: int = 0  # whether the alarms, the watchlist and `best` are current
+
+    # The vacancies: see search.py.
+    best: Int64s  # by color: no vacancy offers a higher level
+    best_slot: Int64s  # by color: where `best` was last found
+    slots: Int32s  # by vacant cell
+    offers: Pairs  # by color and slot: the vacancy's level, while `keeps_offers`
+    last_seen: Int32s  # by slot: the search that drew it last
+    keeps_offers: int = 0
+    wasted: int = 0  # candidates drawn in vain since `best` was exact
+    vacated_slot: int = 0  # by the last move
+    searches: int = 0  # that went through all candidates
+    searches_before: int = 0  # this step
 
     # The dissatisfied: see watchlist.py.
     watched: Int32s  # cells, from entry 1 on
@@ -102,53 +133,79 @@ class Engine(Struct):
     bucket_words: int = 0
     bucket_word: int = 0  # the earlier words of `filled` are empty
 
+    # Sorting: see direct.py.
+    digit_bits: int
+    digit_places: Int32s
 
-def make_engine(replica: Replica, schedule: Schedule, budget: int) -> Engine:
-    size, cells, rules = replica.size, replica.size**2, replica.rules[0]
-    most_buckets = max(FEWEST_BUCKETS, 2 * BUCKETS_PER_TURN * cells)
-    level_table, agent_alarms, vacancy_alarms = lookup_tables(replica.radius)
+
+def make_engines(batch: Batch, schedule: Schedule, budget: int, take_direct_step: EntryPoint) -> Engine:
+    kind, (setups, index) = batch.kind, batch.distinct_setups()
+    height, width, cells, radius = kind.height, kind.width, kind.cells, kind.radius
+    variant = Variant(8 if window_cells(radius) < 2**8 else 16)
+    rules = np.concatenate([setup.rules for setup in setups], dtype=setups[0].rules.dtype)
+    level_table, agent_alarms, vacancy_alarms = lookup_tables(radius, variant)
+    meters = make_meters(batch.color.reshape(-1, height, width), batch.tolerance_class, rules["census"], index, radius)
+    busy = rules["restless_per_step"][index] > BUSY_SHARE * cells
+    most_buckets, most_vacancies = max(FEWEST_BUCKETS, 2 * BUCKETS_PER_TURN * cells), batch.vacancies.shape[1]
     return Engine(
-        size=size,
+        variant,
+        len(batch),
+        rows_left=Each(np.arange(len(batch), 0, -1)),
+        budget=budget,
+        height=height,
+        width=width,
         cells=cells,
-        radius=replica.radius,
-        classes=len(replica.moves_so_far),
-        **{name: rules[name] for name in replica.rules.dtype.names or () if name != "census"},
-        row_divider=2**40 // size + 1,
-        row_starts=np.arange(-replica.radius, size + replica.radius, dtype=np.int32) % size * size,
+        radius=radius,
+        classes=batch.moves_so_far.shape[1],
+        **{
+            name: rows_of(rules[name], index) if rules[name].ndim > 1 else Each(rules[name][index])
+            for name in rules.dtype.names or ()
+            if name != "census"
+        },
+        row_divider=2**40 // width + 1,
+        row_starts=np.arange(-radius, height + radius, dtype=np.int32) % height * width,
+        count_limit=window_cells(radius) + 1,
         level_count=len(agent_alarms) // 2,
-        count_limit=window_cells(replica.radius) + 1,
         levels=level_table,
+        table_length=level_table.shape[1],
         agent_alarms=agent_alarms,
         vacancy_alarms=vacancy_alarms,
-        **{name: getattr(replica, name) for name in ARRAYS},
+        **{name: rows_of(getattr(batch, name)) for name in ARRAYS},
         pauses=schedule.pauses,
         pause_count=len(schedule.pauses),
         stop=schedule.stop,
-        meter=make_meter(replica.color.reshape(size, size), replica.tolerance_class, replica.rules["census"]),
-        measure=measure.address,
-        budget=budget,
-        counts=np.zeros(cells + LANES, np.int32),
+        meter=meters,
+        measure=measure.address(),
+        take_direct_step=Each(busy * (take_direct_step.address(variant) if busy.any() else 0)),
+        counts=np.zeros(cells + LANES, variant.pair),
         alarms=np.zeros(cells + LANES, np.int32),
-        ringing=np.empty(2 * window_cells(replica.radius), np.int32),
+        ringing=np.empty(2 * window_cells(radius), np.int32),
+        is_served=np.zeros(cells // 64 + 1, np.int64),
+        scratch=np.empty(cells + 1, np.int64),
+        admitted=np.zeros(3, np.int64),
+        best=np.zeros(3, np.int64),
+        best_slot=np.zeros(3, np.int64),
+        slots=np.empty(cells, np.int32),
+        offers=np.empty(2 * most_vacancies, variant.pair),
+        last_seen=np.empty(most_vacancies, np.int32),
         watched=np.empty(cells + 1, np.int32),
         wishes=np.zeros(cells + 1 + LANES, np.int32),
         entries=np.zeros(cells, np.int32),
-        is_served=np.zeros(cells // 64 + 1, np.int64),
-        last_seen=np.zeros(len(replica.vacancies), np.int64),
-        scratch=np.empty(cells + 1, np.int64),
-        best=np.zeros(3, np.int64),
-        best_slot=np.zeros(3, np.int64),
-        admitted=np.zeros(3, np.int64),
         turns=np.empty(cells + 1, np.int64),
         links=np.zeros(cells + 1 + most_buckets, np.int32),
         filled=np.zeros(most_buckets // 64 + 1, np.int64),
+        digit_bits=min(MOST_DIGIT_BITS, (cells.bit_length() + 6) // 2),
+        digit_places=np.empty(2 << MOST_DIGIT_BITS, np.int32),
     )
 
 
 @cache
-def lookup_tables(radius: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def lookup_tables(radius: int, variant: Variant) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """An Engine's levels, agent_alarms and vacancy_alarms."""
     known = levels(radius)
+    by_counts = np.stack([known.table.T, known.table])  # by color, green and blue
+    if variant.count_bits == 8:  # the counts themselves are the index
+        by_counts = np.pad(by_counts, [(0, 0), (0, 0), (0, 2**8 - len(known.table))])
     # The mediant of two neighboring fractions lies strictly between them. So a neighborhood is above
     # a level exactly when friends × per_friend + strangers × per_stranger > 0, which an empty one never is.
     numerators = known.numerators + np.r_[known.numerators[1:], 1]
@@ -156,7 +213,7 @@ def lookup_tables(radius: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     per_friend, per_stranger = denominators - numerators, -numerators
     above = np.stack([np.c_[per_friend, per_stranger], np.c_[per_stranger, per_friend]], axis=1).astype(np.int16)
     return (
-        np.stack([known.table, known.table.T], axis=-1).ravel(),
+        np.ascontiguousarray(by_counts, variant.pair).reshape(2, -1),
         np.roll(above, 1, axis=0).view(np.int32).ravel(),
         (-above).view(np.int32).ravel(),
     )

@@ -6,11 +6,15 @@ from typing import Annotated, Any
 import numba
 import numpy as np
 
-from schelling_gpu.backends.cpu.jit import EntryPoint, inlined, pasted
-from schelling_gpu.backends.cpu.structs import Float64s, Int8s, Int32s, Pointer, Struct, Uint8s, offset
+from schelling_gpu.backends.cpu.jit import EntryPoint, called, inlined
+from schelling_gpu.backends.cpu.structs import Float64s, Int8s, Int32s, Pointer, Struct, Uint8s, offset, rows_of
 from schelling_gpu.model.grid import BLUE, GREEN, VACANT
 from schelling_gpu.model.rules import CENSUS
-from schelling_gpu.model.schedule import INDICES
+from schelling_gpu.quantities import INDICES
+
+INDEX_COUNT = len(INDICES)
+COLOR, TOLERANCE, MIXING = (1 << index for index in range(INDEX_COUNT))
+NEIGHBORS = 0  # in the agents' own window, and no index
 
 
 class Meter(Struct):
@@ -31,23 +35,29 @@ class Meter(Struct):
     padded: Int32s
     row_sums: Int32s
     indices: Float64s
+    radius: int  # of the agents' window
+    wanted: int = COLOR | TOLERANCE | MIXING
 
 
-def make_meter(color: np.ndarray, tolerance_class: np.ndarray, census: np.ndarray) -> Meter:
-    height, width = color.shape
-    margin = 2 * int(max(census["metric_radius"][0], census["boundary_reach"][0]))
+def make_meters(color: np.ndarray, classes: np.ndarray, censuses: np.ndarray, index: np.ndarray, radius: int) -> Meter:
+    """One for each of a stack of grids, all with the same room. `index` tells each grid's census."""
+    count, height, width = color.shape
+    margin = 2 * int(max(censuses["metric_radius"].max(), censuses["boundary_reach"].max(), radius))
     planes = ("ones", "scores", "neighbors", "neighbor_scores", "pure", "near_pure")
     return Meter(
+        None,
+        count,
         height=height,
         width=width,
-        color=color,
-        tolerance_class=tolerance_class,
-        census=census,
-        score=census["score"],
-        **{name: np.zeros(color.shape, np.int32) for name in planes},
+        radius=radius,
+        color=rows_of(color),
+        tolerance_class=rows_of(classes),
+        census=rows_of(censuses, index),
+        score=rows_of(censuses["score"], index),
+        **{name: np.zeros((height, width), np.int32) for name in planes},
         padded=np.empty((height + margin, width + margin), np.int32),
         row_sums=np.empty((height + margin, width + margin), np.int32),
-        indices=np.empty(len(INDICES)),
+        indices=np.empty(INDEX_COUNT),
     )
 
 
@@ -57,13 +67,13 @@ def one_neighbor(color: int) -> int:
     return (color & 1) | (color >> 1) << 16
 
 
-@pasted
+@inlined
 def copy(target: Pointer, source: Pointer, length: int) -> None:
     for index in range(length):
         target[index] = source[index]
 
 
-@pasted
+@inlined
 def sum_taps(target: Pointer, source: Pointer, length: int, taps: int, spacing: int) -> None:
     """target[i] = source[i] + source[i + spacing] + ..., an odd number of taps, in long loops that vectorize."""
     copy(target, source, length)
@@ -73,7 +83,7 @@ def sum_taps(target: Pointer, source: Pointer, length: int, taps: int, spacing: 
             target[index] += first[index] + second[index]
 
 
-@pasted
+@called
 def window_sums(meter: Meter, sums: Pointer, values: Pointer, radius: int) -> None:
     """Sum `values` over each cell's window on the torus, its center included."""
     height, width, padded = meter.height, meter.width, meter.padded
@@ -89,14 +99,11 @@ def window_sums(meter: Meter, sums: Pointer, values: Pointer, radius: int) -> No
         copy(offset(sums, y * width), offset(padded, y * stride), width)
 
 
-@pasted
-def neighborhood_sums(meter: Meter) -> None:
+@inlined
+def count_neighbors(meter: Meter, radius: int) -> None:
     for cell in range(meter.height * meter.width):
         meter.ones[cell] = one_neighbor(meter.color[cell])
-        meter.scores[cell] = meter.score[meter.tolerance_class[cell]] * (meter.color[cell] != VACANT)
-    window_sums(meter, meter.neighbors, meter.ones, meter.census.metric_radius)
-    if meter.census.tolerance_spread > 0:
-        window_sums(meter, meter.neighbor_scores, meter.scores, meter.census.metric_radius)
+    window_sums(meter, meter.neighbors, meter.ones, radius)
 
 
 @inlined
@@ -108,23 +115,35 @@ def moran(pairs: int, products: int, weighted: int, agents: float, mean: float, 
     return agents * covariation / (float(pairs) * spread)
 
 
-@pasted
-def morans_i(meter: Meter) -> None:
-    census = meter.census
-    pairs = blue_products = blue_weighted = products = weighted = 0
+@inlined
+def moran_of_color(meter: Meter) -> int:
+    """Returns the number of ordered pairs of neighbors."""
+    census, pairs, products, weighted = meter.census, 0, 0, 0
     for cell in range(meter.height * meter.width):
-        color, score, blue = meter.color[cell], meter.scores[cell], meter.neighbors[cell] & 0xFFFF
+        color, blue = meter.color[cell], meter.neighbors[cell] & 0xFFFF
         others = blue + (meter.neighbors[cell] >> 16) - 1
-        pairs += others if color != VACANT else 0
-        blue_products += blue - 1 if color == BLUE else 0
-        blue_weighted += others if color == BLUE else 0
-        products += score * np.int32(meter.neighbor_scores[cell] - score)
-        weighted += score * others
-    meter.indices[0] = moran(pairs, blue_products, blue_weighted, census.agents, census.color_mean, census.color_spread)
+        pairs += others if color > VACANT else 0
+        products += blue - 1 if color == BLUE else 0
+        weighted += others if color == BLUE else 0
+    meter.indices[0] = moran(pairs, products, weighted, census.agents, census.color_mean, census.color_spread)
+    return pairs
+
+
+@inlined
+def moran_of_tolerance(meter: Meter, pairs: int) -> None:
+    census, products, weighted = meter.census, 0, 0
+    if census.tolerance_spread > 0:
+        for cell in range(meter.height * meter.width):
+            meter.scores[cell] = meter.score[meter.tolerance_class[cell]] * (meter.color[cell] > VACANT)
+        window_sums(meter, meter.neighbor_scores, meter.scores, census.metric_radius)
+        for cell in range(meter.height * meter.width):
+            score, others = meter.scores[cell], (meter.neighbors[cell] & 0xFFFF) + (meter.neighbors[cell] >> 16) - 1
+            products += score * np.int32(meter.neighbor_scores[cell] - score)
+            weighted += score * np.int32(others)
     meter.indices[1] = moran(pairs, products, weighted, census.agents, census.tolerance_mean, census.tolerance_spread)
 
 
-@pasted
+@inlined
 def c_index(meter: Meter) -> None:
     cells = meter.height * meter.width
     pure_blue = pure_green = integrated = 0
@@ -143,7 +162,11 @@ def c_index(meter: Meter) -> None:
 
 @EntryPoint
 def measure(meter: Meter) -> None:
-    """Fill in `indices`. The planes `pure` and `near_pure` are left holding the partition."""
-    neighborhood_sums(meter)
-    morans_i(meter)
-    c_index(meter)
+    """Fill in the wanted `indices`. The planes `pure` and `near_pure` are left holding the partition."""
+    count_neighbors(meter, meter.radius if meter.wanted == NEIGHBORS else meter.census.metric_radius)
+    if meter.wanted & (COLOR | TOLERANCE):
+        pairs = moran_of_color(meter)
+        if meter.wanted & TOLERANCE:
+            moran_of_tolerance(meter, pairs)
+    if meter.wanted & MIXING:
+        c_index(meter)

@@ -11,7 +11,7 @@ from numba.extending import intrinsic
 # Cells in one operation. Wider vectors would lower the clock of many Intel processors by a fifth.
 LANES = 8
 
-I1, I16, I32, I64, I128 = (ir.IntType(bits) for bits in (1, 16, 32, 64, 128))
+I1, I32, I64, I128 = (ir.IntType(bits) for bits in (1, 32, 64, 128))
 ROW = ir.VectorType(I32, LANES)
 ZEROS = ir.Constant(ROW, [0] * LANES)
 
@@ -60,8 +60,8 @@ def below(_: Any, bits: Any, limit: Any) -> Any:
     return types.int64(types.uint64, types.int64), generate
 
 
-def broadcast(builder: Any, value: Any) -> Any:
-    first = builder.insert_element(ZEROS, builder.trunc(value, I32), I32(0))
+def broadcast(builder: Any, value: Any, lane: Any = I32) -> Any:
+    first = builder.insert_element(ir.VectorType(lane, LANES)(None), builder.trunc(value, lane), I32(0))
     return builder.shuffle_vector(first, first, ZEROS)
 
 
@@ -85,31 +85,34 @@ def scan_range(_: Any, values: Any, start: Any, low: Any, count: Any) -> Any:
     return types.int64(values, *[types.int64] * 3), generate
 
 
-def shifted_margins(
-    builder: Any, counts: Any, alarms: Any, start: Any, lanes: Any, change: Any, vacancy_alarm: Any
-) -> Any:
-    """Add `change` to the counts of the cells from `start` on that have a bit in `lanes`, and return all margins.
+def shift_row(builder: Any, counts: Any, pair: Any, start: Any, lanes: Any, change: Any) -> Any:
+    """Add `change` to the counts of the cells from `start` on that have a bit in `lanes`, and return all counts."""
+    row = ir.VectorType(pair, LANES)
+    address = builder.bitcast(builder.gep(builder.bitcast(counts, pair.as_pointer()), [start]), row.as_pointer())
+    chosen = builder.and_(broadcast(builder, lanes, pair), ir.Constant(row, [1 << lane for lane in range(LANES)]))
+    zeros = ir.Constant(row, [0] * LANES)
+    changes = builder.select(builder.icmp_signed("!=", chosen, zeros), broadcast(builder, change, pair), zeros)
+    new_counts = builder.add(builder.load(address, align=1), changes)
+    builder.store(new_counts, address, align=1)
+    return new_counts
 
-    Counts and alarms are pairs of 16-bit numbers, and a cell's margin is their dot product. Its alarm goes
-    off when that is not positive. An alarm of zero marks a vacancy and stands for `vacancy_alarm`.
+
+def margins(builder: Any, counts: Any, alarms: Any, vacancy_alarm: Any) -> Any:
+    """Counts and alarms are pairs of numbers, and a cell's margin is their dot product.
+
+    Its alarm goes off when that is not positive. An alarm of zero marks a vacancy and stands for `vacancy_alarm`.
     """
-    counts, alarms = (vector_at(builder, base, start) for base in (counts, alarms))
-    lanes, change, vacancy_alarm = (broadcast(builder, value) for value in (lanes, change, vacancy_alarm))
 
-    def halves(row: Any) -> Any:
-        return builder.sext(builder.bitcast(row, ir.VectorType(I16, 2 * LANES)), ir.VectorType(I32, 2 * LANES))
+    def halves(row: Any, widen: Any) -> Any:
+        half = ir.IntType(row.type.element.width // 2)
+        return widen(builder.bitcast(row, ir.VectorType(half, 2 * LANES)), ir.VectorType(I32, 2 * LANES))
 
     def every_other(values: Any, first: int) -> Any:
         return builder.shuffle_vector(values, values, ir.Constant(ROW, list(range(first, 2 * LANES, 2))))
 
-    chosen = builder.and_(lanes, ir.Constant(ROW, [1 << lane for lane in range(LANES)]))
-    changes = builder.select(builder.icmp_signed("!=", chosen, ZEROS), change, ZEROS)
-    new_counts = builder.add(builder.load(counts, align=4), changes)
-    builder.store(new_counts, counts, align=4)
-
-    weights = builder.load(alarms, align=4)
-    weights = builder.select(builder.icmp_signed("==", weights, ZEROS), vacancy_alarm, weights)
-    products = builder.mul(halves(new_counts), halves(weights))
+    weights = builder.select(builder.icmp_signed("==", alarms, ZEROS), broadcast(builder, vacancy_alarm), alarms)
+    widen_counts = builder.sext if counts.type == ROW else builder.zext
+    products = builder.mul(halves(counts, widen_counts), halves(weights, builder.sext))
     return builder.add(every_other(products, 0), every_other(products, 1))
 
 
@@ -118,35 +121,37 @@ def ringing_bits(builder: Any, margins: Any, lanes: Any) -> Any:
 
 
 @intrinsic
-def shift_row(_: Any, counts: Any, alarms: Any, start: Any, lanes: Any, change: Any, vacancy_alarm: Any) -> Any:
-    """Shift up to LANES cells as in `shifted_margins`, and return a bit for each whose alarm goes off."""
+def shift_rows(_: Any, counts: Any, alarms: Any, starts: Any, lanes: Any, change: Any, vacancy_alarm: Any) -> Any:
+    """Shift a row at each of `starts`, one for each of the tuple `lanes`.
+
+    Returns LANES bits for each row, set where an alarm goes off. None does if `vacancy_alarm` is None.
+    """
+    pair, has_alarms, row_count = ir.IntType(counts.element.bitwidth), vacancy_alarm != types.none, len(lanes)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return ringing_bits(builder, shifted_margins(builder, *arguments), arguments[3])
-
-    return types.int64(counts, alarms, *[types.int64] * 4), generate
-
-
-@intrinsic
-def shift_five_rows(
-    _: Any, counts: Any, alarms: Any, starts: Any, lanes: Any, middle: Any, change: Any, vacancy_alarm: Any
-) -> Any:
-    """The same for the rows at five `starts`, with LANES bits for each. The third has `middle` as its lanes."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        counts, alarms, starts, lanes, middle, change, vacancy_alarm = arguments
-        starts = builder.bitcast(starts, I32.as_pointer())
-        rows = []
-        for row, own_lanes in enumerate([lanes, lanes, middle, lanes, lanes]):
+        counts, alarms, starts, lanes, change, vacancy_alarm = arguments
+        starts, lanes, rows = builder.bitcast(starts, I32.as_pointer()), cgutils.unpack_tuple(builder, lanes), []
+        for row, own_lanes in enumerate(lanes):
             start = builder.sext(builder.load(builder.gep(starts, [I64(row)])), I64)
-            rows.append((shifted_margins(builder, counts, alarms, start, own_lanes, change, vacancy_alarm), own_lanes))
+            shifted = shift_row(builder, counts, pair, start, own_lanes, change)
+            if has_alarms:
+                own_alarms = builder.load(vector_at(builder, alarms, start), align=4)
+                rows.append(margins(builder, shifted, own_alarms, vacancy_alarm))
+        if not has_alarms:
+            return I64(0)
 
-        # Alarms are rare, so one test of the lowest margins comes before the five that tell which they are.
-        lowest = reduce(lambda a, b: builder.select(builder.icmp_signed("<", a, b), a, b), [row[0] for row in rows])
+        # Alarms are rare, so one test of the lowest margins comes before those that tell which they are.
+        lowest = reduce(lambda a, b: builder.select(builder.icmp_signed("<", a, b), a, b), rows)
         bits = cgutils.alloca_once_value(builder, I64(0))
-        with builder.if_then(builder.icmp_signed("!=", ringing_bits(builder, lowest, lanes), I64(0)), likely=False):
-            each = [builder.shl(ringing_bits(builder, *row), I64(LANES * number)) for number, row in enumerate(rows)]
+        any_ringing = ringing_bits(builder, lowest, reduce(builder.or_, lanes))
+        with builder.if_then(builder.icmp_signed("!=", any_ringing, I64(0)), likely=False):
+            each = [
+                builder.shl(ringing_bits(builder, rows[row], lanes[row]), I64(LANES * row)) for row in range(row_count)
+            ]
             builder.store(reduce(builder.or_, each), bits)
         return builder.load(bits)
 
-    return types.int64(counts, alarms, starts, *[types.int64] * 4), generate
+    alarm_type = types.int64 if has_alarms else types.none
+    return types.int64(
+        counts, alarms, starts, types.UniTuple(types.int64, row_count), types.int64, alarm_type
+    ), generate

@@ -3,64 +3,119 @@
 import ctypes
 import hashlib
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import cache
 from pathlib import Path
+from types import FunctionType
 from typing import Any, get_type_hints
 
 import numba
 from numba import types
+from numba.core import cgutils
+from numba.core.caching import FunctionCache
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Flags, compile_extra
+from numba.core.errors import NumbaError
+from numba.core.registry import cpu_target
+from numba.extending import intrinsic
 
 from schelling_gpu.backends.cpu.structs import Struct
 
 # Without numba's runtime there is no reference counting, and nothing compiled may allocate.
 OPTIONS = {"_nrt": False, "error_model": "numpy"}
-HELPER_OPTIONS = {**OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 COMPILING = threading.Lock()
 
 
+class HelperLibrary(JITCodeLibrary):
+    """Only to be linked into an entry point.
+
+    Numba would optimize each helper, with all that it calls, and make machine code that nobody runs.
+    Doing that once, for the entry point, takes a third of the time.
+    """
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self.codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+def helper(function: Any, inline: bool) -> Any:
+    @cache
+    def compiled(argument_types: tuple[Any, ...]) -> Any:
+        flags = Flags()
+        flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+        flags.nrt, flags.error_model, flags.forceinline = False, "numpy", inline
+        contexts = cpu_target.typing_context, cpu_target.target_context
+        library = HelperLibrary(contexts[1].codegen(), function.__name__)
+        return compile_extra(*contexts, function, argument_types, None, flags, {}, library)
+
+    def typed(_: Any, *argument_types: Any) -> Any:
+        result = compiled(tuple(map(types.unliteral, argument_types)))
+
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            context.add_linking_libs([result.library])
+            values = cgutils.unpack_tuple(builder, arguments[0])
+            return context.call_internal_no_propagate(builder, result.fndesc, result.signature, values)[1]
+
+        return result.signature.return_type(types.StarArgTuple.from_types(result.signature.args)), generate
+
+    typed.__name__ = function.__name__
+    return intrinsic(typed)
+
+
 def inlined(function: Callable[..., Any]) -> Any:
-    """A helper that LLVM inlines."""
-    return numba.njit(forceinline=True, **HELPER_OPTIONS)(function)
+    """A helper that LLVM inlines. Like all helpers, it must not raise."""
+    return helper(function, inline=True)
 
 
 def called(function: Callable[..., Any]) -> Any:
     """A helper off the hot path, which as a function of its own leaves the hot path its registers."""
-    return numba.njit(**HELPER_OPTIONS)(function)
-
-
-def pasted(function: Callable[..., Any]) -> Any:
-    """A helper that numba inlines. Its loops are then vectorized once, not again in every caller up the chain."""
-    return numba.njit(inline="always", **HELPER_OPTIONS)(function)
+    return helper(function, inline=False)
 
 
 class EntryPoint:
-    """A C function of one Struct, compiled on first use and cached on disk. A call releases the GIL."""
+    """A C function of one Struct, compiled for a variant on first use and cached on disk. A call releases the GIL."""
 
-    def __init__(self, function: Callable[[Any], None]) -> None:
-        # Numba would notice changes to the function's own file only, not to its helpers.
-        function.__qualname__ += f"_{source_digest()}"
+    def __init__(self, function: Any) -> None:
         self.function = function
-        self.compiled: Any = None
+        self.compiled: dict[Hashable, Any] = {}
 
-    @property
-    def address(self) -> int:
+    def address(self, variant: Hashable = None) -> int:
         with COMPILING:
-            if self.compiled is None:
+            if variant not in self.compiled:
                 struct = next(iter(get_type_hints(self.function).values()))
-                signature = types.none(struct.numba_type())
-                try:
-                    self.compiled = numba.cfunc(signature, cache=True, **OPTIONS)(self.function)
-                except (RuntimeError, OSError):  # no cache folder is writable, or its disk is full
-                    self.compiled = numba.cfunc(signature, **OPTIONS)(self.function)
-        return self.compiled.address
+                # Numba would notice changes to the function's own file only, not to its helpers. And it numbers
+                # the files of one name as they come, so two jobs that compile at once could get each other's code.
+                own = FunctionType(self.function.__code__, self.function.__globals__)
+                own.__qualname__ += "_" + hashlib.sha256(build_digest() + repr(variant).encode()).hexdigest()[:12]
+                self.compiled[variant] = compile_cached(own, types.none(struct.numba_type(variant)))
+        return self.compiled[variant].address
 
-    def __call__(self, struct: Struct) -> None:
-        ctypes.CFUNCTYPE(None, ctypes.c_void_p)(self.address)(struct.address)
+    def __call__(self, struct: Struct, row: int = 0) -> None:
+        ctypes.CFUNCTYPE(None, ctypes.c_void_p)(self.address(struct.variant))(struct.words[row].ctypes.data)
+
+
+def compile_cached(function: Callable[[Any], None], signature: Any) -> Any:
+    try:
+        try:
+            return numba.cfunc(signature, cache=True, **OPTIONS)(function)
+        except NumbaError:
+            raise
+        except Exception:  # a damaged pickle raises almost anything
+            FunctionCache(function).flush()
+            return numba.cfunc(signature, cache=True, **OPTIONS)(function)
+    except (RuntimeError, OSError):  # no cache folder is writable, or its disk is full
+        return numba.cfunc(signature, **OPTIONS)(function)
 
 
 @cache
-def source_digest() -> str:
-    here = Path(__file__).parent
-    files = sorted([*here.glob("*.py"), *(here.parents[1] / "model").glob("*.py")])
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
+def build_digest() -> bytes:
+    """Of all that the machine code depends on."""
+    package = Path(__file__).parents[2]
+    files = sorted(file for folder in (".", "model", "backends/cpu") for file in (package / folder).glob("*.py"))
+    target = f"{numba.__version__} {cpu_target.target_context.codegen().magic_tuple()}"
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files) + target.encode()).digest()

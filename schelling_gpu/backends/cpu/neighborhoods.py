@@ -1,21 +1,34 @@
 """Each cell's blue and green neighbors, kept current. Reads beside kernels/neighborhoods.cuh."""
 
+from typing import Any
+
+from numpy import int32
+
 from schelling_gpu.backends.cpu.engine import Engine
-from schelling_gpu.backends.cpu.indices import one_neighbor
-from schelling_gpu.backends.cpu.intrinsics import LANES, either, lowest_bit, shift_five_rows, shift_row
+from schelling_gpu.backends.cpu.indices import NEIGHBORS
+from schelling_gpu.backends.cpu.intrinsics import LANES, call, lowest_bit, shift_rows
 from schelling_gpu.backends.cpu.jit import called, inlined
 from schelling_gpu.backends.cpu.structs import offset
-from schelling_gpu.model.grid import BLUE
+from schelling_gpu.model.grid import BLUE, GREEN
 from schelling_gpu.model.levels import NO_FRIENDS
 
-PAPER_RADIUS = 2
-PAPER_ROW, PAPER_MIDDLE_ROW = 0b11111, 0b11011
+# The usual windows are shifted in one go. These are the lanes of their rows.
+THREE_BY_THREE = (0b111, 0b101, 0b111)
+FIVE_BY_FIVE = (0b11111, 0b11111, 0b11011, 0b11111, 0b11111)
+CELLS_PER_SUM = 2**16  # so that 32 bits hold it, which vectorizes twice as wide
+
+
+@inlined
+def one_neighbor(engine: Engine, color: int) -> int:
+    """What an agent of this color adds to the counts around it."""
+    return 1 + (color - BLUE) * ((1 << engine.count_bits) - 1)
 
 
 @inlined
 def level_at(engine: Engine, cell: int, color: int) -> int:
     counts = engine.counts[cell]
-    return engine.levels[2 * ((counts & 0xFFFF) * engine.count_limit + (counts >> 16)) + color - BLUE]
+    index = counts if engine.count_bits == 8 else (counts >> 16) * engine.count_limit + (counts & 0xFFFF)
+    return offset(engine.levels, (color - BLUE) * engine.table_length)[index]
 
 
 @inlined
@@ -30,29 +43,26 @@ def wanted_level(level: int, need: int) -> int:
 
 
 @inlined
-def shift_window(engine: Engine, center: int, change: int, favored: int, ringing: int) -> int:
-    """Add `change` to the counts around `center`, which makes vacancies there better for the `favored` color.
+def shift_window(engine: Engine, center: int, change: int, vacancy_alarm: Any, ringing: int) -> int:
+    """Add `change` to the counts around `center`.
 
     Cells whose alarm goes off join the `ringing` ones already in memory. Returns their new number.
+    With None as the vacancies' alarm, no alarm is looked at.
     """
-    size = engine.size
-    vacancy_alarm = engine.vacancy_alarms[2 * engine.best[favored] + favored - BLUE]
     y = center * engine.row_divider >> 40
-    x = center - y * size
-    if engine.radius != PAPER_RADIUS:
-        return shift_any_window(engine, x, y, change, vacancy_alarm, ringing)
-    if PAPER_RADIUS <= x < size - PAPER_RADIUS:
-        return shift_strip(engine, x - PAPER_RADIUS, y, PAPER_ROW, PAPER_MIDDLE_ROW, change, vacancy_alarm, ringing)
-    return shift_across_seam(engine, x, y, change, vacancy_alarm, ringing)
+    x = center - y * engine.width
+    if engine.radius == 2 and 2 <= x < engine.width - 2:
+        return shift_strip(engine, x - 2, y, FIVE_BY_FIVE, change, vacancy_alarm, ringing)
+    if engine.radius == 1 and 1 <= x < engine.width - 1:
+        return shift_strip(engine, x - 1, y, THREE_BY_THREE, change, vacancy_alarm, ringing)
+    return shift_any_window(engine, x, y, change, vacancy_alarm, ringing)
 
 
 @inlined
-def shift_strip(
-    engine: Engine, column: int, y: int, lanes: int, middle: int, change: int, vacancy_alarm: int, ringing: int
-) -> int:
-    """The same for some columns of the paper's window, which has a vector operation of its own."""
+def shift_strip(engine: Engine, column: int, y: int, lanes: Any, change: int, vacancy_alarm: Any, ringing: int) -> int:
+    """The same for up to LANES columns, and a row for each of `lanes`."""
     counts, alarms, starts = offset(engine.counts, column), offset(engine.alarms, column), offset(engine.row_starts, y)
-    bits = shift_five_rows(counts, alarms, starts, lanes, middle, change, vacancy_alarm)
+    bits = shift_rows(counts, alarms, starts, lanes, change, vacancy_alarm)
     while bits:
         bit = lowest_bit(bits)
         engine.ringing[ringing] = starts[bit // LANES] + column + bit % LANES
@@ -62,38 +72,49 @@ def shift_strip(
 
 
 @called
-def shift_across_seam(engine: Engine, x: int, y: int, change: int, vacancy_alarm: int, ringing: int) -> int:
-    column = either(x < PAPER_RADIUS, x + engine.size, x) - PAPER_RADIUS
-    width = engine.size - column
-    before = (1 << width) - 1
-    ringing = shift_strip(engine, column, y, before, PAPER_MIDDLE_ROW & before, change, vacancy_alarm, ringing)
-    return shift_strip(engine, 0, y, PAPER_ROW >> width, PAPER_MIDDLE_ROW >> width, change, vacancy_alarm, ringing)
-
-
-@called
-def shift_any_window(engine: Engine, x: int, y: int, change: int, vacancy_alarm: int, ringing: int) -> int:
+def shift_any_window(engine: Engine, x: int, y: int, change: int, vacancy_alarm: Any, ringing: int) -> int:
     """The same for any radius, in strips of columns that end at the seam."""
-    size, radius = engine.size, engine.radius
+    radius = engine.radius
     left = -radius
-    column = x - radius + (size if x < radius else 0)
+    column = x - radius + (engine.width if x < radius else 0)
     while left <= radius:
-        width = min(LANES, radius + 1 - left, size - column)
+        width = min(LANES, radius + 1 - left, engine.width - column)
         strip = (1 << width) - 1
         middle = strip & ~(1 << -left) if left <= 0 else strip
-        for row in range(2 * radius + 1):
-            start = engine.row_starts[y + row] + column
-            lanes = middle if row == radius else strip
-            bits = shift_row(engine.counts, engine.alarms, start, lanes, change, vacancy_alarm)
-            while bits:
-                engine.ringing[ringing] = start + lowest_bit(bits)
-                ringing += 1
-                bits &= bits - 1
+        if radius == 2:
+            ringing = shift_strip(
+                engine, column, y, (strip, strip, middle, strip, strip), change, vacancy_alarm, ringing
+            )
+        else:
+            for row in range(2 * radius + 1):
+                lanes = (middle if row == radius else strip,)
+                ringing = shift_strip(engine, column, y + row, lanes, change, vacancy_alarm, ringing)
         left += width
-        column = column + width if column + width < size else 0
+        column = column + width if column + width < engine.width else 0
     return ringing
 
 
 @inlined
 def count_all_neighbors(engine: Engine) -> None:
+    engine.meter.wanted = NEIGHBORS
+    call(engine.measure, engine.meter)
+    counts, neighbors, ones = engine.counts, engine.meter.neighbors, engine.meter.ones
     for cell in range(engine.cells):
-        shift_window(engine, cell, one_neighbor(engine.color[cell]), BLUE, 0)
+        around = neighbors[cell] - ones[cell]
+        counts[cell] = (around & 0xFFFF) | (around >> 16) << engine.count_bits
+
+
+@called
+def count_pairs(engine: Engine) -> tuple[int, int, int]:
+    """Ordered pairs of neighbors: blue and blue, blue and green, green and green."""
+    blue_blue = blue_green = green_green = 0
+    for first in range(0, engine.cells, CELLS_PER_SUM):
+        color, counts = offset(engine.color, first), offset(engine.counts, first)
+        one, two, three = int32(0), int32(0), int32(0)
+        for cell in range(min(CELLS_PER_SUM, engine.cells - first)):
+            blue, green = counts[cell] & (1 << engine.count_bits) - 1, counts[cell] >> engine.count_bits
+            one = int32(one + (blue if color[cell] == BLUE else 0))
+            two = int32(two + (green if color[cell] == BLUE else 0))
+            three = int32(three + (green if color[cell] == GREEN else 0))
+        blue_blue, blue_green, green_green = blue_blue + int(one), blue_green + int(two), green_green + int(three)
+    return blue_blue, blue_green, green_green

@@ -12,6 +12,7 @@ from schelling_gpu.model import streams
 GAMMA = uint64(streams.GAMMA)
 FIRST_MULTIPLIER = uint64(streams.FIRST_MULTIPLIER)
 SECOND_MULTIPLIER = uint64(streams.SECOND_MULTIPLIER)
+PLACEMENT = int(streams.Purpose.PLACEMENT)
 ORDER = int(streams.Purpose.ORDER)
 RESTLESS = int(streams.Purpose.RESTLESS)
 CANDIDATES = int(streams.Purpose.CANDIDATES)

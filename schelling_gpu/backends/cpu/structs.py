@@ -5,6 +5,8 @@ take one pointer to a struct instead, which keeps both the code and its compilat
 """
 
 import operator
+from collections.abc import Hashable, Sequence
+from dataclasses import asdict, dataclass
 from functools import cache
 from typing import Annotated, Any, get_args, get_type_hints
 
@@ -36,9 +38,10 @@ class PointerType(types.Type):
 class StructType(types.Type):
     """The address of a Struct. Every field is eight bytes wide."""
 
-    def __init__(self, name: str, fields: dict[str, Any], variables: frozenset[str]) -> None:
+    def __init__(self, name: str, fields: dict[str, Any], variables: frozenset[str], variant: Any) -> None:
         self.fields, self.variables = fields, variables
-        super().__init__(name)
+        self.constants = asdict(variant) if variant else {}
+        super().__init__(f"{name}{self.constants}")
 
 
 register_model(PointerType)(models.OpaqueModel)
@@ -47,6 +50,7 @@ register_model(StructType)(models.OpaqueModel)
 Pointer = Any
 Int8s = Annotated[Any, PointerType(types.int8)]
 Uint8s = Annotated[Any, PointerType(types.uint8)]
+Uint16s = Annotated[Any, PointerType(types.uint16)]
 Int32s = Annotated[Any, PointerType(types.int32)]
 Int64s = Annotated[Any, PointerType(types.int64)]
 Uint64s = Annotated[Any, PointerType(types.uint64)]
@@ -54,30 +58,60 @@ Float64s = Annotated[Any, PointerType(types.float64)]
 Uint64 = Annotated[Any, types.uint64]
 
 
-class Struct:
-    """Declare fields by annotation. Those with a default may change in compiled code; the others may not."""
+@dataclass(frozen=True)
+class Each:
+    """A field's value in each row. If these are addresses, `targets` are the arrays that they point into."""
 
-    def __init__(self, **values: Any) -> None:
+    words: np.ndarray
+    targets: Sequence[np.ndarray] = ()
+
+
+def rows_of(array: np.ndarray, index: np.ndarray | None = None) -> Each:
+    rows = np.arange(len(array)) if index is None else index
+    return Each(array.ctypes.data + array.strides[0] * rows, [array[:1][0, ...]])
+
+
+def pointers_to(arrays: Sequence[np.ndarray], index: np.ndarray) -> Each:
+    return Each(np.array([array.ctypes.data for array in arrays])[index], arrays)
+
+
+class Struct:
+    """Declare fields by annotation. Those with a default may change in compiled code; the others may not.
+
+    An instance is a table of `count` structs. Fields have one value in all rows, unless given as Each.
+    The fields of `variant`, a dataclass, are constants in the code that is compiled for it.
+    """
+
+    def __init__(self, variant: Hashable, count: int, /, **values: Any) -> None:
+        self.variant = variant
         vars(self).update(values)  # keeps the arrays alive
-        fields = self.numba_type().fields
-        self.words = np.array([as_word(getattr(self, name), kind) for name, kind in fields.items()], np.uint64)
-        self.address = self.words.ctypes.data
+        fields = self.numba_type(variant).fields
+        self.words = np.empty((count, len(fields)), np.uint64)
+        for column, (name, kind) in enumerate(fields.items()):
+            self.words[:, column] = as_words(getattr(self, name), kind)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.variant, name)
 
     @classmethod
     @cache
-    def numba_type(cls) -> StructType:
+    def numba_type(cls, variant: Hashable = None) -> StructType:
         hints = get_type_hints(cls, include_extras=True)
-        fields = {name: types.int64 if hint is int else get_args(hint)[1] for name, hint in hints.items()}
-        return StructType(cls.__name__, fields, frozenset(name for name in hints if hasattr(cls, name)))
+        kinds = {name: types.int64 if hint is int else get_args(hint)[1] for name, hint in hints.items()}
+        fields = {name: kind if isinstance(kind, types.Type) else kind(variant) for name, kind in kinds.items()}
+        return StructType(cls.__name__, fields, frozenset(name for name in hints if hasattr(cls, name)), variant)
 
 
-def as_word(value: Any, kind: Any) -> int:
-    if not isinstance(value, np.ndarray):
-        return int(getattr(value, "address", value))
+def as_words(value: Any, kind: Any) -> Any:
+    if isinstance(value, Struct):
+        return rows_of(value.words).words
+    if not isinstance(value, Each | np.ndarray):
+        return int(value)
     # Compiled code checks nothing, so a wrong array must stop here.
-    if not value.flags.c_contiguous or element_type(value.dtype) != getattr(kind, "element", kind):
-        raise TypeError(f"expected a contiguous array for a {kind}, got {value.dtype} with strides {value.strides}")
-    return value.ctypes.data
+    for array in value.targets if isinstance(value, Each) else [value]:
+        if not array.flags.c_contiguous or element_type(array.dtype) != getattr(kind, "element", kind):
+            raise TypeError(f"expected a contiguous array for a {kind}, got {array.dtype} with strides {array.strides}")
+    return value.words if isinstance(value, Each) else value.ctypes.data
 
 
 element_type = cache(numba.from_dtype)
@@ -88,7 +122,17 @@ class StructAttributes(AttributeTemplate):
     key = StructType
 
     def generic_resolve(self, struct: StructType, name: str) -> Any:
-        return struct.fields.get(name)
+        return types.int64 if name in struct.constants else struct.fields.get(name)
+
+
+@intrinsic
+def row_of(_: Any, first: Any, row: Any) -> Any:
+    """The struct so many rows further on."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.gep(arguments[0], [builder.mul(arguments[1], ir.IntType(64)(8 * len(first.fields)))])
+
+    return first(first, types.int64), generate
 
 
 def field_address(context: Any, builder: Any, struct: StructType, base: Any, name: str) -> Any:
@@ -98,6 +142,8 @@ def field_address(context: Any, builder: Any, struct: StructType, base: Any, nam
 
 @lower_getattr_generic(StructType)
 def load_field(context: Any, builder: Any, struct: StructType, base: Any, name: str) -> Any:
+    if name in struct.constants:
+        return ir.IntType(64)(int(struct.constants[name]))
     value = builder.load(field_address(context, builder, struct, base, name))
     if name not in struct.variables:
         value.set_metadata("invariant.load", builder.module.add_metadata([]))

@@ -10,7 +10,7 @@ from schelling_gpu.backends.cpu.intrinsics import LANES, lowest_bit, scan_range
 from schelling_gpu.backends.cpu.jit import called, inlined
 from schelling_gpu.backends.cpu.neighborhoods import level_at, need_at, wanted_level
 from schelling_gpu.backends.cpu.queue import enqueue, is_ahead, turn_of
-from schelling_gpu.model.grid import BLUE
+from schelling_gpu.model.grid import BLUE, VACANT
 
 
 @inlined
@@ -67,7 +67,24 @@ def admit_hopeful(engine: Engine, color: int) -> None:
 
 
 @called
+def watch_all(engine: Engine) -> None:
+    """Set every alarm and fill the watchlist anew."""
+    dissatisfied = engine.watched_count = 0
+    for cell in range(engine.cells):
+        is_agent, color, need = engine.color[cell] > VACANT, max(BLUE, engine.color[cell]), need_at(engine, cell)
+        engine.alarms[cell] = is_agent * engine.agent_alarms[2 * need + color - BLUE]
+        engine.entries[cell] = engine.wishes[cell + 1] = 0
+        engine.scratch[dissatisfied] = cell
+        dissatisfied += is_agent & (level_at(engine, cell, color) < need)
+    for index in range(dissatisfied):
+        review(engine, engine.scratch[index])
+    engine.work += engine.cells >> 4
+
+
+@inlined
 def count_dissatisfied(engine: Engine) -> int:
+    if not engine.watching:
+        watch_all(engine)
     for entry in range(engine.watched_count, 0, -1):
         review(engine, engine.watched[entry])
     engine.work += engine.watched_count >> 3

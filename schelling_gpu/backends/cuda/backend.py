@@ -3,7 +3,7 @@
 import queue
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -14,8 +14,9 @@ from schelling_gpu.backends.cuda.batch import DeviceBatch, scratch_bytes
 from schelling_gpu.backends.cuda.layout import SHARED_BYTES, WARP, Variant, choose_variant, make_layout
 from schelling_gpu.backends.cuda.source import KERNELS, OPTIONS, kernel_source
 from schelling_gpu.errors import RunError
+from schelling_gpu.model.batch import Batch
 from schelling_gpu.model.levels import window_cells
-from schelling_gpu.model.replica import Replica
+from schelling_gpu.model.rules import Setup
 from schelling_gpu.model.schedule import Schedule
 
 TURNS_PER_LAUNCH = 20_000  # projected at 20 to 100 ms, far below a display's watchdog
@@ -42,7 +43,7 @@ class CudaBackend:
     def __init__(self, index: int = 0, turns_per_launch: int = TURNS_PER_LAUNCH, shared_bytes: int = SHARED_BYTES):
         self.index, self.turns_per_launch, self.shared_bytes = index, turns_per_launch, shared_bytes
         name = cupy.cuda.runtime.getDeviceProperties(index)["name"].decode()
-        with cupy.cuda.Device(index) as device:
+        with current_device(index) as device:
             self.compute_capability, self.attributes = int(device.compute_capability), device.attributes
             self.device = f"{name} (sm_{self.compute_capability})"
             self.bytes_per_batch = min(HOST_BYTES_PER_BATCH, int(0.8 * device.mem_info[0]) // self.workers)
@@ -51,27 +52,31 @@ class CudaBackend:
         self.idle_streams: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self.streams = 0
 
-    def batch_size(self, replica: Replica, schedule: Schedule) -> int:
+    def batch_size(self, example: Setup, schedule: Schedule) -> int:
         """As many as are resident at once, if memory allows."""
-        layout = layout_of([replica], schedule)
+        kind = example.kind
+        layout = make_layout(kind.height, kind.radius, example.vacancy_count, example.head_counts.shape[1], schedule)
         per_sm = min(MOST_BLOCKS_PER_SM, self.attributes["MaxBlocksPerMultiprocessor"])
-        if choose_variant(layout, replica.radius, self.shared_bytes).in_shared:
+        if choose_variant(layout, kind.radius, self.shared_bytes).in_shared:
             block_bytes = int(layout["workspace_bytes"][0]) + self.attributes["ReservedSharedMemoryPerBlock"]
             per_sm = min(per_sm, self.attributes["MaxSharedMemoryPerMultiprocessor"] // block_bytes)
-        return max(1, min(per_sm * self.attributes["MultiProcessorCount"], self.room_for([replica], schedule)))
+        return max(1, min(per_sm * self.attributes["MultiProcessorCount"], self.room_for([example], layout, schedule)))
 
-    def room_for(self, replicas: Sequence[Replica], schedule: Schedule) -> int:
+    def room_for(self, setups: Iterable[Setup], layout: np.ndarray, schedule: Schedule) -> int:
         """How many like these fit in a batch."""
-        censuses = {id(replica.rules): replica.rules["census"][0] for replica in replicas}.values()
+        censuses = [setup.rules["census"][0] for setup in setups]
         widest = max(int(max(census["metric_radius"], census["boundary_reach"])) for census in censuses)
         return min(
-            self.bytes_per_batch // replica_bytes(replicas, schedule),
-            LOADS_PER_MEASUREMENT // (replicas[0].size ** 2 * window_cells(widest)),
+            self.bytes_per_batch // replica_bytes(layout, schedule),
+            LOADS_PER_MEASUREMENT // (int(layout["cells"][0]) * window_cells(widest)),
         )
 
-    def advance(self, replicas: Sequence[Replica], schedule: Schedule, should_pause: Callable[[], bool]) -> None:
-        replicas = replicas[: max(1, self.room_for(replicas, schedule))]
-        layout, alone = layout_of(replicas, schedule), self.idle_streams.qsize() == self.streams
+    def advance(self, replicas: Batch, schedule: Schedule, should_pause: Callable[[], bool]) -> None:
+        kind, alone = replicas.kind, self.idle_streams.qsize() == self.streams
+        layout = make_layout(
+            kind.height, kind.radius, replicas.vacancies.shape[1], replicas.moves_so_far.shape[1], schedule
+        )
+        replicas = replicas[: max(1, self.room_for(replicas.setups.values(), layout, schedule))]
         try:
             with self.own_stream():
                 batch = DeviceBatch(replicas, schedule, layout)
@@ -79,21 +84,21 @@ class CudaBackend:
                 batch.download()
         except CUDA_ERRORS as error:
             if not isinstance(error, MemoryError) and getattr(error, "status", None) != OUT_OF_MEMORY:
-                raise RunError(f"{self.device} failed ({error}). `schelling-gpu doctor` checks it.") from error
+                raise RunError(f"{self.device} failed ({error})", "`schelling-gpu doctor` checks it.") from error
             # The caller offers the replicas again. Half as many are taken then, or the other stream has finished.
             if len(replicas) > 1:
-                self.bytes_per_batch = len(replicas) // 2 * replica_bytes(replicas, schedule)
+                self.bytes_per_batch = len(replicas) // 2 * replica_bytes(layout, schedule)
             elif not alone or self.idle_streams.qsize() < self.streams:
                 time.sleep(RETRY_SECONDS)
             else:
                 raise RunError(
-                    f"one replica does not fit in the free memory of {self.device}. "
-                    "Take fewer snapshots, free the GPU, or use --backend cpu."
+                    f"one replica does not fit in the free memory of {self.device}",
+                    "Take fewer snapshots, free the GPU, or use --backend cpu.",
                 ) from None
 
     def run(self, batch: DeviceBatch, layout: np.ndarray, should_pause: Callable[[], bool]) -> None:
         count = len(batch.replicas)
-        variant = choose_variant(layout, batch.replicas[0].radius, self.shared_bytes)
+        variant = choose_variant(layout, batch.replicas.kind.radius, self.shared_bytes)
         kernels = self.compile(variant)
         shared_bytes = int(layout["workspace_bytes"][0]) if variant.in_shared else 0
         index_blocks = -(-int(layout["cells"][0]) // CELLS_PER_INDEX_BLOCK)
@@ -117,7 +122,11 @@ class CudaBackend:
         with self.compiling:
             if variant not in self.kernels:
                 module = cupy.RawModule(code=kernel_source(variant), options=OPTIONS)
-                kernels = {name: module.get_function(name) for name in KERNELS}
+                try:
+                    kernels = {name: module.get_function(name) for name in KERNELS}
+                except OSError as error:
+                    cause = f"CuPy cannot write its cache of kernels ({error})"
+                    raise RunError(cause, "Set CUPY_CACHE_DIR to a writable folder.") from error
                 if variant.in_shared:
                     kernels["advance"].preferred_shared_memory_carveout = 100
                 self.kernels[variant] = kernels
@@ -126,7 +135,7 @@ class CudaBackend:
     @contextmanager
     def own_stream(self) -> Iterator[None]:
         # CuPy pools memory by stream, so streams are used again.
-        with cupy.cuda.Device(self.index):
+        with current_device(self.index):
             try:
                 stream = self.idle_streams.get_nowait()
             except queue.Empty:
@@ -139,15 +148,19 @@ class CudaBackend:
                 self.idle_streams.put(stream)
 
 
-def replica_bytes(replicas: Sequence[Replica], schedule: Schedule) -> int:
-    """On the device, when each is padded to the largest of these."""
-    layout = layout_of(replicas, schedule)
+@contextmanager
+def current_device(index: int) -> Iterator[Any]:
+    """CuPy's own `with` goes back to GPU 0 even in a thread that never used it, which opens a context there."""
+    earlier = cupy.cuda.runtime.getDevice() if cupy.cuda.driver.ctxGetCurrent() else index
+    try:
+        yield cupy.cuda.Device(index).use()
+    finally:
+        if earlier != index:
+            cupy.cuda.Device(earlier).use()
+
+
+def replica_bytes(layout: np.ndarray, schedule: Schedule) -> int:
+    """On the device."""
     cells, classes = int(layout["cells"][0]), int(layout["most_classes"][0])
     state_bytes = 2 * cells + 4 * int(layout["most_vacancies"][0]) + sum(scratch_bytes(layout).values())
     return state_bytes + schedule.replica_bytes(cells, classes)
-
-
-def layout_of(replicas: Sequence[Replica], schedule: Schedule) -> np.ndarray:
-    most_vacancies = max(len(replica.vacancies) for replica in replicas)
-    most_classes = max(len(replica.moves_so_far) for replica in replicas)
-    return make_layout(*replicas[0].geometry, most_vacancies, most_classes, schedule)

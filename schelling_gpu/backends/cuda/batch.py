@@ -1,28 +1,28 @@
 """A batch of replicas in device memory."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import cupy
 import numpy as np
 
 from schelling_gpu.backends.cuda.layout import BATCH, CARRY, NEIGHBORHOOD_BYTES
-from schelling_gpu.backends.cuda.packing import pack, unpack
+from schelling_gpu.model.batch import ARRAYS, Batch
 from schelling_gpu.model.levels import levels
-from schelling_gpu.model.replica import ARRAYS, Replica
 from schelling_gpu.model.schedule import Schedule
 
 
 class DeviceBatch:
     """Uploads on creation. The replicas change only in `download`, so a fault before it costs nothing saved."""
 
-    def __init__(self, replicas: Sequence[Replica], schedule: Schedule, layout: np.ndarray) -> None:
-        self.replicas = replicas
+    def __init__(self, replicas: Batch, schedule: Schedule, layout: np.ndarray) -> None:
+        self.replicas, (setups, index) = replicas, replicas.distinct_setups()
         self.host = {
-            "levels": levels(replicas[0].radius).table,
+            "levels": levels(replicas.kind.radius).table,
             "pauses": schedule.pauses,
             "carry": np.zeros(len(replicas), CARRY),
-            **pack(replicas),
+            "rules": np.concatenate([setup.rules for setup in setups], dtype=setups[0].rules.dtype),
+            "rules_index": index.astype(np.int32),
+            **{name: getattr(replicas, name) for name in ARRAYS},
         }
         self.device = {name: upload(array) for name, array in self.host.items()}
         for name, row_bytes in scratch_bytes(layout).items():
@@ -36,7 +36,8 @@ class DeviceBatch:
         return self.host[name]
 
     def download(self) -> None:
-        unpack({name: self.fetch(name) for name in ARRAYS}, self.replicas)
+        for name in ARRAYS:
+            self.fetch(name)
 
 
 def scratch_bytes(layout: np.ndarray) -> dict[str, int]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from schelling_gpu.model.replica import ARRAYS
+from schelling_gpu.model.batch import ARRAYS
 from schelling_gpu.model.schedule import STOP, Schedule
 
 WARP = 32

@@ -4,7 +4,8 @@ from pathlib import Path
 
 from schelling_gpu import limits
 from schelling_gpu.backends.cuda import layout
-from schelling_gpu.model import grid, levels, replica, rules, schedule, streams
+from schelling_gpu.model import batch, grid, levels, rules, schedule, streams
+from schelling_gpu.quantities import COLUMNS
 
 FILES = (
     "types.cuh",
@@ -40,7 +41,7 @@ def constants(variant: layout.Variant) -> dict[str, int]:
     }
     structs = {
         "RULES": rules.RULES,
-        "PROGRESS": replica.PROGRESS,
+        "PROGRESS": batch.PROGRESS,
         "PAUSE": schedule.PAUSE,
         "CARRY": layout.CARRY,
         "LAYOUT": layout.LAYOUT,
@@ -51,7 +52,8 @@ def constants(variant: layout.Variant) -> dict[str, int]:
         "TIERS": variant.tiers,
         "IN_SHARED": int(variant.in_shared),
         "MOST_CLASSES": limits.CLASSES,
-        "INDEX_COUNT": len(schedule.INDICES),
+        "COLUMN_COUNT": len(COLUMNS),
+        **{name.upper(): column for name, column in COLUMNS.items()},
         **{purpose.name: purpose.value for purpose in streams.Purpose if purpose != streams.Purpose.PLACEMENT},
         **{name: getattr(module, name) for module, names in copied.items() for name in names.split()},
         **{f"{name}_BYTES": dtype.itemsize for name, dtype in structs.items()},

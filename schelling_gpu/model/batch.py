@@ -1,0 +1,115 @@
+"""Replicas as the rows of a few arrays: their state between steps, and what they have recorded."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from schelling_gpu.model.point import Kind
+from schelling_gpu.model.rules import Setup
+from schelling_gpu.model.schedule import NONE, Schedule
+from schelling_gpu.quantities import RECORDED
+
+PROGRESS = np.dtype(
+    [
+        ("key", "u8"),
+        ("values", "f8", len(RECORDED)),  # as of `measured_step`
+        ("work", "i8"),  # roughly in turns
+        ("step", "i4"),
+        ("pauses_left", "i4"),
+        ("last_move_step", "i4"),
+        ("measured_step", "i4"),
+        ("stall_step", "i4"),
+        ("stop_step", "i4"),
+    ],
+    align=True,
+)
+
+# The arrays that backends change, and that a checkpoint holds.
+STATE_ARRAYS = ("progress", "color", "tolerance_class", "vacancies", "moves_so_far")
+RESULT_ARRAYS = ("records", "moves_by_class", "color_snapshots", "class_snapshots")
+ARRAYS = STATE_ARRAYS + RESULT_ARRAYS
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Replicas of one kind, which any backend can continue. Every array has a row for each."""
+
+    setups: Mapping[int, Setup]  # by point
+    places: np.ndarray  # the point's index in its sweep, and the replica's number
+
+    progress: np.ndarray
+    color: np.ndarray  # by cell
+    tolerance_class: np.ndarray  # by cell; 0 at vacancies
+    vacancies: np.ndarray  # cells, in the order that candidate draws refer to; padded with NONE
+    moves_so_far: np.ndarray  # by class
+
+    records: np.ndarray  # by record and RECORDED quantity
+    moves_by_class: np.ndarray  # by record and class
+    color_snapshots: np.ndarray  # by snapshot and cell
+    class_snapshots: np.ndarray
+
+    @classmethod
+    def blank(cls, setups: Mapping[int, Setup], places: np.ndarray, schedule: Schedule, classes: int) -> "Batch":
+        """At step 0, with nobody placed yet."""
+        count, cells = len(places), next(iter(setups.values())).kind.cells
+        records, snapshots = len(schedule.record_steps), len(schedule.snapshot_steps)
+        progress = np.zeros(count, PROGRESS)
+        progress["pauses_left"] = len(schedule.pauses)
+        progress[["measured_step", "stall_step", "stop_step"]] = NONE, NONE, NONE
+        return cls(
+            setups,
+            places,
+            progress,
+            color=np.zeros((count, cells), np.int8),
+            tolerance_class=np.zeros((count, cells), np.uint8),
+            vacancies=np.full((count, max(setup.vacancy_count for setup in setups.values())), NONE, np.int32),
+            moves_so_far=np.zeros((count, classes), np.int64),
+            records=np.zeros((count, records, len(RECORDED))),
+            moves_by_class=np.zeros((count, records, classes), np.int64),
+            color_snapshots=np.zeros((count, snapshots, cells), np.int8),
+            class_snapshots=np.zeros((count, snapshots, cells), np.uint8),
+        )
+
+    @classmethod
+    def joined(cls, batches: Sequence["Batch"]) -> "Batch":
+        """A copy, also of a single one."""
+        setups = {point: setup for batch in batches for point, setup in batch.setups.items()}
+        arrays = {name: stacked([getattr(batch, name) for batch in batches]) for name in ("places", *ARRAYS)}
+        return cls(setups, **arrays)
+
+    def __len__(self) -> int:
+        return len(self.places)
+
+    def __getitem__(self, rows: Any) -> "Batch":
+        """As in NumPy, a slice is a view and a mask is a copy."""
+        arrays = {name: getattr(self, name)[rows] for name in ("places", *ARRAYS)}
+        return replace(
+            self, setups={point: self.setups[point] for point in set(arrays["places"][:, 0].tolist())}, **arrays
+        )
+
+    @property
+    def example(self) -> Setup:
+        return self.setups[self.places[0, 0]]
+
+    @property
+    def kind(self) -> Kind:
+        return self.example.kind
+
+    @property
+    def finished(self) -> np.ndarray:
+        return self.progress["pauses_left"] == 0
+
+    def distinct_setups(self) -> tuple[list[Setup], np.ndarray]:
+        """And for each row, the index of its own among them."""
+        points, index = np.unique(self.places[:, 0], return_inverse=True)
+        return [self.setups[point] for point in points.tolist()], index
+
+
+def stacked(arrays: Sequence[np.ndarray]) -> np.ndarray:
+    """One below the other. Short rows are padded with NONE."""
+    if len({array.shape[1:] for array in arrays}) > 1:
+        width = max(array.shape[1] for array in arrays)
+        arrays = [np.pad(array, [(0, 0), (0, width - array.shape[1])], constant_values=NONE) for array in arrays]
+    return np.concatenate(arrays, dtype=arrays[0].dtype)

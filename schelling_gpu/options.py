@@ -1,0 +1,157 @@
+"""Every option, declared once. Flags, help, spec keys, checks, datasets and plot labels follow from these."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from enum import Enum
+from fractions import Fraction
+from typing import Any
+
+from schelling_gpu import limits
+
+
+@dataclass(frozen=True)
+class Number:
+    low: int
+    high: int
+    whole: bool = False
+    low_excluded: bool = False
+    is_threshold: bool = False  # written in 24ths where it can be
+
+
+@dataclass(frozen=True)
+class Words:
+    choices: tuple[str, ...]
+    aliases: Mapping[str, str] = field(default_factory=dict)
+
+
+class Form(Enum):
+    """The kinds of value that have a parser of their own. Each stands for its placeholder in --help."""
+
+    DISTRIBUTION = "PAIRS"
+    START = "START"
+    FILE = "FILE"
+    CONDITION = "CONDITION"
+    SWITCH = ""
+
+
+@dataclass(frozen=True)
+class Option:
+    kind: Number | Words | Form
+    default: Any
+    help: str
+    topic: str  # its heading in --help
+    many: bool = False  # whether it takes lists and ranges
+    aliases: tuple[str, ...] = ()
+    symbol: str = ""  # in plots
+    meaning: str = ""  # stands before the symbol on an axis
+    family: str = ""  # the way of giving thresholds that it belongs to. It applies only with that one.
+    dataset: str = ""  # in a result file, if not under its own name
+
+
+def whole(low: int, high: int) -> Number:
+    return Number(low, high, whole=True)
+
+
+SHARE = Number(0, 1)
+THRESHOLD = Number(0, 1, is_threshold=True)
+THRESHOLDS, CITY, RULE, START, MEASURING = "Thresholds", "The city", "The rule", "The start", "Measuring"
+RUN, MACHINE = "The run", "Where it runs"
+TOPICS = (THRESHOLDS, CITY, RULE, START, RUN, MEASURING, MACHINE)
+
+
+def parameter(*declared: Any, **more: Any) -> Any:
+    option = replace(Option(*declared, **more), many=True)
+    return field(default=None if option.family else option.default, metadata={"option": option})
+
+
+def threshold(help_text: str, family: str, symbol: str, **more: Any) -> Any:
+    labels = {"symbol": symbol, "meaning": "Tolerance threshold"}
+    return parameter(THRESHOLD, None, help_text, THRESHOLDS, family=family, **labels, **more)
+
+
+def shape(name: str) -> Any:
+    labels = {"symbol": f"${name}$", "meaning": "Beta-binomial"}
+    kind = Number(0, 10**6, low_excluded=True)
+    return parameter(kind, None, f"Beta-binomial thresholds: {name}.", THRESHOLDS, family="beta", **labels)
+
+
+def weights(help_text: str, family: str) -> Any:
+    return parameter(Form.DISTRIBUTION, None, help_text, THRESHOLDS, family=family)
+
+
+# fmt: off
+@dataclass(frozen=True)
+class Parameters:
+    """The model's options. Their order is that of a sweep's points: the first varies slowest."""
+
+    tolerance: Fraction | None = threshold(
+        "One threshold F for all agents.", "common", "$F$", dataset="common_tolerance")
+    f1: Fraction | None = threshold("The threshold of the first of two subgroups.", "subgroups", "$F_1$")
+    f2: Fraction | None = threshold("The threshold of the second.", "subgroups", "$F_2$")
+    alpha: Fraction | None = parameter(
+        SHARE, Fraction(1, 2), "The share of agents with F1.", THRESHOLDS,
+        family="subgroups", symbol=r"$\alpha$", meaning="Share with $F_1$,")
+    bb_a: Fraction | None = shape("a")
+    bb_b: Fraction | None = shape("b")
+    bb_n: int | None = parameter(
+        whole(1, limits.CLASSES - 1), 24, "Beta-binomial thresholds run from 0/n to n/n.", THRESHOLDS, family="beta")
+    f_blue: Fraction | None = threshold("The threshold of blue agents.", "colors", r"$F_\mathrm{blue}$")
+    f_green: Fraction | None = threshold("The threshold of green agents.", "colors", r"$F_\mathrm{green}$")
+    distribution: Any = weights('Thresholds with weights, like "0=30%,12/24=70%".', "weights")
+    distribution_blue: Any = weights("The same for blue agents alone.", "weights by color")
+    distribution_green: Any = weights("The same for green agents alone.", "weights by color")
+    size: int = parameter(whole(3, limits.SIZE), 50, "Cells along a side of the torus.", CITY)
+    density: Fraction = parameter(
+        Number(0, 1, low_excluded=True), Fraction(98, 100), "The share of cells with an agent.", CITY)
+    radius: int = parameter(whole(1, limits.RADIUS), 2, "Of the neighborhood: 2 is the 5x5 window.", CITY)
+    candidates: int = parameter(
+        whole(1, limits.SIZE**2), 30, "Vacancies that a mover considers.", RULE,
+        aliases=("w",), symbol="$w$", meaning="Candidates")
+    move_rate: Fraction = parameter(
+        SHARE, Fraction(1, 100), "Chance that a satisfied agent tries.", RULE,
+        aliases=("m",), symbol="$m$", meaning="Move rate")
+    blue_fraction: Fraction = parameter(
+        SHARE, Fraction(1, 2), "The share of blue agents.", CITY,
+        aliases=("beta",), symbol=r"$\beta$", meaning="Share of blue agents,")
+    initial: Any = parameter(Form.START, "random", "random, segregated, a grid file or a result file.", START)
+    metric_radius: int = parameter(whole(1, limits.RADIUS), 2, "Of the window for the indices.", MEASURING)
+    boundary_reach: int = parameter(
+        whole(0, limits.BOUNDARY_REACH), 4, "Of a pure agent, for C. Default: twice the metric radius.", MEASURING)
+
+
+MODEL_OPTIONS: dict[str, Option] = {one.name: one.metadata["option"] for one in fields(Parameters)}
+MODEL_OPTIONS["boundary_reach"] = replace(MODEL_OPTIONS["boundary_reach"], default=None)  # see spec/points.py
+
+STEP, INTERVAL, POSITION = whole(0, limits.STEPS), whole(1, limits.STEPS), whole(0, limits.TOTAL_REPLICAS)
+GRID_OPTIONS = {
+    "initial_thresholds": Option(Form.FILE, None, "A grid of thresholds that matches --initial.", START),
+    "initial_point": Option(POSITION, None, "Which point of that result file.", START),
+    "initial_replica": Option(POSITION, 0, "Which replica of it.", START),
+    "initial_step": Option(STEP, None, "Which snapshot of it. Default: the last.", START),
+}
+# Those that a [[points]] table may hold.
+BLOCK_OPTIONS = MODEL_OPTIONS | GRID_OPTIONS | {
+    "triangle": Option(Form.SWITCH, None, "Run only F1 <= F2 of a symmetric grid.", THRESHOLDS),
+}
+RUN_OPTIONS = {
+    "steps": Option(STEP, 50_000, "Time steps.", RUN),
+    "replicas": Option(whole(1, limits.TOTAL_REPLICAS), 30, "Runs per point.", RUN),
+    "seed": Option(whole(0, limits.SEED), None, "Default: drawn, and stored in the file.", RUN),
+    "record_every": Option(INTERVAL, None, "Default: 100 log-spaced steps.", MEASURING),
+    "snapshot_every": Option(INTERVAL, None, "Default: only step 0 and the last.", MEASURING),
+    "snapshot_steps": Option(STEP, None, "More steps to take snapshots at.", MEASURING, many=True),
+    "stop_when": Option(Form.CONDITION, None, 'Stop a replica once, say, "moran_color>=0.8".', RUN),
+}
+MACHINE_OPTIONS = {
+    "backend": Option(Words(("auto", "cpu", "cuda"), {"gpu": "cuda"}), "auto", "", MACHINE),
+    "threads": Option(whole(1, limits.THREADS), None, "CPU threads. Default: all usable cores.", MACHINE),
+    "devices": Option(whole(0, 1023), None, "GPUs to share the work: all, or like 0,2. Default: one.", MACHINE, True),
+}
+# fmt: on
+OPTIONS = BLOCK_OPTIONS | RUN_OPTIONS | MACHINE_OPTIONS
+
+ALIASES = {alias: name for name, option in OPTIONS.items() for alias in (*option.aliases, option.dataset) if alias}
+NUMBERS = {name: option.kind for name, option in OPTIONS.items() if isinstance(option.kind, Number)}
+THRESHOLD_OPTIONS = tuple(name for name, kind in NUMBERS.items() if kind.is_threshold)
+DISTRIBUTION_OPTIONS = tuple(name for name, option in OPTIONS.items() if option.kind is Form.DISTRIBUTION)
+DATASETS = {name: option.dataset or name for name, option in MODEL_OPTIONS.items()}

@@ -1,0 +1,40 @@
+"""What lies at an output before a sweep touches it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from schelling_gpu.errors import UserError
+from schelling_gpu.store.header import Header
+from schelling_gpu.store.journal import Journal
+from schelling_gpu.store.layout import journal_folder
+from schelling_gpu.store.reading import read_header
+
+
+@dataclass(frozen=True)
+class Holdings:
+    """`finished` and `begun` are None where there is nothing, and an error where it cannot be read."""
+
+    output: Path
+    journal: Journal
+    finished: Header | UserError | None  # in the file
+    begun: Header | UserError | None  # in the journal
+
+    @property
+    def journal_is_spent(self) -> bool:
+        """Whether it holds nothing that the file lacks, as when its process died while clearing up."""
+        if not isinstance(self.begun, Header) or not isinstance(self.finished, Header):
+            return self.begun is None
+        return self.begun.shard == self.finished.shard and not self.begun.plan.differences(self.finished.plan)
+
+
+def survey(output: Path) -> Holdings:
+    def attempt(read: Callable[[], Header | None]) -> Header | UserError | None:
+        try:
+            return read()
+        except UserError as error:
+            return error
+
+    journal = Journal(journal_folder(output))
+    finished = attempt(lambda: read_header(output)) if output.exists() else None
+    return Holdings(output, journal, finished, attempt(journal.header))

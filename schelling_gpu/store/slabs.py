@@ -1,0 +1,105 @@
+"""Fill a file's large datasets from replicas that finish in any order.
+
+A *tile* is a few points by a few replicas, and no chunk reaches beyond one. Its rows gather in memory as
+a *slab*, which is compressed and written in one go once it is full.
+"""
+
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from itertools import product
+from typing import Any
+
+import numpy as np
+from isal import isal_zlib
+
+from schelling_gpu.spec.plan import Plan
+from schelling_gpu.store.layout import Results
+
+GZIP_LEVEL = 1
+TILE_BYTES = 2**19
+MOST_TILE_ROWS = 64
+PENDING_BYTES = 2**26  # past this the oldest slabs are written as they are, and read back when more rows come
+DEFLATING_THREADS = 4
+Tile = tuple[int, int]
+Slab = dict[str, np.ndarray]
+
+
+def tile_shape(plan: Plan) -> tuple[int, int]:
+    """Points and replicas. A sweep runs a column of tiles at a time, so it has at least four where it can."""
+    rows = max(1, min(MOST_TILE_ROWS, TILE_BYTES // plan.replica_bytes))
+    replicas = max(1, min(rows, plan.replicas // 4))
+    return min(len(plan.points), rows // replicas), replicas
+
+
+class Slabs:
+    def __init__(self, datasets: Mapping[str, Any], shape: tuple[int, int], expected: np.ndarray) -> None:
+        """`expected` marks, by point and replica, the rows that will come."""
+        self.datasets, self.shape = datasets, shape
+        # h5py asks the file for these each time.
+        self.chunks = {name: dataset.chunks for name, dataset in datasets.items()}
+        self.shuffled = {name: dataset.shuffle for name, dataset in datasets.items()}
+        self.blanks = {name: (shape + one.shape[2:], one.fillvalue, one.dtype) for name, one in datasets.items()}
+        self.most_pending = (
+            PENDING_BYTES * expected.size // sum(one.nbytes for one in datasets.values()) // np.prod(shape)
+        )
+        self.lacking = expected.copy()
+        self.pending: dict[Tile, Slab] = {}
+        self.filled = np.zeros(expected.shape, bool)
+        self.helpers = ThreadPoolExecutor(DEFLATING_THREADS)
+
+    def area(self, tile: Tile) -> tuple[slice, ...]:
+        return tuple(
+            slice(index * length, (index + 1) * length) for index, length in zip(tile, self.shape, strict=True)
+        )
+
+    def add(self, results: Results) -> None:
+        points, replicas = results["point"], results["replica"]
+        tiles, inside = np.divmod(np.c_[points, replicas], self.shape)
+        order = np.lexsort(tiles.T[::-1])
+        full: dict[Tile, Slab] = {}
+        for rows in (
+            np.split(order, np.flatnonzero(np.diff(tiles[order], axis=0).any(axis=1)) + 1) if len(order) else ()
+        ):
+            tile: Tile = tuple(tiles[rows[0]].tolist())
+            slab, places = self.pending.pop(tile, None) or self.open_slab(tile), tuple(inside[rows].T)
+            for name in slab.keys() & results.keys():
+                slab[name][(*places, *map(slice, results[name].shape[1:]))] = results[name][rows]
+            self.filled[points[rows], replicas[rows]], self.lacking[points[rows], replicas[rows]] = True, False
+            (self.pending if self.lacking[self.area(tile)].any() else full)[tile] = slab
+            if len(self.pending) > self.most_pending:
+                oldest = next(iter(self.pending))
+                full[oldest] = self.pending.pop(oldest)
+            if len(full) > self.most_pending // 4:
+                self.write(full)
+        self.write(full)
+
+    def open_slab(self, tile: Tile) -> Slab:
+        slab = {name: np.full(*blank) for name, blank in self.blanks.items()}
+        if self.filled[self.area(tile)].any():
+            for name, dataset in self.datasets.items():
+                stored = dataset[self.area(tile)]
+                slab[name][: len(stored), : stored.shape[1]] = stored
+        return slab
+
+    def write(self, slabs: dict[Tile, Slab]) -> None:
+        for chunks in self.helpers.map(lambda item: list(self.deflate(*item)), slabs.items()):
+            for name, corner, content in chunks:
+                self.datasets[name].id.write_direct_chunk(corner, content)
+        slabs.clear()
+
+    def deflate(self, tile: Tile, slab: Slab) -> Iterator[tuple[str, tuple[int, ...], bytes]]:
+        """What HDF5's own filters would make, several times as fast and without its lock."""
+        first = tuple(part.start for part in self.area(tile))
+        for name, values in slab.items():
+            shape = self.chunks[name]
+            for corner in product(*(range(0, whole, part) for whole, part in zip(values.shape, shape, strict=True))):
+                chunk = values[tuple(slice(start, start + part) for start, part in zip(corner, shape, strict=True))]
+                if chunk.shape != shape:
+                    chunk = np.pad(chunk, [(0, part - own) for part, own in zip(shape, chunk.shape, strict=True)])
+                chunk = np.ascontiguousarray(chunk)
+                if self.shuffled[name]:
+                    chunk = np.ascontiguousarray(chunk.view(np.uint8).reshape(-1, chunk.itemsize).T)
+                yield name, first + corner[2:], isal_zlib.compress(chunk.data, GZIP_LEVEL)
+
+    def flush(self) -> None:
+        self.write(self.pending)

@@ -1,0 +1,42 @@
+"""Read a sweep whether or not it is finished."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import h5py
+
+from schelling_gpu.store.journal import Journal
+from schelling_gpu.store.layout import journal_folder
+from schelling_gpu.store.reading import open_file, reading
+from schelling_gpu.store.writing import ResultWriter
+
+
+def locate(path: Path) -> Path | IO[bytes]:
+    """The file itself, or for an unfinished sweep a temporary one with what is finished so far."""
+    folder = path if path.is_dir() and path.suffix == ".parts" else journal_folder(path.resolve())
+    journal = Journal(folder)
+    if path.is_file() or not (header := journal.header()):
+        return path
+    view, saved = tempfile.TemporaryFile(), journal.saved(header)  # noqa: SIM115  (it lives as long as its reader)
+    with closing(ResultWriter(view.fileno(), header, saved.mask)) as writer:
+        for results, origins in journal.saved_results(header, saved.parts):
+            writer.write(results, origins)
+        writer.complete()
+    if journal.header() != header:  # the sweep has just finished
+        view.close()
+        return path
+    view.seek(0)
+    return view
+
+
+def open_located(source: Path | IO[bytes], whole: bool = True) -> Any:
+    return open_file(source, whole) if isinstance(source, Path) else h5py.File(source, "r")
+
+
+@contextmanager
+def open_result(path: Path) -> Iterator[Any]:
+    with open_located(locate(path)) as file, reading(path):
+        yield file
