@@ -8,7 +8,7 @@ from schelling_gpu.backends.cpu.indices import INDEX_COUNT, copy, moran
 from schelling_gpu.backends.cpu.intrinsics import call
 from schelling_gpu.backends.cpu.jit import EntryPoint, called, inlined
 from schelling_gpu.backends.cpu.neighborhoods import count_all_neighbors, count_pairs
-from schelling_gpu.backends.cpu.search import MOST_SEARCHES, forget_searches
+from schelling_gpu.backends.cpu.search import MANY_VACANCIES, MOST_SEARCHES, forget_searches
 from schelling_gpu.backends.cpu.streams import CANDIDATES, ORDER, open_stream
 from schelling_gpu.backends.cpu.structs import offset, row_of
 from schelling_gpu.backends.cpu.watchlist import count_dissatisfied
@@ -49,8 +49,17 @@ def update_values(engine: Engine, wanted: int) -> None:
 def begin_step(engine: Engine) -> None:
     progress = engine.progress
     progress.step += 1
+    engine.is_easy, engine.misses = 5 * engine.misses < engine.restless_per_step, 0
     engine.order_stream = open_stream(progress.key, progress.step, ORDER)
     engine.candidate_stream = open_stream(progress.key, progress.step, CANDIDATES)
+
+
+@inlined
+def direct_step_pays(engine: Engine) -> bool:
+    """Searches set off many alarms. But without alarms, each must look at all vacancies, or at w of them."""
+    if engine.search_credit > 0:
+        return engine.take_direct_step != 0 and engine.vacancy_count < MANY_VACANCIES
+    return 3 * engine.restless_per_step > 2 * engine.cells
 
 
 @inlined
@@ -102,11 +111,14 @@ def advance_replica(engine: Engine, budget: int) -> None:
         if progress.stall_step == NONE and progress.stop_step == NONE:
             if progress.step < pause.step:
                 begin_step(engine)
-                if engine.take_direct_step:
+                if direct_step_pays(engine):
                     call(engine.take_direct_step, engine)
-                    engine.watching = 0
+                    engine.watching = engine.keeps_offers = 0
                 else:
+                    if not engine.watching:
+                        start_watching(engine)
                     take_step(engine)
+                engine.search_credit -= engine.search_credit >> 2
             if may_have_stalled(engine):
                 if not engine.watching:
                     start_watching(engine)

@@ -17,7 +17,6 @@ from schelling_gpu.model.schedule import Schedule
 TURNS_PER_CALL = 500_000  # some 30 ms, so that a pause is noticed soon
 TURNS_PER_BATCH = 4_000_000  # enough to hide the cost of handing out a batch
 BYTES_PER_BATCH = 2**22
-TURNS_PER_BYTE = 0.2  # what it costs to start, measure and store a replica
 
 
 class CpuBackend:
@@ -30,8 +29,7 @@ class CpuBackend:
 
     def batch_size(self, example: Setup, schedule: Schedule) -> int:
         size = schedule.replica_bytes(example.kind.cells, example.head_counts.shape[1])
-        turns = schedule.steps * (1 + int(example.rules["restless_per_step"][0])) + TURNS_PER_BYTE * size
-        return max(1, min(BYTES_PER_BATCH // size, int(TURNS_PER_BATCH / turns)))
+        return max(1, min(BYTES_PER_BATCH // size, int(TURNS_PER_BATCH / example.rough_turns(schedule))))
 
     def advance(self, batch: Batch, schedule: Schedule, should_pause: Callable[[], bool]) -> None:
         """One replica after the other."""

@@ -4,46 +4,93 @@ An agent may move when it is restless, or when it is *hopeful*: dissatisfied, an
 that some vacancy may offer. The turns of all others would change nothing.
 """
 
-from schelling_gpu.backends.cpu.engine import Engine
+from schelling_gpu.backends.cpu.engine import LOOKAHEAD, Engine
+from schelling_gpu.backends.cpu.intrinsics import prefetch
 from schelling_gpu.backends.cpu.jit import called, inlined
 from schelling_gpu.backends.cpu.neighborhoods import level_at, need_at, one_neighbor, shift_window, wanted_level
-from schelling_gpu.backends.cpu.queue import NOBODY, cell_of, enqueue, is_ahead, next_turn, open_queue, set_bit, turn_of
-from schelling_gpu.backends.cpu.search import glance, list_offers, notice_vacancy, refresh_best, search_all
+from schelling_gpu.backends.cpu.queue import (
+    BELOW_CELL,
+    CALM,
+    NOBODY,
+    cell_of,
+    enqueue,
+    is_ahead,
+    open_late_queue,
+    set_bit,
+    sort_turns,
+    take_earliest_late,
+    turn_of,
+)
+from schelling_gpu.backends.cpu.search import (
+    MANY_VACANCIES,
+    glance,
+    list_offers,
+    notice_vacancy,
+    refresh_best,
+    search_all,
+)
 from schelling_gpu.backends.cpu.streams import RESTLESS, open_stream, restless_gap
-from schelling_gpu.backends.cpu.watchlist import admit_hopeful, anyone_hopeful, review, set_alarm, unwatch, watch_all
+from schelling_gpu.backends.cpu.structs import offset
+from schelling_gpu.backends.cpu.watchlist import (
+    admit_hopeful,
+    anyone_hopeful,
+    list_hopeful,
+    review,
+    set_alarm,
+    unwatch,
+    watch_all,
+)
 from schelling_gpu.model.grid import BLUE, GREEN, VACANT
 from schelling_gpu.model.levels import EMPTY
 from schelling_gpu.model.schedule import NONE
 from schelling_gpu.model.streams import LONG_GAP
 
 ALWAYS = 0  # an alarm that any change sets off
-FEW_VACANCIES = 100
+LARGE_GRID = 2**14  # cells
 
 
-@called
-def queue_restless(engine: Engine, stream: int) -> None:
-    restless = number = cell = 0
+@inlined
+def list_restless(engine: Engine) -> int:
+    """Their cells, in `scratch`."""
+    stream, restless, number, cell = open_stream(engine.progress.key, engine.progress.step, RESTLESS), 0, 0, 0
+    if not engine.restless_per_step:
+        return 0
     while True:
         gap = restless_gap(stream, number, engine.gap_table)
         cell += gap
         if cell >= engine.cells:
             break
-        engine.scratch[restless] = turn_of(engine, cell) | 1
+        engine.scratch[restless] = cell
         restless += (gap != LONG_GAP) & (engine.color[cell] > VACANT)
         cell += gap != LONG_GAP
         number += 1
-    for index in range(restless):
-        enqueue(engine, engine.scratch[index])
+    return restless
+
+
+@called
+def list_turns(engine: Engine) -> None:
+    turns, stream, count = engine.scratch, engine.order_stream, list_restless(engine)
+    for index in range(count):
+        turns[index] = turn_of(stream, turns[index])
+    for color in range(BLUE, GREEN + 1):
+        engine.admitted[color] = EMPTY
+        # Among many vacancies, some will raise nearly everyone's hopes in the course of the step.
+        level = engine.level_count - 1 if engine.keeps_offers else engine.best[color]
+        first, count = count, list_hopeful(engine, color, level, count)
+        for index in range(first, count):
+            wish = engine.wishes[turns[index]] - color * engine.level_count >> engine.wish_shift
+            turns[index] = turn_of(stream, engine.watched[turns[index]]) | wish << 2 | color - BLUE << 1 | CALM
+    sort_turns(engine, count)
+    engine.work += 1 + count + (engine.cells >> 10)
 
 
 @called
 def notice(engine: Engine, cell: int) -> None:
-    """Answer a cell's alarm."""
-    color = engine.color[cell]
-    if color == VACANT:
-        notice_vacancy(engine, cell)
-    elif 0 < review(engine, cell) <= engine.admitted[color] and is_ahead(engine, turn_of(engine, cell)):
-        enqueue(engine, turn_of(engine, cell))
+    """Answer an agent's alarm."""
+    if 0 < review(engine, cell) <= engine.admitted[engine.color[cell]]:
+        turn = turn_of(engine.order_stream, cell) | CALM
+        if is_ahead(engine, turn):
+            enqueue(engine, turn)
 
 
 @inlined
@@ -75,7 +122,9 @@ def vacancy_alarm(engine: Engine, favored: int) -> int:
 @inlined
 def move(engine: Engine, home: int, slot: int, color: int, need: int) -> None:
     destination = relocate(engine, home, slot, color)
-    engine.vacated_slot = engine.slots[home] = slot
+    engine.vacated_slot = slot
+    if engine.keeps_offers:
+        engine.slots[home] = slot
     set_bit(engine.is_served, destination)
     change = one_neighbor(engine, color)
     ringing = shift_window(engine, home, -change, vacancy_alarm(engine, BLUE + GREEN - color), 0)
@@ -86,59 +135,72 @@ def move(engine: Engine, home: int, slot: int, color: int, need: int) -> None:
     if level_at(engine, destination, color) < need:
         review(engine, destination)
     for index in range(ringing):
-        notice(engine, engine.ringing[index])
+        cell = engine.ringing[index]
+        if engine.color[cell] == VACANT:
+            notice_vacancy(engine, cell)
+        else:
+            notice(engine, cell)
+    engine.search_credit -= 1
     admit_all_hopeful(engine)
 
 
 @inlined
-def take_turn(engine: Engine, home: int, restless: int) -> None:
+def take_turn(engine: Engine, home: int, calm: int) -> None:
     color, need = engine.color[home], need_at(engine, home)
-    level = level_at(engine, home, color)
-    wanted = wanted_level(level, need)
-    if wanted <= engine.best[color] and (level < need) | restless:
-        slot = glance(engine, home, color, need) if wanted == need or not engine.keeps_offers else NONE
-        if slot == NONE:
+    if calm:
+        level = level_at(engine, home, color)
+        if level >= need or wanted_level(level, need) > engine.best[color]:  # its wish has become too modest
+            review(engine, home)
+            return
+    worth_a_glance = need <= engine.best[color] and not (calm and engine.keeps_offers)
+    slot = glance(engine, home, color, need) if worth_a_glance else NONE
+    if slot == NONE:
+        wanted = wanted_level(level_at(engine, home, color), need)
+        if wanted <= engine.best[color]:
             slot = search_all(engine, home, color, wanted, need)
-        if slot != NONE:
-            unwatch(engine, home)
-            move(engine, home, slot, color, need)
-    elif not restless:  # it was admitted for a wish that may have been too modest
-        review(engine, home)
+    if slot != NONE:
+        unwatch(engine, home)
+        move(engine, home, slot, color, need)
 
 
 @inlined
-def choose_whether_to_keep_offers(engine: Engine) -> None:
-    searches, engine.searches_before = engine.searches - engine.searches_before, engine.searches
-    worth_it = engine.vacancy_count > FEW_VACANCIES and 16 * searches > engine.restless_per_step
-    if worth_it and not engine.keeps_offers:
-        list_offers(engine, BLUE)
-        list_offers(engine, GREEN)
-    engine.keeps_offers = worth_it
+def fetch_ahead(engine: Engine, turn: int) -> None:
+    cell = cell_of(turn)
+    prefetch(offset(engine.color, cell))
+    prefetch(offset(engine.tolerance_class, cell))
+    prefetch(offset(engine.counts, cell))
 
 
 @called
 def take_step(engine: Engine) -> None:
-    open_queue(engine)
-    choose_whether_to_keep_offers(engine)
-    if engine.restless_per_step:
-        queue_restless(engine, open_stream(engine.progress.key, engine.progress.step, RESTLESS))
-    engine.admitted[BLUE] = engine.admitted[GREEN] = EMPTY
-    admit_all_hopeful(engine)
+    keeps_offers = engine.search_credit > 0 and engine.vacancy_count >= MANY_VACANCIES
+    if keeps_offers and not engine.keeps_offers:
+        list_offers(engine)
+    engine.keeps_offers = keeps_offers
+    open_late_queue(engine)
+    list_turns(engine)
+    position = 0
     while True:
-        turn = next_turn(engine)
-        if turn == NOBODY:
+        turn = engine.listed[position]
+        if engine.earliest_late < turn:
+            turn = take_earliest_late(engine)
+        elif turn == NOBODY:
             break
-        take_turn(engine, cell_of(turn), turn & 1)
-    engine.work += 1 + engine.queued + (engine.cells >> 10)
+        else:
+            position += 1
+            if engine.cells > LARGE_GRID:
+                fetch_ahead(engine, engine.listed[position + LOOKAHEAD])
+        wish, color = (turn & BELOW_CELL) >> 2 << engine.wish_shift, BLUE + (turn >> 1 & 1)
+        if wish <= engine.best[color] and turn > engine.now:
+            engine.now = turn | BELOW_CELL
+            take_turn(engine, cell_of(turn), turn & CALM)
+    engine.work += engine.late_count
 
 
 @inlined
 def start_watching(engine: Engine) -> None:
-    for slot in range(engine.vacancy_count):
-        engine.slots[engine.vacancies[slot]] = slot
-    for color in range(BLUE, GREEN + 1):
-        list_offers(engine, color)
-        engine.best_slot[color] = 0
+    list_offers(engine)
+    engine.best_slot[BLUE] = engine.best_slot[GREEN] = 0
     watch_all(engine)
     engine.watching = 1
 

@@ -29,15 +29,18 @@ from schelling_gpu.model.schedule import PAUSE, STOP, Schedule
 
 BUCKETS_PER_TURN = 2
 FEWEST_BUCKETS = 64
-MOST_DIGIT_BITS = 12
-BUSY_SHARE = 1 / 8  # of the cells. With more restless agents than this in a step, direct steps are faster.
+EARLY_ATTEMPTS = 16
+NARROW_TABLE = 2**14  # entries for one color, where counts take 8 bits
+WISH_BITS = 8
+LOOKAHEAD = 4  # turns, for which a large grid's cells are fetched in advance
+BUSY_SHARE = 1 / 4  # of the cells. With fewer restless agents than this in a step, direct steps never pay.
 
 
 @dataclass(frozen=True)
 class Variant:
     """What an engine is compiled for. Compiled code reads these as constant fields."""
 
-    count_bits: int  # that a cell's number of neighbors of one color takes
+    count_bits: int  # that a cell's number of neighbors of one color takes, and an alarm's weight for them
 
     @property
     def pair(self) -> np.dtype:
@@ -66,12 +69,14 @@ class Engine(Struct):
     gap_table: Uint64s
     row_divider: int  # cell × this >> 40 is the cell's row
     row_starts: Int32s  # the first cell of each row, from row -radius on
+    columns_of_three: int  # whose window is 3 by 3 and does not cross the seam
+    columns_of_five: int
     count_limit: int  # one more than a neighborhood holds
     level_count: int
+    wish_shift: int  # a wish without so many bits fits in a turn
     levels: Pairs  # by color and counts
-    table_length: int  # of one color's levels
-    agent_alarms: Int32s  # by level and color: goes off below that level
-    vacancy_alarms: Int32s  # by level and color: goes off above that level
+    agent_alarms: Pairs  # by level and color: goes off below that level
+    vacancy_alarms: Pairs  # by level and color: goes off above that level
 
     # The replica: see model/batch.py.
     progress: Annotated[Any, numba.from_dtype(PROGRESS)]
@@ -94,9 +99,9 @@ class Engine(Struct):
 
     # Working memory.
     counts: Pairs  # by cell: blue neighbors + (green neighbors << count_bits)
-    alarms: Int32s  # by cell; 0 at vacancies
+    alarms: Pairs  # by cell; 0 at vacancies
     ringing: Int32s  # the cells whose alarm the last move set off
-    is_served: Int64s  # a bit per cell whose agent was queued in this step, or has moved there
+    is_served: Int64s  # a bit per cell whose agent joined the queue late in this step, or has moved there
     scratch: Int64s  # turns
     admitted: Int64s  # by color: all who want at most this level are in the queue
     order_stream: Uint64 = 0
@@ -108,14 +113,18 @@ class Engine(Struct):
     # The vacancies: see search.py.
     best: Int64s  # by color: no vacancy offers a higher level
     best_slot: Int64s  # by color: where `best` was last found
+    best_has_fallen: Int64s  # by color, while `keeps_offers`: whether it may have
     slots: Int32s  # by vacant cell
+    misses: int = 0  # in this step: glances whose first candidate did not satisfy
+    is_easy: int = 0  # whether those were rare in the last
+    early_attempts: int  # that are worth a glance
     offers: Pairs  # by color and slot: the vacancy's level, while `keeps_offers`
     last_seen: Int32s  # by slot: the search that drew it last
     keeps_offers: int = 0
     wasted: int = 0  # candidates drawn in vain since `best` was exact
     vacated_slot: int = 0  # by the last move
     searches: int = 0  # that went through all candidates
-    searches_before: int = 0  # this step
+    search_credit: int = 0  # positive if there have lately been many of those for each move
 
     # The dissatisfied: see watchlist.py.
     watched: Int32s  # cells, from entry 1 on
@@ -124,29 +133,28 @@ class Engine(Struct):
     watched_count: int = 0
 
     # The queue: see queue.py.
-    turns: Int64s
+    listed: Int64s
+    bucket_places: Int32s
+    late_turns: Int64s  # by node
     links: Int32s
     filled: Int64s  # a bit per bucket
     now: int = 0  # the turn being taken
-    queued: int = 0  # in this step
+    late_count: int = 0  # in this step
+    late_waiting: int = 0
+    earliest_late: int = 0
     bucket_shift: int = 0
-    bucket_words: int = 0
-    bucket_word: int = 0  # the earlier words of `filled` are empty
-
-    # Sorting: see direct.py.
-    digit_bits: int
-    digit_places: Int32s
 
 
 def make_engines(batch: Batch, schedule: Schedule, budget: int, take_direct_step: EntryPoint) -> Engine:
     kind, (setups, index) = batch.kind, batch.distinct_setups()
     height, width, cells, radius = kind.height, kind.width, kind.cells, kind.radius
-    variant = Variant(8 if window_cells(radius) < 2**8 else 16)
+    variant = Variant(8 if 2 * window_cells(radius) < 2**7 else 16)
     rules = np.concatenate([setup.rules for setup in setups], dtype=setups[0].rules.dtype)
     level_table, agent_alarms, vacancy_alarms = lookup_tables(radius, variant)
     meters = make_meters(batch.color.reshape(-1, height, width), batch.tolerance_class, rules["census"], index, radius)
     busy = rules["restless_per_step"][index] > BUSY_SHARE * cells
     most_buckets, most_vacancies = max(FEWEST_BUCKETS, 2 * BUCKETS_PER_TURN * cells), batch.vacancies.shape[1]
+    listed = np.zeros(2 * cells + 3 + LOOKAHEAD, np.int64)
     return Engine(
         variant,
         len(batch),
@@ -164,10 +172,12 @@ def make_engines(batch: Batch, schedule: Schedule, budget: int, take_direct_step
         },
         row_divider=2**40 // width + 1,
         row_starts=np.arange(-radius, height + radius, dtype=np.int32) % height * width,
+        columns_of_three=(radius == 1) * (width - 2),
+        columns_of_five=(radius == 2) * (width - 4),
         count_limit=window_cells(radius) + 1,
         level_count=len(agent_alarms) // 2,
+        wish_shift=max(0, (len(agent_alarms) // 2 - 1).bit_length() - WISH_BITS),
         levels=level_table,
-        table_length=level_table.shape[1],
         agent_alarms=agent_alarms,
         vacancy_alarms=vacancy_alarms,
         **{name: rows_of(getattr(batch, name)) for name in ARRAYS},
@@ -178,24 +188,26 @@ def make_engines(batch: Batch, schedule: Schedule, budget: int, take_direct_step
         measure=measure.address(),
         take_direct_step=Each(busy * (take_direct_step.address(variant) if busy.any() else 0)),
         counts=np.zeros(cells + LANES, variant.pair),
-        alarms=np.zeros(cells + LANES, np.int32),
+        alarms=np.zeros(cells + LANES, variant.pair),
         ringing=np.empty(2 * window_cells(radius), np.int32),
         is_served=np.zeros(cells // 64 + 1, np.int64),
-        scratch=np.empty(cells + 1, np.int64),
+        scratch=np.empty(2 * cells + 1, np.int64),
         admitted=np.zeros(3, np.int64),
         best=np.zeros(3, np.int64),
         best_slot=np.zeros(3, np.int64),
+        best_has_fallen=np.zeros(3, np.int64),
         slots=np.empty(cells, np.int32),
         offers=np.empty(2 * most_vacancies, variant.pair),
+        early_attempts=Each(np.minimum(EARLY_ATTEMPTS, rules["candidates"][index])),
         last_seen=np.empty(most_vacancies, np.int32),
         watched=np.empty(cells + 1, np.int32),
         wishes=np.zeros(cells + 1 + LANES, np.int32),
         entries=np.zeros(cells, np.int32),
-        turns=np.empty(cells + 1, np.int64),
+        listed=listed[1:],
+        bucket_places=np.empty(4 * cells + 2, np.int32),
+        late_turns=np.empty(cells + 1, np.int64),
         links=np.zeros(cells + 1 + most_buckets, np.int32),
         filled=np.zeros(most_buckets // 64 + 1, np.int64),
-        digit_bits=min(MOST_DIGIT_BITS, (cells.bit_length() + 6) // 2),
-        digit_places=np.empty(2 << MOST_DIGIT_BITS, np.int32),
     )
 
 
@@ -205,15 +217,18 @@ def lookup_tables(radius: int, variant: Variant) -> tuple[np.ndarray, np.ndarray
     known = levels(radius)
     by_counts = np.stack([known.table.T, known.table])  # by color, green and blue
     if variant.count_bits == 8:  # the counts themselves are the index
-        by_counts = np.pad(by_counts, [(0, 0), (0, 0), (0, 2**8 - len(known.table))])
+        by_counts = np.pad(
+            by_counts, [(0, 0), (0, NARROW_TABLE // 2**8 - len(known.table)), (0, 2**8 - len(known.table))]
+        )
     # The mediant of two neighboring fractions lies strictly between them. So a neighborhood is above
     # a level exactly when friends × per_friend + strangers × per_stranger > 0, which an empty one never is.
     numerators = known.numerators + np.r_[known.numerators[1:], 1]
     denominators = known.denominators + np.r_[known.denominators[1:], 0]
     per_friend, per_stranger = denominators - numerators, -numerators
-    above = np.stack([np.c_[per_friend, per_stranger], np.c_[per_stranger, per_friend]], axis=1).astype(np.int16)
+    above = np.stack([np.c_[per_friend, per_stranger], np.c_[per_stranger, per_friend]], axis=1)
+    above = above.astype(f"i{variant.count_bits // 8}")
     return (
         np.ascontiguousarray(by_counts, variant.pair).reshape(2, -1),
-        np.roll(above, 1, axis=0).view(np.int32).ravel(),
-        (-above).view(np.int32).ravel(),
+        np.roll(above, 1, axis=0).view(variant.pair).ravel(),
+        (-above).view(variant.pair).ravel(),
     )

@@ -1,4 +1,4 @@
-"""Machine operations that numba lacks, in portable LLVM IR. No instruction set is assumed."""
+"""Machine operations that numba lacks, in portable LLVM IR. No instruction set is needed."""
 
 from functools import reduce
 from typing import Any
@@ -38,6 +38,26 @@ def lowest_bit(_: Any, word: Any) -> Any:
 
 
 @intrinsic
+def highest_bit(_: Any, word: Any) -> Any:
+    """The same for the highest."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.sub(I64(63), builder.ctlz(arguments[0], I1(1)))
+
+    return types.int64(types.int64), generate
+
+
+@intrinsic
+def prefetch(_: Any, pointer: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        kind = ir.FunctionType(ir.VoidType(), [arguments[0].type, I32, I32, I32])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [arguments[0].type], kind)
+        builder.call(function, [arguments[0], I32(0), I32(3), I32(1)])  # for reading, into every cache, data
+
+    return types.none(pointer), generate
+
+
+@intrinsic
 def either(_: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
     """A choice that stays free of branches, for conditions that no processor can predict."""
 
@@ -65,8 +85,9 @@ def broadcast(builder: Any, value: Any, lane: Any = I32) -> Any:
     return builder.shuffle_vector(first, first, ZEROS)
 
 
-def vector_at(builder: Any, base: Any, start: Any) -> Any:
-    return builder.bitcast(builder.gep(builder.bitcast(base, I32.as_pointer()), [start]), ROW.as_pointer())
+def vector_at(builder: Any, base: Any, start: Any, lane: Any = I32) -> Any:
+    first = builder.gep(builder.bitcast(base, lane.as_pointer()), [start])
+    return builder.bitcast(first, ir.VectorType(lane, LANES).as_pointer())
 
 
 def lane_bits(builder: Any, flags: Any) -> Any:
@@ -88,7 +109,7 @@ def scan_range(_: Any, values: Any, start: Any, low: Any, count: Any) -> Any:
 def shift_row(builder: Any, counts: Any, pair: Any, start: Any, lanes: Any, change: Any) -> Any:
     """Add `change` to the counts of the cells from `start` on that have a bit in `lanes`, and return all counts."""
     row = ir.VectorType(pair, LANES)
-    address = builder.bitcast(builder.gep(builder.bitcast(counts, pair.as_pointer()), [start]), row.as_pointer())
+    address = vector_at(builder, counts, start, pair)
     chosen = builder.and_(broadcast(builder, lanes, pair), ir.Constant(row, [1 << lane for lane in range(LANES)]))
     zeros = ir.Constant(row, [0] * LANES)
     changes = builder.select(builder.icmp_signed("!=", chosen, zeros), broadcast(builder, change, pair), zeros)
@@ -97,27 +118,27 @@ def shift_row(builder: Any, counts: Any, pair: Any, start: Any, lanes: Any, chan
     return new_counts
 
 
-def margins(builder: Any, counts: Any, alarms: Any, vacancy_alarm: Any) -> Any:
+def margins(context: Any, builder: Any, counts: Any, alarms: Any, vacancy_alarm: Any) -> Any:
     """Counts and alarms are pairs of numbers, and a cell's margin is their dot product.
 
     Its alarm goes off when that is not positive. An alarm of zero marks a vacancy and stands for `vacancy_alarm`.
     """
 
-    def halves(row: Any, widen: Any) -> Any:
-        half = ir.IntType(row.type.element.width // 2)
-        return widen(builder.bitcast(row, ir.VectorType(half, 2 * LANES)), ir.VectorType(I32, 2 * LANES))
-
-    def every_other(values: Any, first: int) -> Any:
-        return builder.shuffle_vector(values, values, ir.Constant(ROW, list(range(first, 2 * LANES, 2))))
-
-    weights = builder.select(builder.icmp_signed("==", alarms, ZEROS), broadcast(builder, vacancy_alarm), alarms)
-    widen_counts = builder.sext if counts.type == ROW else builder.zext
-    products = builder.mul(halves(counts, widen_counts), halves(weights, builder.sext))
-    return builder.add(every_other(products, 0), every_other(products, 1))
+    row = counts.type
+    vacant = builder.icmp_signed("==", alarms, row(None))
+    weights = builder.select(vacant, broadcast(builder, vacancy_alarm, row.element), alarms)
+    halves = ir.VectorType(ir.IntType(row.element.width // 2), 2 * LANES)
+    counts, weights = builder.bitcast(counts, halves), builder.bitcast(weights, halves)
+    if row != ROW and "+ssse3" in context.codegen().magic_tuple()[2]:  # LLVM does not find this one by itself
+        kind = ir.FunctionType(row, [halves, halves])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.ssse3.pmadd.ub.sw.128")
+        return builder.call(function, [counts, weights])
+    products = builder.mul(*(builder.sext(one, ir.VectorType(row.element, 2 * LANES)) for one in (counts, weights)))
+    return builder.add(*(builder.shuffle_vector(products, products, ROW(list(range(i, 2 * LANES, 2)))) for i in (0, 1)))
 
 
 def ringing_bits(builder: Any, margins: Any, lanes: Any) -> Any:
-    return builder.and_(lane_bits(builder, builder.icmp_signed("<=", margins, ZEROS)), lanes)
+    return builder.and_(lane_bits(builder, builder.icmp_signed("<=", margins, margins.type(None))), lanes)
 
 
 @intrinsic
@@ -131,12 +152,12 @@ def shift_rows(_: Any, counts: Any, alarms: Any, starts: Any, lanes: Any, change
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         counts, alarms, starts, lanes, change, vacancy_alarm = arguments
         starts, lanes, rows = builder.bitcast(starts, I32.as_pointer()), cgutils.unpack_tuple(builder, lanes), []
-        for row, own_lanes in enumerate(lanes):
-            start = builder.sext(builder.load(builder.gep(starts, [I64(row)])), I64)
+        starts = [builder.sext(builder.load(builder.gep(starts, [I64(row)])), I64) for row in range(row_count)]
+        for start, own_lanes in zip(starts, lanes, strict=True):
             shifted = shift_row(builder, counts, pair, start, own_lanes, change)
             if has_alarms:
-                own_alarms = builder.load(vector_at(builder, alarms, start), align=4)
-                rows.append(margins(builder, shifted, own_alarms, vacancy_alarm))
+                own_alarms = builder.load(vector_at(builder, alarms, start, pair), align=1)
+                rows.append(margins(context, builder, shifted, own_alarms, vacancy_alarm))
         if not has_alarms:
             return I64(0)
 

@@ -3,12 +3,14 @@
 import ctypes
 import hashlib
 import threading
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from types import FunctionType
 from typing import Any, get_type_hints
 
+import llvmlite.binding
 import numba
 from numba import types
 from numba.core import cgutils
@@ -92,11 +94,22 @@ class EntryPoint:
                 # the files of one name as they come, so two jobs that compile at once could get each other's code.
                 own = FunctionType(self.function.__code__, self.function.__globals__)
                 own.__qualname__ += "_" + hashlib.sha256(build_digest() + repr(variant).encode()).hexdigest()[:12]
-                self.compiled[variant] = compile_cached(own, types.none(struct.numba_type(variant)))
+                with choices_kept_free_of_branches():
+                    self.compiled[variant] = compile_cached(own, types.none(struct.numba_type(variant)))
         return self.compiled[variant].address
 
     def __call__(self, struct: Struct, row: int = 0) -> None:
         ctypes.CFUNCTYPE(None, ctypes.c_void_p)(self.address(struct.variant))(struct.words[row].ctypes.data)
+
+
+@contextmanager
+def choices_kept_free_of_branches() -> Iterator[None]:
+    """On x86, LLVM turns a running maximum into a branch, which random levels make a coin toss."""
+    llvmlite.binding.set_option("", "-x86-cmov-converter=false")  # an LLVM without this option ignores it
+    try:
+        yield
+    finally:
+        llvmlite.binding.set_option("", "-x86-cmov-converter=true")
 
 
 def compile_cached(function: Callable[[Any], None], signature: Any) -> Any:

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from numpy import int32
+from numpy import int32, uint64
 
-from schelling_gpu.backends.cpu.engine import Engine
+from schelling_gpu.backends.cpu.engine import NARROW_TABLE, Engine
 from schelling_gpu.backends.cpu.indices import NEIGHBORS
-from schelling_gpu.backends.cpu.intrinsics import LANES, call, lowest_bit, shift_rows
+from schelling_gpu.backends.cpu.intrinsics import LANES, call, either, lowest_bit, shift_rows
 from schelling_gpu.backends.cpu.jit import called, inlined
 from schelling_gpu.backends.cpu.structs import offset
 from schelling_gpu.model.grid import BLUE, GREEN
@@ -27,8 +27,11 @@ def one_neighbor(engine: Engine, color: int) -> int:
 @inlined
 def level_at(engine: Engine, cell: int, color: int) -> int:
     counts = engine.counts[cell]
-    index = counts if engine.count_bits == 8 else (counts >> 16) * engine.count_limit + (counts & 0xFFFF)
-    return offset(engine.levels, (color - BLUE) * engine.table_length)[index]
+    if engine.count_bits == 8:
+        return offset(engine.levels, (color - BLUE) * NARROW_TABLE)[counts]
+    return engine.levels[
+        ((color - BLUE) * engine.count_limit + (counts >> 16)) * engine.count_limit + (counts & 0xFFFF)
+    ]
 
 
 @inlined
@@ -51,10 +54,12 @@ def shift_window(engine: Engine, center: int, change: int, vacancy_alarm: Any, r
     """
     y = center * engine.row_divider >> 40
     x = center - y * engine.width
-    if engine.radius == 2 and 2 <= x < engine.width - 2:
+    if uint64(x - 2) < uint64(engine.columns_of_five):
         return shift_strip(engine, x - 2, y, FIVE_BY_FIVE, change, vacancy_alarm, ringing)
-    if engine.radius == 1 and 1 <= x < engine.width - 1:
+    if uint64(x - 1) < uint64(engine.columns_of_three):
         return shift_strip(engine, x - 1, y, THREE_BY_THREE, change, vacancy_alarm, ringing)
+    if engine.columns_of_five:
+        return shift_five_across_seam(engine, x, y, change, vacancy_alarm, ringing)
     return shift_any_window(engine, x, y, change, vacancy_alarm, ringing)
 
 
@@ -72,6 +77,16 @@ def shift_strip(engine: Engine, column: int, y: int, lanes: Any, change: int, va
 
 
 @called
+def shift_five_across_seam(engine: Engine, x: int, y: int, change: int, vacancy_alarm: Any, ringing: int) -> int:
+    column = either(x < 2, x + engine.width, x) - 2
+    before = engine.width - column
+    edge, middle = (1 << before) - 1, FIVE_BY_FIVE[2] & (1 << before) - 1
+    ringing = shift_strip(engine, column, y, (edge, edge, middle, edge, edge), change, vacancy_alarm, ringing)
+    edge, middle = FIVE_BY_FIVE[0] >> before, FIVE_BY_FIVE[2] >> before
+    return shift_strip(engine, 0, y, (edge, edge, middle, edge, edge), change, vacancy_alarm, ringing)
+
+
+@called
 def shift_any_window(engine: Engine, x: int, y: int, change: int, vacancy_alarm: Any, ringing: int) -> int:
     """The same for any radius, in strips of columns that end at the seam."""
     radius = engine.radius
@@ -81,14 +96,9 @@ def shift_any_window(engine: Engine, x: int, y: int, change: int, vacancy_alarm:
         width = min(LANES, radius + 1 - left, engine.width - column)
         strip = (1 << width) - 1
         middle = strip & ~(1 << -left) if left <= 0 else strip
-        if radius == 2:
-            ringing = shift_strip(
-                engine, column, y, (strip, strip, middle, strip, strip), change, vacancy_alarm, ringing
-            )
-        else:
-            for row in range(2 * radius + 1):
-                lanes = (middle if row == radius else strip,)
-                ringing = shift_strip(engine, column, y + row, lanes, change, vacancy_alarm, ringing)
+        for row in range(2 * radius + 1):
+            lanes = (middle if row == radius else strip,)
+            ringing = shift_strip(engine, column, y + row, lanes, change, vacancy_alarm, ringing)
         left += width
         column = column + width if column + width < engine.width else 0
     return ringing

@@ -3,7 +3,7 @@
 While searches far outnumber moves, the vacancies' levels are kept by slot, in an array that stays in cache.
 """
 
-from numpy import int32
+from numpy import int32, uint16
 
 from schelling_gpu.backends.cpu.engine import Engine
 from schelling_gpu.backends.cpu.intrinsics import either
@@ -15,8 +15,9 @@ from schelling_gpu.model.grid import BLUE, GREEN
 from schelling_gpu.model.schedule import NONE
 
 GLANCES = 4  # candidates judged at once, since a branch on each would be a coin toss
-EARLY_ATTEMPTS = 4 * GLANCES
-OFFERS_PER_DRAW = 32  # a pass over so many kept offers costs as much as one candidate
+MANY_VACANCIES = 128
+OFFERS_PER_DRAW = 64  # a pass over so many kept offers costs as much as one candidate
+SEARCH_CREDIT = 4  # moves
 MOST_SEARCHES = 2**30  # that `last_seen` can tell apart
 
 
@@ -35,28 +36,37 @@ def notice_vacancy(engine: Engine, cell: int) -> None:
     for_blue, for_green = level_at(engine, cell, BLUE), level_at(engine, cell, GREEN)
     engine.best[BLUE], engine.best[GREEN] = max(engine.best[BLUE], for_blue), max(engine.best[GREEN], for_green)
     if engine.keeps_offers:
-        slot = engine.slots[cell]
-        offers_for(engine, BLUE)[slot], offers_for(engine, GREEN)[slot] = for_blue, for_green
+        keep_offer(engine, engine.slots[cell], BLUE, for_blue)
+        keep_offer(engine, engine.slots[cell], GREEN, for_green)
+
+
+@inlined
+def keep_offer(engine: Engine, slot: int, color: int, level: int) -> None:
+    offers = offers_for(engine, color)
+    engine.best_has_fallen[color] |= (offers[slot] == engine.best[color]) & (level < offers[slot])
+    offers[slot] = level
 
 
 @called
-def list_offers(engine: Engine, color: int) -> None:
-    """Fill in one color's `offers`, and make its `best` exact."""
-    offers, vacancies, best = offers_for(engine, color), engine.vacancies, 0
-    for slot in range(engine.vacancy_count):
-        level = level_at(engine, vacancies[slot], color)
-        offers[slot], best = level, max(best, level)
-    engine.best[color] = best
+def list_offers(engine: Engine) -> None:
+    """Fill in `offers` and `slots`, and make `best` exact."""
+    for color in range(BLUE, GREEN + 1):
+        best = 0
+        for slot in range(engine.vacancy_count):
+            level, engine.slots[engine.vacancies[slot]] = offered_at(engine, slot, color), slot
+            offers_for(engine, color)[slot], best = level, max(best, level)
+        engine.best[color] = best
 
 
 @called
 def refresh_best(engine: Engine, color: int) -> None:
     """Make `best` exact. Moves only ever raise it."""
     if engine.keeps_offers:
-        offers, highest = offers_for(engine, color), int32(0)
-        for slot in range(engine.vacancy_count):
-            highest = max(highest, int32(offers[slot]))
-        engine.best[color] = highest
+        if engine.best_has_fallen[color]:
+            offers, narrow, wide = offers_for(engine, color), uint16(0), int32(0)  # each vectorizes at its own width
+            for slot in range(engine.vacancy_count):
+                narrow, wide = max(narrow, uint16(offers[slot])), max(wide, int32(offers[slot]))
+            engine.best[color], engine.best_has_fallen[color] = narrow if engine.count_bits == 8 else wide, 0
         return
     if not engine.vacancy_count:
         return
@@ -75,19 +85,13 @@ def refresh_best(engine: Engine, color: int) -> None:
 
 
 @inlined
-def draw_slots(engine: Engine, home: int, attempt: int) -> tuple[int, int]:
-    """The slots of an even attempt and of the next."""
-    return candidate_slots(engine.candidate_stream, home, attempt >> 1, engine.cells, engine.vacancy_count)
-
-
-@inlined
 def first_best(engine: Engine, home: int, color: int, wanted: int, unbeatable: int, from_offers: bool) -> int:
     """The slot of the first best of w distinct candidates, or NONE if none has the wanted level."""
     engine.searches += 1
-    offers, last_seen = offers_for(engine, color), engine.last_seen
-    this_search, chosen, attempt, unseen = engine.searches, NONE, 0, engine.candidates
+    offers, last_seen, stream = offers_for(engine, color), engine.last_seen, engine.candidate_stream
+    this_search, chosen, pair, unseen = engine.searches, NONE, 0, engine.candidates
     while True:
-        for slot in draw_slots(engine, home, attempt):
+        for slot in candidate_slots(stream, home, pair, engine.cells, engine.vacancy_count):
             level = offers[slot] if from_offers else offered_at(engine, slot, color)
             if level >= wanted:
                 if level >= unbeatable:
@@ -97,13 +101,14 @@ def first_best(engine: Engine, home: int, color: int, wanted: int, unbeatable: i
             if not unseen:
                 return chosen
             last_seen[slot] = this_search
-        attempt += 2
+        pair += 1
 
 
 @called
 def search_all(engine: Engine, home: int, color: int, wanted: int, need: int) -> int:
     # `best` may be stale. Refresh it once that costs no more than the searches that it may have misled.
     engine.work += 1 + (engine.candidates >> 3)
+    engine.search_credit += SEARCH_CREDIT
     engine.wasted += engine.candidates
     if (OFFERS_PER_DRAW if engine.keeps_offers else 2) * engine.wasted >= engine.vacancy_count:
         engine.wasted = 0
@@ -119,22 +124,25 @@ def search_all(engine: Engine, home: int, color: int, wanted: int, need: int) ->
 @inlined
 def glance(engine: Engine, home: int, color: int, need: int) -> int:
     """Mostly an early candidate satisfies, and then repeats need no counting. NONE if none does."""
-    attempt = 0
-    while engine.best[color] >= need and attempt + GLANCES <= min(EARLY_ATTEMPTS, engine.candidates):
-        first, second = draw_slots(engine, home, attempt)
-        third, fourth = draw_slots(engine, home, attempt + 2)
+    stream, pair = engine.candidate_stream, 0
+    while 2 * pair + GLANCES <= engine.early_attempts:
+        first, second = candidate_slots(stream, home, pair, engine.cells, engine.vacancy_count)
+        if engine.is_easy and offered_at(engine, first, color) >= need:
+            return first
+        third, fourth = candidate_slots(stream, home, pair + 1, engine.cells, engine.vacancy_count)
         chosen = either(offered_at(engine, fourth, color) >= need, fourth, NONE)
         chosen = either(offered_at(engine, third, color) >= need, third, chosen)
         chosen = either(offered_at(engine, second, color) >= need, second, chosen)
         chosen = either(offered_at(engine, first, color) >= need, first, chosen)
+        engine.misses += chosen != first
         if chosen != NONE:
             return chosen
-        attempt += GLANCES
+        pair += 2
     return NONE
 
 
 @inlined
 def forget_searches(engine: Engine) -> None:
-    engine.searches = engine.searches_before = 0
+    engine.searches = 0
     for slot in range(engine.vacancy_count):
         engine.last_seen[slot] = 0

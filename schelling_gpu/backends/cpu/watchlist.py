@@ -9,7 +9,7 @@ from schelling_gpu.backends.cpu.engine import Engine
 from schelling_gpu.backends.cpu.intrinsics import LANES, lowest_bit, scan_range
 from schelling_gpu.backends.cpu.jit import called, inlined
 from schelling_gpu.backends.cpu.neighborhoods import level_at, need_at, wanted_level
-from schelling_gpu.backends.cpu.queue import enqueue, is_ahead, turn_of
+from schelling_gpu.backends.cpu.queue import CALM, enqueue, is_ahead, turn_of
 from schelling_gpu.model.grid import BLUE, VACANT
 
 
@@ -47,23 +47,32 @@ def review(engine: Engine, cell: int) -> int:
 
 
 @called
-def admit_hopeful(engine: Engine, color: int) -> None:
-    """Queue the agents of one color whose wish `best` has come to meet."""
-    admitted, best = engine.admitted[color], engine.best[color]
-    engine.admitted[color] = best
-    ahead, end, lowest_wish = 0, engine.watched_count + 1, color * engine.level_count + admitted + 1
+def list_hopeful(engine: Engine, color: int, level: int, count: int) -> int:
+    """Admit the agents of one color who wish for at most this level. Their entries join `count` others in `scratch`."""
+    admitted, engine.admitted[color] = engine.admitted[color], level
+    end, lowest_wish = engine.watched_count + 1, color * engine.level_count + admitted + 1
     for start in range(1, end, 64):
         bits = 0
         for first in range(0, min(64, end - start), LANES):
-            bits |= scan_range(engine.wishes, start + first, lowest_wish, best - admitted) << first
+            bits |= scan_range(engine.wishes, start + first, lowest_wish, level - admitted) << first
         while bits:
-            turn = turn_of(engine, engine.watched[start + lowest_bit(bits)])
-            engine.scratch[ahead] = turn
-            ahead += is_ahead(engine, turn)
+            engine.scratch[count] = start + lowest_bit(bits)
+            count += 1
             bits &= bits - 1
-    for index in range(ahead):
-        enqueue(engine, engine.scratch[index])
     engine.work += engine.watched_count >> 7
+    return count
+
+
+@called
+def admit_hopeful(engine: Engine, color: int) -> None:
+    """Queue the agents of one color whose wish `best` has come to meet."""
+    turns, stream, ahead = engine.scratch, engine.order_stream, 0
+    for index in range(list_hopeful(engine, color, engine.best[color], 0)):
+        turn = turn_of(stream, engine.watched[turns[index]]) | CALM
+        turns[ahead] = turn
+        ahead += is_ahead(engine, turn)
+    for index in range(ahead):
+        enqueue(engine, turns[index])
 
 
 @called
