@@ -2,102 +2,56 @@
 //
 // Agents move strictly one at a time. The lanes share the work of a single turn.
 
-// Make `best` exact. Moves only ever raise it.
-DEVICE void refresh_best(Engine& engine) {
-    ByColor best = {EMPTY, EMPTY};
-    for (int slot = lane(); slot < engine.vacancy_count; slot += WARP) {
-        Site site = look_at(engine, engine.vacancies()[slot]);
-        best = {max(best.blue, level_at(engine, site, BLUE)), max(best.green, level_at(engine, site, GREEN))};
-    }
-    engine.best = {warp_max(best.blue), warp_max(best.green)};
-    engine.wasted = 0;
-    engine.work += engine.vacancy_count / (4 * WARP);
-}
-
 DEVICE void queue_restless(Engine& engine, u64 stream) {
     for (int start = 0, number = lane(); start < engine.layout.cells; number += WARP) {
         int gap = restless_gap(stream, number, engine.rules.gap_table);
         int end = start + sum_up_to_lane(gap + (gap != LONG_GAP)), cell = end - 1;
-        if (gap != LONG_GAP && cell < engine.layout.cells && color_at(engine, cell) != VACANT) {
-            set_bit(engine.restless(), cell);
-            enqueue(engine, cell);
+        if (gap != LONG_GAP && cell < engine.layout.cells && look_at(engine, cell).color != VACANT) {
+            set_bit(engine.marked(), cell);
+            enqueue(engine, cell, order_key(engine.order_stream, cell));
         }
         start = from_lane(end, WARP - 1);
         engine.work++;
     }
 }
 
-DEVICE int draw_slot(const Engine& engine, int home, int attempt) {
-    return candidate_slot(engine.candidate_stream, home, attempt, engine.layout.cells, engine.vacancy_count);
-}
-
-// The slot of the first best of w distinct candidates, or NONE if none has the wanted level.
-DEVICE int search_all(Engine& engine, int home, int color, int wanted, int unbeatable) {
-    int chosen = NONE, unseen = engine.candidates, attempt = lane();
-    for (;; attempt += WARP) {
-        int slot = draw_slot(engine, home, attempt);
-        int level = level_at(engine, look_at(engine, engine.vacancies()[slot]), color);
-        bool is_new = first_lane(__match_any_sync(ALL_LANES, slot)) == lane();
-        is_new &= !has_bit(engine.seen(), slot);
-        u32 new_lanes = ballot(is_new);
-        bool counts = is_new && __popc(new_lanes & ((1u << lane()) - 1)) < unseen;
-        // Higher levels win, then earlier lanes.
-        int winner = warp_max(counts ? min(level, unbeatable) * WARP + WARP - 1 - lane() : 0);
-        if (winner / WARP >= wanted) {
-            chosen = from_lane(slot, WARP - 1 - winner % WARP);
-            wanted = winner / WARP + 1;
-        }
-        unseen -= __popc(new_lanes);
-        engine.work++;
-        __syncwarp();
-        if (unseen <= 0 || wanted > unbeatable) break;
-        if (is_new) set_bit(engine.seen(), slot);
-        __syncwarp();
-    }
-    // Drawing the slots again is cheaper than clearing the whole set of a sparse grid.
-    while ((attempt -= WARP) >= 0) atomicAnd(engine.seen() + (draw_slot(engine, home, attempt) >> 5), 0);
-
-    // `best` may be stale. Refresh it once that costs no more than the searches that it may have misled.
-    if (wanted <= unbeatable && 2 * (engine.wasted += engine.candidates) >= engine.vacancy_count) refresh_best(engine);
-    return chosen;
-}
-
 struct Change {  // a cell whose neighborhood has changed
     int cell, color, need;
-    ByColor level;
+    ByColor levels;
 };
 
 DEVICE Change look_near(const Engine& engine, Place center, int dx, int dy) {
-    Place place = {wrap(center.x + dx, engine.layout.size), wrap(center.y + dy, engine.layout.size)};
-    int cell = place.y * engine.layout.size + place.x;
+    Place place = {wrap(center.x, dx, engine.layout.width), wrap(center.y, dy, engine.layout.height)};
+    int cell = place.y * engine.layout.width + place.x;
     Site site = look_at(engine, place);
-    return {cell, site.color, need_at(engine, cell), {level_at(engine, site, BLUE), level_at(engine, site, GREEN)}};
+    return {cell, site.color, need_at(engine, cell), levels_at(engine, site)};
 }
 
 // `offered` gathers the levels of this lane's vacancies.
 DEVICE void notice(Engine& engine, Change change, ByColor& offered) {
-    int level = change.level[change.color];
+    int level = change.levels[change.color];
     if (change.color == VACANT) {
-        offered = {max(offered.blue, change.level.blue), max(offered.green, change.level.green)};
+        offered = higher(offered, change.levels);
     } else if (level < change.need) {
-        set_bit(engine.watched(), change.cell);
-        if (wanted_level(level, change.need) <= engine.admitted[change.color]) enqueue(engine, change.cell);
+        watch(engine, change.cell);
+        if (wanted_level(level, change.need) <= engine.admitted[change.color]) enqueue_if_ahead(engine, change.cell);
     }
 }
 
 DEVICE void move(Engine& engine, int home, int slot, int color) {
     int destination = engine.vacancies()[slot], tolerance_class = engine.tolerance_class()[home];
-    Place from = place_of(engine, home), to = place_of(engine, destination);
+    Place from = place_of(engine.layout, home), to = place_of(engine.layout, destination);
     __syncwarp();
-    if (lane() < 8) flip_copy(engine, lane() & 4 ? to : from, color, lane());
+    if (lane() < 2 * COPIES) flip_copy(engine, lane() & COPIES ? to : from, color, lane());
     if (lane() == 0) {
         engine.vacancies()[slot] = home;
         engine.tolerance_class()[destination] = tolerance_class;
         engine.tolerance_class()[home] = 0;
-        set_bit(engine.arrived(), destination);
-        atomicAdd(engine.moves_so_far() + tolerance_class, 1ull);
+        set_bit(engine.marked(), destination);
+        atomicAdd(engine.moves() + tolerance_class, 1ull);
     }
     engine.last_move_step = engine.step;
+    engine.wasted = max(engine.wasted, 0);
     __syncwarp();
 
     // A lane takes the same cell of both windows. It looks at both before it branches, so that their loads overlap.
@@ -111,23 +65,47 @@ DEVICE void move(Engine& engine, int home, int slot, int color) {
     }
     engine.work += WINDOW * WINDOW_SIDE / 256;
     __syncwarp();
-    if (ballot(offered.blue > engine.best.blue || offered.green > engine.best.green))
-        engine.best = {warp_max(offered.blue), warp_max(offered.green)};
+    if (ballot(exceeds(offered, engine.best))) engine.best = {warp_max(offered.blue), warp_max(offered.green)};
+}
+
+struct Wish {
+    int color, wanted, unbeatable;
+    int slot;  // of an early candidate that cannot be beaten, or NONE
+};
+
+DEVICE Wish wish_of(const Engine& engine, int color, int level, int need) {
+    return {color, wanted_level(level, need), min(need, engine.best[color]), NONE};
 }
 
 // The last lane looks at the agent's home while the others judge its first 31 attempts. Mostly one of those
 // cannot be beaten, and then repeats need no counting. A grid without vacancies has stalled at step 0.
-DEVICE void take_turn(Engine& engine, int home) {
+DEVICE Wish restless_wish(const Engine& engine, int home, int need) {
     constexpr int HOME_LANE = WARP - 1;
-    int color = color_at(engine, home), need = need_at(engine, home), unbeatable = min(need, engine.best[color]);
-    bool restless = has_bit(engine.restless(), home);
     int slot = draw_slot(engine, home, lane()), vacancy = engine.vacancies()[slot];
-    int level = level_at(engine, look_at(engine, lane() == HOME_LANE ? home : vacancy), color);
-    u32 hits = ballot(level >= unbeatable && lane() < min(engine.candidates, HOME_LANE));
-    int at_home = from_lane(level, HOME_LANE), wanted = wanted_level(at_home, need);
-    if ((at_home >= need && !restless) || wanted > unbeatable) return;
-    slot = hits ? from_lane(slot, first_lane(hits)) : search_all(engine, home, color, wanted, unbeatable);
-    if (slot != NONE) move(engine, home, slot, color);
+    Site site = look_at(engine, lane() == HOME_LANE ? home : vacancy);
+    ByColor levels = levels_at(engine, site);
+    int color = from_lane(site.color, HOME_LANE), level = levels[color];
+    Wish wish = wish_of(engine, color, from_lane(level, HOME_LANE), need);
+    u32 hits = ballot(level >= wish.unbeatable && lane() < min(engine.candidates, HOME_LANE));
+    if (hits) wish.slot = from_lane(slot, first_lane(hits));
+    return wish;
+}
+
+// Most who were admitted as hopeful have lost hope by their turn, so they look at home before they draw.
+DEVICE Wish calm_wish(const Engine& engine, int home, int need) {
+    Site site = look_at(engine, home);
+    int level = levels_at(engine, site)[site.color];
+    Wish wish = wish_of(engine, site.color, level, need);
+    if (level >= need) wish.wanted = UNREACHABLE;
+    return wish;
+}
+
+DEVICE void take_turn(Engine& engine, u32 home) {
+    int need = need_at(engine, home);
+    Wish wish = has_bit(engine.marked(), home) ? restless_wish(engine, home, need) : calm_wish(engine, home, need);
+    if (wish.wanted > wish.unbeatable) return;
+    if (wish.slot == NONE) wish.slot = search_all(engine, home, wish.color, wish.wanted, wish.unbeatable);
+    if (wish.slot != NONE) move(engine, home, wish.slot, wish.color);
 }
 
 DEVICE void open_streams(Engine& engine) {
@@ -145,13 +123,12 @@ DEVICE void begin_step(Engine& engine) {
     __syncwarp();
 }
 
-// Take the step's remaining turns. Returns false if the budget ran out first.
+// Take the step's remaining turns, and at least one. Returns false if the budget ran out first.
 DEVICE bool take_turns(Engine& engine, int budget) {
     do {
-        if (engine.best.blue > engine.admitted.blue || engine.best.green > engine.admitted.green) admit_hopeful(engine);
-        int home = next_turn(engine);
-        if (home == NOBODY) return true;
-        take_turn(engine, home);
+        if (exceeds(engine.best, engine.admitted)) admit_hopeful(engine);
+        if (!next_turn(engine)) return true;
+        take_turn(engine, engine.now.cell);
     } while (++engine.work < budget);
     return false;
 }
@@ -162,18 +139,23 @@ DEVICE bool nobody_can_move(Engine& engine) {
     return lowest_need[0] > engine.best.blue && lowest_need[1] > engine.best.green && !anyone_hopeful(engine);
 }
 
-// Fill the workspace from the replica's pattern.
-DEVICE void prepare(Engine& engine, const i8* color, const u8* tolerance_class, const int* vacancies) {
+// Fill the workspace from the replica's own arrays.
+DEVICE void prepare(Engine& engine) {
     const Layout& layout = engine.layout;
+    const Batch& batch = engine.batch;
     // The queue's tiers come last.
     for (int word = lane(); word < layout.workspace_bytes / 4; word += WARP)
         ((u32*)engine.workspace)[word] = word < layout.tier[0] / 4 ? 0 : NO_KEY;
     __syncwarp();
-    fill_planes(engine, color);
-    warp_copy(engine.tolerance_class(), tolerance_class, layout.cells);
-    warp_copy(engine.vacancies(), vacancies, engine.vacancy_count);
-    for (int word = lane(); word < layout.cell_words; word += WARP)
-        engine.watched()[word] = ALL_LANES >> max(0, (word + 1) * WARP - layout.cells);
+    for (int cell = lane(); cell < layout.cells; cell += WARP) {
+        int color = row(batch.color, blockIdx.x, layout.cells)[cell];
+        engine.tolerance_class()[cell] = row(batch.tolerance_class, blockIdx.x, layout.cells)[cell];
+        if (color == VACANT) continue;
+        watch(engine, cell);
+        for (int copy = 0; copy < COPIES; copy++) flip_copy(engine, place_of(layout, cell), color, copy);
+    }
+    warp_copy(engine.vacancies(), row(batch.vacancies, blockIdx.x, layout.most_vacancies), engine.vacancy_count);
+    warp_copy(engine.moves(), row(batch.moves_so_far, blockIdx.x, layout.classes), layout.classes);
     __syncwarp();
     refresh_best(engine);
     engine.work += layout.cell_words / 2;

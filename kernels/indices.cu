@@ -1,7 +1,27 @@
-// Moran's I and the C index, for all replicas that ask for them. Reads beside backends/cpu/indices.py.
+// Moran's I and the C index, for all frames that ask for them. Reads beside backends/cpu/indices.py.
 // The sums are integers, so their order does not matter and both backends get the same bits.
 //
-// Launch, for all three: blockIdx.x is the replica. Any number of blocks in y, of whole warps, share its cells.
+// Launch, for all three: blockIdx.x is the frame. Any number of blocks in y, of whole warps, share its cells.
+
+struct Pattern {
+    const Layout& layout;
+    const Census& census;
+    Frame& sums;
+    const i8* color;
+    const u8* tolerance_class;
+    Neighborhood* neighborhoods;
+};
+
+DEVICE bool is_measuring(const Layout& layout, const Batch& batch) {
+    int replica = blockIdx.x / layout.frames, number = blockIdx.x % layout.frames;
+    return number < batch.carry[replica].frames && batch.frames[blockIdx.x].measuring;
+}
+
+DEVICE Pattern own_pattern(const Layout& layout, const Batch& batch) {
+    return {layout, rules_of(batch, blockIdx.x / layout.frames).census, batch.frames[blockIdx.x],
+            row(batch.frame_color, blockIdx.x, layout.cells), row(batch.frame_classes, blockIdx.x, layout.cells),
+            row((Neighborhood*)batch.neighborhoods, blockIdx.x, layout.cells)};
+}
 
 template <class Visit>
 DEVICE void for_own_cells(const Layout& layout, Visit visit) {
@@ -9,14 +29,14 @@ DEVICE void for_own_cells(const Layout& layout, Visit visit) {
         visit(cell);
 }
 
-// Visit the window around `cell`, its center included, for as long as `visit` returns true.
+// Visit the square around `cell`, its center included, for as long as `visit` returns true.
 template <class Visit>
-DEVICE bool all_in_window(const Layout& layout, int cell, int radius, Visit visit) {
-    int size = layout.size, y = row_of(layout, cell), x = cell - y * size;
-    radius = min(radius, size / 2);  // a wider one would find no more cells
-    for (int dy = -radius; dy <= radius; dy++)
-        for (int dx = -radius, row = wrap(y + dy, size) * size; dx <= radius; dx++)
-            if (!visit(row + wrap(x + dx, size))) return false;
+DEVICE bool all_in_square(const Layout& layout, int cell, int radius, Visit visit) {
+    Place place = place_of(layout, cell);
+    int rows = min(radius, layout.height / 2), columns = min(radius, layout.width / 2);  // more would find no more
+    for (int dy = -rows; dy <= rows; dy++)
+        for (int dx = -columns, start = wrap(place.y, dy, layout.height) * layout.width; dx <= columns; dx++)
+            if (!visit(start + wrap(place.x, dx, layout.width))) return false;
     return true;
 }
 
@@ -26,20 +46,18 @@ DEVICE void add_to(u64& total, u64 own) {
 }
 
 extern "C" __global__ void neighborhood_sums(const Layout layout, const Batch batch) {
-    if (!batch.carry[blockIdx.x].measuring) return;
-    const Census& census = own_rules(batch).census;
-    const i8* color = own_row(batch.color, layout.cells);
-    const u8* tolerance_class = own_row(batch.tolerance_class, layout.cells);
+    if (!is_measuring(layout, batch)) return;
+    Pattern pattern = own_pattern(layout, batch);
     for_own_cells(layout, [&](int cell) {
         int blue = 0, green = 0, score = 0;
-        all_in_window(layout, cell, census.metric_radius, [&](int near) {
-            int near_color = color[near];
+        all_in_square(layout, cell, pattern.census.metric_radius, [&](int near) {
+            int near_color = pattern.color[near];
             blue += near_color == BLUE;
             green += near_color == GREEN;
-            score += near_color == VACANT ? 0 : census.score[tolerance_class[near]];
+            score += near_color > VACANT ? pattern.census.score[pattern.tolerance_class[near]] : 0;
             return true;
         });
-        own_row(batch.neighborhoods, layout.cells)[cell] = {u16(blue), u16(green), score};
+        pattern.neighborhoods[cell] = {u16(blue), u16(green), score};
     });
 }
 
@@ -51,45 +69,42 @@ DEVICE double moran(i64 pairs, i64 products, i64 weighted, double agents, double
 }
 
 extern "C" __global__ void morans_i(const Layout layout, const Batch batch) {
-    Carry& carry = batch.carry[blockIdx.x];
-    if (!carry.measuring) return;
-    const Census& census = own_rules(batch).census;
+    if (!is_measuring(layout, batch)) return;
+    Pattern pattern = own_pattern(layout, batch);
     u64 pairs = 0, blue_products = 0, blue_weighted = 0, products = 0, weighted = 0;
     for_own_cells(layout, [&](int cell) {
-        int color = own_row(batch.color, layout.cells)[cell];
-        if (color == VACANT) return;
-        Neighborhood around = own_row(batch.neighborhoods, layout.cells)[cell];
-        u64 score = census.score[own_row(batch.tolerance_class, layout.cells)[cell]];
+        int color = pattern.color[cell];
+        if (color <= VACANT) return;
+        Neighborhood around = pattern.neighborhoods[cell];
+        u64 score = pattern.census.score[pattern.tolerance_class[cell]];
         int others = around.blue + around.green - 1;
         pairs += others;
         if (color == BLUE) blue_products += around.blue - 1, blue_weighted += others;
         products += score * (around.score - score);
         weighted += score * others;
     });
-    add_to(carry.pairs, pairs);
-    add_to(carry.blue_products, blue_products);
-    add_to(carry.blue_weighted, blue_weighted);
-    add_to(carry.products, products);
-    add_to(carry.weighted, weighted);
+    add_to(pattern.sums.pairs, pairs);
+    add_to(pattern.sums.blue_products, blue_products);
+    add_to(pattern.sums.blue_weighted, blue_weighted);
+    add_to(pattern.sums.products, products);
+    add_to(pattern.sums.weighted, weighted);
 }
 
 extern "C" __global__ void c_index(const Layout layout, const Batch batch) {
-    Carry& carry = batch.carry[blockIdx.x];
-    if (!carry.measuring) return;
-    const i8* color = own_row(batch.color, layout.cells);
-    const Neighborhood* neighborhoods = own_row(batch.neighborhoods, layout.cells);
+    if (!is_measuring(layout, batch)) return;
+    Pattern pattern = own_pattern(layout, batch);
     auto is_pure = [&](int cell) {
-        Neighborhood around = neighborhoods[cell];
-        return color[cell] != VACANT && around.blue + around.green > 1 && (around.blue == 0 || around.green == 0);
+        Neighborhood around = pattern.neighborhoods[cell];
+        return pattern.color[cell] > VACANT && around.blue + around.green > 1 && (around.blue == 0 || around.green == 0);
     };
-    int reach = own_rules(batch).census.boundary_reach;
     u64 pure_blue = 0, pure_green = 0, integrated = 0;
     for_own_cells(layout, [&](int cell) {
-        pure_blue += is_pure(cell) && color[cell] == BLUE;
-        pure_green += is_pure(cell) && color[cell] == GREEN;
-        integrated += all_in_window(layout, cell, reach, [&](int near) { return !is_pure(near); });
+        bool pure = is_pure(cell);
+        pure_blue += pure && pattern.color[cell] == BLUE;
+        pure_green += pure && pattern.color[cell] == GREEN;
+        integrated += !pure && all_in_square(layout, cell, pattern.census.boundary_reach, [&](int near) { return !is_pure(near); });
     });
-    add_to(carry.pure_blue, pure_blue);
-    add_to(carry.pure_green, pure_green);
-    add_to(carry.integrated, integrated);
+    add_to(pattern.sums.pure_blue, pure_blue);
+    add_to(pattern.sums.pure_green, pure_green);
+    add_to(pattern.sums.integrated, integrated);
 }

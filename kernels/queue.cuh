@@ -5,68 +5,64 @@
 // the lowest key among 32 cells, one of tier 1 the lowest among 32 of those, and so on.
 
 constexpr u32 NO_KEY = 0xffffffffu;
-constexpr int NOBODY = -1;
 
 DEVICE void open_queue(Engine& engine) {
-    engine.now = -1;
+    engine.now = {-1, 0};
     __syncwarp();  // lanes may still be reading these for the last turn
-    warp_fill(engine.restless(), 0, engine.layout.cell_words);
-    warp_fill(engine.arrived(), 0, engine.layout.cell_words);
+    warp_fill(engine.marked(), 0, engine.layout.cell_words);
     __syncwarp();
 }
 
-// Give the agent at `cell` its turn, unless that has passed. Lanes may call this apart.
-DEVICE void enqueue(Engine& engine, int cell) {
-    u32 key = order_key(engine.order_stream, cell);
-    if ((i64(key) << 32 | cell) <= engine.now || has_bit(engine.arrived(), cell)) return;
+// Lanes may call these two apart.
+DEVICE void enqueue(Engine& engine, int cell, u32 key) {
     set_bit(engine.waiting(), cell);
 #pragma unroll
     for (int tier = 0; tier < TIERS; tier++) atomicMin(engine.tier(tier) + (cell >> 5 * (tier + 1)), key);
 }
 
-// Remove the earliest turn and return its cell, or NOBODY. Equal keys go to the lowest lane, so to the lowest cell.
-DEVICE int next_turn(Engine& engine) {
-    u32 own_key = NO_KEY;
-    int entry = 0;
+DEVICE void enqueue_if_ahead(Engine& engine, int cell) {
+    u32 key = order_key(engine.order_stream, cell);
+    bool is_ahead = int(key) > engine.now.key || (int(key) == engine.now.key && cell > engine.now.cell);
+    if (is_ahead && !has_bit(engine.marked(), cell)) enqueue(engine, cell, key);
+}
+
+// Make the earliest turn `now`, if there is one. Equal keys go to the lowest lane, so to the lowest cell.
+DEVICE bool next_turn(Engine& engine) {
+    u32 first = min(lane() * TOP_PER_LANE, engine.layout.top_entries - TOP_PER_LANE);
+    u32 own_keys[TOP_PER_LANE], own_key = NO_KEY, entry = NO_KEY;
 #pragma unroll
-    for (int i = 0; i < TOP_ENTRIES / WARP; i++) {
-        int candidate = lane() * (TOP_ENTRIES / WARP) + i;
-        u32 candidate_key = engine.tier(TIERS - 1)[candidate];
-        if (candidate_key < own_key) own_key = candidate_key, entry = candidate;
-    }
+    for (int i = 0; i < TOP_PER_LANE; i++) own_key = min(own_key, own_keys[i] = engine.tier(TIERS - 1)[first + i]);
     u32 key = warp_min(own_key);
-    if (key == NO_KEY) return NOBODY;
+    if (key == NO_KEY) return false;
     // A second minimum finds the entry in one collective instead of a ballot and a shuffle.
-    entry = warp_min(own_key == key ? entry : NO_KEY);
+#pragma unroll
+    for (int i = TOP_PER_LANE - 1; i >= 0; i--) entry = own_keys[i] == key ? first + i : entry;
+    entry = warp_min(entry);
 
     u32 runner_up[TIERS];  // the lowest key of the other children, for the entry passed in each tier
-    u32 waiting = 0;
+    u32 path[TIERS], waiting = 0;
 #pragma unroll
     for (int tier = TIERS - 1; tier >= 0; tier--) {
-        int child = entry * WARP + lane();
+        u32 child = entry * WARP + lane();
         if (tier > 0) {
             own_key = engine.tier(tier - 1)[child];
         } else {
             waiting = engine.waiting()[entry];
-            own_key = order_key(engine.order_stream, child) | (waiting >> lane() & 1 ? 0 : NO_KEY);
+            own_key = order_key(engine.order_stream, child) | (waiting & 1u << lane() ? 0 : NO_KEY);
         }
-        int winner = first_lane(ballot(own_key == key));
-        runner_up[tier] = warp_min(lane() == winner ? NO_KEY : own_key);
-        entry = entry * WARP + winner;
+        path[tier] = entry;
+        entry = first_holder(own_key == key, child);
+        runner_up[tier] = warp_min(child == entry ? NO_KEY : own_key);
     }
 
-    int cell = entry;
     __syncwarp();
-    if (lane() == 0) {
-        engine.waiting()[cell >> 5] = waiting & ~(1u << (cell & 31));
+    if (lane() == entry % WARP) {
+        engine.waiting()[path[0]] = waiting ^ 1u << lane();
         u32 lowest = NO_KEY;
 #pragma unroll
-        for (int tier = 0; tier < TIERS; tier++) {
-            lowest = min(lowest, runner_up[tier]);
-            engine.tier(tier)[cell >> 5 * (tier + 1)] = lowest;
-        }
+        for (int tier = 0; tier < TIERS; tier++) engine.tier(tier)[path[tier]] = lowest = min(lowest, runner_up[tier]);
     }
     __syncwarp();
-    engine.now = i64(key) << 32 | cell;
-    return cell;
+    engine.now = {int(key), int(entry)};
+    return true;
 }

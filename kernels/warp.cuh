@@ -4,6 +4,8 @@ constexpr u32 ALL_LANES = 0xffffffffu;
 
 DEVICE int lane() { return threadIdx.x % WARP; }
 
+DEVICE u32 earlier_lanes() { return (1u << lane()) - 1; }
+
 DEVICE u32 ballot(bool vote) { return __ballot_sync(ALL_LANES, vote); }
 
 DEVICE int first_lane(u32 lanes) { return __ffs(lanes) - 1; }
@@ -19,7 +21,23 @@ DEVICE u32 warp_min(u32 value) {
 #endif
 }
 
-DEVICE int warp_max(int value) { return ~warp_min(~u32(value)); }  // of values that are not negative
+DEVICE int warp_max(int value) {
+#if __CUDA_ARCH__ >= 800
+    return __reduce_max_sync(ALL_LANES, value);
+#else
+    for (int span = WARP / 2; span; span /= 2) value = max(value, __shfl_xor_sync(ALL_LANES, value, span));
+    return value;
+#endif
+}
+
+// The value of the first lane that holds, where the values rise by one from lane to lane.
+DEVICE u32 first_holder(bool holds, u32 value) {
+#if __CUDA_ARCH__ >= 800
+    return warp_min(holds ? value : ~0u);
+#else
+    return value - lane() + first_lane(ballot(holds));
+#endif
+}
 
 DEVICE u64 warp_sum(u64 value) {
     for (int span = WARP / 2; span; span /= 2) value += __shfl_xor_sync(ALL_LANES, value, span);
@@ -40,9 +58,10 @@ DEVICE void warp_copy(To* target, const From* source, int length) {
 }
 
 DEVICE void warp_fill(u32* target, u32 value, int length) {
+#pragma unroll 1
     for (int i = lane(); i < length; i += WARP) target[i] = value;
 }
 
-DEVICE bool has_bit(const u32* bits, int index) { return bits[index >> 5] >> (index & 31) & 1; }
+DEVICE bool has_bit(const u32* bits, u32 index) { return __funnelshift_r(bits[index >> 5], 0, index) & 1; }
 
-DEVICE void set_bit(u32* bits, int index) { atomicOr(bits + (index >> 5), 1u << (index & 31)); }
+DEVICE void set_bit(u32* bits, u32 index) { atomicOr(bits + (index >> 5), 1u << (index & 31)); }

@@ -1,6 +1,7 @@
 """The shipped kernels under the product's host code and real CuPy: emulated, and on a GPU where there is one."""
 
 import os
+import re
 from functools import cache
 from pathlib import Path
 from unittest import mock
@@ -14,6 +15,7 @@ from schelling_gpu import RunError, UserError
 from schelling_gpu.backends.cuda.layout import SHARED_BYTES, tier_entries
 from schelling_gpu.model.batch import RESULT_ARRAYS
 from schelling_gpu.model.rules import RULES
+from schelling_gpu.runner.request import make_request
 from tests.cases import large_sweep, random_sweep
 from tests.emulator import driver
 from tests.emulator.process import GpuProcess
@@ -24,20 +26,21 @@ MEMORY = {"shared": SHARED_BYTES, "global": 0}
 
 
 @cache
-def backend_with(shared_bytes, turns_per_launch, compute_capability):
+def backend_with(shared_bytes, turns_per_launch, target):
+    """A backend keeps the kernels that it loaded first, so each target has its own."""
     from schelling_gpu.backends.cuda.backend import CudaBackend
 
     return CudaBackend(0, turns_per_launch, shared_bytes)
 
 
-def cuda_replicas(options, memory, turns_per_launch=25, compute_capability=86):
+def cuda_replicas(options, memory, turns_per_launch=25, target=86):
     """The short launches end in mid-step."""
-    return replicas_of(plan_of(**options), backend_with(MEMORY[memory], turns_per_launch, compute_capability))
+    return replicas_of(plan_of(**options), backend_with(MEMORY[memory], turns_per_launch, target))
 
 
 def assert_equal_cpu(replicas, options):
     for theirs, ours in zip(replicas, replicas_of(plan_of(**options)), strict=True):
-        for name in RESULT_ARRAYS:
+        for name in (*RESULT_ARRAYS, "vacancies"):
             assert getattr(theirs, name).tobytes() == getattr(ours, name).tobytes(), name
         assert theirs.progress[["stall_step", "stop_step"]] == ours.progress[["stall_step", "stop_step"]]
 
@@ -94,9 +97,10 @@ def test_the_shuffles_that_stand_in_for_reductions_on_sm_75(emulator):
     assert_equal_cpu(emulator(cuda_replicas, options, "shared", 25, 75, compute_capability=75), options)
 
 
-def test_stopping_and_stalling(gpu):
+@pytest.mark.parametrize("turns", [3, 10**4])
+def test_stopping_and_stalling(gpu, turns):
     options = {"tolerance": "0, 10/24, 1", "size": 14, "steps": 40, "replicas": 2, "stop_when": "moran_color>=0.55"}
-    replicas = gpu(cuda_replicas, options, "shared", 3)
+    replicas = gpu(cuda_replicas, options, "shared", turns)
     assert_equal_cpu(replicas, options)
     assert {replica.progress["stop_step"] > 0 for replica in replicas} == {True, False}
 
@@ -104,9 +108,23 @@ def test_stopping_and_stalling(gpu):
 MIXED_SWEEP = SMALL | {"size": "9, 12", "radius": "1, 2", "density": "0.7, 1", "steps": 6, "replicas": 2}
 
 
-def test_a_sweep_picks_the_gpu_and_gives_the_cpu_file(gpu):
-    printed = gpu(cli, "sweep", *flags(MIXED_SWEEP), "-o", "gpu.h5")
-    assert "Backend: cuda on" in printed and "because a usable GPU is present" in printed
+def test_auto_takes_the_gpu_only_where_it_pays(emulator):
+    def choice(threads=1, **options):
+        return emulator(choice_for, {"tolerance": "8/24", "threads": threads, **options})
+
+    assert re.match("cpu .*from 32 such replicas on, not 30", choice(threads=4))
+    assert re.match("cpu .*end sooner than a GPU is ready", choice(steps=20, replicas=100))
+    assert re.match("cpu .*holds only 4 of these replicas", choice(size=2048, replicas=100, snapshot_every=100))
+    assert re.match("cuda .*runs 62 replicas at once, against 1", choice(replicas=1000))
+
+
+def choice_for(options):
+    request = make_request(None, None, options)
+    return str(request.machine.choose(request.plan, request.plan.total))
+
+
+def test_a_sweep_on_the_gpu_gives_the_cpu_file(gpu):
+    assert "Backend: cuda on" in gpu(cli, "sweep", *flags(MIXED_SWEEP), "-o", "gpu.h5", "--backend", "cuda")
     assert_same_data("gpu.h5", small_sweep(**MIXED_SWEEP))
     assert h5py.File("gpu.h5").attrs["backend"] == "cuda"
 
@@ -179,7 +197,7 @@ def test_grids_leave_the_device_only_as_snapshots(emulator):
 
 
 def sweep_with_wrong_rules():
-    from schelling_gpu.backends.cuda import batch
+    from schelling_gpu.backends.cuda import device_batch as batch
 
     def upload_wrongly(array, upload=batch.upload):
         if array.dtype == RULES:
@@ -204,10 +222,14 @@ def test_doctor_compares_each_usable_gpu(gpu):
 
 def bench_of_a_tiny_workload():
     with mock.patch.dict("schelling_gpu.diagnostics.bench.WORKLOADS", calm={"tolerance": 0.3, "size": 9, "steps": 3}):
-        return cli("bench", "calm", "--seconds", 0.01), cli("sweep", *flags(SMALL | {"steps": 3}), "--dry-run")
+        return cli("bench", "calm", "--seconds", 0.01), cli(
+            "sweep", *flags(SMALL | {"steps": 3, "backend": "cuda"}), "--dry-run"
+        )
 
 
 def test_bench_and_dry_run_use_the_gpu(gpu):
     bench, dry_run = gpu(bench_of_a_tiny_workload)
-    assert [line.split()[:2] for line in bench.splitlines()[-2:]] == [["calm", "cpu"], ["calm", "cuda"]]
+    heading, on_cpu, on_gpu = (line.split() for line in bench.splitlines()[-4:-1])
+    assert (heading[-1], on_cpu[:2], on_gpu[:2]) == ("projected/s", ["calm", "cpu"], ["calm", "cuda"])
+    assert len(on_gpu) == len(heading) == len(on_cpu) + 1 and float(on_gpu[-1].replace(",", "")) > 0
     assert "(cuda on" in dry_run

@@ -3,16 +3,15 @@
 import pytest
 
 from schelling_gpu import limits
-from schelling_gpu.backends.cuda.layout import MOST_TIERS, Variant, choose_variant, make_layout, tier_entries
+from schelling_gpu.backends.cuda.layout import MOST_TIERS, Variant, divider, make_layout, tier_entries
 from schelling_gpu.backends.cuda.source import KERNELS
 from tests.emulator.nvrtc import TARGETS, compile_for
 from tests.emulator.occupancy import resident_blocks
 from tests.helpers import plan_of
 
-PAPER_LAYOUT = make_layout(50, 2, 50, 25, plan_of(tolerance=0).schedule)
-PAPER_VARIANT = choose_variant(PAPER_LAYOUT, 2)
-SHARED_BYTES = int(PAPER_LAYOUT["workspace_bytes"][0])
-LEAST_RESIDENT = {80: 24, 86: 16, 89: 16, 90: 24}
+PAPER_LAYOUT = make_layout(plan_of(tolerance=0).points[0].kind, 50, 25, plan_of(tolerance=0).schedule)
+PAPER_VARIANT, SHARED_BYTES = PAPER_LAYOUT.variant, PAPER_LAYOUT.shared_bytes
+LEAST_RESIDENT = {75: 12, 80: 24, 86: 16, 89: 16, 90: 24}
 
 
 def test_the_papers_replica_fits_in_a_sixteenth_of_an_sm():
@@ -37,13 +36,7 @@ def test_other_variants_compile(variant, target):
 
 def test_the_layout_holds_for_every_size():
     assert len(tier_entries(limits.SIZE**2)) <= MOST_TIERS
-    schedule = plan_of(tolerance=0).schedule
-    for size in range(3, limits.SIZE + 1):
-        layout = make_layout(size, 1, 0, 1, schedule)[0]
-        divider, shift = int(layout["row_divider"]), 32 + int(layout["row_shift"])
-        last_row = size * (size - 1)
-        assert [cell * divider >> shift for cell in (last_row - 1, last_row, size**2 - 1)] == [
-            size - 2,
-            size - 1,
-            size - 1,
-        ]
+    for divisor in [*range(2, limits.SIZE + 1), limits.SIZE**2 // 32 - 1]:
+        (factor, shift), multiple = divider(divisor), limits.SIZE**2 // divisor * divisor
+        values = [divisor - 1, divisor, multiple - 1, multiple]
+        assert [value * factor >> 32 + shift for value in values] == [value // divisor for value in values]

@@ -2,14 +2,11 @@
 
 from unittest import mock
 
-import numpy as np
 import pytest
 
 from schelling_gpu import RunError
 from schelling_gpu.backends.check import check_against_cpu
 from schelling_gpu.backends.cuda.source import kernel_source
-from tests.emulator import driver
-from tests.emulator.collectives import count_collectives
 from tests.helpers import plan_of
 
 
@@ -55,11 +52,11 @@ def test_the_unchanged_source_passes(emulator):
     ("old", "new", "fault"),
     [
         (
-            "engine.last_move_step = engine.step;\n    __syncwarp();",
-            "engine.last_move_step = engine.step;",
+            "max(engine.wasted, 0);\n    __syncwarp();",
+            "max(engine.wasted, 0);",
             "race in shared",
         ),
-        ("slot = hits ?", "slot = hits && lane() < 31 ?", "divergent collective"),
+        ("if (hits) wish.slot", "if (hits && lane() < 31) wish.slot", "divergent collective"),
         ("word < layout.workspace_bytes / 4;", "word <= layout.workspace_bytes / 4;", "out of bounds"),
     ],
 )
@@ -71,10 +68,3 @@ def test_a_fault_in_the_kernel_is_caught(emulator, old, new, fault):
 def test_swapped_arguments_are_caught(emulator):
     with pytest.raises(RunError, match="out of bounds"):
         emulator(run_with_arguments_swapped, 0, 1)
-
-
-def test_a_move_takes_few_collectives(emulator):
-    """Four to find the turn, three to choose, one to compare vacancies, five barriers, and a share of the step's."""
-    per_move, _ = emulator(count_collectives, {"tolerance": "3/24", "size": 30, "move_rate": 0.05}, 10)
-    assert np.sum(per_move) < 15
-    assert per_move[driver.COLLECTIVES.index("match")] == 0

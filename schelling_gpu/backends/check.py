@@ -1,8 +1,10 @@
 """Compare a backend with the CPU engine, which must give the same bits."""
 
 from collections.abc import Iterable, Sequence
+from copy import copy
 from dataclasses import replace
 from fractions import Fraction
+from itertools import product
 
 import numpy as np
 
@@ -18,6 +20,8 @@ from schelling_gpu.model.schedule import Schedule, chosen_steps
 
 MIXED = Point(f1=Fraction(3, 24), f2=Fraction(20, 24), alpha=Fraction(1, 2))
 SEED = 1
+PAUSES_PER_STEP = 2
+COMPARED = (*RESULT_ARRAYS, "vacancies")
 
 
 def short_run(backend: Backend, point: Point, steps: int) -> Batch:
@@ -27,9 +31,12 @@ def short_run(backend: Backend, point: Point, steps: int) -> Batch:
 
 
 def check_against_cpu(backend: Backend, points: Sequence[Point], steps: int) -> None:
+    """Both in its usual launches, and in short ones that pause in mid-step and run out of frames."""
     for point in points:
-        theirs, ours = short_run(backend, point, steps), short_run(CpuBackend(), point, steps)
-        for name in RESULT_ARRAYS:
+        ours, halting = short_run(CpuBackend(), point, steps), copy(backend)
+        turns = int(ours.progress["work"][0]) // (PAUSES_PER_STEP * steps)
+        vars(halting).update(turns_per_launch=max(1, turns), most_frames=1)
+        for theirs, name in product([short_run(one, point, steps) for one in (backend, halting)], COMPARED):
             if not np.array_equal(getattr(theirs, name), getattr(ours, name), equal_nan=True):
                 raise RunError(
                     f"{backend.device} and the CPU engine differ in {name} on a test replica of size {point.size} "

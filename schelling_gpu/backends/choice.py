@@ -7,8 +7,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from schelling_gpu.backends.cuda import policy, projection
 from schelling_gpu.backends.protocol import Backend
 from schelling_gpu.errors import UserError
+from schelling_gpu.model.rules import Setup
+from schelling_gpu.model.schedule import Schedule
 
 OLDEST_GPU = 75  # compute capability
 CAPABILITY_ATTRIBUTES = (75, 76)  # cudaDevAttrComputeCapabilityMajor and Minor
@@ -34,24 +37,58 @@ class Choice:
         return f"{first.name} on {threads}{hardware}, {self.reason}"
 
 
-def choose_backends(name: str = "auto", threads: int | None = None, devices: Devices = None) -> Choice:
+@dataclass(frozen=True)
+class Load:
+    """Enough of a sweep to tell where it runs faster."""
+
+    replicas: int
+    points: int
+    example: Setup  # of its largest kind
+    schedule: Schedule
+
+
+def choose_backends(
+    name: str = "auto", threads: int | None = None, devices: Devices = None, load: Load | None = None
+) -> Choice:
     if name == "cpu" and devices is not None:
         raise UserError("devices are GPUs, but the backend is cpu", "Leave out one of the two.")
-    reason = "as asked"
-    if name == "auto" and devices is None and surely_no_driver():
-        reason = "because there is no NVIDIA driver"
-    elif name != "cpu":
-        try:
-            return Choice(open_gpus(devices), reason if name == "cuda" else "because a usable GPU is present")
-        except NoGpu as problem:
-            if name == "cuda" or devices is not None:
-                raise UserError(
-                    f"no usable GPU: {problem}", f"To use one, {problem.fix}. Or use --backend cpu."
-                ) from None
-            reason = f"because {problem}"
     from schelling_gpu.backends.cpu.backend import CpuBackend
 
-    return Choice([CpuBackend(threads)], reason)
+    cpu = CpuBackend(threads)
+    if name == "cpu":
+        return Choice([cpu], "as asked")
+    if name == "cuda" or devices is not None:
+        try:
+            return Choice(open_gpus(devices), "as asked")
+        except NoGpu as problem:
+            raise UserError(f"no usable GPU: {problem}", f"To use one, {problem.fix}. Or use --backend cpu.") from None
+    if surely_no_driver():
+        return Choice([cpu], "because there is no NVIDIA driver")
+    if load and (reason := too_small_for_a_gpu(load, cpu.workers)):
+        return Choice([cpu], f"because {reason} (--backend cuda overrides this)")
+    try:
+        (gpu,) = open_gpus(None)
+    except NoGpu as problem:
+        return Choice([cpu], f"because {problem}")
+    if not load:
+        return Choice([gpu], "because a usable GPU is present")
+    at_once = min(load.replicas, int(gpu.workers * gpu.batch_size(load.example, load.schedule) / policy.SURPLUS))
+    if at_once < projection.SLOWDOWN * cpu.workers:
+        return Choice([cpu], f"because {gpu.device} holds only {at_once:,} of these replicas at once")
+    return Choice([gpu], f"because it runs {at_once:,} replicas at once, against {cpu.workers} on the CPU")
+
+
+def too_small_for_a_gpu(load: Load, cores: int) -> str:
+    """Why, or nothing. A GPU needs many replicas, since each runs slower there, and lasts as long as the dearest."""
+    fewest = cores * projection.SLOWDOWN * (projection.UNEVENNESS if load.points > 1 else 1)
+    if load.replicas < fewest:
+        return (
+            f"against {cores} cores a GPU is projected to pay from {fewest:,} such replicas on, not {load.replicas:,}"
+        )
+    turns = load.replicas * load.example.rough_turns(load.schedule)
+    if turns * projection.CPU_SECONDS_PER_TURN < cores * projection.START_SECONDS:
+        return "the sweep is likely to end sooner than a GPU is ready"
+    return ""
 
 
 def surely_no_driver() -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 
 from schelling_gpu.backends.check import check_against_reference, check_before_sweep
 from schelling_gpu.backends.choice import Choice, choose_backends
+from schelling_gpu.backends.cuda.projection import CALM, projected_seconds
 from schelling_gpu.backends.protocol import Backend
 from schelling_gpu.diagnostics.doctor import SMALL_CASES
 from schelling_gpu.errors import UserError
@@ -26,6 +27,10 @@ WORKLOADS: dict[str, dict[str, Any]] = {
     "wide": {"f1": 0, "f2": "20/24", "size": 100, "radius": 4, "candidates": 120, "steps": 5000},
     "large": {"tolerance": "8/24", "size": 1000, "steps": 50, "record_every": 50},
     "figure11": {"f1": "0:1:1/24", "f2": "0:1:1/24", "triangle": True},
+}
+# The warp instructions of a mean replica on sm_89, and their kind. scripts/gpu_projection.py prints them.
+GPU_COSTS = {
+    "calm": (5.2e8, CALM),
 }
 LONGEST_SECONDS = 3600
 MOST_REPLICAS = 10**7
@@ -45,13 +50,30 @@ def bench(names: Sequence[str], seconds: float, machine_options: Mapping[str, An
     with_gpu = any(choice.backends[0].name == "cuda" for choice in choices)
     yield f"The CPU engine agrees with the plain reference{', and the GPU with the CPU engine' * with_gpu}."
 
-    yield f"{'workload':<10}{'backend':<9}{'steps':>8}{'replicas':>10}{'replicas/s':>12}{'agent-turns/s':>15}"
+    yield (
+        f"{'workload':<10}{'backend':<9}{'steps':>8}{'replicas':>10}{'replicas/s':>12}{'agent-turns/s':>15}"
+        + f"{'projected/s':>13}" * with_gpu
+    )
     for name, plan in plans.items():
         for choice in choices:
             replicas, elapsed = time_workload(plan, choice.backends, seconds)
             rate = replicas / elapsed
             turns = rate * plan.steps * int(plan.points[0].head_counts.sum())
-            yield f"{name:<10}{choice.backends[0].name:<9}{plan.steps:>8,}{replicas:>10,}{rate:>12,.2f}{turns:>15.3g}"
+            row = f"{name:<10}{choice.backends[0].name:<9}{plan.steps:>8,}{replicas:>10,}{rate:>12,.2f}{turns:>15.3g}"
+            on_gpu = choice.backends[0].name == "cuda"
+            yield row + f"{projected_rate(name, plan, choice.backends, replicas):>13,.2f}" if on_gpu else row
+    if with_gpu:
+        yield "The projection is a model that no GPU has checked. If it is far off, please send us this table."
+
+
+def projected_rate(workload: str, plan: Plan, backends: Sequence[Any], replicas: int) -> float:
+    """Replicas a second, when so many are shared among these GPUs."""
+    share, example = replicas // len(backends) or 1, JobMaker(plan).setup(0)
+    layouts = [backend.layout_of(example, plan.schedule) for backend in backends]
+    return sum(
+        share / projected_seconds(backend.gpu, layout, share, *GPU_COSTS[workload])
+        for backend, layout in zip(backends, layouts, strict=True)
+    )
 
 
 def available(machine: Machine) -> list[Choice]:

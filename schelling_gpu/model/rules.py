@@ -12,8 +12,10 @@ from schelling_gpu.model import streams
 from schelling_gpu.model.initial import cell_groups
 from schelling_gpu.model.levels import levels, window_cells
 from schelling_gpu.model.point import Kind, Point
+from schelling_gpu.model.schedule import Schedule
 
 UNREACHABLE = 2**31 - 1  # above every level
+TURNS_PER_BYTE = 0.2  # what it costs to start, measure and store a replica
 LARGEST_SCORE = 2**21  # a window's sum of scores fits in 32 bits
 
 # What the indices need to know of a population. None of it changes while agents move.
@@ -60,6 +62,11 @@ class Setup:
     @property
     def vacancy_count(self) -> int:
         return int(self.rules["vacancy_count"][0])
+
+    def rough_turns(self, schedule: Schedule) -> float:
+        """What a replica may cost, before anything is known of how it goes."""
+        stored = schedule.replica_bytes(self.kind.cells, self.head_counts.shape[1])
+        return schedule.steps * (1 + int(self.rules["restless_per_step"][0])) + TURNS_PER_BYTE * stored
 
 
 def make_setup(point: Point, seed: int) -> Setup:

@@ -88,15 +88,15 @@ def reproduce(
 
 def forecast(requests: Mapping[str, Request]) -> str:
     to_run = {name: work_left(request)[1] for name, request in requests.items()}
-    choice = next(iter(requests.values())).machine.choose()
-    rows, total = [["experiment", "points", "replicas", "steps", "time", "reduced to"]], 0.0
+    rows, total = [["experiment", "points", "replicas", "steps", "backend", "time", "reduced to"]], 0.0
     for name, request in requests.items():
-        plan = request.plan
+        plan, choice = request.plan, request.machine.choose(request.plan, to_run[name])
         seconds = run_seconds(plan, to_run[name], choice.backends, ESTIMATE_SECONDS) if to_run[name] else 0
         extent = (f"{number:,}" for number in (len(plan.points), plan.replicas, plan.steps))
-        rows.append([name, *extent, duration(seconds) if to_run[name] else "done", reductions(name, plan) or "-"])
+        time = duration(seconds) if to_run[name] else "done"
+        rows.append([name, *extent, choice.backends[0].name, time, reductions(name, plan) or "-"])
         total += seconds
-    return f"{aligned(rows)}\nEstimated time: about {duration(total)} on this machine ({choice})."
+    return f"{aligned(rows)}\nEstimated time: about {duration(total)} on this machine."
 
 
 def write_report(folder: Path) -> str:

@@ -70,11 +70,14 @@ def run_job(backend: Backend, job: Job, closing: Callable[[], bool] = lambda: Fa
     steps_before, started, slice_is_over = batch.progress["step"].sum(), time.monotonic(), time_is_up(SLICE_SECONDS)
     if not closing():
         backend.advance(batch, job.schedule, lambda: closing() or slice_is_over())
+    return outcome_of(batch, job.schedule, (backend.name, backend.device), steps_before, time.monotonic() - started)
+
+
+def outcome_of(batch: Batch, schedule: Schedule, origin: Origin, steps_before: int, seconds: float) -> Outcome:
     finished, paused = batch.finished, batch[~batch.finished]
     results = results_of(batch[finished] if len(paused) else batch) if finished.any() else None
     steps_gained = int(paused.progress["step"].sum() - steps_before)
-    costs = whole_costs(batch, job.schedule)
-    return Outcome(results, paused, (backend.name, backend.device), steps_gained, costs, time.monotonic() - started)
+    return Outcome(results, paused, origin, steps_gained, whole_costs(batch, schedule), seconds)
 
 
 def whole_costs(batch: Batch, schedule: Schedule) -> dict[int, float]:

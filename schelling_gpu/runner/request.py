@@ -6,8 +6,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from schelling_gpu.backends.choice import Choice, Devices, choose_backends
+from schelling_gpu.backends.choice import Choice, Devices, Load, choose_backends
 from schelling_gpu.errors import UserError
+from schelling_gpu.model.rules import make_setup
 from schelling_gpu.options import MACHINE_OPTIONS, RUN_OPTIONS
 from schelling_gpu.paths import output_path, warn_of_suffix
 from schelling_gpu.runner.shards import Shard
@@ -47,8 +48,11 @@ class Machine:
         backends: Any = MACHINE_OPTIONS["backend"].kind
         return cls(choose(backend, backends.choices, "backend", backends.aliases), threads, gpus, scheduler)
 
-    def choose(self) -> Choice:
-        return choose_backends(self.backend, self.threads, self.devices)
+    def choose(self, plan: Plan | None = None, replicas: int = 0) -> Choice:
+        """For running so many of the plan's replicas."""
+        largest = plan and plan.points[int(plan.points.kind_ranks.argmin())]
+        load = Load(replicas, len(plan.points), make_setup(largest, 0), plan.schedule) if plan and largest else None
+        return choose_backends(self.backend, self.threads, self.devices, load)
 
 
 @dataclass(frozen=True)

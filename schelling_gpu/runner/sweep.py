@@ -55,7 +55,7 @@ def open_pool(machine: Machine, plan: Plan, to_run: int, reporter: Reporter) -> 
         return
     from schelling_gpu.backends.check import check_before_sweep
 
-    choice = machine.choose()
+    choice = machine.choose(plan, to_run)
     reporter.say(f"Backend: {choice}.")
     for backend in choice.backends:
         check_before_sweep(backend, plan.points.kinds)
@@ -78,7 +78,7 @@ def work_left(request: Request) -> tuple[Plan, int]:
 
 def dry_run(request: Request) -> str:
     plan, to_run = work_left(request)
-    total, choice = request.shard.total(plan), request.machine.choose()
+    total, choice = request.shard.total(plan), request.machine.choose(plan, to_run)
     lines = [f"{extent(plan, total)}."]
     lines += [f"  {name}: {shortened(label_values(name, plan.points.values[name]), 60)}" for name in plan.points.varied]
     if to_run != total:

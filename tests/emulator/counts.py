@@ -1,30 +1,59 @@
-"""Count what the warp does together in a settled replica."""
+"""Count what the compiled kernels execute. Call these in the emulator's process, with COUNTING as its settings."""
 
-import copy
+from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from schelling_gpu.backends.cpu.backend import CpuBackend
 from schelling_gpu.backends.protocol import run_to_end
+from schelling_gpu.model.batch import Batch
 from schelling_gpu.model.schedule import Schedule, chosen_steps
 from tests.emulator import driver
 from tests.helpers import plan_of, started
 
+COUNTING = {"interpreting": True, "lane_order": driver.LANE_ORDERS.index("lockstep"), "most_instructions": 10**10}
 
-def count_collectives(options, steps, settling=3000):
-    """Per move and per step, in the order of driver.COLLECTIVES. Call it in the emulator's process."""
+
+@dataclass
+class Counts:
+    instructions: float
+    shared_accesses: float
+    moves: float
+    work: float
+
+
+@cache
+def counting_backend(compute_capability):
+    """A backend keeps the kernels that it loaded first."""
     from schelling_gpu.backends.cuda.backend import CudaBackend
 
-    plan = plan_of(**options, steps=settling, record_every=settling, replicas=1)
-    settled = run_to_end(CpuBackend(), started(plan), plan.schedule)
-    backend, totals = CudaBackend(turns_per_launch=10**8), []
-    # The difference of two runs leaves out loading and measuring.
-    for length in (1, 1 + steps):
-        replica, ends = copy.deepcopy(settled), chosen_steps(settling + length)
-        replica.progress["pauses_left"] = 1
-        counters = driver.counters("collectives", len(driver.COLLECTIVES))
-        before = np.array(counters)
-        run_to_end(backend, replica, Schedule(ends, ends))
-        totals.append((np.array(counters) - before, replica.moves_so_far.sum()))
-    counts, moves = (longer - shorter for shorter, longer in zip(*totals, strict=True))
-    return counts / moves, counts / steps
+    return CudaBackend(turns_per_launch=10**9)
+
+
+def continued(batch, steps, backend):
+    """A copy, so many steps further on."""
+    batch, ends = Batch.joined([batch]), chosen_steps(int(batch.progress["step"].max()) + steps)
+    batch.progress["pauses_left"] = 1
+    return run_to_end(backend, batch, Schedule(ends, ends))
+
+
+def counts_of(batch, steps):
+    counters = [driver.setting(name) for name in ("warp_instructions", "shared_accesses")]
+    before = [counter.value for counter in counters]
+    later = continued(batch, steps, counting_backend(driver.setting("compute_capability").value))
+    done = (
+        later.moves_so_far.sum() - batch.moves_so_far.sum(),
+        later.progress["work"].sum() - batch.progress["work"].sum(),
+    )
+    return np.array([*(counter.value - start for counter, start in zip(counters, before, strict=True)), *done])
+
+
+def per_step(batch, steps):
+    """The difference of two runs leaves out loading and measuring."""
+    return Counts(*(counts_of(batch, 1 + steps) - counts_of(batch, 1)) / steps / len(batch))
+
+
+def settled_per_step(options, steps=100, replicas=3, settling=10_000):
+    plan = plan_of(**options, steps=settling, record_every=settling, replicas=replicas)
+    return per_step(run_to_end(CpuBackend(), started(plan), plan.schedule), steps)

@@ -1,9 +1,10 @@
-// Gives g++ the CUDA built-ins that kernels/ uses. warp.cpp and memory.cpp do the work.
+// Gives g++ the CUDA built-ins that kernels/ uses. fibers.cpp and memory.cpp do the work.
 #pragma once
+#include <climits>
 #include <cstddef>
 #include <utility>
 
-enum Collective { SYNCWARP, BALLOT, SHUFFLE, MATCH, REDUCE, COLLECTIVE_KINDS };
+enum Collective { SYNCWARP, BALLOT, SHUFFLE, MATCH, REDUCE };
 struct Dim {
     unsigned x, y;
 };
@@ -31,6 +32,10 @@ Dim emulator_thread(), emulator_block(), emulator_block_size(), emulator_grid_si
 #define shared_workspace (*shared_array())
 inline unsigned long long (*shared_array())[] { return (unsigned long long(*)[])emulator_shared_memory(); }
 
+struct alignas(8) int2 {
+    int x, y;
+};
+
 #define UNCHECKED __attribute__((no_sanitize("thread"), noinline)) static
 #define LINE int line = __builtin_LINE()
 
@@ -56,6 +61,7 @@ UNCHECKED unsigned __reduce_min_sync(unsigned mask, unsigned value, LINE) {
     for (int lane = 0; lane < 32; lane++) value = values[lane] < value ? values[lane] : value;
     return value;
 }
+#define __reduce_max_sync(mask, value) int(INT_MAX - __reduce_min_sync(mask, INT_MAX - unsigned(value)))
 #endif
 
 template <class T>
@@ -96,6 +102,7 @@ ATOMIC(atomicAdd, unsigned long long, old + value)
 template <class T>
 static T __ldg(const T* address) { return *address; }
 static int __popc(unsigned word) { return __builtin_popcount(word); }
+static int __clz(int word) { return word ? __builtin_clz(word) : 32; }
 static int __ffs(int word) { return __builtin_ffs(word); }
 static unsigned __umulhi(unsigned a, unsigned b) { return (unsigned long long)a * b >> 32; }
 static unsigned long long __umul64hi(unsigned long long a, unsigned long long b) {
@@ -103,6 +110,9 @@ static unsigned long long __umul64hi(unsigned long long a, unsigned long long b)
 }
 static unsigned __funnelshift_r(unsigned low, unsigned high, unsigned shift) {
     return ((unsigned long long)high << 32 | low) >> (shift & 31);
+}
+static unsigned __funnelshift_l(unsigned low, unsigned high, unsigned shift) {
+    return ((unsigned long long)high << 32 | low) << (shift & 31) >> 32;
 }
 static double __longlong_as_double(long long bits) {
     double value;

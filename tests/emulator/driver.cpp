@@ -1,9 +1,6 @@
 // The CUDA runtime and driver calls that CuPy makes, under their own names with "fake_" in front.
-#include <dlfcn.h>
-
 #include <cstring>
 #include <mutex>
-#include <string>
 
 #include "emulator.h"
 
@@ -13,7 +10,9 @@ int device_count = 2, compute_capability = 86;
 long reported_free_bytes = 1L << 30, really_free_bytes = 1L << 30;
 long launches_until_failure = -1;
 long old_device = -1, busy_device = -1;
-const char* library_to_load;
+// Set while a module loads. The first finds its kernels by name, and the second says what they are.
+const void* (*find_kernel)(const char* name);
+long interpreting;
 // What tests may read.
 long launches[8], context_uses[8], refused_allocations, bytes_to_host;
 }
@@ -28,11 +27,13 @@ std::mutex one_at_a_time;
 #define LOCK std::lock_guard<std::mutex> lock(one_at_a_time)
 
 struct Function {
-    void (*kernel)(void**);
+    const void* kernel;
+    bool is_ptx;
     int device;
 };
 struct Module {
-    void* library;
+    decltype(find_kernel) find;
+    bool is_ptx;
     int device;
 };
 struct Stream {
@@ -62,7 +63,8 @@ int fake_cudaGetDeviceProperties(char* properties, int) { return strcpy(properti
 
 int fake_cudaDeviceGetAttribute(int* value, int attribute, int device) {
     switch (attribute) {
-        case 16: *value = 1; break;  // multiprocessors
+        case 13: *value = 2500000; break;  // kilohertz
+        case 16: *value = 4; break;        // multiprocessors
         case 75: *value = device == old_device ? 6 : compute_capability / 10; break;
         case 76: *value = compute_capability % 10; break;
         case 81: *value = 100 * 1024; break;  // shared memory per multiprocessor
@@ -102,17 +104,17 @@ int fake_cudaMemcpyAsync(void* target, const void* source, size_t bytes, int dir
     return memcpy(target, source, bytes), SUCCESS;
 }
 
-// The image is the real cubin. What runs is the same source, built for the host.
+// The image is the real cubin. What runs is the PTX behind it, or the same source built for the host.
 int fake_cuModuleLoadData(Module** module, const char* image) {
-    void* library = strncmp(image, "\177ELF", 4) ? nullptr : dlopen(library_to_load, RTLD_NOW);
-    return library ? (*module = new Module{library, current_device}, SUCCESS) : INVALID_VALUE;
+    if (strncmp(image, "\177ELF", 4)) return INVALID_VALUE;
+    return *module = new Module{find_kernel, interpreting != 0, current_device}, SUCCESS;
 }
 int fake_cuModuleUnload(Module*) { return SUCCESS; }
 int fake_cuFuncSetAttribute(Function*, int, int) { return SUCCESS; }
 
 int fake_cuModuleGetFunction(Function** function, Module* module, const char* name) {
-    auto kernel = (void (*)(void**))dlsym(module->library, (std::string("emulated_") + name).c_str());
-    return kernel ? (*function = new Function{kernel, module->device}, SUCCESS) : NOT_FOUND;
+    const void* kernel = module->find(name);
+    return kernel ? (*function = new Function{kernel, module->is_ptx, module->device}, SUCCESS) : NOT_FOUND;
 }
 
 int fake_cuLaunchKernel(Function* function, unsigned grid_x, unsigned grid_y, unsigned grid_z, unsigned block_x,
@@ -126,6 +128,7 @@ int fake_cuLaunchKernel(Function* function, unsigned grid_x, unsigned grid_y, un
     launches_until_failure--;
     launches[current_device]++;
     begin_launch(current_device, stream);
-    return run_grid(function->kernel, arguments, {grid_x, grid_y}, block_x, shared_bytes) ? SUCCESS : LAUNCH_FAILED;
+    WarpRunner run_warp = (function->is_ptx ? interpreted : on_fibers)(function->kernel, arguments);
+    return run_grid(run_warp, {grid_x, grid_y}, block_x, shared_bytes) ? SUCCESS : LAUNCH_FAILED;
 }
 }

@@ -13,6 +13,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from schelling_gpu.backends.cuda.source import KERNELS
+from tests.emulator import nvrtc, ptx
 
 HERE = Path(__file__).parent
 BUILDS = Path(tempfile.gettempdir()) / f"schelling-gpu-emulator-{os.getuid()}"
@@ -25,8 +26,7 @@ COMPILER = [
     f"-I{HERE}",
 ]
 CHECKS = ["-fsanitize=thread,shift,signed-integer-overflow,bounds", "-fsanitize-undefined-trap-on-error"]
-LANE_ORDERS = ("forward", "reverse", "shuffled")
-COLLECTIVES = ("syncwarp", "ballot", "shuffle", "match", "reduce")
+LANE_ORDERS = ("forward", "reverse", "shuffled", "lockstep")
 
 
 def build(source, flags):
@@ -46,16 +46,38 @@ def build(source, flags):
 
 @cache
 def emulator():
-    source = "".join(f'#include "{name}.cpp"\n' for name in ("warp", "memory", "driver"))
+    source = "".join(f'#include "{name}.cpp"\n' for name in ("grid", "fibers", "interpreter", "memory", "driver"))
     return ctypes.CDLL(build(source, ["-O2"]), mode=ctypes.RTLD_GLOBAL)
 
 
-def build_kernels(source):
+def built_kernels(source):
+    """Their addresses, by name."""
     exports = "".join(f"\nEXPORT_KERNEL({name})" for name in KERNELS)
     architecture = f"-D__CUDA_ARCH__={setting('compute_capability').value}0"
-    return build(
-        f'#define KERNEL_SOURCE\n#include "cuda_builtins.h"\n{source}{exports}', ["-O1", architecture, *CHECKS]
+    library = ctypes.CDLL(
+        build(f'#define KERNEL_SOURCE\n#include "cuda_builtins.h"\n{source}{exports}', ["-O1", architecture, *CHECKS])
     )
+    return {name: ctypes.cast(library[f"emulated_{name}"], ctypes.c_void_p).value for name in KERNELS}
+
+
+def compiled_ptx(source):
+    return nvrtc.compile_source(source, setting("compute_capability").value).ptx
+
+
+def decoded_kernels(text):
+    def counted(values, kind):
+        return (kind * len(values))(*values), len(values)
+
+    keep = emulator().keep_kernel
+    keep.restype = ctypes.c_void_p
+    return {
+        kernel.name: keep(
+            *counted(kernel.instructions, ptx.Instruction),
+            *counted(kernel.initial, ctypes.c_uint64),
+            *counted(kernel.parameter_bytes, ctypes.c_int),
+        )
+        for kernel in ptx.kernels(text)
+    }
 
 
 def setting(name):
@@ -84,11 +106,13 @@ def install():
     import cupy
 
     compile_with_nvrtc, loading = cupy.cuda.compiler._compile_with_cache_cuda, threading.Lock()
+    finders = []  # keeps them alive
 
     def compile_both(source, *arguments, **options):
-        library = bytes(build_kernels(source))
+        kernels = decoded_kernels(compiled_ptx(source)) if setting("interpreting").value else built_kernels(source)
+        finders.append(ctypes.CFUNCTYPE(ctypes.c_void_p, ctypes.c_char_p)(lambda name: kernels.get(name.decode())))
         with loading:
-            ctypes.c_char_p.in_dll(emulator(), "library_to_load").value = library
+            setting("find_kernel").value = ctypes.cast(finders[-1], ctypes.c_void_p).value
             return compile_with_nvrtc(source, *arguments, **options)
 
     cupy.cuda.compiler._compile_with_cache_cuda = compile_both

@@ -43,23 +43,29 @@ struct Region {
 
 std::map<const char*, Region> regions;
 alignas(16) char shared_bytes_of_block[48 * 1024];
-Region shared;
+Region shared, *latest;
 int launch_device;
 void* launch_stream;
 
 Region* region_of(const char* address, size_t bytes) {
     if (shared.holds(address, bytes)) return &shared;
+    if (latest && latest->holds(address, bytes)) return latest;
     auto after = regions.upper_bound(address);
-    return after != regions.begin() && (--after)->second.holds(address, bytes) ? &after->second : nullptr;
+    return after != regions.begin() && (--after)->second.holds(address, bytes) ? latest = &after->second : nullptr;
+}
+
+Region* checked_region(const char* address, size_t bytes, size_t alignment) {
+    Region* region = region_of(address, bytes);
+    if (!region) fault("access out of bounds, bytes:", bytes);
+    if (uintptr_t(address) % alignment) fault("misaligned access, bytes:", bytes);
+    if (region != &shared && !region->claim(launch_device, launch_stream)) fault("memory of another stream or device");
+    return region;
 }
 
 void check(const void* pointer, size_t bytes, Access kind, size_t alignment) {
     if (is_on_lane_stack(pointer)) return;
     auto address = (const char*)pointer;
-    Region* region = region_of(address, bytes);
-    if (!region) fault("access out of bounds, bytes:", bytes);
-    if (uintptr_t(address) % alignment) fault("misaligned access, bytes:", bytes);
-    if (region != &shared && !region->claim(launch_device, launch_stream)) fault("memory of another stream or device");
+    Region* region = checked_region(address, bytes, alignment);
     for (size_t offset = address - region->start, end = offset + bytes; offset < end; offset++) {
         History& history = region->history[offset];
         for (int earlier = 0; earlier < ACCESS_KINDS; earlier++)
@@ -80,6 +86,7 @@ void* allocate(size_t bytes, int device) {
 }
 
 void release(void* address) {
+    latest = nullptr;
     regions.erase((char*)address);
     free(address);
 }
@@ -87,6 +94,10 @@ void release(void* address) {
 bool may_copy(const void* address, size_t bytes, int device, void* stream) {
     Region* region = region_of((const char*)address, bytes);
     return region && region->claim(device, stream);
+}
+
+void check_bounds(const void* address, size_t bytes, size_t alignment) {
+    checked_region((const char*)address, bytes, alignment);
 }
 
 size_t allocated_bytes() {

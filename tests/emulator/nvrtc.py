@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import cache
 
 from cuda.bindings import nvrtc
 
@@ -13,6 +14,7 @@ TARGETS = (75, 80, 86, 89, 90, 100, 120)
 @dataclass
 class Compiled:
     cubin: bytes
+    ptx: str
     log: str
 
     def usage(self, kernel):
@@ -29,12 +31,19 @@ class Compiled:
 
 
 def compile_for(variant, target, *more_options):
+    return compile_source(kernel_source(variant), target, *more_options)
+
+
+@cache
+def compile_source(source, target, *more_options):
     options = [*OPTIONS, *more_options, "-ftz=true", f"-arch=sm_{target}", "--ptxas-options=-v"]  # CuPy adds -ftz
-    _, program = nvrtc.nvrtcCreateProgram(kernel_source(variant).encode(), b"kernels.cu", 0, [], [])
+    _, program = nvrtc.nvrtcCreateProgram(source.encode(), b"kernels.cu", 0, [], [])
     (status,) = nvrtc.nvrtcCompileProgram(program, len(options), [option.encode() for option in options])
     log = bytearray(nvrtc.nvrtcGetProgramLogSize(program)[1])
     nvrtc.nvrtcGetProgramLog(program, log)
     assert status == nvrtc.nvrtcResult.NVRTC_SUCCESS, log.decode()
     cubin = bytearray(nvrtc.nvrtcGetCUBINSize(program)[1])
     nvrtc.nvrtcGetCUBIN(program, cubin)
-    return Compiled(bytes(cubin), log.decode())
+    ptx = bytearray(nvrtc.nvrtcGetPTXSize(program)[1])
+    nvrtc.nvrtcGetPTX(program, ptx)
+    return Compiled(bytes(cubin), ptx.decode(), log.decode())

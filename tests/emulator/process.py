@@ -14,6 +14,8 @@ DEFAULTS = {
     "really_free_bytes": 2**30,
     "refused_allocations": 0,
     "bytes_to_host": 0,
+    "interpreting": False,
+    "most_instructions": 200_000_000,
     "old_device": -1,
     "busy_device": -1,
 }

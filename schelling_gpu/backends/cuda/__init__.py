@@ -1,1 +1,1 @@
-"""The host side of the CUDA backend. Only `backend` and `batch` need CuPy."""
+"""The host side of the CUDA backend. Only `backend` and `device_batch` need CuPy."""

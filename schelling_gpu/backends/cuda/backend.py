@@ -5,23 +5,23 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from itertools import count
 from typing import Any
 
 import cupy
 import numpy as np
 
-from schelling_gpu.backends.cuda.batch import DeviceBatch, scratch_bytes
-from schelling_gpu.backends.cuda.layout import SHARED_BYTES, WARP, Variant, choose_variant, make_layout
-from schelling_gpu.backends.cuda.source import KERNELS, OPTIONS, kernel_source
+from schelling_gpu.backends.cuda import policy
+from schelling_gpu.backends.cuda.device_batch import DeviceBatch
+from schelling_gpu.backends.cuda.layout import MOST_FRAMES, SHARED_BYTES, WARP, Layout, Variant, make_layout, rounded_up
+from schelling_gpu.backends.cuda.source import INDEX_KERNELS, KERNELS, OPTIONS, kernel_source
 from schelling_gpu.errors import RunError
 from schelling_gpu.model.batch import Batch
 from schelling_gpu.model.levels import window_cells
 from schelling_gpu.model.rules import Setup
 from schelling_gpu.model.schedule import Schedule
 
-TURNS_PER_LAUNCH = 20_000  # projected at 20 to 100 ms, far below a display's watchdog
-MOST_BLOCKS_PER_SM = 24  # what the register limit allows
-HOST_BYTES_PER_BATCH = 2**29
+HOST_BYTES_PER_BATCH = 2**27
 LOADS_PER_MEASUREMENT = 2 * 10**10  # keeps the index kernels short at wide windows
 INDEX_THREADS = 4 * WARP
 CELLS_PER_INDEX_BLOCK = 4096
@@ -33,62 +33,70 @@ CUDA_ERRORS = (
     cupy.cuda.driver.CUDADriverError,
     cupy.cuda.compiler.CompileException,
 )
+REPORT = "Use --backend cpu, and report this with the output of `schelling-gpu doctor`."
 
 
 class CudaBackend:
     name = "cuda"
-    # Two batches on two streams: one's blocks fill the SMs that the other leaves idle, and cover its copies.
-    workers = 2
+    workers = policy.STREAMS
 
-    def __init__(self, index: int = 0, turns_per_launch: int = TURNS_PER_LAUNCH, shared_bytes: int = SHARED_BYTES):
+    def __init__(
+        self, index: int = 0, turns_per_launch: int = policy.TURNS_PER_LAUNCH, shared_bytes: int = SHARED_BYTES
+    ):
         self.index, self.turns_per_launch, self.shared_bytes = index, turns_per_launch, shared_bytes
+        self.most_frames = MOST_FRAMES
         name = cupy.cuda.runtime.getDeviceProperties(index)["name"].decode()
         with current_device(index) as device:
-            self.compute_capability, self.attributes = int(device.compute_capability), device.attributes
-            self.device = f"{name} (sm_{self.compute_capability})"
-            self.bytes_per_batch = min(HOST_BYTES_PER_BATCH, int(0.8 * device.mem_info[0]) // self.workers)
+            attributes = device.attributes
+            self.gpu = policy.Gpu(
+                int(device.compute_capability),
+                attributes["MultiProcessorCount"],
+                attributes["MaxBlocksPerMultiprocessor"],
+                attributes["MaxSharedMemoryPerMultiprocessor"],
+                attributes["ReservedSharedMemoryPerBlock"],
+                1e3 * attributes["ClockRate"],
+            )
+            self.bytes_per_batch = int(0.8 * device.mem_info[0]) // self.workers
+        self.device = f"{name} (sm_{self.gpu.compute_capability})"
         self.kernels: dict[Variant, dict[str, Any]] = {}
         self.compiling = threading.Lock()
         self.idle_streams: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self.streams = 0
+        self.streams: list[Any] = []
+
+    def layout_of(self, example: Setup, schedule: Schedule, batch: Batch | None = None) -> Layout:
+        vacancies, classes = example.vacancy_count, example.head_counts.shape[1]
+        if batch:
+            vacancies, classes = batch.vacancies.shape[1], batch.moves_so_far.shape[1]
+        return make_layout(example.kind, vacancies, classes, schedule, self.shared_bytes, self.most_frames)
 
     def batch_size(self, example: Setup, schedule: Schedule) -> int:
-        """As many as are resident at once, if memory allows."""
-        kind = example.kind
-        layout = make_layout(kind.height, kind.radius, example.vacancy_count, example.head_counts.shape[1], schedule)
-        per_sm = min(MOST_BLOCKS_PER_SM, self.attributes["MaxBlocksPerMultiprocessor"])
-        if choose_variant(layout, kind.radius, self.shared_bytes).in_shared:
-            block_bytes = int(layout["workspace_bytes"][0]) + self.attributes["ReservedSharedMemoryPerBlock"]
-            per_sm = min(per_sm, self.attributes["MaxSharedMemoryPerMultiprocessor"] // block_bytes)
-        return max(1, min(per_sm * self.attributes["MultiProcessorCount"], self.room_for([example], layout, schedule)))
+        layout = self.layout_of(example, schedule)
+        return min(self.gpu.batch_size(layout), self.room_for([example], layout, schedule))
 
-    def room_for(self, setups: Iterable[Setup], layout: np.ndarray, schedule: Schedule) -> int:
-        """How many like these fit in a batch."""
+    def room_for(self, setups: Iterable[Setup], layout: Layout, schedule: Schedule) -> int:
+        """How many like these fit in a batch, and at least one."""
         censuses = [setup.rules["census"][0] for setup in setups]
         widest = max(int(max(census["metric_radius"], census["boundary_reach"])) for census in censuses)
-        return min(
-            self.bytes_per_batch // replica_bytes(layout, schedule),
-            LOADS_PER_MEASUREMENT // (int(layout["cells"][0]) * window_cells(widest)),
+        limits = (
+            self.bytes_per_batch // layout.replica_bytes(schedule),
+            HOST_BYTES_PER_BATCH // schedule.replica_bytes(layout["cells"], layout["classes"]),
+            LOADS_PER_MEASUREMENT // (layout["frames"] * layout["cells"] * window_cells(widest)),
         )
+        return max(1, min(limits))
 
-    def advance(self, replicas: Batch, schedule: Schedule, should_pause: Callable[[], bool]) -> None:
-        kind, alone = replicas.kind, self.idle_streams.qsize() == self.streams
-        layout = make_layout(
-            kind.height, kind.radius, replicas.vacancies.shape[1], replicas.moves_so_far.shape[1], schedule
-        )
-        replicas = replicas[: max(1, self.room_for(replicas.setups.values(), layout, schedule))]
+    def advance(self, batch: Batch, schedule: Schedule, should_pause: Callable[[], bool]) -> None:
+        layout, alone = self.layout_of(batch.example, schedule, batch), self.is_idle()
+        batch = batch[: self.room_for(batch.setups.values(), layout, schedule)]
         try:
             with self.own_stream():
-                batch = DeviceBatch(replicas, schedule, layout)
-                self.run(batch, layout, should_pause)
-                batch.download()
+                self.run(DeviceBatch(batch, schedule, layout), layout, should_pause)
         except CUDA_ERRORS as error:
             if not isinstance(error, MemoryError) and getattr(error, "status", None) != OUT_OF_MEMORY:
                 raise RunError(f"{self.device} failed ({error})", "`schelling-gpu doctor` checks it.") from error
-            # The caller offers the replicas again. Half as many are taken then, or the other stream has finished.
-            if len(replicas) > 1:
-                self.bytes_per_batch = len(replicas) // 2 * replica_bytes(layout, schedule)
-            elif not alone or self.idle_streams.qsize() < self.streams:
+            # The caller offers the replicas again. Half as many are taken then, or another stream has finished.
+            if len(batch) > 1:
+                self.bytes_per_batch = len(batch) // 2 * layout.replica_bytes(schedule)
+            elif not alone or not self.is_idle():
                 time.sleep(RETRY_SECONDS)
             else:
                 raise RunError(
@@ -96,27 +104,32 @@ class CudaBackend:
                     "Take fewer snapshots, free the GPU, or use --backend cpu.",
                 ) from None
 
-    def run(self, batch: DeviceBatch, layout: np.ndarray, should_pause: Callable[[], bool]) -> None:
-        count = len(batch.replicas)
-        variant = choose_variant(layout, batch.replicas.kind.radius, self.shared_bytes)
-        kernels = self.compile(variant)
-        shared_bytes = int(layout["workspace_bytes"][0]) if variant.in_shared else 0
-        index_blocks = -(-int(layout["cells"][0]) // CELLS_PER_INDEX_BLOCK)
-        arguments, budget = (layout, batch.pointers), np.int32(self.turns_per_launch)
+    def run(self, on_device: DeviceBatch, layout: Layout, should_pause: Callable[[], bool]) -> None:
+        kernels, replicas, finished_before = (
+            self.compile(layout.variant),
+            len(on_device.batch),
+            on_device.batch.finished,
+        )
+        index_grid = replicas * layout["frames"], rounded_up(layout["cells"], CELLS_PER_INDEX_BLOCK)
+        arguments, budget = (layout.record, on_device.pointers), np.int32(self.turns_per_launch)
+        live, position, returning = ~finished_before, None, False
+        for rounds in count(1):
+            limits = budget, np.int32(returning)
+            kernels["advance"]((replicas,), (WARP,), (*arguments, *limits), shared_mem=layout.shared_bytes)
+            for name in INDEX_KERNELS:
+                kernels[name](index_grid, (INDEX_THREADS,), arguments)
+            kernels["record"]((replicas,), (WARP,), (*arguments, budget))
 
-        def launch_round(finish_step_only: bool) -> None:
-            limits = (budget, np.int32(finish_step_only))
-            kernels["advance"]((count,), (WARP,), (*arguments, *limits), shared_mem=shared_bytes)
-            for name in ("neighborhood_sums", "morans_i", "c_index"):
-                kernels[name]((count, index_blocks), (INDEX_THREADS,), arguments)
-            kernels["record"]((count,), (WARP,), (*arguments, budget))
-
-        # Once most have finished, the rest go back to be batched with new ones.
-        launch_round(finish_step_only=False)
-        while np.count_nonzero(batch.fetch("progress")["pauses_left"]) > count // 2 and not should_pause():
-            launch_round(finish_step_only=False)
-        while batch.fetch("carry")["mid_step"].any():
-            launch_round(finish_step_only=True)
+            carry, pauses_left = on_device.fetch("carry"), on_device.fetch("progress")["pauses_left"]
+            turn = carry["now"]["key"], carry["now"]["cell"]
+            earlier, position = position, np.c_[-pauses_left, carry["step"], -carry["mid_step"], *turn]
+            if earlier is not None and not is_further(position, earlier)[live].all():
+                raise RunError(f"a launch on {self.device} made no progress", REPORT)
+            finished = int(((pauses_left == 0) & ~finished_before).sum())
+            returning |= policy.should_return(finished, int((~finished_before).sum()), rounds) or should_pause()
+            live = carry["mid_step"] != 0 if returning else pauses_left > 0
+            if not live.any():
+                return on_device.download()
 
     def compile(self, variant: Variant) -> dict[str, Any]:
         with self.compiling:
@@ -132,6 +145,9 @@ class CudaBackend:
                 self.kernels[variant] = kernels
             return self.kernels[variant]
 
+    def is_idle(self) -> bool:
+        return self.idle_streams.qsize() == len(self.streams)
+
     @contextmanager
     def own_stream(self) -> Iterator[None]:
         # CuPy pools memory by stream, so streams are used again.
@@ -139,13 +155,18 @@ class CudaBackend:
             try:
                 stream = self.idle_streams.get_nowait()
             except queue.Empty:
-                stream = cupy.cuda.Stream(non_blocking=True)
-                self.streams += 1
+                self.streams.append(stream := cupy.cuda.Stream(non_blocking=True))
             try:
                 with stream:
                     yield
             finally:
                 self.idle_streams.put(stream)
+
+
+def is_further(later: np.ndarray, earlier: np.ndarray) -> np.ndarray:
+    """For each row: whether the first column that differs has risen."""
+    first = (later != earlier).argmax(axis=1)
+    return (later > earlier)[np.arange(len(later)), first]
 
 
 @contextmanager
@@ -157,10 +178,3 @@ def current_device(index: int) -> Iterator[Any]:
     finally:
         if earlier != index:
             cupy.cuda.Device(earlier).use()
-
-
-def replica_bytes(layout: np.ndarray, schedule: Schedule) -> int:
-    """On the device."""
-    cells, classes = int(layout["cells"][0]), int(layout["most_classes"][0])
-    state_bytes = 2 * cells + 4 * int(layout["most_vacancies"][0]) + sum(scratch_bytes(layout).values())
-    return state_bytes + schedule.replica_bytes(cells, classes)

@@ -1,38 +1,85 @@
-"""How a batch lies in device memory. kernels/types.cuh has the same structs."""
+"""How a batch lies in device memory. source.py gives the kernels a struct for each dtype."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from schelling_gpu.model.batch import ARRAYS
-from schelling_gpu.model.schedule import STOP, Schedule
+from schelling_gpu.model.batch import PROGRESS
+from schelling_gpu.model.point import Kind
+from schelling_gpu.model.rules import RULES
+from schelling_gpu.model.schedule import NONE, PAUSE, STOP, Schedule
 
 WARP = 32
-TOP_ENTRIES = 3 * WARP  # in the queue's top tier, which is the only one at the paper's size
+TOP_PER_LANE = 3  # entries in the queue's top tier, which is the only one at the paper's size
 MOST_TIERS = 4
+MOST_TILED_RADIUS = 2
 SHARED_BYTES = 48 * 1024  # what a block may have on every GPU; past it, few replicas would be resident anyway
-NEIGHBORHOOD_BYTES = 8
+MOST_FRAMES = 32
+FRAME_CELLS = 2**18  # in all frames of a replica, unless one frame has more
 
-SUMS = ("pairs", "blue_products", "blue_weighted", "products", "weighted", "pure_blue", "pure_green", "integrated")
+
+def integers(names: str) -> list[tuple[str, str]]:
+    return [(name, "i4") for name in names.split()]
+
+
+TURN = np.dtype(integers("key cell"), align=True)
+# What a replica keeps from one launch to the next, besides its workspace.
 CARRY = np.dtype(
-    [("now", "i8")]
-    + [(name, "u8") for name in SUMS]
-    + [("best", "i4", 2), ("admitted", "i4", 2)]
-    + [(name, "i4") for name in ("prepared", "mid_step", "measuring", "dissatisfied")],
+    [
+        ("now", TURN),
+        ("best", "i4", 2),
+        ("admitted", "i4", 2),
+        *integers("step last_move_step prepared mid_step frames"),
+    ],
     align=True,
 )
 
-SECTIONS = ("tolerance_class", "vacancies", "watched", "waiting", "restless", "arrived", "seen")
+# A replica's state after some step, besides its arrays.
+SUMS = ("pairs", "blue_products", "blue_weighted", "products", "weighted", "pure_blue", "pure_green", "integrated")
+FRAME = np.dtype(
+    integers("step last_move_step stalled measuring dissatisfied") + [(name, "u8") for name in SUMS], align=True
+)
+
+DIVIDER = np.dtype([("factor", "u4"), ("shift", "u4")], align=True)
+SECTIONS = "tolerance_class vacancies watched waiting marked seen"  # of a workspace, after the planes
 LAYOUT = np.dtype(
-    [(name, "i4") for name in ("size", "cells", "cell_words", "row_words")]
-    + [("row_divider", "u4"), ("row_shift", "u4")]
-    + [(name, "i4") for name in ("most_vacancies", "most_classes", "records", "snapshots", "pause_count", *SECTIONS)]
-    + [("tier", "i4", MOST_TIERS), ("workspace_bytes", "i4"), ("stop", STOP)],
+    [
+        *integers("height width cells cell_words plane_stride top_entries"),
+        ("by_width", DIVIDER),
+        ("by_cell_words", DIVIDER),
+        *integers(f"most_vacancies classes records snapshots pause_count frames {SECTIONS} workspace_bytes"),
+        ("tier", "i4", MOST_TIERS),
+        ("stop", STOP),
+    ],
     align=True,
 )
 
-POINTERS = ("levels", "pauses", "rules", "rules_index", "carry", "workspace", "neighborhoods", *ARRAYS)
-BATCH = np.dtype([(name, "u8") for name in POINTERS], align=True)
+# The device arrays, and their elements. Past the first three, each has a row per replica or per frame.
+DEVICE_ARRAYS: dict[str, Any] = {
+    "levels": "i4",  # by blue neighbors, green neighbors and color
+    "pauses": PAUSE,
+    "rules": RULES,
+    "rules_index": "i4",
+    "carry": CARRY,
+    "progress": PROGRESS,
+    "color": "i1",
+    "tolerance_class": "u1",
+    "vacancies": "i4",
+    "moves_so_far": "u8",
+    "records": "f8",
+    "moves_by_class": "u8",
+    "color_snapshots": "i1",
+    "class_snapshots": "u1",
+    "workspace": "u1",
+    "live_moves": "u8",
+    "frames": FRAME,
+    "frame_color": "i1",
+    "frame_classes": "u1",
+    "frame_vacancies": "i4",
+    "frame_moves": "u8",
+    "neighborhoods": "u8",
+}
 
 
 @dataclass(frozen=True)
@@ -44,39 +91,98 @@ class Variant:
     in_shared: bool
 
 
-def words(bits: int) -> int:
-    return -(-bits // WARP)
+@dataclass(frozen=True, eq=False)
+class Layout:
+    variant: Variant
+    record: np.ndarray  # one of LAYOUT
+
+    def __getitem__(self, name: str) -> int:
+        return int(self.record[name][0])
+
+    @property
+    def shared_bytes(self) -> int:
+        return self["workspace_bytes"] if self.variant.in_shared else 0
+
+    @property
+    def scratch_lengths(self) -> dict[str, int]:
+        """Per replica, of the arrays that never leave the device."""
+        per_frame = {"frames": 1, "frame_vacancies": self["most_vacancies"], "frame_moves": self["classes"]}
+        per_frame |= dict.fromkeys(("frame_color", "frame_classes", "neighborhoods"), self["cells"])
+        own = {"workspace": self["workspace_bytes"], "live_moves": self["classes"]}
+        return own | {name: self["frames"] * length for name, length in per_frame.items()}
+
+    def replica_bytes(self, schedule: Schedule) -> int:
+        scratch = sum(length * np.dtype(DEVICE_ARRAYS[name]).itemsize for name, length in self.scratch_lengths.items())
+        state = 2 * self["cells"] + 4 * self["most_vacancies"]
+        return scratch + state + schedule.replica_bytes(self["cells"], self["classes"])
+
+
+def rounded_up(count: int, unit: int) -> int:
+    """In units."""
+    return -(-count // unit)
+
+
+def divider(divisor: int) -> tuple[int, int]:
+    """A product with the factor, less 32 + shift bits, is the quotient of anything below 2**31. From 2 on."""
+    shift = (divisor - 1).bit_length() - 1
+    return rounded_up(2 ** (32 + shift), divisor), shift
 
 
 def tier_entries(cells: int) -> list[int]:
     """The length of each tier of the queue, from the bottom."""
-    entries = [words(cells)]
-    while entries[-1] > TOP_ENTRIES:
-        entries.append(words(entries[-1]))
-    return [WARP * above for above in entries[1:]] + [TOP_ENTRIES]
+    entries = [rounded_up(cells, WARP)]
+    while entries[-1] > TOP_PER_LANE * WARP:
+        entries.append(rounded_up(entries[-1], WARP))
+    return [WARP * above for above in entries[1:]] + [TOP_PER_LANE * rounded_up(entries[-1], TOP_PER_LANE)]
 
 
-def make_layout(size: int, radius: int, most_vacancies: int, most_classes: int, schedule: Schedule) -> np.ndarray:
-    """One LAYOUT record, as an array of length 1."""
-    layout = np.zeros(1, LAYOUT)
-    cells, row_words, row_shift = size**2, words(size + 2 * radius), (size - 1).bit_length() - 1
-    layout[["size", "cells", "cell_words", "row_words"]] = size, cells, words(cells), row_words
-    layout[["row_divider", "row_shift"]] = -(-(2 ** (32 + row_shift)) // size), row_shift
-    layout[["most_vacancies", "most_classes", "pause_count"]] = most_vacancies, most_classes, len(schedule.pauses)
-    layout[["records", "snapshots"]] = len(schedule.record_steps), len(schedule.snapshot_steps)
-    layout["stop"] = schedule.stop
-
-    plane_words = 2 * ((size + 2 * radius) * row_words + 1)  # a window row reads one word past its own
-    section_words = [-(-cells // 4), most_vacancies, *[words(cells)] * 4, words(most_vacancies)]
-    starts = 4 * np.cumsum([plane_words, *section_words, *tier_entries(cells)])
-    layout[list(SECTIONS)] = tuple(starts[: len(SECTIONS)])
-    tiers = starts[len(SECTIONS) : -1]
-    layout["tier"][0, : len(tiers)] = tiers
-    layout["workspace_bytes"] = -(-starts[-1] // 8) * 8
-    return layout
+def plane_shape(kind: Kind) -> tuple[int, int]:
+    """The words of a plane, and of one of its strips or rows. See kernels/planes.cuh."""
+    if kind.radius <= MOST_TILED_RADIUS:
+        stride = rounded_up(kind.height, 4) + 1
+        return rounded_up(kind.width, 4) * stride, stride
+    stride = rounded_up(kind.width + 2 * kind.radius, WARP)
+    return (kind.height + 2 * kind.radius) * stride + 1, stride  # a window's row reads one word past its own
 
 
-def choose_variant(layout: np.ndarray, radius: int, shared_bytes: int = SHARED_BYTES) -> Variant:
-    return Variant(
-        radius, len(tier_entries(int(layout["cells"][0]))), bool(layout["workspace_bytes"][0] <= shared_bytes)
-    )
+def make_layout(
+    kind: Kind,
+    most_vacancies: int,
+    classes: int,
+    schedule: Schedule,
+    shared_bytes: int = SHARED_BYTES,
+    most_frames: int = MOST_FRAMES,
+) -> Layout:
+    cells, tiers, (plane_words, plane_stride) = kind.cells, tier_entries(kind.cells), plane_shape(kind)
+    cell_words = max(2, rounded_up(cells, WARP))
+    for in_shared in (True, False):
+        vacancy_words = rounded_up(most_vacancies, 2) if in_shared else most_vacancies  # see Cell in source.py
+        sections = [rounded_up(cells, 4), vacancy_words, *[cell_words] * 3, rounded_up(most_vacancies, WARP)]
+        starts = 4 * np.cumsum([2 * plane_words, *sections, *tiers])
+        if starts[-1] <= shared_bytes:
+            break
+    frames = schedule.steps + 1 if schedule.stop["index"][0] != NONE else len(schedule.pauses)
+    values = {
+        "height": kind.height,
+        "width": kind.width,
+        "cells": cells,
+        "cell_words": cell_words,
+        "plane_stride": plane_stride,
+        "top_entries": tiers[-1],
+        "by_width": divider(kind.width),
+        "by_cell_words": divider(cell_words),
+        "most_vacancies": most_vacancies,
+        "classes": classes,
+        "records": len(schedule.record_steps),
+        "snapshots": len(schedule.snapshot_steps),
+        "pause_count": len(schedule.pauses),
+        "frames": max(1, min(most_frames, frames, FRAME_CELLS // cells)),
+        **dict(zip(SECTIONS.split(), starts, strict=False)),
+        "tier": np.pad(starts[-1 - len(tiers) : -1], (0, MOST_TIERS - len(tiers))),
+        "workspace_bytes": 8 * rounded_up(starts[-1], 8),
+        "stop": schedule.stop,
+    }
+    record = np.zeros(1, LAYOUT)
+    for name, value in values.items():
+        record[name] = value
+    return Layout(Variant(kind.radius, len(tiers), in_shared), record)

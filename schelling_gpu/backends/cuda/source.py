@@ -1,8 +1,10 @@
 """The kernels as one string. CuPy's cache would not notice a change in an included file."""
 
 from pathlib import Path
+from typing import Any
 
-from schelling_gpu import limits
+import numpy as np
+
 from schelling_gpu.backends.cuda import layout
 from schelling_gpu.model import batch, grid, levels, rules, schedule, streams
 from schelling_gpu.quantities import COLUMNS
@@ -12,15 +14,42 @@ FILES = (
     "warp.cuh",
     "streams.cuh",
     "engine.cuh",
+    "planes.cuh",
     "neighborhoods.cuh",
     "queue.cuh",
     "watchlist.cuh",
+    "search.cuh",
     "dynamics.cuh",
     "indices.cu",
+    "record.cu",
     "advance.cu",
 )
-KERNELS = ("advance", "neighborhood_sums", "morans_i", "c_index", "record")
+INDEX_KERNELS = ("neighborhood_sums", "morans_i", "c_index")
+KERNELS = ("advance", *INDEX_KERNELS, "record")
 OPTIONS = ("--std=c++17", "--fmad=false")  # fused multiply-adds would change the last bit of the indices
+
+TYPEDEFS = {
+    "i8": "signed char",
+    "u8": "unsigned char",
+    "u16": "unsigned short",
+    "u32": "unsigned int",
+    "i64": "long long",
+    "u64": "unsigned long long",
+}
+SCALARS = {"i1": "i8", "u1": "u8", "i4": "int", "u4": "u32", "i8": "i64", "u8": "u64", "f8": "double"}
+STRUCTS = {
+    "Census": rules.CENSUS,
+    "Rules": rules.RULES,
+    "Progress": batch.PROGRESS,
+    "Pause": schedule.PAUSE,
+    "Stop": schedule.STOP,
+    "Turn": layout.TURN,
+    "Carry": layout.CARRY,
+    "Frame": layout.FRAME,
+    "Divider": layout.DIVIDER,
+    "Layout": layout.LAYOUT,
+}
+C_TYPES = {np.dtype(code): name for code, name in SCALARS.items()} | {dtype: name for name, dtype in STRUCTS.items()}
 
 
 def kernel_folder() -> Path:
@@ -35,35 +64,37 @@ def constants(variant: layout.Variant) -> dict[str, int]:
         levels: "EMPTY NO_FRIENDS",
         rules: "UNREACHABLE",
         schedule: "NONE",
-        streams: "GAMMA FIRST_MULTIPLIER SECOND_MULTIPLIER PURPOSE_SLOTS "
-        "ORDER_KEY_SHIFT GAP_BITS GAP_OUTCOMES LONG_GAP",
-        layout: "WARP TOP_ENTRIES MOST_TIERS NEIGHBORHOOD_BYTES",
-    }
-    structs = {
-        "RULES": rules.RULES,
-        "PROGRESS": batch.PROGRESS,
-        "PAUSE": schedule.PAUSE,
-        "CARRY": layout.CARRY,
-        "LAYOUT": layout.LAYOUT,
-        "BATCH": layout.BATCH,
+        streams: "GAMMA FIRST_MULTIPLIER SECOND_MULTIPLIER PURPOSE_SLOTS ORDER_KEY_SHIFT GAP_BITS LONG_GAP",
+        layout: "WARP TOP_PER_LANE",
     }
     return {
-        "RADIUS": variant.radius,
-        "TIERS": variant.tiers,
-        "IN_SHARED": int(variant.in_shared),
-        "MOST_CLASSES": limits.CLASSES,
+        **{name.upper(): int(value) for name, value in vars(variant).items()},
+        "TILED": int(variant.radius <= layout.MOST_TILED_RADIUS),
         "COLUMN_COUNT": len(COLUMNS),
         **{name.upper(): column for name, column in COLUMNS.items()},
-        **{purpose.name: purpose.value for purpose in streams.Purpose if purpose != streams.Purpose.PLACEMENT},
+        **{purpose.name: purpose.value for purpose in streams.Purpose},
         **{name: getattr(module, name) for module, names in copied.items() for name in names.split()},
-        **{f"{name}_BYTES": dtype.itemsize for name, dtype in structs.items()},
     }
+
+
+def constant(name: str, value: int) -> str:
+    declared = f"int {name} = {value}" if value < 2**31 else f"u64 {name} = {value}ull"
+    return f"[[maybe_unused]] constexpr {declared};"
+
+
+def struct(name: str, dtype: Any) -> str:
+    fields = (f"{C_TYPES[dtype[one].base]} {one}{list(dtype[one].shape) or ''};" for one in dtype.names)
+    return f"struct {name} {{ {' '.join(fields)} }};\nstatic_assert(sizeof({name}) == {dtype.itemsize});"
 
 
 def kernel_source(variant: layout.Variant) -> str:
+    pointers = (f"{C_TYPES[np.dtype(element)]}* {name};" for name, element in layout.DEVICE_ARRAYS.items())
     prelude = [
-        f"constexpr int {name} = {value};" if value < 2**31 else f"constexpr unsigned long long {name} = {value}ull;"
-        for name, value in constants(variant).items()
+        *(f"typedef {meaning} {name};" for name, meaning in TYPEDEFS.items()),
+        f"typedef {'u16' if variant.in_shared else 'int'} Cell;",
+        *(constant(name, value) for name, value in constants(variant).items()),
+        *(struct(name, dtype) for name, dtype in STRUCTS.items()),
+        f"struct Batch {{ {' '.join(pointers)} }};",
     ]
     files = [f'#line 1 "{name}"\n' + (kernel_folder() / name).read_text(encoding="ascii") for name in FILES]
     return "\n".join(prelude + files)

@@ -1,0 +1,80 @@
+// From measured frames to the replica's own arrays, its records and its snapshots.
+
+DEVICE bool is_frozen(const Progress& progress) { return progress.stall_step != NONE || progress.stop_step != NONE; }
+
+DEVICE void update_values(const Layout& layout, const Census& census, const Frame& frame, const u64* moves, double* values) {
+    values[MORAN_COLOR] = moran(frame.pairs, frame.blue_products, frame.blue_weighted, census.agents, census.color_mean,
+                                census.color_spread);
+    values[MORAN_TOLERANCE] = moran(frame.pairs, frame.products, frame.weighted, census.agents, census.tolerance_mean,
+                                    census.tolerance_spread);
+    values[C_INDEX] = double(min(min(frame.pure_blue, frame.pure_green), frame.integrated)) / layout.cells;
+    values[DISSATISFIED] = frame.dissatisfied;
+    u64 all_moves = 0;
+    for (int own = 0; own < layout.classes; own++) all_moves += moves[own];
+    values[MOVES] = all_moves;
+}
+
+// Make a frame the replica's state.
+DEVICE void adopt(const Layout& layout, const Batch& batch, i64 index) {
+    int replica = blockIdx.x, cells = layout.cells;
+    const Rules& rules = rules_of(batch, replica);
+    const u64* moves = row(batch.frame_moves, index, layout.classes);
+    __syncwarp();
+    warp_copy(row(batch.color, replica, cells), row(batch.frame_color, index, cells), cells);
+    warp_copy(row(batch.tolerance_class, replica, cells), row(batch.frame_classes, index, cells), cells);
+    warp_copy(row(batch.vacancies, replica, layout.most_vacancies),
+              row(batch.frame_vacancies, index, layout.most_vacancies), rules.vacancy_count);
+    warp_copy(row(batch.moves_so_far, replica, layout.classes), moves, layout.classes);
+    if (lane() == 0) {
+        const Frame& frame = batch.frames[index];
+        Progress& progress = batch.progress[replica];
+        progress.step = frame.step, progress.last_move_step = frame.last_move_step;
+        if (frame.stalled) progress.stall_step = frame.last_move_step;
+        if (frame.measuring) {
+            update_values(layout, rules.census, frame, moves, progress.values);
+            progress.measured_step = frame.step;
+        }
+        const Stop& stop = layout.stop;
+        if (stop.index != NONE && stop.sign * (progress.values[stop.index] - stop.value) >= 0)
+            progress.stop_step = frame.step;
+    }
+    __syncwarp();
+}
+
+DEVICE void write_pause(const Layout& layout, const Batch& batch, Pause pause) {
+    int replica = blockIdx.x, classes = layout.classes, cells = layout.cells;
+    if (pause.record != NONE) {
+        i64 index = i64(replica) * layout.records + pause.record;
+        warp_copy(row(batch.records, index, COLUMN_COUNT), batch.progress[replica].values, COLUMN_COUNT);
+        warp_copy(row(batch.moves_by_class, index, classes), row(batch.moves_so_far, replica, classes), classes);
+    }
+    if (pause.snapshot != NONE) {
+        i64 index = i64(replica) * layout.snapshots + pause.snapshot;
+        warp_copy(row(batch.color_snapshots, index, cells), row(batch.color, replica, cells), cells);
+        warp_copy(row(batch.class_snapshots, index, cells), row(batch.tolerance_class, replica, cells), cells);
+    }
+}
+
+// Frames past the one that meets the stop condition are dropped. A stalled or stopped replica fills in all
+// pauses that are left, over several launches if they exceed `budget`.
+//
+// Launch: one block of one warp per replica.
+extern "C" __global__ void record(const Layout layout, const Batch batch, int budget) {
+    Progress& progress = batch.progress[blockIdx.x];
+    Carry& carry = batch.carry[blockIdx.x];
+    int pause = layout.pause_count - progress.pauses_left;
+    for (int number = 0; number < carry.frames && !is_frozen(progress); number++) {
+        adopt(layout, batch, i64(blockIdx.x) * layout.frames + number);
+        if (progress.step == batch.pauses[pause].step) write_pause(layout, batch, batch.pauses[pause++]);
+    }
+    for (int work = 0; is_frozen(progress) && pause < layout.pause_count && work < budget; pause++) {
+        write_pause(layout, batch, batch.pauses[pause]);
+        work += batch.pauses[pause].snapshot == NONE ? 1 : 1 + layout.cell_words / 2;
+    }
+    __syncwarp();
+    if (lane() == 0) {
+        progress.pauses_left = layout.pause_count - pause;
+        carry.frames = 0;
+        if (is_frozen(progress)) carry.mid_step = false;
+    }
+}

@@ -1,0 +1,40 @@
+"""How work is cut up for a GPU. It needs no CuPy, so that scripts/gpu_projection.py can drive it too.
+
+Several streams each hold a batch. Together they hold more replicas than are resident at once, so the slot of
+a block that leaves is taken at once, and the device works on while the host deals with one stream.
+"""
+
+from dataclasses import dataclass
+
+from schelling_gpu.backends.cuda.layout import Layout
+
+STREAMS = 8
+SURPLUS = 1.4  # replicas on the device, for each that can be resident
+RETURN_SHARE = 0.25  # once this share of a batch has finished, the rest goes back to be joined by new replicas
+TURNS_PER_LAUNCH = 20_000  # projected at some 20 ms, far below a display's watchdog
+MOST_ROUNDS = 40  # then a batch goes back anyway, and tells how dear its points are
+MOST_BLOCKS_PER_SM = 24  # what the register limit allows
+
+
+@dataclass(frozen=True)
+class Gpu:
+    compute_capability: int
+    multiprocessors: int
+    blocks_per_sm: int
+    shared_bytes_per_sm: int
+    reserved_bytes_per_block: int
+    hertz: float
+
+    def resident_per_sm(self, layout: Layout) -> int:
+        by_memory = self.shared_bytes_per_sm // max(1, layout.shared_bytes + self.reserved_bytes_per_block)
+        return min(MOST_BLOCKS_PER_SM, self.blocks_per_sm, by_memory)
+
+    def slots(self, layout: Layout) -> int:
+        return self.multiprocessors * self.resident_per_sm(layout)
+
+    def batch_size(self, layout: Layout) -> int:
+        return max(1, round(SURPLUS * self.slots(layout) / STREAMS))
+
+
+def should_return(finished: int, count: int, rounds: int) -> bool:
+    return finished >= RETURN_SHARE * count or rounds >= MOST_ROUNDS

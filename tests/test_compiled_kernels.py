@@ -1,0 +1,96 @@
+"""What NVRTC really makes of the kernels, run on the PTX interpreter under the product's host code."""
+
+import re
+from unittest import mock
+
+import pytest
+
+import schelling_gpu
+from schelling_gpu import RunError
+from schelling_gpu.backends.cuda.source import kernel_source
+from tests.cases import large_sweep, random_sweep
+from tests.emulator import counts, driver
+from tests.helpers import SMALL
+from tests.test_cuda_backend import assert_equal_cpu, cuda_replicas
+from tests.test_emulator import run_checked
+
+INTERPRETED = {"interpreting": True, "compute_capability": 89}
+
+
+@pytest.mark.parametrize(
+    ("target", "memory", "order", "size", "radius"),
+    [
+        (75, "shared", "forward", 11, 2),
+        (75, "global", "shuffled", 7, 1),
+        (89, "shared", "shuffled", 13, 2),
+        (89, "global", "reverse", 9, 2),
+        (120, "shared", "reverse", 12, 2),
+        (120, "global", "lockstep", 10, 3),
+    ],
+)
+def test_the_compiled_kernels_equal_the_cpu_engine(emulator, target, memory, order, size, radius):
+    options = random_sweep(target + size, size, radius, points=10, steps=4)
+    settings = {"interpreting": True, "compute_capability": target, "lane_order": driver.LANE_ORDERS.index(order)}
+    assert_equal_cpu(emulator(cuda_replicas, options, memory, 25, (target, "ptx"), **settings), options)
+
+
+def test_the_compiled_queue_of_two_tiers(emulator):
+    options = large_sweep(60, 2) | {"metric_radius": 1, "boundary_reach": 0, "steps": 1}
+    assert_equal_cpu(emulator(cuda_replicas, options, "shared", 500, (89, "ptx"), **INTERPRETED), options)
+
+
+def run_with_ptx_changed(pattern, replacement):
+    def changed(source, compiled=driver.compiled_ptx):
+        text, count = re.subn(pattern, replacement, compiled(source))
+        assert count
+        return text
+
+    with mock.patch.object(driver, "compiled_ptx", changed):
+        run_checked()
+
+
+@pytest.mark.parametrize(
+    ("pattern", "replacement", "error", "message"),
+    [
+        (r"redux\.sync\.max", "redux.sync.min", RunError, "and the CPU engine differ"),
+        (r"popc\.b32", "tanh.b32", ValueError, "unknown opcode tanh"),
+        (r"\tret;", "$L_again:\n\tbra $L_again;", RunError, "runaway kernel"),
+    ],
+)
+def test_changed_ptx_fails(emulator, pattern, replacement, error, message):
+    with pytest.raises(error, match=message):
+        emulator(run_with_ptx_changed, pattern, replacement, most_instructions=10**6, **INTERPRETED)
+
+
+def sweep_with_source_changed(old, new):
+    with mock.patch(
+        "schelling_gpu.backends.cuda.backend.kernel_source", lambda one: kernel_source(one).replace(old, new)
+    ):
+        schelling_gpu.sweep(output="gpu.h5", backend="cuda", quiet=True, **SMALL)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("engine.best = {carry.best[0], carry.best[1]};", "engine.best = {0, 0};", "and the CPU engine differ"),
+        (
+            "if (mid_step && !take_turns(",
+            "if (carry.mid_step || (mid_step && !take_turns(engine, budget))) break;//",
+            "no progress",
+        ),
+    ],
+)
+def test_a_fault_in_resuming_stops_a_sweep_before_it_begins(emulator, tmp_path, old, new, message):
+    with pytest.raises(RunError, match=message):
+        emulator(sweep_with_source_changed, old, new, **INTERPRETED)
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("options", "instructions", "shared_accesses"),
+    [({"tolerance": "8/24"}, 10_500, 650), ({"f1": "3/24", "f2": "21/24"}, 26_500, 1700)],
+)
+def test_a_settled_step_stays_cheap(emulator, options, instructions, shared_accesses):
+    step = emulator(counts.settled_per_step, options, compute_capability=89, **counts.COUNTING)
+    assert 18 < step.moves < 27
+    assert step.instructions < instructions and step.shared_accesses < shared_accesses
