@@ -14,11 +14,17 @@ constexpr int RESIDENT_BLOCKS = 24;
 constexpr int RESIDENT_BLOCKS = 16;
 #endif
 
+#if PAPERS_RULE
+namespace rule = papers_rule;
+#else
+namespace rule = any_rule;
+#endif
+
 // Look at the first step without a move, and at both ends of the run.
 DEVICE bool check_stall(Engine& engine) {
     int last_step = engine.batch.pauses[engine.layout.pause_count - 1].step;
     bool worth_a_look = engine.step == 0 || engine.step == last_step || engine.step == engine.last_move_step + 1;
-    return worth_a_look && nobody_can_move(engine);
+    return worth_a_look && rule::nobody_can_move(engine);
 }
 
 DEVICE void write_frame(Engine& engine, int number, bool stalled, bool measuring) {
@@ -26,14 +32,21 @@ DEVICE void write_frame(Engine& engine, int number, bool stalled, bool measuring
     const Batch& batch = engine.batch;
     i64 index = i64(blockIdx.x) * layout.frames + number;
     int dissatisfied = measuring ? count_dissatisfied(engine) : 0;
+    u64 friends = 0, neighbors = 0;
 #pragma unroll 1
     for (int cell = lane(); cell < layout.cells; cell += WARP) {
-        row(batch.frame_color, index, layout.cells)[cell] = look_at(engine, cell).color;
+        Site site = look_at(engine, cell);
+        bool is_outside = row(batch.color, blockIdx.x, layout.cells)[cell] == OUTSIDE;
+        friends += site.color == BLUE ? site.blue : site.color == GREEN ? site.green : 0;
+        neighbors += site.color == VACANT ? 0 : site.blue + site.green;
+        row(batch.frame_color, index, layout.cells)[cell] = is_outside ? OUTSIDE : site.color;
         row(batch.frame_classes, index, layout.cells)[cell] = engine.tolerance_class()[cell];
     }
     warp_copy(row(batch.frame_vacancies, index, layout.most_vacancies), engine.vacancies(), engine.vacancy_count);
     warp_copy(row(batch.frame_moves, index, layout.classes), engine.moves(), layout.classes);
-    if (lane() == 0) batch.frames[index] = {engine.step, engine.last_move_step, stalled, measuring, dissatisfied};
+    friends = warp_sum(friends), neighbors = warp_sum(neighbors);
+    if (lane() == 0)
+        batch.frames[index] = {engine.step, engine.last_move_step, stalled, measuring, dissatisfied, friends, neighbors};
     engine.work += layout.cell_words / 8;
 }
 
@@ -67,10 +80,10 @@ extern "C" __global__ void __launch_bounds__(WARP, RESIDENT_BLOCKS)
     for (bool leaving = false; !leaving;) {
         int pause_step = batch.pauses[pause].step;
         if (!mid_step && engine.step < pause_step) {
-            begin_step(engine);
+            rule::begin_step(engine);
             mid_step = true;
         }
-        if (mid_step && !take_turns(engine, budget)) break;
+        if (mid_step && !rule::take_turns(engine, budget)) break;
         mid_step = false;
         bool stalled = check_stall(engine), at_pause = engine.step == pause_step;
         bool worth_measuring = at_pause || stalled || layout.stop.index != NONE;

@@ -21,10 +21,12 @@ struct Change {  // a cell whose neighborhood has changed
 };
 
 DEVICE Change look_near(const Engine& engine, Place center, int dx, int dy) {
-    Place place = {wrap(center.x, dx, engine.layout.width), wrap(center.y, dy, engine.layout.height)};
+    // Past an edge, a lane looks at the cell on the edge once more.
+    auto moved = [](int from, int by, int size) { return TORUS ? wrap(from, by, size) : min(max(from + by, 0), size - 1); };
+    Place place = {moved(center.x, dx, engine.layout.width), moved(center.y, dy, engine.layout.height)};
     int cell = place.y * engine.layout.width + place.x;
     Site site = look_at(engine, place);
-    return {cell, site.color, need_at(engine, cell), levels_at(engine, site)};
+    return {cell, site.color, need_at(engine, cell), levels_at(engine, site, engine.tolerance_class()[cell])};
 }
 
 // `offered` gathers the levels of this lane's vacancies.
@@ -34,7 +36,8 @@ DEVICE void notice(Engine& engine, Change change, ByColor& offered) {
         offered = higher(offered, change.levels);
     } else if (level < change.need) {
         watch(engine, change.cell);
-        if (wanted_level(level, change.need) <= engine.admitted[change.color]) enqueue_if_ahead(engine, change.cell);
+        if (PAPERS_RULE ? wanted_level(level, change.need) <= engine.admitted[change.color] : TURN_ORDER == SHUFFLED)
+            enqueue_if_ahead(engine, change.cell);
     }
 }
 
@@ -45,6 +48,7 @@ DEVICE void move(Engine& engine, int home, int slot, int color) {
     if (lane() < 2 * COPIES) flip_copy(engine, lane() & COPIES ? to : from, color, lane());
     if (lane() == 0) {
         engine.vacancies()[slot] = home;
+        if (CHOICE == NEAREST) engine.slots()[home] = slot;
         engine.tolerance_class()[destination] = tolerance_class;
         engine.tolerance_class()[home] = 0;
         set_bit(engine.marked(), destination);
@@ -65,8 +69,25 @@ DEVICE void move(Engine& engine, int home, int slot, int color) {
     }
     engine.work += WINDOW * WINDOW_SIDE / 256;
     __syncwarp();
-    if (ballot(exceeds(offered, engine.best))) engine.best = {warp_max(offered.blue), warp_max(offered.green)};
+    if (PAPERS_RULE && ballot(exceeds(offered, engine.best)))
+        engine.best = {warp_max(offered.blue), warp_max(offered.green)};
 }
+
+DEVICE void open_streams(Engine& engine) {
+    engine.order_stream = open_stream(engine.key(), engine.step, ORDER);
+    engine.candidate_stream = open_stream(engine.key(), engine.step, CANDIDATES);
+}
+
+DEVICE void open_step(Engine& engine) {
+    engine.step++;
+    open_streams(engine);
+    open_queue(engine);
+    if (TURN_ORDER != DRAWN && engine.rules.restless_per_step)
+        queue_restless(engine, open_stream(engine.key(), engine.step, RESTLESS));
+    __syncwarp();
+}
+
+namespace papers_rule {
 
 struct Wish {
     int color, wanted, unbeatable;
@@ -108,19 +129,10 @@ DEVICE void take_turn(Engine& engine, u32 home) {
     if (wish.slot != NONE) move(engine, home, wish.slot, wish.color);
 }
 
-DEVICE void open_streams(Engine& engine) {
-    engine.order_stream = open_stream(engine.key(), engine.step, ORDER);
-    engine.candidate_stream = open_stream(engine.key(), engine.step, CANDIDATES);
-}
-
 DEVICE void begin_step(Engine& engine) {
-    engine.step++;
-    open_streams(engine);
-    open_queue(engine);
-    if (engine.rules.restless_per_step) queue_restless(engine, open_stream(engine.key(), engine.step, RESTLESS));
+    open_step(engine);
     int admitted = engine.rules.all_restless ? UNREACHABLE : EMPTY;  // at m = 1 everyone is in the queue
     engine.admitted = {admitted, admitted};
-    __syncwarp();
 }
 
 // Take the step's remaining turns, and at least one. Returns false if the budget ran out first.
@@ -139,6 +151,8 @@ DEVICE bool nobody_can_move(Engine& engine) {
     return lowest_need[0] > engine.best.blue && lowest_need[1] > engine.best.green && !anyone_hopeful(engine);
 }
 
+}  // namespace papers_rule
+
 // Fill the workspace from the replica's own arrays.
 DEVICE void prepare(Engine& engine) {
     const Layout& layout = engine.layout;
@@ -150,13 +164,15 @@ DEVICE void prepare(Engine& engine) {
     for (int cell = lane(); cell < layout.cells; cell += WARP) {
         int color = row(batch.color, blockIdx.x, layout.cells)[cell];
         engine.tolerance_class()[cell] = row(batch.tolerance_class, blockIdx.x, layout.cells)[cell];
-        if (color == VACANT) continue;
+        if (color <= VACANT) continue;
         watch(engine, cell);
         for (int copy = 0; copy < COPIES; copy++) flip_copy(engine, place_of(layout, cell), color, copy);
     }
     warp_copy(engine.vacancies(), row(batch.vacancies, blockIdx.x, layout.most_vacancies), engine.vacancy_count);
     warp_copy(engine.moves(), row(batch.moves_so_far, blockIdx.x, layout.classes), layout.classes);
+    for (int slot = lane(); CHOICE == NEAREST && slot < engine.vacancy_count; slot += WARP)
+        engine.slots()[engine.vacancies()[slot]] = slot;
     __syncwarp();
-    refresh_best(engine);
+    if (PAPERS_RULE) refresh_best(engine);
     engine.work += layout.cell_words / 2;
 }

@@ -28,6 +28,7 @@ struct Engine {
     DEVICE ColorWords* planes() const { return (ColorWords*)workspace; }
     DEVICE u8* tolerance_class() const { return workspace + layout.tolerance_class; }
     DEVICE Cell* vacancies() const { return (Cell*)(workspace + layout.vacancies); }
+    DEVICE Cell* slots() const { return (Cell*)(workspace + layout.slots); }  // by vacant cell, only for NEAREST
     // Bit sets of cells.
     DEVICE u32* watched() const { return (u32*)(workspace + layout.watched); }  // the dissatisfied, and some that were
     DEVICE u32* waiting() const { return (u32*)(workspace + layout.waiting); }  // in the queue

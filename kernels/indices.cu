@@ -33,9 +33,12 @@ DEVICE void for_own_cells(const Layout& layout, Visit visit) {
 template <class Visit>
 DEVICE bool all_in_square(const Layout& layout, int cell, int radius, Visit visit) {
     Place place = place_of(layout, cell);
-    int rows = min(radius, layout.height / 2), columns = min(radius, layout.width / 2);  // more would find no more
-    for (int dy = -rows; dy <= rows; dy++)
-        for (int dx = -columns, start = wrap(place.y, dy, layout.height) * layout.width; dx <= columns; dx++)
+    // Around a torus, more than half-way would find no more cells.
+    int rows = min(radius, layout.height / 2), columns = min(radius, layout.width / 2);
+    int up = TORUS ? rows : min(radius, place.y), down = TORUS ? rows : min(radius, layout.height - 1 - place.y);
+    int left = TORUS ? columns : min(radius, place.x), right = TORUS ? columns : min(radius, layout.width - 1 - place.x);
+    for (int dy = -up; dy <= down; dy++)
+        for (int dx = -left, start = wrap(place.y, dy, layout.height) * layout.width; dx <= right; dx++)
             if (!visit(start + wrap(place.x, dx, layout.width))) return false;
     return true;
 }
@@ -61,9 +64,11 @@ extern "C" __global__ void neighborhood_sums(const Layout layout, const Batch ba
     });
 }
 
+DEVICE double not_a_number() { return __longlong_as_double(0x7ff8000000000000); }
+
 // From sums over ordered pairs (i, j) of neighbors: of 1, of x_i * x_j and of x_i.
 DEVICE double moran(i64 pairs, i64 products, i64 weighted, double agents, double mean, double spread) {
-    if (pairs == 0 || spread == 0) return __longlong_as_double(0x7ff8000000000000);  // NaN
+    if (pairs == 0 || spread == 0) return not_a_number();
     double covariation = double(products) - 2.0 * mean * double(weighted) + mean * mean * double(pairs);
     return agents * covariation / (double(pairs) * spread);
 }
@@ -102,7 +107,8 @@ extern "C" __global__ void c_index(const Layout layout, const Batch batch) {
         bool pure = is_pure(cell);
         pure_blue += pure && pattern.color[cell] == BLUE;
         pure_green += pure && pattern.color[cell] == GREEN;
-        integrated += !pure && all_in_square(layout, cell, pattern.census.boundary_reach, [&](int near) { return !is_pure(near); });
+        if (pure || pattern.color[cell] == OUTSIDE) return;
+        integrated += all_in_square(layout, cell, pattern.census.boundary_reach, [&](int near) { return !is_pure(near); });
     });
     add_to(pattern.sums.pure_blue, pure_blue);
     add_to(pattern.sums.pure_green, pure_green);

@@ -1,8 +1,14 @@
 // What a neighborhood is worth. Reads beside backends/cpu/neighborhoods.py.
 
-DEVICE ByColor levels_at(const Engine& engine, Site site) {
-    int2 levels = __ldg((const int2*)engine.batch.levels + u32(site.blue * WINDOW + site.green));
+// Under the paper's rule all classes of all points read one table.
+DEVICE ByColor levels_at(const Engine& engine, Site site, int own_class = 0) {
+    const int* table = engine.batch.levels + (PAPERS_RULE ? 0 : engine.rules.table_start[own_class]);
+    int2 levels = __ldg((const int2*)table + u32(site.blue * WINDOW + site.green));
     return {levels.x, levels.y};
+}
+
+DEVICE int level_for(const Engine& engine, Site site, int color, int own_class) {
+    return levels_at(engine, site, own_class)[color];
 }
 
 DEVICE int need_at(const Engine& engine, u32 cell) { return __ldg(engine.need + engine.tolerance_class()[cell]); }

@@ -1,7 +1,7 @@
 // The colors as two planes of bits, from which any cell's neighbors are counted in a few instructions.
 //
-// The grid has a margin of RADIUS cells, in which it repeats, so no window wraps. Columns and rows count from
-// the margin's corner: a cell's window starts at column x and row y.
+// The grid has a margin of RADIUS cells, so no window wraps. A torus repeats there. Columns and rows count from
+// the margin's corner: a cell's window starts at column x and row y. Outside cells look vacant.
 //
 // With TILED, a word holds a tile of 4 rows by 8 columns. Tiles begin at every fourth column, so two words
 // hold any window of up to 5 by 5. Wider windows use plain rows of 32 columns a word.
@@ -15,8 +15,11 @@ struct Site {
     int blue, green;  // neighbors
 };
 
-// The neighbors in one row of the window.
-DEVICE constexpr u32 window_row(int row) { return (1u << WINDOW_SIDE) - 1 - (row == RADIUS ? 1u << RADIUS : 0); }
+// The neighbors in one row of the window, which has REACHES four bits for each row from the middle on.
+DEVICE constexpr u32 window_row(int row) {
+    int reach = u64(REACHES) >> 4 * (row < RADIUS ? RADIUS - row : row - RADIUS) & 15;
+    return (((2u << 2 * reach) - 1) << (RADIUS - reach)) - (row == RADIUS ? 1u << RADIUS : 0);
+}
 
 DEVICE constexpr u64 tiled_window(int row = 0) {
     return row < WINDOW_SIDE && TILED ? window_row(row) | tiled_window(row + 1) << 8 : 0;
@@ -60,13 +63,14 @@ DEVICE Site look_at(const Engine& engine, int cell) { return look_at(engine, pla
 // Flip one of a cell's COPIES. Bit 0 of `copy` picks the margin's column, bit 1 its row, bit 2 the tile to the left.
 DEVICE void flip_copy(Engine& engine, Place place, int color, int copy) {
     const Layout& layout = engine.layout;
+    if (!TORUS && copy & 3) return;
     int column = place.x + RADIUS + (copy & 1 ? (place.x < RADIUS ? layout.width : -layout.width) : 0);
     int row = place.y + RADIUS + (copy & 2 ? (place.y < RADIUS ? layout.height : -layout.height) : 0);
     int word = row * layout.plane_stride + (column >> 5), bit = column;
     if (TILED) {
         int to_left = copy & 4, first_column = (column & ~3) - to_left;
         word = (first_column >> 2) * layout.plane_stride + (row >> 2);
-        bit = row << 3 | to_left | (column & 3);
+        bit = row * 8 | to_left | (column & 3);
         column = u32(first_column) < u32(layout.width) ? column : -1;  // no window begins in that tile
     }
     if ((column | row) < 0) return;  // too far from the edges to be repeated

@@ -7,7 +7,8 @@ DEVICE void update_values(const Layout& layout, const Census& census, const Fram
                                 census.color_spread);
     values[MORAN_TOLERANCE] = moran(frame.pairs, frame.products, frame.weighted, census.agents, census.tolerance_mean,
                                     census.tolerance_spread);
-    values[C_INDEX] = double(min(min(frame.pure_blue, frame.pure_green), frame.integrated)) / layout.cells;
+    values[C_INDEX] = double(min(min(frame.pure_blue, frame.pure_green), frame.integrated)) / census.inside;
+    values[LIKE_SHARE] = frame.neighbors ? double(frame.friends) / double(frame.neighbors) : not_a_number();
     values[DISSATISFIED] = frame.dissatisfied;
     u64 all_moves = 0;
     for (int own = 0; own < layout.classes; own++) all_moves += moves[own];

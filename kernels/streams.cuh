@@ -9,8 +9,10 @@ DEVICE u64 mix(u64 z) {
 // A stream is kept one GAMMA further on than in Python, which saves an addition in every draw.
 DEVICE u64 draw(u64 stream, u64 index) { return mix(stream + index * GAMMA); }
 
+DEVICE u64 substream(u64 stream, u64 index) { return draw(stream, index) + GAMMA; }
+
 DEVICE u64 open_stream(u64 key, int step, int purpose) {
-    return draw(key + GAMMA, u64(step) * PURPOSE_SLOTS + purpose) + GAMMA;
+    return substream(key + GAMMA, u64(step) * PURPOSE_SLOTS + purpose);
 }
 
 DEVICE u32 order_key(u64 stream, u32 cell) { return draw(stream, cell) >> ORDER_KEY_SHIFT; }

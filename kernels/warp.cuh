@@ -30,6 +30,11 @@ DEVICE int warp_max(int value) {
 #endif
 }
 
+DEVICE u64 warp_min_wide(u64 value) {
+    u32 high = warp_min(value >> 32);
+    return u64(high) << 32 | warp_min(value >> 32 == high ? u32(value) : ~0u);
+}
+
 // The value of the first lane that holds, where the values rise by one from lane to lane.
 DEVICE u32 first_holder(bool holds, u32 value) {
 #if __CUDA_ARCH__ >= 800

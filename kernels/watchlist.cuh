@@ -20,7 +20,7 @@ DEVICE void review_all(Engine& engine, Visit visit) {
         if (!own) continue;
         int cell = (31 - __clz(own)) * engine.layout.cell_words + word;
         Site site = look_at(engine, cell);
-        int level = levels_at(engine, site)[site.color], need = need_at(engine, cell);
+        int level = level_for(engine, site, site.color, engine.tolerance_class()[cell]), need = need_at(engine, cell);
         if (site.color == VACANT || level >= need) engine.watched()[word] ^= own;
         else visit(cell, site.color, wanted_level(level, need));
     }

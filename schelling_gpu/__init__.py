@@ -11,7 +11,7 @@ from schelling_gpu.version import __version__
 
 if TYPE_CHECKING:
     from schelling_gpu.analysis.dataset import load, select
-    from schelling_gpu.analysis.indices import measure, partition
+    from schelling_gpu.analysis.measuring import measure, partition
     from schelling_gpu.analysis.replay import replay
     from schelling_gpu.api import sweep
 
@@ -22,8 +22,8 @@ _HOMES = {
     "sweep": "api",
     "load": "analysis.dataset",
     "select": "analysis.dataset",
-    "measure": "analysis.indices",
-    "partition": "analysis.indices",
+    "measure": "analysis.measuring",
+    "partition": "analysis.measuring",
     "replay": "analysis.replay",
 }
 

@@ -4,6 +4,7 @@ SIZE = 2048  # one warp still sweeps the grid well within a short launch
 RADIUS = 15  # a window row fits in one 32-bit word
 BOUNDARY_REACH = 2 * RADIUS
 CLASSES = 256  # a tolerance class fits in one byte
+UTILITY_CASES = 1_000_000  # of friends and neighbors, over all the classes that need a table of their own
 VALUES = 100_000  # of one option
 POINTS = 1_000_000
 TOTAL_REPLICAS = 100_000_000

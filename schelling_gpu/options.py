@@ -16,6 +16,7 @@ class Number:
     whole: bool = False
     low_excluded: bool = False
     is_threshold: bool = False  # written in 24ths where it can be
+    highest_word: str = ""  # stands for `high`
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,9 @@ class Form(Enum):
 
     DISTRIBUTION = "PAIRS"
     START = "START"
+    UTILITY = "UTILITY"
+    MASK = "GRID"
+    CODES = "CODES"
     FILE = "FILE"
     CONDITION = "CONDITION"
     SWITCH = ""
@@ -52,6 +56,10 @@ def whole(low: int, high: int) -> Number:
     return Number(low, high, whole=True)
 
 
+UTILITIES = ("ramp", "step", "count", "peaked")
+ORDERS = ("shuffled", "listed", "drawn")
+CHOICES = ("best", "satisfying", "any", "nearest", "logit")
+MODELS = ("schelling", "netlogo", "mesa", "agents_jl", "gauvin")
 SHARE = Number(0, 1)
 THRESHOLD = Number(0, 1, is_threshold=True)
 THRESHOLDS, CITY, RULE, START, MEASURING = "Thresholds", "The city", "The rule", "The start", "Measuring"
@@ -67,6 +75,11 @@ def parameter(*declared: Any, **more: Any) -> Any:
 def threshold(help_text: str, family: str, symbol: str, **more: Any) -> Any:
     labels = {"symbol": symbol, "meaning": "Tolerance threshold"}
     return parameter(THRESHOLD, None, help_text, THRESHOLDS, family=family, **labels, **more)
+
+
+def word(choices: tuple[str, ...], help_text: str, topic: str, **aliases: str) -> Any:
+    """The first choice is the default."""
+    return parameter(Words(choices, aliases), choices[0], help_text, topic)
 
 
 def shape(name: str) -> Any:
@@ -100,12 +113,12 @@ class Parameters:
     distribution: Any = weights('Thresholds with weights, like "0=30%,12/24=70%".', "weights")
     distribution_blue: Any = weights("The same for blue agents alone.", "weights by color")
     distribution_green: Any = weights("The same for green agents alone.", "weights by color")
-    size: int = parameter(whole(3, limits.SIZE), 50, "Cells along a side of the torus.", CITY)
+    size: Any = parameter(whole(3, limits.SIZE), 50, "Cells along a side, or rows by columns like 13x16.", CITY)
     density: Fraction = parameter(
         Number(0, 1, low_excluded=True), Fraction(98, 100), "The share of cells with an agent.", CITY)
     radius: int = parameter(whole(1, limits.RADIUS), 2, "Of the neighborhood: 2 is the 5x5 window.", CITY)
     candidates: int = parameter(
-        whole(1, limits.SIZE**2), 30, "Vacancies that a mover considers.", RULE,
+        Number(1, limits.SIZE**2, whole=True, highest_word="all"), 30, "Vacancies a mover considers, or all.", RULE,
         aliases=("w",), symbol="$w$", meaning="Candidates")
     move_rate: Fraction = parameter(
         SHARE, Fraction(1, 100), "Chance that a satisfied agent tries.", RULE,
@@ -117,13 +130,32 @@ class Parameters:
     metric_radius: int = parameter(whole(1, limits.RADIUS), 2, "Of the window for the indices.", MEASURING)
     boundary_reach: int = parameter(
         whole(0, limits.BOUNDARY_REACH), 4, "Of a pure agent, for C. Default: twice the metric radius.", MEASURING)
+    edges: str = word(("torus", "bounded"), "Whether windows wrap around or end.", CITY)
+    window: str = word(
+        ("square", "diamond", "disc"), "The neighborhood's shape.", CITY, moore="square", von_neumann="diamond")
+    mask: Any = parameter(Form.MASK, None, "A grid file whose zeros lie outside the city. It sets the size.", CITY)
+    utility: Any = parameter(
+        Form.UTILITY, "ramp", f"What a cell is worth: {', '.join(UTILITIES)}, or a CSV file of your own.", RULE)
+    alone: str = word(("dissatisfied", "satisfied", "friendless"), "What an agent without neighbors is.", RULE)
+    counts_itself: str = word(
+        ("yes", "no"), "Whether a mover does, beside a vacancy near its home.", RULE, true="yes", false="no")
+    order: str = word(ORDERS, "Who has a turn, and when.", RULE)
+    choice: str = word(CHOICES, "Which vacancy a mover takes.", RULE)
+    temperature: Fraction = parameter(
+        Number(0, 100), Fraction(0), "Of the logit choice.", RULE, symbol="$T$", meaning="Temperature")
 
 
 MODEL_OPTIONS: dict[str, Option] = {one.name: one.metadata["option"] for one in fields(Parameters)}
 MODEL_OPTIONS["boundary_reach"] = replace(MODEL_OPTIONS["boundary_reach"], default=None)  # see spec/points.py
 
 STEP, INTERVAL, POSITION = whole(0, limits.STEPS), whole(1, limits.STEPS), whole(0, limits.TOTAL_REPLICAS)
-GRID_OPTIONS = {
+READING_OPTIONS = {
+    "codes": Option(Form.CODES, None, 'What a grid file\'s values mean, like "B=blue,M=green,F=vacant".', START),
+    "layout": Option(
+        Words(("bare", "header", "index", "margins", "packed")), None,
+        "What a text grid has besides its cells, where that is not plain.", START, many=True),
+}
+GRID_OPTIONS = READING_OPTIONS | {
     "initial_thresholds": Option(Form.FILE, None, "A grid of thresholds that matches --initial.", START),
     "initial_point": Option(POSITION, None, "Which point of that result file.", START),
     "initial_replica": Option(POSITION, 0, "Which replica of it.", START),
@@ -131,6 +163,7 @@ GRID_OPTIONS = {
 }
 # Those that a [[points]] table may hold.
 BLOCK_OPTIONS = MODEL_OPTIONS | GRID_OPTIONS | {
+    "model": Option(Words(MODELS), None, "A named model, which only supplies defaults.", RULE, many=True),
     "triangle": Option(Form.SWITCH, None, "Run only F1 <= F2 of a symmetric grid.", THRESHOLDS),
 }
 RUN_OPTIONS = {
@@ -147,6 +180,7 @@ MACHINE_OPTIONS = {
     "threads": Option(whole(1, limits.THREADS), None, "CPU threads. Default: all usable cores.", MACHINE),
     "devices": Option(whole(0, 1023), None, "GPUs to share the work: all, or like 0,2. Default: one.", MACHINE, True),
 }
+TRACT = {"tract": Option(whole(1, limits.SIZE), 5, "A tract's side, for dissimilarity and isolation.", MEASURING)}
 # fmt: on
 OPTIONS = BLOCK_OPTIONS | RUN_OPTIONS | MACHINE_OPTIONS
 

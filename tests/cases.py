@@ -3,6 +3,10 @@
 import random
 from fractions import Fraction
 
+import numpy as np
+
+from schelling_gpu.options import CHOICES, ORDERS, UTILITIES
+
 
 def random_thresholds(rng):
     def threshold():
@@ -40,6 +44,40 @@ def random_sweep(seed, size, radius, points, steps):
     rng = random.Random(seed)
     schedule = {"steps": steps, "record_every": rng.choice([1, 3]), "snapshot_every": rng.choice([2, 100])}
     return {"points": [random_point(rng, size, radius) for _ in range(points)], "replicas": 1, "seed": seed, **schedule}
+
+
+def rising_to_a_plateau(friends, neighbors, threshold):
+    """Not even monotonic, and never 1 for high thresholds."""
+    return min(1, (friends % 5 + (neighbors - friends) % 2) / (1 + 8 * threshold))
+
+
+def random_rule_point(rng, **fixed):
+    """Every option is drawn, on a tiny grid."""
+    radius = fixed.get("radius", rng.choice([1, 1, 2, 2, 3]))
+    edges = fixed.get("edges", rng.choice(["torus", "bounded"]))
+    least = 2 * radius + 1 if edges == "torus" else 3
+    height, width = fixed.pop("shape", None) or (rng.randint(least, 10) for _ in range(2))
+    point = random_point(rng, max(height, width), radius) | {
+        "size": f"{height}x{width}",
+        "metric_radius": rng.randint(1, min(3, (min(height, width) - 1) // 2) if edges == "torus" else 3),
+        "edges": edges,
+        "window": rng.choice(["square", "square", "diamond", "disc"]),
+        "utility": rng.choice([*UTILITIES, rising_to_a_plateau]),
+        "alone": rng.choice(["dissatisfied", "satisfied", "friendless"]),
+        "counts_itself": rng.choice(["yes", "no"]),
+        "order": rng.choice(ORDERS),
+        "choice": rng.choice(CHOICES),
+    }
+    if rng.random() < 0.4:
+        point["mask"] = np.array([[rng.random() < 0.75 or x + y == 0 for x in range(width)] for y in range(height)])
+    point |= fixed
+    return point | ({"temperature": rng.choice([0, 0.05, 1])} if point["choice"] == "logit" else {})
+
+
+def random_rule_sweep(seed, points, steps, **fixed):
+    rng = random.Random(seed)
+    schedule = {"steps": steps, "record_every": rng.choice([1, 3]), "snapshot_every": rng.choice([2, 100])}
+    return {"points": [random_rule_point(rng, **fixed) for _ in range(points)], "replicas": 1, "seed": seed, **schedule}
 
 
 def large_sweep(size, radius):

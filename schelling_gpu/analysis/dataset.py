@@ -12,9 +12,11 @@ import xarray as xr
 from xarray.backends import CachingFileManager, H5NetCDFStore
 
 from schelling_gpu.errors import UserError
+from schelling_gpu.model.space import Shape, size_of
 from schelling_gpu.options import ALIASES, DATASETS, MODEL_OPTIONS, NUMBERS, Form
 from schelling_gpu.spec.numbers import is_long, parse_numbers, shown, simple_fraction
 from schelling_gpu.spec.options import choose, label_values, parse_values, spell_value
+from schelling_gpu.store.layout import SIDES
 from schelling_gpu.store.reading import opened, reading, step_index
 from schelling_gpu.store.views import locate, open_located
 
@@ -41,7 +43,8 @@ def load(path: str | PathLike[str], **parameters: Any) -> xr.Dataset:
         )
         data = xr.open_dataset(H5NetCDFStore(own_handle, mode="r"), cache=False, decode_timedelta=False)
         data.encoding["source"] = str(path)
-        coordinates = [name for name in (*DATASETS.values(), "thresholds") if name in data.variables]
+        close, data = data.close, with_later_additions(data)
+        coordinates = [name for name in (*DATASETS.values(), *SIDES, "thresholds") if name in data.variables]
         for name in coordinates:
             data.variables[name].load()
     if not finished.all() and "replay_of" not in data.attrs:
@@ -51,8 +54,24 @@ def load(path: str | PathLike[str], **parameters: Any) -> xr.Dataset:
             stacklevel=2,
         )
     chosen = select(data.set_coords(coordinates), **parameters)
-    chosen.set_close(data.close)
+    chosen.set_close(close)
     return chosen
+
+
+def with_later_additions(data: xr.Dataset) -> xr.Dataset:
+    """Format 1 knows only the paper's rule on a square, and lacks the like share."""
+    if "edges" in data.variables or "size" not in data.variables:
+        return data
+    size, added = data["size"].variable, {}
+    for name, option in MODEL_OPTIONS.items():
+        if DATASETS[name] not in data.variables:
+            added[name] = (
+                size.dims,
+                np.full(size.shape, float(option.default) if name in NUMBERS else option.default or ""),
+            )
+    if "moran_color" in data:
+        added["like_share"] = data["moran_color"].dims, np.broadcast_to(np.nan, data["moran_color"].shape)
+    return data.assign({**added, **dict.fromkeys(SIDES, size)})
 
 
 def select(data: Data, **parameters: Any) -> Data:
@@ -69,14 +88,20 @@ def select(data: Data, **parameters: Any) -> Data:
     for key, value in parameters.items():
         name = parameter_name(key)
         column = column_of(data, name)
-        wanted = [unrounded(name, one, column[kept]) for one in wanted_values(name, value)]
+        wanted = [unrounded(name, one, column[kept]) for one in wanted_values(name, value, is_text(column))]
         for one in wanted:
-            if one not in column[kept]:
+            if one not in column[kept].tolist():
                 raise UserError(f"no point has {name} = {spell_stored(name, one)}", f"{offer(name, column[kept])}")
         kept &= np.isin(column, wanted)
         all_single &= len(wanted) == 1 and not isinstance(value, list | tuple)
     points = np.flatnonzero(kept)
-    return data.isel(point=points[0] if all_single and len(points) == 1 else points)
+    return without_padding(data.isel(point=points[0] if all_single and len(points) == 1 else points))
+
+
+def without_padding(data: Data) -> Data:
+    """As far as the points have any in common."""
+    sides = {axis: side for axis, side in zip("yx", SIDES, strict=True) if axis in data.dims and side in data.coords}
+    return data.isel({axis: slice(int(data[side].max())) for axis, side in sides.items()})
 
 
 def parameter_name(key: str) -> str:
@@ -84,16 +109,28 @@ def parameter_name(key: str) -> str:
 
 
 def column_of(data: xr.Dataset | xr.DataArray, name: str) -> np.ndarray:
-    """A parameter at each point of the data, by its option's name."""
-    return np.broadcast_to(data[DATASETS.get(name, name)].values, data.sizes.get("point", 1))
+    """A parameter at each point of the data, by its option's name. It is text unless all its values are numbers."""
+    count = data.sizes.get("point", 1)
+    column = np.broadcast_to(data[DATASETS.get(name, name)].values, count)
+    if name == "size" and np.isnan(column).any():
+        sides = (np.broadcast_to(data[side].values, count).tolist() for side in SIDES)
+        return np.array([str(size_of(*shape)) for shape in zip(*sides, strict=True)])
+    if name in NUMBERS and NUMBERS[name].highest_word and column.max() == NUMBERS[name].high:
+        return np.array([spell_value(name, int(value)) for value in column])
+    return column
 
 
-def wanted_values(name: str, value: Any) -> list[Any]:
+def is_text(column: np.ndarray) -> bool:
+    return column.dtype.kind in "OUT"
+
+
+def wanted_values(name: str, value: Any, as_text: bool) -> list[Any]:
     if name == "point":
         return [float(number) for number in parse_numbers(value)]
-    if MODEL_OPTIONS[name].kind is Form.START:
+    if MODEL_OPTIONS[name].kind in (Form.START, Form.MASK, Form.UTILITY):
         return [str(item).strip().lower() for item in (value.split(",") if isinstance(value, str) else value)]
-    return [float(one) if name in NUMBERS else spell_value(name, one) for one in parse_values(name, value)]
+    values = parse_values(name, value)
+    return [spell_value(name, one) if as_text or isinstance(one, Shape) else float(one) for one in values]
 
 
 def unrounded(name: str, wanted: Any, column: np.ndarray) -> Any:
@@ -114,12 +151,13 @@ def spell_stored(name: str, value: Any) -> str:
 
 
 def distinct_values(column: np.ndarray) -> np.ndarray:
-    """Rising, without those of points to which the parameter does not apply."""
-    return np.unique(column[applies(column)])
+    """Without those of points to which the parameter does not apply. Numbers rise, and words keep their order."""
+    values, first = np.unique(column[applies(column)], return_index=True)
+    return values[np.argsort(first)] if is_text(column) else values
 
 
 def applies(column: np.ndarray) -> np.ndarray:
-    return column != "" if column.dtype.kind in "OUT" else ~np.isnan(column)
+    return column != "" if is_text(column) else ~np.isnan(column)
 
 
 def offer(name: str, column: np.ndarray) -> str:

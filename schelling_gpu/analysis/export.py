@@ -19,6 +19,7 @@ from schelling_gpu.paths import check_suffix
 from schelling_gpu.quantities import INDICES
 from schelling_gpu.spec.options import fold, parse_single
 from schelling_gpu.store.files import check_new, written_whole
+from schelling_gpu.store.layout import SIDES
 from schelling_gpu.store.reading import check_not_a_selection, reading, step_index
 
 COUNTS = ("moves", "dissatisfied", "stall_step", "stop_step")
@@ -56,10 +57,10 @@ def export_file(
 
 
 def frames(data: xr.Dataset, summary: bool) -> Iterator[pd.DataFrame]:
-    parameters = [name for name in DATASETS.values() if applies(data[name].values).any()]
+    parameters = [name for name in (*DATASETS.values(), *SIDES) if applies(data[name].values).any()]
     stride = max(1, ROWS_AT_ONCE // (data.sizes["replica"] * data.sizes["step"]))
     for start in range(0, data.sizes["point"], stride):
-        block = data[[*INDICES, *COUNTS, "finished"]].isel(point=slice(start, start + stride)).load()
+        block = data[[*INDICES, *COUNTS, "finished", "like_share"]].isel(point=slice(start, start + stride)).load()
         table = summarized(block) if summary else per_replica(block)
         points = block[parameters].reset_coords()[parameters].to_dataframe().reset_index()
         for name in points.select_dtypes(exclude="number"):  # a spreadsheet must not take text for a formula
@@ -74,7 +75,7 @@ def per_replica(block: xr.Dataset) -> pd.DataFrame:
 
 def summarized(block: xr.Dataset) -> pd.DataFrame:
     columns = {"replicas": block["finished"].sum("replica")}
-    for name in (*INDICES, *COUNTS):
+    for name in (*INDICES, *COUNTS, "like_share"):
         variable = block[name]
         dimensions = [dimension for dimension in variable.dims if dimension != "replica"]
         mean, error = mean_and_error(variable.values.astype(np.float64), variable.dims.index("replica"))

@@ -29,8 +29,10 @@ def closing_table(path: Path) -> str:
     with open_result(path) as file:
         plan = stored_plan(file.attrs["spec"])
         shown, varied = np.s_[:MOST_ROWS], plan.points.varied
-        columns = [[plus_minus(row, 3) for row in file[name][shown, :, -1]] for name in INDICES]
-        headings = [RECORDED[name].heading for name in INDICES]
+        # Other models than the paper's are usually judged by the like share.
+        names = [*INDICES, *["like_share"] * (not all(kind.rule.is_papers for kind in plan.points.kinds))]
+        columns = [[plus_minus(row, 3) for row in file[name][shown, :, -1]] for name in names]
+        headings = [RECORDED[name].heading for name in names]
         for name, heading in (("stall_step", "stalled"), ("stop_step", "stopped")):
             steps, run = file[name][shown], file["finished"][shown].sum(axis=1)
             if (steps != MISSING).any():
@@ -64,7 +66,7 @@ def stored_spec(path: Path) -> str:
 def describe(path: Path) -> str:
     with open_result(path) as file:
         attributes, plan, finished = dict(file.attrs), stored_plan(file.attrs["spec"]), file["finished"][:]
-        shapes = [f"  {name}({', '.join(dimension_sizes(file[name]))})" for name in VARIABLES]
+        shapes = [f"  {name}({', '.join(dimension_sizes(file[name]))})" for name in VARIABLES if name in file]
     state = "finished" if finished.all() else "unfinished"
     if "shard" in attributes:
         state = f"shard {attributes['shard']}" + ("" if path.is_file() else ", unfinished")

@@ -17,6 +17,7 @@ from schelling_gpu.model.point import Kind, Point
 from schelling_gpu.model.reference import Reference
 from schelling_gpu.model.rules import make_setup
 from schelling_gpu.model.schedule import Schedule, chosen_steps
+from schelling_gpu.model.space import size_of
 
 MIXED = Point(f1=Fraction(3, 24), f2=Fraction(20, 24), alpha=Fraction(1, 2))
 SEED = 1
@@ -57,7 +58,19 @@ def check_against_reference(backend: Backend, points: Sequence[Point], steps: in
 def check_before_sweep(backend: Backend, kinds: Iterable[Kind]) -> None:
     """A few short replicas of each kind, so on the very kernels that the sweep will run."""
     for kind in kinds if backend.name != "cpu" else ():
-        size, radius = kind.height, kind.radius
-        calm = replace(MIXED, size=size, radius=radius, metric_radius=min(2, radius), f2=Fraction(5, 24))
-        stuck = [replace(calm, f2=Fraction(20, 24))] if size <= 200 else []
+        rule = kind.rule
+        calm = replace(
+            MIXED,
+            f2=Fraction(5, 24),
+            size=size_of(kind.height, kind.width),
+            radius=kind.radius,
+            metric_radius=min(2, kind.radius),
+            window=kind.window,
+            edges="torus" if kind.torus else "bounded",
+            utility="ramp" if rule.is_papers else "step",
+            counts_itself="yes" if rule.counts_itself else "no",
+            order=rule.order,
+            choice=rule.choice,
+        )
+        stuck = [replace(calm, f2=Fraction(20, 24))] if kind.cells <= 200**2 else []
         check_against_cpu(backend, [calm, *stuck], steps=3)

@@ -47,7 +47,7 @@ def flag(name: str, declared: Option) -> Any:
         return Annotated[bool | None, typer.Option(*names, help=declared.help, rich_help_panel=declared.topic)]
     sentences = [
         declared.help,
-        f"One of: {', '.join(kind.choices)}." if isinstance(kind, Words) else "",
+        f"One of: {', '.join(kind.choices).replace('_', '-')}." if isinstance(kind, Words) else "",
         f"Default: {float(default) if isinstance(default, Fraction) else default}." * (default is not None),
     ]
     metavar = kind.value if isinstance(kind, Form) else "NAME" if isinstance(kind, Words) else "N"

@@ -1,13 +1,15 @@
 """Commands that read results."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from schelling_gpu.cli import options
 from schelling_gpu.cli.options import Text, option, switch
+from schelling_gpu.options import MODEL_OPTIONS, READING_OPTIONS, START, TRACT
 from schelling_gpu.paths import check_suffix
 
 Number = int | None
@@ -89,6 +91,20 @@ def replay(
         typer.echo(f"Wrote {written}.")
 
 
+MEASURE_FLAGS = {
+    "metric_radius": MODEL_OPTIONS["metric_radius"],
+    "boundary_reach": MODEL_OPTIONS["boundary_reach"],
+    "edges": MODEL_OPTIONS["edges"],
+    "radius": replace(MODEL_OPTIONS["radius"], default=None, help="For the like share. Default: the metric radius."),
+    "window": MODEL_OPTIONS["window"],
+    **TRACT,
+}
+READING_FLAGS = READING_OPTIONS | {
+    "size": replace(MODEL_OPTIONS["size"], default=None, help="Of a table of agents, like 13x16.", topic=START)
+}
+
+
+@options.with_flags({name: replace(one, many=False) for name, one in (MEASURE_FLAGS | READING_FLAGS).items()})
 def measure(
     file: Annotated[
         Path, typer.Argument(metavar="FILE", help="A grid file, or a sweep's HDF5 file.", show_default=False)
@@ -97,11 +113,10 @@ def measure(
     point: Annotated[Text, option("Which point of a sweep.", metavar="N")] = None,
     replica: Annotated[Text, option("Which replica of it. Default: 0.", metavar="N")] = None,
     step: Annotated[Text, option("Which snapshot of it. Default: the last.", metavar="STEP")] = None,
-    metric_radius: Annotated[Text, option("Of the window. Default: 2.", metavar="N")] = None,
-    boundary_reach: Annotated[Text, option("Default: twice the metric radius.", metavar="N")] = None,
+    **flags: Any,
 ) -> None:
-    """Print the indices of a grid."""
-    from schelling_gpu.analysis.indices import describe_grid
+    """Print what a grid holds, and its measures."""
+    from schelling_gpu.analysis.measuring import describe_grid
     from schelling_gpu.spec.options import known_keys
     from schelling_gpu.spec.starts import Files, read_any_grid
     from schelling_gpu.store.snapshots import snapshot_grid
@@ -111,6 +126,7 @@ def measure(
         "initial_point": point,
         "initial_replica": replica,
         "initial_step": step,
+        **{name: flags.pop(name) for name in READING_FLAGS},
     }
     grid = read_any_grid(file, known_keys(chosen), Files(read_snapshot=snapshot_grid))
-    typer.echo(describe_grid(grid, metric_radius, boundary_reach))
+    typer.echo(describe_grid(grid, flags))

@@ -9,7 +9,7 @@ import typer
 
 from schelling_gpu.cli import options
 from schelling_gpu.cli.options import Text, option, switch
-from schelling_gpu.options import MACHINE, OPTIONS
+from schelling_gpu.options import MACHINE, MODELS, OPTIONS
 from schelling_gpu.paths import output_path, warn_of_suffix
 
 
@@ -70,17 +70,26 @@ def init(
     path: Annotated[Path, typer.Argument(help="The spec to write.", parser=str, callback=output_path)] = Path(
         "sweep.toml"
     ),
+    model: Annotated[Text, option("Write this named model's spec instead.", metavar="NAME")] = None,
+    print_spec: Annotated[bool, switch("--print-spec", "Print it, and write no file.")] = False,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Write a commented starter spec."""
+    """Write a commented starter spec, or that of a named model."""
     from importlib.resources import files
 
+    from schelling_gpu.spec.options import choose
+    from schelling_gpu.spec.spec_files import model_spec
     from schelling_gpu.store.files import check_new, written_whole
 
+    starter = (files("schelling_gpu.spec") / "starter.toml").read_text(encoding="utf-8")
+    text = model_spec(choose(model, MODELS, "model")) if model else starter
+    if print_spec:
+        typer.echo(text, nl=False)
+        return
     warn_of_suffix(path, "TOML", (".toml", ".txt"))
     check_new(path, overwrite)
     with written_whole(path) as file:
-        file.write((files("schelling_gpu.spec") / "starter.toml").read_bytes())
+        file.write(text.encode())
     typer.echo(f"Wrote {path}. Edit it, then give it to `schelling-gpu sweep`.")
 
 

@@ -12,6 +12,7 @@ from schelling_gpu.backends.cpu.backend import CpuBackend
 from schelling_gpu.backends.cuda.source import FILES, kernel_folder
 from schelling_gpu.errors import RunError
 from schelling_gpu.model.point import Point
+from schelling_gpu.model.space import Shape
 from schelling_gpu.version import __version__
 
 PACKAGES = ("numpy", "numba", "h5py", "xarray", "matplotlib", "cupy-cuda12x", "cupy-cuda13x", "distributed")
@@ -24,7 +25,12 @@ SMALL_CASES = [
     replace(SMALL, density=Fraction(1)),
     Point(bb_a=Fraction(1), bb_b=Fraction(1), bb_n=24, size=13, initial="segregated"),
 ]
+OTHER_RULES = [
+    replace(SMALL, size=Shape(9, 14), edges="bounded", utility="step", counts_itself="no", choice="nearest"),
+    replace(SMALL, window="disc", utility="peaked", order="drawn", choice="logit", temperature=Fraction(1, 10)),
+]
 GPU_CASES = {
+    "other rules": (OTHER_RULES, 5),
     "small grids": (SMALL_CASES, 20),
     "the paper's size": ([MIXED, replace(MIXED, f2=Fraction(8, 24))], 20),
     "100×100 in shared memory": ([replace(MIXED, size=100, radius=4, candidates=120, initial="segregated")], 3),
@@ -44,8 +50,8 @@ def examine() -> Iterator[str]:
 
     cpu = CpuBackend()
     yield f"CPU: {cpu.device}, {cpu.workers} usable cores"
-    check_against_reference(cpu, SMALL_CASES, steps=10)
-    yield f"  equals the plain reference on {len(SMALL_CASES)} small grids"
+    check_against_reference(cpu, SMALL_CASES + OTHER_RULES, steps=10)
+    yield f"  equals the plain reference on {len(SMALL_CASES + OTHER_RULES)} small grids"
     try:
         count = count_gpus()
     except NoGpu as problem:

@@ -1,4 +1,4 @@
-"""A pattern given by the user."""
+"""A pattern given by the user. A mask is one without agents."""
 
 import hashlib
 from collections.abc import Mapping
@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
-VACANT, BLUE, GREEN = 0, 1, 2
+from schelling_gpu.model.space import Shape, size_of
+
+OUTSIDE, VACANT, BLUE, GREEN = -2, 0, 1, 2
 COLORS = (BLUE, GREEN)
 
 
@@ -26,7 +28,17 @@ class Grid:
     @cached_property
     def digest(self) -> str:
         content = self.color.astype(np.int8).tobytes() + self.tolerance_class.astype(np.uint8).tobytes()
-        return hashlib.sha256(content + " ".join(map(str, self.thresholds)).encode()).hexdigest()
+        shape = f" {self.size}" if isinstance(self.size, Shape) else ""
+        return hashlib.sha256(content + (" ".join(map(str, self.thresholds)) + shape).encode()).hexdigest()
+
+    @property
+    def size(self) -> int | Shape:
+        return size_of(*self.color.shape)
+
+    @cached_property
+    def inside(self) -> int:
+        """The number of cells that are not outside."""
+        return int((self.color != OUTSIDE).sum())
 
     @cached_property
     def head_counts(self) -> np.ndarray:
@@ -36,7 +48,7 @@ class Grid:
 
     @property
     def density(self) -> Fraction:
-        return Fraction(int(self.head_counts.sum()), self.color.size)
+        return Fraction(int(self.head_counts.sum()), max(1, self.inside))
 
     @property
     def blue_fraction(self) -> Fraction:

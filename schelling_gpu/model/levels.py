@@ -11,6 +11,8 @@ from functools import cache
 
 import numpy as np
 
+from schelling_gpu.model.space import window_cells
+
 EMPTY, NO_FRIENDS = 0, 1
 
 
@@ -29,11 +31,6 @@ class Levels:
             )
 
         return bisect_left(range(len(self.numerators)), True, lo=NO_FRIENDS, key=reaches)
-
-
-def window_cells(radius: int) -> int:
-    """The cells in a neighborhood, which leaves out its center."""
-    return (2 * radius + 1) ** 2 - 1
 
 
 @cache

@@ -5,13 +5,26 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from schelling_gpu.model import streams, tolerance
 from schelling_gpu.model.grid import Grid
+from schelling_gpu.model.space import Shape, shape_of, window_cells
 from schelling_gpu.model.tolerance import Distribution
+from schelling_gpu.model.utility import OwnUtility, Preference
 from schelling_gpu.options import Parameters
+
+
+@dataclass(frozen=True)
+class Rule:
+    """What of a rule the engines know by name. The rest is tables."""
+
+    order: str = "shuffled"
+    choice: str = "best"
+    counts_itself: bool = True
+    is_papers: bool = True  # its preference too
 
 
 @dataclass(frozen=True)
@@ -21,13 +34,17 @@ class Kind:
     height: int
     width: int
     radius: int
+    window: str = "square"
+    torus: bool = True
+    rule: Rule = Rule()
 
     @property
     def cells(self) -> int:
         return self.height * self.width
 
 
-KIND_OPTIONS = ("size", "radius")  # all that a point's kind depends on
+RULE_OPTIONS = ("utility", "alone", "counts_itself", "order", "choice")
+KIND_OPTIONS = ("size", "radius", "window", "edges", *RULE_OPTIONS)  # all that a point's kind depends on
 
 
 @dataclass(frozen=True)
@@ -36,11 +53,35 @@ class Point(Parameters):
 
     @property
     def kind(self) -> Kind:
-        return Kind(self.size, self.size, self.radius)
+        is_papers = all(getattr(self, name) == getattr(Parameters, name) for name in RULE_OPTIONS)
+        rule = Rule(self.order, self.choice, self.counts_itself == "yes", is_papers)
+        return Kind(*self.shape, self.radius, self.window, self.edges == "torus", rule)
+
+    @property
+    def shape(self) -> Shape:
+        return shape_of(self.size)
 
     @property
     def cells(self) -> int:
-        return self.size**2
+        return math.prod(self.shape)
+
+    @property
+    def outline(self) -> Any:
+        """The grid that tells which cells are outside, if any does. An initial grid has taken in the mask."""
+        return self.initial if isinstance(self.initial, Grid) else self.mask
+
+    @property
+    def inside(self) -> int:
+        return self.outline.inside if self.outline else self.cells
+
+    @cached_property
+    def preference(self) -> Preference:
+        return Preference(self.utility, self.alone, window_cells(self.radius, self.window))
+
+    @property
+    def is_warm(self) -> bool:
+        """Whether utilities count by their size, and not only by their order."""
+        return self.choice == "logit" and self.temperature > 0
 
     @cached_property
     def distributions(self) -> tuple[Distribution, Distribution] | None:
@@ -73,7 +114,7 @@ class Point(Parameters):
         if not self.distributions:
             assert isinstance(self.initial, Grid)
             return self.initial.head_counts
-        agents = round_half_up(self.density * self.cells)
+        agents = round_half_up(self.density * self.inside)
         blue = round_half_up(self.blue_fraction * agents)
         by_color = self.distributions[0].head_counts(blue), self.distributions[1].head_counts(agents - blue)
         return np.array([[counts.get(threshold, 0) for threshold in self.thresholds] for counts in by_color])
@@ -87,7 +128,15 @@ class Point(Parameters):
             if blue or green
         )
         start = self.initial.digest if isinstance(self.initial, Grid) else self.initial
-        return f"{self.size} {self.radius} {self.candidates} {self.move_rate} {start} {population}"
+        candidates = Parameters.candidates if self.choice in ("any", "nearest") else self.candidates
+        text = f"{self.size} {self.radius} {candidates} {self.move_rate} {start} {population}"
+        # Other options stand here only where they differ from the paper, whose replicas so keep their keys.
+        others = {name: getattr(self, name) for name in ("edges", "window", *RULE_OPTIONS)}
+        others["temperature"] = self.temperature * self.is_warm
+        others["mask"] = self.mask.digest if self.outline is self.mask and self.inside < self.cells else None
+        if isinstance(self.utility, OwnUtility):
+            others["utility"] = "own"  # its name and its other cases must not matter
+        return " ".join([text, *(f"{name}={one}" for name, one in others.items() if one != getattr(Parameters, name))])
 
     def key(self, seed: int) -> int:
         return int.from_bytes(hashlib.sha256(f"{seed} {self.canonical}".encode()).digest()[:8], "little")

@@ -1,11 +1,17 @@
-"""Section 4 of the paper in plain Python, with no shortcut. The engines must give these very grids."""
+"""The rules in plain Python, with no shortcut. The engines must give these very grids.
 
+With every option at its default, this is section 4 of the paper.
+"""
+
+from collections.abc import Iterator
 from fractions import Fraction
 
-from schelling_gpu.model import streams
+from schelling_gpu.model import logit, streams
 from schelling_gpu.model.grid import VACANT
 from schelling_gpu.model.initial import initial_pattern
 from schelling_gpu.model.point import Point
+from schelling_gpu.model.space import window_offsets
+from schelling_gpu.model.streams import Turn
 
 
 class Reference:
@@ -19,44 +25,61 @@ class Reference:
         self.step = 0
 
     def agents(self) -> list[int]:
-        return [cell for cell in range(self.point.cells) if self.color[cell] != VACANT]
+        return [cell for cell in range(self.point.cells) if self.color[cell] > VACANT]
 
     def neighborhood(self, cell: int) -> list[int]:
-        size, reach = self.point.size, range(-self.point.radius, self.point.radius + 1)
-        y, x = divmod(cell, size)
-        return [(y + dy) % size * size + (x + dx) % size for dy in reach for dx in reach if dy or dx]
+        (height, width), wraps = self.point.shape, self.point.edges == "torus"
+        near = [
+            (cell // width + dy, cell % width + dx) for dy, dx in window_offsets(self.point.window, self.point.radius)
+        ]
+        return [y % height * width + x % width for y, x in near if wraps or (0 <= y < height and 0 <= x < width)]
+
+    def distance(self, one: int, other: int) -> int:
+        (height, width), wraps = self.point.shape, self.point.edges == "torus"
+        dy, dx = abs(one // width - other // width), abs(one % width - other % width)
+        return min(dy, height - dy) + min(dx, width - dx) if wraps else dy + dx
 
     def utility(self, home: int, cell: int) -> Fraction:
-        """What `cell` is worth to the agent at `home`, who is still at home while it looks."""
-        neighbors = [self.color[near] for near in self.neighborhood(cell) if self.color[near] != VACANT]
+        """What `cell` is worth to the agent at `home`."""
+        counted = [near for near in self.neighborhood(cell) if near != home or self.point.counts_itself == "yes"]
+        neighbors = [self.color[near] for near in counted if self.color[near] > VACANT]
         threshold = self.point.thresholds[self.tolerance_class[home]]
-        if not neighbors:
-            return Fraction(0)
-        if threshold == 0:
-            return Fraction(1)
-        friend_fraction = Fraction(neighbors.count(self.color[home]), len(neighbors))
-        return min(friend_fraction, threshold) / threshold
+        return self.point.preference.worth(neighbors.count(self.color[home]), len(neighbors), threshold)
 
-    def candidates(self, home: int) -> list[int]:
+    def candidates(self, turn: Turn) -> list[int]:
         """w distinct places in the list of vacancies, in random order."""
-        slots: list[int] = []
+        slots: dict[int, None] = {}
         attempt = 0
         while len(slots) < min(self.point.candidates, len(self.vacancies)):
-            slot = streams.candidate_slot(self.key, self.step, home, attempt, self.point.cells, len(self.vacancies))
-            if slot not in slots:
-                slots.append(slot)
+            slots[turn.candidate_slot(attempt, self.point.cells, len(self.vacancies))] = None
             attempt += 1
-        return slots
+        return list(slots)
 
-    def take_turn(self, home: int, restless: bool) -> None:
-        at_home = self.utility(home, home)
-        if (at_home == 1 and not restless) or not self.vacancies:
-            return
-        # The first best of a random order is a random best.
-        slot = max(self.candidates(home), key=lambda slot: self.utility(home, self.vacancies[slot]))
-        best = self.utility(home, self.vacancies[slot])
-        if best > at_home or best == 1:
-            self.move(home, slot)
+    def choose(self, turn: Turn) -> int | None:
+        """The slot that the agent moves to."""
+        home, choice, staying = turn.home, self.point.choice, len(self.vacancies)
+
+        def utility(slot: int) -> Fraction:
+            return self.utility(home, home if slot == staying else self.vacancies[slot])
+
+        def remoteness(slot: int) -> tuple[int, int, int]:
+            cell = self.vacancies[slot]
+            return self.distance(home, cell), turn.tie_bits(cell) >> streams.ORDER_KEY_SHIFT, cell
+
+        if choice == "any":
+            return turn.candidate_slot(0, self.point.cells, len(self.vacancies))
+        if choice == "nearest":
+            return min((slot for slot in range(staying) if utility(slot) == 1), key=remoteness, default=None)
+        if choice == "satisfying":
+            return next((slot for slot in self.candidates(turn) if utility(slot) == 1), None)
+        if choice == "logit":
+            options = [*self.candidates(turn), staying]
+            slot = max(
+                options, key=lambda one: (logit.score(utility(one), self.point.temperature, turn.tie_bits(one)), one)
+            )
+            return None if slot == staying else slot
+        slot = max(self.candidates(turn), key=utility)  # the first best of a random order is a random best
+        return slot if utility(slot) > utility(staying) or utility(slot) == 1 else None
 
     def move(self, home: int, slot: int) -> None:
         destination, self.vacancies[slot] = self.vacancies[slot], home
@@ -64,9 +87,24 @@ class Reference:
         self.color[destination], self.color[home] = self.color[home], VACANT
         self.tolerance_class[destination], self.tolerance_class[home] = self.tolerance_class[home], 0
 
+    def turns(self) -> Iterator[tuple[Turn, bool]]:
+        """The step's turns, and whether the agent is restless."""
+        point, agents = self.point, self.agents()
+        if point.order == "drawn":  # cells are drawn, and those without an agent passed over
+            drawn = streams.drawn_turns(self.key, self.step, point.cells, point.move_rate)
+            for _ in agents:
+                yield next((turn, restless) for turn, restless in drawn if self.color[turn.home] > VACANT)
+            return
+        restless = streams.restless_cells(self.key, self.step, point.cells, point.move_rate)
+        # An agent moves only on its own turn, so the cell it holds now names it for the whole step.
+        for home in sorted(agents, key=lambda cell: streams.order_key(self.key, self.step, cell)):
+            yield Turn(self.key, self.step, home), home in restless
+
     def take_step(self) -> None:
         self.step += 1
-        restless = streams.restless_cells(self.key, self.step, self.point.cells, self.point.move_rate)
-        # An agent moves only on its own turn, so the cell it holds now names it for the whole step.
-        for home in sorted(self.agents(), key=lambda cell: streams.order_key(self.key, self.step, cell)):
-            self.take_turn(home, home in restless)
+        trying: Iterator[Turn] = (
+            turn for turn, restless in self.turns() if restless or self.utility(turn.home, turn.home) < 1
+        )
+        for turn in list(trying) if self.point.order == "listed" else trying:  # a list decides for all at once
+            if self.vacancies and (slot := self.choose(turn)) is not None:
+                self.move(turn.home, slot)

@@ -1,4 +1,4 @@
-"""A point as the integers that the engines work with. kernels/types.cuh has the same structs."""
+"""A point as the integers that the engines work with. The kernels get a struct for each dtype."""
 
 import math
 from collections.abc import Sequence
@@ -8,13 +8,16 @@ from fractions import Fraction
 import numpy as np
 
 from schelling_gpu import limits
-from schelling_gpu.model import streams
+from schelling_gpu.model import logit, streams
 from schelling_gpu.model.initial import cell_groups
-from schelling_gpu.model.levels import levels, window_cells
 from schelling_gpu.model.point import Kind, Point
 from schelling_gpu.model.schedule import Schedule
+from schelling_gpu.model.space import window_cells
+from schelling_gpu.model.worths import Table, Worth, worth_of
+from schelling_gpu.options import CHOICES, ORDERS
 
 UNREACHABLE = 2**31 - 1  # above every level
+CODES = {name: code for code, name in enumerate((*ORDERS, *CHOICES))}
 TURNS_PER_BYTE = 0.2  # what it costs to start, measure and store a replica
 LARGEST_SCORE = 2**21  # a window's sum of scores fits in 32 bits
 
@@ -22,6 +25,7 @@ LARGEST_SCORE = 2**21  # a window's sum of scores fits in 32 bits
 CENSUS = np.dtype(
     [
         ("agents", "f8"),
+        ("inside", "f8"),  # cells
         ("color_mean", "f8"),
         ("color_spread", "f8"),
         ("tolerance_mean", "f8"),
@@ -35,12 +39,19 @@ CENSUS = np.dtype(
 
 RULES = np.dtype(
     [
+        ("agents", "i4"),
         ("vacancy_count", "i4"),
         ("candidates", "i4"),
         ("restless_per_step", "i4"),  # rounded up, so 0 only at m = 0
         ("all_restless", "i4"),
         ("lowest_restless_need", "i4", 2),  # for blue and green
-        ("need", "i4", limits.CLASSES),  # the level that satisfies each class
+        ("move_chance", "u8"),
+        ("heat", "u8"),  # see logit.py
+        ("is_warm", "i4"),
+        ("rises_with", "i4"),  # see worths.py, also for the next three
+        ("need", "i4", limits.CLASSES),
+        ("floor", "i4", limits.CLASSES),
+        ("table_start", "i4", limits.CLASSES),  # set by `joined_rules`
         ("gap_table", "u8", streams.GAP_OUTCOMES),
         ("census", CENSUS),
     ],
@@ -55,6 +66,7 @@ class Setup:
     kind: Kind
     key: int  # those of its replicas are drawn from it
     rules: np.ndarray  # one RULES record
+    tables: tuple[Table, ...]  # by class
     head_counts: np.ndarray  # by color and class
     groups: np.ndarray  # by cell: see initial.py
     group_starts: np.ndarray  # how many cells lie in the groups before each
@@ -72,25 +84,39 @@ class Setup:
 def make_setup(point: Point, seed: int) -> Setup:
     groups = cell_groups(point)
     starts = np.concatenate([[0], np.bincount(groups).cumsum()])
-    return Setup(point.kind, point.key(seed), make_rules(point), point.head_counts.astype(np.int64), groups, starts)
+    worths = [worth_of(point.preference, threshold, point.radius, point.is_warm) for threshold in point.thresholds]
+    tables, head_counts = tuple(worth.table for worth in worths), point.head_counts.astype(np.int64)
+    return Setup(point.kind, point.key(seed), make_rules(point, worths), tables, head_counts, groups, starts)
 
 
-def make_rules(point: Point) -> np.ndarray:
+def joined_rules(setups: Sequence[Setup]) -> tuple[np.ndarray, np.ndarray]:
+    """A RULES record for each, and their distinct tables one after the other."""
+    tables = {table.name: table.levels for setup in setups for table in setup.tables}
+    starts = {name: number * levels.size for number, (name, levels) in enumerate(tables.items())}
+    rules = np.concatenate([setup.rules for setup in setups], dtype=RULES)
+    for own, setup in zip(rules["table_start"], setups, strict=True):
+        own[: len(setup.tables)] = [starts[table.name] for table in setup.tables]
+    return rules, np.stack(list(tables.values()))
+
+
+def make_rules(point: Point, worths: Sequence[Worth]) -> np.ndarray:
     """One RULES record, as an array of length 1."""
-    rules = np.zeros(1, RULES)
-    need = np.array([levels(point.radius).needed(threshold) for threshold in point.thresholds])
-    vacancies = point.cells - int(point.head_counts.sum())
-    rules["vacancy_count"] = vacancies
+    rules, need = np.zeros(1, RULES), np.array([worth.need for worth in worths])
+    rules["agents"] = agents = int(point.head_counts.sum())
+    rules["vacancy_count"] = vacancies = point.inside - agents
     rules["candidates"] = min(point.candidates, vacancies)
     rules["restless_per_step"] = math.ceil(point.move_rate * point.cells)
     rules["all_restless"] = point.move_rate == 1
     rules["lowest_restless_need"] = [
         need[(counts > 0) & (point.move_rate > 0)].min(initial=UNREACHABLE) for counts in point.head_counts
     ]
-    rules["need"][0, : len(need)] = need
+    rules["move_chance"] = streams.move_chance(point.move_rate)
+    rules["heat"], rules["is_warm"] = logit.heat(point.temperature), point.is_warm
+    rules["rises_with"] = worths[0].rises_with
+    rules["need"][0, : len(need)], rules["floor"][0, : len(need)] = need, [worth.floor for worth in worths]
     rules["gap_table"] = streams.gap_table(point.move_rate)
     rules["census"] = take_census(
-        point.head_counts, point.thresholds, point.cells, point.metric_radius, point.boundary_reach
+        point.head_counts, point.thresholds, point.inside, point.metric_radius, point.boundary_reach
     )
     return rules
 
@@ -103,7 +129,7 @@ def take_census(
     by_class = head_counts.sum(axis=0).tolist()
     largest = min(LARGEST_SCORE, math.isqrt(2**62 // (cells * window_cells(metric_radius))))
     scores = tolerance_scores(thresholds, by_class, largest)
-    census["agents"] = sum(by_class)
+    census["agents"], census["inside"] = sum(by_class), cells
     census["color_mean"], census["color_spread"] = mean_and_spread([1, 0], head_counts.sum(axis=1).tolist())
     census["tolerance_mean"], census["tolerance_spread"] = mean_and_spread(scores, by_class)
     census["metric_radius"], census["boundary_reach"] = metric_radius, boundary_reach

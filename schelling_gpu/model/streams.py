@@ -4,9 +4,13 @@ The generator is SplitMix64 (Steele, Lea and Flood, 2014), used by position inst
 Any change to what this file draws needs a new STREAM_VERSION.
 """
 
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
 from enum import IntEnum
 from fractions import Fraction
 from functools import lru_cache
+from itertools import count
 
 import numpy as np
 
@@ -22,9 +26,11 @@ class Purpose(IntEnum):
     """What a draw is for. The comments give its index."""
 
     PLACEMENT = 0  # the cell, at step 0
-    ORDER = 1  # the cell that the agent holds when the step begins
+    ORDER = 1  # the cell that the agent holds when the step begins, or in the drawn order the number of the draw
     RESTLESS = 2  # the number of the gap
     CANDIDATES = 3  # (attempt // 2) × cells + the agent's cell
+    TIES = 4  # the agent's cell, or the number of the draw. That opens a stream, whose index is a cell or a slot.
+    DRAWN_RESTLESS = 5  # the number of the draw
 
 
 PURPOSE_SLOTS = 16  # room for new purposes that leaves these streams as they are
@@ -56,11 +62,38 @@ def order_key(key: int, step: int, cell: int) -> int:
     return draw(key, step, Purpose.ORDER, cell) >> ORDER_KEY_SHIFT
 
 
-def candidate_slot(key: int, step: int, cell: int, attempt: int, cells: int, vacancies: int) -> int:
-    """A uniform place in the list of vacancies. A draw gives two: its first two digits in base `vacancies`."""
-    pair, digit = divmod(attempt, 2)
-    bits = draw(key, step, Purpose.CANDIDATES, pair * cells + cell)
-    return (bits * vacancies**digit & WORD) * vacancies >> 64
+@dataclass(frozen=True)
+class Turn:
+    """One agent's draws in one turn."""
+
+    key: int
+    step: int
+    home: int
+    number: int | None = None  # of the draw that gave it the turn, in the drawn order
+
+    def candidate_slot(self, attempt: int, cells: int, vacancies: int) -> int:
+        """A uniform place in the list of vacancies. A draw gives two: its first two digits in base `vacancies`."""
+        stream, (pair, digit) = open_stream(self.key, self.step, Purpose.CANDIDATES), divmod(attempt, 2)
+        if self.number is not None:  # the agent may have another turn at this cell
+            stream = splitmix(stream, self.number)
+        return (splitmix(stream, pair * cells + self.home) * vacancies**digit & WORD) * vacancies >> 64
+
+    def tie_bits(self, option: int) -> int:
+        return splitmix(
+            draw(self.key, self.step, Purpose.TIES, self.home if self.number is None else self.number), option
+        )
+
+
+def drawn_turns(key: int, step: int, cells: int, move_rate: Fraction) -> Iterator[tuple[Turn, bool]]:
+    """Uniform cells without end, each with whether p < m."""
+    for number in count():
+        restless = draw(key, step, Purpose.DRAWN_RESTLESS, number) >> 1 < move_chance(move_rate)
+        yield Turn(key, step, draw(key, step, Purpose.ORDER, number) * cells >> 64, number), restless
+
+
+def move_chance(move_rate: Fraction) -> int:
+    """Out of 2**63."""
+    return math.ceil(move_rate * 2**63)
 
 
 def restless_cells(key: int, step: int, cells: int, move_rate: Fraction) -> set[int]:

@@ -56,7 +56,7 @@ def cell_colors(snapshot: xr.Dataset, kind: str) -> tuple[np.ndarray, Any]:
         thresholds = np.where(color == VACANT, np.nan, snapshot["thresholds"].values[classes])
         return thresholds, mpl.colormaps[style.THRESHOLD_COLORS].with_extremes(bad=style.WHITE)
     if kind == "partition":
-        from schelling_gpu.analysis.indices import partition  # loads numba
+        from schelling_gpu.analysis.measuring import partition  # loads numba
 
         color = partition(
             color, metric_radius=int(snapshot["metric_radius"]), boundary_reach=int(snapshot["boundary_reach"])

@@ -23,8 +23,8 @@ HOST_SECONDS_PER_REPLICA = 0.0002
 
 def file_bytes(plan: Plan, replicas: int) -> float:
     """Roughly, from how well the paper's sweeps compress."""
-    cells, classes = np.mean(plan.points.numbers("size") ** 2), plan.points.most_classes
-    per_record = 18 + 1.5 * classes
+    cells, classes = plan.points.shapes().prod(axis=1).mean(), plan.points.most_classes
+    per_record = 25 + 1.5 * classes
     per_snapshot = cells * (2.2 + 1.1 * np.log2(classes)) / 8
     schedule = plan.schedule
     return 1e5 + replicas * (len(schedule.record_steps) * per_record + len(schedule.snapshot_steps) * per_snapshot)
@@ -32,7 +32,7 @@ def file_bytes(plan: Plan, replicas: int) -> float:
 
 def disk_bytes(plan: Plan, replicas: int, to_run: int) -> float:
     """The file, and beside it the journal's uncompressed copy of the replicas still to run."""
-    cells = int(np.mean(plan.points.numbers("size") ** 2))
+    cells = int(plan.points.shapes().prod(axis=1).mean())
     return file_bytes(plan, replicas) + to_run * plan.schedule.replica_bytes(cells, plan.points.most_classes + 1)
 
 

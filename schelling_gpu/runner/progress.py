@@ -21,7 +21,7 @@ class Reporter:
                 self.quiet = True
 
     @contextmanager
-    def progress(self, total: int, finished: float) -> Iterator[Callable[[float], None]]:
+    def progress(self, total: int, finished: float, unit: str = "replicas") -> Iterator[Callable[[float], None]]:
         """Gives a function to call with the replicas done so far. Those in mid-run count in part."""
         started = last_line = time.monotonic()
 
@@ -30,7 +30,7 @@ class Reporter:
             left = f", {duration(elapsed * (total - done) / (done - finished))} left" if finished < done < total else ""
             if done == finished < total and elapsed > SECONDS_TO_START:
                 left = ", starting (a first run compiles the engine)"
-            return f"{int(done):,}/{total:,} replicas ({done / total:.0%}) in {duration(elapsed)}{left}"
+            return f"{int(done):,}/{total:,} {unit} ({done / total:.0%}) in {duration(elapsed)}{left}"
 
         def print_line(done: float) -> None:
             nonlocal last_line

@@ -4,6 +4,7 @@ They go in rounds of a few replicas of every point, so that a sweep stopped half
 The last ones go dearest first, so that no long replica ends the sweep alone.
 """
 
+import math
 from collections import deque
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
@@ -23,7 +24,7 @@ LAST_LOADS = 5  # how many times the pool can be filled with those that go deare
 class JobMaker:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
-        kept = max(1, SETUP_BYTES // (8000 + 2 * plan.points.largest_size**2))
+        kept = max(1, SETUP_BYTES // (10_000 + 2 * math.prod(plan.points.largest_shape)))
         self.setup = lru_cache(kept)(lambda point: make_setup(plan.points[point], plan.seed or 0))
 
     def job(self, fresh: Iterable[tuple[int, int]] | np.ndarray, paused: Iterable[Batch] = ()) -> Job:

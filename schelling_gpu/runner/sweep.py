@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from schelling_gpu.errors import UserError, file_error
+from schelling_gpu.model.grid import Grid
 from schelling_gpu.runner import estimate
 from schelling_gpu.runner.cluster import ClusterPool, connected
 from schelling_gpu.runner.loop import complete_sweep
@@ -12,6 +13,7 @@ from schelling_gpu.runner.pools import LocalPool, Pool
 from schelling_gpu.runner.progress import Reporter, byte_size, duration
 from schelling_gpu.runner.request import Machine, Request
 from schelling_gpu.runner.resume import decide
+from schelling_gpu.spec.grids import head_counts
 from schelling_gpu.spec.options import label_values
 from schelling_gpu.spec.plan import Plan
 from schelling_gpu.store.holdings import survey
@@ -36,7 +38,7 @@ def run_sweep(request: Request, reporter: Reporter) -> Path:
             journal.delete_half_written()  # a killed run leaves some
             estimate.check_disk(plan, work.total, work.to_run, output)
             with open_pool(request.machine, plan, work.to_run, reporter) as pool:
-                reporter.say(f"{extent(plan, work.total)}, seed {plan.seed}.")
+                reporter.say("\n".join([*grids_read(plan), f"{extent(plan, work.total)}, seed {plan.seed}."]))
                 if not work.resumes:
                     journal.begin(work.header)
                 complete_sweep(journal, work, pool, reporter)
@@ -62,6 +64,17 @@ def open_pool(machine: Machine, plan: Plan, to_run: int, reporter: Reporter) -> 
     yield LocalPool(choice.backends)
 
 
+def grids_read(plan: Plan) -> Iterator[str]:
+    for name in ("mask", "initial"):
+        for grid in (one for one in plan.points.values[name] if isinstance(one, Grid)):
+            counts = head_counts(grid)
+            if name == "mask":
+                counts = {key: counts[key] for key in ("rows", "columns", "outside")} | {"inside": grid.inside}
+            yield (
+                f"{name.capitalize()} {grid}: " + ", ".join(f"{count:,} {kind}" for kind, count in counts.items()) + "."
+            )
+
+
 def extent(plan: Plan, total: int) -> str:
     share = f", {total:,} in this shard" if total != plan.total else ""
     replicas = f"{plan.replicas:,} each, {plan.total:,} in all{share}"
@@ -79,7 +92,7 @@ def work_left(request: Request) -> tuple[Plan, int]:
 def dry_run(request: Request) -> str:
     plan, to_run = work_left(request)
     total, choice = request.shard.total(plan), request.machine.choose(plan, to_run)
-    lines = [f"{extent(plan, total)}."]
+    lines = [*grids_read(plan), f"{extent(plan, total)}."]
     lines += [f"  {name}: {shortened(label_values(name, plan.points.values[name]), 60)}" for name in plan.points.varied]
     if to_run != total:
         lines.append(f"Still to run: {to_run:,} replicas.")

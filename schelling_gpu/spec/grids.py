@@ -1,9 +1,7 @@
 """Grids from files, arrays and specs. Nothing is ever unpickled or evaluated."""
 
-import io
-import re
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -12,107 +10,116 @@ import numpy as np
 
 from schelling_gpu import limits
 from schelling_gpu.errors import UserError
-from schelling_gpu.model.grid import BLUE, GREEN, VACANT, Grid
+from schelling_gpu.model.grid import BLUE, GREEN, OUTSIDE, VACANT, Grid
+from schelling_gpu.model.space import shape_of
 from schelling_gpu.options import THRESHOLD
-from schelling_gpu.spec.numbers import parse_number, shown, spell
-from schelling_gpu.spec.options import about, within_bounds
-from schelling_gpu.spec.tables import parse_table
-from schelling_gpu.spec.text import decode, read_bytes
+from schelling_gpu.spec.cells import Cells, Reading, cells_of_array
+from schelling_gpu.spec.codes import MOST_VALUES, Codes, colors_of, key_of, outside_of, threshold_of
+from schelling_gpu.spec.formats import cells_of_file
+from schelling_gpu.spec.numbers import parse_number, spell
+from schelling_gpu.spec.options import about, parse_values, within_bounds
+from schelling_gpu.spec.text import is_number, read_bytes
 
-BLANKS = ("", ".", "-", "na", "n/a", "nan", "null", "none")
-COLOR_WORDS = {
-    **dict.fromkeys((*BLANKS, "vacant", "empty"), VACANT),
-    **dict.fromkeys(("b", "blue"), BLUE),
-    **dict.fromkeys(("g", "green"), GREEN),
-}
+PADDING = -1  # of a smaller grid in a result file
 
 
-def parse_color(cell: Any) -> int:
-    text = str(cell).lower()
-    if text in COLOR_WORDS:
-        return COLOR_WORDS[text]
-    try:
-        number = parse_cell_number(text)
-    except UserError:
-        number = None
-    if number in (VACANT, BLUE, GREEN):
-        return int(number)
-    raise UserError(f"{shown(cell)} is not a color", "Use 0 for a vacancy, 1 for blue and 2 for green.")
+@dataclass(frozen=True)
+class GridReader:
+    folder: Path = Path()
+    codes: Codes = field(default_factory=Codes)
+    layout: tuple[str, ...] = ()
+    shape: tuple[int, int] | None = None  # if the user gave the size
+
+    @classmethod
+    def of(cls, table: Mapping[str, Any], folder: Path = Path()) -> "GridReader":
+        """From the options `codes`, `layout` and `size`."""
+        layout, sizes = (parse_values(name, table[name]) if name in table else () for name in ("layout", "size"))
+        return cls(folder, Codes.parse(table.get("codes")), layout, shape_of(sizes[0]) if len(sizes) == 1 else None)
+
+    def cells(self, source: Any, is_value: Callable[[str], bool], marks_vacancy: Callable[[str], bool]) -> Cells:
+        if not is_path(source):
+            return cells_of_array(source)
+        reading = Reading(is_value, marks_vacancy, self.layout, self.shape, bool(self.codes.own))
+        return cells_of_file(read_bytes(self.folder / Path(source).expanduser()), reading)
+
+    def grid(self, source: Any, thresholds: Any = None) -> Grid:
+        def kind_of(text: str) -> int | None:
+            return self.codes.kind_of((text,))
+
+        with about(source if is_path(source) else None):
+            cells = self.cells(
+                source, lambda text: kind_of(text) is not None, lambda text: text != "" and kind_of(text) == VACANT
+            )
+            padded_shape, cells = cells.index.shape, cells if self.codes.own else without_padding(cells)
+            color = colors_of(cells, self.codes, is_path(source))
+        grid = Grid(color, np.zeros(color.shape, np.uint8))
+        return grid if thresholds is None else self.with_thresholds(grid, thresholds, padded_shape)
+
+    def with_thresholds(self, grid: Grid, source: Any, padded_shape: tuple[int, ...] = ()) -> Grid:
+        def is_value(text: str) -> bool:
+            return (key := key_of(text)) == "" or (isinstance(key, Fraction) and abs(key) <= 1)
+
+        height, width = grid.color.shape
+        with about(source if is_path(source) else "thresholds"):
+            cells = replace(self, shape=(height, width)).cells(source, is_value, lambda text: False)
+            if cells.index.shape not in (grid.color.shape, padded_shape):
+                cause = f"the thresholds have shape {cells.index.shape} and the colors {grid.color.shape}"
+                raise UserError(cause, "Match them.")
+            cells = replace(cells, index=cells.index[:height, :width])
+            if len(used := cells.used()) > MOST_VALUES:
+                raise UserError(f"there are {len(used):,} distinct values", f"Round them to at most {limits.CLASSES}.")
+            thresholds: list[Fraction | None] = [None] * len(cells.labels)
+            for number in used:
+                try:
+                    thresholds[number] = threshold_of(cells.labels[number])
+                except UserError as error:
+                    raise error.concerning(cells.first_place(number)) from None
+            return replace(make_grid(grid.color, cells.index, thresholds), source=grid.source, settings=grid.settings)
+
+    def mask(self, source: Any) -> Grid:
+        def is_value(text: str) -> bool:
+            return is_number(text) or text.lower() in ("true", "false") or self.codes.kind_of((text,)) is not None
+
+        with about(source if is_path(source) else None):
+            return mask_of(outside_of(self.cells(source, is_value, lambda text: key_of(text) == 0), self.codes))
 
 
-def parse_threshold(cell: Any) -> Fraction | None:
-    return None if str(cell).lower() in BLANKS else parse_cell_number(cell)
+def is_path(source: Any) -> bool:
+    return isinstance(source, str | Path)
 
 
-def parse_cell_number(cell: Any) -> Fraction:
-    # Within one cell a comma parts nothing, so it is a decimal one.
-    return parse_number(re.sub(r"^(\d+),(\d+)", r"\1.\2", cell) if isinstance(cell, str) else cell)
+def mask_of(outside: np.ndarray) -> Grid:
+    return Grid(np.where(outside, OUTSIDE, VACANT).astype(np.int8), np.zeros(outside.shape, np.uint8))
 
 
-def read_cells(source: Any, parse_cell: Callable[[Any], Any], folder: Path) -> np.ndarray:
-    """An object array from a text file, a .npy file or an array."""
-    if not isinstance(source, str | Path):
-        return parse_array(source, parse_cell)
-    with about(source):
-        content = read_bytes(folder / Path(source).expanduser())
-        if content.startswith(np.lib.format.MAGIC_PREFIX):
-            cells = parse_array(read_npy(content), parse_cell)
-        else:
-            cells = parse_table(decode(content), parse_cell)
-        check_square(cells.shape)
-        return cells
+def without_padding(cells: Cells) -> Cells:
+    """A snapshot of a smaller grid has it in all rows below and all columns to the right."""
+    own = np.array([not label or isinstance(label[0], str) or label[0] != PADDING for label in cells.labels])[
+        cells.index
+    ]
+    height, width = own[:, 0].sum(), own[0].sum()
+    fits = height and own[:height, :width].all() and own.sum() == height * width
+    return replace(cells, index=cells.index[:height, :width]) if fits else cells
 
 
-def read_npy(content: bytes) -> np.ndarray:
-    try:
-        file = io.BytesIO(content)
-        is_first_version = np.lib.format.read_magic(file) == (1, 0)
-        read_header = np.lib.format.read_array_header_1_0 if is_first_version else np.lib.format.read_array_header_2_0
-        shape, fortran_order, dtype = read_header(file)
-        # A view of the bytes: a header that lies about the size allocates nothing.
-        return np.frombuffer(content, dtype, offset=file.tell()).reshape(shape, order="F" if fortran_order else "C")
-    except Exception:  # NumPy's header parser raises many kinds
-        raise UserError("the .npy file is damaged or holds Python objects", "Save an array of numbers.") from None
-
-
-def parse_array(source: Any, parse_cell: Callable[[Any], Any]) -> np.ndarray:
-    try:
-        array = np.asarray(source)
-    except ValueError:
-        raise UserError("the rows differ in length", "Give a two-dimensional array.") from None
-    if array.ndim != 2 or not array.size or max(array.shape) > limits.SIZE:
-        raise UserError(f"the array has shape {array.shape}", f"Give one of two dimensions, up to {limits.SIZE} each.")
-    distinct, inverse = np.unique(array.astype(str) if array.dtype.kind == "O" else array, return_inverse=True)
-    if len(distinct) > 16 * limits.CLASSES:
-        raise UserError(f"the array has {len(distinct):,} distinct values", f"Round them to at most {limits.CLASSES}.")
-    return np.array([parse_cell(cell) for cell in distinct], object)[inverse.reshape(array.shape)]
-
-
-def check_square(shape: tuple[int, ...]) -> None:
-    if shape[0] != shape[1] or not 3 <= shape[0] <= limits.SIZE:
+def check_shape(grid: Grid) -> None:
+    if min(grid.color.shape) < 3:
+        rows, columns = grid.color.shape
         raise UserError(
-            f"the grid has {shape[0]} rows and {shape[1]} columns",
-            f"Use a square one, 3 to {limits.SIZE} cells wide, with 0 for vacancies.",
+            f"the grid has {rows} rows and {columns} columns", "Use at least 3 of each, with 0 for vacancies."
         )
 
 
-def read_grid(color_source: Any, thresholds_source: Any = None, folder: Path = Path()) -> Grid:
-    color = read_cells(color_source, parse_color, folder).astype(np.int8)
-    if thresholds_source is None:
-        return Grid(color, np.zeros(color.shape, np.uint8))
-    thresholds = read_cells(thresholds_source, parse_threshold, folder)
-    with about(thresholds_source if isinstance(thresholds_source, str | Path) else "thresholds"):
-        if thresholds.shape != color.shape:
-            raise UserError(f"the thresholds have shape {thresholds.shape} and the colors {color.shape}", "Match them.")
-        # Equal cells are one object, and identities compare far faster than fractions.
-        identities = np.frompyfunc(id, 1, 1)(thresholds).astype(np.uint64)
-        _, first, classes = np.unique(identities, return_index=True, return_inverse=True)
-        return make_grid(color, classes.reshape(color.shape), list(thresholds.ravel()[first]))
+def head_counts(grid: Grid) -> dict[str, int]:
+    """What was read, by name."""
+    kinds = {"blue": BLUE, "green": GREEN, "vacant": VACANT, "outside": OUTSIDE}
+    shape = dict(zip(("rows", "columns"), grid.color.shape, strict=True))
+    return shape | {name: int((grid.color == kind).sum()) for name, kind in kinds.items()}
 
 
 def make_grid(color: np.ndarray, classes: np.ndarray, thresholds: list[Fraction | None]) -> Grid:
     """A Grid from any numbering of the classes. What stands at vacancies does not matter."""
-    occupied = color != VACANT
+    occupied = color > VACANT
     held = {index: thresholds[index] for index in np.unique(classes[occupied]).tolist()}
     rising = sorted({threshold for threshold in held.values() if threshold is not None})
     if len(rising) > limits.CLASSES:
@@ -128,7 +135,7 @@ def make_grid(color: np.ndarray, classes: np.ndarray, thresholds: list[Fraction 
 
 
 def grid_as_table(grid: Grid) -> dict[str, Any]:
-    """The form in which a spec holds a grid."""
+    """The form in which a spec holds a grid. An outside cell comes out as a full stop."""
     table: dict[str, Any] = {"source": grid.source} if grid.source else {}
     table["color"] = [(row + ord("0")).astype(np.uint8).tobytes().decode() for row in grid.color]
     if grid.thresholds:
@@ -139,7 +146,9 @@ def grid_as_table(grid: Grid) -> dict[str, Any]:
 
 def grid_from_table(table: Mapping[str, Any]) -> Grid:
     try:
-        grid = read_grid([np.frombuffer(row.encode(), np.uint8) - ord("0") for row in table["color"]])
+        rows = cells_of_array([np.frombuffer(row.encode(), np.int8) - ord("0") for row in table["color"]])
+        color = colors_of(rows, Codes({Fraction(kind): kind for kind in (OUTSIDE, VACANT, BLUE, GREEN)}), False)
+        grid = Grid(color, np.zeros(color.shape, np.uint8))
         if "thresholds" in table:
             classes = np.frombuffer(bytes.fromhex("".join(table["tolerance_class"])), np.uint8)
             thresholds: list[Fraction | None] = [parse_number(threshold) for threshold in table["thresholds"]]

@@ -4,8 +4,8 @@ import warnings
 from collections.abc import Iterator
 from fractions import Fraction
 
-from schelling_gpu.model.levels import window_cells
 from schelling_gpu.model.point import round_half_up
+from schelling_gpu.model.space import window_cells
 from schelling_gpu.options import DISTRIBUTION_OPTIONS, THRESHOLD_OPTIONS
 from schelling_gpu.spec.numbers import decimal_places, spell
 from schelling_gpu.spec.points import PointTable
@@ -18,7 +18,7 @@ def warn_of_near_misses(points: PointTable) -> None:
     holders = [holder for name in (*DISTRIBUTION_OPTIONS, "initial") for holder in points.values[name]]
     thresholds = [value for name in THRESHOLD_OPTIONS for value in points.values[name]]
     thresholds += [value for holder in holders for value in getattr(holder, "thresholds", ())]
-    windows = {window_cells(radius) for radius in points.values["radius"]}
+    windows = {window_cells(radius, window) for radius in points.values["radius"] for window in points.values["window"]}
     misses = {value: miss for value in thresholds for cells in windows for miss in near_misses(value, cells)}
     if misses:
         written, (friends, neighbors) = next(iter(misses.items()))

@@ -6,11 +6,14 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
+from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 from schelling_gpu import limits
 from schelling_gpu.errors import UserError
 from schelling_gpu.model.schedule import StopRule
+from schelling_gpu.model.space import Shape, size_of
 from schelling_gpu.model.tolerance import Distribution
 from schelling_gpu.options import (
     ALIASES,
@@ -102,21 +105,50 @@ def parse_values(name: str, value: Any) -> tuple[Any, ...]:
         if name in DISTRIBUTION_OPTIONS:
             several = isinstance(value, list | tuple) and all(isinstance(item, str | Mapping) for item in value)
             return tuple(dict.fromkeys(map(parse_distribution, value if several and value else [value])))
-        values = tuple(dict.fromkeys(within_bounds(NUMBERS[name], number, value) for number in parse_numbers(value)))
+        values: dict[Any, None] = {}
+        items = split_list(value)
+        is_special = [special_value(name, item) is not None for item in items]
+        for special, run in groupby(zip(items, is_special, strict=True), key=itemgetter(1)) if items else [(False, [])]:
+            own = [item for item, _ in run]
+            parsed = (within_bounds(NUMBERS[name], number, value) for number in ([] if special else parse_numbers(own)))
+            values |= dict.fromkeys([special_value(name, item) for item in own] if special else parsed)
     if isinstance(value, str) and not NUMBERS[name].whole and re.fullmatch(r"\d+,\d+", value):
         warnings.warn(
             f"{name}: {value} is read as two values. If that is a decimal comma, write {value.replace(',', '.')}.",
             stacklevel=2,
         )
-    return values
+    return tuple(values)
 
 
-def parse_single(name: str, value: Any, bounds: Number | None = None) -> int:
+def special_value(name: str, item: Any) -> Any:
+    """What is not written as a number: a rectangle, or all candidates. Otherwise None."""
+    kind = NUMBERS[name]
+    if (
+        name == "size"
+        and (isinstance(item, str | Shape))
+        and (sides := re.fullmatch(r"(.+)[x×](.+)", str(item).lower()))
+    ):
+        return size_of(*(within_bounds(kind, parse_number(side)) for side in sides.groups()))
+    return kind.high if kind.highest_word and isinstance(item, str) and fold(item) == kind.highest_word else None
+
+
+def are_plain_numbers(name: str, values: Sequence[Any]) -> bool:
+    kind = NUMBERS.get(name)
+    return bool(kind and not any(isinstance(one, Shape) or (kind.highest_word and one == kind.high) for one in values))
+
+
+def parse_single(name: str, value: Any, bounds: Any = None) -> int:
     """`bounds` are those of the option of this name, unless given."""
     with about(name):
         if isinstance(value, list | tuple) or (isinstance(value, str) and ":" in value):
             raise UserError(f"{shown(value)} is a list or a range", "Give one value for the whole sweep.")
         return within_bounds(bounds or NUMBERS[name], parse_number(value))
+
+
+def parse_word(name: str, value: Any) -> str:
+    kind: Any = OPTIONS[name].kind
+    with about(name):
+        return choose(value, kind.choices, "value", kind.aliases)
 
 
 def parse_switch(name: str, value: Any) -> bool:
@@ -168,19 +200,21 @@ def spell_value(name: str, value: Any) -> str:
         return ", ".join(f"{spell(threshold, in_24ths=True)}={spell(share)}" for threshold, share in pairs)
     if isinstance(value, StopRule):
         return f"{value.index} {'>=' if value.rising else '<='} {spell(value.value)}"
-    if isinstance(value, tuple):
+    if name in NUMBERS and NUMBERS[name].highest_word and value == NUMBERS[name].high:
+        return NUMBERS[name].highest_word
+    if isinstance(value, tuple) and not isinstance(value, Shape):
         return spell_values(name, value)
     return spell(value, name in THRESHOLD_OPTIONS) if isinstance(value, Fraction) else str(value)
 
 
 def label_values(name: str, values: Sequence[Any]) -> str:
     """For people to read: long numbers are rounded, and `select` takes them so."""
-    if name in NUMBERS and any(map(is_long, values)):
+    if are_plain_numbers(name, values) and any(map(is_long, values)):
         return ", ".join(f"{float(one):.{SHOWN_DIGITS}g}" if is_long(one) else spell_value(name, one) for one in values)
     return spell_values(name, values)
 
 
 def spell_values(name: str, values: Sequence[Any]) -> str:
-    if name in NUMBERS:
+    if are_plain_numbers(name, values):
         return spell_list(values, name in THRESHOLD_OPTIONS)
-    return "; ".join(spell_value(name, value) for value in values)
+    return ("; " if name in DISTRIBUTION_OPTIONS else ", ").join(spell_value(name, value) for value in values)

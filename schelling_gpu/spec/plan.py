@@ -1,8 +1,9 @@
 """A whole sweep as plain data: everything that decides its results, and nothing of where it runs."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial, reduce
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from schelling_gpu import limits
 from schelling_gpu.errors import UserError
 from schelling_gpu.model.grid import Grid
 from schelling_gpu.model.schedule import Schedule, StopRule, chosen_steps, log_spaced_steps
+from schelling_gpu.model.utility import OwnUtility
 from schelling_gpu.options import BLOCK_OPTIONS, MODEL_OPTIONS, NUMBERS, RUN_OPTIONS
 from schelling_gpu.spec.blocks import make_block, overlay, parse_layer
 from schelling_gpu.spec.grids import grid_as_table
@@ -27,8 +29,9 @@ from schelling_gpu.spec.options import (
     spell_values,
 )
 from schelling_gpu.spec.points import ABSENT, Block, PointTable
-from schelling_gpu.spec.spec_files import parse_spec
+from schelling_gpu.spec.spec_files import model_spec, parse_spec
 from schelling_gpu.spec.starts import Files
+from schelling_gpu.spec.utilities import utility_as_table
 from schelling_gpu.text import shortened
 
 
@@ -67,7 +70,7 @@ class Plan:
 
     @property
     def replica_bytes(self) -> int:
-        return self.schedule.replica_bytes(self.points.largest_size**2, self.points.most_classes)
+        return self.schedule.replica_bytes(math.prod(self.points.largest_shape), self.points.most_classes)
 
     @cached_property
     def schedule(self) -> Schedule:
@@ -141,8 +144,10 @@ def as_toml(name: str, values: Any) -> Any:
     if name == "triangle":
         return values
     if name in NUMBERS:
-        return values[0] if len(values) == 1 and isinstance(values[0], int) else spell_values(name, values)
-    items = [grid_as_table(value) if isinstance(value, Grid) else spell_value(name, value) for value in values]
+        text = spell_values(name, values)
+        return int(text) if NUMBERS[name].whole and text.isdigit() else text
+    as_tables: dict[type, Any] = {Grid: grid_as_table, OwnUtility: utility_as_table}
+    items = [as_tables.get(type(value), partial(spell_value, name))(value) for value in values]
     return items if len(items) > 1 else items[0]
 
 
@@ -152,17 +157,24 @@ def make_plan(spec: Mapping[str, Any], flags: Mapping[str, Any] | None = None, f
     here = replace(files, folder=Path())
     settings = {name: value for name, value in {**spec, **flags}.items() if name in RUN_OPTIONS}
     parsed = {name: parse_setting(name, value) for name, value in settings.items()}
+    model_above, model_on_top = spec.get("model"), flags.get("model")
     base, top = parse_layer(spec, files), parse_layer(flags, here)
     if "points" in flags:  # they take the spec's place, and build on the flags beside them
         spec, base, top, files = flags, overlay(base, top), {}, here
+        model_above, model_on_top = model_on_top or model_above, None
     tables = spec.get("points", [{}])
     if not isinstance(tables, list | tuple) or not tables or not all(isinstance(table, Mapping) for table in tables):
         raise UserError("points is a list of tables", "Start each with [[points]].")
-    blocks = []
+    blocks, models = [], []
     for number, table in enumerate(tables, 1):
         with about(f"[[points]] number {number}" if "points" in spec else None):
-            own = parse_layer(known_keys(table, BLOCK_OPTIONS), files)
-            blocks.append(make_block(overlay(overlay(base, own), top)))
+            table = known_keys(table, BLOCK_OPTIONS)
+            own, names = parse_layer(table, files), model_on_top or table.get("model", model_above)
+            for model in [parse_spec(model_spec(name)) for name in parse_values("model", names)] if names else [{}]:
+                blocks.append(make_block(reduce(overlay, [parse_layer(model, files), base, own, top])))
+                models.append(model)
+    if "steps" not in parsed:
+        parsed["steps"] = max(model.get("steps", RUN_OPTIONS["steps"].default) for model in models)
     return Plan(tuple(blocks), PointTable(blocks), **parsed)
 
 

@@ -2,17 +2,20 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from schelling_gpu import limits
 from schelling_gpu.errors import UserError
-from schelling_gpu.model.grid import Grid
-from schelling_gpu.model.point import KIND_OPTIONS, Kind, Point
+from schelling_gpu.model.grid import OUTSIDE, Grid
+from schelling_gpu.model.point import KIND_OPTIONS, Kind, Point, round_half_up
+from schelling_gpu.model.space import Shape, shape_of
+from schelling_gpu.model.utility import OwnUtility
 from schelling_gpu.options import DISTRIBUTION_OPTIONS, MODEL_OPTIONS, THRESHOLD_OPTIONS
 
 Axes = Mapping[str, tuple[Any, ...]]
@@ -22,7 +25,13 @@ FROM_GRID = ("size", "density", "blue_fraction")
 
 def axes_of_grid(grid: Grid) -> Axes:
     """The parameters that a grid settles."""
-    return dict(zip(FROM_GRID, [(len(grid.color),), (grid.density,), (grid.blue_fraction,)], strict=True))
+    return dict(zip(FROM_GRID, [(grid.size,), (grid.density,), (grid.blue_fraction,)], strict=True))
+
+
+def masked(start: Any, mask: Grid | None) -> Any:
+    if not mask or not isinstance(start, Grid):
+        return start
+    return replace(start, color=np.where(mask.color == OUTSIDE, mask.color, start.color))
 
 
 @dataclass(frozen=True)
@@ -35,9 +44,12 @@ class Block:
     def products(self) -> Iterator[Axes]:
         """The same points, split wherever one parameter follows from another."""
         starts, radii = self.axes["initial"], self.axes["metric_radius"]
-        for start in [(start,) for start in starts] if any(isinstance(s, Grid) for s in starts) else [starts]:
-            axes = {**self.axes, "initial": start}
-            if isinstance(grid := start[0], Grid):
+        apart = [(start,) for start in starts] if any(isinstance(s, Grid) for s in starts) else [starts]
+        for start, mask in product(apart, self.axes.get("mask", [None])):
+            axes = {**self.axes, "initial": tuple(masked(one, mask) for one in start)}
+            if mask:
+                axes |= {"mask": (mask,), "size": (mask.size,)}
+            if isinstance(grid := axes["initial"][0], Grid):
                 axes |= axes_of_grid(grid)
             if "boundary_reach" in axes:
                 yield axes
@@ -84,7 +96,12 @@ class PointTable:
 
     def numbers(self, name: str) -> np.ndarray:
         """A numeric parameter at every point, NaN where it does not apply."""
-        return np.array([*map(float, self.values[name]), np.nan])[self.codes[name]]
+        values = [np.nan if isinstance(value, Shape) else float(value) for value in self.values[name]]
+        return np.array([*values, np.nan])[self.codes[name]]
+
+    def shapes(self) -> np.ndarray:
+        """Each point's height and width."""
+        return np.array([shape_of(size) for size in self.values["size"]])[self.codes["size"]]
 
     def thresholds(self) -> np.ndarray:
         """By point and tolerance class, padded with NaN."""
@@ -123,20 +140,37 @@ class PointTable:
         """Each point's index into `kinds`."""
         return self.kinds_and_ranks[1]
 
-    @property
-    def largest_size(self) -> int:
-        return max(self.values["size"])
+    @cached_property
+    def largest_shape(self) -> Shape:
+        """The one that holds each."""
+        return Shape(*np.max([shape_of(size) for size in self.values["size"]], axis=0).tolist())
+
+    @cached_property
+    def most_vacancies(self) -> int:
+        most = 0
+        for axes, _ in self.products:
+            outline = axes["initial"][0] if isinstance(axes["initial"][0], Grid) else axes.get("mask", [None])[0]
+            for inside in [outline.inside] if outline else [math.prod(shape_of(size)) for size in axes["size"]]:
+                most = max(most, inside - round_half_up(inside * min(axes["density"])))
+        return most
 
     def locate(self, other: "PointTable") -> np.ndarray:
         """Where each of the other's points stands here, or ABSENT."""
         joined = {}
         for name, code_of in self.code_of.items():
-            recoded = np.array([*(code_of.get(value, len(code_of)) for value in other.values[name]), ABSENT], np.int32)
+            recoded = np.array([*(code_among(code_of, value) for value in other.values[name]), ABSENT], np.int32)
             joined[name] = np.concatenate([self.codes[name], recoded[other.codes[name]]])
         rows = row_numbers(joined)
         index_of_row = np.full(rows.max() + 1, ABSENT)
         index_of_row[rows[: len(self)]] = np.arange(len(self))
         return index_of_row[rows[len(self) :]]
+
+
+def code_among(code_of: Mapping[Any, int], value: Any) -> int:
+    """A new one for a value that is not there. A table of utilities stands for any part of itself."""
+    if value not in code_of and isinstance(value, OwnUtility):
+        value = next((own for own in code_of if isinstance(own, OwnUtility) and own.covers(value)), value)
+    return code_of.get(value, len(code_of))
 
 
 def row_numbers(columns: Mapping[str, np.ndarray]) -> np.ndarray:

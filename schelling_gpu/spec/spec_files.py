@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,11 @@ HINTS = (
 def read_spec(path: Path) -> dict[str, Any]:
     with about(path):
         return parse_spec(decode(read_bytes(path)))
+
+
+def model_spec(name: str) -> str:
+    """A named model's defaults."""
+    return (files(__package__) / "models" / f"{name.replace('_', '-')}.toml").read_text(encoding="utf-8")
 
 
 def parse_spec(text: str) -> dict[str, Any]:

@@ -1,20 +1,21 @@
-"""The values of `initial`: named starts, grid files and snapshots of earlier sweeps."""
+"""The values of `initial` and `mask`: named starts, grid files and snapshots of earlier sweeps."""
 
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from schelling_gpu.errors import UserError
-from schelling_gpu.model.grid import Grid
+from schelling_gpu.model.grid import OUTSIDE, Grid
 from schelling_gpu.model.initial import STARTS
-from schelling_gpu.options import GRID_OPTIONS
-from schelling_gpu.spec.grids import check_square, grid_from_table, read_grid
+from schelling_gpu.options import GRID_OPTIONS, READING_OPTIONS
+from schelling_gpu.spec.grids import GridReader, check_shape, grid_from_table, is_path, mask_of
 from schelling_gpu.spec.numbers import shown, split_list
 from schelling_gpu.spec.options import about, choose, fold, parse_single, spell_value
+from schelling_gpu.spec.text import exists
 
-SNAPSHOT_OPTIONS = tuple(GRID_OPTIONS)[1:]
+SNAPSHOT_OPTIONS = ("initial_point", "initial_replica", "initial_step")
 
 
 @dataclass(frozen=True)
@@ -28,59 +29,76 @@ class Files:
 
 def parse_starts(table: Mapping[str, Any], files: Files) -> tuple[str | Grid, ...]:
     """`table` holds `initial` and any of GRID_OPTIONS."""
-    value = table.get("initial", "random")
     with about("initial"):
-        if isinstance(value, str) and not exists(files.folder, value):
-            items = [item.strip() for item in split_list(value)] if set(",;") & set(value) else [value] * bool(value)
-        elif isinstance(value, list | tuple) and not any(isinstance(item, list | tuple) for item in value):
-            items = list(value)
-        else:
-            items = [value]
-        starts = tuple(dict.fromkeys(parse_start(item, table, files) for item in items))
-        if not starts:
-            raise UserError("no value is given", "Use random, segregated or a grid file.")
+        starts = tuple(
+            dict.fromkeys(parse_start(one, table, files) for one in items_in(table.get("initial", "random"), files))
+        )
     for name in GRID_OPTIONS:
-        if name in table and not any(isinstance(start, Grid) for start in starts):
+        is_used = any(isinstance(start, Grid) for start in starts) or ("mask" in table and name in READING_OPTIONS)
+        if name in table and not is_used:
             raise UserError(f"{name} goes with a grid file", "Give one as initial, beside it.")
     return starts
 
 
-def exists(folder: Path, name: str | Path) -> bool:
-    try:
-        return bool(name) and (folder / Path(name).expanduser()).exists()
-    except (OSError, ValueError, RuntimeError):
-        return False
+def parse_masks(table: Mapping[str, Any], files: Files) -> tuple[Grid, ...]:
+    """`codes` are those of the initial grid if there is one."""
+    has_a_grid = any(
+        not isinstance(one, str) or fold(one) not in STARTS for one in items_in(table.get("initial", "random"), files)
+    )
+    reader = GridReader.of(
+        {name: one for name, one in table.items() if name != "codes" or not has_a_grid}, files.folder
+    )
+    with about("mask"):
+        items = items_in(table["mask"], files)
+        masks = [
+            mask_of(grid_from_table(one).color == OUTSIDE) if isinstance(one, Mapping) else reader.mask(one)
+            for one in items
+        ]
+        for mask in masks:
+            check_shape(mask)
+            if not mask.inside:
+                raise UserError("all its cells are outside", "Mark those inside with 1.")
+    return tuple(dict.fromkeys(masks))
+
+
+def items_in(value: Any, files: Files) -> list[Any]:
+    """One grid may be a list of lists, and one path may have commas."""
+    if isinstance(value, str) and not exists(files.folder, value):
+        items = [item.strip() for item in split_list(value)] if set(",;") & set(value) else [value] * bool(value)
+    elif isinstance(value, list | tuple) and not any(isinstance(item, list | tuple) for item in value):
+        items = list(value)
+    else:
+        items = [value]
+    if not items:
+        raise UserError("no value is given", "Name a start or a grid file.")
+    return items
 
 
 def parse_start(item: Any, table: Mapping[str, Any], files: Files) -> str | Grid:
-    folder = files.folder
     if isinstance(item, str) and fold(item) in STARTS:
         return fold(item)
-    if isinstance(item, str | Path) and not exists(folder, item) and not exists(folder, f"{item}.parts"):
+    if is_path(item) and not exists(files.folder, item) and not exists(files.folder, f"{item}.parts"):
         if str(item).isalpha():
             choose(item, STARTS, "start or file")
-        raise UserError(f"there is no file {shown(str(folder / item))}", "Check the path, or use random or segregated.")
+        cause = f"there is no file {shown(str(files.folder / item))}"
+        raise UserError(cause, "Check the path, or use random or segregated.")
     grid = grid_from_table(item) if isinstance(item, Mapping) else read_any_grid(item, table, files)
-    check_square(grid.color.shape)
+    check_shape(grid)
     if not grid.density:
         raise UserError("the grid has no agents", "Mark them with 1 for blue and 2 for green.")
     return grid
 
 
 def read_any_grid(source: Any, table: Mapping[str, Any], files: Files) -> Grid:
-    thresholds = table.get("initial_thresholds")
+    reader, thresholds = GridReader.of(table, files.folder), table.get("initial_thresholds")
     chosen = {
         name.removeprefix("initial_"): parse_single(name, table[name]) for name in SNAPSHOT_OPTIONS if name in table
     }
-    if isinstance(source, str | Path) and (
-        grid := files.read_snapshot(files.folder / Path(source).expanduser(), **chosen)
-    ):
-        if thresholds is None:
-            return grid
-        return replace(read_grid(grid.color, thresholds, files.folder), source=grid.source, settings=grid.settings)
+    if is_path(source) and (grid := files.read_snapshot(files.folder / Path(source).expanduser(), **chosen)):
+        return grid if thresholds is None else reader.with_thresholds(grid, thresholds)
     if chosen:
         raise UserError(f"a {next(iter(chosen))} can be chosen only in a sweep's HDF5 file", "Leave it out.")
-    return read_grid(source, thresholds, files.folder)
+    return reader.grid(source, thresholds)
 
 
 def warn_of_lost_settings(grid: Grid, defaults: Mapping[str, Any]) -> None:

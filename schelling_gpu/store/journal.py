@@ -24,7 +24,7 @@ from schelling_gpu.model.batch import Batch
 from schelling_gpu.store import checkpoints
 from schelling_gpu.store.files import written_whole
 from schelling_gpu.store.header import Header, check_format
-from schelling_gpu.store.layout import VARIABLES, Origin, Results
+from schelling_gpu.store.layout import SINCE_FORMAT_2, VARIABLES, Origin, Results
 from schelling_gpu.store.reading import blocks_of, open_file, origins_of, read_block, read_header, reading
 
 UNREADABLE = (zipfile.BadZipFile, ValueError, KeyError, EOFError, NotImplementedError, FileNotFoundError)
@@ -115,7 +115,8 @@ class Journal:
         for path in parts:
             try:
                 with path.open("rb") as handle, np.load(handle) as part:
-                    results = {name: part[name] for name in ("point", "replica", *VARIABLES)}
+                    held = [name for name in VARIABLES if name in part.files or name not in SINCE_FORMAT_2]
+                    results = {name: part[name] for name in ("point", "replica", *held)}
                     origins = [(backend, device) for backend, device in part["origins"].tolist()]
             except UNREADABLE:
                 continue

@@ -8,7 +8,7 @@ import numpy as np
 from schelling_gpu.quantities import RECORDED
 from schelling_gpu.spec.plan import Plan
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MISSING = -1  # in integer datasets: padding, a vacancy's class, a step that never came, or a replica not yet run
 
 
@@ -28,9 +28,12 @@ VARIABLES = {
     "moves_by_class": Variable(("step", "class"), np.int64, "moves so far by tolerance class"),
     "stall_step": Variable((), np.int32, "step after which nobody could move"),
     "stop_step": Variable((), np.int32, "step at which stop_when first held"),
-    "color": Variable(("snapshot_step", "y", "x"), np.int8, "0 vacant, 1 blue, 2 green, -1 no cell"),
+    "color": Variable(("snapshot_step", "y", "x"), np.int8, "0 vacant, 1 blue, 2 green, -2 outside, -1 no cell"),
     "tolerance_class": Variable(("snapshot_step", "y", "x"), np.int16, "index into thresholds, -1 where no agent is"),
+    "vacancies": Variable(("slot",), np.int32, "the vacant cells at the last step, in their order, if it can go on"),
 }
+SIDES = ("height", "width")
+SINCE_FORMAT_2 = ("like_share", "vacancies")
 
 # Finished replicas, one row each: the VARIABLES, and "point" and "replica" for where they belong.
 Results = dict[str, np.ndarray]
@@ -38,8 +41,9 @@ Origin = tuple[str, str]  # a backend's name and its device
 
 
 def dimensions(plan: Plan) -> dict[str, np.ndarray]:
-    points, size = plan.points, plan.points.largest_size
-    lengths = {"point": len(points), "replica": plan.replicas, "class": points.most_classes, "y": size, "x": size}
+    points, (height, width) = plan.points, plan.points.largest_shape
+    lengths = {"point": len(points), "replica": plan.replicas, "class": points.most_classes, "y": height, "x": width}
+    lengths["slot"] = max(1, points.most_vacancies)
     steps = {"step": plan.schedule.record_steps, "snapshot_step": plan.schedule.snapshot_steps}
     return {name: np.arange(length) for name, length in lengths.items()} | steps
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from schelling_gpu.errors import UserError
 from schelling_gpu.store.header import Header, check_format
-from schelling_gpu.store.layout import VARIABLES, Results, dimensions
+from schelling_gpu.store.layout import SINCE_FORMAT_2, VARIABLES, Results, dimensions
 
 BLOCK_BYTES = 2**25
 
@@ -61,15 +61,18 @@ def open_file(path: Path, whole: bool = True) -> Any:
 
 def matches_its_spec(file: Any) -> bool:
     plain = isinstance(file.attrs["spec"], str) and np.ndim(file.attrs["format_version"]) == 0
-    if not plain or not all(name in file for name in (*VARIABLES, "finished")):
+    if not plain:
         return False
-    scales = dimensions(Header.of_file(file).plan)
-    shapes = {
-        name: tuple(len(scales[one]) for one in ("point", "replica", *VARIABLES[name].dimensions)) for name in VARIABLES
-    }
-    return all(name in file and np.array_equal(file[name], values) for name, values in scales.items()) and all(
-        file[name].shape == shape for name, shape in shapes.items()
-    )
+    header = Header.of_file(file)
+    held: dict[str, np.ndarray] = {}
+    names = [name for name in VARIABLES if header.format_version > 1 or name not in SINCE_FORMAT_2]
+    scales = dimensions(header.plan)
+    for name in names:
+        own = {one: scales[one] for one in ("point", "replica", *VARIABLES[name].dimensions)}
+        if name not in file or file[name].shape != tuple(map(len, own.values())):
+            return False
+        held |= own
+    return "finished" in file and all(name in file and np.array_equal(file[name], one) for name, one in held.items())
 
 
 def read_header(path: Path) -> Header:
@@ -110,7 +113,7 @@ def step_index(steps: np.ndarray, step: int | None) -> int:
 def blocks_of(file: Any) -> Iterator[tuple[slice, slice]]:
     """Ranges of points and replicas that cover the file, each small enough for memory."""
     points, replicas = file["finished"].shape
-    rows = max(1, BLOCK_BYTES * points * replicas // sum(file[name].nbytes for name in VARIABLES))
+    rows = max(1, BLOCK_BYTES * points * replicas // sum(file[name].nbytes for name in VARIABLES if name in file))
     # Whole chunks where they fit, so that none is inflated twice.
     tall, wide = (file["color"].chunks or (1, 1))[:2]
     point_stride = max(tall, rows // replicas // tall * tall)
@@ -124,7 +127,7 @@ def read_block(file: Any, block: tuple[slice, slice]) -> Results:
     """The finished replicas of a block."""
     finished = file["finished"][block] != 0
     points, replicas = np.nonzero(finished)
-    rows = {name: file[name][block][finished] for name in VARIABLES}
+    rows = {name: file[name][block][finished] for name in VARIABLES if name in file}
     return {"point": points + block[0].start, "replica": replicas + block[1].start, **rows}
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from schelling_gpu.model.batch import Batch, stacked
 from schelling_gpu.model.grid import VACANT
+from schelling_gpu.model.schedule import NONE
 from schelling_gpu.quantities import COLUMNS, RECORDED
 from schelling_gpu.store.layout import MISSING, Results
 
@@ -14,10 +15,16 @@ def class_dtype(classes: int) -> type:
     return np.int8 if classes <= 128 else np.int16
 
 
+def cell_dtype(cells: int) -> type:
+    return np.int16 if cells <= 2**15 else np.int32
+
+
 def results_of(batch: Batch) -> Results:
     color = batch.color_snapshots.reshape(len(batch), -1, batch.kind.height, batch.kind.width)
     classes: np.ndarray = batch.class_snapshots.reshape(color.shape).astype(class_dtype(batch.moves_so_far.shape[1]))
     classes += (color <= VACANT) * np.int8(MISSING)  # they hold 0 there
+    can_go_on = (batch.progress["stall_step"] == NONE) & (batch.progress["stop_step"] == NONE)
+    vacancies = batch.vacancies[:, : batch.vacancies.shape[1] * int(can_go_on.any())]
     return {
         "point": batch.places[:, 0],
         "replica": batch.places[:, 1],
@@ -26,6 +33,7 @@ def results_of(batch: Batch) -> Results:
         **{name: batch.progress[name] for name in ("stall_step", "stop_step")},
         "color": color,
         "tolerance_class": classes,
+        "vacancies": np.where(can_go_on[:, None], vacancies, MISSING).astype(cell_dtype(batch.kind.cells)),
     }
 
 

@@ -12,7 +12,7 @@ from schelling_gpu.options import MODEL_OPTIONS
 from schelling_gpu.spec.grids import make_grid
 from schelling_gpu.spec.options import about
 from schelling_gpu.store.header import Header
-from schelling_gpu.store.layout import journal_folder
+from schelling_gpu.store.layout import SIDES, journal_folder
 from schelling_gpu.store.reading import is_hdf5, step_index
 from schelling_gpu.store.views import open_result
 
@@ -24,8 +24,8 @@ def read_snapshot(file: Any, point: int, replica: int, step: int | None = None) 
             raise UserError(f"there is no {name} {number}", f"Choose one from 0 to {count - 1}.")
     if not file["finished"][point, replica]:
         raise UserError(f"replica {replica} of point {point} has not run yet", "Choose another, or finish the sweep.")
-    size = file["size"][point]
-    where = np.s_[point, replica, step_index(file["snapshot_step"][:], step), :size, :size]
+    height, width = (file[side if side in file else "size"][point] for side in SIDES)
+    where = np.s_[point, replica, step_index(file["snapshot_step"][:], step), :height, :width]
     return file["color"][where], file["tolerance_class"][where]
 
 

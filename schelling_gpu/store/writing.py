@@ -1,5 +1,6 @@
 """Write a result file. It is built under a temporary name and is never the only copy of anything."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
@@ -14,8 +15,8 @@ from schelling_gpu.options import DATASETS, MODEL_OPTIONS, NUMBERS
 from schelling_gpu.spec.options import spell_value
 from schelling_gpu.store.files import ShieldedFile
 from schelling_gpu.store.header import Header
-from schelling_gpu.store.layout import FORMAT_VERSION, MISSING, VARIABLES, Origin, Results, dimensions
-from schelling_gpu.store.results import class_dtype
+from schelling_gpu.store.layout import FORMAT_VERSION, MISSING, SIDES, VARIABLES, Origin, Results, dimensions
+from schelling_gpu.store.results import cell_dtype, class_dtype
 from schelling_gpu.store.slabs import GZIP_LEVEL, Slabs, tile_shape
 from schelling_gpu.version import __version__
 
@@ -63,7 +64,12 @@ class ResultWriter:
             "step": RECORDS_PER_CHUNK // (tile[0] * tile[1]),
             "snapshot_step": 1,
         }
-        dtype = np.dtype(class_dtype(self.plan.points.most_classes) if name == "tolerance_class" else variable.dtype)
+        points = self.plan.points
+        fitted = {
+            "tolerance_class": class_dtype(points.most_classes),
+            "vacancies": cell_dtype(math.prod(points.largest_shape)),
+        }
+        dtype = np.dtype(fitted.get(name, variable.dtype))
         return self.create(
             name,
             names,
@@ -123,9 +129,11 @@ class ResultWriter:
                 texts = np.array([*(spell_value(name, value) for value in points.values[name]), ""], object)
                 self.create(name, ("point",), data=texts[points.codes[name]], dtype=h5py.string_dtype())
             else:
-                always_whole = NUMBERS[name].whole and not option.family
-                numbers = points.numbers(name).astype(np.int32 if always_whole else np.float64)
-                self.create(DATASETS[name], ("point",), data=numbers)
+                numbers = points.numbers(name)
+                always_whole = NUMBERS[name].whole and not option.family and not np.isnan(numbers).any()
+                self.create(DATASETS[name], ("point",), data=numbers.astype(np.int32 if always_whole else np.float64))
+        for name, lengths in zip(SIDES, points.shapes().T, strict=True):
+            self.create(name, ("point",), data=lengths.astype(np.int32))
         self.create("thresholds", ("point", "class"), "tolerance threshold of each class", data=points.thresholds())
 
     @contextmanager

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import sys
 from concurrent.futures import ProcessPoolExecutor
 
 from schelling_gpu.backends.choice import NoGpu, count_gpus, surely_no_driver
@@ -30,6 +31,8 @@ def has_real_gpu():
 
 def call(folder, settings, function, arguments):
     os.chdir(folder)
+    if "cupy" in sys.modules:  # it would keep a module that was loaded under other settings
+        sys.modules["cupy"].clear_memo()
     for name, value in settings.items():
         driver.setting(name).value = value
     return function(*arguments)

@@ -1,22 +1,22 @@
 """Take replicas through their schedule. Reads beside kernels/advance.cu."""
 
+import math
 from typing import Any
 
-from schelling_gpu.backends.cpu.dynamics import nobody_can_move, start_watching, take_step
 from schelling_gpu.backends.cpu.engine import Engine
 from schelling_gpu.backends.cpu.indices import INDEX_COUNT, copy, moran
 from schelling_gpu.backends.cpu.intrinsics import call
 from schelling_gpu.backends.cpu.jit import EntryPoint, called, inlined
 from schelling_gpu.backends.cpu.neighborhoods import count_all_neighbors, count_pairs
-from schelling_gpu.backends.cpu.search import MANY_VACANCIES, MOST_SEARCHES, forget_searches
+from schelling_gpu.backends.cpu.search import MOST_SEARCHES, forget_searches
 from schelling_gpu.backends.cpu.streams import CANDIDATES, ORDER, open_stream
 from schelling_gpu.backends.cpu.structs import offset, row_of
-from schelling_gpu.backends.cpu.watchlist import count_dissatisfied
 from schelling_gpu.model.schedule import NONE
 from schelling_gpu.quantities import COLUMNS
 
 COLUMN_COUNT = len(COLUMNS)
-MORAN_COLOR, MOVES, DISSATISFIED = (COLUMNS[name] for name in ("moran_color", "moves", "dissatisfied"))
+MORAN_COLOR, LIKE_SHARE = COLUMNS["moran_color"], COLUMNS["like_share"]
+MOVES, DISSATISFIED = COLUMNS["moves"], COLUMNS["dissatisfied"]
 EVERYTHING = 2**COLUMN_COUNT - 1
 
 
@@ -24,21 +24,24 @@ EVERYTHING = 2**COLUMN_COUNT - 1
 def update_values(engine: Engine, wanted: int) -> None:
     """`wanted` has a bit for each column of a record."""
     values, census = engine.progress.values, engine.meter.census
-    if wanted == 1 << MORAN_COLOR and census.metric_radius == engine.radius:
+    from_counts = wanted == 1 << MORAN_COLOR and engine.is_square and census.metric_radius == engine.radius
+    if from_counts or wanted & 1 << LIKE_SHARE:
         blue_blue, blue_green, green_green = count_pairs(engine)
         pairs, blue_weighted = blue_blue + 2 * blue_green + green_green, blue_blue + blue_green
+        values[LIKE_SHARE] = (blue_blue + green_green) / pairs if pairs else math.nan
         values[MORAN_COLOR] = moran(
             pairs, blue_blue, blue_weighted, census.agents, census.color_mean, census.color_spread
         )
         engine.work += engine.cells >> 8
-    elif wanted & 2**INDEX_COUNT - 1:
+    if not from_counts and wanted & 2**INDEX_COUNT - 1:
         engine.meter.wanted = wanted
         call(engine.measure, engine.meter)
         for index in range(INDEX_COUNT):
             values[index] = engine.meter.indices[index]
         engine.work += engine.cells >> 4
     if wanted & 1 << DISSATISFIED:
-        values[DISSATISFIED] = count_dissatisfied(engine)
+        call(engine.count_dissatisfied, engine)
+        values[DISSATISFIED] = engine.watched_count
     moves = 0
     for own_class in range(engine.classes):
         moves += engine.moves_so_far[own_class]
@@ -49,17 +52,8 @@ def update_values(engine: Engine, wanted: int) -> None:
 def begin_step(engine: Engine) -> None:
     progress = engine.progress
     progress.step += 1
-    engine.is_easy, engine.misses = 5 * engine.misses < engine.restless_per_step, 0
     engine.order_stream = open_stream(progress.key, progress.step, ORDER)
     engine.candidate_stream = open_stream(progress.key, progress.step, CANDIDATES)
-
-
-@inlined
-def direct_step_pays(engine: Engine) -> bool:
-    """Searches set off many alarms. But without alarms, each must look at all vacancies, or at w of them."""
-    if engine.search_credit > 0:
-        return engine.take_direct_step != 0 and engine.vacancy_count < MANY_VACANCIES
-    return 3 * engine.restless_per_step > 2 * engine.cells
 
 
 @inlined
@@ -101,7 +95,6 @@ def advance_replica(engine: Engine, budget: int) -> None:
     progress = engine.progress
     if not engine.prepared:
         count_all_neighbors(engine)
-        start_watching(engine)
     engine.work = 0
     while progress.pauses_left > 0 and engine.work < budget:
         if not engine.prepared or engine.searches > MOST_SEARCHES:
@@ -111,19 +104,9 @@ def advance_replica(engine: Engine, budget: int) -> None:
         if progress.stall_step == NONE and progress.stop_step == NONE:
             if progress.step < pause.step:
                 begin_step(engine)
-                if direct_step_pays(engine):
-                    call(engine.take_direct_step, engine)
-                    engine.watching = engine.keeps_offers = 0
-                else:
-                    if not engine.watching:
-                        start_watching(engine)
-                    take_step(engine)
-                engine.search_credit -= engine.search_credit >> 2
+                call(engine.take_step, engine)
             if may_have_stalled(engine):
-                if not engine.watching:
-                    start_watching(engine)
-                if nobody_can_move(engine):
-                    progress.stall_step = progress.last_move_step
+                call(engine.check_stall, engine)
             check_stop(engine)
             if progress.step < pause.step:
                 continue

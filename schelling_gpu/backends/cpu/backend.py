@@ -8,7 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from schelling_gpu.backends.cpu.advance import advance
-from schelling_gpu.backends.cpu.direct import take_direct_step
+from schelling_gpu.backends.cpu.any_rule import ANY_RULE
+from schelling_gpu.backends.cpu.direct import PAPERS_RULE
 from schelling_gpu.backends.cpu.engine import make_engines
 from schelling_gpu.model.batch import Batch
 from schelling_gpu.model.rules import Setup
@@ -33,7 +34,9 @@ class CpuBackend:
 
     def advance(self, batch: Batch, schedule: Schedule, should_pause: Callable[[], bool]) -> None:
         """One replica after the other."""
-        engines = make_engines(batch, schedule, self.turns_per_call, take_direct_step)
+        engines = make_engines(
+            batch, schedule, self.turns_per_call, PAPERS_RULE if batch.kind.rule.is_papers else ANY_RULE
+        )
         while not (finished := batch.finished).all():
             advance(engines, row=int(finished.argmin()))
             if should_pause():

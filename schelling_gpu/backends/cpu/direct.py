@@ -1,12 +1,13 @@
 """A step in which most agents act: sort all turns, and take each from the kept counts. No alarm is kept."""
 
-from schelling_gpu.backends.cpu.dynamics import relocate
-from schelling_gpu.backends.cpu.engine import Engine
+from schelling_gpu.backends.cpu.dynamics import check_stall, relocate, take_step
+from schelling_gpu.backends.cpu.engine import Engine, Rule
 from schelling_gpu.backends.cpu.jit import EntryPoint, called, inlined
 from schelling_gpu.backends.cpu.neighborhoods import level_at, need_at, one_neighbor, shift_window, wanted_level
 from schelling_gpu.backends.cpu.queue import CALM, NOBODY, cell_of, sort_turns, turn_of
 from schelling_gpu.backends.cpu.search import MANY_VACANCIES, SEARCH_CREDIT, first_best, glance, offered_at
 from schelling_gpu.backends.cpu.streams import RESTLESS, open_stream, restless_gap
+from schelling_gpu.backends.cpu.watchlist import count_dissatisfied
 from schelling_gpu.model.grid import BLUE, GREEN, VACANT
 from schelling_gpu.model.rules import UNREACHABLE
 from schelling_gpu.model.schedule import NONE
@@ -15,7 +16,7 @@ from schelling_gpu.model.streams import LONG_GAP
 
 @inlined
 def list_all_turns(engine: Engine) -> None:
-    """Those of vacancies come last."""
+    """Those of cells without an agent come last."""
     turns, color, cells, stream = engine.scratch, engine.color, engine.cells, engine.order_stream
     for cell in range(cells):
         turns[cell] = (turn_of(stream, cell) | CALM - engine.all_restless) if color[cell] > VACANT else NOBODY
@@ -48,7 +49,7 @@ def search_unaided(engine: Engine, home: int, color: int, need: int) -> int:
 
 @EntryPoint
 def take_direct_step(engine: Engine) -> None:
-    agents = engine.cells - engine.vacancy_count
+    agents = engine.agents
     list_all_turns(engine)
     engine.best[BLUE] = engine.best[GREEN] = UNREACHABLE  # no bound here, only the highest need worth a glance
     for index in range(agents):
@@ -66,3 +67,6 @@ def take_direct_step(engine: Engine) -> None:
             shift_window(engine, destination, one_neighbor(engine, color), None, 0)
     engine.work += agents
     engine.search_credit -= engine.restless_per_step >> 1
+
+
+PAPERS_RULE = Rule(take_step, count_dissatisfied, check_stall, take_direct_step)

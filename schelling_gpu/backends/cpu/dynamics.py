@@ -1,12 +1,12 @@
-"""One step of the model, visiting only the agents who may move. Reads beside kernels/dynamics.cuh.
+"""One step of the paper's rule, visiting only the agents who may move. Reads beside kernels/dynamics.cuh.
 
 An agent may move when it is restless, or when it is *hopeful*: dissatisfied, and wanting a level
 that some vacancy may offer. The turns of all others would change nothing.
 """
 
 from schelling_gpu.backends.cpu.engine import LOOKAHEAD, Engine
-from schelling_gpu.backends.cpu.intrinsics import prefetch
-from schelling_gpu.backends.cpu.jit import called, inlined
+from schelling_gpu.backends.cpu.intrinsics import call, prefetch
+from schelling_gpu.backends.cpu.jit import EntryPoint, called, inlined
 from schelling_gpu.backends.cpu.neighborhoods import level_at, need_at, one_neighbor, shift_window, wanted_level
 from schelling_gpu.backends.cpu.queue import (
     BELOW_CELL,
@@ -136,9 +136,11 @@ def move(engine: Engine, home: int, slot: int, color: int, need: int) -> None:
         review(engine, destination)
     for index in range(ringing):
         cell = engine.ringing[index]
+        if cell >= engine.cells:  # beyond an edge
+            continue
         if engine.color[cell] == VACANT:
             notice_vacancy(engine, cell)
-        else:
+        elif engine.color[cell] > VACANT:
             notice(engine, cell)
     engine.search_credit -= 1
     admit_all_hopeful(engine)
@@ -171,8 +173,8 @@ def fetch_ahead(engine: Engine, turn: int) -> None:
     prefetch(offset(engine.counts, cell))
 
 
-@called
-def take_step(engine: Engine) -> None:
+@inlined
+def take_watched_step(engine: Engine) -> None:
     keeps_offers = engine.search_credit > 0 and engine.vacancy_count >= MANY_VACANCIES
     if keeps_offers and not engine.keeps_offers:
         list_offers(engine)
@@ -197,7 +199,7 @@ def take_step(engine: Engine) -> None:
     engine.work += engine.late_count
 
 
-@inlined
+@called
 def start_watching(engine: Engine) -> None:
     list_offers(engine)
     engine.best_slot[BLUE] = engine.best_slot[GREEN] = 0
@@ -206,9 +208,33 @@ def start_watching(engine: Engine) -> None:
 
 
 @inlined
-def nobody_can_move(engine: Engine) -> bool:
+def direct_step_pays(engine: Engine) -> bool:
+    """Searches set off many alarms. But without alarms, each must look at all vacancies, or at w of them."""
+    if engine.search_credit > 0:
+        return engine.take_direct_step != 0 and engine.vacancy_count < MANY_VACANCIES
+    return 3 * engine.restless_per_step > 2 * engine.cells
+
+
+@EntryPoint
+def take_step(engine: Engine) -> None:
+    engine.is_easy, engine.misses = 5 * engine.misses < engine.restless_per_step, 0
+    if direct_step_pays(engine):
+        call(engine.take_direct_step, engine)
+        engine.watching = engine.keeps_offers = 0
+    else:
+        if not engine.watching:
+            start_watching(engine)
+        take_watched_step(engine)
+    engine.search_credit -= engine.search_credit >> 2
+
+
+@EntryPoint
+def check_stall(engine: Engine) -> None:
+    if not engine.watching:
+        start_watching(engine)
     for color in range(BLUE, GREEN + 1):
         refresh_best(engine, color)
         if engine.lowest_restless_need[color - BLUE] <= engine.best[color]:
-            return False
-    return not anyone_hopeful(engine)
+            return
+    if not anyone_hopeful(engine):
+        engine.progress.stall_step = engine.progress.last_move_step

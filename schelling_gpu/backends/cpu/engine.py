@@ -24,8 +24,12 @@ from schelling_gpu.backends.cpu.structs import (
     rows_of,
 )
 from schelling_gpu.model.batch import ARRAYS, PROGRESS, Batch
-from schelling_gpu.model.levels import levels, window_cells
+from schelling_gpu.model.levels import NO_FRIENDS, levels
+from schelling_gpu.model.logit import log_table
+from schelling_gpu.model.rules import CODES, joined_rules
 from schelling_gpu.model.schedule import PAUSE, STOP, Schedule
+from schelling_gpu.model.space import window_cells, window_rows
+from schelling_gpu.model.worths import BY_FRIENDS, BY_SHARE
 
 BUCKETS_PER_TURN = 2
 FEWEST_BUCKETS = 64
@@ -43,8 +47,22 @@ class Variant:
     count_bits: int  # that a cell's number of neighbors of one color takes, and an alarm's weight for them
 
     @property
+    def highest_weight(self) -> int:
+        return 2 ** (self.count_bits - 1) - 1
+
+    @property
     def pair(self) -> np.dtype:
         return np.dtype(np.uint16 if self.count_bits == 8 else np.int32)
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Compiled apart from the rest, so that a sweep compiles only its own."""
+
+    take_step: EntryPoint
+    count_dissatisfied: EntryPoint  # leaves only those on the watchlist
+    check_stall: EntryPoint
+    take_direct_step: EntryPoint | None = None  # where it is not part of `take_step`
 
 
 Pairs = Annotated[Any, lambda variant: PointerType(numba.from_dtype(variant.pair))]
@@ -59,7 +77,11 @@ class Engine(Struct):
     width: int
     cells: int
     radius: int
+    torus: int
+    is_square: int
+    window_rows: Int64s
     classes: int
+    agents: int
     vacancy_count: int
     candidates: int
     restless_per_step: int
@@ -68,7 +90,7 @@ class Engine(Struct):
     need: Int32s
     gap_table: Uint64s
     row_divider: int  # cell × this >> 40 is the cell's row
-    row_starts: Int32s  # the first cell of each row, from row -radius on
+    row_starts: Int32s  # the first cell of each row, from row -radius on. Beyond an edge lies one spare row.
     columns_of_three: int  # whose window is 3 by 3 and does not cross the seam
     columns_of_five: int
     count_limit: int  # one more than a neighborhood holds
@@ -77,6 +99,25 @@ class Engine(Struct):
     levels: Pairs  # by color and counts
     agent_alarms: Pairs  # by level and color: goes off below that level
     vacancy_alarms: Pairs  # by level and color: goes off above that level
+
+    # What only rules other than the paper's need.
+    order: int
+    choice: int
+    counts_itself: int
+    move_chance: Uint64
+    heat: int
+    is_warm: int
+    rises_with: int
+    floor: Int32s
+    table_start: Int32s
+    tables: Int32s
+    log_table: Int32s
+    class_alarms: Pairs  # by class and color: goes off when a satisfied agent may have ceased to be
+    alarm_bar: int  # the margin at which it does
+    offer_bounds: Int32s  # by class and color
+    drawn: Int32s  # slots
+    tie_stream: Uint64 = 0
+    recent_moves: int = 0
 
     # The replica: see model/batch.py.
     progress: Annotated[Any, numba.from_dtype(PROGRESS)]
@@ -94,8 +135,12 @@ class Engine(Struct):
     pause_count: int
     stop: Annotated[Any, numba.from_dtype(STOP)]
     meter: Annotated[Any, Meter.numba_type()]
-    measure: int  # the function's address
-    take_direct_step: int  # its address, or 0 if this replica never needs it
+    # The addresses of functions.
+    measure: int
+    take_step: int
+    count_dissatisfied: int
+    check_stall: int
+    take_direct_step: int  # or 0 if this replica never needs it
 
     # Working memory.
     counts: Pairs  # by cell: blue neighbors + (green neighbors << count_bits)
@@ -145,14 +190,18 @@ class Engine(Struct):
     bucket_shift: int = 0
 
 
-def make_engines(batch: Batch, schedule: Schedule, budget: int, take_direct_step: EntryPoint) -> Engine:
+def make_engines(batch: Batch, schedule: Schedule, budget: int, rule: Rule) -> Engine:
     kind, (setups, index) = batch.kind, batch.distinct_setups()
     height, width, cells, radius = kind.height, kind.width, kind.cells, kind.radius
     variant = Variant(8 if 2 * window_cells(radius) < 2**7 else 16)
-    rules = np.concatenate([setup.rules for setup in setups], dtype=setups[0].rules.dtype)
+    rules, tables = joined_rules(setups)
     level_table, agent_alarms, vacancy_alarms = lookup_tables(radius, variant)
-    meters = make_meters(batch.color.reshape(-1, height, width), batch.tolerance_class, rules["census"], index, radius)
+    meters = make_meters(batch.color.reshape(-1, height, width), batch.tolerance_class, rules["census"], index, kind)
     busy = rules["restless_per_step"][index] > BUSY_SHARE * cells
+    direct = rule.take_direct_step.address(variant) if rule.take_direct_step and busy.any() else 0
+    rows, is_square = np.arange(-radius, height + radius, dtype=np.int32), kind.window == "square"
+    with_spare_row = cells + width + LANES
+    alarms_by_class, alarm_bars = class_alarms(rules, agent_alarms, variant)
     most_buckets, most_vacancies = max(FEWEST_BUCKETS, 2 * BUCKETS_PER_TURN * cells), batch.vacancies.shape[1]
     listed = np.zeros(2 * cells + 3 + LOOKAHEAD, np.int64)
     return Engine(
@@ -171,9 +220,21 @@ def make_engines(batch: Batch, schedule: Schedule, budget: int, take_direct_step
             if name != "census"
         },
         row_divider=2**40 // width + 1,
-        row_starts=np.arange(-radius, height + radius, dtype=np.int32) % height * width,
-        columns_of_three=(radius == 1) * (width - 2),
-        columns_of_five=(radius == 2) * (width - 4),
+        torus=kind.torus,
+        is_square=is_square,
+        window_rows=np.array(window_rows(kind.window, radius), np.int64),
+        row_starts=width * (rows % height if kind.torus else np.where(rows % height == rows, rows, height)),
+        columns_of_three=(is_square and radius == 1) * (width - 2),
+        columns_of_five=(is_square and radius == 2) * max(0, width - 4),
+        order=CODES[kind.rule.order],
+        choice=CODES[kind.rule.choice],
+        counts_itself=kind.rule.counts_itself,
+        tables=tables,
+        log_table=np.array(log_table() if kind.rule.choice == "logit" else [], np.int32),
+        class_alarms=rows_of(alarms_by_class, index),
+        alarm_bar=Each(alarm_bars[index]),
+        offer_bounds=np.empty(2 * batch.moves_so_far.shape[1], np.int32),
+        drawn=np.empty(most_vacancies + 2, np.int32),
         count_limit=window_cells(radius) + 1,
         level_count=len(agent_alarms) // 2,
         wish_shift=max(0, (len(agent_alarms) // 2 - 1).bit_length() - WISH_BITS),
@@ -186,9 +247,10 @@ def make_engines(batch: Batch, schedule: Schedule, budget: int, take_direct_step
         stop=schedule.stop,
         meter=meters,
         measure=measure.address(),
-        take_direct_step=Each(busy * (take_direct_step.address(variant) if busy.any() else 0)),
-        counts=np.zeros(cells + LANES, variant.pair),
-        alarms=np.zeros(cells + LANES, variant.pair),
+        **{name: getattr(rule, name).address(variant) for name in ("take_step", "count_dissatisfied", "check_stall")},
+        take_direct_step=Each(busy * direct),
+        counts=np.zeros(with_spare_row, variant.pair),
+        alarms=np.full(with_spare_row, variant.highest_weight * (2**variant.count_bits + 1), variant.pair),
         ringing=np.empty(2 * window_cells(radius), np.int32),
         is_served=np.zeros(cells // 64 + 1, np.int64),
         scratch=np.empty(2 * cells + 1, np.int64),
@@ -209,6 +271,19 @@ def make_engines(batch: Batch, schedule: Schedule, budget: int, take_direct_step
         links=np.zeros(cells + 1 + most_buckets, np.int32),
         filled=np.zeros(most_buckets // 64 + 1, np.int64),
     )
+
+
+def class_alarms(rules: np.ndarray, agent_alarms: np.ndarray, variant: Variant) -> tuple[np.ndarray, np.ndarray]:
+    """An Engine's class_alarms and alarm_bar, for each of these rules. An alarm may go off too often."""
+    rises_with, need = rules["rises_with"][:, None, None], rules["need"][..., None]
+    by_share = agent_alarms.reshape(-1, 2)[np.minimum(rules["need"], len(agent_alarms) // 2 - 1)]
+    # One friend too few does not reach over the bar. Where none is needed, any neighbor does.
+    bar, friends = variant.highest_weight - 1, need - NO_FRIENDS
+    per_friend = np.where(friends > 1, bar // np.maximum(1, friends - 1), bar + 1)
+    weights = np.array([1, 2**variant.count_bits])
+    by_friends = per_friend * weights + (friends == 0) * (bar + 1) * weights[::-1]
+    alarms = np.select([rises_with == BY_SHARE, rises_with == BY_FRIENDS], [by_share, by_friends], 0)
+    return alarms.astype(variant.pair), bar * (rules["rises_with"] == BY_FRIENDS)
 
 
 @cache

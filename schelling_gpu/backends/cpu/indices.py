@@ -8,8 +8,10 @@ import numpy as np
 
 from schelling_gpu.backends.cpu.jit import EntryPoint, called, inlined
 from schelling_gpu.backends.cpu.structs import Float64s, Int8s, Int32s, Pointer, Struct, Uint8s, offset, rows_of
-from schelling_gpu.model.grid import BLUE, GREEN, VACANT
+from schelling_gpu.model.grid import BLUE, GREEN, OUTSIDE, VACANT
+from schelling_gpu.model.point import Kind
 from schelling_gpu.model.rules import CENSUS
+from schelling_gpu.model.space import window_rows
 from schelling_gpu.quantities import INDICES
 
 INDEX_COUNT = len(INDICES)
@@ -34,14 +36,17 @@ class Meter(Struct):
     near_pure: Int32s
     padded: Int32s
     row_sums: Int32s
+    totals: Int32s
     indices: Float64s
+    torus: int
     radius: int  # of the agents' window
+    reaches: Int32s  # of its rows to either side, from the middle one on
     wanted: int = COLOR | TOLERANCE | MIXING
 
 
-def make_meters(color: np.ndarray, classes: np.ndarray, censuses: np.ndarray, index: np.ndarray, radius: int) -> Meter:
+def make_meters(color: np.ndarray, classes: np.ndarray, censuses: np.ndarray, index: np.ndarray, kind: Kind) -> Meter:
     """One for each of a stack of grids, all with the same room. `index` tells each grid's census."""
-    count, height, width = color.shape
+    (count, height, width), radius = color.shape, kind.radius
     margin = 2 * int(max(censuses["metric_radius"].max(), censuses["boundary_reach"].max(), radius))
     planes = ("ones", "scores", "neighbors", "neighbor_scores", "pure", "near_pure")
     return Meter(
@@ -49,14 +54,15 @@ def make_meters(color: np.ndarray, classes: np.ndarray, censuses: np.ndarray, in
         count,
         height=height,
         width=width,
+        torus=kind.torus,
         radius=radius,
+        reaches=np.array([row.bit_count() // 2 for row in window_rows(kind.window, radius)[radius:]], np.int32),
         color=rows_of(color),
         tolerance_class=rows_of(classes),
         census=rows_of(censuses, index),
         score=rows_of(censuses["score"], index),
         **{name: np.zeros((height, width), np.int32) for name in planes},
-        padded=np.empty((height + margin, width + margin), np.int32),
-        row_sums=np.empty((height + margin, width + margin), np.int32),
+        **{name: np.empty((height + margin, width + margin), np.int32) for name in ("padded", "row_sums", "totals")},
         indices=np.empty(INDEX_COUNT),
     )
 
@@ -64,7 +70,7 @@ def make_meters(color: np.ndarray, classes: np.ndarray, censuses: np.ndarray, in
 @inlined
 def one_neighbor(color: int) -> int:
     """What a cell of this color adds to the counts around it."""
-    return (color & 1) | (color >> 1) << 16
+    return (color == BLUE) | (color == GREEN) << 16
 
 
 @inlined
@@ -74,36 +80,58 @@ def copy(target: Pointer, source: Pointer, length: int) -> None:
 
 
 @inlined
-def sum_taps(target: Pointer, source: Pointer, length: int, taps: int, spacing: int) -> None:
-    """target[i] = source[i] + source[i + spacing] + ..., an odd number of taps, in long loops that vectorize."""
-    copy(target, source, length)
-    for tap in range(1, taps, 2):
-        first, second = offset(source, tap * spacing), offset(source, (tap + 1) * spacing)
-        for index in range(length):
-            target[index] += first[index] + second[index]
+def add_both(target: Pointer, first: Pointer, second: Pointer, length: int) -> None:
+    for index in range(length):
+        target[index] += first[index] + second[index]
+
+
+@inlined
+def pad(meter: Meter, values: Pointer, radius: int) -> None:
+    """Give the grid a margin, in which a torus repeats."""
+    height, width = meter.height, meter.width
+    for y in range(-radius, height + radius):
+        row = offset(meter.padded, (y + radius) * (width + 2 * radius) + radius)
+        source, kept = offset(values, y % height * width), -(meter.torus or 0 <= y < height)
+        for x in range(width):
+            row[x] = source[x] & kept
+        for x in range(radius):
+            row[width + x], row[-1 - x] = row[x] * meter.torus, row[width - 1 - x] * meter.torus
 
 
 @called
-def window_sums(meter: Meter, sums: Pointer, values: Pointer, radius: int) -> None:
-    """Sum `values` over each cell's window on the torus, its center included."""
-    height, width, padded = meter.height, meter.width, meter.padded
-    stride, taps = width + 2 * radius, 2 * radius + 1
-    for y in range(height + 2 * radius):
-        row = offset(padded, y * stride + radius)
-        copy(row, offset(values, (y - radius) % height * width), width)
-        for x in range(radius):
-            row[width + x], row[-1 - x] = row[x], row[width - 1 - x]
-    sum_taps(meter.row_sums, padded, (height + 2 * radius) * stride - 2 * radius, taps, 1)
-    sum_taps(padded, meter.row_sums, height * stride - 2 * radius, taps, stride)
-    for y in range(height):
-        copy(offset(sums, y * width), offset(padded, y * stride), width)
+def window_sums(meter: Meter, sums: Pointer, values: Pointer, radius: int, is_square: bool) -> None:
+    """Sum `values` over each cell's window, its center included, in long loops that vectorize.
+
+    The rows' sums grow a column to either side at a time, and count once they have the reach of a window's row.
+    """
+    stride, padded, row_sums, totals = meter.width + 2 * radius, meter.padded, meter.row_sums, meter.totals
+    all_rows, inner_rows = (meter.height + 2 * radius) * stride - 2 * radius, meter.height * stride - 2 * radius
+    pad(meter, values, radius)
+    copy(row_sums, offset(padded, radius), all_rows)
+    for index in range(inner_rows):
+        totals[index] = 0
+    for reach in range(radius + 1):
+        if reach:
+            add_both(row_sums, offset(padded, radius - reach), offset(padded, radius + reach), all_rows)
+        for dy in range(1, radius + 1):
+            if reach == (radius if is_square else meter.reaches[dy]):
+                above, below = offset(row_sums, (radius - dy) * stride), offset(row_sums, (radius + dy) * stride)
+                add_both(totals, above, below, inner_rows)
+    for y in range(meter.height):
+        row, others, own = (
+            offset(sums, y * meter.width),
+            offset(totals, y * stride),
+            offset(row_sums, (y + radius) * stride),
+        )
+        for x in range(meter.width):
+            row[x] = others[x] + own[x]
 
 
 @inlined
 def count_neighbors(meter: Meter, radius: int) -> None:
     for cell in range(meter.height * meter.width):
         meter.ones[cell] = one_neighbor(meter.color[cell])
-    window_sums(meter, meter.neighbors, meter.ones, radius)
+    window_sums(meter, meter.neighbors, meter.ones, radius, meter.wanted != NEIGHBORS)
 
 
 @inlined
@@ -135,7 +163,7 @@ def moran_of_tolerance(meter: Meter, pairs: int) -> None:
     if census.tolerance_spread > 0:
         for cell in range(meter.height * meter.width):
             meter.scores[cell] = meter.score[meter.tolerance_class[cell]] * (meter.color[cell] > VACANT)
-        window_sums(meter, meter.neighbor_scores, meter.scores, census.metric_radius)
+        window_sums(meter, meter.neighbor_scores, meter.scores, census.metric_radius, True)
         for cell in range(meter.height * meter.width):
             score, others = meter.scores[cell], (meter.neighbors[cell] & 0xFFFF) + (meter.neighbors[cell] >> 16) - 1
             products += score * np.int32(meter.neighbor_scores[cell] - score)
@@ -154,10 +182,10 @@ def c_index(meter: Meter) -> None:
         meter.pure[cell] = is_pure_blue | is_pure_green
         pure_blue += is_pure_blue
         pure_green += is_pure_green
-    window_sums(meter, meter.near_pure, meter.pure, meter.census.boundary_reach)
+    window_sums(meter, meter.near_pure, meter.pure, meter.census.boundary_reach, True)
     for cell in range(cells):
-        integrated += meter.near_pure[cell] == 0
-    meter.indices[2] = min(pure_blue, pure_green, integrated) / cells
+        integrated += (meter.near_pure[cell] == 0) & (meter.color[cell] != OUTSIDE)
+    meter.indices[2] = min(pure_blue, pure_green, integrated) / meter.census.inside
 
 
 @EntryPoint

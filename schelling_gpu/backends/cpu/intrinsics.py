@@ -118,15 +118,9 @@ def shift_row(builder: Any, counts: Any, pair: Any, start: Any, lanes: Any, chan
     return new_counts
 
 
-def margins(context: Any, builder: Any, counts: Any, alarms: Any, vacancy_alarm: Any) -> Any:
-    """Counts and alarms are pairs of numbers, and a cell's margin is their dot product.
-
-    Its alarm goes off when that is not positive. An alarm of zero marks a vacancy and stands for `vacancy_alarm`.
-    """
-
+def margins(context: Any, builder: Any, counts: Any, weights: Any) -> Any:
+    """Counts and alarms are pairs of numbers, and a cell's margin is their dot product."""
     row = counts.type
-    vacant = builder.icmp_signed("==", alarms, row(None))
-    weights = builder.select(vacant, broadcast(builder, vacancy_alarm, row.element), alarms)
     halves = ir.VectorType(ir.IntType(row.element.width // 2), 2 * LANES)
     counts, weights = builder.bitcast(counts, halves), builder.bitcast(weights, halves)
     if row != ROW and "+ssse3" in context.codegen().magic_tuple()[2]:  # LLVM does not find this one by itself
@@ -137,42 +131,51 @@ def margins(context: Any, builder: Any, counts: Any, alarms: Any, vacancy_alarm:
     return builder.add(*(builder.shuffle_vector(products, products, ROW(list(range(i, 2 * LANES, 2)))) for i in (0, 1)))
 
 
-def ringing_bits(builder: Any, margins: Any, lanes: Any) -> Any:
-    return builder.and_(lane_bits(builder, builder.icmp_signed("<=", margins, margins.type(None))), lanes)
+def ringing_bits(builder: Any, margins: Any, lanes: Any, bar: Any) -> Any:
+    return builder.and_(lane_bits(builder, builder.icmp_signed("<=", margins, bar)), lanes)
 
 
 @intrinsic
 def shift_rows(_: Any, counts: Any, alarms: Any, starts: Any, lanes: Any, change: Any, vacancy_alarm: Any) -> Any:
     """Shift a row at each of `starts`, one for each of the tuple `lanes`.
 
-    Returns LANES bits for each row, set where an alarm goes off. None does if `vacancy_alarm` is None.
+    Returns LANES bits for each row, set where an alarm goes off. By the kind of `vacancy_alarm`, that is:
+    - None: nowhere.
+    - A number: where the margin is not positive. An alarm of zero marks a vacancy, and stands for this one.
+    - A tuple of one number: where the margin is not above it. Vacancies are cells like any other.
     """
     pair, has_alarms, row_count = ir.IntType(counts.element.bitwidth), vacancy_alarm != types.none, len(lanes)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         counts, alarms, starts, lanes, change, vacancy_alarm = arguments
+        is_bar = isinstance(signature.args[-1], types.UniTuple)
+        bar = broadcast(builder, builder.extract_value(vacancy_alarm, 0) if is_bar else I64(0), pair)
         starts, lanes, rows = builder.bitcast(starts, I32.as_pointer()), cgutils.unpack_tuple(builder, lanes), []
         starts = [builder.sext(builder.load(builder.gep(starts, [I64(row)])), I64) for row in range(row_count)]
         for start, own_lanes in zip(starts, lanes, strict=True):
             shifted = shift_row(builder, counts, pair, start, own_lanes, change)
             if has_alarms:
                 own_alarms = builder.load(vector_at(builder, alarms, start, pair), align=1)
-                rows.append(margins(context, builder, shifted, own_alarms, vacancy_alarm))
+                if not is_bar:
+                    vacant = builder.icmp_signed("==", own_alarms, bar)
+                    own_alarms = builder.select(vacant, broadcast(builder, vacancy_alarm, pair), own_alarms)
+                rows.append(margins(context, builder, shifted, own_alarms))
         if not has_alarms:
             return I64(0)
 
         # Alarms are rare, so one test of the lowest margins comes before those that tell which they are.
         lowest = reduce(lambda a, b: builder.select(builder.icmp_signed("<", a, b), a, b), rows)
         bits = cgutils.alloca_once_value(builder, I64(0))
-        any_ringing = ringing_bits(builder, lowest, reduce(builder.or_, lanes))
+        any_ringing = ringing_bits(builder, lowest, reduce(builder.or_, lanes), bar)
         with builder.if_then(builder.icmp_signed("!=", any_ringing, I64(0)), likely=False):
             each = [
-                builder.shl(ringing_bits(builder, rows[row], lanes[row]), I64(LANES * row)) for row in range(row_count)
+                builder.shl(ringing_bits(builder, rows[row], lanes[row], bar), I64(LANES * row))
+                for row in range(row_count)
             ]
             builder.store(reduce(builder.or_, each), bits)
         return builder.load(bits)
 
-    alarm_type = types.int64 if has_alarms else types.none
+    alarm_type = types.unliteral(vacancy_alarm)
     return types.int64(
         counts, alarms, starts, types.UniTuple(types.int64, row_count), types.int64, alarm_type
     ), generate

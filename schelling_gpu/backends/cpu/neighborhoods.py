@@ -25,6 +25,12 @@ def one_neighbor(engine: Engine, color: int) -> int:
 
 
 @inlined
+def never(engine: Engine) -> int:
+    """An alarm that goes off only where no neighbor is left."""
+    return ((1 << engine.count_bits - 1) - 1) * ((1 << engine.count_bits) + 1)
+
+
+@inlined
 def level_at(engine: Engine, cell: int, color: int) -> int:
     counts = engine.counts[cell]
     if engine.count_bits == 8:
@@ -50,7 +56,7 @@ def shift_window(engine: Engine, center: int, change: int, vacancy_alarm: Any, r
     """Add `change` to the counts around `center`.
 
     Cells whose alarm goes off join the `ringing` ones already in memory. Returns their new number.
-    With None as the vacancies' alarm, no alarm is looked at.
+    `vacancy_alarm` is as in `shift_rows`.
     """
     y = center * engine.row_divider >> 40
     x = center - y * engine.width
@@ -58,7 +64,7 @@ def shift_window(engine: Engine, center: int, change: int, vacancy_alarm: Any, r
         return shift_strip(engine, x - 2, y, FIVE_BY_FIVE, change, vacancy_alarm, ringing)
     if uint64(x - 1) < uint64(engine.columns_of_three):
         return shift_strip(engine, x - 1, y, THREE_BY_THREE, change, vacancy_alarm, ringing)
-    if engine.columns_of_five:
+    if engine.columns_of_five and engine.torus:
         return shift_five_across_seam(engine, x, y, change, vacancy_alarm, ringing)
     return shift_any_window(engine, x, y, change, vacancy_alarm, ringing)
 
@@ -88,16 +94,14 @@ def shift_five_across_seam(engine: Engine, x: int, y: int, change: int, vacancy_
 
 @called
 def shift_any_window(engine: Engine, x: int, y: int, change: int, vacancy_alarm: Any, ringing: int) -> int:
-    """The same for any radius, in strips of columns that end at the seam."""
+    """The same for any window, in strips of columns that end at the seam or the edge."""
     radius = engine.radius
-    left = -radius
-    column = x - radius + (engine.width if x < radius else 0)
-    while left <= radius:
-        width = min(LANES, radius + 1 - left, engine.width - column)
-        strip = (1 << width) - 1
-        middle = strip & ~(1 << -left) if left <= 0 else strip
+    left, right = (-radius, radius) if engine.torus else (max(-radius, -x), min(radius, engine.width - 1 - x))
+    column = x + left + (engine.width if x + left < 0 else 0)
+    while left <= right:
+        width = min(LANES, right + 1 - left, engine.width - column)
         for row in range(2 * radius + 1):
-            lanes = (middle if row == radius else strip,)
+            lanes = (engine.window_rows[row] >> radius + left & (1 << width) - 1,)
             ringing = shift_strip(engine, column, y + row, lanes, change, vacancy_alarm, ringing)
         left += width
         column = column + width if column + width < engine.width else 0

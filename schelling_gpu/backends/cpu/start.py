@@ -22,7 +22,8 @@ from schelling_gpu.backends.cpu.structs import (
     rows_of,
 )
 from schelling_gpu.model.batch import PROGRESS, Batch
-from schelling_gpu.model.grid import BLUE, GREEN, VACANT
+from schelling_gpu.model.grid import BLUE, GREEN, OUTSIDE, VACANT
+from schelling_gpu.model.initial import OUTSIDE_GROUP
 
 
 class Starter(Struct):
@@ -120,6 +121,8 @@ def start_rows(first: Starter) -> None:
         vacant = 0
         for cell in range(starter.cells):
             starter.shuffled[vacant] = cell
+            if starter.groups[cell] == OUTSIDE_GROUP:
+                starter.color[cell] = OUTSIDE
             vacant += starter.color[cell] == VACANT
         for slot in range(vacant):
             starter.vacancies[slot] = starter.shuffled[slot]

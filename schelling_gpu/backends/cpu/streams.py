@@ -16,6 +16,8 @@ PLACEMENT = int(streams.Purpose.PLACEMENT)
 ORDER = int(streams.Purpose.ORDER)
 RESTLESS = int(streams.Purpose.RESTLESS)
 CANDIDATES = int(streams.Purpose.CANDIDATES)
+TIES = int(streams.Purpose.TIES)
+DRAWN_RESTLESS = int(streams.Purpose.DRAWN_RESTLESS)
 
 
 @inlined

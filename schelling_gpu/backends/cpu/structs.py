@@ -90,6 +90,10 @@ class Struct:
         for column, (name, kind) in enumerate(fields.items()):
             self.words[:, column] = as_words(getattr(self, name), kind)
 
+    def set(self, name: str, value: int) -> None:
+        """In all rows."""
+        self.words[:, list(self.numba_type(self.variant).fields).index(name)] = value
+
     def __getattr__(self, name: str) -> Any:
         return getattr(self.variant, name)
 

@@ -6,11 +6,19 @@ modest and watched agents may be satisfied. That costs a turn that changes nothi
 """
 
 from schelling_gpu.backends.cpu.engine import Engine
-from schelling_gpu.backends.cpu.intrinsics import LANES, lowest_bit, scan_range
-from schelling_gpu.backends.cpu.jit import called, inlined
-from schelling_gpu.backends.cpu.neighborhoods import level_at, need_at, wanted_level
+from schelling_gpu.backends.cpu.intrinsics import LANES, either, lowest_bit, scan_range
+from schelling_gpu.backends.cpu.jit import EntryPoint, called, inlined
+from schelling_gpu.backends.cpu.neighborhoods import level_at, need_at, never, wanted_level
 from schelling_gpu.backends.cpu.queue import CALM, enqueue, is_ahead, turn_of
-from schelling_gpu.model.grid import BLUE, VACANT
+from schelling_gpu.model.grid import BLUE, OUTSIDE, VACANT
+
+
+@inlined
+def watch(engine: Engine, cell: int) -> None:
+    if not engine.entries[cell]:
+        engine.watched_count += 1
+        engine.entries[cell] = engine.watched_count
+        engine.watched[engine.watched_count] = cell
 
 
 @inlined
@@ -37,10 +45,7 @@ def review(engine: Engine, cell: int) -> int:
     if level >= need:
         unwatch(engine, cell)
         return 0
-    if not engine.entries[cell]:
-        engine.watched_count += 1
-        engine.entries[cell] = engine.watched_count
-        engine.watched[engine.watched_count] = cell
+    watch(engine, cell)
     wanted = wanted_level(level, need)
     engine.wishes[engine.entries[cell]] = color * engine.level_count + wanted
     return wanted
@@ -81,7 +86,8 @@ def watch_all(engine: Engine) -> None:
     dissatisfied = engine.watched_count = 0
     for cell in range(engine.cells):
         is_agent, color, need = engine.color[cell] > VACANT, max(BLUE, engine.color[cell]), need_at(engine, cell)
-        engine.alarms[cell] = is_agent * engine.agent_alarms[2 * need + color - BLUE]
+        others_alarm = (engine.color[cell] == OUTSIDE) * never(engine)
+        engine.alarms[cell] = either(is_agent, engine.agent_alarms[2 * need + color - BLUE], others_alarm)
         engine.entries[cell] = engine.wishes[cell + 1] = 0
         engine.scratch[dissatisfied] = cell
         dissatisfied += is_agent & (level_at(engine, cell, color) < need)
@@ -90,14 +96,12 @@ def watch_all(engine: Engine) -> None:
     engine.work += engine.cells >> 4
 
 
-@inlined
-def count_dissatisfied(engine: Engine) -> int:
+@EntryPoint
+def count_dissatisfied(engine: Engine) -> None:
     if not engine.watching:
         watch_all(engine)
     for entry in range(engine.watched_count, 0, -1):
         review(engine, engine.watched[entry])
-    engine.work += engine.watched_count >> 3
-    return engine.watched_count
 
 
 @inlined

@@ -17,9 +17,9 @@ from schelling_gpu.backends.cuda.layout import MOST_FRAMES, SHARED_BYTES, WARP, 
 from schelling_gpu.backends.cuda.source import INDEX_KERNELS, KERNELS, OPTIONS, kernel_source
 from schelling_gpu.errors import RunError
 from schelling_gpu.model.batch import Batch
-from schelling_gpu.model.levels import window_cells
 from schelling_gpu.model.rules import Setup
 from schelling_gpu.model.schedule import Schedule
+from schelling_gpu.model.space import window_cells
 
 HOST_BYTES_PER_BATCH = 2**27
 LOADS_PER_MEASUREMENT = 2 * 10**10  # keeps the index kernels short at wide windows

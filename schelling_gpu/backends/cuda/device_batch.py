@@ -7,7 +7,8 @@ import numpy as np
 
 from schelling_gpu.backends.cuda.layout import CARRY, DEVICE_ARRAYS, Layout
 from schelling_gpu.model.batch import ARRAYS, Batch
-from schelling_gpu.model.levels import levels
+from schelling_gpu.model.logit import log_table
+from schelling_gpu.model.rules import joined_rules
 from schelling_gpu.model.schedule import Schedule
 
 POINTERS = np.dtype([(name, "u8") for name in DEVICE_ARRAYS])
@@ -17,11 +18,13 @@ class DeviceBatch:
     """Uploads on creation. The batch changes only in `download`."""
 
     def __init__(self, batch: Batch, schedule: Schedule, layout: Layout) -> None:
-        self.batch, (setups, index), table = batch, batch.distinct_setups(), levels(batch.kind.radius).table
+        self.batch, (setups, index) = batch, batch.distinct_setups()
+        rules, levels = joined_rules(setups)
         self.host = {
-            "levels": np.stack([table, table.T], axis=-1),
+            "levels": levels,
+            "log_table": np.array(log_table() if batch.kind.rule.choice == "logit" else [], np.int32),
             "pauses": schedule.pauses,
-            "rules": np.concatenate([setup.rules for setup in setups], dtype=setups[0].rules.dtype),
+            "rules": rules,
             "rules_index": index.astype(np.int32),
             "carry": np.zeros(len(batch), CARRY),
             **{name: getattr(batch, name) for name in ARRAYS},

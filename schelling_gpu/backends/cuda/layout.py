@@ -1,12 +1,12 @@
 """How a batch lies in device memory. source.py gives the kernels a struct for each dtype."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from schelling_gpu.model.batch import PROGRESS
-from schelling_gpu.model.point import Kind
+from schelling_gpu.model.point import Kind, Rule
 from schelling_gpu.model.rules import RULES
 from schelling_gpu.model.schedule import NONE, PAUSE, STOP, Schedule
 
@@ -36,13 +36,24 @@ CARRY = np.dtype(
 )
 
 # A replica's state after some step, besides its arrays.
-SUMS = ("pairs", "blue_products", "blue_weighted", "products", "weighted", "pure_blue", "pure_green", "integrated")
+SUMS = (
+    "friends",
+    "neighbors",
+    "pairs",
+    "blue_products",
+    "blue_weighted",
+    "products",
+    "weighted",
+    "pure_blue",
+    "pure_green",
+    "integrated",
+)
 FRAME = np.dtype(
     integers("step last_move_step stalled measuring dissatisfied") + [(name, "u8") for name in SUMS], align=True
 )
 
 DIVIDER = np.dtype([("factor", "u4"), ("shift", "u4")], align=True)
-SECTIONS = "tolerance_class vacancies watched waiting marked seen"  # of a workspace, after the planes
+SECTIONS = "tolerance_class vacancies slots watched waiting marked seen"  # of a workspace, after the planes
 LAYOUT = np.dtype(
     [
         *integers("height width cells cell_words plane_stride top_entries"),
@@ -55,9 +66,10 @@ LAYOUT = np.dtype(
     align=True,
 )
 
-# The device arrays, and their elements. Past the first three, each has a row per replica or per frame.
+# The device arrays, and their elements. Past the first four, each has a row per replica or per frame.
 DEVICE_ARRAYS: dict[str, Any] = {
-    "levels": "i4",  # by blue neighbors, green neighbors and color
+    "levels": "i4",  # the tables of model/worths.py, one after the other
+    "log_table": "i4",
     "pauses": PAUSE,
     "rules": RULES,
     "rules_index": "i4",
@@ -73,6 +85,7 @@ DEVICE_ARRAYS: dict[str, Any] = {
     "class_snapshots": "u1",
     "workspace": "u1",
     "live_moves": "u8",
+    "offer_bounds": "i4",
     "frames": FRAME,
     "frame_color": "i1",
     "frame_classes": "u1",
@@ -89,6 +102,9 @@ class Variant:
     radius: int
     tiers: int
     in_shared: bool
+    window: str = "square"
+    torus: bool = True
+    rule: Rule = field(default_factory=Rule)
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +124,7 @@ class Layout:
         """Per replica, of the arrays that never leave the device."""
         per_frame = {"frames": 1, "frame_vacancies": self["most_vacancies"], "frame_moves": self["classes"]}
         per_frame |= dict.fromkeys(("frame_color", "frame_classes", "neighborhoods"), self["cells"])
-        own = {"workspace": self["workspace_bytes"], "live_moves": self["classes"]}
+        own = {"workspace": self["workspace_bytes"], "live_moves": self["classes"], "offer_bounds": 2 * self["classes"]}
         return own | {name: self["frames"] * length for name, length in per_frame.items()}
 
     def replica_bytes(self, schedule: Schedule) -> int:
@@ -156,8 +172,9 @@ def make_layout(
     cells, tiers, (plane_words, plane_stride) = kind.cells, tier_entries(kind.cells), plane_shape(kind)
     cell_words = max(2, rounded_up(cells, WARP))
     for in_shared in (True, False):
-        vacancy_words = rounded_up(most_vacancies, 2) if in_shared else most_vacancies  # see Cell in source.py
-        sections = [rounded_up(cells, 4), vacancy_words, *[cell_words] * 3, rounded_up(most_vacancies, WARP)]
+        lists = most_vacancies, cells * (kind.rule.choice == "nearest")
+        list_words = [rounded_up(length, 2) if in_shared else length for length in lists]  # see Cell in source.py
+        sections = [rounded_up(cells, 4), *list_words, *[cell_words] * 3, rounded_up(most_vacancies, WARP)]
         starts = 4 * np.cumsum([2 * plane_words, *sections, *tiers])
         if starts[-1] <= shared_bytes:
             break
@@ -185,4 +202,4 @@ def make_layout(
     record = np.zeros(1, LAYOUT)
     for name, value in values.items():
         record[name] = value
-    return Layout(Variant(kind.radius, len(tiers), in_shared), record)
+    return Layout(Variant(kind.radius, len(tiers), in_shared, kind.window, kind.torus, kind.rule), record)

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from schelling_gpu.backends.cuda import layout
-from schelling_gpu.model import batch, grid, levels, rules, schedule, streams
+from schelling_gpu.model import batch, grid, levels, logit, rules, schedule, streams
+from schelling_gpu.model.space import window_rows
 from schelling_gpu.quantities import COLUMNS
 
 FILES = (
@@ -20,6 +21,8 @@ FILES = (
     "watchlist.cuh",
     "search.cuh",
     "dynamics.cuh",
+    "choices.cuh",
+    "any_rule.cuh",
     "indices.cu",
     "record.cu",
     "advance.cu",
@@ -59,8 +62,10 @@ def kernel_folder() -> Path:
 
 
 def constants(variant: layout.Variant) -> dict[str, int]:
+    rows = window_rows(variant.window, variant.radius)
     copied = {
-        grid: "VACANT BLUE GREEN",
+        grid: "OUTSIDE VACANT BLUE GREEN",
+        logit: "LOG_BITS NOISE_BITS LEVEL_SHIFT TABLE_BITS",
         levels: "EMPTY NO_FRIENDS",
         rules: "UNREACHABLE",
         schedule: "NONE",
@@ -68,7 +73,12 @@ def constants(variant: layout.Variant) -> dict[str, int]:
         layout: "WARP TOP_PER_LANE",
     }
     return {
-        **{name.upper(): int(value) for name, value in vars(variant).items()},
+        **{name.upper(): int(getattr(variant, name)) for name in ("radius", "tiers", "in_shared", "torus")},
+        "REACHES": sum(row.bit_count() // 2 << 4 * dy for dy, row in enumerate(rows[variant.radius :])),
+        "TURN_ORDER": rules.CODES[variant.rule.order],
+        "CHOICE": rules.CODES[variant.rule.choice],
+        "COUNTS_ITSELF": int(variant.rule.counts_itself),
+        **{name.upper(): code for name, code in rules.CODES.items()},
         "TILED": int(variant.radius <= layout.MOST_TILED_RADIUS),
         "COLUMN_COUNT": len(COLUMNS),
         **{name.upper(): column for name, column in COLUMNS.items()},
@@ -91,6 +101,7 @@ def kernel_source(variant: layout.Variant) -> str:
     pointers = (f"{C_TYPES[np.dtype(element)]}* {name};" for name, element in layout.DEVICE_ARRAYS.items())
     prelude = [
         *(f"typedef {meaning} {name};" for name, meaning in TYPEDEFS.items()),
+        f"#define PAPERS_RULE {int(variant.rule.is_papers)}",
         f"typedef {'u16' if variant.in_shared else 'int'} Cell;",
         *(constant(name, value) for name, value in constants(variant).items()),
         *(struct(name, dtype) for name, dtype in STRUCTS.items()),

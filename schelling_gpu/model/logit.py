@@ -1,0 +1,50 @@
+"""The logit choice in integers.
+
+Adding Gumbel noise times T to each option's utility and taking the highest sum picks an option with probability in
+proportion to exp(utility / T). So one pass suffices, in any order. The noise comes from a fixed-point logarithm.
+"""
+
+import math
+from decimal import Context
+from fractions import Fraction
+from functools import cache
+
+WORTH_BITS = 24  # of a utility, behind the point
+LOG_BITS = 26  # of a logarithm
+NOISE_BITS = 20
+LEVEL_SHIFT = 26  # so at T = 0 the noise only breaks ties
+TABLE_BITS = 10
+LN_2 = Fraction("0.69314718055994530942")
+
+
+@cache
+def log_table() -> tuple[int, ...]:
+    """log2 from 1 to 2. Decimal arithmetic is the same on every machine."""
+    context, size = Context(prec=25), 2**TABLE_BITS
+    logs = (Fraction(context.ln(context.divide(size + index, size))) for index in range(size + 1))
+    return tuple(round(log / LN_2 * 2**LOG_BITS) for log in logs)
+
+
+def log2(number: int) -> int:
+    """Of 1 to 2**32 − 1, by straight lines between the table's entries."""
+    exponent = number.bit_length() - 1
+    index, rest = divmod((number << 31 - exponent) - 2**31, 2 ** (31 - TABLE_BITS))
+    low, high = log_table()[index : index + 2]
+    return (exponent << LOG_BITS) + low + ((high - low) * rest >> 31 - TABLE_BITS)
+
+
+def noise(bits: int) -> int:
+    """−log2(−log2(uniform)), plus a constant that makes it positive."""
+    exponential = (32 << LOG_BITS) - log2(bits >> 32 | 1)
+    return (31 << LOG_BITS) - log2(exponential) >> LOG_BITS - NOISE_BITS
+
+
+def heat(temperature: Fraction) -> int:
+    """What the noise is multiplied by."""
+    return max(1, round(temperature * LN_2 * 2 ** (WORTH_BITS + LEVEL_SHIFT - NOISE_BITS)))
+
+
+def score(utility: Fraction, temperature: Fraction, bits: int) -> tuple[Fraction, int] | tuple[int]:
+    if not temperature:
+        return utility, noise(bits)
+    return ((math.floor(utility * 2**WORTH_BITS) << LEVEL_SHIFT) + heat(temperature) * noise(bits),)

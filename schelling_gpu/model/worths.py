@@ -1,0 +1,75 @@
+"""A preference as a table of integer levels, so that no engine knows a utility by name.
+
+To an agent, all levels up to its *floor* are worth the same, and so are all from its *need* on, which satisfy it.
+Between the two, a higher level is better. Where the utility only rises with the friends, or with their share,
+all classes read one table. Otherwise each has its own.
+"""
+
+import hashlib
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+
+from schelling_gpu.model.levels import EMPTY, NO_FRIENDS, levels
+from schelling_gpu.model.logit import WORTH_BITS
+from schelling_gpu.model.space import window_cells
+from schelling_gpu.model.utility import Preference
+
+BY_SHARE, BY_FRIENDS, BY_CLASS = range(3)  # what a table's levels rise with
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    name: str  # equal for equal tables
+    levels: np.ndarray  # by blue neighbors, green neighbors and the agent's color
+
+
+@dataclass(frozen=True)
+class Worth:
+    """Of one class."""
+
+    table: Table
+    floor: int
+    need: int
+    rises_with: int
+
+
+def has_one_table(utility: object, is_scaled: bool) -> bool:
+    return utility in ("ramp", "step", "count") and not is_scaled
+
+
+def both_colors(name: str, by_friends_and_strangers: np.ndarray) -> Table:
+    return Table(name, np.stack([by_friends_and_strangers, by_friends_and_strangers.T], axis=-1).astype(np.int32))
+
+
+@lru_cache(maxsize=16)
+def shared_table(rises_with: int, alone: str, radius: int) -> Table:
+    table = levels(radius).table.copy()
+    if rises_with == BY_FRIENDS:
+        table[:] = NO_FRIENDS + np.arange(len(table))[:, None]
+    table[0, 0] = {"dissatisfied": EMPTY, "friendless": NO_FRIENDS, "satisfied": table.max()}[alone]
+    return both_colors(f"{rises_with} {alone} {radius}", table)
+
+
+@lru_cache(maxsize=1024)
+def worth_of(preference: Preference, threshold: Fraction, radius: int, is_scaled: bool) -> Worth:
+    """With `is_scaled`, levels are in proportion to the utility, and not only in its order."""
+    if has_one_table(preference.utility, is_scaled):
+        rises_with = BY_FRIENDS if preference.utility == "count" else BY_SHARE
+        by_friends = NO_FRIENDS + math.ceil(threshold * preference.whole_window)
+        need = by_friends if rises_with == BY_FRIENDS else levels(radius).needed(threshold)
+        floor = min(NO_FRIENDS, need - 1) if preference.utility == "ramp" else need - 1
+        return Worth(shared_table(rises_with, preference.alone, radius), floor, need, rises_with)
+
+    most = preference.whole_window
+    cases = [(friends, strangers) for friends in range(most + 1) for strangers in range(most + 1 - friends)]
+    utilities = [preference.worth(friends, friends + strangers, threshold) for friends, strangers in cases]
+    ranked = sorted({*utilities, Fraction(1)})
+    level_of = {one: math.floor(one * 2**WORTH_BITS) if is_scaled else rank for rank, one in enumerate(ranked)}
+    table = np.zeros((window_cells(radius) + 1,) * 2, np.int32)
+    table[tuple(np.transpose(cases))] = [level_of[one] for one in utilities]
+    name = hashlib.sha256(table.tobytes()).hexdigest()
+    return Worth(both_colors(name, table), 0, level_of[Fraction(1)], BY_CLASS)
