@@ -57,8 +57,8 @@ DEVICE void bound_offers(Engine& engine, int* bounds) {
         for (int slot = lane(); slot < engine.vacancy_count; slot += WARP) {
             Site site = look_at(engine, engine.vacancies()[slot]);
             bound = max(bound, level_for(engine, site, color, own_class));
-            int& friends = color == BLUE ? site.blue : site.green;
-            friends -= !COUNTS_ITSELF && friends;
+            site.blue -= !COUNTS_ITSELF && color == BLUE && site.blue;
+            site.green -= !COUNTS_ITSELF && color == GREEN && site.green;
             bound = max(bound, level_for(engine, site, color, own_class));
         }
         bound = warp_max(bound);

@@ -10,18 +10,43 @@ from schelling_gpu.errors import RunError, UserError
 from schelling_gpu.version import __version__
 
 if TYPE_CHECKING:
-    from schelling_gpu.analysis.dataset import load, select
+    from schelling_gpu.analysis.dataset import load
+    from schelling_gpu.analysis.drift import drifting
     from schelling_gpu.analysis.measuring import measure, partition
     from schelling_gpu.analysis.replay import replay
-    from schelling_gpu.api import sweep
+    from schelling_gpu.analysis.selection import select
+    from schelling_gpu.analysis.stacking import unstack
+    from schelling_gpu.analysis.tipping import tipping_point
+    from schelling_gpu.api import merge, sweep
+    from schelling_gpu.live import Model
 
-__all__ = ["RunError", "UserError", "__version__", "load", "measure", "partition", "replay", "select", "sweep"]
+__all__ = [
+    "Model",
+    "RunError",
+    "UserError",
+    "__version__",
+    "drifting",
+    "load",
+    "measure",
+    "merge",
+    "partition",
+    "replay",
+    "select",
+    "sweep",
+    "tipping_point",
+    "unstack",
+]
 
 # Imported on first use, so that the package itself loads at once.
 _HOMES = {
     "sweep": "api",
+    "merge": "api",
+    "Model": "live",
+    "unstack": "analysis.stacking",
+    "drifting": "analysis.drift",
+    "tipping_point": "analysis.tipping",
     "load": "analysis.dataset",
-    "select": "analysis.dataset",
+    "select": "analysis.selection",
     "measure": "analysis.measuring",
     "partition": "analysis.measuring",
     "replay": "analysis.replay",

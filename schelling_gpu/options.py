@@ -171,9 +171,10 @@ RUN_OPTIONS = {
     "replicas": Option(whole(1, limits.TOTAL_REPLICAS), 30, "Runs per point.", RUN),
     "seed": Option(whole(0, limits.SEED), None, "Default: drawn, and stored in the file.", RUN),
     "record_every": Option(INTERVAL, None, "Default: 100 log-spaced steps.", MEASURING),
+    "record_steps": Option(STEP, None, "Steps to record, in place of the log-spaced ones.", MEASURING, many=True),
     "snapshot_every": Option(INTERVAL, None, "Default: only step 0 and the last.", MEASURING),
     "snapshot_steps": Option(STEP, None, "More steps to take snapshots at.", MEASURING, many=True),
-    "stop_when": Option(Form.CONDITION, None, 'Stop a replica once, say, "moran_color>=0.8".', RUN),
+    "stop_when": Option(Form.CONDITION, None, 'Stop a replica once, say, "moran_color>=0.8" or "dissatisfied<1".', RUN),
 }
 MACHINE_OPTIONS = {
     "backend": Option(Words(("auto", "cpu", "cuda"), {"gpu": "cuda"}), "auto", "", MACHINE),

@@ -20,6 +20,7 @@ import json
 import sys
 import time
 from collections import deque
+from functools import cache
 from itertools import count
 from pathlib import Path
 
@@ -48,15 +49,17 @@ GPUS = {  # the clocks are assumed
 }
 ROUND_SECONDS = 0.0005
 LINK_BYTES_PER_SECOND = 8e9
-SAMPLES = {0: 1, 5: 1, 40: 2, 300: 4, 3000: 10, 20_000: 20}  # so many steps are counted from these on
+# So many steps are counted from each of these on.
+EARLY_SAMPLES, LATE_SAMPLES = {0: 1, 5: 1, 40: 2, 300: 4}, {3000: 4, 20_000: 10}
+COARSE = 4  # 24ths between the points of Figure 11 whose early steps are counted
 STUCK_TURNS_PER_MOVE = 2
 
 
-def count_point(options, point):
+def count_point(options, point, lengths=EARLY_SAMPLES | LATE_SAMPLES):
     """Instructions and turns of a step at each sampled time, and the step of the stall."""
-    plan = plan_of(**options)
+    plan = plan_of(**options, metric_radius=1, boundary_reach=0)  # frames are counted apart
     batch, samples, stuck = started(plan, [(point, 0)]), [], False
-    for step, length in SAMPLES.items():
+    for step, length in lengths.items():
         if step > batch.progress["step"][0] and step < plan.steps:
             batch = counts.continued(batch, step - batch.progress["step"][0], CpuBackend())
         if batch.progress["stall_step"][0] >= 0 or step >= plan.steps:
@@ -69,6 +72,18 @@ def count_point(options, point):
     return {"samples": samples, "stuck": stuck, "last_step": int(batch.progress["step"][0])}
 
 
+def count_figure_11():
+    """Early steps are few, and dear to count, so each point borrows those of the nearest on a coarser grid."""
+    options = WORKLOADS["figure11"]
+    pairs = 24 * np.transpose([plan_of(**options).points.numbers(name) for name in ("f1", "f2")])
+    early, costs = cache(lambda point: count_point(options, point, EARLY_SAMPLES)["samples"]), []
+    for point, pair in enumerate(pairs):
+        nearest = int(abs(pairs - COARSE * np.round(pair / COARSE)).sum(axis=1).argmin())
+        costs.append(count_point(options, point, LATE_SAMPLES))
+        costs[-1]["samples"][:0] = early(nearest)
+    return costs
+
+
 def count_frame(options):
     """The instructions of one more record."""
     batch = counts.continued(started(plan_of(**options), [(0, 0)]), 1000, CpuBackend())
@@ -77,7 +92,6 @@ def count_frame(options):
 
 
 def count_costs():
-    figure11 = WORKLOADS["figure11"]
     with GpuProcess(emulated=True) as gpu:
 
         def counted(function, *arguments, target=89):
@@ -91,7 +105,7 @@ def count_costs():
         return {
             "by_target": {str(target): total / settled[89] for target, total in settled.items()},
             "frame": counted(count_frame, stuck),
-            "figure11": [counted(count_point, figure11, point) for point in range(len(plan_of(**figure11).points))],
+            "figure11": counted(count_figure_11),
             **{name: [counted(count_point, WORKLOADS[name], 0)] for name in ("calm", "stuck", "restless", "wide")},
             # A hundredth of the cells, since the interpreter is slow.
             "large": [counted(count_point, WORKLOADS["large"] | {"size": 100}, 0)],

@@ -74,8 +74,8 @@ def sweep_with_source_changed(old, new):
     [
         ("engine.best = {carry.best[0], carry.best[1]};", "engine.best = {0, 0};", "and the CPU engine differ"),
         (
-            "if (mid_step && !take_turns(",
-            "if (carry.mid_step || (mid_step && !take_turns(engine, budget))) break;//",
+            "if (mid_step && !rule::take_turns(",
+            "if (carry.mid_step || (mid_step && !rule::take_turns(engine, budget))) break;//",
             "no progress",
         ),
     ],

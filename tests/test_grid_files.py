@@ -1,5 +1,6 @@
 import codecs
 import io
+import warnings
 from contextlib import suppress
 from fractions import Fraction
 from pathlib import Path
@@ -7,14 +8,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import rasterio
 from hypothesis import given
 from hypothesis import strategies as st
-from hypothesis.extra.numpy import arrays
+from PIL import Image
 
 import schelling_gpu
 from schelling_gpu import UserError, limits
-from schelling_gpu.spec.grids import parse_color, read_grid
-from schelling_gpu.spec.tables import parse_table
+from schelling_gpu.spec.grids import GridReader
 from tests import oracles
 from tests.helpers import assert_same_data, cli, datasets, grid, small_sweep, sweep
 
@@ -35,6 +36,10 @@ def saved_by(save, cells, **options):
 def write(content, name="ma grille é.csv"):
     Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())
     return name
+
+
+def read_grid(source, thresholds=None, **options):
+    return GridReader.of(options).grid(source, thresholds)
 
 
 CSV = as_text(COLOR)
@@ -91,14 +96,21 @@ def test_thresholds_as_people_save_them(content):
     [
         (CSV.replace("1,1,1", "1,3,1"), "line 3, cell 2: '3' is not a color"),
         (CSV.replace("1,1,1", "1,1"), "line 3 has 5 cells, but line 1 has 6"),
-        (as_text(COLOR[:5]), "5 rows and 6 columns"),
+        (as_text(COLOR[:2]), "2 rows and 6 columns"),
         ("#DIV/0!" + CSV[1:], "line 1, cell 1: '#DIV/0!' is not a color"),
         ("", "no grid"),
         (as_text(np.zeros((6, 6), int)), "no agents"),
         (saved_by(np.save, COLOR.astype(object)), "Python objects"),
         (saved_by(np.save, COLOR)[:-5], "damaged"),
         (saved_by(np.save, COLOR).replace(b"(6, 6), }       ", b"(99999, 99999),}"), "damaged"),
-        (b"\x89PNG\r\n\x1a\n\0\0\0\r" + bytes(range(1, 200)), "not a text file"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\r" + bytes(range(1, 200)), "image is damaged"),
+        (bytes(range(200)), "not a text file"),
+        (b"\xff\xd8\xff\xe0", "a JPEG.*as PNG"),
+        (b"PK\x03\x04[Content_Types].xml", "a workbook.*as CSV"),
+        ('"export-world data (NetLogo 6.4.0)"\n', "a NetLogo world.*xcor"),
+        ("ncols 100000\nnrows 100000\n1 2\n", "too large"),
+        (as_text(np.where(COLOR == 2, -1, COLOR)), "probably in another coding.*--codes"),
+        ("x,y,type\n0,0,1\n0,0,2\n3,3,1\n", "lines 2 and 3 name one cell"),
         ("1," * 5000, "too large"),
     ],
     ids=lambda content: repr(content[:24]),
@@ -115,19 +127,154 @@ def test_a_huge_file_is_not_read():
         read_grid("huge.csv")
 
 
-@given(
-    st.integers(3, 7).flatmap(lambda size: arrays(np.int8, (size, size), elements=st.integers(0, 2))),
-    st.sampled_from([",", ";", "\t", " "]),
-    st.sampled_from(["", "Title\n", "\n\n"]),
-)
-def test_any_written_grid_reads_back(color, delimiter, heading):
-    assert parse_table(heading + as_text(color, delimiter), parse_color).tolist() == color.tolist()
+def r_table(color, sep, names):
+    rows = [[f'"{number}"'] * names + list(row) for number, row in enumerate(color, 1)]
+    header = [['""'] * (sep == ",") + [f'"V{number + 1}"' for number in range(len(color[0]))]] * names
+    return as_text(header + rows, sep)
+
+
+def blanked(color):
+    return pd.DataFrame(color).replace(0, np.nan)
+
+
+SAVERS = {
+    "plain": as_text,
+    "titled": lambda color: "My city\n\n" + as_text(color, "\t"),
+    "numpy": lambda color: saved_by(np.savetxt, color),
+    "numpy, whole": lambda color: saved_by(np.savetxt, color, fmt="%d", delimiter=",", header="a city"),
+    "packed": lambda color: as_text(color, ""),
+    "pandas": lambda color: pd.DataFrame(color).to_csv(),
+    "pandas, no index": lambda color: pd.DataFrame(color).to_csv(index=False),
+    "pandas, no header": lambda color: pd.DataFrame(color).to_csv(header=False),
+    "pandas, NaN": lambda color: blanked(color).to_csv(),
+    "pandas, NaN, no index": lambda color: blanked(color).to_csv(index=False),
+    "write.csv": lambda color: r_table(color, ",", True),
+    "write.table": lambda color: r_table(color, " ", True),
+    "write.table, NA": lambda color: r_table(np.where(color, color.astype(str), "NA"), " ", False),
+    "spreadsheet": lambda color: blanked(color).astype("Int8").to_csv(index=False, header=False, lineterminator="\r\n"),
+    "spreadsheet, German": lambda color: blanked(color).to_csv(sep=";", decimal=",", index=False, header=False),
+}
+
+
+def grids_with_vacant_lines(count):
+    random = np.random.default_rng(0)
+    for _ in range(count):
+        color = random.integers(0, 3, random.integers(3, 8, 2))
+        color *= np.outer(*(random.random(side) > random.choice([0, 0.3]) for side in color.shape))
+        if {1, 2} <= set(color.ravel()):
+            yield color
+
+
+@pytest.mark.parametrize("saver", SAVERS)
+def test_any_saved_grid_comes_back_cell_for_cell_or_is_refused(saver):
+    """The exception is a table that is square only without its blank margins, which says so."""
+    grids, refused = list(grids_with_vacant_lines(300)), 0
+    for color in grids:
+        try:
+            with warnings.catch_warnings(record=True, action="always") as said:
+                read = read_grid(write(SAVERS[saver](color))).color
+        except UserError as error:
+            assert "--layout" in error.fix, color
+            refused += 1
+            continue
+        if said:
+            rows, columns = np.nonzero(color)
+            color = color[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1]
+            assert "margins" in str(said[0].message) and len(color) == len(color.T)
+        assert read.tolist() == color.tolist()
+    assert refused < len(grids) / 2
 
 
 @given(st.text('012,;\t "\n#x.', max_size=40))
+@pytest.mark.filterwarnings("ignore")
 def test_any_text_gives_colors_or_a_plain_error(text):
     with suppress(UserError):
-        assert set(parse_table(text, parse_color).ravel()) <= {0, 1, 2}
+        assert set(read_grid(write(text)).color.ravel()) <= {0, 1, 2}
+
+
+def test_layout_settles_what_is_refused():
+    name = write("0,1,2\n1,2,1\n2,0,1\n1,1,2\n")
+    with pytest.raises(UserError, match="--layout header or --layout bare"):
+        read_grid(name)
+    assert [read_grid(name, layout=word).color.shape for word in ("header", "bare")] == [(3, 3), (4, 3)]
+
+
+WIDE = COLOR[:4]
+LETTERS = np.array(list("FBM"))[WIDE]
+AGENTS = pd.DataFrame([(x, y, WIDE[y, x] - 1) for y, x in np.argwhere(WIDE)], columns=["x", "y", "type"])
+
+
+def image(pixels, kind="PNG", palette=None):
+    picture = Image.fromarray(np.asarray(pixels, np.uint8))
+    if palette:
+        picture.putpalette(palette)
+    return saved_by(lambda file, _: picture.save(file, kind), None)
+
+
+def geotiff(cells, no_data):
+    height, width = cells.shape
+    with rasterio.MemoryFile() as file:
+        place = rasterio.Affine(30, 0, 500_000, 0, -30, 4_000_000)
+        with file.open("GTiff", width, height, 1, "EPSG:32636", place, "int16", no_data, compress="lzw") as raster:
+            raster.write(cells, 1)
+        return file.read()
+
+
+def esri(cells):
+    return (
+        f"ncols {len(cells.T)}\nnrows {len(cells)}\nxllcorner 0\nyllcorner 0\ncellsize 30\nNODATA_value -9999\n"
+        + as_text(cells, " ")
+    )
+
+
+PALETTE = [255, 255, 255, 0, 0, 255, 0, 128, 0]
+BY_COLOR = "#FFFFFF=vacant,#0000ff=blue,#008000=green"
+
+
+@pytest.mark.parametrize(
+    ("content", "codes"),
+    [
+        (as_text(LETTERS, ""), "B=blue,M=green,F=vacant"),
+        ("4 6\n" + as_text(LETTERS, " "), {"b": "blue", "m": "green", "f": "vacant"}),
+        (as_text(LETTERS, "").replace("F", " "), "B=blue,M=green"),
+        (as_text(np.where(WIDE == 2, -1, WIDE)), "1=blue,-1=green,0=vacant"),
+        (as_text(WIDE + 3 * (np.arange(6) % 2)), "0=vacant,3=vacant,1=blue,4=blue,2=green,5=green"),
+        (AGENTS.to_csv(), "0=blue,1=green"),
+        (AGENTS.assign(pos=list(zip(AGENTS.x, AGENTS.y, strict=True)))[["pos", "type"]].to_csv(), "0=blue,1=green"),
+        (AGENTS.set_axis(["xcor", "ycor", "color"], axis=1).to_csv(sep=";", index=False), "0=blue,1=green"),
+        (esri(WIDE), None),
+        (geotiff(WIDE, -1), None),
+        (image(WIDE * 100), "0=vacant,100=blue,200=green"),
+        (image(WIDE, "GIF", PALETTE), BY_COLOR),
+        (image(WIDE, palette=PALETTE), None),
+        (image(np.reshape(PALETTE, (3, 3))[WIDE], "BMP"), BY_COLOR),
+    ],
+    ids=lambda content: repr(content)[:24],
+)
+def test_other_formats_and_codings(content, codes):
+    np.testing.assert_array_equal(read_grid(write(content), codes=codes).color, WIDE)
+    if codes and codes != "0=blue,1=green":
+        with pytest.raises(UserError, match=r"holds .*--codes"):
+            read_grid(write(content), codes="7=blue" if content[:3] == b"GIF" else None)
+
+
+def test_no_data_is_outside_and_so_is_zero_in_a_mask():
+    cells = np.where(np.eye(4, 6), -9999, WIDE.astype(np.int16))
+    for source in (write(esri(cells), "a.asc"), write(geotiff(cells, -9999), "a.tif"), np.ma.masked_less(cells, 0)):
+        np.testing.assert_array_equal(read_grid(source).color, np.where(cells < 0, -2, cells))
+        np.testing.assert_array_equal(GridReader().mask(source).color == -2, cells <= 0)
+
+
+def test_a_missing_color_is_remarked_on():
+    with pytest.warns(UserWarning, match="no green agent, so it is probably in another coding"):
+        read_grid(write(as_text(COLOR % 2)))
+    with pytest.raises(UserError, match="--codes"):
+        read_grid(write(as_text(np.array(["", "0", "1"])[COLOR])))
+
+
+def test_a_sweep_says_what_it_read():
+    printed = cli("sweep", "--initial", write(as_text(WIDE)), "--tolerance", 0, "--edges", "bounded", "--dry-run")
+    assert "4 rows, 6 columns, 10 blue, 9 green, 5 vacant, 0 outside" in printed
 
 
 def test_a_sweep_starts_from_the_grids_and_reruns_without_them():

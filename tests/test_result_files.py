@@ -31,7 +31,7 @@ def test_plain_h5py_and_xarray_read_the_file():
 
 def test_a_sweep_of_mixed_sizes_and_distributions():
     data = xr.open_dataset(sweep(spec=MIXED, size=None, steps=4, replicas=2, seed=3))
-    assert data.attrs["format_version"] == 1 and data.attrs["seed"] == 3 and data.attrs["backend"] == "cpu"
+    assert data.attrs["format_version"] == 2 and data.attrs["seed"] == 3 and data.attrs["backend"] == "cpu"
     np.testing.assert_array_equal(data["common_tolerance"], [5 / 24, np.nan, np.nan])
     np.testing.assert_array_equal(
         data["thresholds"][:, :3], [[5 / 24, np.nan, np.nan], [0, 1 / 24, 2 / 24], [0, 1, np.nan]]
@@ -88,15 +88,44 @@ def test_a_file_of_format_version_1_opens_whole():
     assert "finished, 6 of 6 replicas" in cli("info", path)
 
 
+def assert_holds_the_fixture(path, where=np.s_[:]):
+    new = datasets(path)
+    for name, values in datasets(FIXTURES / "format-1.h5").items():
+        own = new[name][:, where] if "replica" in xr.open_dataset(path)[name].dims[1:] else new[name][: len(values)]
+        np.testing.assert_array_equal(own, values, err_msg=name, strict=True)
+
+
+def test_what_format_version_1_lacks_is_derived_or_missing():
+    data = schelling_gpu.load(FIXTURES / "format-1.h5", edges="torus", choice="best")
+    assert data["like_share"].isnull().all() and (data["height"] == data["size"]).all()
+    assert schelling_gpu.measure(data, quiet=True)["like_share"].notnull().all()
+    assert "ends on the stored grid" in cli("replay", FIXTURES / "format-1.h5", "--where", "point=1")
+    assert len(cli("export", FIXTURES / "format-1.h5").splitlines()) == 7
+
+
 def test_the_random_streams_still_give_that_file():
-    assert_same_data(sweep("again.h5", FIXTURES / "format-1.h5"), FIXTURES / "format-1.h5")
+    assert_holds_the_fixture(sweep("again.h5", FIXTURES / "format-1.h5"))
 
 
 def test_a_journal_of_format_version_1_resumes():
     shutil.copytree(FIXTURES / "format-1-journal", "a.h5.parts")
     printed = cli("sweep", FIXTURES / "format-1.h5", "-o", "a.h5", "--backend", "cpu")
     assert "Resuming: 2 of 6" in printed and "from a checkpoint: 1" in printed
-    assert_same_data("a.h5", FIXTURES / "format-1.h5")
+    assert_holds_the_fixture("a.h5")
+
+
+def test_a_file_of_format_version_1_merges_and_extends():
+    assert_holds_the_fixture(schelling_gpu.merge([FIXTURES / "format-1.h5"], "merged.h5"))
+    shutil.copy(FIXTURES / "format-1.h5", "a.h5")
+    replicas, steps = (int(datasets("a.h5")[name][-1]) + 1 for name in ("replica", "step"))
+    assert_holds_the_fixture(sweep(extend=True, replicas=replicas + 1), np.s_[:replicas])
+
+    shutil.copy(FIXTURES / "format-1.h5", "b.h5")
+    for path in ("a.h5", "b.h5"):
+        with pytest.warns(UserWarning, match="lacks their last state. They are computed again"):
+            sweep(path, extend=True, steps=2 * steps)
+        fresh = sweep("fresh.h5", FIXTURES / "format-1.h5", steps=2 * steps, overwrite=True)
+        np.testing.assert_array_equal(datasets(path)["color"][:, :replicas, -1], datasets(fresh)["color"][:, :, -1])
 
 
 def truncate(path):
@@ -110,7 +139,7 @@ def make_foreign(path):
 
 def make_newer(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 3
 
 
 @pytest.mark.parametrize(
@@ -118,7 +147,7 @@ def make_newer(path):
     [
         (truncate, "truncated or damaged"),
         (make_foreign, "not a schelling-gpu file"),
-        (make_newer, "format version 2"),
+        (make_newer, "format version 3"),
         (lambda path: path.write_text("my notes"), "not a readable HDF5 file"),
     ],
 )

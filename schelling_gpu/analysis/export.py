@@ -3,8 +3,10 @@
 import bz2
 import gzip
 import lzma
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
+from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
@@ -12,11 +14,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from schelling_gpu.analysis.dataset import applies, load, parse_where, select
+from schelling_gpu.analysis.columns import applies
+from schelling_gpu.analysis.dataset import load
+from schelling_gpu.analysis.selection import parse_where, select
 from schelling_gpu.analysis.statistics import mean_and_error
+from schelling_gpu.analysis.variables import variable_names, with_measures
 from schelling_gpu.options import DATASETS, STEP
 from schelling_gpu.paths import check_suffix
-from schelling_gpu.quantities import INDICES
+from schelling_gpu.quantities import INDICES, ON_SNAPSHOTS
+from schelling_gpu.runner.progress import Reporter
 from schelling_gpu.spec.options import fold, parse_single
 from schelling_gpu.store.files import check_new, written_whole
 from schelling_gpu.store.layout import SIDES
@@ -32,35 +38,51 @@ PACKERS: dict[str, Callable[[IO[bytes]], Any]] = {
 FORMULA_START = r"^(?=[=+\-@\t\r])"
 
 
-def export_to(path: Path, output: Path, overwrite: bool, summary: bool, step: str, where: list[str] | None) -> None:
+@dataclass(frozen=True)
+class Wanted:
+    summary: bool
+    step: str
+    where: list[str] | None
+    measures: list[str] | None  # of the snapshots, beside all that was recorded
+    tract: str | None
+
+
+def export_to(path: Path, output: Path, overwrite: bool, wanted: Wanted) -> None:
     """The output's name says how its cells are parted, and whether it is compressed."""
     packer = PACKERS.get(output.suffix.lower())
     table = output.with_suffix("") if packer else output
     check_new(output, overwrite, source=path)
     check_suffix(table, "CSV", (".csv", ".tsv", ".txt"))
     with written_whole(output) as file, packer(file) if packer else nullcontext(file) as target:
-        export_file(path, target, summary, step, where, "\t" if table.suffix.lower() == ".tsv" else ",")
+        export_file(path, target, wanted, "\t" if table.suffix.lower() == ".tsv" else ",")
 
 
-def export_file(
-    path: Path, target: IO[bytes], summary: bool, step: str, where: list[str] | None, separator: str = ","
-) -> None:
+def export_file(path: Path, target: IO[bytes], wanted: Wanted, separator: str = ",") -> None:
     check_not_a_selection(path)
     with load(path) as whole, reading(path):
-        data = select(whole, **parse_where(where))
+        data = select(whole, **parse_where(wanted.where))
         data = whole.sel(point=np.atleast_1d(data["point"].values))
-        if fold(step) != "all":
-            wanted = None if fold(step) == "last" else parse_single("step", step, STEP)
-            data = data.isel(step=[step_index(data["step"].values, wanted)])
-        for number, frame in enumerate(frames(data, summary)):
+        measures = [name for name in variable_names(data, wanted.measures or []) if name in ON_SNAPSHOTS]
+        time = "snapshot_step" if measures else "step"
+        if fold(wanted.step) != "all":
+            step = None if fold(wanted.step) == "last" else parse_single("step", wanted.step, STEP)
+            data = data.isel({time: [step_index(data[time].values, step)]})
+        data = with_measures(data, measures, wanted.tract, Reporter(quiet=not sys.stderr.isatty()))
+        for number, frame in enumerate(frames(data, wanted.summary, measures)):
             target.write(frame.to_csv(sep=separator, index=False, header=number == 0, lineterminator="\n").encode())
 
 
-def frames(data: xr.Dataset, summary: bool) -> Iterator[pd.DataFrame]:
+def frames(data: xr.Dataset, summary: bool, measures: list[str]) -> Iterator[pd.DataFrame]:
+    """With measures, the rows are those of the snapshots."""
     parameters = [name for name in (*DATASETS.values(), *SIDES) if applies(data[name].values).any()]
     stride = max(1, ROWS_AT_ONCE // (data.sizes["replica"] * data.sizes["step"]))
     for start in range(0, data.sizes["point"], stride):
-        block = data[[*INDICES, *COUNTS, "finished", "like_share"]].isel(point=slice(start, start + stride)).load()
+        block = data[[*INDICES, *COUNTS, "finished", "like_share", *measures]].isel(point=slice(start, start + stride))
+        if measures:
+            block = block.reindex(step=block["snapshot_step"].values)
+            block = block.assign({name: (block["moves"].dims, block[name].values) for name in measures})
+            block = block.drop_vars("snapshot_step")
+        block = block.load()
         table = summarized(block) if summary else per_replica(block)
         points = block[parameters].reset_coords()[parameters].to_dataframe().reset_index()
         for name in points.select_dtypes(exclude="number"):  # a spreadsheet must not take text for a formula
@@ -70,12 +92,12 @@ def frames(data: xr.Dataset, summary: bool) -> Iterator[pd.DataFrame]:
 
 def per_replica(block: xr.Dataset) -> pd.DataFrame:
     table = block.reset_coords(drop=True).to_dataframe(["point", "replica", "step"]).reset_index()
-    return table[table.pop("finished") == 1].astype(dict.fromkeys(COUNTS, "Int64"))
+    return table[table.pop("finished") == 1].astype({name: "Int64" for name in (*COUNTS, "clusters") if name in table})
 
 
 def summarized(block: xr.Dataset) -> pd.DataFrame:
     columns = {"replicas": block["finished"].sum("replica")}
-    for name in (*INDICES, *COUNTS, "like_share"):
+    for name in map(str, block.drop_vars("finished")):
         variable = block[name]
         dimensions = [dimension for dimension in variable.dims if dimension != "replica"]
         mean, error = mean_and_error(variable.values.astype(np.float64), variable.dims.index("replica"))

@@ -124,6 +124,10 @@ def measure_sweep(
 ) -> "xr.Dataset":
     import xarray as xr
 
+    from schelling_gpu.analysis.stacking import as_points, parameter_dimensions, spread
+
+    if names := parameter_dimensions(data):
+        return spread(measure_sweep(as_points(data), given, functions, reporter), names)
     if not {"color", "tolerance_class", "finished"} <= set(data.variables):
         raise UserError("the data have no snapshots", "Give what `load` or `select` returned.")
     dimensions = [name for name in DIMENSIONS if name in data.dims]
@@ -141,12 +145,12 @@ def measure_sweep(
                 values[name][where] = own
             yield len(where[1])
 
-    done = 0
-    with ThreadPoolExecutor(usable_cores()) as threads, reporter.progress(int(np.prod(shape)), 0, "snapshots") as show:
+    done, total = 0, int(np.broadcast_to(data["finished"].variable.set_dims(DIMENSIONS).values, shape).sum())
+    with ThreadPoolExecutor(usable_cores()) as threads, reporter.progress(total or 1, 0, "snapshots") as show:
         for where, task in stacks_of(data, shape, given):
             pending.append((where, threads.submit(work, *task)))
             show(done := done + sum(collect(2 * usable_cores())))
-        done += sum(collect(0))
+        show(done + sum(collect(0)))
 
     kept_shape = [data.sizes[name] for name in dimensions]
     variables = {
@@ -157,9 +161,11 @@ def measure_sweep(
         )
         for name, own in values.items()
     }
-    about_replicas = data.set_coords([name for name in ("finished", "stop_step") if name in data])
+    about_replicas = data.set_coords([name for name in ("finished", "stall_step", "stop_step") if name in data])
     coordinates = {name: one.load() for name, one in about_replicas.coords.items() if set(one.dims) <= set(dimensions)}
-    return xr.Dataset(variables, {name: one.variable for name, one in coordinates.items() if name != "step"})
+    return xr.Dataset(
+        variables, {name: one.variable for name, one in coordinates.items() if name != "step"}, data.attrs
+    )
 
 
 def stacks_of(data: "xr.Dataset", shape: list[int], given: Mapping[str, Any]) -> Iterator[tuple[Any, tuple[Any, ...]]]:

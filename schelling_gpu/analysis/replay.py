@@ -13,7 +13,6 @@ import xarray as xr
 from schelling_gpu.analysis.dataset import load
 from schelling_gpu.errors import RunError, UserError
 from schelling_gpu.model.schedule import log_spaced_steps
-from schelling_gpu.options import MODEL_OPTIONS
 from schelling_gpu.paths import output_path, warn_of_suffix
 from schelling_gpu.runner.progress import Reporter
 from schelling_gpu.runner.request import Machine, Request
@@ -58,13 +57,14 @@ def replay(
         stored, final = header.plan, read_snapshot(file, index, replica)
 
     point, every = stored.points[index], every if every is None else parse_single("snapshot_every", every)
-    blocks = (Block({name: (value,) for name in MODEL_OPTIONS if (value := getattr(point, name)) is not None}),)
+    blocks = (Block.of(point),)
     plan = replace(
         stored,
         blocks=blocks,
         points=PointTable(blocks),
         replicas=replica + 1,
         record_every=every,
+        record_steps=None,
         snapshot_every=every,
         snapshot_steps=None if every else tuple(log_spaced_steps(stored.steps).tolist()),
     )

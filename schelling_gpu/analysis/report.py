@@ -1,10 +1,14 @@
 """Text about a result file: the closing table and `info`. Plain h5py, so that it starts fast."""
 
+import os
+import shlex
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from schelling_gpu import limits
+from schelling_gpu.analysis.drift import drift_in_file
 from schelling_gpu.analysis.statistics import mean_and_error
 from schelling_gpu.options import MODEL_OPTIONS
 from schelling_gpu.quantities import INDICES, RECORDED
@@ -15,6 +19,7 @@ from schelling_gpu.store.views import open_result
 from schelling_gpu.text import aligned, shortened
 
 MOST_ROWS = 400
+GOING_ON = 5  # times as many steps are advised for a sweep that drifts
 
 
 def plus_minus(values: np.ndarray, digits: int) -> str:
@@ -38,6 +43,12 @@ def closing_table(path: Path) -> str:
             if (steps != MISSING).any():
                 headings.append(heading)
                 columns.append([count_and_step(row[row != MISSING], of) for row, of in zip(steps, run, strict=True)])
+        drifts = drift_in_file(file)
+        advice = drift_advice(path, file, drifts.any(axis=0))
+    if drifts[:, shown].any():
+        headings.append("drifting")
+        marks = np.array([RECORDED[name].heading for name in INDICES])
+        columns.append([" ".join(marks[own]) or "-" for own in drifts[:, shown].T])
     rows = [["point", *varied, *headings]]
     for index, cells in enumerate(zip(*columns, strict=True)):
         values = [(name, getattr(plan.points[index], name)) for name in varied]
@@ -51,7 +62,20 @@ def closing_table(path: Path) -> str:
     when = f"step {plan.steps:,}" + (", or where stopped" if plan.stop_when else "")
     more = len(plan.points) - MOST_ROWS
     footer = f"\n... and {more:,} more points: see `schelling-gpu export --summary`." if more > 0 else ""
-    return f"Mean ± standard error at {when}:\n{aligned(rows)}{footer}"
+    return f"Mean ± standard error at {when}:\n{aligned(rows)}{footer}" + f"\n{advice}" * bool(advice)
+
+
+def drift_advice(path: Path, file: Any, is_drifting: Any) -> str:
+    """Nothing if no point drifts."""
+    if not is_drifting.any() or "replay_of" in file.attrs:
+        return ""
+    points, steps = np.flatnonzero(is_drifting), int(file["step"][-1])
+    listed = shortened(", ".join(map(str, points[:100].tolist())), 60)
+    finding = f"Still drifting at step {steps:,}: {len(points):,} of {len(is_drifting):,} points ({listed})."
+    first = "merge the shards, then" if "shard" in file.attrs else "finish the sweep, then" * (not path.is_file())
+    output = "MERGED.h5" if "shard" in file.attrs else shlex.quote(str(path).removeprefix(os.path.join(Path.cwd(), "")))
+    command = f"schelling-gpu sweep -o {output} --extend --steps {min(limits.STEPS, GOING_ON * steps)}"
+    return f"{finding} To go on{f', {first} run' * bool(first)}:\n  {command}"
 
 
 def count_and_step(steps: np.ndarray, replicas: int) -> str:
@@ -66,6 +90,7 @@ def stored_spec(path: Path) -> str:
 def describe(path: Path) -> str:
     with open_result(path) as file:
         attributes, plan, finished = dict(file.attrs), stored_plan(file.attrs["spec"]), file["finished"][:]
+        advice = drift_advice(path, file, drift_in_file(file).any(axis=0))
         shapes = [f"  {name}({', '.join(dimension_sizes(file[name]))})" for name in VARIABLES if name in file]
     state = "finished" if finished.all() else "unfinished"
     if "shard" in attributes:
@@ -96,7 +121,7 @@ def describe(path: Path) -> str:
     starts = plan.points.values["initial"]
     parameters += [f"  {start}: from {start.source}" for start in starts if getattr(start, "source", "")]
     lines = [f"{name + ':':<11}{fact}" for name, fact in facts.items()]
-    return "\n".join([str(path), *lines, "Parameters:", *parameters, "Datasets:", *shapes])
+    return "\n".join([str(path), *lines, "Parameters:", *parameters, "Datasets:", *shapes, *filter(None, [advice])])
 
 
 def dimension_sizes(dataset: Any) -> list[str]:

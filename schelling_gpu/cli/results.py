@@ -13,6 +13,8 @@ from schelling_gpu.options import MODEL_OPTIONS, READING_OPTIONS, START, TRACT
 from schelling_gpu.paths import check_suffix
 
 Number = int | None
+Tract = Annotated[Text, option(f"{TRACT['tract'].help} Default: {TRACT['tract'].default}.", metavar="N")]
+INDEX_FLAGS = ("--index", "--measure")
 
 
 def info(
@@ -29,15 +31,35 @@ def plot(
     output: Annotated[Path | None, options.output("A .png, .svg or .pdf. Default: FILE as .png.")] = None,
     kind: Annotated[str, option("auto (default), curves, heat-map, time or patterns.", metavar="NAME")] = "auto",
     where: options.Where = None,
+    index: Annotated[
+        list[str] | None,
+        option(
+            "What to draw, like moran_color,dissimilarity. For patterns: color, tolerance, partition, entropy.",
+            *INDEX_FLAGS,
+            metavar="NAMES",
+        ),
+    ] = None,
+    x: Annotated[Text, option("The parameter along the x axis.", "--x", metavar="NAME")] = None,
+    y: Annotated[Text, option("The one along a heat map's y axis.", "--y", metavar="NAME")] = None,
+    hue: Annotated[Text, option("The one with a curve for each value.", metavar="NAME")] = None,
+    col: Annotated[Text, option("The one with a panel for each value.", metavar="NAME")] = None,
+    spread: Annotated[Text, option("se (default), sd, range, replicas or none.", metavar="NAME")] = None,
     step: Annotated[Number, option("The step to show. Default: the last.", metavar="STEP")] = None,
     replica: Annotated[Number, option("Whose patterns to show. Default: the first.", metavar="N")] = None,
+    tract: Tract = None,
+    style: Annotated[
+        list[str] | None,
+        option("A matplotlib keyword, like cmap=magma or figsize=8x4. Repeatable.", metavar="NAME=VALUE"),
+    ] = None,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Draw a sweep: curves for one varied parameter, heat maps for two."""
-    from schelling_gpu.plots.figures import plot_file
+    """Draw a sweep: curves for one varied parameter, heat maps for two, and panels for a third."""
+    from schelling_gpu.plots.figures import Wanted, plot_file
 
     output = output or file.with_suffix(".png")
-    plot_file(file, output, kind, where, step, replica, overwrite, typer.echo)
+    choices = {"x": x, "y": y, "hue": hue, "col": col, "spread": spread, "step": step, "replica": replica}
+    given = {name: value for name, value in choices.items() if value is not None}
+    plot_file(file, output, overwrite, Wanted(kind, where, index, tract, style, given), typer.echo)
     typer.echo(f"Wrote {output}.")
 
 
@@ -49,15 +71,21 @@ def export(
     summary: Annotated[bool, switch("--summary", "Means and standard errors instead of replicas.")] = False,
     step: Annotated[str, option("last (default), all, or a recorded step.", metavar="STEP")] = "last",
     where: options.Where = None,
+    index: Annotated[
+        list[str] | None,
+        option("Add measures of the snapshots, like clusters,dissimilarity.", *INDEX_FLAGS, metavar="NAMES"),
+    ] = None,
+    tract: Tract = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Write the indices as tidy CSV, for R and spreadsheets."""
-    from schelling_gpu.analysis.export import export_file, export_to
+    from schelling_gpu.analysis.export import Wanted, export_file, export_to
 
+    wanted = Wanted(summary, step, where, index, tract)
     if output is None:
-        export_file(file, sys.stdout.buffer, summary, step, where)
+        export_file(file, sys.stdout.buffer, wanted)
         return
-    export_to(file, output, overwrite, summary, step, where)
+    export_to(file, output, overwrite, wanted)
     typer.echo(f"Wrote {output}.")
 
 
@@ -71,8 +99,8 @@ def replay(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Run one replica again with dense snapshots, and check it against the stored final grid."""
-    from schelling_gpu.analysis.dataset import parse_where
     from schelling_gpu.analysis.replay import replay
+    from schelling_gpu.analysis.selection import parse_where
     from schelling_gpu.store.files import check_new
 
     if gif:

@@ -40,7 +40,7 @@ def sweep(
     shard: Annotated[
         Text, option("Run part K of N, from 1, for `merge`. Needs a seed.", metavar="K/N", topic=MACHINE)
     ] = None,
-    extend: Annotated[bool, switch("--extend", "Add replicas or points to a finished output.")] = False,
+    extend: Annotated[bool, switch("--extend", "Add replicas, points or steps to a finished output.")] = False,
     overwrite: options.Overwrite = False,
     dry_run: Annotated[bool, switch("--dry-run", "Print the sweep's extent, file size and time, and stop.")] = False,
     quiet: options.Quiet = False,

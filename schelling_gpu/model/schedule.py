@@ -1,5 +1,6 @@
 """When a replica is measured, pictured and stopped."""
 
+import math
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -21,6 +22,16 @@ class StopRule:
     index: str
     rising: bool
     value: Fraction
+    strict: bool = False
+
+    @property
+    def sign(self) -> int:
+        return 1 if self.rising else -1
+
+    @property
+    def first_value(self) -> float:
+        """The nearest float that meets the condition."""
+        return math.nextafter(self.value, self.sign * math.inf) if self.strict else float(self.value)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +58,7 @@ class Schedule:
     @cached_property
     def stop(self) -> np.ndarray:
         rule = self.stop_rule
-        fields = (COLUMNS[rule.index], 1 if rule.rising else -1, float(rule.value)) if rule else (NONE, 0, 0.0)
+        fields = (COLUMNS[rule.index], rule.sign, rule.first_value) if rule else (NONE, 0, 0.0)
         return np.array([fields], STOP)
 
     def replica_bytes(self, cells: int, classes: int) -> int:

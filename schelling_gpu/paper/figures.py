@@ -11,11 +11,13 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from schelling_gpu import plots
-from schelling_gpu.analysis.dataset import select
+from schelling_gpu.analysis.columns import varied
+from schelling_gpu.analysis.selection import select
 from schelling_gpu.paper.experiments import SHARED_SPECS
 from schelling_gpu.plots import style
-from schelling_gpu.plots.indices import draw_band, label_cells, over_replicas
-from schelling_gpu.plots.parameters import NAMING_OPTIONS, point_label, varied
+from schelling_gpu.plots.heat_maps import label_cells
+from schelling_gpu.plots.lines import by_replica, draw_band
+from schelling_gpu.plots.parameters import NAMING_OPTIONS, point_label
 from schelling_gpu.quantities import INDICES
 
 STARTS = ("random", "segregated")
@@ -40,7 +42,7 @@ def pattern_grid(figure: Any, snapshots: Sequence[xr.Dataset], titles: Sequence[
 
 def first_replica_indices(point: xr.Dataset) -> str:
     values = {name: float(point[name][0, -1]) for name in ("moran_color", "c_index")}
-    return ", ".join(f"{style.INDEX_STYLES[name]['label']} = {value:z.2f}" for name, value in values.items())
+    return ", ".join(f"{style.quantity_symbol(name)} = {value:z.2f}" for name, value in values.items())
 
 
 def three_kinds(data: xr.Dataset) -> Figure:
@@ -75,7 +77,7 @@ def tipping_domains(data: xr.Dataset) -> Figure:
 
 def event_steps(ax: Any, data: xr.Dataset, event: str, label: str) -> None:
     thresholds = data["common_tolerance"].values
-    draw_band(ax, thresholds, *over_replicas(data[event]), marker="o", color=style.BLUE)
+    draw_band(ax, thresholds, by_replica(data[event], "point"), "se", {"marker": "o", "color": style.BLUE})
     style.format_parameter_axis(ax, "tolerance", thresholds)
     ax.set(ylabel=label, yscale="log" if data[event].max() > 100 else "linear", xlim=(thresholds[0] - 0.02, 1.02))
     style.tidy(ax)
@@ -108,7 +110,6 @@ def growth_of_segregation(data: xr.Dataset) -> Figure:
     for row, point in zip(split(figure, 2, 1), each_point(data), strict=True):
         left, right = row.subfigures(1, 2, width_ratios=(1, 2.4))
         plots.time_series(point, ("moran_color", "c_index"), ax=left.subplots()).set(ylabel="Index")
-        left.suptitle(point_label(point, ["tolerance"]), fontsize="medium")
         history(right, point, ["color"])
     return figure
 
@@ -118,14 +119,12 @@ def curves_and_patterns(data: xr.Dataset, **examples: str) -> Figure:
     left, right = split(figure, 1, 2, width_ratios=(1, 1.5))
     plots.curves(data, ax=left.subplots())
     pattern_grid(right, points, [point_label(point, varied(data)) for point in points], ["color", "tolerance"])
-    left.suptitle(point_label(data, [name for name in ("f1", "f2") if name not in varied(data)]), fontsize="medium")
     return figure
 
 
 def heat_maps(data: xr.Dataset) -> Figure:
     figure = style.new_figure(12, 3.5)
-    for ax, index in zip(figure.subplots(1, 3), INDICES, strict=True):
-        plots.heat_map(data, index, ax=ax)
+    plots.heat_map(data, INDICES, ax=figure.subplots(1, 3))
     return figure
 
 
@@ -134,11 +133,12 @@ def formation_of_mixed(data: xr.Dataset) -> Figure:
     for row, point in zip(split(figure, 2, 1), each_point(data), strict=True):
         left, right = row.subfigures(1, 2, width_ratios=(1, 1.35))
         indices, rates = left.subplots(1, 2)
-        plots.time_series(point, ax=indices).set_xscale("symlog", linthresh=1, linscale=0.3)
+        plots.time_series(point, ax=indices).set_title("")
+        indices.set_xscale("symlog", linthresh=1, linscale=0.3)
         for number, name, line in ((0, "$F_1$ agents", "-"), (1, "$F_2$ agents", "--")):
             agents = float((point["tolerance_class"][0, 0] == number).sum())
             rate = point["moves_by_class"].isel({"class": number}).diff("step") / agents
-            draw_band(rates, rate["step"].values, *over_replicas(rate), label=name, linestyle=line)
+            draw_band(rates, rate["step"].values, by_replica(rate, "step"), "se", {"label": name, "linestyle": line})
         rates.set(xscale="log", yscale="log", ylim=(0.002, 1), xlabel="Time step", ylabel="Share that moves")
         rates.legend(frameon=False)
         style.tidy(rates)

@@ -1,6 +1,7 @@
-"""Pictures of a sweep. Each function takes a Dataset from `load`, and takes and returns matplotlib axes."""
+"""Pictures of a sweep. Each function takes a Dataset and matplotlib's axes, and returns axes."""
 
-from schelling_gpu.plots.indices import curves, heat_map, time_series
+from schelling_gpu.plots.heat_maps import heat_map
+from schelling_gpu.plots.lines import curves, time_series
 from schelling_gpu.plots.snapshots import pattern, patterns
 
 __all__ = ["curves", "heat_map", "pattern", "patterns", "time_series"]

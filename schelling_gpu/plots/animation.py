@@ -17,15 +17,21 @@ MARGIN, CAPTION_HEIGHT = 8, 26
 FRAME_MILLISECONDS, LAST_FRAME_MILLISECONDS = 100, 2000
 
 
+def panel_size(snapshot: xr.Dataset) -> tuple[int, int]:
+    scale = -(-PANEL_PIXELS // max(snapshot.sizes["x"], snapshot.sizes["y"]))
+    return scale * snapshot.sizes["x"], scale * snapshot.sizes["y"]
+
+
 def draw_frame(snapshot: xr.Dataset) -> Image.Image:
-    side = snapshot.sizes["x"] * -(-PANEL_PIXELS // snapshot.sizes["x"])
-    frame = Image.new("RGB", (2 * side + 3 * MARGIN, side + MARGIN + CAPTION_HEIGHT), "white")
+    width, height = panel_size(snapshot)
+    room = max(width, PANEL_PIXELS)  # for the caption
+    frame = Image.new("RGB", (2 * room + 3 * MARGIN, height + MARGIN + CAPTION_HEIGHT), "white")
     captions = {"color": f"Color, {snapshot_time(snapshot)}", "tolerance": "Threshold (dark 0, light 1)"}
     for panel, (kind, caption) in enumerate(captions.items()):
         values, colors = cell_colors(snapshot, kind)
         picture = Image.fromarray(np.ascontiguousarray(colors(values, bytes=True)[..., :3]))
-        left = MARGIN + panel * (side + MARGIN)
-        frame.paste(picture.resize((side, side), Image.Resampling.NEAREST), (left, CAPTION_HEIGHT))
+        left = MARGIN + panel * (room + MARGIN)
+        frame.paste(picture.resize((width, height), Image.Resampling.NEAREST), (left, CAPTION_HEIGHT))
         ImageDraw.Draw(frame).text((left, 4), caption, "black", font_size=15)
     return frame
 
@@ -34,7 +40,7 @@ def write_gif(replica: xr.Dataset, path: Path) -> None:
     count = replica.sizes["snapshot_step"]
     for stop in stop_steps(replica):
         count = int(np.searchsorted(replica["snapshot_step"], stop)) + 1
-    most = MOST_PIXELS // (2 * max(PANEL_PIXELS, replica.sizes["x"]) ** 2)
+    most = MOST_PIXELS // (2 * max(panel_size(replica)) ** 2)
     if count > most:
         raise UserError(
             f"{count:,} frames are too many for a GIF of this grid", f"Raise --every to get at most {most:,}."

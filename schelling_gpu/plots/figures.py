@@ -1,97 +1,124 @@
 """Whole figures for `schelling-gpu plot`, which picks the kind that fits the data."""
 
+import re
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from schelling_gpu.analysis.dataset import applies, at_step, column_of, load, parse_where, spell_stored
-from schelling_gpu.plots import style
-from schelling_gpu.plots.indices import curves, heat_map, time_series
-from schelling_gpu.plots.parameters import is_product, single_point, snapshot_time, stopped_note, title, varied
-from schelling_gpu.plots.snapshots import one_snapshot, patterns
-from schelling_gpu.quantities import INDICES
-from schelling_gpu.spec.options import choose
+from schelling_gpu.analysis.columns import applies, column_of, is_product, point_rows, spell_stored, varied
+from schelling_gpu.analysis.dataset import load
+from schelling_gpu.analysis.selection import at_step, parse_where
+from schelling_gpu.analysis.variables import variable_names, with_measures
+from schelling_gpu.errors import UserError
+from schelling_gpu.plots import panels, style
+from schelling_gpu.plots.heat_maps import heat_map
+from schelling_gpu.plots.lines import MOST_CURVES, curves, time_series
+from schelling_gpu.plots.parameters import default_variables
+from schelling_gpu.plots.snapshots import USUAL_LAYERS, patterns
+from schelling_gpu.runner.progress import Reporter
+from schelling_gpu.spec.numbers import shown
+from schelling_gpu.spec.options import choose, fold
 from schelling_gpu.store.files import check_new
 from schelling_gpu.store.reading import reading
 
-# How many parameters each kind of picture can vary.
-FREE_PARAMETERS = {"curves": 1, "heat_map": 2, "time": 0, "patterns": 0}
+ANY_NUMBER = 10**9
+MOST_PANELS = 6  # unless asked for
+# For each kind of picture: its roles, and the most values of a parameter that gets one unasked.
+ROLES = {
+    "curves": {"x": ANY_NUMBER, "hue": MOST_CURVES, "col": MOST_PANELS},
+    "heat_map": {"x": ANY_NUMBER, "y": ANY_NUMBER, "col": MOST_PANELS},
+    "time": {"hue": MOST_CURVES, "col": MOST_PANELS},
+    "patterns": {},
+}
 KIND_ALIASES = {"heatmap": "heat_map", "time_series": "time", "pattern": "patterns"}
+OTHER_CHOICES = {
+    "curves": ("step", "spread"),
+    "heat_map": ("step",),
+    "time": ("spread",),
+    "patterns": ("step", "replica"),
+}
 
 
-def plot_file(
-    path: Path,
-    output: Path,
-    kind: str,
-    where: list[str] | None,
-    step: int | None,
-    replica: int | None,
-    overwrite: bool,
-    say: Callable[[str], None],
-) -> None:
+@dataclass(frozen=True)
+class Wanted:
+    kind: str
+    where: list[str] | None
+    indices: list[str] | None  # or the layers of a pattern
+    tract: str | None
+    keywords: list[str] | None  # matplotlib's, as NAME=VALUE
+    choices: dict[str, Any]  # the given ones among the roles and OTHER_CHOICES
+
+
+def plot_file(path: Path, output: Path, overwrite: bool, wanted: Wanted, say: Callable[[str], None]) -> None:
     style.check_format(output)
     check_new(output, overwrite, source=path)
-    conditions = parse_where(where)
-    with load(path, **conditions) as data, reading(path):
-        figure = draw(data, kind, step, replica, tuple(conditions), say)
-    style.save(figure, output)
+    keywords = dict(map(parse_keyword, wanted.keywords or ()))
+    with load(path, **parse_where(wanted.where)) as data, reading(path), style.without_pyplot():
+        try:
+            style.save(draw(data, wanted, keywords, say), output)
+        except (AttributeError, TypeError, ValueError) as error:
+            if isinstance(error, UserError) or not keywords:
+                raise
+            raise UserError(f"--style: {str(error).rstrip('.')[:200]}", "Use matplotlib's keywords.") from None
 
 
-def fitting_kind(data: xr.Dataset) -> str:
-    return ("time", "curves", "heat_map")[min(2, len(varied(data)))] if is_product(data) else "curves"
+def parse_keyword(text: str) -> tuple[str, Any]:
+    name, equals, value = (part.strip() for part in text.partition("="))
+    if not equals:
+        raise UserError(f"--style {shown(text)} has no value", "Write it like --style linewidth=2.")
+    with suppress(ValueError):
+        numbers = tuple(map(float, re.split("[,x]", value)))
+        return fold(name), numbers if numbers[1:] else numbers[0]
+    return fold(name), value
 
 
-def hold_surplus(data: xr.Dataset, free: int, say: Callable[[str], None]) -> tuple[xr.Dataset, list[str]]:
-    """Hold the last varied parameters at their first value until only `free` vary."""
-    held = []
-    while len(names := varied(data)) > free:
-        column = column_of(data, names[-1])
-        same = np.unique(column, return_inverse=True)[1]
-        data = data.isel(point=np.flatnonzero(same == same[0]))
-        held.append(names[-1])
+def fitting_kind(data: xr.Dataset, choices: dict[str, Any]) -> str:
+    if "y" in choices:
+        return "heat_map"
+    if not varied(data):
+        return "time"
+    is_flat = len(varied(data)) - ("col" in choices) > 1 and is_product(data)
+    return "heat_map" if is_flat and not choices.keys() & {"hue", "spread"} else "curves"
+
+
+def hold_surplus(data: xr.Dataset, kind: str, choices: dict[str, Any], say: Callable[[str], None]) -> xr.Dataset:
+    """Hold the parameters that get no role at their first value."""
+    while True:
+        named, rest = panels.chosen_roles(data, **{role: choices.get(role) for role in ROLES[kind]})
+        room = [most for role, most in ROLES[kind].items() if role not in named]
+        counts = [point_rows(data, [name]).max() + 1 for name in rest]
+        is_listed = not is_product(data) and kind != "heat_map" and room and data["point"].size <= room[0]
+        if is_listed or (
+            len(rest) <= len(room) and all(count <= most for count, most in zip(counts, room, strict=False))
+        ):
+            return data
+        name, column = rest[-1], column_of(data, rest[-1])
+        data = data.isel(point=point_rows(data, [name]) == 0)
         if applies(column)[0]:
-            name = names[-1]
             say(f"Showing {name} = {spell_stored(name, column[0])}. Choose another with --where {name}=VALUE.")
-    if held and not applies(column_of(data, held[0]))[0]:
-        say(f"Showing the points without {held[0]}. Choose others with --where, like --where point=1.")
-    return data, held
-
-
-def draw(
-    data: xr.Dataset,
-    kind: str,
-    step: int | None,
-    replica: int | None,
-    chosen: tuple[str, ...],
-    say: Callable[[str], None],
-) -> Figure:
-    """`chosen` names the parameters that the user selected by, for the title."""
-    kind = choose(kind, ("auto", *FREE_PARAMETERS), "kind", KIND_ALIASES)
-    kind = fitting_kind(data) if kind == "auto" else kind
-    held: list[str] = []
-    if kind != "curves" or is_product(data):
-        data, held = hold_surplus(data, FREE_PARAMETERS[kind], say)
-    heading = [title(data, (*chosen, *held))]
-
-    figure = style.new_figure(*{"heat_map": (12, 3.6), "patterns": (9, 3.9)}.get(kind, (5.6, 3.9)))
-    if kind == "patterns":
-        snapshot = one_snapshot(data, replica, step)
-        patterns(snapshot, axes=figure.subplots(1, 3))
-        heading += [f"replica {int(snapshot['replica'])}", snapshot_time(snapshot)]
-    elif kind == "time":
-        time_series(single_point(data), ax=figure.subplots())
-    else:
-        if kind == "curves":
-            curves(data, step=step, ax=figure.subplots())
         else:
-            for ax, index in zip(figure.subplots(1, 3), INDICES, strict=True):
-                heat_map(data, index, step=step, ax=ax)
-        shown = int(at_step(data, step)["step"])
-        heading.append(f"t = {shown:,}" + " or where stopped" * bool(stopped_note(data, shown)))
-    if not data["finished"].all():
-        heading.append(f"only {int(data['finished'].sum()):,} of {data['finished'].size:,} replicas")
-    figure.suptitle(", ".join(filter(None, heading)), fontsize="medium")
-    return figure
+            say(f"Showing the points without {name}. Choose others with --where, like --where point=1.")
+
+
+def draw(data: xr.Dataset, wanted: Wanted, keywords: dict[str, Any], say: Callable[[str], None]) -> Figure:
+    kind, choices = choose(wanted.kind, ("auto", *ROLES), "kind", KIND_ALIASES), dict(wanted.choices)
+    kind = fitting_kind(data, choices) if kind == "auto" else kind
+    for name in choices.keys() - {*ROLES[kind], *OTHER_CHOICES[kind]}:
+        del choices[name]
+        say(f"--{name} is left out, since it has no meaning for --kind {kind.replace('_', '-')}.")
+    data = hold_surplus(data, kind, choices, say)
+    if kind == "patterns":
+        layers = [name for item in wanted.indices or USUAL_LAYERS for name in item.split(",")]
+        return patterns(data, layers, **choices, **keywords)[0].figure  # type: ignore[return-value]
+
+    names = variable_names(data, wanted.indices) if wanted.indices else default_variables(data)
+    if kind != "time" and any(name not in data for name in names):
+        data = at_step(data, choices.get("step"), "snapshot_step")
+    data = with_measures(data, names, wanted.tract, Reporter())
+    functions: dict[str, Any] = {"curves": curves, "heat_map": heat_map, "time": time_series}
+    return functions[kind](data, names, **choices, **keywords).figure

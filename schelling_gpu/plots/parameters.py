@@ -1,34 +1,29 @@
-"""Which parameters vary among some points, and how to name a point."""
+"""Words for what a picture shows: its points, its step and its stopped replicas."""
 
-import math
+from contextlib import suppress
 
 import numpy as np
 import xarray as xr
 
-from schelling_gpu.analysis.dataset import applies, column_of, distinct_values, spell_stored
+from schelling_gpu.analysis.columns import applies, column_of, spell_stored, varied
+from schelling_gpu.analysis.variables import DIMENSIONS
 from schelling_gpu.errors import UserError
 from schelling_gpu.options import MODEL_OPTIONS, THRESHOLD_OPTIONS
 from schelling_gpu.plots.style import symbol
+from schelling_gpu.quantities import INDICES, ON_SNAPSHOTS
+from schelling_gpu.spec.options import label_values
+from schelling_gpu.spec.plan import stored_plan
 from schelling_gpu.spec.points import FROM_GRID
 
 NAMING_OPTIONS = (*THRESHOLD_OPTIONS, "bb_a", "bb_b")
+LETTERS_PER_INCH = 13
 
 
-def varied(data: xr.Dataset) -> list[str]:
-    """Without those that only follow from another."""
-    following = []
-    if (column_of(data, "boundary_reach") == 2 * column_of(data, "metric_radius")).all():
-        following.append("boundary_reach")
-    if any(start.startswith("grid") for start in distinct_values(column_of(data, "initial"))):
-        following += FROM_GRID
-    return [name for name in MODEL_OPTIONS if name not in following and len(np.unique(column_of(data, name))) > 1]
-
-
-def is_product(data: xr.Dataset) -> bool:
-    """Whether the points fill at least half of a grid of the varied parameters, as a triangle does."""
-    columns = [column_of(data, name) for name in varied(data)]
-    cells = math.prod(len(distinct_values(column)) for column in columns)
-    return all(applies(column).all() for column in columns) and (len(columns) < 2 or 2 * len(columns[0]) > cells)
+def default_variables(data: xr.Dataset) -> list[str]:
+    own = [str(name) for name in data if set(data[name].dims) <= DIMENSIONS]
+    if not (names := [name for name in INDICES if name in data] or own):
+        raise UserError("the data hold nothing to draw", "Give what `load` returned.")
+    return names
 
 
 def point_label(data: xr.Dataset, names: list[str], index: int = 0) -> str:
@@ -37,10 +32,42 @@ def point_label(data: xr.Dataset, names: list[str], index: int = 0) -> str:
     return ", ".join(f"{symbol(name)} = {text[:30].replace('$', '')}" for name, text in texts.items())
 
 
-def title(data: xr.Dataset, also: tuple[str, ...] = ()) -> str:
-    """The thresholds that all the points share, and the parameters in `also`."""
-    changing = varied(data)
-    return point_label(data, [n for n in MODEL_OPTIONS if n in (*NAMING_OPTIONS, *also) and n not in changing])
+def held(data: xr.Dataset) -> list[str]:
+    """The parameters that these points share, and that the sweep varied or that differ from the paper's."""
+    swept: list[str] = []
+    with suppress(KeyError, UserError):
+        swept = stored_plan(data.attrs["spec"]).points.varied
+    columns = {name: column_of(data, name) for name in MODEL_OPTIONS}
+    texts = {
+        name: spell_stored(name, one[0]) for name, one in columns.items() if (one == one[0]).all() and one[0] != ""
+    }
+    implied = {"boundary_reach"} if (columns["boundary_reach"] == 2 * columns["metric_radius"]).all() else set()
+    implied |= set(FROM_GRID) if texts.get("initial", "").startswith("grid") else {"size"} if "mask" in texts else set()
+    usual = {name: label_values(name, [one.default]) for name, one in MODEL_OPTIONS.items() if one.default is not None}
+    return [name for name, text in texts.items() if name not in implied and (name in swept or text != usual.get(name))]
+
+
+def title(data: xr.Dataset, when: str, inches: float) -> str:
+    """What was held, in lines of about that width."""
+    parts = [*(point_label(data, [name]) for name in held(data)), *filter(None, [when])]
+    if "finished" in data.variables and not data["finished"].all():
+        parts.append(f"only {int(data['finished'].sum()):,} of {data['finished'].size:,} replicas")
+    lines = [""]
+    for part in parts:
+        if lines[-1] and len((lines[-1] + part).replace("$", "")) > LETTERS_PER_INCH * inches:
+            lines.append("")
+        lines[-1] += f"{part}, "
+    return "\n".join(map(str.rstrip, lines)).rstrip(",")
+
+
+def step_note(data: xr.Dataset, names: list[str]) -> str:
+    """The step that these variables were taken at."""
+    recorded = any(name not in ON_SNAPSHOTS for name in names)
+    for time in ("step", "snapshot_step")[:: 1 if recorded else -1]:
+        if time in data.coords:
+            stopped = stopped_note(data, step := int(data[time]))
+            return f"t = {step:,}" + f" or where stopped: {stopped}" * bool(stopped)
+    return ""
 
 
 def single_point(data: xr.Dataset) -> xr.Dataset:

@@ -3,7 +3,9 @@
 Hues differ in lightness too, and lines in their markers, for color-blind readers and gray print.
 """
 
-from itertools import cycle
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +18,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 
 from schelling_gpu.errors import UserError
 from schelling_gpu.options import MODEL_OPTIONS, NUMBERS, THRESHOLD_OPTIONS
-from schelling_gpu.quantities import RECORDED
+from schelling_gpu.quantities import INDICES, QUANTITIES
 from schelling_gpu.spec.numbers import PAPER_DENOMINATOR
 from schelling_gpu.store.files import written_whole
 
@@ -24,12 +26,37 @@ BLUE, GREEN, ORANGE, GRAY, WHITE = "#1f4e9c", "#8fd18a", "#d55e00", "#d4d4d4", "
 THRESHOLD_COLORS = "plasma"
 INDEX_COLORS = "cividis"
 LINE_COLORS = ("#0072b2", "#d55e00", "#000000", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
-LINES = zip(cycle(LINE_COLORS), cycle("os^Dv<>"), cycle(("-", "--", "-.", ":")))
-INDEX_STYLES: dict[str, dict[str, Any]] = {
-    name: {"label": quantity.symbol, "color": color, "marker": marker, "linestyle": dashes}
-    for (name, quantity), (color, marker, dashes) in zip(RECORDED.items(), LINES, strict=False)
-}
+MARKERS, DASHES = "os^Dv<>", ("-", "--", "-.", ":")
+HUE_COLORS = "viridis"
 FORMATS = (".png", ".svg", ".pdf")
+USES_PYPLOT = ContextVar("uses_pyplot", default=True)
+
+
+def plain(text: str) -> str:
+    """A user's words, which matplotlib must not take for a formula or a hidden label."""
+    return text.replace("$", r"\$").replace("_", " ")
+
+
+def quantity_symbol(name: str) -> str:
+    return QUANTITIES[name].symbol if name in QUANTITIES else plain(name)
+
+
+def quantity_title(name: str) -> str:
+    return QUANTITIES[name].title if name in QUANTITIES else plain(name)
+
+
+def line_of(name: str, beside: Sequence[str]) -> dict[str, Any]:
+    """The paper's indices look the same in every picture."""
+    order = [*INDICES * any(one in INDICES for one in beside), *(one for one in beside if one not in INDICES)]
+    number = order.index(name)
+    looks = {"color": LINE_COLORS, "marker": MARKERS, "linestyle": DASHES}
+    return {"label": quantity_symbol(name)} | {key: values[number % len(values)] for key, values in looks.items()}
+
+
+def hue_of(number: int, count: int, is_alone: bool) -> dict[str, Any]:
+    """From dark to light. Markers and dashes are free for it only where a variable is alone in its panel."""
+    color = {"color": mpl.colormaps[HUE_COLORS](0.85 * number / max(1, count - 1))}
+    return color | {"marker": MARKERS[number % len(MARKERS)], "linestyle": "-"} if is_alone else color
 
 
 def symbol(name: str) -> str:
@@ -73,10 +100,23 @@ def tidy(ax: Axes) -> None:
     ax.grid(alpha=0.25, linewidth=0.5)
 
 
-def new_axes(columns: int = 1) -> Any:
-    from matplotlib import pyplot  # only for callers who bring no axes
+@contextmanager
+def without_pyplot() -> Iterator[None]:
+    """For figures that are only saved."""
+    token = USES_PYPLOT.set(False)
+    try:
+        yield
+    finally:
+        USES_PYPLOT.reset(token)
 
-    return pyplot.subplots(1, columns, figsize=(2.4 + 2.8 * columns, 3.6), layout="constrained")[1]
+
+def open_figure(size: tuple[float, float]) -> Figure:
+    """For callers who bring no axes."""
+    if not USES_PYPLOT.get():
+        return new_figure(*size)
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=size, layout="constrained")
 
 
 def new_figure(width: float, height: float) -> Figure:

@@ -2,6 +2,7 @@
 
 import signal
 import time
+import warnings
 from collections.abc import Callable
 from contextlib import closing, suppress
 
@@ -17,6 +18,8 @@ from schelling_gpu.runner.signals import SignalWatch
 from schelling_gpu.runner.supply import JobMaker, Supply
 from schelling_gpu.store.files import publish
 from schelling_gpu.store.journal import Journal
+from schelling_gpu.store.last_states import LastStates, last_states_for
+from schelling_gpu.store.reading import origins_of
 from schelling_gpu.store.writing import ResultWriter
 
 POLL_SECONDS = 0.1
@@ -48,26 +51,47 @@ def complete_sweep(journal: Journal, work: Work, pool: Pool, reporter: Reporter)
 def fill_result(journal: Journal, work: Work, pool: Pool, reporter: Reporter, signals: SignalWatch) -> None:
     header, wanted = work.header, work.wanted
     if finished := work.total - work.to_run:
-        verb = "Extending" if header.extends else "Resuming"
+        verb = "Resuming" if work.resumes else "Extending"
         reporter.say(f"{verb}: {finished:,} of {work.total:,} replicas are finished.")
-    with closing(ResultWriter(journal.unfinished_result, header, wanted)) as writer:
-        Run(Saver(journal, writer), pool, signals, wanted & ~work.saved.mask).go(reporter, work.total)
+    with (
+        last_states_for(header, journal.output) as last_states,
+        closing(ResultWriter(journal.unfinished_result, header, wanted)) as writer,
+    ):
+        if last_states:
+            tell_of_lengthening(last_states, reporter)
+        maker = JobMaker(header.plan, last_states)
+        Run(maker, Saver(journal, writer), pool, signals, wanted & ~work.saved.mask).go(reporter, work.total)
         for results, origins in journal.saved_results(header, work.saved.parts):
             signals.check()
             writer.write(results, origins)
         if (lost := wanted & ~writer.finished).any():
             reporter.say(f"{lost.sum():,} saved replicas are damaged, and run again.")
-            Run(Saver(journal, writer), pool, signals, lost).go(reporter, work.total)
+            Run(maker, Saver(journal, writer), pool, signals, lost).go(reporter, work.total)
+        if last_states and last_states.usable.any():
+            writer.origins |= dict.fromkeys(origins_of(last_states.file))
         writer.complete()
 
 
+def tell_of_lengthening(last_states: LastStates, reporter: Reporter) -> None:
+    usable = int(last_states.usable.sum())
+    if usable:
+        reporter.say(f"Extending: {usable:,} replicas go on from step {last_states.steps:,}.")
+    if lacking := last_states.total - usable:
+        warnings.warn(
+            f"{lacking:,} replicas were stored in format 1, which lacks their last state. "
+            "They are computed again from step 0, with the same result.",
+            stacklevel=2,
+        )
+
+
 class Run:
-    def __init__(self, saver: Saver, pool: Pool, signals: SignalWatch, wanted: np.ndarray) -> None:
+    def __init__(self, maker: JobMaker, saver: Saver, pool: Pool, signals: SignalWatch, wanted: np.ndarray) -> None:
         self.saver, self.pool, self.signals, self.plan = saver, pool, signals, saver.writer.plan
-        maker = JobMaker(self.plan)
         self.supply = Supply(maker, wanted, saver.journal.restore_checkpoints(wanted, maker.blank))
         self.unfinished = self.supply.remaining
         self.steps_taken = sum(int(batch.progress["step"].sum()) for batch in self.supply.paused)  # by the unfinished
+        if maker.last_states:
+            self.steps_taken += maker.last_states.steps * int((maker.last_states.usable & self.supply.fresh).sum())
 
     def go(self, reporter: Reporter, total: int) -> None:
         if self.supply.paused:

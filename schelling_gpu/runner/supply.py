@@ -15,6 +15,7 @@ from schelling_gpu.model.batch import Batch
 from schelling_gpu.model.rules import Setup, make_setup
 from schelling_gpu.runner.jobs import Job
 from schelling_gpu.spec.plan import Plan
+from schelling_gpu.store.last_states import LastStates
 from schelling_gpu.store.slabs import tile_shape
 
 SETUP_BYTES = 2**25  # kept for the next round
@@ -22,19 +23,24 @@ LAST_LOADS = 5  # how many times the pool can be filled with those that go deare
 
 
 class JobMaker:
-    def __init__(self, plan: Plan) -> None:
-        self.plan = plan
+    def __init__(self, plan: Plan, last_states: LastStates | None = None) -> None:
+        self.plan, self.last_states = plan, last_states
         kept = max(1, SETUP_BYTES // (10_000 + 2 * math.prod(plan.points.largest_shape)))
         self.setup = lru_cache(kept)(lambda point: make_setup(plan.points[point], plan.seed or 0))
 
     def job(self, fresh: Iterable[tuple[int, int]] | np.ndarray, paused: Iterable[Batch] = ()) -> Job:
         places = np.array(fresh, np.int64).reshape(-1, 2)
-        setups = {point: self.setup(point) for point in dict.fromkeys(places[:, 0].tolist())}
-        return Job(list(paused), places, setups, self.plan.schedule, self.plan.points.most_classes)
+        if self.last_states and (goes_on := self.last_states.usable[tuple(places.T)]).any():
+            paused, places = [*paused, self.last_states.fill(self.blank(places[goes_on]))], places[~goes_on]
+        return Job(list(paused), places, self.setups(places), self.plan.schedule, self.plan.points.most_classes)
+
+    def setups(self, places: np.ndarray) -> dict[int, Setup]:
+        return {point: self.setup(point) for point in dict.fromkeys(places[:, 0].tolist())}
 
     def blank(self, places: np.ndarray) -> Batch:
-        job = self.job(places)
-        return Batch.blank(job.setups, job.fresh, job.schedule, job.classes)
+        return Batch.blank(
+            self.setups(places), places.astype(np.int64), self.plan.schedule, self.plan.points.most_classes
+        )
 
 
 class Supply:

@@ -25,7 +25,7 @@ from schelling_gpu.options import (
     Number,
     Words,
 )
-from schelling_gpu.quantities import INDICES, QUANTITY_ALIASES
+from schelling_gpu.quantities import QUANTITY_ALIASES, RECORDED
 from schelling_gpu.spec.numbers import (
     LOOKALIKES,
     SHOWN_DIGITS,
@@ -184,13 +184,14 @@ def parse_distribution(value: Any) -> Distribution:
 
 def parse_stop_rule(value: Any) -> StopRule:
     with about("stop_when"):
-        match = re.fullmatch(r"([^<>]+)([<>])=([^<>]+)", str(value))
+        match = re.fullmatch(r"([^<>=]+)([<>])(=?)([^<>=]+)", str(value).replace("≥", ">=").replace("≤", "<="))
         if not match:
-            raise UserError(f"{shown(value)} is not a condition", 'Write it with >= or <=, like "moran_color >= 0.8".')
-        index, level = choose(match[1], INDICES, "index", QUANTITY_ALIASES), parse_number(match[3])
-        if abs(level) > 1:
-            raise UserError(f"{spell(level)} is out of range", "Use a number from -1 to 1.")
-        return StopRule(index, match[2] == ">", level)
+            fix = 'Write it with >=, >, <= or <, and in quotes, like "moran_color >= 0.8".'
+            raise UserError(f"{shown(value)} is not a condition", fix)
+        index, level = choose(match[1], RECORDED, "index", QUANTITY_ALIASES), parse_number(match[4])
+        bounds = Number(-1, 1) if RECORDED[index].dtype == "f8" else Number(0, 2**53, whole=True)
+        within_bounds(bounds, level)
+        return StopRule(index, match[2] == ">", level, strict=not match[3])
 
 
 def spell_value(name: str, value: Any) -> str:
@@ -199,7 +200,7 @@ def spell_value(name: str, value: Any) -> str:
         pairs = zip(value.thresholds, value.shares, strict=True)
         return ", ".join(f"{spell(threshold, in_24ths=True)}={spell(share)}" for threshold, share in pairs)
     if isinstance(value, StopRule):
-        return f"{value.index} {'>=' if value.rising else '<='} {spell(value.value)}"
+        return f"{value.index} {'>' if value.rising else '<'}{'' if value.strict else '='} {spell(value.value)}"
     if name in NUMBERS and NUMBERS[name].highest_word and value == NUMBERS[name].high:
         return NUMBERS[name].highest_word
     if isinstance(value, tuple) and not isinstance(value, Shape):

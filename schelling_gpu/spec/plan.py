@@ -34,6 +34,8 @@ from schelling_gpu.spec.starts import Files
 from schelling_gpu.spec.utilities import utility_as_table
 from schelling_gpu.text import shortened
 
+STEP_LISTS = ("record_steps", "snapshot_steps")
+
 
 @dataclass(frozen=True, eq=False)
 class Plan:
@@ -43,6 +45,7 @@ class Plan:
     replicas: int = RUN_OPTIONS["replicas"].default
     seed: int | None = None  # until one is drawn, or taken from earlier work
     record_every: int | None = None
+    record_steps: tuple[int, ...] | None = None
     snapshot_every: int | None = None
     snapshot_steps: tuple[int, ...] | None = None
     stop_when: StopRule | None = None
@@ -55,8 +58,9 @@ class Plan:
         for name in ("record_every", "snapshot_every"):
             if self.steps // (getattr(self, name) or self.steps + 1) > limits.RECORDED_STEPS:
                 raise UserError(f"{name} gives over {limits.RECORDED_STEPS:,} steps to keep", "Use a larger one.")
-        if max(self.snapshot_steps or [0]) > self.steps:
-            raise UserError(f"snapshot_steps go past the last step, {self.steps}", "Remove those, or raise steps.")
+        for name in STEP_LISTS:
+            if max(getattr(self, name) or [0]) > self.steps:
+                raise UserError(f"{name} go past the last step, {self.steps}", "Remove those, or raise steps.")
         if (needed := self.replica_bytes) > limits.REPLICA_BYTES:
             raise UserError(
                 f"one replica's results would take {needed / 2**30:,.1f} GB, "
@@ -74,10 +78,10 @@ class Plan:
 
     @cached_property
     def schedule(self) -> Schedule:
-        records = chosen_steps(self.steps, self.record_every) if self.record_every else log_spaced_steps(self.steps)
-        return Schedule(
-            records, chosen_steps(self.steps, self.snapshot_every, self.snapshot_steps or ()), self.stop_when
-        )
+        records = chosen_steps(self.steps, self.record_every, self.record_steps or ())
+        snapshots = chosen_steps(self.steps, self.snapshot_every, self.snapshot_steps or ())
+        are_chosen = self.record_every or self.record_steps
+        return Schedule(records if are_chosen else log_spaced_steps(self.steps), snapshots, self.stop_when)
 
     def as_table(self) -> dict[str, Any]:
         """The spec, with every default written out and every grid inside it."""
@@ -118,21 +122,40 @@ class Plan:
 
     def extending(self, stored: "Plan") -> "Plan":
         """This plan with the stored points in it: where it lists them all, in its own order."""
-        conflicts = self.setting_differences(stored)
-        if self.replicas >= stored.replicas:
-            conflicts.pop("replicas", None)
+        plan = self.keeping_steps_of(stored) if self.steps >= stored.steps else self
+        conflicts = plan.setting_differences(stored)
+        for name in ("replicas", "steps"):
+            if getattr(plan, name) >= getattr(stored, name):
+                conflicts.pop(name, None)
+        for name in STEP_LISTS:
+            own = getattr(plan.schedule, name)
+            if np.array_equal(own[own <= stored.steps], getattr(stored.schedule, name)):
+                conflicts.pop(name, None)
         if conflicts:
             raise UserError(
-                f"--extend adds replicas and points only, but these differ: {'; '.join(conflicts.values())}",
+                f"--extend adds replicas, points and steps only, but these differ: {'; '.join(conflicts.values())}",
                 "Leave them out, or write a new file.",
             )
-        if (self.points.locate(stored.points) != ABSENT).all():
-            return self
-        blocks = stored.blocks + self.blocks
+        if (plan.points.locate(stored.points) != ABSENT).all():
+            return plan
+        blocks = stored.blocks + plan.blocks
         joined = PointTable(blocks)
         if len(joined) == len(stored.points):
             blocks = stored.blocks
-        return replace(self, blocks=blocks, points=joined)
+        return replace(plan, blocks=blocks, points=joined)
+
+    def keeping_steps_of(self, stored: "Plan") -> "Plan":
+        """With every record and snapshot of a plan that may be shorter."""
+        lists = {name: {*(getattr(self, name) or ()), *(getattr(stored, name) or ())} for name in STEP_LISTS}
+        if self.steps > stored.steps:
+            for steps in lists.values():
+                steps.add(stored.steps)
+            if not stored.record_every:
+                later = {step for step in lists["record_steps"] if step > stored.steps}
+                later = later or {step for step in log_spaced_steps(self.steps).tolist() if step > stored.steps}
+                lists["record_steps"] |= {*stored.schedule.record_steps.tolist(), *later}
+        kept: dict[str, Any] = {name: tuple(sorted(steps)) or None for name, steps in lists.items()}
+        return replace(self, **kept)
 
 
 def describe_difference(name: str, there: str, here: str) -> str:
@@ -181,7 +204,7 @@ def make_plan(spec: Mapping[str, Any], flags: Mapping[str, Any] | None = None, f
 def parse_setting(name: str, value: Any) -> Any:
     if name == "stop_when":
         return parse_stop_rule(value)
-    return tuple(sorted(parse_values(name, value))) if name == "snapshot_steps" else parse_single(name, value)
+    return tuple(sorted(parse_values(name, value))) if name in STEP_LISTS else parse_single(name, value)
 
 
 @lru_cache(maxsize=2)

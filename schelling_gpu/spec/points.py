@@ -41,6 +41,10 @@ class Block:
     axes: Axes
     triangle: bool = False
 
+    @classmethod
+    def of(cls, point: Point) -> "Block":
+        return cls({name: (value,) for name in MODEL_OPTIONS if (value := getattr(point, name)) is not None})
+
     def products(self) -> Iterator[Axes]:
         """The same points, split wherever one parameter follows from another."""
         starts, radii = self.axes["initial"], self.axes["metric_radius"]

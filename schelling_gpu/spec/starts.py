@@ -94,7 +94,10 @@ def read_any_grid(source: Any, table: Mapping[str, Any], files: Files) -> Grid:
     chosen = {
         name.removeprefix("initial_"): parse_single(name, table[name]) for name in SNAPSHOT_OPTIONS if name in table
     }
-    if is_path(source) and (grid := files.read_snapshot(files.folder / Path(source).expanduser(), **chosen)):
+    grid = files.read_snapshot(files.folder / Path(source).expanduser(), **chosen) if is_path(source) else None
+    if hasattr(source, "_as_grid") and not chosen:  # a live model
+        grid = source._as_grid()
+    if grid:
         return grid if thresholds is None else reader.with_thresholds(grid, thresholds)
     if chosen:
         raise UserError(f"a {next(iter(chosen))} can be chosen only in a sweep's HDF5 file", "Leave it out.")

@@ -14,7 +14,7 @@ from schelling_gpu.store.layout import FORMAT_VERSION
 class Header:
     spec: str
     shard: str = ""
-    extends: bool = False  # the output file holds finished replicas of this sweep too
+    extends: bool = False  # the output file holds replicas of this sweep too, finished or to be lengthened
     format_version: int = FORMAT_VERSION
     stream_version: int = STREAM_VERSION
     replay_of: str = ""  # the replica of another file that this one holds alone

@@ -96,8 +96,7 @@ class Journal:
     def saved(self, header: Header, parts: Sequence[Path] | None = None) -> Saved:
         plan, parts = header.plan, sorted(self.folder.glob("part-*.npz")) if parts is None else parts
         mask = np.zeros((len(plan.points), plan.replicas), bool)
-        if header.extends:
-            earlier = read_header(self.output).plan
+        if header.extends and (earlier := read_header(self.output).plan).steps == plan.steps:
             mask[plan.points.locate(earlier.points), : earlier.replicas] = True
         for path in parts:
             with suppress(*UNREADABLE), path.open("rb") as handle, np.load(handle) as part:
@@ -105,8 +104,8 @@ class Journal:
         return Saved(parts, mask)
 
     def saved_results(self, header: Header, parts: Sequence[Path]) -> Iterator[tuple[Results, list[Origin]]]:
-        """Those of the extended file and of the given parts. A damaged part is passed over."""
-        if header.extends:
+        """Those of the extended file, unless its runs grow longer, and of the given parts. Damaged ones are left out."""
+        if header.extends and read_header(self.output).plan.steps == header.plan.steps:
             with open_file(self.output) as file, reading(self.output):
                 new_index = header.plan.points.locate(Header.of_file(file).plan.points)
                 for block in blocks_of(file):

@@ -5,8 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
+from schelling_gpu.options import DATASETS, MODEL_OPTIONS, NUMBERS
 from schelling_gpu.quantities import RECORDED
+from schelling_gpu.spec.options import spell_value
 from schelling_gpu.spec.plan import Plan
+from schelling_gpu.spec.points import PointTable
 
 FORMAT_VERSION = 2
 MISSING = -1  # in integer datasets: padding, a vacancy's class, a step that never came, or a replica not yet run
@@ -46,6 +49,20 @@ def dimensions(plan: Plan) -> dict[str, np.ndarray]:
     lengths["slot"] = max(1, points.most_vacancies)
     steps = {"step": plan.schedule.record_steps, "snapshot_step": plan.schedule.snapshot_steps}
     return {name: np.arange(length) for name, length in lengths.items()} | steps
+
+
+def point_columns(points: PointTable) -> dict[str, np.ndarray]:
+    """The parameters by point, under their datasets' names."""
+    columns = {}
+    for name, option in MODEL_OPTIONS.items():
+        if name not in NUMBERS:
+            texts = np.array([*(spell_value(name, value) for value in points.values[name]), ""], object)
+            columns[name] = texts[points.codes[name]]
+        else:
+            numbers = points.numbers(name)
+            always_whole = NUMBERS[name].whole and not option.family and not np.isnan(numbers).any()
+            columns[DATASETS[name]] = numbers.astype(np.int32 if always_whole else np.float64)
+    return columns | dict(zip(SIDES, points.shapes().T.astype(np.int32), strict=True))
 
 
 def journal_folder(output: Path) -> Path:

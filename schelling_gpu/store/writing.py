@@ -11,11 +11,17 @@ import h5py
 import numpy as np
 
 from schelling_gpu.model.streams import STREAM_VERSION
-from schelling_gpu.options import DATASETS, MODEL_OPTIONS, NUMBERS
-from schelling_gpu.spec.options import spell_value
 from schelling_gpu.store.files import ShieldedFile
 from schelling_gpu.store.header import Header
-from schelling_gpu.store.layout import FORMAT_VERSION, MISSING, SIDES, VARIABLES, Origin, Results, dimensions
+from schelling_gpu.store.layout import (
+    FORMAT_VERSION,
+    MISSING,
+    VARIABLES,
+    Origin,
+    Results,
+    dimensions,
+    point_columns,
+)
 from schelling_gpu.store.results import cell_dtype, class_dtype
 from schelling_gpu.store.slabs import GZIP_LEVEL, Slabs, tile_shape
 from schelling_gpu.version import __version__
@@ -124,16 +130,8 @@ class ResultWriter:
 
     def write_points(self) -> None:
         points = self.plan.points
-        for name, option in MODEL_OPTIONS.items():
-            if name not in NUMBERS:
-                texts = np.array([*(spell_value(name, value) for value in points.values[name]), ""], object)
-                self.create(name, ("point",), data=texts[points.codes[name]], dtype=h5py.string_dtype())
-            else:
-                numbers = points.numbers(name)
-                always_whole = NUMBERS[name].whole and not option.family and not np.isnan(numbers).any()
-                self.create(DATASETS[name], ("point",), data=numbers.astype(np.int32 if always_whole else np.float64))
-        for name, lengths in zip(SIDES, points.shapes().T, strict=True):
-            self.create(name, ("point",), data=lengths.astype(np.int32))
+        for name, column in point_columns(points).items():
+            self.create(name, ("point",), data=column, dtype=h5py.string_dtype() if column.dtype == object else None)
         self.create("thresholds", ("point", "class"), "tolerance threshold of each class", data=points.thresholds())
 
     @contextmanager

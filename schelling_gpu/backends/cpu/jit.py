@@ -5,7 +5,7 @@ import hashlib
 import threading
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from types import FunctionType
 from typing import Any, get_type_hints
@@ -98,8 +98,13 @@ class EntryPoint:
                     self.compiled[variant] = compile_cached(own, types.none(struct.numba_type(variant)))
         return self.compiled[variant].address
 
+    def bound(self, struct: Struct, row: int = 0) -> Callable[[], None]:
+        """For calling again and again, while the struct lives."""
+        function = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(self.address(struct.variant))
+        return partial(function, struct.words[row].ctypes.data)
+
     def __call__(self, struct: Struct, row: int = 0) -> None:
-        ctypes.CFUNCTYPE(None, ctypes.c_void_p)(self.address(struct.variant))(struct.words[row].ctypes.data)
+        self.bound(struct, row)()
 
 
 @contextmanager

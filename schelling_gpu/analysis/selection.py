@@ -1,0 +1,119 @@
+"""Choose points by their parameters."""
+
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from schelling_gpu.analysis.columns import Data, column_of, distinct_values, is_text, parameter_name, spell_stored
+from schelling_gpu.analysis.stacking import as_points, parameter_dimensions
+from schelling_gpu.errors import UserError
+from schelling_gpu.model.space import Shape
+from schelling_gpu.options import MODEL_OPTIONS, Form
+from schelling_gpu.spec.numbers import is_long, parse_numbers, shown, simple_fraction
+from schelling_gpu.spec.options import parse_values, spell_value
+from schelling_gpu.store.layout import SIDES
+from schelling_gpu.store.reading import step_index
+
+
+def select(data: Data, **parameters: Any) -> Data:
+    """The points with these parameter values: `select(data, f1="3/24", f2="18/24:1:1/24")`.
+
+    Values are written as for a sweep and matched as exact fractions. `point` is a point's number.
+    If single values leave a single point, the `point` dimension is dropped. After `unstack`, a single value
+    drops its parameter's dimension.
+    """
+    if not parameters:
+        return data
+    if parameter_dimensions(data):
+        return select_unstacked(data, {parameter_name(key): value for key, value in parameters.items()})
+    if "point" not in data.dims:
+        data = data.expand_dims("point")
+    kept, all_single = np.ones(data.sizes["point"], bool), True
+    for key, value in parameters.items():
+        name = parameter_name(key)
+        kept, is_single = matching(name, value, column_of(data, name), kept)
+        all_single &= is_single
+    points = np.flatnonzero(kept)
+    return without_padding(data.isel(point=points[0] if all_single and len(points) == 1 else points))
+
+
+def select_unstacked(data: Data, parameters: dict[str, Any]) -> Data:
+    for name in [name for name in parameter_dimensions(data) if name in parameters]:
+        kept, is_single = matching(name, parameters.pop(name), data[name].values, np.ones(data.sizes[name], bool))
+        data = data.isel({name: int(kept.argmax()) if is_single else kept})
+    if "point" in data.coords and (data["point"] < 0).all():
+        raise UserError("no point of the sweep has these values together", "Choose others.")
+    if parameters:
+        points = as_points(data)
+        if (chosen := select(points, **parameters))["point"].size < points["point"].size:
+            return chosen
+    return without_padding(data)
+
+
+def matching(name: str, value: Any, column: np.ndarray, kept: np.ndarray) -> tuple[np.ndarray, bool]:
+    """Which of the kept have one of the wanted values, and whether a single one was wanted."""
+    wanted = [unrounded(name, one, column[kept]) for one in wanted_values(name, value, is_text(column))]
+    for one in wanted:
+        if one not in column[kept].tolist():
+            raise UserError(f"no point has {name} = {spell_stored(name, one)}", offer(name, column[kept]))
+    return kept & np.isin(column, wanted), len(wanted) == 1 and not isinstance(value, list | tuple)
+
+
+def without_padding(data: Data) -> Data:
+    """As far as the points have any in common."""
+    sides = {axis: side for axis, side in zip("yx", SIDES, strict=True) if axis in data.dims and side in data.coords}
+    return data.isel({axis: slice(int(data[side].max())) for axis, side in sides.items()})
+
+
+def wanted_values(name: str, value: Any, as_text: bool) -> list[Any]:
+    if name == "point":
+        return [float(number) for number in parse_numbers(value)]
+    if MODEL_OPTIONS[name].kind in (Form.START, Form.MASK, Form.UTILITY):
+        return [str(item).strip().lower() for item in (value.split(",") if isinstance(value, str) else value)]
+    values = parse_values(name, value)
+    return [spell_value(name, one) if as_text or isinstance(one, Shape) else float(one) for one in values]
+
+
+def unrounded(name: str, wanted: Any, column: np.ndarray) -> Any:
+    """A long stored number is printed rounded, so it can be asked for by any three or more of its digits."""
+    if isinstance(wanted, str) or wanted in column:
+        return wanted
+    digits = max(3, len(Decimal(repr(wanted)).normalize().as_tuple().digits))
+    near = distinct_values(column[np.isclose(column, wanted, rtol=0.01, atol=0)]).tolist()
+    matches = [one for one in near if float(f"{one:.{digits}g}") == wanted and is_long(simple_fraction(one))]
+    if len(matches) > 1:
+        raise UserError(f"several values of {name} round to {wanted:g}", f"Choose from {str(matches[:30])[1:-1]}.")
+    return matches[0] if matches else wanted
+
+
+def offer(name: str, column: np.ndarray) -> str:
+    values = distinct_values(column)
+    if not len(values):
+        return f"Leave it out: these points have no {name}."
+    listed = ", ".join(spell_stored(name, value) for value in values[:30])
+    return f"Choose from {listed}{', ...' * (len(values) > 30)}."
+
+
+def parse_where(conditions: list[str] | None) -> dict[str, str]:
+    """From the command line's NAME=VALUE, by the parameters' proper names. Values of one name add up."""
+    wanted: dict[str, str] = {}
+    for condition in conditions or ():
+        key, equals, value = condition.partition("=")
+        if not equals:
+            raise UserError(f"--where {shown(condition)} has no value", "Write it like --where f1=3/24.")
+        name = parameter_name(key)
+        wanted[name] = f"{wanted[name]}, {value}" if name in wanted else value
+    return wanted
+
+
+def time_dimension(data: Data) -> str | None:
+    """That of the records, or else of the snapshots."""
+    return next((name for name in ("step", "snapshot_step") if name in data.dims), None)
+
+
+def at_step(data: Data, step: int | None, dimension: str | None = None) -> Data:
+    """The last step by default."""
+    if (dimension := dimension or time_dimension(data)) is None or dimension not in data.dims:
+        return data
+    return data.isel({dimension: step_index(data[dimension].values, step)})

@@ -1,0 +1,133 @@
+"""Between one `point` dimension and a dimension for each varied parameter. Large variables stay unread."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from xarray.backends import BackendArray
+from xarray.core import indexing
+
+from schelling_gpu import limits
+from schelling_gpu.analysis.columns import Data, applies, column_of, distinct_values, is_text, varied
+from schelling_gpu.errors import UserError
+from schelling_gpu.options import DATASETS, MODEL_OPTIONS
+
+NO_POINT = -1
+EAGER_BYTES = 2**22
+FILLS = {"point": NO_POINT, "finished": 0}  # where no point lies. Other numbers are NaN there.
+
+
+def unstack(data: Data) -> Data:
+    """With a dimension for each varied parameter, under its option's name, in place of `point`.
+
+    Combinations that the sweep lacks hold NaN, and −1 in the coordinate `point`.
+    """
+    return data if parameter_dimensions(data) or "point" not in data.dims else spread(data, varied(data))
+
+
+def parameter_dimensions(data: xr.Dataset | xr.DataArray) -> list[str]:
+    return [name for name in MODEL_OPTIONS if name in data.dims]
+
+
+def spread(data: Data, names: list[str]) -> Data:
+    axes, positions = point_grid(data, names)
+    own = data.drop_vars([DATASETS[name] for name in names])
+    constant = {name: one[0].variable for name, one in own.coords.items() if is_constant(one) and name != "point"}
+    own = gathered(own.assign_coords(constant), {"point": xr.Variable(names, positions)})
+    return own.assign_coords(axes | {DATASETS[name]: (name, axes[name]) for name in names})
+
+
+def is_constant(coordinate: xr.DataArray) -> bool:
+    return coordinate.dims == ("point",) and len(np.unique(coordinate.values)) == 1
+
+
+def point_grid(
+    data: xr.Dataset | xr.DataArray, names: list[str], mirrored: bool = False
+) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """The parameters' values, and the position of the point at each combination.
+
+    With `mirrored`, (F2, F1) stands in for a missing (F1, F2) where the two subgroups are equally large.
+    """
+    columns = {name: column_of(data, name) for name in names}
+    for name, column in columns.items():
+        if not applies(column).all():
+            raise UserError(f"only some of the points have {name}", "Select points that have the same parameters.")
+    axes = {name: distinct_values(column) for name, column in columns.items()}
+    if (cells := math.prod(map(len, axes.values()))) > limits.POINTS:
+        raise UserError(f"{', '.join(names)} have {cells:,} combinations", "Select points that vary in fewer.")
+    positions, count = np.full([len(axis) for axis in axes.values()], NO_POINT), data.sizes.get("point", 1)
+
+    def enter(columns: Mapping[str, np.ndarray], kept: np.ndarray) -> None:
+        places = [place_in(axes[name], columns[name][kept]) for name in names]
+        positions.flat[np.ravel_multi_index(places, positions.shape) if names else [0]] = np.flatnonzero(kept)
+
+    if mirrored and {"f1", "f2"} <= set(names):
+        fits = (
+            np.isin(columns["f2"], axes["f1"]) & np.isin(columns["f1"], axes["f2"]) & (column_of(data, "alpha") == 0.5)
+        )
+        enter(columns | {"f1": columns["f2"], "f2": columns["f1"]}, fits)
+    enter(columns, np.ones(count, bool))
+    return axes, positions
+
+
+def place_in(axis: np.ndarray, values: np.ndarray) -> np.ndarray:
+    order = np.argsort(axis)
+    return order[np.searchsorted(axis[order], values)]
+
+
+def as_points(data: Data) -> Data:
+    """Undo `unstack`."""
+    if not (names := parameter_dimensions(data)):
+        return data
+    shape = {name: data.sizes[name] for name in names}
+    numbers = np.arange(math.prod(shape.values())).reshape(list(shape.values()))
+    if "point" in data.coords:
+        numbers = data["point"].variable.set_dims(shape).values
+    places = {name: xr.Variable("point", own) for name, own in zip(names, np.nonzero(numbers >= 0), strict=True)}
+    columns = {DATASETS[name]: ("point", data[name].values[places[name].values]) for name in names}
+    replaced: list[str] = [*names, *columns, "point"]
+    own = gathered(data.drop_vars(replaced, errors="ignore"), places)
+    return own.assign_coords(columns | {"point": numbers[numbers >= 0]})
+
+
+def gathered(data: Data, places: Mapping[str, xr.Variable]) -> Data:
+    """Like `isel`, which would read everything at once, and cannot leave a place empty."""
+
+    def gather(name: Any, variable: xr.Variable) -> xr.Variable:
+        if not (own := {dimension: place for dimension, place in places.items() if dimension in variable.dims}):
+            return variable
+        array = Gathered(variable.to_base_variable().transpose(*own, ...), list(own.values()), FILLS.get(name))
+        lazy = xr.Variable(array.dimensions, indexing.LazilyIndexedArray(array), variable.attrs)
+        return lazy.load() if lazy.nbytes < EAGER_BYTES or name in data.coords else lazy
+
+    coordinates = {name: gather(name, one.variable) for name, one in data.coords.items()}
+    if isinstance(data, xr.DataArray):
+        return xr.DataArray(gather(data.name, data.variable), coordinates, name=data.name, attrs=data.attrs)
+    return xr.Dataset({name: gather(name, one.variable) for name, one in data.items()}, coordinates, data.attrs)
+
+
+class Gathered(BackendArray):
+    """A variable at some places of its first dimensions."""
+
+    def __init__(self, variable: xr.Variable, places: list[xr.Variable], fill: Any) -> None:
+        self.variable, self.places, self.dtype, self.fill = variable, places, variable.dtype, fill
+        self.dimensions = places[0].dims + variable.dims[len(places) :]
+        self.shape = places[0].shape + variable.shape[len(places) :]
+        if fill is None and (places[0] == NO_POINT).any():
+            self.fill = "" if is_text(variable) else np.nan
+            self.dtype = variable.dtype if is_text(variable) else np.promote_types(variable.dtype, np.float32)
+
+    def __getitem__(self, key: Any) -> np.ndarray:
+        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.OUTER, self.read)
+
+    def read(self, key: tuple[Any, ...]) -> np.ndarray:
+        own, rest = key[: self.places[0].ndim], key[self.places[0].ndim :]
+        places = [place[own].values for place in self.places]
+        needed = [np.unique(place.clip(0)) for place in places]
+        block = self.variable[(*needed, *rest)].values
+        values = np.array(block[tuple(map(np.searchsorted, needed, places))], self.dtype)
+        if (is_empty := places[0] == NO_POINT).any():
+            values[is_empty] = self.fill
+        return values

@@ -1,0 +1,96 @@
+"""Where an index first crosses a level."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from schelling_gpu.analysis.columns import column_of, is_text, parameter_name, spell_stored, varied
+from schelling_gpu.analysis.drift import drifting
+from schelling_gpu.analysis.stacking import NO_POINT, point_grid
+from schelling_gpu.analysis.variables import as_dataset, variable_names, variables_at
+from schelling_gpu.errors import UserError
+from schelling_gpu.spec.numbers import parse_number
+from schelling_gpu.spec.options import about
+from schelling_gpu.text import shortened
+
+RESAMPLES = 1000
+INTERVAL = (0.025, 0.975)
+RESULTS = ("value", "low", "high")
+
+
+def tipping_point(data: Any, along: str, index: str = "moran_color", level: float | str = 0.5) -> xr.Dataset:
+    """Where the mean of `index` at the last step first crosses `level`, as the parameter `along` rises.
+
+    The result has a dimension for each other varied parameter. `value` is interpolated between the points on either
+    side. `low` and `high` hold 95% of the values that resampling the replicas gives. Each is NaN where it lies
+    outside the sweep.
+    """
+    data, along = as_dataset(data), parameter_name(along)
+    names, name = varied(data), variable_names(data, index)[0]
+    if along not in names or is_text(column_of(data, along)):
+        numeric = [one for one in names if not is_text(column_of(data, one))]
+        raise UserError(
+            f"{along} does not run through several numbers here",
+            f"Use {' or '.join(numeric)}." if numeric else "Sweep it.",
+        )
+    with about("level"):
+        level = float(parse_number(level))
+    others = [one for one in names if one != along]
+    axes, positions = point_grid(data, [*others, along], mirrored=True)
+    final = variables_at(data, [name], None)[name].variable.load().set_dims(("point", "replica")).values.astype(float)
+    is_known = (positions != NO_POINT) & ~np.isnan(final).all(axis=1)[positions]
+
+    found, decisive = np.full((len(RESULTS), *positions.shape[:-1]), np.nan), np.zeros(len(final), bool)
+    for place in np.ndindex(positions.shape[:-1]):
+        points, values = positions[place][is_known[place]], axes[along][is_known[place]]
+        if len(points) > 1:
+            found[:, *place] = estimate(values, final[points], level)
+            after = np.searchsorted(values, found[0][place])
+            decisive[points if np.isnan(found[0][place]) else points[max(0, after - 1) : after + 1]] = True
+    if decisive.any():
+        warn_of_drift(data.isel(point=decisive), name, names)
+    return xr.Dataset(
+        {result: (others, values) for result, values in zip(RESULTS, found, strict=True)},
+        {one: axes[one] for one in others},
+        {"along": along, "index": name, "level": level},
+    )
+
+
+def estimate(values: np.ndarray, final: np.ndarray, level: float) -> np.ndarray:
+    """`final` is by value and replica. Replicas of different points are independent, and are resampled so."""
+    random, samples = np.random.default_rng(0), [own[~np.isnan(own)] for own in final]
+    means = np.array([own.mean() for own in samples])
+    direction = 1 if means[0] <= level else -1
+    found = first_crossing(values, direction * (means[None] - level)).repeat(len(RESULTS))
+    resampled = np.transpose([random.choice(own, (RESAMPLES, len(own))).mean(axis=1) for own in samples])
+    found[1:] = np.quantile(first_crossing(values, direction * (resampled - level)), INTERVAL, method="nearest")
+    if min(map(len, samples)) < 2:
+        found[1:] = np.nan
+    return np.where(np.isfinite(found), found, np.nan)
+
+
+def first_crossing(values: np.ndarray, excess: np.ndarray) -> np.ndarray:
+    """For each row of `excess`, the value at which it reaches 0. Infinite before the first value and past the last."""
+    after, rows = (excess >= 0).argmax(axis=1), np.arange(len(excess))
+    below, above = excess[rows, after - 1], excess[rows, after]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        between = values[after] - above / (above - below) * (values[after] - values[after - 1])
+    return np.select([above < 0, above == 0, after == 0], [np.inf, values[after], -np.inf], between)
+
+
+def warn_of_drift(data: xr.Dataset, name: str, parameters: list[str]) -> None:
+    if name in data and not {"step", "snapshot_step"} & set(data[name].dims):
+        return
+    points = np.flatnonzero(drifting(data, name)[name].values)
+    labels = [
+        " ".join(f"{one}={spell_stored(one, column_of(data, one)[point])}" for one in parameters)
+        for point in points[:20]
+    ]
+    if labels:
+        warnings.warn(
+            f"{name} is still drifting at {shortened('; '.join(labels), 200)}, so the tipping point may move yet. "
+            "Go on with `sweep -o FILE --extend --steps N`, or sweep(output=FILE, extend=True, steps=N).",
+            stacklevel=3,
+        )

@@ -1,0 +1,181 @@
+"""One replica to step, look at and change by hand. It runs on the CPU engine."""
+
+import io
+import secrets
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from schelling_gpu import limits
+from schelling_gpu.backends.cpu.start import start
+from schelling_gpu.backends.cpu.stepper import Stepper
+from schelling_gpu.errors import UserError
+from schelling_gpu.model import streams
+from schelling_gpu.model.batch import Batch
+from schelling_gpu.model.grid import VACANT, Grid
+from schelling_gpu.model.initial import initial_pattern
+from schelling_gpu.model.point import Point
+from schelling_gpu.model.rules import make_setup
+from schelling_gpu.model.schedule import NONE
+from schelling_gpu.options import BLOCK_OPTIONS, GRID_OPTIONS, MODEL_OPTIONS, POSITION, STEP
+from schelling_gpu.quantities import COLUMNS
+from schelling_gpu.runner.resume import SEED_BITS
+from schelling_gpu.spec.grids import make_grid
+from schelling_gpu.spec.near_misses import warn_of_near_misses
+from schelling_gpu.spec.options import fold, known_keys, parse_single
+from schelling_gpu.spec.plan import make_plan
+from schelling_gpu.spec.points import FROM_GRID, Block, PointTable
+from schelling_gpu.spec.starts import Files
+from schelling_gpu.store.layout import point_columns
+from schelling_gpu.store.snapshots import snapshot_grid
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+SETTLED_AT_THE_START = (*FROM_GRID, "initial", "mask", "model", *GRID_OPTIONS)
+
+
+class Model:
+    """`Model(f1="3/24", f2="20/24", seed=1, replica=0)` takes any model option, each with one value.
+
+    Until `set` is called, it equals that replica of a sweep bit for bit. A seed that is left out is drawn.
+    """
+
+    def __init__(self, *, seed: int | None = None, replica: int = 0, **options: Any) -> None:
+        self._seed = secrets.randbits(SEED_BITS) if seed is None else parse_single("seed", seed)
+        self._replica = parse_single("replica", replica, POSITION)
+        self._spec, self._point = one_point({}, model_options(options))
+        self._first_point = self._point  # the random streams stay with it
+        self._stepper = Stepper(start(self._blank(self._point)), 0)
+
+    def _blank(self, point: Point) -> Batch:
+        places = np.array([[0, self._replica]])
+        return Batch.blank({0: make_setup(point, self._seed)}, places, Stepper.SCHEDULE, len(point.thresholds))
+
+    @property
+    def seed(self) -> int:
+        return self._seed
+
+    @property
+    def time(self) -> int:
+        """The steps taken so far."""
+        return self._stepper.time
+
+    @property
+    def stalled(self) -> bool:
+        """Whether nobody can move any more."""
+        return bool(self._stepper.recorded().progress["stall_step"][0] != NONE)
+
+    @property
+    def color(self) -> np.ndarray:
+        """A copy of the grid: 0 vacant, 1 blue, 2 green, −2 outside."""
+        return self._stepper.batch.color.reshape(self._point.shape).copy()
+
+    @property
+    def thresholds(self) -> np.ndarray:
+        """Each agent's threshold, and NaN in the other cells."""
+        return np.where(self.color > VACANT, np.array(self._point.thresholds, float)[self._classes], np.nan)
+
+    @property
+    def _classes(self) -> np.ndarray:
+        return self._stepper.batch.tolerance_class.reshape(self._point.shape)
+
+    def step(self, steps: int = 1) -> Self:
+        """After Ctrl-C the model stands at a whole step, and can go on."""
+        if type(steps) is not int or steps < 0:
+            steps = parse_single("steps", steps, STEP)
+        if (end := self._stepper.time + steps) > limits.STEPS:
+            raise UserError(f"a model takes at most {limits.STEPS:,} steps in all", "Take fewer.")
+        self._stepper.run_to(end)
+        return self
+
+    def measure(self, *, tract: int | None = None, functions: Any = None) -> dict[str, float]:
+        """What `schelling_gpu.measure` gives under this model's settings, the moves so far and the dissatisfied."""
+        from schelling_gpu.analysis.measures import Settings
+        from schelling_gpu.analysis.measuring import OWN_SETTINGS, measure_grid, named
+
+        settings = Settings.parse(tract=tract, **{name: getattr(self._point, name) for name in OWN_SETTINGS})
+        record = self._stepper.recorded().records[0, 0]
+        counts = {name: int(record[COLUMNS[name]]) for name in ("moves", "dissatisfied")}
+        return measure_grid(self._as_grid(), settings, named(functions)) | counts
+
+    def set(self, *, seed: int | None = None, replica: int | None = None, **options: Any) -> Self:
+        """Change the rule, the thresholds or the measuring from now on. Every agent stays where it is.
+
+        Under new thresholds the most tolerant agents of each color get the lowest. A new `seed` or `replica`
+        gives the steps to come other random numbers.
+        """
+        options = model_options(options)
+        for name in options.keys() & SETTLED_AT_THE_START:
+            raise UserError(f"{name} is settled when a model is made", "Make a new Model, with initial= if you like.")
+        spec, point = one_point(self._spec, options)
+        seed = self._seed if seed is None else parse_single("seed", seed)
+        replica = self._replica if replica is None else parse_single("replica", replica, POSITION)
+
+        old, batch, key = self._stepper.batch, self._blank(point), self._first_point.replica_key(seed, replica)
+        batch.color[:], batch.tolerance_class[:], batch.vacancies[:] = old.color, old.tolerance_class, old.vacancies
+        if not np.array_equal(point.head_counts, self._point.head_counts):
+            dealing_key = streams.draw(key, self.time, streams.Purpose.PLACEMENT, point.cells)
+            batch.tolerance_class[0] = initial_pattern(replace(point, initial=self._as_grid()), dealing_key)[1]
+        batch.moves_so_far[0, 0] = old.moves_so_far.sum()
+        batch.progress[["key", "step", "last_move_step"]] = key, self.time, self.time
+        self._stepper = Stepper(batch, self.time)
+        self._spec, self._point, self._seed, self._replica = spec, point, seed, replica
+        return self
+
+    def copy(self) -> Self:
+        """A branch. It goes on with the same random numbers, unless `set` gives it another seed."""
+        branch = object.__new__(type(self))
+        vars(branch).update(vars(self), _stepper=Stepper(Batch.joined([self._stepper.batch]), self.time))
+        return branch
+
+    __copy__ = copy
+
+    def _as_grid(self) -> Grid:
+        return replace(
+            make_grid(self.color, self._classes, list(self._point.thresholds)),
+            source=f"a live model, seed {self._seed}, replica {self._replica}, step {self.time}",
+            settings={name: getattr(self._point, name) for name in MODEL_OPTIONS},
+        )
+
+    def to_dataset(self) -> "xr.Dataset":
+        """The present state as one snapshot of a sweep, which the pattern plots take."""
+        import xarray as xr
+
+        color, points = self.color, PointTable([Block.of(self._point)])
+        cells = {"color": color, "tolerance_class": np.where(color > VACANT, self._classes.astype(np.int16), -1)}
+        return xr.Dataset(
+            {name: (("y", "x"), values) for name, values in cells.items()},
+            {name: column[0] for name, column in point_columns(points).items()}
+            | {"thresholds": ("class", points.thresholds()[0]), "replica": self._replica, "snapshot_step": self.time},
+        )
+
+    def _repr_png_(self) -> bytes:
+        from schelling_gpu.plots.animation import draw_frame
+
+        draw_frame(self.to_dataset()).save(picture := io.BytesIO(), "PNG")
+        return picture.getvalue()
+
+    def __repr__(self) -> str:
+        height, width = self._point.shape
+        return f"<Model of {height}x{width} cells, seed {self._seed}, replica {self._replica}, at step {self.time:,}>"
+
+
+def model_options(options: dict[str, Any]) -> dict[str, Any]:
+    options = known_keys(options)
+    for name in options.keys() - BLOCK_OPTIONS.keys():
+        raise UserError(f"{name} belongs to a sweep", "Leave it out. A model goes on with step().")
+    return options
+
+
+def one_point(spec: dict[str, Any], options: dict[str, Any]) -> tuple[dict[str, Any], Point]:
+    """The spec with these options in it, and its point."""
+    if "choice" in options and fold(options["choice"]) != "logit":
+        spec = {name: value for name, value in spec.items() if name != "temperature"}
+    plan = make_plan(spec, options, Files(read_snapshot=snapshot_grid))
+    if len(plan.points) > 1:
+        raise UserError(f"{plan.points.varied[0]} has several values", "Give a model one, or run a sweep.")
+    warn_of_near_misses(plan.points)
+    function = (spec | options).get("utility")  # it is called again for new thresholds or a new window
+    return plan.as_table() | ({"utility": function} if callable(function) else {}), plan.points[0]

@@ -1,0 +1,103 @@
+"""Variables over two parameters."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+
+from schelling_gpu.analysis.columns import is_text, spell_stored, varied
+from schelling_gpu.analysis.stacking import NO_POINT, point_grid
+from schelling_gpu.analysis.statistics import mean_and_error
+from schelling_gpu.analysis.variables import Names, as_dataset, variable_names, variables_at
+from schelling_gpu.errors import UserError
+from schelling_gpu.options import THRESHOLD_OPTIONS
+from schelling_gpu.plots import panels, style
+from schelling_gpu.plots.lines import by_replica
+from schelling_gpu.plots.parameters import default_variables, step_note
+from schelling_gpu.quantities import INDICES
+
+MOST_TICKS = 7
+
+
+def heat_map(
+    data: Any,
+    index: Names | None = None,
+    *,
+    step: int | None = None,
+    x: str | None = None,
+    y: str | None = None,
+    col: str | None = None,
+    ax: panels.Target = None,
+    figsize: tuple[float, float] | None = None,
+    **keywords: Any,
+) -> Axes:
+    """The mean of a variable, C by default, over the parameters `x` and `y`, with a panel for each value of `col`.
+
+    A triangle of (F1, F2) is mirrored. Several variables get panels of their own, and the first panel is returned.
+    Other keywords go to matplotlib's `imshow`.
+    """
+    data = as_dataset(data)
+    names = variable_names(data, index or ("c_index" if "c_index" in data else default_variables(data)))
+    data, changing = variables_at(data, names, step), varied(data)
+    roles, rest = panels.chosen_roles(data, x=x, y=y, col=col)
+    if len(changing) == 3 and not col:
+        roles["col"] = rest.pop()
+    if len(changing) - ("col" in roles) != 2:
+        raise UserError(
+            f"a heat map needs two varied parameters or three, not {len(changing)} ({', '.join(changing)})",
+            "Select such points.",
+        )
+    rest = [name for name in changing if name in rest]
+    upward, across = (roles.get(role) or rest.pop(0) for role in "yx")
+    columns = panels.panel_groups(data, roles.get("col"))
+    if ax is None:
+        names = [name for name in names if data[name].notnull().any()] or names
+    axes = panels.panel_axes(ax, len(names), len(columns), figsize, width=3.3)
+    for name, row in zip(names, axes, strict=True):
+        means = mean_and_error(by_replica(data[name], "point"))[0]
+        if np.isnan(means).all():
+            for one in row:
+                one.set_axis_off()
+                panels.say_undefined(one, [name])
+            continue
+        limits = (0, max(0.05, np.nanmax(means))) if name in INDICES else (np.nanmin(means), np.nanmax(means))
+        look: dict[str, Any] = {
+            "cmap": style.INDEX_COLORS,
+            "origin": "lower",
+            "aspect": "auto",
+            "interpolation": "none",
+        }
+        look |= ({} if "norm" in keywords else dict(zip(("vmin", "vmax"), limits, strict=True))) | keywords
+        images = [
+            draw_cells(one, points, name, upward, across, look) for one, (_, points) in zip(row, columns, strict=True)
+        ]
+        row[0].figure.colorbar(images[0], ax=list(row) if len(row) > 1 else row[0])
+    headings = ["\n".join(filter(None, [style.quantity_title(name), label])) for name in names for label, _ in columns]
+    panels.name_panels(axes, headings, data, step_note(data, names), ax is None)
+    return axes.flat[0]
+
+
+def draw_cells(ax: Axes, points: xr.Dataset, name: str, upward: str, across: str, look: dict[str, Any]) -> Any:
+    values, positions = point_grid(points, [upward, across], mirrored=True)
+    means = mean_and_error(by_replica(points[name], "point"))[0]
+    ax.set_facecolor(style.WHITE)
+    image = ax.imshow(np.where(positions == NO_POINT, np.nan, means[positions]), **look)
+    label_cells(ax.xaxis, across, values[across])
+    label_cells(ax.yaxis, upward, values[upward])
+    return image
+
+
+def label_cells(axis: Axis, name: str, values: np.ndarray) -> None:
+    is_across = axis.axis_name == "x"  # type: ignore[attr-defined]
+    positions = np.arange(0, len(values), -(-len(values) // (MOST_TICKS if is_across else 2 * MOST_TICKS)))
+    if name in THRESHOLD_OPTIONS and style.in_24ths(values):
+        labels = [f"{round(value * 24)}/24" for value in values[positions]]
+    else:
+        labels = [spell_stored(name, value)[:20] for value in values[positions]]
+    slant: dict[str, Any] = (
+        {"rotation": 30, "ha": "right"} if is_across and (is_text(values) or len("".join(labels)) > 36) else {}
+    )
+    axis.set_ticks(positions, labels, fontsize="small", parse_math=False, **slant)
+    axis.set_label_text(style.axis_label(name))

@@ -1,0 +1,88 @@
+"""The replicas of a finished file as they ended, for a longer sweep to go on from."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from schelling_gpu.model import streams
+from schelling_gpu.model.batch import Batch
+from schelling_gpu.model.grid import VACANT
+from schelling_gpu.model.schedule import NONE
+from schelling_gpu.quantities import COLUMNS
+from schelling_gpu.spec.plan import Plan
+from schelling_gpu.store.header import Header
+from schelling_gpu.store.layout import MISSING, VARIABLES
+from schelling_gpu.store.reading import open_file, reading
+
+
+class LastStates:
+    def __init__(self, file: Any, plan: Plan) -> None:
+        """`plan` is the longer sweep's, and holds all the file's points and steps."""
+        stored = Header.of_file(file).plan
+        self.file, self.schedule, self.steps, self.total = file, plan.schedule, stored.steps, stored.total
+        self.datasets = {name: file[name] for name in VARIABLES if name in file}
+        new_index = plan.points.locate(stored.points)
+        self.stored_point = dict(zip(new_index.tolist(), range(len(new_index)), strict=True))
+        self.usable = np.zeros((len(plan.points), plan.replicas), bool)
+        if "vacancies" in file:
+            held = file["vacancies"][:, :, 0], file["stall_step"][:], file["stop_step"][:]
+            self.usable[new_index, : stored.replicas] = (np.array(held) != MISSING).any(axis=0)
+
+    def fill(self, batch: Batch) -> Batch:
+        """Bring a blank batch of usable replicas to the file's last step."""
+        for rows in np.split(np.arange(len(batch)), np.flatnonzero(np.diff(batch.places[:, 0])) + 1):
+            own = batch[rows[0] : rows[-1] + 1]
+            point, numbers = int(own.places[0, 0]), own.places[:, 1]
+            span = np.s_[self.stored_point[point], numbers.min() : numbers.max() + 1]
+            with reading(Path(self.file.filename)):
+                stored = {name: one[span][numbers - numbers.min()] for name, one in self.datasets.items()}
+            fill_results(own, stored)
+            self.fill_state(own, stored)
+        return batch
+
+    def fill_state(self, batch: Batch, stored: dict[str, np.ndarray]) -> None:
+        progress, setup = batch.progress, batch.example
+        record, snapshot = (stored[name].shape[1] - 1 for name in ("moves", "color"))
+        batch.color[:], batch.tolerance_class[:] = (
+            batch.color_snapshots[:, snapshot],
+            batch.class_snapshots[:, snapshot],
+        )
+        batch.moves_so_far[:], progress["values"] = batch.moves_by_class[:, record], batch.records[:, record]
+        progress["key"] = [streams.splitmix(setup.key, number) for number in batch.places[:, 1].tolist()]
+        progress[["step", "last_move_step", "measured_step"]] = (self.steps,) * 3
+        progress["pauses_left"] = (self.schedule.pauses["step"] > self.steps).sum()
+        progress["stop_step"] = stored["stop_step"]
+        # A run that stops looks for a stall only at its very first or last step.
+        progress["stall_step"] = np.where(stored["stop_step"] > 0, NONE, stored["stall_step"])
+        count = setup.vacancy_count
+        in_any_order = np.nonzero(batch.color == VACANT)[1].reshape(
+            len(batch), count
+        )  # for those that never move again
+        kept = stored["vacancies"][:, :count]
+        batch.vacancies[:, :count] = np.where(kept == MISSING, in_any_order, kept)
+
+
+def fill_results(batch: Batch, stored: dict[str, np.ndarray]) -> None:
+    (_, records, classes), snapshots = stored["moves_by_class"].shape, stored["color"].shape[1]
+    for name, column in COLUMNS.items():
+        batch.records[:, :records, column] = stored[name]
+    batch.moves_by_class[:, :records, :classes] = stored["moves_by_class"]
+    cells, shape = np.s_[..., : batch.kind.height, : batch.kind.width], (len(batch), snapshots, -1)
+    batch.color_snapshots[:, :snapshots] = stored["color"][cells].reshape(shape)
+    batch.class_snapshots[:, :snapshots] = stored["tolerance_class"][cells].reshape(shape).clip(0)
+
+
+@contextmanager
+def last_states_for(header: Header, output: Path) -> Iterator[LastStates | None]:
+    """None unless this work lengthens the runs in the output."""
+    if not header.extends:
+        yield None
+        return
+    with open_file(output) as file:
+        with reading(output):
+            is_longer = header.plan.steps > Header.of_file(file).plan.steps
+            last_states = LastStates(file, header.plan) if is_longer else None
+        yield last_states
