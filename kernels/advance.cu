@@ -63,7 +63,9 @@ extern "C" __global__ void __launch_bounds__(WARP, RESIDENT_BLOCKS)
 
     const Rules& rules = rules_of(batch, blockIdx.x);
     u8* stored = row(batch.workspace, blockIdx.x, layout.workspace_bytes);
-    Engine engine = {layout, batch, rules, rules.need, IN_SHARED ? (u8*)shared_workspace : stored,
+    // The compiler would work this address out again at every use, unless it comes from a shuffle.
+    const int* need = (const int*)__shfl_sync(ALL_LANES, u64(rules.need), 0);
+    Engine engine = {layout, batch, rules, need, IN_SHARED ? (u8*)shared_workspace : stored,
                      rules.vacancy_count, rules.candidates, progress.step, progress.last_move_step};
     if (carry.prepared) {
         if (IN_SHARED) warp_copy((u32*)engine.workspace, (u32*)stored, layout.workspace_bytes / 4);

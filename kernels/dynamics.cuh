@@ -121,12 +121,15 @@ DEVICE Wish calm_wish(const Engine& engine, int home, int need) {
     return wish;
 }
 
-DEVICE void take_turn(Engine& engine, u32 home) {
+// Returns whether the agent moved.
+DEVICE bool take_turn(Engine& engine, u32 home) {
     int need = need_at(engine, home);
     Wish wish = has_bit(engine.marked(), home) ? restless_wish(engine, home, need) : calm_wish(engine, home, need);
-    if (wish.wanted > wish.unbeatable) return;
+    if (wish.wanted > wish.unbeatable) return false;
     if (wish.slot == NONE) wish.slot = search_all(engine, home, wish.color, wish.wanted, wish.unbeatable);
-    if (wish.slot != NONE) move(engine, home, wish.slot, wish.color);
+    if (wish.slot == NONE) return false;
+    move(engine, home, wish.slot, wish.color);
+    return true;
 }
 
 DEVICE void begin_step(Engine& engine) {
@@ -139,9 +142,11 @@ DEVICE void begin_step(Engine& engine) {
 DEVICE bool take_turns(Engine& engine, int budget) {
     do {
         if (exceeds(engine.best, engine.admitted)) admit_hopeful(engine);
-        if (!next_turn(engine)) return true;
-        take_turn(engine, engine.now.cell);
-    } while (++engine.work < budget);
+        do {  // only a move can raise hopes
+            if (!next_turn(engine)) return true;
+            engine.work++;
+        } while (!take_turn(engine, engine.now.cell) && engine.work < budget);
+    } while (engine.work < budget);
     return false;
 }
 

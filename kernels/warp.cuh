@@ -67,6 +67,6 @@ DEVICE void warp_fill(u32* target, u32 value, int length) {
     for (int i = lane(); i < length; i += WARP) target[i] = value;
 }
 
-DEVICE bool has_bit(const u32* bits, u32 index) { return __funnelshift_r(bits[index >> 5], 0, index) & 1; }
+DEVICE bool has_bit(const u32* bits, u32 index) { return bits[index >> 5] & 1u << (index & 31); }
 
 DEVICE void set_bit(u32* bits, u32 index) { atomicOr(bits + (index >> 5), 1u << (index & 31)); }

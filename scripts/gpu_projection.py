@@ -222,7 +222,7 @@ def main():
     path = Path(sys.argv[1]) if sys.argv[1:] else None
     costs = json.loads(path.read_text()) if path and path.exists() else count_costs()
     if path:
-        path.write_text(json.dumps(costs))
+        path.write_text(json.dumps(costs, default=float))
     plans = {name: plan_of(**options) for name, options in WORKLOADS.items()}
     courses = {name: [Course(one, plans[name].schedule, costs["frame"]) for one in costs[name]] for name in plans}
     for name, own in courses.items():

@@ -85,7 +85,7 @@ def test_a_summary_has_means_and_standard_errors(data):
         table[["moran_color_mean", "moran_color_se"]].T, [final.mean(axis=1), sem(final, axis=1)]
     )
     assert (table["replicas"] == 3).all()
-    closing_row = cli("sweep", "a.h5", "-o", "a.h5").splitlines()[-1]
+    closing_row = cli("sweep", "a.h5", "-o", "a.h5").split("\n    7 ")[1].splitlines()[0]
     assert f"{final[-1].mean():.3f} ± {sem(final[-1]):.3f}" in closing_row
 
 

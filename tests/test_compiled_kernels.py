@@ -88,7 +88,7 @@ def test_a_fault_in_resuming_stops_a_sweep_before_it_begins(emulator, tmp_path, 
 
 @pytest.mark.parametrize(
     ("options", "instructions", "shared_accesses"),
-    [({"tolerance": "8/24"}, 10_500, 650), ({"f1": "3/24", "f2": "21/24"}, 26_500, 1700)],
+    [({"tolerance": "8/24"}, 10_500, 650), ({"f1": "3/24", "f2": "21/24"}, 25_000, 1700)],
 )
 def test_a_settled_step_stays_cheap(emulator, options, instructions, shared_accesses):
     step = emulator(counts.settled_per_step, options, compute_capability=89, **counts.COUNTING)

@@ -5,11 +5,17 @@ import pytest
 from matplotlib.figure import Figure
 from scipy.stats import sem
 
-from schelling_gpu import UserError, load, partition, plots, select
+from schelling_gpu import UserError, load, partition, plots, select, unstack
 from schelling_gpu.plots import style
 from tests.helpers import cli, small_sweep, sweep
 
 pytestmark = pytest.mark.filterwarnings("error")
+
+
+@pytest.fixture(autouse=True)
+def no_windows():
+    with style.without_pyplot():
+        yield
 
 
 def new_axes():
@@ -41,6 +47,51 @@ def test_a_heat_map_has_the_first_parameter_upward():
     assert [label.get_text() for label in ax.get_yticklabels()] == ["8/24", "20/24"]
 
 
+def final_means(data, name="moran_color", **parameters):
+    return select(data, **parameters)[name][..., -1].mean("replica").values
+
+
+@pytest.mark.parametrize("prepare", [lambda data: data, unstack])
+def test_curves_have_a_hue_for_a_second_parameter_and_panels_for_a_third(prepare):
+    data = load(small_sweep(f2="0:1:1/4", density="0.9, 0.5, 0.7", edges="torus, bounded", w=5))
+    data["my_$own"] = data["moves"] / 100
+    figure = plots.curves(prepare(data), ["my_$own"], linestyle=":", figsize=(7, 3)).figure
+    assert [ax.get_title() for ax in figure.axes] == ["edges = torus", "edges = bounded"]
+    assert [text.get_text() for text in figure.legends[0].texts] == [f"density = {one}" for one in (0.5, 0.7, 0.9)]
+    line = figure.axes[1].lines[2]
+    np.testing.assert_allclose(line.get_ydata(), final_means(data, "my_$own", density=0.9, edges="bounded"))
+    assert line.get_linestyle() == ":" and "$w$ = 5" in figure.get_suptitle()
+    figure.savefig("a.png", dpi=20)
+
+
+def test_a_title_names_what_was_held_even_at_its_default():
+    data = load(small_sweep(m="0.01, 0.5"), m=0.01)
+    assert "$m$ = 0.01" in plots.curves(data, ax=new_axes()).get_title()
+
+
+@pytest.mark.parametrize(("spread", "upper"), [("sd", lambda own: own.mean() + own.std(ddof=1)), ("range", np.max)])
+def test_the_spread_of_the_replicas(spread, upper):
+    data = load(small_sweep())
+    band = plots.curves(data, "moves", spread=spread, ax=new_axes()).collections[0].get_paths()[0].vertices
+    assert band[:, 1].max() == pytest.approx(max(map(upper, data["moves"].values[..., -1])))
+
+
+def test_an_undefined_index_gets_no_panel_unless_asked_for():
+    data = load(sweep(tolerance="0, 0.5", m="0, 1", size=8, steps=2, replicas=2))
+    cli("plot", "a.h5", "-o", "a.svg")
+    assert "$I_C$" in Path("a.svg").read_text() and "$I_T$" not in Path("a.svg").read_text()
+    assert "undefined" in plots.heat_map(data, "I_T", ax=new_axes()).texts[0].get_text()
+    with pytest.raises(UserError, match=r"--style: .*colour"):
+        cli("plot", "a.h5", "--style", "colour=red")
+
+
+def test_words_on_a_heat_map_keep_their_order():
+    data = load(small_sweep(choice="satisfying, any, best"))
+    ax = plots.heat_map(data, "moves", ax=new_axes(), cmap="magma")
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["satisfying", "any", "best"]
+    np.testing.assert_allclose(ax.images[0].get_array()[:, 1], final_means(data, "moves", choice="any"))
+
+
 def test_patterns_show_the_snapshot_without_padding():
     point = load(small_sweep(size="12, 20"), f2="20/24", size=12)
     color = point["color"].values[1, -1, :12, :12]
@@ -55,7 +106,11 @@ def test_patterns_show_the_snapshot_without_padding():
 def test_functions_say_what_data_they_need():
     data = load(small_sweep())
     with pytest.raises(UserError, match="Select a value of f2"):
-        plots.time_series(data, ax=new_axes())
+        plots.pattern(data, ax=new_axes())
+    with pytest.raises(UserError, match=r"hue: density has one value here\. These vary: f2"):
+        plots.curves(data, hue="density")
+    with pytest.raises(UserError, match="moves_by_class has a value for each class"):
+        plots.curves(data, "moves_by_class")
     with pytest.raises(UserError, match="two varied parameters"):
         plots.heat_map(data, ax=new_axes())
     with pytest.raises(UserError, match="step 7 was not kept"):
@@ -71,10 +126,15 @@ def test_functions_say_what_data_they_need():
         ({"f2": 1, "initial": "random, segregated"}, [], "initial = segregated", ""),
         ({"f2": 1, "metric_radius": "1, 2"}, [], "Metric radius", ""),
         ({"m": "0, 1"}, [], "Mixed pattern", ""),
-        ({"m": "0, 1", "w": "1, 5"}, [], "$m$ = 0", "Choose another with --where move_rate="),
+        ({"m": "0, 1", "w": "1, 5"}, [], "$m$ = 1", ""),
+        ({"m": "0, 1", "w": "1, 5", "radius": "1, 2"}, [], "$m$ = 0", "Choose another with --where move_rate="),
+        ({"m": "0, 1"}, ["--hue", "m", "--index", "like,clusters", "--style", "lw=2"], "Clusters", ""),
+        ({"choice": "any, best", "size": "6x9"}, ["--measure", "D", "--tract", 3], "size = 6x9", ""),
+        ({"f2": 1, "size": "6x9, 8"}, ["--spread", "replicas"], "size = 6x9", ""),
+        ({"f2": 1}, ["--kind", "patterns", "--index", "color,entropy"], "Local entropy", ""),
         ({"m": "0, 1", "w": "1, 5"}, ["--where", "f2=8/24", "--where", "m=1"], "Candidates $w$", ""),
         ({"points": [{"tolerance": 0}, {"bb_a": 1, "bb_b": 2}]}, [], "$a$ = 1, $b$ = 2", ""),
-        ({"points": [{"tolerance": 0}, {"bb_a": 1, "bb_b": 2}]}, ["--kind", "time"], "$F$ = 0", "--where"),
+        ({"points": [{"tolerance": 0}, {"bb_a": 1, "bb_b": 2}]}, ["--kind", "time"], "$F$ = 0", ""),
         ({}, ["--kind", "patterns", "--replica", 2, "--step", 0], "replica 2, t = 0", "Showing f2 = 8/24"),
     ],
 )

@@ -4,10 +4,11 @@ from itertools import product
 
 import pytest
 
+from schelling_gpu.backends.cpu.backend import CpuBackend
 from schelling_gpu.options import CHOICES, ORDERS
 from tests.cases import random_rule_sweep
 from tests.emulator import driver
-from tests.helpers import plan_of
+from tests.helpers import plan_of, replicas_of
 from tests.test_cpu_engine import assert_plan_follows_reference
 from tests.test_cuda_backend import assert_equal_cpu, cuda_replicas
 
@@ -18,6 +19,18 @@ PAPERS = {"utility": "ramp", "alone": "dissatisfied", "counts_itself": "yes", "o
 def test_the_cpu_engine_equals_the_reference(order, choice):
     seed = 10 * ORDERS.index(order) + CHOICES.index(choice)
     assert_plan_follows_reference(plan_of(**random_rule_sweep(seed, 25, 5, order=order, choice=choice)))
+
+
+class HaltingBackend(CpuBackend):
+    """Every step begins on a new engine, as after a checkpoint."""
+
+    def advance(self, batch, schedule, should_pause):
+        super().advance(batch, schedule, lambda: True)
+
+
+def test_any_rule_goes_on_from_a_replicas_arrays_alone():
+    options = random_rule_sweep(5, 120, 6)
+    assert_equal_cpu(replicas_of(plan_of(**options), HaltingBackend(turns_per_call=1)), options)
 
 
 def test_the_papers_rule_in_any_space_equals_the_reference():

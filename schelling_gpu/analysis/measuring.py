@@ -174,7 +174,8 @@ def stacks_of(data: "xr.Dataset", shape: list[int], given: Mapping[str, Any]) ->
     def block(name: str, dimensions: tuple[str, ...], **ranges: slice) -> np.ndarray:
         variable = data[name].variable
         variable = variable.isel({one: part for one, part in ranges.items() if one in variable.dims}).load()
-        return variable.set_dims(dimensions).values
+        lengths = {one: variable.sizes.get(one, 1 if one in ranges else data.sizes.get(one, 1)) for one in dimensions}
+        return variable.set_dims(lengths).values
 
     snapshots = max(1, CELLS_AT_ONCE // (data.sizes["y"] * data.sizes["x"]))
     steps = min(shape[2], snapshots)

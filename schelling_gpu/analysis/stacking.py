@@ -79,14 +79,15 @@ def place_in(axis: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 def as_points(data: Data) -> Data:
     """Undo `unstack`."""
-    if not (names := parameter_dimensions(data)):
+    names: list[str] = parameter_dimensions(data)
+    if not names:
         return data
     shape = {name: data.sizes[name] for name in names}
     numbers = np.arange(math.prod(shape.values())).reshape(list(shape.values()))
     if "point" in data.coords:
         numbers = data["point"].variable.set_dims(shape).values
     places = {name: xr.Variable("point", own) for name, own in zip(names, np.nonzero(numbers >= 0), strict=True)}
-    columns = {DATASETS[name]: ("point", data[name].values[places[name].values]) for name in names}
+    columns: dict[str, Any] = {DATASETS[name]: ("point", data[name].values[places[name].values]) for name in names}
     replaced: list[str] = [*names, *columns, "point"]
     own = gathered(data.drop_vars(replaced, errors="ignore"), places)
     return own.assign_coords(columns | {"point": numbers[numbers >= 0]})

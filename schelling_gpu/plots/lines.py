@@ -18,7 +18,14 @@ from schelling_gpu.analysis.statistics import mean_and_error
 from schelling_gpu.analysis.variables import Names, as_dataset, variable_names, variables_at, with_measures
 from schelling_gpu.errors import UserError
 from schelling_gpu.plots import panels, style
-from schelling_gpu.plots.parameters import default_variables, point_label, step_note, stop_steps, stopped_note
+from schelling_gpu.plots.parameters import (
+    NAMING_OPTIONS,
+    default_variables,
+    point_label,
+    step_note,
+    stop_steps,
+    stopped_note,
+)
 from schelling_gpu.spec.options import choose
 
 MOST_MARKERS = 40
@@ -31,6 +38,7 @@ SPREADS = {
     "none": "mean",
 }
 Look = dict[str, Any]  # matplotlib's keywords for a line
+THIN: Look = {"markersize": 3.5, "linewidth": 1.2}
 
 
 def curves(
@@ -57,9 +65,8 @@ def curves(
     names = default_variables(data) if indices is None else variable_names(data, indices)
     data = variables_at(data, names, step)
     roles, rest = panels.chosen_roles(data, x=x, hue=hue, col=col)
-    along = [roles["x"]] if x else rest[:1] if roles or is_product(data) else without_needless(data, rest, rest[::-1])
-    rest = without_needless(data, [*along, *roles.values(), *rest], [name for name in rest if name not in along])
-    rest = [name for name in rest if name not in (*along, *roles.values())]
+    along = [roles["x"]] if x else rest[:1] if is_product(data) else telling_apart(data, [*roles.values()], rest)
+    rest = telling_apart(data, [*along, *roles.values()], rest)
     is_axis = len(along) == 1 and not is_text(column := column_of(data, along[0])) and applies(column).all()
     draw = partial(draw_curve, along[0]) if is_axis else Categories(data, along).draw
     picture = Lines(data, names, roles, rest, choose(spread, SPREADS, "spread"), keywords)
@@ -91,7 +98,7 @@ def time_series(
         if not time_dimension(data[name]):
             raise UserError(f"{name} has no steps here", "Give data with all of its steps.")
     roles, rest = panels.chosen_roles(data, hue=hue, col=col)
-    rest = [name for name in without_needless(data, [*roles.values(), *rest], rest[::-1]) if name in rest]
+    rest = telling_apart(data, [*roles.values()], rest)
     picture, steps = (
         Lines(data, names, roles, rest, choose(spread, SPREADS, "spread"), keywords),
         data[time_dimension(data[names[0]])],
@@ -104,6 +111,15 @@ def time_series(
         axes.flat[0].axvspan(stops.min(), stops.max(), color=style.GRAY, alpha=0.6, label=note.replace(" at", "\nat"))
         axes.flat[0].legend(frameon=False)
     return axes.flat[0]
+
+
+def telling_apart(data: xr.Dataset, used: list[str], names: list[str]) -> list[str]:
+    """Those of the names that it takes beside the used ones. Thresholds always stay, since they name a point."""
+    names = [name for name in names if name not in used]
+    if point_rows(data, used).max() == data.sizes.get("point", 1) - 1:
+        return []
+    needed = without_needless(data, [*used, *names], [name for name in names[::-1] if name not in NAMING_OPTIONS])
+    return [name for name in names if name in needed]
 
 
 @dataclass
@@ -121,7 +137,7 @@ class Lines:
     ) -> np.ndarray:
         """On a single given Axes, everything is told apart by color and dashes."""
         data, col, by_hue = self.data, self.roles.get("col"), [*filter(None, [self.roles.get("hue")]), *self.rest]
-        if not col and len(by_hue) > 1 and not isinstance(ax, Axes):
+        if not col and len(by_hue) > 1 and is_product(data) and not isinstance(ax, Axes):
             col = by_hue.pop()
         self.hues = [label for label, _ in panels.groups(data, by_hue)]
         if len(self.hues) > MOST_CURVES:
@@ -191,7 +207,7 @@ def draw_band(ax: Axes, x: np.ndarray, values: np.ndarray, spread: str, look: Lo
     if np.isnan(mean).all():
         return
     plain: Look = {"marker": None} if len(x) > MOST_MARKERS else {}
-    (drawn,) = ax.plot(x, mean, **{"markersize": 3.5, "linewidth": 1.2} | look | plain)
+    (drawn,) = ax.plot(x, mean, **THIN | look | plain)
     if spread == "replicas":  # over time a replica is one run, but those of two points have nothing in common
         faint = {"linewidth": 0.5} if is_time else {"linestyle": "none", "marker": ".", "markersize": 3}
         ax.plot(x, values, color=drawn.get_color(), alpha=0.3, zorder=1, **faint)

@@ -94,7 +94,7 @@ def is_spaced(lines: Sequence[str], reading: Reading) -> bool:
     (count, often), typical = Counter(len(line.split()) for line in lines).most_common(1)[0], lines[len(lines) // 2]
     words = [word for line in lines[len(lines) // 4 : 3 * len(lines) // 4 + 1] for word in line.split()]
     is_plain = len(typical.split()) > 1 and all(len(word) == 1 or reading.is_value(word) for word in words)
-    return is_plain or (count > 2 and 3 * often > 2 * len(lines) and len({*words}) < len(words) / 2)
+    return is_plain or '" ' in typical or (count > 2 and 3 * often > 2 * len(lines) and len({*words}) < len(words) / 2)
 
 
 def check_gaps(lines: list[tuple[int, str]], reading: Reading) -> None:

@@ -104,7 +104,7 @@ class Journal:
         return Saved(parts, mask)
 
     def saved_results(self, header: Header, parts: Sequence[Path]) -> Iterator[tuple[Results, list[Origin]]]:
-        """Those of the extended file, unless its runs grow longer, and of the given parts. Damaged ones are left out."""
+        """Those of the extended file, unless its runs grow longer, and of the given parts. Damaged ones are skipped."""
         if header.extends and read_header(self.output).plan.steps == header.plan.steps:
             with open_file(self.output) as file, reading(self.output):
                 new_index = header.plan.points.locate(Header.of_file(file).plan.points)

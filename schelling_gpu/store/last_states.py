@@ -15,7 +15,7 @@ from schelling_gpu.quantities import COLUMNS
 from schelling_gpu.spec.plan import Plan
 from schelling_gpu.store.header import Header
 from schelling_gpu.store.layout import MISSING, VARIABLES
-from schelling_gpu.store.reading import open_file, reading
+from schelling_gpu.store.reading import damaged, open_file, reading
 
 
 class LastStates:
@@ -57,12 +57,14 @@ class LastStates:
         progress["stop_step"] = stored["stop_step"]
         # A run that stops looks for a stall only at its very first or last step.
         progress["stall_step"] = np.where(stored["stop_step"] > 0, NONE, stored["stall_step"])
-        count = setup.vacancy_count
-        in_any_order = np.nonzero(batch.color == VACANT)[1].reshape(
-            len(batch), count
-        )  # for those that never move again
-        kept = stored["vacancies"][:, :count]
-        batch.vacancies[:, :count] = np.where(kept == MISSING, in_any_order, kept)
+        count, is_vacant = setup.vacancy_count, batch.color == VACANT
+        # The engines check nothing, so a changed file must stop here.
+        if (is_vacant.sum(axis=1) != count).any() or batch.tolerance_class.max() >= setup.head_counts.shape[1]:
+            raise damaged(Path(self.file.filename))
+        kept, rising = stored["vacancies"][:, :count], np.nonzero(is_vacant)[1].reshape(len(batch), count)
+        batch.vacancies[:, :count] = np.where(kept == MISSING, rising, kept)  # the order of frozen ones is not kept
+        if not np.array_equal(np.sort(batch.vacancies[:, :count]), rising):
+            raise damaged(Path(self.file.filename))
 
 
 def fill_results(batch: Batch, stored: dict[str, np.ndarray]) -> None:

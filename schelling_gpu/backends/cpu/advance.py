@@ -95,6 +95,8 @@ def advance_replica(engine: Engine, budget: int) -> None:
     progress = engine.progress
     if not engine.prepared:
         count_all_neighbors(engine)
+        for slot in range(engine.vacancy_count):
+            engine.slots[engine.vacancies[slot]] = slot
     engine.work = 0
     while progress.pauses_left > 0 and engine.work < budget:
         if not engine.prepared or engine.searches > MOST_SEARCHES:

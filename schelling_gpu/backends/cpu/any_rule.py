@@ -75,8 +75,6 @@ def start_watching(engine: Engine) -> None:
     for index in range(dissatisfied):
         watch(engine, engine.scratch[index])
         engine.alarms[engine.scratch[index]] = never(engine)
-    for slot in range(engine.vacancy_count):
-        engine.slots[engine.vacancies[slot]] = slot
     engine.watching = 1
     engine.work += engine.cells >> 4
 
