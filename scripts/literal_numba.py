@@ -31,7 +31,7 @@ def utility(color: np.ndarray, neighbors: np.ndarray, cell: int, own: int, in_24
     return 1.0 if 24 * friends >= in_24ths * agents else 24 * friends / (in_24ths * agents)
 
 
-@numba.njit(error_model="numpy")
+@numba.njit(error_model="numpy", nogil=True)
 def take_steps(color: np.ndarray, in_24ths: np.ndarray, neighbors: np.ndarray, w: int, m: float, steps: int) -> int:
     state = np.ones(1, np.uint64)
     homes, vacancies = np.flatnonzero(color != 0), np.flatnonzero(color == 0)

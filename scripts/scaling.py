@@ -1,93 +1,100 @@
 """How a CPU sweep scales: with threads, with the grid, and what is not stepping.
 
-    python scripts/scaling.py
-
-Runs that are compared take turns, and each one's best time counts.
+python scripts/scaling.py
 """
 
 import subprocess
 import sys
 import tempfile
 import time
+from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
-from compare import our_steps
+from timing import our_steps, settled, side_by_side
 
 import schelling_gpu
-from schelling_gpu.backends.cpu.backend import CpuBackend
-from schelling_gpu.backends.protocol import run_to_end
-from schelling_gpu.runner.supply import starter
-from schelling_gpu.spec.plan import make_plan
+from schelling_gpu.backends.cpu.jit import EntryPoint
+from schelling_gpu.runner.saver import Saver
+from schelling_gpu.store.slabs import isal_zlib
 
-ROUNDS = 4
+ROUNDS = 3
 SETTLING_STEPS = 300
 FOLDER = tempfile.TemporaryDirectory()
 OUTPUT = Path(FOLDER.name) / "scaling.h5"
+SWEEPS = {
+    "long replicas": {"f1": "3/24", "f2": "8/24, 20/24", "replicas": 10},
+    "20-step replicas": {"model": "agents-jl", "record_every": 20, "replicas": 30_000},
+}
 
 
-def best_times(*runs: Callable[[], Callable[[], Any]]) -> list[float]:
-    """Each run is a function that prepares, and returns the function to time."""
+def sweep(threads: int = 1, **options: Any) -> None:
+    schelling_gpu.sweep(output=OUTPUT, overwrite=True, quiet=True, backend="cpu", threads=threads, seed=1, **options)
+
+
+def best_times(*runs: Callable[[], Any]) -> list[float]:
+    """They take turns, and each one's best time counts."""
     best = [float("inf")] * len(runs)
-    for _ in range(ROUNDS):
-        for index, prepare in enumerate(runs):
-            run = prepare()
-            started = time.perf_counter()
-            run()
-            best[index] = min(best[index], time.perf_counter() - started)
+    for index, run in list(enumerate(runs)) * ROUNDS:
+        started = time.perf_counter()
+        run()
+        best[index] = min(best[index], time.perf_counter() - started)
     return best
 
 
-def sweep(**options: Any) -> Callable[[], Callable[[], Any]]:
-    settings = {"backend": "cpu", "threads": 1, "seed": 1, **options}
-    return lambda: lambda: schelling_gpu.sweep(output=OUTPUT, overwrite=True, quiet=True, **settings)
+def serial_shares(options: dict[str, Any]) -> tuple[float, float]:
+    """Of the processor time: all that may hold the GIL, and the writer's thread. Neither can use a second core."""
+    spent: Counter[str] = Counter()
 
+    def timed(owner: Any, name: str) -> Any:
+        function = getattr(owner, name)
 
-def command(*words: str) -> Callable[[], Callable[[], Any]]:
-    return lambda: (
-        lambda: subprocess.run([sys.executable, "-m", "schelling_gpu", *words], check=True, capture_output=True)
-    )
+        def call(*arguments: Any, **keywords: Any) -> Any:
+            started, result = time.thread_time(), function(*arguments, **keywords)
+            spent[name] += time.thread_time() - started
+            return result
+
+        return mock.patch.object(owner, name, call)
+
+    with timed(EntryPoint, "__call__"), timed(isal_zlib, "compress"), timed(Saver, "save_part"):
+        started = time.process_time()
+        sweep(**options)
+        total = time.process_time() - started
+    return 1 - (spent["__call__"] + spent["compress"]) / total, spent["save_part"] / total
 
 
 def threads() -> None:
-    for name, rates, replicas in (("equal points", 0.01, 40), ("points 10x apart in cost", "0.002, 0.025", 30)):
-        options = {"tolerance": "8/24", "move_rate": rates, "replicas": replicas, "steps": 30_000}
-        one, two = best_times(sweep(**options), sweep(**options, threads=2))
-        print(f"Two threads, {name}: {one / two:.2f}x")
+    for name, options in SWEEPS.items():
+        one, two = best_times(lambda own=options: sweep(1, **own), lambda own=options: sweep(2, **own))
+        locked, writing = serial_shares(options)
+        print(f"{name}: two threads {one / two:.2f}x. At most {locked:.1%} holds the GIL and {writing:.1%} ", end="")
+        print(f"is the writer's, which binds at {1 / max(locked, writing):.0f} cores or more.")
 
 
 def sizes() -> None:
+    lengths = {50: 20_000, 160: 2000, 500: 200, 1000: 50}
     for name, options in (("F = 8/24", {"tolerance": "8/24"}), ("F = 3/24 and 20/24", {"f1": "3/24", "f2": "20/24"})):
-        runs, agent_steps = [], []
-        for size, steps in ((50, 20_000), (160, 2000), (1000, 50)):
-            plan = make_plan(
-                {**options, "size": size, "seed": 1, "steps": SETTLING_STEPS, "record_every": SETTLING_STEPS}
-            )
-            replica = starter(plan)((0, 0))
-            run_to_end(CpuBackend(1), [replica], plan.schedule)
-            runs.append(lambda replica=replica, steps=steps: our_steps(replica, steps))
-            agent_steps.append(steps * plan.points[0].head_counts.sum())
-        times = " / ".join(
-            f"{1e9 * time / count:.1f}" for time, count in zip(best_times(*runs), agent_steps, strict=True)
-        )
-        print(f"Nanoseconds per agent-step after step {SETTLING_STEPS} at sizes 50 / 160 / 1000, {name}: {times}")
-        small, large = best_times(sweep(**options, replicas=10), sweep(**options, size=160, replicas=1))
-        ratio = (large / 160**2) / (small / 10 / 50**2)
-        print(f"Time per agent-step over whole runs, size 160 against 50, {name}: {ratio:.2f}x")
+        rivals = [our_steps(settled(options | {"size": size}, SETTLING_STEPS)[1], lengths[size]) for size in lengths]
+        times = zip(side_by_side(*rivals, seconds=6), lengths.items(), strict=True)
+        each = ", ".join(f"{1e9 * own[0] / (steps * 0.98 * size**2):.1f} at {size}" for own, (size, steps) in times)
+        print(f"Nanoseconds per agent and step after step {SETTLING_STEPS}, {name}: {each}")
 
 
 def overheads() -> None:
-    # With five moves a step, 100 steps cost little but their 101 records.
-    calm = {"f1": "1/24", "f2": "3/24"}
-    whole, rest = best_times(sweep(**calm), sweep(**calm, steps=100, move_rate=0.002))
-    print(f"Starts, indices and writing, in the cheapest kind of default sweep: {rest / whole:.1%}")
-    short, long = best_times(sweep(tolerance="18/24", steps=100), sweep(tolerance="18/24", steps=10**9))
+    def command(*words: str) -> Callable[[], Any]:
+        return lambda: subprocess.run([sys.executable, "-m", "schelling_gpu", *words], check=True, capture_output=True)
+
+    short, long = best_times(lambda: sweep(tolerance="18/24", steps=100), lambda: sweep(tolerance="18/24", steps=10**9))
     print(f"Replicas that stall, 10^9 steps against 100: {long / short:.2f}x the time")
     tiny = command("sweep", "--tolerance", "0", "--steps", "1", "--replicas", "1", "--overwrite", "-o", str(OUTPUT))
     print(
         "Seconds for --help, and for a sweep of one step: {:.2f}, {:.2f}".format(*best_times(command("--help"), tiny))
     )
+    model = schelling_gpu.Model(f1="3/24", f2="20/24", seed=1).step(100)
+    (seconds,) = best_times(lambda: [model.step(1) for _ in range(10_000)])
+    print(f"A live model's step(1) with stuck agents: {100 * seconds:.1f} µs")
 
 
 if __name__ == "__main__":

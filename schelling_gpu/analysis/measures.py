@@ -130,6 +130,7 @@ def tract_measures(color: np.ndarray, tract: int) -> dict[str, np.ndarray]:
 
 def run_meter(color: np.ndarray, settings: Settings) -> Any:
     meter = make_meters(color[None], np.zeros((1, *color.shape), np.uint8), (), settings)
+    meter.set("wanted", engine.MIXING)
     engine.measure(meter)
     return meter
 

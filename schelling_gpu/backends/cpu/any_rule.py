@@ -1,7 +1,8 @@
 """Steps under every rule but the paper's. Reads beside kernels/any_rule.cuh.
 
 Nothing is known here of what the vacancies offer, so every dissatisfied agent gets its turn. While few move, alarms
-keep the watchlist current. Otherwise a direct step looks at each agent in turn.
+put all who may be dissatisfied on the watchlist, which is weeded once a step. Otherwise a direct step looks at each
+agent in turn.
 """
 
 from numpy import uint64
@@ -20,7 +21,7 @@ from schelling_gpu.backends.cpu.choices import (
 from schelling_gpu.backends.cpu.direct import list_all_turns
 from schelling_gpu.backends.cpu.dynamics import list_restless, relocate
 from schelling_gpu.backends.cpu.engine import Engine, Rule
-from schelling_gpu.backends.cpu.intrinsics import below
+from schelling_gpu.backends.cpu.intrinsics import below, either
 from schelling_gpu.backends.cpu.jit import EntryPoint, called, inlined
 from schelling_gpu.backends.cpu.neighborhoods import never, one_neighbor, shift_window
 from schelling_gpu.backends.cpu.queue import (
@@ -37,8 +38,7 @@ from schelling_gpu.backends.cpu.queue import (
     turn_of,
 )
 from schelling_gpu.backends.cpu.streams import DRAWN_RESTLESS, TIES, open_stream, splitmix
-from schelling_gpu.backends.cpu.watchlist import unwatch, watch
-from schelling_gpu.model.grid import BLUE, VACANT
+from schelling_gpu.model.grid import BLUE, GREEN, VACANT
 from schelling_gpu.model.rules import CODES
 from schelling_gpu.model.schedule import NONE
 from schelling_gpu.model.worths import BY_CLASS
@@ -49,34 +49,51 @@ ALARMED_MOVE = 3  # the extra cost of a move with alarms, in cells that a direct
 
 @inlined
 def class_alarm(engine: Engine, cell: int) -> int:
-    return engine.class_alarms[2 * engine.tolerance_class[cell] + engine.color[cell] - BLUE]
+    return engine.class_alarms[2 * engine.tolerance_class[cell] + (engine.color[cell] == GREEN)]
 
 
 @inlined
-def review(engine: Engine, cell: int) -> bool:
-    """Bring an agent's entry and alarm up to date. Returns whether it is dissatisfied."""
-    if is_satisfied(engine, cell):
-        engine.alarms[cell] = class_alarm(engine, cell)
-        unwatch(engine, cell)
-        return False
-    engine.alarms[cell] = never(engine)
-    watch(engine, cell)
-    return True
+def watch(engine: Engine, cell: int) -> None:
+    """A watched cell needs no alarm."""
+    count = engine.watched_count + 1
+    engine.watched[count], engine.alarms[cell] = cell, never(engine)
+    engine.watched_count, engine.entries[cell] = count - engine.entries[cell], 1
+
+
+@called
+def weed_watchlist(engine: Engine) -> None:
+    """Leave only the dissatisfied on it."""
+    kept = 0
+    for entry in range(1, engine.watched_count + 1):
+        cell = engine.watched[entry]
+        is_agent, satisfied = engine.color[cell] > VACANT, is_satisfied(engine, cell)
+        engine.alarms[cell] = either(is_agent & satisfied, class_alarm(engine, cell), never(engine))
+        engine.watched[kept + 1], engine.entries[cell] = cell, is_agent & (not satisfied)
+        kept += is_agent & (not satisfied)
+    engine.watched_count = kept
 
 
 @called
 def start_watching(engine: Engine) -> None:
-    dissatisfied = engine.watched_count = 0
     for cell in range(engine.cells):
-        engine.entries[cell], engine.alarms[cell] = 0, never(engine)
-        if engine.color[cell] > VACANT:
-            engine.alarms[cell], engine.scratch[dissatisfied] = class_alarm(engine, cell), cell
-            dissatisfied += not is_satisfied(engine, cell)
-    for index in range(dissatisfied):
-        watch(engine, engine.scratch[index])
-        engine.alarms[engine.scratch[index]] = never(engine)
+        engine.watched[cell + 1] = cell
+    engine.watched_count = engine.cells
+    weed_watchlist(engine)
     engine.watching = 1
     engine.work += engine.cells >> 4
+
+
+@inlined
+def notice(engine: Engine, cell: int) -> None:
+    """Answer an alarm. One that always goes off says nothing yet."""
+    if cell >= engine.cells or engine.color[cell] <= VACANT or (not engine.alarms[cell] and is_satisfied(engine, cell)):
+        return
+    turn = turn_of(engine.order_stream, cell) | CALM
+    if (engine.order == SHUFFLED) & is_ahead(engine, turn):
+        engine.alarms[cell] = never(engine)
+        enqueue(engine, turn)
+    else:
+        watch(engine, cell)
 
 
 @inlined
@@ -89,31 +106,26 @@ def move(engine: Engine, home: int, slot: int, with_alarms: bool) -> None:
         shift_window(engine, home, -change, None, 0)
         shift_window(engine, destination, change, None, 0)
         return
-    unwatch(engine, home)
     set_bit(engine.is_served, destination)
     ringing = shift_window(engine, home, -change, (engine.alarm_bar,), 0)
     ringing = shift_window(engine, destination, change, (engine.alarm_bar,), ringing)
     engine.alarms[home] = never(engine)
-    review(engine, destination)
+    watch(engine, destination)
     for index in range(ringing):
-        cell = engine.ringing[index]
-        if cell < engine.cells and engine.color[cell] > VACANT and review(engine, cell) and engine.order == SHUFFLED:
-            turn = turn_of(engine.order_stream, cell) | CALM
-            if is_ahead(engine, turn):
-                enqueue(engine, turn)
+        notice(engine, engine.ringing[index])
 
 
 @called
 def take_watched_step(engine: Engine) -> None:
-    turns, restless = engine.scratch, list_restless(engine)
+    turns, restless, calm = engine.scratch, list_restless(engine), CALM * (engine.order == SHUFFLED)
     open_late_queue(engine)
-    count = restless
-    for entry in range(engine.watched_count, 0, -1):
-        turns[count] = engine.watched[entry]
-        count += review(engine, turns[count])
-    first_calm = restless if engine.order == SHUFFLED else count
-    for index in range(count):
-        turns[index] = turn_of(engine.order_stream, turns[index]) | (index >= first_calm)
+    for index in range(restless):
+        turns[index] = turn_of(engine.order_stream, turns[index])
+    count = restless + engine.watched_count
+    for index in range(engine.watched_count):
+        turns[restless + index] = turn_of(engine.order_stream, engine.watched[index + 1]) | calm
+        engine.entries[engine.watched[index + 1]] = 0
+    engine.watched_count = 0  # each turn puts its agent back on the list
     sort_turns(engine, count)
     position = 0
     while True:
@@ -125,11 +137,14 @@ def take_watched_step(engine: Engine) -> None:
         else:
             position += 1
         home = cell_of(turn)
-        if turn > engine.now and not (turn & CALM and is_satisfied(engine, home)):
-            engine.now = turn | BELOW_CELL
-            slot = choose(engine, home, engine.candidate_stream, home)
-            if slot != NONE:
+        if turn > engine.now:
+            engine.now, is_content = turn | BELOW_CELL, turn & CALM and is_satisfied(engine, home)
+            slot = NONE if is_content else choose(engine, home, engine.candidate_stream, home)
+            if slot == NONE:
+                watch(engine, home)
+            else:
                 move(engine, home, slot, True)
+    weed_watchlist(engine)
     engine.work += 1 + count + engine.late_count
 
 
@@ -191,8 +206,6 @@ def take_step(engine: Engine) -> None:
 def count_dissatisfied(engine: Engine) -> None:
     if not engine.watching:
         start_watching(engine)
-    for entry in range(engine.watched_count, 0, -1):
-        review(engine, engine.watched[entry])
 
 
 @inlined
@@ -236,8 +249,7 @@ def check_stall(engine: Engine) -> None:
         (engine.cells if engine.restless_per_step else engine.watched_count) * (engine.vacancy_count > 0)
     ):
         cell = index if engine.restless_per_step else engine.watched[index + 1]
-        tries = engine.color[cell] > VACANT and (engine.restless_per_step or not is_satisfied(engine, cell))
-        if tries and can_move(engine, cell):
+        if engine.color[cell] > VACANT and can_move(engine, cell):
             return
     engine.progress.stall_step = engine.progress.last_move_step
 

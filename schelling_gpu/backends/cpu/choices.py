@@ -10,7 +10,7 @@ from schelling_gpu.backends.cpu.jit import called, inlined
 from schelling_gpu.backends.cpu.neighborhoods import one_neighbor, shift_window
 from schelling_gpu.backends.cpu.streams import candidate_slots, order_key, splitmix
 from schelling_gpu.backends.cpu.structs import Pointer, offset
-from schelling_gpu.model.grid import BLUE, VACANT
+from schelling_gpu.model.grid import GREEN, VACANT
 from schelling_gpu.model.logit import LEVEL_SHIFT, LOG_BITS, NOISE_BITS, TABLE_BITS
 from schelling_gpu.model.rules import CODES
 from schelling_gpu.model.schedule import NONE
@@ -26,7 +26,7 @@ CELLS_PER_VACANCY = 2  # likewise for cells looked at ring by ring
 @inlined
 def table_of(engine: Engine, cell: int) -> Pointer:
     """The levels as the agent at this cell sees them."""
-    return offset(engine.tables, engine.table_start[engine.tolerance_class[cell]] + engine.color[cell] - BLUE)
+    return offset(engine.tables, engine.table_start[engine.tolerance_class[cell]] + (engine.color[cell] == GREEN))
 
 
 @inlined

@@ -262,7 +262,7 @@ def make_engines(batch: Batch, schedule: Schedule, budget: int, rule: Rule) -> E
         offers=np.empty(2 * most_vacancies, variant.pair),
         early_attempts=Each(np.minimum(EARLY_ATTEMPTS, rules["candidates"][index])),
         last_seen=np.empty(most_vacancies, np.int32),
-        watched=np.empty(cells + 1, np.int32),
+        watched=np.empty(cells + 2, np.int32),
         wishes=np.zeros(cells + 1 + LANES, np.int32),
         entries=np.zeros(cells, np.int32),
         listed=listed[1:],

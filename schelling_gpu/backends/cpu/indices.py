@@ -16,6 +16,7 @@ from schelling_gpu.quantities import INDICES
 
 INDEX_COUNT = len(INDICES)
 COLOR, TOLERANCE, MIXING = (1 << index for index in range(INDEX_COUNT))
+CELLS_PER_SUM = 2**16  # so that 32 bits hold it, which vectorizes twice as wide
 NEIGHBORS = 0  # in the agents' own window, and no index
 
 
@@ -147,12 +148,16 @@ def moran(pairs: int, products: int, weighted: int, agents: float, mean: float, 
 def moran_of_color(meter: Meter) -> int:
     """Returns the number of ordered pairs of neighbors."""
     census, pairs, products, weighted = meter.census, 0, 0, 0
-    for cell in range(meter.height * meter.width):
-        color, blue = meter.color[cell], meter.neighbors[cell] & 0xFFFF
-        others = blue + (meter.neighbors[cell] >> 16) - 1
-        pairs += others if color > VACANT else 0
-        products += blue - 1 if color == BLUE else 0
-        weighted += others if color == BLUE else 0
+    for first in range(0, meter.height * meter.width, CELLS_PER_SUM):
+        ones, neighbors = offset(meter.ones, first), offset(meter.neighbors, first)
+        of_agents, of_blue, blue_of_blue = np.int32(0), np.int32(0), np.int32(0)
+        for cell in range(min(CELLS_PER_SUM, meter.height * meter.width - first)):
+            blue = neighbors[cell] & 0xFFFF
+            others = blue + (neighbors[cell] >> 16) - 1
+            of_agents = np.int32(of_agents + (others if ones[cell] else 0))
+            of_blue = np.int32(of_blue + (others if ones[cell] == 1 else 0))
+            blue_of_blue = np.int32(blue_of_blue + (blue - 1 if ones[cell] == 1 else 0))
+        pairs, weighted, products = pairs + int(of_agents), weighted + int(of_blue), products + int(blue_of_blue)
     meter.indices[0] = moran(pairs, products, weighted, census.agents, census.color_mean, census.color_spread)
     return pairs
 
@@ -173,24 +178,23 @@ def moran_of_tolerance(meter: Meter, pairs: int) -> None:
 
 @inlined
 def c_index(meter: Meter) -> None:
-    cells = meter.height * meter.width
-    pure_blue = pure_green = integrated = 0
+    cells, pure_blue, pure_green, integrated = meter.height * meter.width, np.int32(0), np.int32(0), np.int32(0)
     for cell in range(cells):
-        blue, green = meter.neighbors[cell] & 0xFFFF, meter.neighbors[cell] >> 16
-        is_pure_blue = (meter.color[cell] == BLUE) & (blue > 1) & (green == 0)
-        is_pure_green = (meter.color[cell] == GREEN) & (green > 1) & (blue == 0)
+        own, around = np.int32(meter.ones[cell]), np.int32(meter.neighbors[cell])
+        is_pure_blue = (own == 1) & (around > own) & (around < 1 << 16)
+        is_pure_green = (own > 1) & (around > own) & (around & 0xFFFF == 0)
         meter.pure[cell] = is_pure_blue | is_pure_green
-        pure_blue += is_pure_blue
-        pure_green += is_pure_green
-    window_sums(meter, meter.near_pure, meter.pure, meter.census.boundary_reach, True)
-    for cell in range(cells):
-        integrated += (meter.near_pure[cell] == 0) & (meter.color[cell] != OUTSIDE)
-    meter.indices[2] = min(pure_blue, pure_green, integrated) / meter.census.inside
+        pure_blue, pure_green = np.int32(pure_blue + is_pure_blue), np.int32(pure_green + is_pure_green)
+    if min(pure_blue, pure_green) or meter.wanted == MIXING:
+        window_sums(meter, meter.near_pure, meter.pure, meter.census.boundary_reach, True)
+        for cell in range(cells):
+            integrated = np.int32(integrated + ((meter.near_pure[cell] == 0) & (meter.color[cell] != OUTSIDE)))
+    meter.indices[2] = int(min(pure_blue, pure_green, integrated)) / meter.census.inside
 
 
 @EntryPoint
 def measure(meter: Meter) -> None:
-    """Fill in the wanted `indices`. The planes `pure` and `near_pure` are left holding the partition."""
+    """Fill in the wanted `indices`. MIXING alone leaves the partition in the planes `pure` and `near_pure`."""
     count_neighbors(meter, meter.radius if meter.wanted == NEIGHBORS else meter.census.metric_radius)
     if meter.wanted & (COLOR | TOLERANCE):
         pairs = moran_of_color(meter)

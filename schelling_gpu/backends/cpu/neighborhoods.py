@@ -5,7 +5,7 @@ from typing import Any
 from numpy import int32, uint64
 
 from schelling_gpu.backends.cpu.engine import NARROW_TABLE, Engine
-from schelling_gpu.backends.cpu.indices import NEIGHBORS
+from schelling_gpu.backends.cpu.indices import CELLS_PER_SUM, NEIGHBORS
 from schelling_gpu.backends.cpu.intrinsics import LANES, call, either, lowest_bit, shift_rows
 from schelling_gpu.backends.cpu.jit import called, inlined
 from schelling_gpu.backends.cpu.structs import offset
@@ -15,7 +15,6 @@ from schelling_gpu.model.levels import NO_FRIENDS
 # The usual windows are shifted in one go. These are the lanes of their rows.
 THREE_BY_THREE = (0b111, 0b101, 0b111)
 FIVE_BY_FIVE = (0b11111, 0b11111, 0b11011, 0b11111, 0b11111)
-CELLS_PER_SUM = 2**16  # so that 32 bits hold it, which vectorizes twice as wide
 
 
 @inlined
@@ -64,8 +63,10 @@ def shift_window(engine: Engine, center: int, change: int, vacancy_alarm: Any, r
         return shift_strip(engine, x - 2, y, FIVE_BY_FIVE, change, vacancy_alarm, ringing)
     if uint64(x - 1) < uint64(engine.columns_of_three):
         return shift_strip(engine, x - 1, y, THREE_BY_THREE, change, vacancy_alarm, ringing)
-    if engine.columns_of_five and engine.torus:
+    if engine.columns_of_five:
         return shift_five_across_seam(engine, x, y, change, vacancy_alarm, ringing)
+    if engine.columns_of_three:
+        return shift_three_across_seam(engine, x, y, change, vacancy_alarm, ringing)
     return shift_any_window(engine, x, y, change, vacancy_alarm, ringing)
 
 
@@ -84,12 +85,28 @@ def shift_strip(engine: Engine, column: int, y: int, lanes: Any, change: int, va
 
 @called
 def shift_five_across_seam(engine: Engine, x: int, y: int, change: int, vacancy_alarm: Any, ringing: int) -> int:
-    column = either(x < 2, x + engine.width, x) - 2
-    before = engine.width - column
-    edge, middle = (1 << before) - 1, FIVE_BY_FIVE[2] & (1 << before) - 1
+    column, before, at_right, at_left = sides_of_seam(engine, x, 2)
+    edge, middle = FIVE_BY_FIVE[0] & at_right, FIVE_BY_FIVE[2] & at_right
     ringing = shift_strip(engine, column, y, (edge, edge, middle, edge, edge), change, vacancy_alarm, ringing)
-    edge, middle = FIVE_BY_FIVE[0] >> before, FIVE_BY_FIVE[2] >> before
+    edge, middle = FIVE_BY_FIVE[0] >> before & at_left, FIVE_BY_FIVE[2] >> before & at_left
     return shift_strip(engine, 0, y, (edge, edge, middle, edge, edge), change, vacancy_alarm, ringing)
+
+
+@called
+def shift_three_across_seam(engine: Engine, x: int, y: int, change: int, vacancy_alarm: Any, ringing: int) -> int:
+    column, before, at_right, at_left = sides_of_seam(engine, x, 1)
+    edge, middle = THREE_BY_THREE[0] & at_right, THREE_BY_THREE[1] & at_right
+    ringing = shift_strip(engine, column, y, (edge, middle, edge), change, vacancy_alarm, ringing)
+    edge, middle = THREE_BY_THREE[0] >> before & at_left, THREE_BY_THREE[1] >> before & at_left
+    return shift_strip(engine, 0, y, (edge, middle, edge), change, vacancy_alarm, ringing)
+
+
+@inlined
+def sides_of_seam(engine: Engine, x: int, radius: int) -> tuple[int, int, int, int]:
+    """A window's first column, its columns before the seam, and the lanes that count at the right and left edge."""
+    column = either(x < radius, x + engine.width, x) - radius
+    before = engine.width - column
+    return column, before, ((1 << before) - 1) * (engine.torus | (x >= radius)), -(engine.torus | (x < radius))
 
 
 @called
