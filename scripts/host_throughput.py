@@ -31,7 +31,7 @@ from schelling_gpu.spec.spec_files import parse_spec
 from schelling_gpu.store.holdings import survey
 
 RESIDENT_REPLICAS = 128 * 16
-EXAMPLES = 35  # a tile's worth, so that none holds the same results twice
+EXAMPLES = 131  # a tile's worth, so that none holds the same results twice
 
 
 class IdleBackend:

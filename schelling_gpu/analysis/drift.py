@@ -19,14 +19,15 @@ if TYPE_CHECKING:
     import xarray as xr
 
 LATE = 4  # the late part begins at the last step divided by this
-MATTERS = 0.02  # on a scale from 0 to 1, and else as a share of the value
+MATTERS = 0.03  # on a scale from 0 to 1, and else as a share of the value
 CONFIDENCE = 0.975  # one-sided
+ENOUGH_REPLICAS = 5
 MOST_RECORDS = 32
 REPLICAS_AT_ONCE = 100_000
 
 
 def drifting(data: Any, indices: str | Sequence[str] | None = None) -> "xr.Dataset":
-    """For each point and index: whether the last three quarters of the run still move, beyond noise and by over 0.02.
+    """For each point and index: whether the last three quarters of the run still move, beyond noise and by over 0.03.
 
     `indices` may name other variables too. Replicas that have stalled or stopped count as settled.
     """
@@ -90,9 +91,10 @@ def still_moves(values: np.ndarray, steps: np.ndarray, is_frozen: np.ndarray) ->
     rises = values @ time / (time @ time)
     rise, error = mean_and_error(np.where(is_frozen, 0 * rises, rises))
     freedom = (~np.isnan(rises)).sum(axis=-1) - 1
-    if len(steps) > 2:  # a lone replica has only its scatter about the line to go by
+    if len(steps) > 2:  # few replicas say little of their spread, so their scatter about the lines stands in
         residuals = values - values.mean(axis=-1, keepdims=True) - rises[..., None] * time
-        scatter = np.sqrt(np.nansum(residuals**2, axis=(1, 2)) / (len(steps) - 2) / (time @ time))
-        error, freedom = np.where(freedom, error, scatter), np.where(freedom, freedom, len(steps) - 2)
+        own_freedom, are_few = (len(steps) - 2) * (freedom + 1).clip(1), freedom + 1 < ENOUGH_REPLICAS
+        scatter = np.sqrt(np.nansum(residuals**2, axis=(1, 2)) / own_freedom / (freedom + 1).clip(1) / (time @ time))
+        error, freedom = np.where(are_few, scatter, error), np.where(are_few, own_freedom, freedom)
     scale = np.fmax(1, abs(mean_and_error(values[..., -1])[0]))
     return (abs(rise) > MATTERS * scale) & (abs(rise) > stdtrit(freedom, CONFIDENCE) * error)

@@ -30,6 +30,7 @@ from schelling_gpu.spec.options import choose
 
 MOST_MARKERS = 40
 MOST_CURVES = 30
+MOST_IN_A_LINE, MOST_STACKED = 4, 4  # parameters in a point's label, and points whose longer labels fit upright
 SPREADS = {
     "se": "mean ± standard error",
     "sd": "mean ± standard deviation",
@@ -65,9 +66,10 @@ def curves(
     names = default_variables(data) if indices is None else variable_names(data, indices)
     data = variables_at(data, names, step)
     roles, rest = panels.chosen_roles(data, x=x, hue=hue, col=col)
-    along = [roles["x"]] if x else rest[:1] if is_product(data) else telling_apart(data, [*roles.values()], rest)
+    is_listed = not x and not is_product(data)
+    along = [roles["x"]] if x else rest if is_listed else rest[:1]
     rest = telling_apart(data, [*along, *roles.values()], rest)
-    is_axis = len(along) == 1 and not is_text(column := column_of(data, along[0])) and applies(column).all()
+    is_axis = not is_listed and len(along) == 1 and not is_text(column := column_of(data, along[0])) and applies(column).all()
     draw = partial(draw_curve, along[0]) if is_axis else Categories(data, along).draw
     picture = Lines(data, names, roles, rest, choose(spread, SPREADS, "spread"), keywords)
     axes = picture.draw(draw, ax, figsize, step_note(data, names), has_outer_legend=not is_axis)
@@ -105,7 +107,7 @@ def time_series(
     )
     axes = picture.draw(draw_course, ax, figsize, stopped_note(data, int(steps[-1])) * (len(picture.hues) > 1))
     for one in axes.flat:
-        style.format_step_axis(one, steps.values)
+        style.format_step_axis(one, steps.values[steps.values <= one.dataLim.x1])
     if data.sizes.get("point", 1) == 1 and (note := stopped_note(data, int(steps[-1]))):
         stops = stop_steps(data)
         axes.flat[0].axvspan(stops.min(), stops.max(), color=style.GRAY, alpha=0.6, label=note.replace(" at", "\nat"))
@@ -233,7 +235,9 @@ class Categories:
 
     def __init__(self, data: xr.Dataset, names: list[str]) -> None:
         firsts = np.unique(point_rows(data, names), return_index=True)[1]
-        self.names, self.labels = names, [point_label(data, names, first) for first in firsts]
+        self.is_stacked = len(names) > MOST_IN_A_LINE and len(firsts) <= MOST_STACKED
+        self.names = names if self.is_stacked or len(names) <= MOST_IN_A_LINE else telling_apart(data, [], names)
+        self.labels = [point_label(data, self.names, first) for first in firsts]
 
     def draw(self, ax: Axes, points: xr.Dataset, name: str, spread: str, look: Look) -> None:
         values = by_replica(points[name], "point")
@@ -246,5 +250,8 @@ class Categories:
             if spread == "replicas":
                 ax.plot(x, values, ".", color=dots.get_color(), markersize=3, alpha=0.3, zorder=1)
         named = range(0, len(self.labels), -(-len(self.labels) // MOST_MARKERS))
-        ax.set_xticks(named, [self.labels[position] for position in named], rotation=30, ha="right")
+        if self.is_stacked:
+            ax.set_xticks(named, [label.replace(", ", "\n") for label in self.labels], fontsize="x-small")
+        else:
+            ax.set_xticks(named, [self.labels[position] for position in named], rotation=30, ha="right")
         ax.set_xlim(-0.5, len(self.labels) - 0.5)

@@ -66,7 +66,7 @@ def step_note(data: xr.Dataset, names: list[str]) -> str:
     for time in ("step", "snapshot_step")[:: 1 if recorded else -1]:
         if time in data.coords:
             stopped = stopped_note(data, step := int(data[time]))
-            return f"t = {step:,}" + f" or where stopped: {stopped}" * bool(stopped)
+            return f"t = {step:,}" + f" or where stopped\n{stopped}" * bool(stopped)
     return ""
 
 

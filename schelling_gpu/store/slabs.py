@@ -16,8 +16,8 @@ from schelling_gpu.spec.plan import Plan
 from schelling_gpu.store.layout import Results
 
 GZIP_LEVEL = 1
-TILE_BYTES = 2**19
-MOST_TILE_ROWS = 64
+TILE_BYTES = 2**21
+MOST_TILE_ROWS = 256
 PENDING_BYTES = 2**26  # past this the oldest slabs are written as they are, and read back when more rows come
 DEFLATING_THREADS = 4
 Tile = tuple[int, int]

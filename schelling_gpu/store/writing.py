@@ -27,7 +27,7 @@ from schelling_gpu.store.slabs import GZIP_LEVEL, Slabs, tile_shape
 from schelling_gpu.version import __version__
 
 WHOLE_NUMBERS = [name for name, variable in VARIABLES.items() if variable.fill == MISSING]
-RECORDS_PER_CHUNK = 8192  # so a tile's default records lie in one
+RECORDS_PER_CHUNK = 2**15  # so a tile's default records lie in one
 
 
 class ResultWriter:
