@@ -127,9 +127,9 @@ class Course:
         self.pauses = schedule.pauses["step"]
         self.instructions += frame_instructions * np.searchsorted(self.pauses, self.steps, "right")
 
-    def launch(self, step, frames):
+    def launch(self, step, frames, turns):
         """The step that a launch gets to, and its instructions."""
-        by_budget = np.interp(np.interp(step, self.steps, self.turns) + policy.TURNS_PER_LAUNCH, self.turns, self.steps)
+        by_budget = np.interp(np.interp(step, self.steps, self.turns) + turns, self.turns, self.steps)
         by_frames = self.pauses[min(np.searchsorted(self.pauses, step, "right") + frames, len(self.pauses)) - 1]
         end = min(by_budget, by_frames)
         return end, np.diff(np.interp([step, end], self.steps, self.instructions))[0]
@@ -142,6 +142,7 @@ class ModelledSweep:
         self.gpu, self.plan, self.courses, self.scale, self.store_seconds = gpu, plan, courses, scale, store_seconds
         self.supply = Supply(JobMaker(plan), np.ones((len(plan.points), plan.replicas), bool))
         example = self.supply.peek()
+        started(plan, [(0, 0)])  # loads the compiled code
         self.layout = make_layout(example.kind, example.vacancy_count, plan.points.most_classes, plan.schedule)
         self.slots, self.running, self.waiting = gpu.slots(self.layout), 0, deque()
         self.now = self.host_free = self.stored = self.slot_seconds = 0.0
@@ -174,6 +175,7 @@ class ModelledSweep:
     def launch(self, stream):
         rows = np.flatnonzero(~stream["batch"].finished).tolist()
         stream["blocks"], stream["rounds"] = len(rows), stream["rounds"] + 1
+        stream["turns"] = policy.TURNS_PER_LAUNCH * policy.launch_length(stream["batch"].progress, self.plan.steps)
         self.waiting.extend((stream, row) for row in rows)
         self.fill_slots()
 
@@ -182,7 +184,7 @@ class ModelledSweep:
         while self.waiting and self.running < self.slots:
             stream, row = self.waiting.popleft()
             progress, course = stream["batch"].progress[row], self.courses[stream["batch"].places[row, 0]]
-            end, instructions = course.launch(stream["steps"][row], self.layout["frames"])
+            end, instructions = course.launch(stream["steps"][row], self.layout["frames"], stream["turns"])
             stream["steps"][row], progress["step"], progress["pauses_left"] = end, np.ceil(end), end < course.last_step
             progress["work"] = np.interp(end, course.steps, course.turns)
             seconds = self.scale * instructions * course.regime.cycles(residents) / self.gpu.hertz
@@ -227,7 +229,9 @@ def main():
     courses = {name: [Course(one, plans[name].schedule, costs["frame"]) for one in costs[name]] for name in plans}
     for name, own in courses.items():
         mean = np.mean([course.instructions[-1] for course in own]) * (100 if name == "large" else 1)
-        print(f"Instructions of a {name} replica: {mean:.2g}")
+        per_turn = max(course.instructions[-1] / course.turns[-1] for course in own if course.last_step >= 50)
+        launch = per_turn * policy.TURNS_PER_LAUNCH * policy.LONGEST_LAUNCH * STUCK.crowded / GPUS["T4"].hertz
+        print(f"Instructions of a {name} replica: {mean:.2g}. The longest launch on a T4: {launch:.2f} s")
 
     store_seconds = 1 / store_figure_11(30)[0]
     print(f"\nProjected, not measured. This host stores {1 / store_seconds:,.0f} replicas a second.")
@@ -236,7 +240,7 @@ def main():
             scale = costs["by_target"][str(gpu.compute_capability)]
             seconds, occupied = ModelledSweep(gpu, plans[sweep], courses[sweep], scale, store_seconds).run()
             print(
-                f"{sweep}, {plans[sweep].total:,} replicas, {name}: {seconds:.1f} s, {occupied:.0%} of slots occupied"
+                f"{sweep}, {plans[sweep].total:,} replicas, {name}: {seconds:.1f} s, {occupied:.1%} of slots occupied"
             )
 
 

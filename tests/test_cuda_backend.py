@@ -13,9 +13,11 @@ import pytest
 import schelling_gpu
 from schelling_gpu import RunError, UserError
 from schelling_gpu.backends.cuda.layout import SHARED_BYTES, tier_entries
+from schelling_gpu.diagnostics.bench import GPU_COSTS, WORKLOADS
 from schelling_gpu.model.batch import RESULT_ARRAYS
 from schelling_gpu.model.rules import RULES
 from schelling_gpu.runner.request import make_request
+from schelling_gpu.runner.supply import JobMaker, Supply
 from tests.cases import large_sweep, random_sweep
 from tests.emulator import driver
 from tests.emulator.process import GpuProcess
@@ -97,9 +99,11 @@ def test_the_shuffles_that_stand_in_for_reductions_on_sm_75(emulator):
     assert_equal_cpu(emulator(cuda_replicas, options, "shared", 25, 75, compute_capability=75), options)
 
 
-@pytest.mark.parametrize("turns", [3, 10**4])
-def test_stopping_and_stalling(gpu, turns):
-    options = {"tolerance": "0, 10/24, 1", "size": 14, "steps": 40, "replicas": 2, "stop_when": "moran_color>=0.55"}
+@pytest.mark.parametrize(
+    ("turns", "condition"), [(3, "moran_color>=0.55"), (10**4, "moran_color>=0.55"), (25, "like_share>0.75")]
+)
+def test_stopping_and_stalling(gpu, turns, condition):
+    options = {"tolerance": "0, 10/24, 1", "size": 14, "steps": 40, "replicas": 2, "stop_when": condition}
     replicas = gpu(cuda_replicas, options, "shared", turns)
     assert_equal_cpu(replicas, options)
     assert {replica.progress["stop_step"] > 0 for replica in replicas} == {True, False}
@@ -225,6 +229,18 @@ def bench_of_a_tiny_workload():
         return cli("bench", "calm", "--seconds", 0.01), cli(
             "sweep", *flags(SMALL | {"steps": 3, "backend": "cuda"}), "--dry-run"
         )
+
+
+def test_every_workload_has_a_projection():
+    assert GPU_COSTS.keys() == WORKLOADS.keys()
+
+
+def test_much_dearer_replicas_begin_before_paused_ones_go_on():
+    plan = plan_of(tolerance="0, 1/2, 1", size=8, replicas=8, steps=5)
+    supply = Supply(JobMaker(plan), np.ones((3, 8), bool))
+    first = supply.take(7, capacity=7).assemble()
+    supply.put_back(first[:2], {0: 1, 1: 1.5, 2: 9})
+    assert [supply.take(count, capacity=7).assemble().places[:, 0].tolist() for count in (6, 2)] == [[2] * 6, [0, 0]]
 
 
 def test_bench_and_dry_run_use_the_gpu(gpu):

@@ -43,6 +43,13 @@ def test_drift_must_be_beyond_noise_and_matter():
         sg.drifting(data.drop_vars("stall_step").isel(step=[0, -1]))
 
 
+def test_longer_runs_on_the_gpu(gpu):
+    options = {"f2": "8/24, 20/24, 1", "m": "0, 0.1", "steps": 5, "replicas": 1}
+    small_sweep(**options), small_sweep("b.h5", **options)
+    gpu(cli, "sweep", "-o", "a.h5", "--extend", "--steps", 12, "--backend", "cuda")
+    assert_same_data("a.h5", sweep("b.h5", extend=True, steps=12))
+
+
 def test_the_closing_table_marks_a_slow_point_and_its_command_goes_on():
     printed = cli(
         "sweep", "--tolerance", "3/24,5/24,1", "--steps", 2000, "--replicas", 10, "--seed", 1, "-o", "my a.h5"

@@ -10,7 +10,7 @@ import numpy as np
 
 from schelling_gpu.backends.check import check_against_reference, check_before_sweep
 from schelling_gpu.backends.choice import Choice, choose_backends
-from schelling_gpu.backends.cuda.projection import CALM, projected_seconds
+from schelling_gpu.backends.cuda.projection import CALM, STUCK, projected_seconds
 from schelling_gpu.backends.protocol import Backend
 from schelling_gpu.diagnostics.doctor import SMALL_CASES
 from schelling_gpu.errors import UserError
@@ -30,7 +30,12 @@ WORKLOADS: dict[str, dict[str, Any]] = {
 }
 # The warp instructions of a mean replica on sm_89, and their kind. scripts/gpu_projection.py prints them.
 GPU_COSTS = {
-    "calm": (5.2e8, CALM),
+    "calm": (5.4e8, CALM),
+    "stuck": (1.2e9, STUCK),
+    "restless": (5.0e8, CALM),
+    "wide": (1.1e9, STUCK),
+    "large": (5.5e8, CALM),
+    "figure11": (5.2e8, CALM),
 }
 LONGEST_SECONDS = 3600
 MOST_REPLICAS = 10**7

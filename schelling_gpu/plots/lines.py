@@ -69,7 +69,9 @@ def curves(
     is_listed = not x and not is_product(data)
     along = [roles["x"]] if x else rest if is_listed else rest[:1]
     rest = telling_apart(data, [*along, *roles.values()], rest)
-    is_axis = not is_listed and len(along) == 1 and not is_text(column := column_of(data, along[0])) and applies(column).all()
+    is_axis = (
+        not is_listed and len(along) == 1 and not is_text(column := column_of(data, along[0])) and applies(column).all()
+    )
     draw = partial(draw_curve, along[0]) if is_axis else Categories(data, along).draw
     picture = Lines(data, names, roles, rest, choose(spread, SPREADS, "spread"), keywords)
     axes = picture.draw(draw, ax, figsize, step_note(data, names), has_outer_legend=not is_axis)

@@ -19,6 +19,7 @@ from schelling_gpu.store.last_states import LastStates
 from schelling_gpu.store.slabs import tile_shape
 
 SETUP_BYTES = 2**25  # kept for the next round
+MUCH_DEARER = 2
 LAST_LOADS = 5  # how many times the pool can be filled with those that go dearest first
 
 
@@ -57,16 +58,26 @@ class Supply:
         self.queue = np.zeros(0, np.int64)  # the points that have fresh replicas in this round
         self.dearest_first = False
 
+    def paused_go_first(self) -> bool:
+        """Unless much dearer ones have yet to begin."""
+        if not (self.paused and self.fresh_count and self.dearest_first):
+            return bool(self.paused)
+        return (
+            not MUCH_DEARER * self.costs[self.paused[0].places[:, 0]].mean()
+            < self.costs[self.next_points()[0]]
+            < np.inf
+        )
+
     def peek(self) -> Setup | None:
-        if self.paused:
+        if self.paused_go_first():
             return self.paused[0].example
         return self.maker.setup(int(self.next_points()[0])) if self.fresh_count else None
 
     def take(self, count: int, capacity: int) -> Job:
-        """Up to `count` replicas of the kind that `peek` showed. The paused go first."""
+        """Up to `count` replicas of the kind that `peek` showed."""
         self.capacity, paused = capacity, []
-        kind = self.kinds[self.paused[0].places[0, 0] if self.paused else self.next_points()[0]]
-        while count and self.paused and self.kinds[self.paused[0].places[0, 0]] == kind:
+        kind = self.kinds[self.paused[0].places[0, 0] if self.paused_go_first() else self.next_points()[0]]
+        while count and self.paused_go_first() and self.kinds[self.paused[0].places[0, 0]] == kind:
             batch = self.paused.popleft()
             if len(batch) > count:
                 self.paused.appendleft(batch[count:])

@@ -28,7 +28,7 @@ def counting_backend(compute_capability):
     """A backend keeps the kernels that it loaded first."""
     from schelling_gpu.backends.cuda.backend import CudaBackend
 
-    return CudaBackend(turns_per_launch=10**9)
+    return CudaBackend(turns_per_launch=10**8)
 
 
 def continued(batch, steps, backend):

@@ -7,7 +7,7 @@ from schelling_gpu.backends.cpu.engine import Engine
 from schelling_gpu.backends.cpu.indices import INDEX_COUNT, copy, moran
 from schelling_gpu.backends.cpu.intrinsics import call
 from schelling_gpu.backends.cpu.jit import EntryPoint, called, inlined
-from schelling_gpu.backends.cpu.neighborhoods import count_all_neighbors, count_pairs
+from schelling_gpu.backends.cpu.neighborhoods import count_all_neighbors, count_pairs, lend_counts
 from schelling_gpu.backends.cpu.search import MOST_SEARCHES, forget_searches
 from schelling_gpu.backends.cpu.streams import CANDIDATES, ORDER, open_stream
 from schelling_gpu.backends.cpu.structs import offset, row_of
@@ -24,7 +24,8 @@ EVERYTHING = 2**COLUMN_COUNT - 1
 def update_values(engine: Engine, wanted: int) -> None:
     """`wanted` has a bit for each column of a record."""
     values, census = engine.progress.values, engine.meter.census
-    from_counts = wanted == 1 << MORAN_COLOR and engine.is_square and census.metric_radius == engine.radius
+    is_own_window = engine.is_square and census.metric_radius == engine.radius
+    from_counts = wanted == 1 << MORAN_COLOR and is_own_window
     if from_counts or wanted & 1 << LIKE_SHARE:
         blue_blue, blue_green, green_green = count_pairs(engine)
         pairs, blue_weighted = blue_blue + 2 * blue_green + green_green, blue_blue + blue_green
@@ -35,6 +36,8 @@ def update_values(engine: Engine, wanted: int) -> None:
         engine.work += engine.cells >> 8
     if not from_counts and wanted & 2**INDEX_COUNT - 1:
         engine.meter.wanted = wanted
+        if is_own_window:
+            lend_counts(engine)
         call(engine.measure, engine.meter)
         for index in range(INDEX_COUNT):
             values[index] = engine.meter.indices[index]

@@ -10,6 +10,7 @@ from numpy import uint64
 from schelling_gpu.backends.cpu.choices import (
     ANY,
     LOGIT,
+    NEAREST,
     choose,
     count_itself,
     highest_offer,
@@ -57,7 +58,7 @@ def watch(engine: Engine, cell: int) -> None:
     """A watched cell needs no alarm."""
     count = engine.watched_count + 1
     engine.watched[count], engine.alarms[cell] = cell, never(engine)
-    engine.watched_count, engine.entries[cell] = count - engine.entries[cell], 1
+    engine.watched_count, engine.is_watched[cell] = count - engine.is_watched[cell], 1
 
 
 @called
@@ -68,7 +69,7 @@ def weed_watchlist(engine: Engine) -> None:
         cell = engine.watched[entry]
         is_agent, satisfied = engine.color[cell] > VACANT, is_satisfied(engine, cell)
         engine.alarms[cell] = either(is_agent & satisfied, class_alarm(engine, cell), never(engine))
-        engine.watched[kept + 1], engine.entries[cell] = cell, is_agent & (not satisfied)
+        engine.watched[kept + 1], engine.is_watched[cell] = cell, is_agent & (not satisfied)
         kept += is_agent & (not satisfied)
     engine.watched_count = kept
 
@@ -100,7 +101,8 @@ def notice(engine: Engine, cell: int) -> None:
 def move(engine: Engine, home: int, slot: int, with_alarms: bool) -> None:
     color = engine.color[home]
     destination, change = relocate(engine, home, slot, color), one_neighbor(engine, color)
-    engine.slots[home] = slot
+    if engine.choice == NEAREST:
+        engine.slots[home] = slot
     engine.recent_moves += 1
     if not with_alarms:
         shift_window(engine, home, -change, None, 0)
@@ -124,7 +126,7 @@ def take_watched_step(engine: Engine) -> None:
     count = restless + engine.watched_count
     for index in range(engine.watched_count):
         turns[restless + index] = turn_of(engine.order_stream, engine.watched[index + 1]) | calm
-        engine.entries[engine.watched[index + 1]] = 0
+        engine.is_watched[engine.watched[index + 1]] = 0
     engine.watched_count = 0  # each turn puts its agent back on the list
     sort_turns(engine, count)
     position = 0

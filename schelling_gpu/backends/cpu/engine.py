@@ -116,6 +116,7 @@ class Engine(Struct):
     alarm_bar: int  # the margin at which it does
     offer_bounds: Int32s  # by class and color
     drawn: Int32s  # slots
+    is_watched: Uint8s  # by cell
     tie_stream: Uint64 = 0
     recent_moves: int = 0
 
@@ -235,6 +236,7 @@ def make_engines(batch: Batch, schedule: Schedule, budget: int, rule: Rule) -> E
         alarm_bar=Each(alarm_bars[index]),
         offer_bounds=np.empty(2 * batch.moves_so_far.shape[1], np.int32),
         drawn=np.empty(most_vacancies + 2, np.int32),
+        is_watched=np.empty(cells, np.uint8),
         count_limit=window_cells(radius) + 1,
         level_count=len(agent_alarms) // 2,
         wish_shift=max(0, (len(agent_alarms) // 2 - 1).bit_length() - WISH_BITS),

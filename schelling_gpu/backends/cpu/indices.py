@@ -43,6 +43,7 @@ class Meter(Struct):
     radius: int  # of the agents' window
     reaches: Int32s  # of its rows to either side, from the middle one on
     wanted: int = COLOR | TOLERANCE | MIXING
+    has_neighbors: int = 0  # whether the caller has filled in `ones` and `neighbors` for the next call
 
 
 def make_meters(color: np.ndarray, classes: np.ndarray, censuses: np.ndarray, index: np.ndarray, kind: Kind) -> Meter:
@@ -195,7 +196,9 @@ def c_index(meter: Meter) -> None:
 @EntryPoint
 def measure(meter: Meter) -> None:
     """Fill in the wanted `indices`. MIXING alone leaves the partition in the planes `pure` and `near_pure`."""
-    count_neighbors(meter, meter.radius if meter.wanted == NEIGHBORS else meter.census.metric_radius)
+    if not meter.has_neighbors:
+        count_neighbors(meter, meter.radius if meter.wanted == NEIGHBORS else meter.census.metric_radius)
+    meter.has_neighbors = 0
     if meter.wanted & (COLOR | TOLERANCE):
         pairs = moran_of_color(meter)
         if meter.wanted & TOLERANCE:

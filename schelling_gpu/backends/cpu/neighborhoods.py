@@ -136,6 +136,18 @@ def count_all_neighbors(engine: Engine) -> None:
 
 
 @called
+def lend_counts(engine: Engine) -> None:
+    """To the meter, whose window is the agents' own."""
+    counts, color, neighbors, ones = engine.counts, engine.color, engine.meter.neighbors, engine.meter.ones
+    for cell in range(engine.cells):
+        ones[cell] = own = (color[cell] == BLUE) | (color[cell] == GREEN) << 16
+        neighbors[cell] = (
+            own + (counts[cell] & (1 << engine.count_bits) - 1) + (counts[cell] >> engine.count_bits << 16)
+        )
+    engine.meter.has_neighbors = 1
+
+
+@called
 def count_pairs(engine: Engine) -> tuple[int, int, int]:
     """Ordered pairs of neighbors: blue and blue, blue and green, green and green."""
     blue_blue = blue_green = green_green = 0

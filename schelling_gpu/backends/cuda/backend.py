@@ -89,7 +89,7 @@ class CudaBackend:
         batch = batch[: self.room_for(batch.setups.values(), layout, schedule)]
         try:
             with self.own_stream():
-                self.run(DeviceBatch(batch, schedule, layout), layout, should_pause)
+                self.run(DeviceBatch(batch, schedule, layout), layout, schedule.steps, should_pause)
         except CUDA_ERRORS as error:
             if not isinstance(error, MemoryError) and getattr(error, "status", None) != OUT_OF_MEMORY:
                 raise RunError(f"{self.device} failed ({error})", "`schelling-gpu doctor` checks it.") from error
@@ -104,24 +104,22 @@ class CudaBackend:
                     "Take fewer snapshots, free the GPU, or use --backend cpu.",
                 ) from None
 
-    def run(self, on_device: DeviceBatch, layout: Layout, should_pause: Callable[[], bool]) -> None:
-        kernels, replicas, finished_before = (
-            self.compile(layout.variant),
-            len(on_device.batch),
-            on_device.batch.finished,
-        )
+    def run(self, on_device: DeviceBatch, layout: Layout, steps: int, should_pause: Callable[[], bool]) -> None:
+        kernels, replicas = self.compile(layout.variant), len(on_device.batch)
+        progress, finished_before = on_device.batch.progress, on_device.batch.finished
         index_grid = replicas * layout["frames"], rounded_up(layout["cells"], CELLS_PER_INDEX_BLOCK)
-        arguments, budget = (layout.record, on_device.pointers), np.int32(self.turns_per_launch)
+        arguments = layout.record, on_device.pointers
         live, position, returning = ~finished_before, None, False
         for rounds in count(1):
+            budget = np.int32(self.turns_per_launch * policy.launch_length(progress, steps))
             limits = budget, np.int32(returning)
             kernels["advance"]((replicas,), (WARP,), (*arguments, *limits), shared_mem=layout.shared_bytes)
             for name in INDEX_KERNELS:
                 kernels[name](index_grid, (INDEX_THREADS,), arguments)
             kernels["record"]((replicas,), (WARP,), (*arguments, budget))
 
-            carry, pauses_left = on_device.fetch("carry"), on_device.fetch("progress")["pauses_left"]
-            turn = carry["now"]["key"], carry["now"]["cell"]
+            carry, progress = on_device.fetch("carry"), on_device.fetch("progress")
+            turn, pauses_left = (carry["now"]["key"], carry["now"]["cell"]), progress["pauses_left"]
             earlier, position = position, np.c_[-pauses_left, carry["step"], -carry["mid_step"], *turn]
             if earlier is not None and not is_further(position, earlier)[live].all():
                 raise RunError(f"a launch on {self.device} made no progress", REPORT)

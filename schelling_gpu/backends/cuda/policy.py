@@ -6,13 +6,18 @@ a block that leaves is taken at once, and the device works on while the host dea
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from schelling_gpu.backends.cuda.layout import Layout
 
-STREAMS = 8
-SURPLUS = 1.4  # replicas on the device, for each that can be resident
+STREAMS = 12
+SURPLUS = 1.3  # replicas on the device, for each that can be resident
 RETURN_SHARE = 0.25  # once this share of a batch has finished, the rest goes back to be joined by new replicas
 TURNS_PER_LAUNCH = 20_000  # projected at some 20 ms, far below a display's watchdog
-MOST_ROUNDS = 40  # then a batch goes back anyway, and tells how dear its points are
+# Dear replicas get longer launches, so that they wait for a slot no more often than the others.
+LAUNCHES_PER_RUN = 70
+LONGEST_LAUNCH = 4  # times the usual
+MOST_ROUNDS = 15  # then a batch goes back anyway, and tells how dear its points are
 MOST_BLOCKS_PER_SM = 24  # what the register limit allows
 
 
@@ -34,6 +39,13 @@ class Gpu:
 
     def batch_size(self, layout: Layout) -> int:
         return max(1, round(SURPLUS * self.slots(layout) / STREAMS))
+
+
+def launch_length(progress: np.ndarray, steps: int) -> float:
+    """For a batch, against the usual one."""
+    live = progress[progress["pauses_left"] > 0]
+    turns_per_run = steps * live["work"].sum() / max(1, live["step"].sum())
+    return float(np.clip(turns_per_run / LAUNCHES_PER_RUN / TURNS_PER_LAUNCH, 1, LONGEST_LAUNCH))
 
 
 def should_return(finished: int, count: int, rounds: int) -> bool:

@@ -30,7 +30,7 @@ class Regime:
 CALM = Regime(54_000 / 13_500, 81_000 / 13_500)
 STUCK = Regime(175_000 / 35_000, 275_000 / 35_000)
 
-# How many times longer a replica takes in a slot of a full GPU than on one CPU core: see docs/performance.md.
+# How many times longer a replica is projected to take on a GPU with room to spare than on one CPU core.
 SLOWDOWN = 8
 UNEVENNESS = 3  # the dearest replica of a sweep of several points, against the mean
 CPU_SECONDS_PER_TURN = 1e-7
