@@ -17,7 +17,7 @@ RULES = {
     "gauvin": ({"model": "gauvin"}, 200, 1),
     "logit": ({"tolerance": "8/24", "choice": "logit", "temperature": 0.1}, 1000, 1),
     "own utility": ({"utility": lambda friends, neighbors, _: min(friends, 6) / 6, "tolerance": 1}, 1000, 1),
-    "peaked": ({"utility": "peaked", "tolerance": "1/2"}, 50, 1),
+    "peaked": ({"utility": "peaked", "tolerance": "1/2"}, 10, 20),
 }
 RESTLESS = {"model": "schelling", "size": 50, "density": 0.8, "tolerance": "1/4", "m": 1, "w": "all"}
 

@@ -7,6 +7,7 @@ import pytest
 import schelling_gpu
 from schelling_gpu import UserError
 from schelling_gpu.paper import statistics
+from schelling_gpu.paper.causes import KNOWN, cause_of
 from schelling_gpu.paper.claims import CLAIMS
 from schelling_gpu.paper.experiments import EXPERIMENTS
 from schelling_gpu.paper.figures import PICTURES
@@ -97,3 +98,6 @@ def test_a_claim_can_differ():
 def test_the_published_table_has_todays_claims_and_ranges():
     rows = report_rows((ROOT / "docs" / "claims.md").read_text(encoding="utf-8"))
     assert [row[:3] for row in rows] == [[claim.section, claim.text, claim.expected.paper] for claim in CLAIMS]
+    causes = [row[6] for row in rows if row[5] != "agrees"]
+    assert causes == [cause_of(claim) for claim, row in zip(CLAIMS, rows, strict=True) if row[5] != "agrees"]
+    assert all(causes.count(cause) == len(claims) for cause, claims in KNOWN.items())

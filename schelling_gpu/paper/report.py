@@ -6,12 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from schelling_gpu.paper.causes import CAUSES, cause_of
 from schelling_gpu.paper.claims import CLAIMS, Claim
 from schelling_gpu.paper.experiments import EXPERIMENTS
 from schelling_gpu.paper.sample import Sample
 from schelling_gpu.paper.statistics import NONZERO, SEGREGATED, SETTLED
 from schelling_gpu.spec.plan import Plan, stored_plan
 
+HEADINGS = ("Section", "Claim", "Paper", "Accepted", "Ours", "Verdict", "Cause")
 ROUNDING = 1e-9  # of floats, not a tolerance
 
 
@@ -39,7 +41,8 @@ class Finding:
             else f"{low} to {high}"
         )
         verdict = "agrees" if self.agrees else "**differs**"
-        return [self.claim.section, self.claim.text, expected.paper, low if low == high else accepted, ours, verdict]
+        accepted, cause = low if low == high else accepted, "" if self.agrees else cause_of(self.claim)
+        return [self.claim.section, self.claim.text, expected.paper, accepted, ours, verdict, cause]
 
 
 def judge(samples: Mapping[str, Sample]) -> list[Finding]:
@@ -63,8 +66,10 @@ def markdown_table(rows: Sequence[Sequence[str]]) -> str:
 
 
 def tally(findings: Sequence[Finding]) -> str:
-    agreeing = sum(finding.agrees for finding in findings)
-    return f"Of {len(findings)} claims, {agreeing} agree and {len(findings) - agreeing} differ."
+    causes = [cause_of(finding.claim) for finding in findings if not finding.agrees]
+    by_cause = ", ".join(f"{cause} {causes.count(cause)}" for cause in CAUSES if cause in causes)
+    counts = f"Of {len(findings)} claims, {len(findings) - len(causes)} agree and {len(causes)} differ."
+    return counts + f" Causes: {by_cause}." * bool(causes)
 
 
 def report(samples: Mapping[str, Sample], findings: Sequence[Finding]) -> str:
@@ -82,7 +87,7 @@ def report(samples: Mapping[str, Sample], findings: Sequence[Finding]) -> str:
         "It agrees when it lies in the accepted range, which was set before the run. "
         f"An index leaves zero, and C shows a mixed pattern, above {NONZERO}. A pattern is segregated above "
         f"I_C = {SEGREGATED}. An index has stabilized within {SETTLED} of its final level.",
-        markdown_table([["Section", "Claim", "Paper", "Accepted", "Ours", "Verdict"], *(f.row() for f in findings)]),
+        markdown_table([HEADINGS, *(f.row() for f in findings)]),
         "## Sizes",
         markdown_table([["Experiment", "Points", "Replicas", "Steps", "Reduced"], *sizes]),
     ]

@@ -85,7 +85,7 @@ def colors_of(cells: Cells, codes: Codes, is_a_file: bool) -> np.ndarray:
         value = shown(cells.labels[unknown[0]][-1])
         raise UserError(
             f"{cells.first_place(unknown[0])}: {value} is not a color. The grid holds {found}{coding}",
-            hint if codes.own else f"Use 0 for a vacancy, 1 for blue and 2 for green. Or: {hint}",
+            hint if codes.own else f"{hint} Without that, 0 is a vacancy, 1 blue and 2 green.",
         )
     color = np.array([kinds.get(number, VACANT) for number in range(len(cells.labels))], np.int8)[cells.index]
     missing = [name for name in ("blue", "green") if KINDS[name] not in kinds.values()]
