@@ -31,3 +31,13 @@ def gpu(request):
     else:
         with GpuProcess(emulated=False) as process:
             yield process
+
+
+QUICK_FILES = "specs numbers grid_files other_readings live_model edge_cases result_files"
+QUICK_TESTS = ("test_the_cpu_engine_equals_the_reference", "test_any_rule_goes_on", "test_pausing_after_every_step")
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.path.stem.removeprefix("test_") in QUICK_FILES.split() or item.name.startswith(QUICK_TESTS):
+            item.add_marker("quick")

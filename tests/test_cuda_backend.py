@@ -118,8 +118,10 @@ def test_auto_takes_the_gpu_only_where_it_pays(emulator):
 
     assert re.match("cpu .*from 32 such replicas on, not 30", choice(threads=4))
     assert re.match("cpu .*end sooner than a GPU is ready", choice(steps=20, replicas=100))
-    assert re.match("cpu .*holds only 4 of these replicas", choice(size=2048, replicas=100, snapshot_every=400))
-    assert re.match("cuda .*runs 62 replicas at once, against 1", choice(replicas=1000))
+    assert re.match(
+        "cpu .*holds only 9 of these replicas", choice(threads=2, size=2048, replicas=100, snapshot_every=400)
+    )
+    assert re.match("cuda .*runs 64 replicas at once, against 1", choice(replicas=1000))
 
 
 def choice_for(options):

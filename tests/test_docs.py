@@ -3,10 +3,15 @@ import shlex
 from pathlib import Path
 
 import matplotlib
+import nbclient
+import nbformat
 import pytest
+from jupyter_client import KernelManager
 
+import schelling_gpu
 from schelling_gpu import limits
-from schelling_gpu.spec.options import SPEC_KEYS
+from schelling_gpu.options import OPTIONS, UTILITIES
+from schelling_gpu.quantities import QUANTITIES
 from schelling_gpu.spec.plan import stored_plan
 from tests.helpers import ROOT, cli, datasets, small_sweep
 
@@ -21,17 +26,30 @@ def code_blocks(text):
     return re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL)
 
 
-def test_the_analysis_walk_through():
+@pytest.mark.parametrize("name", ["analysis.md", "grids.md"])
+def test_the_walk_throughs(name):
     matplotlib.use("agg")
     names = {}
-    for language, code in code_blocks(page("analysis.md")):
+    for language, code in code_blocks(page(name)):
         if language == "python":
             exec(code, names)
-        else:
+        elif language == "sh":
             for line in code.splitlines():
-                cli(*shlex.split(line)[1:])
-    promised = re.findall(r"\w+\.(?:png|pdf|svg|csv|gif)", page("analysis.md"))
-    assert len(promised) == 8 and all(Path(name).stat().st_size > 1000 for name in promised)
+                cli(*shlex.split(line, comments=True)[1:])
+    promised = re.findall(
+        r"(?<![/\w])\w+\.(?:png|pdf|svg|csv|gif)", "".join(code for _, code in code_blocks(page(name)))
+    )
+    assert promised and all(Path(name).stat().st_size > 1000 for name in promised)
+
+
+def test_the_notebook_at_a_small_size():
+    notebook = nbformat.read(ROOT / "docs" / "tipping-point.ipynb", 4)
+    (sizes,) = (cell for cell in notebook.cells if cell.source.startswith("REPLICAS"))
+    sizes.source = "REPLICAS, FIRST_STEPS, MOST_STEPS = 2, 1000, 10_000"
+    nbclient.NotebookClient(notebook, km=KernelManager(transport="ipc")).execute(cleanup_kc=True)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert sum("image/png" in output.get("data", ()) for output in outputs) == 4
+    assert "still drifting" in str(outputs) and Path("tipping.pdf").exists()
 
 
 def test_the_example_spec():
@@ -40,9 +58,26 @@ def test_the_example_spec():
 
 
 def test_every_option_dataset_and_limit_is_documented():
-    assert not [key for key in SPEC_KEYS if key.replace("_", "-") not in page("sweeps.md")]
+    manual = page("sweeps.md") + page("rules.md") + page("grids.md")
+    assert not [key for key in OPTIONS if f"--{key.replace('_', '-')}" not in manual]
+    words = [word for option in OPTIONS.values() for word in getattr(option.kind, "choices", ())]
+    assert not [word for word in (*words, *UTILITIES) if f"`{word.replace('_', '-')}`" not in manual]
+    assert not [name for name in QUANTITIES if f"`{name}`" not in page("model.md")]
+    assert not [
+        name for name in schelling_gpu.__all__ if name not in "".join(map(Path.read_text, PAGES)) + "__version__"
+    ]
     assert not [name for name in datasets(small_sweep()) if f"`{name}`" not in page("file-format.md")]
-    counts = ("SIZE", "RADIUS", "CLASSES", "VALUES", "POINTS", "TOTAL_REPLICAS", "STEPS", "RECORDED_STEPS")
+    counts = (
+        "SIZE",
+        "RADIUS",
+        "CLASSES",
+        "VALUES",
+        "POINTS",
+        "TOTAL_REPLICAS",
+        "STEPS",
+        "RECORDED_STEPS",
+        "UTILITY_CASES",
+    )
     stated = re.findall(r"\d[\d,]*", page("sweeps.md").split("## Limits")[1])
     assert not [name for name in counts if f"{getattr(limits, name):,}" not in stated]
 

@@ -175,7 +175,7 @@ def take_direct_step(engine: Engine) -> None:
     for index in range(agents):
         if engine.order == DRAWN:
             number, home = next_drawn_turn(engine, number + 1)
-            calm = splitmix(restless_stream, number) >> uint64(1) >= engine.move_chance
+            calm = not engine.all_restless and splitmix(restless_stream, number) >> uint64(1) >= engine.move_chance
             stream = splitmix(engine.candidate_stream, number)
         else:
             number = home = cell_of(engine.listed[index])

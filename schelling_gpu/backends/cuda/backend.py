@@ -1,6 +1,7 @@
 """One GPU behind the backend protocol."""
 
 import queue
+import random
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -62,6 +63,7 @@ class CudaBackend:
         self.compiling = threading.Lock()
         self.idle_streams: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self.streams: list[Any] = []
+        self.calls = 0  # that have taken a stream
 
     def layout_of(self, example: Setup, schedule: Schedule, batch: Batch | None = None) -> Layout:
         vacancies, classes = example.vacancy_count, example.head_counts.shape[1]
@@ -85,24 +87,24 @@ class CudaBackend:
         return max(1, min(limits))
 
     def advance(self, batch: Batch, schedule: Schedule, should_pause: Callable[[], bool]) -> None:
-        layout, alone = self.layout_of(batch.example, schedule, batch), self.is_idle()
+        layout, alone, calls = self.layout_of(batch.example, schedule, batch), self.is_idle(), self.calls
         batch = batch[: self.room_for(batch.setups.values(), layout, schedule)]
-        try:
-            with self.own_stream():
-                self.run(DeviceBatch(batch, schedule, layout), layout, schedule.steps, should_pause)
-        except CUDA_ERRORS as error:
-            if not isinstance(error, MemoryError) and getattr(error, "status", None) != OUT_OF_MEMORY:
-                raise RunError(f"{self.device} failed ({error})", "`schelling-gpu doctor` checks it.") from error
-            # The caller offers the replicas again. Half as many are taken then, or another stream has finished.
-            if len(batch) > 1:
-                self.bytes_per_batch = len(batch) // 2 * layout.replica_bytes(schedule)
-            elif not alone or not self.is_idle():
-                time.sleep(RETRY_SECONDS)
-            else:
-                raise RunError(
-                    f"one replica does not fit in the free memory of {self.device}",
-                    "Take fewer snapshots, free the GPU, or use --backend cpu.",
-                ) from None
+        with self.own_stream():
+            try:
+                return self.run(DeviceBatch(batch, schedule, layout), layout, schedule.steps, should_pause)
+            except CUDA_ERRORS as error:  # its traceback holds device memory, so it must go before the stream is idle
+                if not isinstance(error, MemoryError) and getattr(error, "status", None) != OUT_OF_MEMORY:
+                    raise RunError(f"{self.device} failed ({error})", "`schelling-gpu doctor` checks it.") from error
+        # The caller offers the replicas again. Half as many are taken then, or another stream has finished.
+        if len(batch) > 1:
+            self.bytes_per_batch = len(batch) // 2 * layout.replica_bytes(schedule)
+        elif not alone or self.calls > calls + 1:
+            time.sleep(RETRY_SECONDS * random.random())  # so that those that wait do not come back together
+        else:
+            raise RunError(
+                f"one replica does not fit in the free memory of {self.device}",
+                "Take fewer snapshots, free the GPU, or use --backend cpu.",
+            )
 
     def run(self, on_device: DeviceBatch, layout: Layout, steps: int, should_pause: Callable[[], bool]) -> None:
         kernels, replicas = self.compile(layout.variant), len(on_device.batch)
@@ -150,6 +152,7 @@ class CudaBackend:
     def own_stream(self) -> Iterator[None]:
         # CuPy pools memory by stream, so streams are used again.
         with current_device(self.index):
+            self.calls += 1
             try:
                 stream = self.idle_streams.get_nowait()
             except queue.Empty:
