@@ -101,7 +101,7 @@ def test_a_long_replica_goes_on_from_its_checkpoint():
     options = {"tolerance": "8/24", "size": 300, "steps": 3000, "replicas": 1, "seed": 1, "backend": "cpu"}
     killed_at("schelling_gpu.store.journal:Journal.save_checkpoint:3", *flags(options))
     assert len(list(JOURNAL.glob("checkpoint-*.npz"))) == 1
-    assert "from a checkpoint: 1" in cli("sweep", *flags(options), "-o", "a.h5")
+    assert "from a checkpoint: 1" in process("sweep", *flags(options), "-o", "a.h5", check=True).stderr
     assert_same_data("a.h5", sweep("b.h5", **options))
 
 

@@ -1,5 +1,6 @@
 import warnings
 
+import h5py
 import numpy as np
 import pytest
 
@@ -38,6 +39,19 @@ def test_slabs_that_do_not_fit_in_memory_are_read_back(monkeypatch):
     monkeypatch.setattr(slabs, "PENDING_BYTES", 0)
     cli("merge", *parts, "-o", "merged.h5")
     assert_same_data("merged.h5", whole)
+
+
+@pytest.mark.parametrize("most_pending", [0, 1, 4, 9, 20])
+def test_rows_in_any_order_all_reach_the_file(most_pending):
+    values, random = np.arange(30 * 20 * 2).reshape(30, 20, 2), np.random.default_rng(most_pending)
+    with h5py.File("a.h5", "w", rdcc_nbytes=0) as file:
+        dataset = file.create_dataset("rows", values.shape, int, chunks=(4, 3, 2), compression="gzip", fillvalue=-1)
+        writer = slabs.Slabs({"rows": dataset}, (4, 3), np.ones((30, 20), bool))
+        writer.most_pending = most_pending
+        for places in np.array_split(random.permutation(list(np.ndindex(30, 20))), 25):
+            writer.add({"point": places[:, 0], "replica": places[:, 1], "rows": values[tuple(places.T)]})
+        writer.flush()
+        np.testing.assert_array_equal(dataset, values)
 
 
 def test_a_shard_shows_what_it_lacks():

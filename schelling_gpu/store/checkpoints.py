@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from schelling_gpu.model.batch import ARRAYS, Batch
+from schelling_gpu.model.batch import ARRAYS, PROGRESS, Batch
 from schelling_gpu.quantities import COLUMNS, INDICES
 
 CHECKPOINT_VERSION = 2
@@ -22,7 +22,9 @@ def from_arrays(saved: Mapping[str, np.ndarray], blank: Blank) -> list[Batch]:
         return list(from_version_1(dict(saved), blank))
     if saved["version"] != CHECKPOINT_VERSION:
         return []
-    return [Batch(blank(saved["places"]).setups, saved["places"], **{name: saved[name] for name in ARRAYS})]
+    arrays = {name: saved[name] for name in ARRAYS}
+    arrays["progress"] = arrays["progress"].view(PROGRESS)  # the file does not say that it is aligned
+    return [Batch(blank(saved["places"]).setups, saved["places"], **arrays)]
 
 
 def from_version_1(saved: dict[str, np.ndarray], blank: Blank) -> Iterator[Batch]:

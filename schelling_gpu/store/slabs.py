@@ -56,22 +56,23 @@ class Slabs:
         points, replicas = results["point"], results["replica"]
         tiles, inside = np.divmod(np.c_[points, replicas], self.shape)
         order = np.lexsort(tiles.T[::-1])
-        full: dict[Tile, Slab] = {}
+        due: dict[Tile, Slab] = {}  # full, or pushed out of `pending`
         for rows in (
             np.split(order, np.flatnonzero(np.diff(tiles[order], axis=0).any(axis=1)) + 1) if len(order) else ()
         ):
             tile: Tile = tuple(tiles[rows[0]].tolist())
-            slab, places = self.pending.pop(tile, None) or self.open_slab(tile), tuple(inside[rows].T)
+            slab = self.pending.pop(tile, None) or due.pop(tile, None) or self.open_slab(tile)
+            places = tuple(inside[rows].T)
             for name in slab.keys() & results.keys():
                 slab[name][(*places, *map(slice, results[name].shape[1:]))] = results[name][rows]
             self.filled[points[rows], replicas[rows]], self.lacking[points[rows], replicas[rows]] = True, False
-            (self.pending if self.lacking[self.area(tile)].any() else full)[tile] = slab
+            (self.pending if self.lacking[self.area(tile)].any() else due)[tile] = slab
             if len(self.pending) > self.most_pending:
                 oldest = next(iter(self.pending))
-                full[oldest] = self.pending.pop(oldest)
-            if len(full) > self.most_pending // 4:
-                self.write(full)
-        self.write(full)
+                due[oldest] = self.pending.pop(oldest)
+            if len(due) > self.most_pending // 4:
+                self.write(due)
+        self.write(due)
 
     def open_slab(self, tile: Tile) -> Slab:
         slab = {name: np.full(*blank) for name, blank in self.blanks.items()}
