@@ -45,7 +45,7 @@ def best_times(*runs: Callable[[], Any]) -> list[float]:
 
 
 def serial_shares(options: dict[str, Any]) -> tuple[float, float]:
-    """Of the processor time: all that may hold the GIL, and the writer's thread. Neither can use a second core."""
+    """Of the processor time: all that may hold the GIL, and the writers' threads. Neither can use a second core."""
     spent: Counter[str] = Counter()
 
     def timed(owner: Any, name: str) -> Any:
@@ -58,11 +58,16 @@ def serial_shares(options: dict[str, Any]) -> tuple[float, float]:
 
         return mock.patch.object(owner, name, call)
 
-    with timed(EntryPoint, "__call__"), timed(isal_zlib, "compress"), timed(Saver, "save_part"):
+    with (
+        timed(EntryPoint, "__call__"),
+        timed(isal_zlib, "compress"),
+        timed(Saver, "save_part"),
+        timed(Saver, "fill_in"),
+    ):
         started = time.process_time()
         sweep(**options)
         total = time.process_time() - started
-    return 1 - (spent["__call__"] + spent["compress"]) / total, spent["save_part"] / total
+    return 1 - (spent["__call__"] + spent["compress"]) / total, (spent["save_part"] + spent["fill_in"]) / total
 
 
 def threads() -> None:

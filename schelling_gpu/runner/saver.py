@@ -1,4 +1,7 @@
-"""Get the work that comes back onto the disk, soon and in files of a sensible size. It has a thread of its own."""
+"""Get the work that comes back onto the disk, soon and in files of a sensible size.
+
+One thread writes the journal, and another fills the result file alongside, so that little is left for the end.
+"""
 
 import time
 from collections import deque
@@ -32,7 +35,7 @@ class Part:
 class Saver:
     def __init__(self, journal: Journal, writer: ResultWriter) -> None:
         self.journal, self.writer = journal, writer
-        self.thread = ThreadPoolExecutor(1, "saver")
+        self.thread, self.filling_thread = ThreadPoolExecutor(1, "journal"), ThreadPoolExecutor(1, "result")
         self.backlog: deque[Future[None]] = deque()
         self.growing: dict[tuple[int, ...], Part] = {}  # by the shape of their grids
         self.unsaved: list[Part] = []
@@ -65,17 +68,19 @@ class Saver:
         """Hand over the parts that are due, and wait if the disk is behind. Raises what the thread raised."""
         for shape, part in list(self.growing.items()):
             if to_the_end or part.size >= PART_BYTES or time.monotonic() >= part.due:
-                self.backlog.append(self.thread.submit(self.save_part, self.growing.pop(shape)))
+                saved = self.thread.submit(self.save_part, self.growing.pop(shape))
+                self.backlog.append(self.filling_thread.submit(self.fill_in, part, saved))
         while self.backlog and (to_the_end or self.backlog[0].done() or len(self.backlog) > MOST_BACKLOG):
             self.backlog.popleft().result()
 
-    def save_part(self, part: Part, journal_only: bool = False) -> None:
-        """The result file is filled alongside, so that little is left for the end."""
+    def save_part(self, part: Part) -> None:
         part.pieces = [join(part.pieces)]
         self.journal.save_part(part.pieces[0], list(part.origins))
         self.unsaved.remove(part)
-        if not journal_only:
-            self.writer.write(part.pieces[0], list(part.origins))
+
+    def fill_in(self, part: Part, saved: Future[None]) -> None:
+        saved.result()
+        self.writer.write(part.pieces[0], list(part.origins))
 
     def save_checkpoint(self, paused: Batch) -> None:
         started, begun = time.monotonic(), paused.progress["step"] > 0
@@ -89,9 +94,10 @@ class Saver:
         self.writer.close()
         self.journal.delete_half_written()  # makes room on a full disk
         for part in list(self.unsaved):
-            self.save_part(part, journal_only=True)
+            self.save_part(part)
         for batch in paused:
             self.save_checkpoint(batch)
 
     def close(self) -> None:
         self.thread.shutdown(cancel_futures=True)
+        self.filling_thread.shutdown(cancel_futures=True)
