@@ -16,7 +16,7 @@ import pytest
 
 from schelling_gpu import RunError, UserError
 from schelling_gpu.runner import cluster
-from tests.helpers import ROOT, SMALL, assert_same_data, flags, process, small_sweep
+from tests.helpers import ROOT, SMALL, assert_same_data, flags, process, small_sweep, sweep
 
 WORKER = "from distributed.cli.dask_worker import main; main()"
 ON_EMULATED_GPU = "from tests.emulator import driver; driver.install(); "
@@ -49,6 +49,15 @@ def dask():
         worker.wait()
     running.client.close()
     running.scheduler.close()
+
+
+def test_workers_run_a_rule_of_your_own_and_lengthen_it(dask):
+    rule = {"utility": lambda friends, *_: min(friends, 6) / 6, "choice": "nearest", "size": "9x14", "window": "disc"}
+    dask.add_worker()
+    for output, machine in (("local.h5", {}), ("a.h5", {"scheduler": dask.client, "backend": "cpu"})):
+        small_sweep(output, **rule, **machine)
+        sweep(output, extend=True, steps=50, **machine)
+    assert_same_data("a.h5", "local.h5")
 
 
 def test_a_sweep_survives_a_worker_killed_in_mid_run(dask):

@@ -38,6 +38,16 @@ def test_a_function_is_called_once_for_each_case_and_the_file_reruns_alone():
         sweep(extend=True, tolerance=0.25)
 
 
+def test_another_function_is_another_sweep():
+    for _ in range(2):
+        sweep(utility=lambda friends, *_: min(friends, 3) / 3, tolerance=1, **TINY)
+    other = {"utility": lambda friends, *_: min(friends, 4) / 4, "tolerance": 1, **TINY}
+    with pytest.raises(UserError, match="They differ in utility"):
+        sweep(**other)
+    with pytest.raises(UserError, match="two utilities of one name"):
+        sg.unstack(sg.load(sweep(**other, extend=True)))
+
+
 @pytest.mark.parametrize(
     ("utility", "message"),
     [

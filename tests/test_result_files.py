@@ -128,6 +128,16 @@ def test_a_file_of_format_version_1_merges_and_extends():
         np.testing.assert_array_equal(datasets(path)["color"][:, :replicas, -1], datasets(fresh)["color"][:, :, -1])
 
 
+def test_a_file_and_a_journal_of_format_version_2_hold_every_order_and_choice():
+    """So the random streams of all rules are pinned too."""
+    path = FIXTURES / "format-2.h5"
+    assert_same_data(sweep("again.h5", path), path)
+    shutil.copytree(FIXTURES / "format-2-journal", "a.h5.parts")
+    printed = cli("sweep", "-o", "a.h5", "--backend", "cpu")
+    assert "Resuming: 2 of 30" in printed and "from a checkpoint: 2" in printed
+    assert_same_data("a.h5", path)
+
+
 def truncate(path):
     path.write_bytes(path.read_bytes()[:30_000])
 

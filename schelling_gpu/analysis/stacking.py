@@ -69,6 +69,10 @@ def point_grid(
         )
         enter(columns | {"f1": columns["f2"], "f2": columns["f1"]}, fits)
     enter(columns, np.ones(count, bool))
+    if len(np.unique(positions[positions != NO_POINT])) < count:
+        raise UserError(
+            "some points have the same parameters, as two utilities of one name do", "Select them by point."
+        )
     return axes, positions
 
 
