@@ -35,7 +35,7 @@ def test_a_piped_sweep_prints_plain_lines_and_equals_the_python_call():
     done = process("sweep", *flags(SMALL), "-m", "5%", "-w", 3, "--beta", "1/4", "-o", "é b.h5", env=NO_GPU)
     assert done.returncode == 0 and not re.search("[\x1b\r]", done.stdout + done.stderr)
     assert re.search("Backend: cpu on .*, because ", done.stderr) and "6/6 replicas (100%)" in done.stderr
-    assert done.stdout.splitlines()[1].split() == ["point", "f2", "I_C", "I_T", "C"]
+    assert done.stdout.splitlines()[1].split() == ["point", "f2", "I_C", "I_T", "C", "drifting"]
     assert_same_data("é b.h5", small_sweep(move_rate=0.05, candidates=3, blue_fraction=0.25))
 
 

@@ -17,7 +17,7 @@ from schelling_gpu.analysis.variables import variable_names, with_measures
 from schelling_gpu.errors import UserError
 from schelling_gpu.plots import panels, style
 from schelling_gpu.plots.heat_maps import heat_map
-from schelling_gpu.plots.lines import MOST_CURVES, curves, time_series
+from schelling_gpu.plots.lines import curves, time_series
 from schelling_gpu.plots.parameters import default_variables
 from schelling_gpu.plots.snapshots import USUAL_LAYERS, patterns
 from schelling_gpu.runner.progress import Reporter
@@ -27,7 +27,7 @@ from schelling_gpu.store.files import check_new
 from schelling_gpu.store.reading import reading
 
 ANY_NUMBER = 10**9
-MOST_PANELS = 6  # unless asked for
+MOST_CURVES, MOST_PANELS = 30, 6  # unless asked for
 # For each kind of picture: its roles, and the most values of a parameter that gets one unasked.
 ROLES = {
     "curves": {"x": ANY_NUMBER, "hue": MOST_CURVES, "col": MOST_PANELS},

@@ -14,8 +14,8 @@ from schelling_gpu.analysis.variables import Names, as_dataset, variable_names, 
 from schelling_gpu.errors import UserError
 from schelling_gpu.options import THRESHOLD_OPTIONS
 from schelling_gpu.plots import panels, style
-from schelling_gpu.plots.lines import by_replica
 from schelling_gpu.plots.parameters import default_variables, step_note
+from schelling_gpu.plots.spreads import by_replica
 from schelling_gpu.quantities import INDICES
 
 MOST_TICKS = 7

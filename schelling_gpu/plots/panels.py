@@ -7,10 +7,18 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from schelling_gpu.analysis.columns import column_of, distinct_values, is_text, parameter_name, point_rows, varied
+from schelling_gpu.analysis.columns import (
+    column_of,
+    distinct_values,
+    is_text,
+    parameter_name,
+    point_rows,
+    varied,
+    without_needless,
+)
 from schelling_gpu.errors import UserError
 from schelling_gpu.plots import style
-from schelling_gpu.plots.parameters import point_label, title
+from schelling_gpu.plots.parameters import NAMING_OPTIONS, point_label, title
 
 MOST_PANELS = 12
 MOST_IN_A_ROW = 4
@@ -26,6 +34,15 @@ def chosen_roles(data: xr.Dataset, **roles: str | None) -> tuple[dict[str, str],
             raise UserError(f"{role}: {name} {cause}", f"These vary: {', '.join(names) or 'none'}.")
     columns = {name: column_of(data, name) for name in names if name not in named.values()}
     return named, sorted(columns, key=lambda name: (is_text(columns[name]), -len(distinct_values(columns[name]))))
+
+
+def telling_apart(data: xr.Dataset, used: list[str], names: list[str]) -> list[str]:
+    """Those of the names that it takes beside the used ones. Thresholds always stay, since they name a point."""
+    names = [name for name in names if name not in used]
+    if point_rows(data, used).max() == data.sizes.get("point", 1) - 1:
+        return []
+    needed = without_needless(data, [*used, *names], [name for name in names[::-1] if name not in NAMING_OPTIONS])
+    return [name for name in names if name in needed]
 
 
 def groups(data: xr.Dataset, names: list[str]) -> list[tuple[str, xr.Dataset]]:

@@ -111,9 +111,8 @@ def outside_of(cells: Cells, codes: Codes) -> np.ndarray:
     if codes.own:
         return np.array([codes.kind_of(label) == OUTSIDE for label in cells.labels])[cells.index]
     if len(cells.labels) > MOST_VALUES:  # a raster of measurements, too many to parse one by one
-        return np.array([not label or label[0] != label[0] or label[0] in (0, "0", "") for label in cells.labels])[
-            cells.index
-        ]
+        is_empty = [not label or label[0] != label[0] or label[0] in (0, "0", "") for label in cells.labels]
+        return np.array(is_empty)[cells.index]
     keys = [
         key_of(str(label[0]).lower() if isinstance(label[0], str) else label[0]) if label else None
         for label in cells.labels

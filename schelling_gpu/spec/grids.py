@@ -94,9 +94,8 @@ def mask_of(outside: np.ndarray) -> Grid:
 
 def without_padding(cells: Cells) -> Cells:
     """A snapshot of a smaller grid has it in all rows below and all columns to the right."""
-    own = np.array([not label or isinstance(label[0], str) or label[0] != PADDING for label in cells.labels])[
-        cells.index
-    ]
+    is_a_cell = [not label or isinstance(label[0], str) or label[0] != PADDING for label in cells.labels]
+    own = np.array(is_a_cell)[cells.index]
     height, width = own[:, 0].sum(), own[0].sum()
     fits = height and own[:height, :width].all() and own.sum() == height * width
     return replace(cells, index=cells.index[:height, :width]) if fits else cells

@@ -76,12 +76,8 @@ def highest_offer(engine: Engine, table: Pointer) -> int:
 @inlined
 def first_best(engine: Engine, home: int, stream: Any) -> int:
     """Of w distinct candidates, if it is good enough."""
-    table, need, cells, count = (
-        table_of(engine, home),
-        engine.need[engine.tolerance_class[home]],
-        engine.cells,
-        engine.vacancy_count,
-    )
+    table, need = table_of(engine, home), engine.need[engine.tolerance_class[home]]
+    cells, count = engine.cells, engine.vacancy_count
     for pair in range(min(EARLY_PAIRS, engine.candidates >> 1)):  # repeats need no counting yet
         first, second = candidate_slots(stream, home, pair, cells, count)
         for_first = level_for(engine, table, engine.vacancies[first])
@@ -125,12 +121,8 @@ def logit_score(engine: Engine, level: int, bits: Any) -> int:
 
 @inlined
 def logit_choice(engine: Engine, home: int, stream: Any, ties: Any) -> int:
-    table, own_class, count, slots = (
-        table_of(engine, home),
-        engine.tolerance_class[home],
-        engine.vacancy_count,
-        engine.drawn,
-    )
+    table, own_class = table_of(engine, home), engine.tolerance_class[home]
+    count, slots = engine.vacancy_count, engine.drawn
     engine.searches += 1
     found, pair = 0, 0
     while found < engine.candidates < count:

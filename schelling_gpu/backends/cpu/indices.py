@@ -120,11 +120,8 @@ def window_sums(meter: Meter, sums: Pointer, values: Pointer, radius: int, is_sq
                 above, below = offset(row_sums, (radius - dy) * stride), offset(row_sums, (radius + dy) * stride)
                 add_both(totals, above, below, inner_rows)
     for y in range(meter.height):
-        row, others, own = (
-            offset(sums, y * meter.width),
-            offset(totals, y * stride),
-            offset(row_sums, (y + radius) * stride),
-        )
+        row, others = offset(sums, y * meter.width), offset(totals, y * stride)
+        own = offset(row_sums, (y + radius) * stride)
         for x in range(meter.width):
             row[x] = others[x] + own[x]
 
