@@ -33,7 +33,7 @@ def gpu(request):
             yield process
 
 
-QUICK_FILES = "specs numbers grid_files other_readings live_model edge_cases result_files"
+QUICK_FILES = "specs numbers grid_files other_readings edge_cases"
 QUICK_TESTS = ("test_the_cpu_engine_equals_the_reference", "test_any_rule_goes_on", "test_pausing_after_every_step")
 
 
