@@ -186,10 +186,13 @@ def test_a_replica_too_large_for_the_device_is_an_error(emulator):
 
 
 def test_after_a_gpu_error_the_cpu_finishes_the_sweep(emulator):
-    options = SMALL | {"replicas": 48, "steps": 3}
-    needed = emulator(sweep_and_read, options, "launches")[0]
+    """The streams go on together, so the sweep is several times what they hold, and fails late."""
+    options = SMALL | {"replicas": 160, "steps": 1, "size": 6}
+    with_check_alone = emulator(sweep_and_read, options | {"replicas": 1}, "launches")[0]
+    needed = emulator(sweep_and_read, options | {"overwrite": True}, "launches")[0]
+    failing = (with_check_alone + 2 * needed) // 3
     with pytest.raises(RunError, match=r"planned failure.*same command again"):
-        emulator(sweep_and_read, options | {"overwrite": True}, "launches", launches_until_failure=needed * 2 // 3)
+        emulator(sweep_and_read, options | {"overwrite": True}, "launches", launches_until_failure=failing)
     printed = cli("sweep", *flags(options), "-o", "gpu.h5", "--overwrite", "--backend", "cpu")
     assert "Resuming" in printed
     assert_same_data("gpu.h5", small_sweep(**options))
