@@ -54,8 +54,9 @@ def select_unstacked(data: Data, parameters: dict[str, Any]) -> Data:
 def matching(name: str, value: Any, column: np.ndarray, kept: np.ndarray) -> tuple[np.ndarray, bool]:
     """Which of the kept have one of the wanted values, and whether a single one was wanted."""
     wanted = [unrounded(name, one, column[kept]) for one in wanted_values(name, value, is_text(column))]
+    present = column[kept].tolist()
     for one in wanted:
-        if one not in column[kept].tolist():
+        if one not in present:
             raise UserError(f"no point has {name} = {spell_stored(name, one)}", offer(name, column[kept]))
     return kept & np.isin(column, wanted), len(wanted) == 1 and not isinstance(value, list | tuple)
 

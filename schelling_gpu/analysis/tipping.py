@@ -8,6 +8,7 @@ import xarray as xr
 
 from schelling_gpu.analysis.columns import column_of, is_text, parameter_name, spell_stored, varied
 from schelling_gpu.analysis.drift import drifting
+from schelling_gpu.analysis.selection import time_dimension
 from schelling_gpu.analysis.stacking import NO_POINT, point_grid
 from schelling_gpu.analysis.variables import as_dataset, variable_names, variables_at
 from schelling_gpu.errors import UserError
@@ -81,7 +82,7 @@ def first_crossing(values: np.ndarray, excess: np.ndarray) -> np.ndarray:
 
 
 def warn_of_drift(data: xr.Dataset, name: str, parameters: list[str]) -> None:
-    if name in data and not {"step", "snapshot_step"} & set(data[name].dims):
+    if name in data and time_dimension(data[name]) is None:
         return
     points = np.flatnonzero(drifting(data, name)[name].values)
     labels = [

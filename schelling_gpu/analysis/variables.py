@@ -53,9 +53,9 @@ def with_measures(
     return data.assign({name: measured[name].variable for name in lacking})
 
 
-def variables_at(data: xr.Dataset, names: Sequence[str], step: int | None, tract: Any = None) -> xr.Dataset:
+def variables_at(data: xr.Dataset, names: Sequence[str], step: int | None) -> xr.Dataset:
     """The data at a step, the last by default, with these variables in it. Only that snapshot is measured."""
     held = {dimension for name in names for dimension in (data[name].dims if name in data else ["snapshot_step"])}
     for dimension in ("step", "snapshot_step"):
         data = at_step(data, step if dimension in held else None, dimension)
-    return with_measures(data, names, tract)
+    return with_measures(data, names)

@@ -14,7 +14,7 @@ from schelling_gpu.model.grid import BLUE, GREEN, OUTSIDE, VACANT, Grid
 from schelling_gpu.model.space import shape_of
 from schelling_gpu.options import THRESHOLD
 from schelling_gpu.spec.cells import Cells, Reading, cells_of_array
-from schelling_gpu.spec.codes import MOST_VALUES, Codes, colors_of, key_of, outside_of, threshold_of
+from schelling_gpu.spec.codes import KINDS, MOST_VALUES, Codes, colors_of, key_of, outside_of, threshold_of
 from schelling_gpu.spec.formats import cells_of_file
 from schelling_gpu.spec.numbers import parse_number, spell
 from schelling_gpu.spec.options import about, parse_values, within_bounds
@@ -111,9 +111,8 @@ def check_shape(grid: Grid) -> None:
 
 def head_counts(grid: Grid) -> dict[str, int]:
     """What was read, by name."""
-    kinds = {"blue": BLUE, "green": GREEN, "vacant": VACANT, "outside": OUTSIDE}
     shape = dict(zip(("rows", "columns"), grid.color.shape, strict=True))
-    return shape | {name: int((grid.color == kind).sum()) for name, kind in kinds.items()}
+    return shape | {name: int((grid.color == kind).sum()) for name, kind in KINDS.items()}
 
 
 def make_grid(color: np.ndarray, classes: np.ndarray, thresholds: list[Fraction | None]) -> Grid:

@@ -146,7 +146,7 @@ def without_titles(rows: list[Row], reading: Reading) -> tuple[list[str], list[R
 
 def check_widths(rows: list[Row]) -> None:
     """A header of numbers may lack the corner above the index. Blank rows take any width."""
-    first_line, width = next((line, len(cells)) for line, cells in rows[::-1] if any(cells))
+    width = next(len(cells) for _, cells in rows[::-1] if any(cells))
     if len(rows[0][1]) == width - 1 and counts_up(rows[0][1]):
         rows[0][1].insert(0, "")
     first_line, width = next((line, len(cells)) for line, cells in rows if any(cells))
