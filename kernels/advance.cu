@@ -14,29 +14,48 @@ constexpr int RESIDENT_BLOCKS = 24;
 constexpr int RESIDENT_BLOCKS = 16;
 #endif
 
-#if PAPERS_RULE
-namespace rule = papers_rule;
-#else
-namespace rule = any_rule;
-#endif
+// Fill the workspace from the replica's own arrays.
+DEVICE void prepare(Engine& engine) {
+    const Layout& layout = engine.layout;
+    const Batch& batch = engine.batch;
+    // The queue's tiers come last.
+    for (int word = lane(); word < layout.workspace_bytes / 4; word += WARP)
+        ((u32*)engine.workspace)[word] = word < layout.tier[0] / 4 ? 0 : NO_KEY;
+    __syncwarp();
+    for (int cell = lane(); cell < layout.cells; cell += WARP) {
+        int color = row(batch.color, blockIdx.x, layout.cells)[cell];
+        engine.tolerance_class()[cell] = row(batch.tolerance_class, blockIdx.x, layout.cells)[cell];
+        if (color <= VACANT) continue;
+        if (HAS_QUEUE) watch(engine, cell);
+        flip(engine, place_of(layout, cell), color);
+    }
+    warp_copy(engine.vacancies(), row(batch.vacancies, blockIdx.x, layout.most_vacancies), engine.vacancy_count);
+    warp_copy(engine.moves(), row(batch.moves_so_far, blockIdx.x, layout.classes), layout.classes);
+    for (int slot = lane(); CHOICE == NEAREST && slot < engine.vacancy_count; slot += WARP)
+        engine.slots()[engine.vacancies()[slot]] = slot;
+    __syncwarp();
+    refresh_best(engine);
+    engine.work += layout.cell_words / 2;
+}
 
 // Look at the first step without a move, and at both ends of the run.
 DEVICE bool check_stall(Engine& engine) {
     int last_step = engine.batch.pauses[engine.layout.pause_count - 1].step;
     bool worth_a_look = engine.step == 0 || engine.step == last_step || engine.step == engine.last_move_step + 1;
-    return worth_a_look && rule::nobody_can_move(engine);
+    return worth_a_look && !anyone_can_move(engine);
 }
 
 DEVICE void write_frame(Engine& engine, int number, bool stalled, bool measuring) {
     const Layout& layout = engine.layout;
     const Batch& batch = engine.batch;
     i64 index = i64(blockIdx.x) * layout.frames + number;
-    int dissatisfied = measuring ? count_dissatisfied(engine) : 0;
     u64 friends = 0, neighbors = 0;
+    int dissatisfied = 0;
 #pragma unroll 1
     for (int cell = lane(); cell < layout.cells; cell += WARP) {
         Site site = look_at(engine, cell);
         bool is_outside = row(batch.color, blockIdx.x, layout.cells)[cell] == OUTSIDE;
+        dissatisfied += site.color != VACANT && is_dissatisfied(agent_at(engine, cell, site));
         friends += site.color == BLUE ? site.blue : site.color == GREEN ? site.green : 0;
         neighbors += site.color == VACANT ? 0 : site.blue + site.green;
         row(batch.frame_color, index, layout.cells)[cell] = is_outside ? OUTSIDE : site.color;
@@ -44,7 +63,7 @@ DEVICE void write_frame(Engine& engine, int number, bool stalled, bool measuring
     }
     warp_copy(row(batch.frame_vacancies, index, layout.most_vacancies), engine.vacancies(), engine.vacancy_count);
     warp_copy(row(batch.frame_moves, index, layout.classes), engine.moves(), layout.classes);
-    friends = warp_sum(friends), neighbors = warp_sum(neighbors);
+    friends = warp_sum(friends), neighbors = warp_sum(neighbors), dissatisfied = warp_sum(dissatisfied);
     if (lane() == 0)
         batch.frames[index] = {engine.step, engine.last_move_step, stalled, measuring, dissatisfied, friends, neighbors};
     engine.work += layout.cell_words / 8;
@@ -62,16 +81,17 @@ extern "C" __global__ void __launch_bounds__(WARP, RESIDENT_BLOCKS)
     if (progress.pauses_left == 0 || is_frozen(progress) || (finish_step_only && !mid_step)) return;
 
     const Rules& rules = rules_of(batch, blockIdx.x);
+    const int2* first_table = (const int2*)(batch.levels + rules.table_start[0]);
     u8* stored = row(batch.workspace, blockIdx.x, layout.workspace_bytes);
-    // The compiler would work this address out again at every use, unless it comes from a shuffle.
-    const int* need = (const int*)__shfl_sync(ALL_LANES, u64(rules.need), 0);
-    Engine engine = {layout, batch, rules, need, IN_SHARED ? (u8*)shared_workspace : stored,
+    Engine engine = {layout, batch, rules, pinned(&rules), pinned(first_table), IN_SHARED ? (u8*)shared_workspace : stored,
                      rules.vacancy_count, rules.candidates, progress.step, progress.last_move_step};
+    engine.best.by_table = row((ByColor*)batch.levels_by_outlook, blockIdx.x, 2 * layout.classes);
+    engine.admitted.by_table = engine.best.by_table + layout.classes;
     if (carry.prepared) {
         if (IN_SHARED) warp_copy((u32*)engine.workspace, (u32*)stored, layout.workspace_bytes / 4);
         engine.step = carry.step, engine.last_move_step = carry.last_move_step, engine.now = carry.now;
-        engine.best = {carry.best[0], carry.best[1]};
-        engine.admitted = {carry.admitted[0], carry.admitted[1]};
+        engine.best.only = {carry.best[0], carry.best[1]};
+        engine.admitted.only = {carry.admitted[0], carry.admitted[1]};
         open_streams(engine);
         __syncwarp();
     } else {
@@ -82,10 +102,10 @@ extern "C" __global__ void __launch_bounds__(WARP, RESIDENT_BLOCKS)
     for (bool leaving = false; !leaving;) {
         int pause_step = batch.pauses[pause].step;
         if (!mid_step && engine.step < pause_step) {
-            rule::begin_step(engine);
+            begin_step(engine);
             mid_step = true;
         }
-        if (mid_step && !rule::take_turns(engine, budget)) break;
+        if (mid_step && !take_turns(engine, budget)) break;
         mid_step = false;
         bool stalled = check_stall(engine), at_pause = engine.step == pause_step;
         bool worth_measuring = at_pause || stalled || layout.stop.index != NONE;
@@ -103,7 +123,8 @@ extern "C" __global__ void __launch_bounds__(WARP, RESIDENT_BLOCKS)
     if (IN_SHARED) warp_copy((u32*)stored, (u32*)engine.workspace, layout.workspace_bytes / 4);
     if (lane() == 0) {
         progress.work += engine.work;
-        carry = {engine.now, {engine.best.blue, engine.best.green}, {engine.admitted.blue, engine.admitted.green},
+        ByColor best = engine.best.only, admitted = engine.admitted.only;
+        carry = {engine.now, {best.blue, best.green}, {admitted.blue, admitted.green},
                  engine.step, engine.last_move_step, true, mid_step, frames};
     }
 }

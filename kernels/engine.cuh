@@ -1,25 +1,43 @@
 // All that a warp knows of its replica. Every lane holds the same values, in registers.
 
-// One bit per cell and color: see planes.cuh.
+// One bit per cell and color: see space.cuh.
 struct alignas(8) ColorWords {
     u32 blue, green;
+};
+
+// A level for each table and color. With ONE_TABLE it stays in registers, and otherwise it lies in global memory.
+struct ByOutlook {
+    ByColor only;
+    ByColor* by_table;
+
+    DEVICE ByColor operator[](int table) const { return ONE_TABLE ? only : by_table[table]; }
+
+    // All lanes call this together, with the same levels.
+    DEVICE void set(int table, ByColor levels) {
+        only = levels;
+        if (ONE_TABLE) return;
+        __syncwarp();
+        if (lane() == 0) by_table[table] = levels;
+        __syncwarp();
+    }
 };
 
 struct Engine {
     const Layout& layout;
     const Batch& batch;
     const Rules& rules;
-    const int* need;
+    const Rules* class_rules;  // the same, for the arrays by class, which every turn reads
+    const int2* first_table;   // of levels
     u8* workspace;  // in shared memory if IN_SHARED
     int vacancy_count, candidates;
     int step, last_move_step;
 
+    ByOutlook best;      // no vacancy offers a higher level: see offers.cuh
+    ByOutlook admitted;  // all who wish for at most this level are in the queue, or have had their turn
+    int wasted;          // candidates drawn since `best` was exact, or NONE while it is
     u64 order_stream, candidate_stream;
-    Turn now;          // the one being taken
-    ByColor best;      // no vacancy offers a higher level
-    ByColor admitted;  // all who want at most this level are in the queue
-    int wasted;        // candidates drawn since `best` was exact, or NONE while it is
-    int work;          // roughly in turns
+    Position now;  // in the step: see orders.cuh
+    int work;      // roughly in turns
 
     // Seldom needed, so not worth registers.
     DEVICE u64 key() const { return batch.progress[blockIdx.x].key; }
@@ -32,9 +50,10 @@ struct Engine {
     // Bit sets of cells.
     DEVICE u32* watched() const { return (u32*)(workspace + layout.watched); }  // the dissatisfied, and some that were
     DEVICE u32* waiting() const { return (u32*)(workspace + layout.waiting); }  // in the queue
-    // Restless if also waiting. Otherwise the agent has moved there in this step.
+    // Restless if also waiting. Otherwise it may not join the queue: see queue.cuh.
     DEVICE u32* marked() const { return (u32*)(workspace + layout.marked); }
     // A bit per vacancy slot that the present search has drawn.
     DEVICE u32* seen() const { return (u32*)(workspace + layout.seen); }
+    DEVICE u32* claims() const { return (u32*)(workspace + layout.claims); }  // see claims.cuh
     DEVICE u32* tier(int number) const { return (u32*)(workspace + layout.tier[number]); }
 };

@@ -4,7 +4,7 @@
 // capitals, and a struct for each NumPy dtype that the kernels read:
 //
 //   Rules, Census (model/rules.py)     Progress (model/batch.py)     Pause, Stop (model/schedule.py)
-//   Layout, Divider, Turn, Carry, Frame, Batch (backends/cuda/layout.py)
+//   Layout, Divider, Position, Carry, Frame, Batch (backends/cuda/layout.py)
 
 #define DEVICE __device__ __forceinline__
 
@@ -15,6 +15,12 @@ struct alignas(8) ByColor {  // an array indexed by a variable would leave the r
         return color == BLUE ? if_blue : if_green;
     }
 };
+
+DEVICE ByColor higher(ByColor first, ByColor second) {
+    return {max(first.blue, second.blue), max(first.green, second.green)};
+}
+
+DEVICE bool exceeds(ByColor first, ByColor second) { return (first.blue > second.blue) | (first.green > second.green); }
 
 struct alignas(8) Neighborhood {  // the cell itself included
     u16 blue, green;

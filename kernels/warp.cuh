@@ -12,6 +12,10 @@ DEVICE int first_lane(u32 lanes) { return __ffs(lanes) - 1; }
 
 DEVICE int from_lane(int value, int source) { return __shfl_sync(ALL_LANES, value, source); }
 
+// The compiler would work an address out again at every use, unless it comes from a shuffle.
+template <class T>
+DEVICE T* pinned(T* address) { return (T*)__shfl_sync(ALL_LANES, u64(address), 0); }
+
 DEVICE u32 warp_min(u32 value) {
 #if __CUDA_ARCH__ >= 800
     return __reduce_min_sync(ALL_LANES, value);
@@ -70,3 +74,5 @@ DEVICE void warp_fill(u32* target, u32 value, int length) {
 DEVICE bool has_bit(const u32* bits, u32 index) { return bits[index >> 5] & 1u << (index & 31); }
 
 DEVICE void set_bit(u32* bits, u32 index) { atomicOr(bits + (index >> 5), 1u << (index & 31)); }
+
+DEVICE void clear_bit(u32* bits, u32 index) { atomicAnd(bits + (index >> 5), ~(1u << (index & 31))); }

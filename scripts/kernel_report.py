@@ -14,12 +14,6 @@ from tests.emulator.occupancy import LIMITS, resident_blocks
 from tests.emulator.process import GpuProcess
 from tests.test_cuda_compilation import PAPER_LAYOUT
 
-REGIMES = {
-    "calm": ({"tolerance": "8/24"}, 100),
-    "stuck": ({"f1": "3/24", "f2": "21/24"}, 100),
-    "m=1": ({"tolerance": "8/24", "move_rate": 1}, 1),
-}
-
 
 def main() -> None:
     variant, shared_bytes = PAPER_LAYOUT.variant, PAPER_LAYOUT.shared_bytes
@@ -31,8 +25,8 @@ def main() -> None:
     for path in sys.argv[1:]:
         Path(path).write_bytes(compile_for(variant, 89, "-lineinfo").cubin)
     with GpuProcess(emulated=True) as gpu:
-        for name, (options, steps) in REGIMES.items():
-            step = gpu(counts.settled_per_step, options, steps, compute_capability=89, **counts.COUNTING)
+        for name, regime in counts.REGIMES.items():
+            step = gpu(counts.settled_per_step, *regime, compute_capability=89, **counts.COUNTING)
             print(f"A {name} step on sm_89: {step.instructions:,.0f} warp instructions, ", end="")
             print(f"{step.shared_accesses:,.0f} of them on shared memory, for {step.moves:,.1f} moves")
 

@@ -2,10 +2,13 @@
 
 import random
 from fractions import Fraction
+from itertools import product
 
 import numpy as np
 
-from schelling_gpu.options import CHOICES, ORDERS, UTILITIES
+from schelling_gpu.options import MODEL_OPTIONS, ORDERS
+
+THRESHOLD_NAMES = [name for name, option in MODEL_OPTIONS.items() if option.family]
 
 
 def random_thresholds(rng):
@@ -51,8 +54,42 @@ def rising_to_a_plateau(friends, neighbors, threshold):
     return min(1, (friends % 5 + (neighbors - friends) % 2) / (1 + 8 * threshold))
 
 
-def random_rule_point(rng, **fixed):
-    """Every option is drawn, on a tiny grid."""
+def rule(order, choice, has_one_table=True, counts_itself=True):
+    """What an engine is compiled for. `warm` is a logit with a temperature."""
+    return order, choice, has_one_table and choice != "warm", counts_itself or choice == "any"
+
+
+COMPILED_CHOICES = ("best", "any", "nearest", "logit", "warm")
+EVERY_RULE = sorted({rule(*parts) for parts in product(ORDERS, COMPILED_CHOICES, (True, False), (True, False))})
+# Each takes seconds to compile. These hold every order with every choice, and each of those with the other two parts.
+SOME_RULES = [
+    *(rule(order, choice) for order in ORDERS for choice in ("best", "any", "nearest", "warm")),
+    rule("shuffled", "best", has_one_table=False),
+    rule("shuffled", "nearest", counts_itself=False),
+    rule("shuffled", "logit", counts_itself=False),
+    rule("listed", "best", has_one_table=False, counts_itself=False),
+    rule("listed", "logit"),
+    rule("drawn", "best", counts_itself=False),
+    rule("drawn", "logit", has_one_table=False),
+]
+PAPERS_RULE = rule("shuffled", "best")
+
+
+def random_options_of(rng, compiled):
+    order, choice, has_one_table, counts_itself = compiled
+    with_one_table, others = ["ramp", "step", "count"], ["peaked", rising_to_a_plateau]
+    utilities = with_one_table if has_one_table else others + with_one_table * (choice == "warm")
+    return {
+        "order": order,
+        "choice": {"best": rng.choice(["best", "best", "satisfying"]), "warm": "logit"}.get(choice, choice),
+        "temperature": rng.choice([0.05, 1]) if choice == "warm" else 0,
+        "utility": rng.choice(utilities),
+        "counts_itself": "yes" if counts_itself else "no",
+    }
+
+
+def random_rule_point(rng, compiled, **fixed):
+    """Every option is drawn that this rule leaves open, on a tiny grid."""
     radius = fixed.get("radius", rng.choice([1, 1, 2, 2, 3]))
     edges = fixed.get("edges", rng.choice(["torus", "bounded"]))
     least = 2 * radius + 1 if edges == "torus" else 3
@@ -62,22 +99,39 @@ def random_rule_point(rng, **fixed):
         "metric_radius": rng.randint(1, min(3, (min(height, width) - 1) // 2) if edges == "torus" else 3),
         "edges": edges,
         "window": rng.choice(["square", "square", "diamond", "disc"]),
-        "utility": rng.choice([*UTILITIES, rising_to_a_plateau]),
         "alone": rng.choice(["dissatisfied", "satisfied", "friendless"]),
-        "counts_itself": rng.choice(["yes", "no"]),
-        "order": rng.choice(ORDERS),
-        "choice": rng.choice(CHOICES),
+        **random_options_of(rng, compiled),
     }
     if rng.random() < 0.4:
         point["mask"] = np.array([[rng.random() < 0.75 or x + y == 0 for x in range(width)] for y in range(height)])
-    point |= fixed
-    return point | ({"temperature": rng.choice([0, 0.05, 1])} if point["choice"] == "logit" else {})
+    return point | fixed
 
 
-def random_rule_sweep(seed, points, steps, **fixed):
+def random_rule_sweep(seed, compiled, points, steps, **fixed):
     rng = random.Random(seed)
     schedule = {"steps": steps, "record_every": rng.choice([1, 3]), "snapshot_every": rng.choice([2, 100])}
-    return {"points": [random_rule_point(rng, **fixed) for _ in range(points)], "replicas": 1, "seed": seed, **schedule}
+    drawn = [random_rule_point(rng, compiled, **fixed) for _ in range(points)]
+    return {"points": drawn, "replicas": 1, "seed": seed, **schedule}
+
+
+def stuck_rule_sweep(seed, compiled, points, steps, **fixed):
+    """Crowded cities with few restless agents, in which the demanding get stuck and now and then come free."""
+    rng, drawn = random.Random(seed), []
+    for _ in range(points):
+        point = random_rule_point(rng, compiled, **fixed)
+        point = {name: value for name, value in point.items() if name not in THRESHOLD_NAMES}
+        drawn.append(
+            point
+            | {
+                "f1": Fraction(rng.randint(0, 6), 24),
+                "f2": Fraction(rng.randint(13, 24), 24),
+                "density": rng.choice([0.8, 0.93, 0.97]),
+                "blue_fraction": 0.5,
+                "move_rate": rng.choice([0.005, 0.03]),
+                "candidates": rng.choice([2, 5]),
+            }
+        )
+    return {"points": drawn, "replicas": 1, "seed": seed, "steps": steps, "record_every": steps // 2}
 
 
 def large_sweep(size, radius):

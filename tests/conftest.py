@@ -1,6 +1,7 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.cases import EVERY_RULE, SOME_RULES
 from tests.emulator.process import GpuProcess, has_real_gpu
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, suppress_health_check=HealthCheck)
@@ -9,6 +10,13 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--kills", type=int, default=6, help="how often to stop a running sweep at a random moment")
+    parser.addoption("--every-rule", action="store_true", help="compile the engines for every rule, not only for some")
+
+
+def pytest_generate_tests(metafunc):
+    if "compiled" in metafunc.fixturenames:
+        rules = EVERY_RULE if metafunc.config.getoption("every_rule") else SOME_RULES
+        metafunc.parametrize("compiled", rules, ids=["-".join(map(str, rule)) for rule in rules])
 
 
 @pytest.fixture(autouse=True)
@@ -34,7 +42,7 @@ def gpu(request):
 
 
 QUICK_FILES = "specs numbers grid_files other_readings edge_cases"
-QUICK_TESTS = ("test_the_cpu_engine_equals_the_reference", "test_any_rule_goes_on", "test_pausing_after_every_step")
+QUICK_TESTS = ("test_the_cpu_engine_equals_the_reference[shuffled-best-True", "test_pausing_after_every_step")
 
 
 def pytest_collection_modifyitems(items):

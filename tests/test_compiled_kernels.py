@@ -72,10 +72,10 @@ def sweep_with_source_changed(old, new):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("engine.best = {carry.best[0], carry.best[1]};", "engine.best = {0, 0};", "and the CPU engine differ"),
+        ("engine.best.only = {carry.best[0], carry.best[1]};", "", "and the CPU engine differ"),
         (
-            "if (mid_step && !rule::take_turns(",
-            "if (carry.mid_step || (mid_step && !rule::take_turns(engine, budget))) break;//",
+            "if (mid_step && !take_turns(",
+            "if (carry.mid_step || (mid_step && !take_turns(engine, budget))) break;//",
             "no progress",
         ),
     ],
@@ -86,11 +86,16 @@ def test_a_fault_in_resuming_stops_a_sweep_before_it_begins(emulator, tmp_path, 
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize(
-    ("options", "instructions", "shared_accesses"),
-    [({"tolerance": "8/24"}, 10_500, 650), ({"f1": "3/24", "f2": "21/24"}, 25_000, 1700)],
-)
-def test_a_settled_step_stays_cheap(emulator, options, instructions, shared_accesses):
-    step = emulator(counts.settled_per_step, options, compute_capability=89, **counts.COUNTING)
-    assert 18 < step.moves < 27
+@pytest.mark.parametrize("regime", counts.REGIMES)
+def test_a_settled_step_stays_cheap(emulator, regime):
+    (fewest_moves, most_moves), instructions, shared_accesses = {
+        "calm": ((22, 27), 10_300, 650),
+        "stuck": ((18, 23), 25_900, 1_700),
+        "m=1": ((2_400, 2_451), 990_000, 60_000),
+        "stuck satisfying": ((10, 14), 15_000, 800),
+        "stuck nearest": ((10, 14), 19_000, 950),
+        "gauvin": ((2_200, 2_251), 320_000, 26_000),
+    }[regime]
+    step = emulator(counts.settled_per_step, *counts.REGIMES[regime], compute_capability=89, **counts.COUNTING)
+    assert fewest_moves < step.moves < most_moves
     assert step.instructions < instructions and step.shared_accesses < shared_accesses

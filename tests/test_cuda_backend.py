@@ -21,7 +21,7 @@ from schelling_gpu.runner.supply import JobMaker, Supply
 from tests.cases import large_sweep, random_sweep
 from tests.emulator import driver
 from tests.emulator.process import GpuProcess
-from tests.helpers import SMALL, assert_same_data, cli, flags, plan_of, replicas_of, small_sweep
+from tests.helpers import SMALL, assert_same_data, cli, flags, plan_of, replicas_of, small_sweep, started
 from tests.oracles import assert_follows_reference
 
 MEMORY = {"shared": SHARED_BYTES, "global": 0}
@@ -116,12 +116,24 @@ def test_auto_takes_the_gpu_only_where_it_pays(emulator):
     def choice(threads=1, **options):
         return emulator(choice_for, {"tolerance": "8/24", "threads": threads, **options})
 
-    assert re.match("cpu .*from 32 such replicas on, not 30", choice(threads=4))
+    assert re.match("cpu .*from 40 such replicas on, not 30", choice(threads=4))
     assert re.match("cpu .*end sooner than a GPU is ready", choice(steps=20, replicas=100))
     assert re.match(
         "cpu .*holds only 9 of these replicas", choice(threads=2, size=2048, replicas=100, snapshot_every=400)
     )
     assert re.match("cuda .*runs 64 replicas at once, against 1", choice(replicas=1000))
+
+
+def lies_in_shared_memory(size, replicas):
+    plan = plan_of(tolerance=0, size=size, replicas=replicas, steps=1)
+    batch = started(plan)
+    return backend_with(SHARED_BYTES, 25, 86).layout_of(batch.example, plan.schedule, batch).variant.in_shared
+
+
+def test_mid_size_grids_take_global_memory_only_in_a_crowd(emulator):
+    """An SM holds 16 replicas of 50×50 in shared memory, and only 4 of 100×100. There are 4 SMs and 12 streams."""
+    cases = (50, 8), (100, 1), (100, 8)
+    assert [emulator(lies_in_shared_memory, *case) for case in cases] == [True, True, False]
 
 
 def choice_for(options):

@@ -29,6 +29,24 @@ def test_no_spills_and_enough_resident_replicas(target):
         assert resident_blocks(target, compiled.usage("advance")["registers"], SHARED_BYTES) >= LEAST_RESIDENT[target]
 
 
+@pytest.mark.parametrize(
+    ("options", "target"),
+    [
+        ({"order": "listed", "utility": "peaked", "counts_itself": "no"}, 80),
+        ({"order": "drawn"}, 90),
+        ({"order": "drawn", "utility": "peaked", "counts_itself": "no"}, 80),
+        ({"choice": "logit", "temperature": 1}, 90),
+        ({"size": 56}, 89),
+    ],
+)
+def test_other_rules_and_two_tiers_spill_nothing(options, target):
+    plan = plan_of(tolerance=0, **options)
+    layout = make_layout(plan.points[0].kind, 50, 25, plan.schedule)
+    usage = compile_for(layout.variant, target).usage("advance")
+    assert usage["spill_stores"] == usage["spill_loads"] == usage["stack"] == 0
+    assert "size" in options or layout.shared_bytes <= SHARED_BYTES
+
+
 @pytest.mark.parametrize(("variant", "target"), [(Variant(4, 2, True), 90), (Variant(15, MOST_TIERS, False), 75)])
 def test_other_variants_compile(variant, target):
     assert compile_for(variant, target).cubin.startswith(b"\x7fELF")

@@ -56,7 +56,7 @@ def test_the_unchanged_source_passes(emulator):
             "max(engine.wasted, 0);",
             "race in shared",
         ),
-        ("if (hits) wish.slot", "if (hits && lane() < 31) wish.slot", "divergent collective"),
+        ("{agent, hits ? from_lane(", "{agent, hits && lane() < 31 ? from_lane(", "divergent collective"),
         ("word < layout.workspace_bytes / 4;", "word <= layout.workspace_bytes / 4;", "out of bounds"),
     ],
 )
@@ -68,3 +68,24 @@ def test_a_fault_in_the_kernel_is_caught(emulator, old, new, fault):
 def test_swapped_arguments_are_caught(emulator):
     with pytest.raises(RunError, match="out of bounds"):
         emulator(run_with_arguments_swapped, 0, 1)
+
+
+def run_waiting_by(wait):
+    with mock.patch("schelling_gpu.backends.cuda.device_batch.DeviceBatch.wait", wait):
+        run_checked()
+
+
+def no_wait(on_device):
+    pass
+
+
+def spinning_wait(on_device):
+    import cupy
+
+    cupy.cuda.get_current_stream().record().synchronize()
+
+
+@pytest.mark.parametrize("wait", [no_wait, spinning_wait])
+def test_waiting_that_would_spin_a_core_is_caught(emulator, wait):
+    with pytest.raises(RunError, match="a copy to pageable memory waits for a kernel"):
+        emulator(run_waiting_by, wait)

@@ -1,24 +1,20 @@
 """The rules beyond the paper's: both engines give the reference's bits for every combination."""
 
-from itertools import product
+import zlib
 
 import pytest
 
 from schelling_gpu.backends.cpu.backend import CpuBackend
-from schelling_gpu.options import CHOICES, ORDERS
-from tests.cases import random_rule_sweep
-from tests.emulator import driver
+from schelling_gpu.model.reference import Reference
+from tests.cases import PAPERS_RULE, random_rule_sweep, rule, stuck_rule_sweep
+from tests.emulator import counts, driver
 from tests.helpers import plan_of, replicas_of
 from tests.test_cpu_engine import assert_plan_follows_reference
 from tests.test_cuda_backend import assert_equal_cpu, cuda_replicas
 
-PAPERS = {"utility": "ramp", "alone": "dissatisfied", "counts_itself": "yes", "order": "shuffled", "choice": "best"}
 
-
-@pytest.mark.parametrize(("order", "choice"), list(product(ORDERS, CHOICES)))
-def test_the_cpu_engine_equals_the_reference(order, choice):
-    seed = 10 * ORDERS.index(order) + CHOICES.index(choice)
-    assert_plan_follows_reference(plan_of(**random_rule_sweep(seed, 25, 5, order=order, choice=choice)))
+def seed_of(compiled):
+    return zlib.crc32(repr(compiled).encode())
 
 
 class HaltingBackend(CpuBackend):
@@ -28,55 +24,94 @@ class HaltingBackend(CpuBackend):
         super().advance(batch, schedule, lambda: True)
 
 
-def test_any_rule_goes_on_from_a_replicas_arrays_alone():
-    options = random_rule_sweep(5, 120, 6)
-    assert_equal_cpu(replicas_of(plan_of(**options), HaltingBackend(turns_per_call=1)), options)
+def test_the_cpu_engine_equals_the_reference(compiled):
+    """In short runs of any kind, and in long ones with stuck agents. Also when it starts anew at every step."""
+    short = random_rule_sweep(seed_of(compiled), compiled, 25, 5)
+    long = stuck_rule_sweep(seed_of(compiled), compiled, 3, 60, shape=(10, 12), radius=1 + seed_of(compiled) % 2)
+    for options in (short, long):
+        assert_plan_follows_reference(plan_of(**options))
+        assert_equal_cpu(replicas_of(plan_of(**options), HaltingBackend(turns_per_call=1)), options)
+
+
+def test_in_the_long_runs_agents_get_stuck_and_come_free():
+    plan, freed = plan_of(**stuck_rule_sweep(seed_of(PAPERS_RULE), PAPERS_RULE, 3, 60, shape=(10, 12), radius=1)), 0
+    for index in range(len(plan.points)):
+        reference, stuck = Reference(plan.points[index], 1), set()
+        for _ in range(plan.steps):
+            reference.take_step()
+            freed += sum(reference.color[home] == 0 for home in stuck)
+            offers = {
+                home: [reference.utility(home, cell) for cell in reference.vacancies] for home in reference.agents()
+            }
+            stuck = {home for home in offers if max(offers[home]) <= reference.utility(home, home) < 1}
+    assert freed > 10
 
 
 def test_the_papers_rule_in_any_space_equals_the_reference():
-    assert_plan_follows_reference(plan_of(**random_rule_sweep(1, 60, 6, **PAPERS)))
+    assert_plan_follows_reference(plan_of(**random_rule_sweep(1, PAPERS_RULE, 60, 6)))
 
 
-@pytest.mark.parametrize("fixed", [PAPERS, {}])
-def test_wide_windows_equal_the_reference(fixed):
-    assert_plan_follows_reference(plan_of(**random_rule_sweep(2, 8, 3, radius=4, **fixed)))
+@pytest.mark.parametrize("wide", [PAPERS_RULE, rule("listed", "best", has_one_table=False, counts_itself=False)])
+def test_wide_windows_equal_the_reference(wide):
+    assert_plan_follows_reference(plan_of(**random_rule_sweep(2, wide, 8, 3, radius=4)))
 
 
-@pytest.mark.parametrize("utility", ["step", "count", "peaked"])
-@pytest.mark.parametrize("choice", ["nearest", "satisfying"])
+@pytest.mark.parametrize(
+    ("utility", "choice"), [("step", "nearest"), ("count", "nearest"), ("step", "satisfying"), ("peaked", "satisfying")]
+)
 def test_long_quiet_runs_among_many_vacancies_equal_the_reference(utility, choice):
     """Here alarms keep the watchlist, and the nearest vacancy is found ring by ring."""
-    rule = {"utility": utility, "choice": choice, "alone": "satisfied", "edges": "torus, bounded", "radius": 1, "w": 5}
+    city = {"utility": utility, "choice": choice, "alone": "satisfied", "edges": "torus, bounded", "radius": 1, "w": 5}
     options = {"f1": "1/4", "f2": "1/2", "size": "17x22", "density": 0.7, "m": 0.004, "steps": 10, "record_every": 10}
-    assert_plan_follows_reference(plan_of(**rule, **options, replicas=1))
+    assert_plan_follows_reference(plan_of(**city, **options, replicas=1))
 
 
-# Each order and choice, with the other options that a kernel is compiled for spread among them.
+# The orders and choices, with the other things that a kernel is compiled for spread among them.
 KERNELS = [
-    ("shuffled", "nearest", "no", "torus", "square", 1, (19, 12)),
-    ("listed", "any", "yes", "bounded", "diamond", 2, (4, 9)),
-    ("drawn", "satisfying", "yes", "bounded", "square", 1, (7, 5)),
-    ("listed", "best", "no", "torus", "disc", 3, (8, 9)),
-    ("drawn", "logit", "no", "torus", "square", 2, (6, 11)),
-    ("shuffled", "logit", "yes", "bounded", "disc", 3, (3, 10)),
-    ("drawn", "nearest", "yes", "bounded", "diamond", 1, (12, 17)),
+    (rule("shuffled", "nearest", counts_itself=False), "torus", "square", 1, (19, 12)),
+    (rule("listed", "any"), "bounded", "diamond", 2, (4, 9)),
+    (rule("drawn", "best"), "bounded", "square", 1, (7, 15)),
+    (rule("listed", "best", has_one_table=False, counts_itself=False), "torus", "disc", 3, (8, 9)),
+    (rule("drawn", "logit", has_one_table=False), "torus", "square", 2, (6, 11)),
+    (rule("shuffled", "warm"), "bounded", "disc", 3, (3, 10)),
+    (rule("drawn", "nearest"), "bounded", "diamond", 1, (12, 17)),
+    (rule("drawn", "best", counts_itself=False), "torus", "square", 2, (9, 70)),
+    (rule("drawn", "any"), "torus", "disc", 3, (20, 14)),
+    (rule("listed", "logit"), "torus", "square", 1, (9, 8)),
 ]
 
 
-@pytest.mark.parametrize(("number", "kernel"), list(enumerate(KERNELS)), ids=[" ".join(one[:2]) for one in KERNELS])
+@pytest.mark.parametrize("number", range(len(KERNELS)), ids=["-".join(map(str, kernel[0])) for kernel in KERNELS])
 @pytest.mark.parametrize("interpreting", [False, True], ids=["emulated", "compiled"])
-def test_the_kernels_equal_the_cpu_engine(gpu, number, kernel, interpreting):
-    names = ("order", "choice", "counts_itself", "edges", "window", "radius", "shape")
-    options = random_rule_sweep(number + 100 * interpreting, 12, 4, **dict(zip(names, kernel, strict=True)))
+def test_the_kernels_equal_the_cpu_engine(gpu, number, interpreting):
+    kernel_rule, *space = KERNELS[number]
+    fixed = dict(zip(("edges", "window", "radius", "shape"), space, strict=True))
     target, memory = (75, 89, 120)[number % 3] if interpreting else 86, ("shared", "global")[number % 4 == 3]
-    settings = {
-        "interpreting": interpreting,
-        "compute_capability": target,
-        "lane_order": number % len(driver.LANE_ORDERS),
-    }
-    assert_equal_cpu(gpu(cuda_replicas, options, memory, 25, (target, interpreting), **settings), options)
+    order = number % len(driver.LANE_ORDERS)
+    settings = {"interpreting": interpreting, "compute_capability": target, "lane_order": order}
+    seed = number + 100 * interpreting
+    for options in (
+        random_rule_sweep(seed, kernel_rule, 8, 4, **fixed),
+        stuck_rule_sweep(seed, kernel_rule, 2, 20, **fixed),
+    ):
+        assert_equal_cpu(gpu(cuda_replicas, options, memory, 25, (target, interpreting), **settings), options)
 
 
 def test_the_papers_kernel_in_a_bounded_city(gpu):
-    options = random_rule_sweep(3, 16, 5, **PAPERS, edges="bounded", window="disc", radius=2, shape=(9, 14))
+    options = random_rule_sweep(3, PAPERS_RULE, 16, 5, edges="bounded", window="disc", radius=2, shape=(9, 14))
     assert_equal_cpu(gpu(cuda_replicas, options, "shared"), options)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"bb_a": 1, "bb_b": 1, "utility": "peaked"},
+        {"tolerance": "1/2", "choice": "logit", "temperature": 0.1, "w": "all", "density": 0.3},
+        {"tolerance": 1, "choice": "nearest", "density": 0.4, "radius": 4, "order": "drawn", "counts_itself": "no"},
+    ],
+    ids=["many tables", "many candidates", "far searches"],
+)
+def test_dear_turns_count_as_more_work_so_that_launches_stay_short(emulator, options):
+    """The longest launch has 80,000 units of work. At 1,000 instructions each, a T4 is projected to take 0.4 s."""
+    step = emulator(counts.settled_per_step, options | {"size": 30}, 1, 1, 1, compute_capability=89, **counts.COUNTING)
+    assert 0 < step.instructions < 1000 * step.work

@@ -35,10 +35,16 @@ def drifting(data: Any, indices: str | Sequence[str] | None = None) -> "xr.Datas
 
     from schelling_gpu.analysis.selection import time_dimension
     from schelling_gpu.analysis.stacking import parameter_dimensions, spread
-    from schelling_gpu.analysis.variables import as_dataset, variable_names, with_measures
+    from schelling_gpu.analysis.variables import (
+        as_dataset,
+        by_replica,
+        default_variables,
+        variable_names,
+        with_measures,
+    )
 
     points = as_dataset(data)
-    names = variable_names(points, indices or [name for name in INDICES if name in points] or list(map(str, points)))
+    names = variable_names(points, indices or default_variables(points))
     points, found = with_measures(points, names), {}
     for name in names:
         variable, time = points[name], time_dimension(points[name])
@@ -54,8 +60,8 @@ def drifting(data: Any, indices: str | Sequence[str] | None = None) -> "xr.Datas
                 )
             verdict = np.zeros(points.sizes.get("point", 1), bool)
         else:
-            values = variable.isel({time: late}).variable.load().set_dims(("point", "replica", time)).values
-            verdict = still_moves(values.astype(float), steps[late], is_frozen.set_dims(("point", "replica")).values)
+            values = by_replica(variable.isel({time: late}), "point", time)
+            verdict = still_moves(values, steps[late], is_frozen.set_dims(("point", "replica")).values)
         found[name] = ("point", verdict) if "point" in points.dims else ((), verdict[0])
     coordinates = {name: one.variable for name, one in points.coords.items() if set(one.dims) <= {"point"}}
     result = xr.Dataset(found, coordinates)

@@ -35,7 +35,7 @@ def closing_table(path: Path) -> str:
         plan = stored_plan(file.attrs["spec"])
         shown, varied = np.s_[:MOST_ROWS], plan.points.varied
         # Other models than the paper's are usually judged by the like share.
-        names = [*INDICES, *["like_share"] * (not all(kind.rule.is_papers for kind in plan.points.kinds))]
+        names = [*INDICES] if plan.points.follows_the_paper else [*INDICES, "like_share"]
         columns = [[plus_minus(row, 3) for row in file[name][shown, :, -1]] for name in names]
         headings = [RECORDED[name].heading for name in names]
         for name, heading in (("stall_step", "stalled"), ("stop_step", "stopped")):

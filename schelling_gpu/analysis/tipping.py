@@ -10,7 +10,7 @@ from schelling_gpu.analysis.columns import column_of, is_text, parameter_name, s
 from schelling_gpu.analysis.drift import drifting
 from schelling_gpu.analysis.selection import time_dimension
 from schelling_gpu.analysis.stacking import NO_POINT, point_grid
-from schelling_gpu.analysis.variables import as_dataset, variable_names, variables_at
+from schelling_gpu.analysis.variables import as_dataset, by_replica, variable_names, variables_at
 from schelling_gpu.errors import UserError
 from schelling_gpu.spec.numbers import parse_number
 from schelling_gpu.spec.options import about
@@ -40,7 +40,7 @@ def tipping_point(data: Any, along: str, index: str = "moran_color", level: floa
         level = float(parse_number(level))
     others = [one for one in names if one != along]
     axes, positions = point_grid(data, [*others, along], mirrored=True)
-    final = variables_at(data, [name], None)[name].variable.load().set_dims(("point", "replica")).values.astype(float)
+    final = by_replica(variables_at(data, [name], None)[name], "point")
     is_known = (positions != NO_POINT) & ~np.isnan(final).all(axis=1)[positions]
 
     found, decisive = np.full((len(RESULTS), *positions.shape[:-1]), np.nan), np.zeros(len(final), bool)

@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from schelling_gpu.analysis.selection import at_step
 from schelling_gpu.analysis.stacking import as_points
 from schelling_gpu.errors import UserError
-from schelling_gpu.quantities import ON_SNAPSHOTS, QUANTITY_ALIASES
+from schelling_gpu.quantities import INDICES, ON_SNAPSHOTS, QUANTITY_ALIASES
 from schelling_gpu.runner.progress import Reporter
 from schelling_gpu.spec.options import choose
 
@@ -27,9 +28,28 @@ def as_dataset(data: Any) -> xr.Dataset:
     return as_points(data)
 
 
+def by_replica(variable: xr.DataArray, along: str, *further: str) -> np.ndarray:
+    """Its values as floats: by position along that dimension, then by replica, then by any further dimensions."""
+    dimensions = (along, "replica", *further)
+    variable = variable.squeeze([name for name in variable.dims if name not in dimensions])
+    return variable.variable.load().set_dims(dimensions).values.astype(float)
+
+
+def scalar_variables(data: xr.Dataset) -> list[str]:
+    """Those with one number for a replica at a time, which can be drawn and compared."""
+    return [str(name) for name in data if set(data[name].dims) <= DIMENSIONS]
+
+
+def default_variables(data: xr.Dataset) -> list[str]:
+    """The indices, or else whatever the data hold."""
+    if not (names := [name for name in INDICES if name in data] or scalar_variables(data)):
+        raise UserError("the data hold no variable with one number per replica", "Give what `load` returned.")
+    return names
+
+
 def variable_names(data: xr.Dataset, names: Names) -> list[str]:
     """Each item may list several, parted by commas."""
-    known = [str(name) for name in data if set(data[name].dims) <= DIMENSIONS]
+    known = scalar_variables(data)
     known += [name for name in ON_SNAPSHOTS if "color" in data and name not in known]
     found = []
     for item in [names] if isinstance(names, str) else names:

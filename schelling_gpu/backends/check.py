@@ -1,10 +1,11 @@
 """Compare a backend with the CPU engine, which must give the same bits."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
 from dataclasses import replace
 from fractions import Fraction
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -25,19 +26,33 @@ PAUSES_PER_STEP = 2
 COMPARED = (*RESULT_ARRAYS, "vacancies")
 
 
+def short_schedule(steps: int) -> Schedule:
+    return Schedule(chosen_steps(steps, 2), chosen_steps(steps))
+
+
 def short_run(backend: Backend, point: Point, steps: int) -> Batch:
-    schedule = Schedule(chosen_steps(steps, 2), chosen_steps(steps))
+    schedule = short_schedule(steps)
     blank = Batch.blank({0: make_setup(point, SEED)}, np.zeros((1, 2), np.int64), schedule, len(point.thresholds))
     return run_to_end(backend, start(blank), schedule)
 
 
+def ways_to_run(gpu: Any, point: Point, steps: int, turns: int) -> Iterator[Backend]:
+    """A lone replica as usual, in short launches that pause in mid-step and run out of frames, and as in a crowd."""
+    yield gpu
+    halting = copy(gpu)
+    halting.turns_per_launch, halting.most_frames = max(1, turns // (PAUSES_PER_STEP * steps)), 1
+    yield halting
+    if not gpu.layout_of(make_setup(point, SEED), short_schedule(steps)).variant.in_shared:
+        in_global_memory = copy(halting)
+        in_global_memory.shared_bytes = 0
+        yield in_global_memory
+
+
 def check_against_cpu(backend: Backend, points: Sequence[Point], steps: int) -> None:
-    """Both in its usual launches, and in short ones that pause in mid-step and run out of frames."""
     for point in points:
-        ours, halting = short_run(CpuBackend(), point, steps), copy(backend)
-        turns = int(ours.progress["work"][0]) // (PAUSES_PER_STEP * steps)
-        vars(halting).update(turns_per_launch=max(1, turns), most_frames=1)
-        for theirs, name in product([short_run(one, point, steps) for one in (backend, halting)], COMPARED):
+        ours = short_run(CpuBackend(), point, steps)
+        runs = [short_run(way, point, steps) for way in ways_to_run(backend, point, steps, ours.progress["work"][0])]
+        for theirs, name in product(runs, COMPARED):
             if not np.array_equal(getattr(theirs, name), getattr(ours, name), equal_nan=True):
                 raise RunError(
                     f"{backend.device} and the CPU engine differ in {name} on a test replica of size {point.size} "
@@ -67,10 +82,11 @@ def check_before_sweep(backend: Backend, kinds: Iterable[Kind]) -> None:
             metric_radius=min(2, kind.radius),
             window=kind.window,
             edges="torus" if kind.torus else "bounded",
-            utility="ramp" if rule.is_papers else "step",
+            utility="ramp" if rule.has_one_table else "peaked",
             counts_itself="yes" if rule.counts_itself else "no",
             order=rule.order,
             choice=rule.choice,
+            temperature=Fraction(1, 10) if rule.is_warm else Fraction(0),
         )
         stuck = [replace(calm, f2=Fraction(20, 24))] if kind.cells <= 200**2 else []
         check_against_cpu(backend, [calm, *stuck], steps=3)

@@ -9,11 +9,15 @@ from decimal import Context
 from fractions import Fraction
 from functools import cache
 
+import numpy as np
+
 WORTH_BITS = 24  # of a utility, behind the point
 LOG_BITS = 26  # of a logarithm
 NOISE_BITS = 20
 LEVEL_SHIFT = 26  # so at T = 0 the noise only breaks ties
-TABLE_BITS = 10
+TABLE_BITS = 10  # of a number, that index the table of logarithms
+CEILING_BITS = 8  # of a draw, that index the table of ceilings
+CEILINGS_START = 2**TABLE_BITS + 1
 LN_2 = Fraction("0.69314718055994530942")
 
 
@@ -37,6 +41,18 @@ def noise(bits: int) -> int:
     """−log2(−log2(uniform)), plus a constant that makes it positive."""
     exponential = (32 << LOG_BITS) - log2(bits >> 32 | 1)
     return (31 << LOG_BITS) - log2(exponential) >> LOG_BITS - NOISE_BITS
+
+
+@cache
+def engine_table(choice: str) -> np.ndarray:
+    """The logarithms, and from CEILINGS_START on the most noise that a draw with given top bits can have.
+
+    Noise rises with the draw, so a ceiling rules out most options without a logarithm. Other choices need neither.
+    """
+    if choice != "logit":
+        return np.empty(0, np.int32)
+    highest_draws = ((top + 1 << 64 - CEILING_BITS) - 1 for top in range(2**CEILING_BITS))
+    return np.array([*log_table(), *map(noise, highest_draws)], np.int32)
 
 
 def heat(temperature: Fraction) -> int:

@@ -14,6 +14,7 @@ from schelling_gpu.model.grid import Grid
 from schelling_gpu.model.space import Shape, shape_of, window_cells
 from schelling_gpu.model.tolerance import Distribution
 from schelling_gpu.model.utility import OwnUtility, Preference
+from schelling_gpu.model.worths import has_one_table
 from schelling_gpu.options import Parameters
 
 
@@ -24,7 +25,13 @@ class Rule:
     order: str = "shuffled"
     choice: str = "best"
     counts_itself: bool = True
-    is_papers: bool = True  # its preference too
+    has_one_table: bool = True  # whether all classes read their levels from the same one: see worths.py
+    is_warm: bool = False  # whether the choice is a logit with a temperature
+
+    @property
+    def takes_anything(self) -> bool:
+        """Whether a mover may take any vacancy, however little it is worth."""
+        return self.choice == "any" or self.is_warm
 
 
 @dataclass(frozen=True)
@@ -44,7 +51,8 @@ class Kind:
 
 
 RULE_OPTIONS = ("utility", "alone", "counts_itself", "order", "choice")
-KIND_OPTIONS = ("size", "radius", "window", "edges", *RULE_OPTIONS)  # all that a point's kind depends on
+# All that a point's kind depends on.
+KIND_OPTIONS = ("size", "radius", "window", "edges", "utility", "counts_itself", "order", "choice", "temperature")
 
 
 @dataclass(frozen=True)
@@ -53,8 +61,10 @@ class Point(Parameters):
 
     @property
     def kind(self) -> Kind:
-        is_papers = all(getattr(self, name) == getattr(Parameters, name) for name in RULE_OPTIONS)
-        rule = Rule(self.order, self.choice, self.counts_itself == "yes", is_papers)
+        # `satisfying` is `best` for agents to whom all that does not satisfy is alike: see rules.py.
+        choice = "best" if self.choice == "satisfying" else self.choice
+        counts_itself = self.counts_itself == "yes" or choice == "any"  # under which no vacancy is judged
+        rule = Rule(self.order, choice, counts_itself, has_one_table(self.utility, self.is_warm), self.is_warm)
         return Kind(*self.shape, self.radius, self.window, self.edges == "torus", rule)
 
     @property

@@ -44,14 +44,15 @@ RULES = np.dtype(
         ("candidates", "i4"),
         ("restless_per_step", "i4"),  # rounded up, so 0 only at m = 0
         ("all_restless", "i4"),
-        ("lowest_restless_need", "i4", 2),  # for blue and green
         ("move_chance", "u8"),
         ("heat", "u8"),  # see logit.py
-        ("is_warm", "i4"),
-        ("rises_with", "i4"),  # see worths.py, also for the next three
-        ("need", "i4", limits.CLASSES),
-        ("floor", "i4", limits.CLASSES),
-        ("table_start", "i4", limits.CLASSES),  # set by `joined_rules`
+        ("floor_and_need", "i4", 2 * limits.CLASSES),  # of each class side by side, so that one load gives both
+        ("highest_need", "i4"),
+        ("table_count", "i4"),
+        ("rises_with", "i4"),  # see worths.py
+        ("shared_need", "i4", limits.CLASSES),
+        ("table_of_class", "u1", limits.CLASSES),  # which of the point's distinct tables it reads
+        ("table_start", "i4", limits.CLASSES),  # by table, set by `joined_rules`
         ("gap_table", "u8", streams.GAP_OUTCOMES),
         ("census", CENSUS),
     ],
@@ -66,7 +67,7 @@ class Setup:
     kind: Kind
     key: int  # those of its replicas are drawn from it
     rules: np.ndarray  # one RULES record
-    tables: tuple[Table, ...]  # by class
+    tables: tuple[Table, ...]  # the distinct ones
     head_counts: np.ndarray  # by color and class
     groups: np.ndarray  # by cell: see initial.py
     group_starts: np.ndarray  # how many cells lie in the groups before each
@@ -85,8 +86,9 @@ def make_setup(point: Point, seed: int) -> Setup:
     groups = cell_groups(point)
     starts = np.concatenate([[0], np.bincount(groups).cumsum()])
     worths = [worth_of(point.preference, threshold, point.radius, point.is_warm) for threshold in point.thresholds]
-    tables, head_counts = tuple(worth.table for worth in worths), point.head_counts.astype(np.int64)
-    return Setup(point.kind, point.key(seed), make_rules(point, worths), tables, head_counts, groups, starts)
+    tables = {worth.table.name: worth.table for worth in worths}
+    rules, head_counts = make_rules(point, worths, list(tables)), point.head_counts.astype(np.int64)
+    return Setup(point.kind, point.key(seed), rules, tuple(tables.values()), head_counts, groups, starts)
 
 
 def joined_rules(setups: Sequence[Setup]) -> tuple[np.ndarray, np.ndarray]:
@@ -94,26 +96,30 @@ def joined_rules(setups: Sequence[Setup]) -> tuple[np.ndarray, np.ndarray]:
     tables = {table.name: table.levels for setup in setups for table in setup.tables}
     starts = {name: number * levels.size for number, (name, levels) in enumerate(tables.items())}
     rules = np.concatenate([setup.rules for setup in setups], dtype=RULES)
-    for own, setup in zip(rules["table_start"], setups, strict=True):
-        own[: len(setup.tables)] = [starts[table.name] for table in setup.tables]
+    for table_starts, setup in zip(rules["table_start"], setups, strict=True):
+        table_starts[: len(setup.tables)] = [starts[table.name] for table in setup.tables]
     return rules, np.stack(list(tables.values()))
 
 
-def make_rules(point: Point, worths: Sequence[Worth]) -> np.ndarray:
+def make_rules(point: Point, worths: Sequence[Worth], table_names: list[str]) -> np.ndarray:
     """One RULES record, as an array of length 1."""
-    rules, need = np.zeros(1, RULES), np.array([worth.need for worth in worths])
+    rules, classes = np.zeros(1, RULES), np.s_[0, : len(worths)]
     rules["agents"] = agents = int(point.head_counts.sum())
     rules["vacancy_count"] = vacancies = point.inside - agents
     rules["candidates"] = min(point.candidates, vacancies)
     rules["restless_per_step"] = math.ceil(point.move_rate * point.cells)
     rules["all_restless"] = point.move_rate == 1
-    rules["lowest_restless_need"] = [
-        need[(counts > 0) & (point.move_rate > 0)].min(initial=UNREACHABLE) for counts in point.head_counts
-    ]
     rules["move_chance"] = streams.move_chance(point.move_rate)
-    rules["heat"], rules["is_warm"] = logit.heat(point.temperature), point.is_warm
+    rules["heat"] = logit.heat(point.temperature)
     rules["rises_with"] = worths[0].rises_with
-    rules["need"][0, : len(need)], rules["floor"][0, : len(need)] = need, [worth.floor for worth in worths]
+    rules["shared_need"][classes] = [worth.shared_need for worth in worths]
+    rules["highest_need"] = max(worth.need for worth in worths)
+    # To these two choices, all that does not satisfy is alike.
+    only_satisfying = point.choice in ("satisfying", "nearest")
+    pairs = [(worth.need - 1 if only_satisfying else worth.floor, worth.need) for worth in worths]
+    rules["floor_and_need"][0, : 2 * len(pairs)] = np.ravel(pairs)
+    rules["table_count"] = len(table_names)
+    rules["table_of_class"][classes] = [table_names.index(worth.table.name) for worth in worths]
     rules["gap_table"] = streams.gap_table(point.move_rate)
     rules["census"] = take_census(
         point.head_counts, point.thresholds, point.inside, point.metric_radius, point.boundary_reach

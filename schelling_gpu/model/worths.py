@@ -2,7 +2,8 @@
 
 To an agent, all levels up to its *floor* are worth the same, and so are all from its *need* on, which satisfy it.
 Between the two, a higher level is better. Where the utility only rises with the friends, or with their share,
-all classes read one table. Otherwise each has its own.
+all classes read one table. Otherwise each has its own, whose levels run from its floor to its need. So it is
+also under a warm logit, which adds noise to levels.
 """
 
 import hashlib
@@ -18,7 +19,7 @@ from schelling_gpu.model.logit import WORTH_BITS
 from schelling_gpu.model.space import window_cells
 from schelling_gpu.model.utility import Preference
 
-BY_SHARE, BY_FRIENDS, BY_CLASS = range(3)  # what a table's levels rise with
+BY_SHARE, BY_FRIENDS, BY_CLASS = range(3)  # what a utility rises with: the last is anything else
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,7 @@ class Worth:
     floor: int
     need: int
     rises_with: int
+    shared_need: int  # the need in the shared table that `rises_with` names, also where the class has its own
 
 
 def has_one_table(utility: object, is_scaled: bool) -> bool:
@@ -54,22 +56,31 @@ def shared_table(rises_with: int, alone: str, radius: int) -> Table:
     return both_colors(f"{rises_with} {alone} {radius}", table)
 
 
+def shared_worth(preference: Preference, threshold: Fraction, radius: int) -> Worth:
+    """Of a utility that only rises with the friends or with their share."""
+    rises_with = BY_FRIENDS if preference.utility == "count" else BY_SHARE
+    by_friends = NO_FRIENDS + math.ceil(threshold * preference.whole_window)
+    need = by_friends if rises_with == BY_FRIENDS else levels(radius).needed(threshold)
+    floor = min(NO_FRIENDS, need - 1) if preference.utility == "ramp" else need - 1
+    return Worth(shared_table(rises_with, preference.alone, radius), floor, need, rises_with, need)
+
+
 @lru_cache(maxsize=1024)
 def worth_of(preference: Preference, threshold: Fraction, radius: int, is_scaled: bool) -> Worth:
     """With `is_scaled`, levels are in proportion to the utility, and not only in its order."""
     if has_one_table(preference.utility, is_scaled):
-        rises_with = BY_FRIENDS if preference.utility == "count" else BY_SHARE
-        by_friends = NO_FRIENDS + math.ceil(threshold * preference.whole_window)
-        need = by_friends if rises_with == BY_FRIENDS else levels(radius).needed(threshold)
-        floor = min(NO_FRIENDS, need - 1) if preference.utility == "ramp" else need - 1
-        return Worth(shared_table(rises_with, preference.alone, radius), floor, need, rises_with)
+        return shared_worth(preference, threshold, radius)
 
     most = preference.whole_window
     cases = [(friends, strangers) for friends in range(most + 1) for strangers in range(most + 1 - friends)]
     utilities = [preference.worth(friends, friends + strangers, threshold) for friends, strangers in cases]
     ranked = sorted({*utilities, Fraction(1)})
-    level_of = {one: math.floor(one * 2**WORTH_BITS) if is_scaled else rank for rank, one in enumerate(ranked)}
+    level_of = {worth: math.floor(worth * 2**WORTH_BITS) if is_scaled else rank for rank, worth in enumerate(ranked)}
     table = np.zeros((window_cells(radius) + 1,) * 2, np.int32)
-    table[tuple(np.transpose(cases))] = [level_of[one] for one in utilities]
+    table[tuple(np.transpose(cases))] = [level_of[worth] for worth in utilities]
     name = hashlib.sha256(table.tobytes()).hexdigest()
-    return Worth(both_colors(name, table), 0, level_of[Fraction(1)], BY_CLASS)
+    need = level_of[Fraction(1)]
+    if has_one_table(preference.utility, is_scaled=False):
+        shared = shared_worth(preference, threshold, radius)
+        return Worth(both_colors(name, table), 0, need, shared.rises_with, shared.need)
+    return Worth(both_colors(name, table), 0, need, BY_CLASS, need)

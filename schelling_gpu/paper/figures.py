@@ -13,11 +13,12 @@ from matplotlib.patches import Patch
 from schelling_gpu import plots
 from schelling_gpu.analysis.columns import varied
 from schelling_gpu.analysis.selection import select
+from schelling_gpu.analysis.variables import by_replica
 from schelling_gpu.paper.experiments import SHARED_SPECS
 from schelling_gpu.plots import style
 from schelling_gpu.plots.heat_maps import label_cells
 from schelling_gpu.plots.parameters import NAMING_OPTIONS, point_label
-from schelling_gpu.plots.spreads import by_replica, draw_band
+from schelling_gpu.plots.spreads import draw_band
 from schelling_gpu.quantities import INDICES
 
 STARTS = ("random", "segregated")

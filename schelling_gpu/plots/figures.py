@@ -13,12 +13,11 @@ from matplotlib.figure import Figure
 from schelling_gpu.analysis.columns import applies, column_of, is_product, point_rows, spell_stored, varied
 from schelling_gpu.analysis.dataset import load
 from schelling_gpu.analysis.selection import at_step, parse_where
-from schelling_gpu.analysis.variables import variable_names, with_measures
+from schelling_gpu.analysis.variables import default_variables, variable_names, with_measures
 from schelling_gpu.errors import UserError
 from schelling_gpu.plots import panels, style
 from schelling_gpu.plots.heat_maps import heat_map
 from schelling_gpu.plots.lines import curves, time_series
-from schelling_gpu.plots.parameters import default_variables
 from schelling_gpu.plots.snapshots import USUAL_LAYERS, patterns
 from schelling_gpu.runner.progress import Reporter
 from schelling_gpu.spec.numbers import shown

@@ -10,12 +10,18 @@ from matplotlib.axis import Axis
 from schelling_gpu.analysis.columns import is_text, spell_stored, varied
 from schelling_gpu.analysis.stacking import NO_POINT, point_grid
 from schelling_gpu.analysis.statistics import mean_and_error
-from schelling_gpu.analysis.variables import Names, as_dataset, variable_names, variables_at
+from schelling_gpu.analysis.variables import (
+    Names,
+    as_dataset,
+    by_replica,
+    default_variables,
+    variable_names,
+    variables_at,
+)
 from schelling_gpu.errors import UserError
 from schelling_gpu.options import THRESHOLD_OPTIONS
 from schelling_gpu.plots import panels, style
-from schelling_gpu.plots.parameters import default_variables, step_note
-from schelling_gpu.plots.spreads import by_replica
+from schelling_gpu.plots.parameters import step_note
 from schelling_gpu.quantities import INDICES
 
 MOST_TICKS = 7

@@ -13,11 +13,17 @@ from matplotlib.lines import Line2D
 
 from schelling_gpu.analysis.columns import applies, column_of, is_product, is_text, point_rows
 from schelling_gpu.analysis.selection import time_dimension
-from schelling_gpu.analysis.variables import Names, as_dataset, variable_names, variables_at, with_measures
+from schelling_gpu.analysis.variables import (
+    Names,
+    as_dataset,
+    default_variables,
+    variable_names,
+    variables_at,
+    with_measures,
+)
 from schelling_gpu.errors import UserError
 from schelling_gpu.plots import panels, style
 from schelling_gpu.plots.parameters import (
-    default_variables,
     step_note,
     stop_steps,
     stopped_note,

@@ -6,24 +6,16 @@ import numpy as np
 import xarray as xr
 
 from schelling_gpu.analysis.columns import applies, column_of, spell_stored, varied
-from schelling_gpu.analysis.variables import DIMENSIONS
 from schelling_gpu.errors import UserError
 from schelling_gpu.options import MODEL_OPTIONS, THRESHOLD_OPTIONS
 from schelling_gpu.plots.style import symbol
-from schelling_gpu.quantities import INDICES, ON_SNAPSHOTS
+from schelling_gpu.quantities import ON_SNAPSHOTS
 from schelling_gpu.spec.options import label_values
 from schelling_gpu.spec.plan import stored_plan
 from schelling_gpu.spec.points import FROM_GRID
 
 NAMING_OPTIONS = (*THRESHOLD_OPTIONS, "bb_a", "bb_b")
 LETTERS_PER_INCH = 13
-
-
-def default_variables(data: xr.Dataset) -> list[str]:
-    own = [str(name) for name in data if set(data[name].dims) <= DIMENSIONS]
-    if not (names := [name for name in INDICES if name in data] or own):
-        raise UserError("the data hold nothing to draw", "Give what `load` returned.")
-    return names
 
 
 def point_label(data: xr.Dataset, names: list[str], index: int = 0) -> str:

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from schelling_gpu.analysis.columns import column_of, point_rows
 from schelling_gpu.analysis.selection import time_dimension
 from schelling_gpu.analysis.statistics import mean_and_error
+from schelling_gpu.analysis.variables import by_replica
 from schelling_gpu.plots import panels
 from schelling_gpu.plots.parameters import (
     point_label,
@@ -27,12 +28,6 @@ SPREADS = {
 }
 Look = dict[str, Any]  # matplotlib's keywords for a line
 THIN: Look = {"markersize": 3.5, "linewidth": 1.2}
-
-
-def by_replica(variable: xr.DataArray, along: str) -> np.ndarray:
-    """A row for each position along that dimension."""
-    variable = variable.squeeze([name for name in variable.dims if name not in (along, "replica")])
-    return variable.variable.load().set_dims((along, "replica")).values.astype(float)
 
 
 def mean_and_bounds(values: np.ndarray, spread: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

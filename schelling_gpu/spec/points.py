@@ -13,10 +13,10 @@ import numpy as np
 from schelling_gpu import limits
 from schelling_gpu.errors import UserError
 from schelling_gpu.model.grid import OUTSIDE, Grid
-from schelling_gpu.model.point import KIND_OPTIONS, Kind, Point, round_half_up
+from schelling_gpu.model.point import KIND_OPTIONS, RULE_OPTIONS, Kind, Point, round_half_up
 from schelling_gpu.model.space import Shape, shape_of
 from schelling_gpu.model.utility import OwnUtility
-from schelling_gpu.options import DISTRIBUTION_OPTIONS, MODEL_OPTIONS, THRESHOLD_OPTIONS
+from schelling_gpu.options import DISTRIBUTION_OPTIONS, MODEL_OPTIONS, THRESHOLD_OPTIONS, Parameters
 
 Axes = Mapping[str, tuple[Any, ...]]
 ABSENT = -1  # the code of a parameter that does not apply
@@ -121,6 +121,11 @@ class PointTable:
     @cached_property
     def varied(self) -> list[str]:
         return [name for name, column in self.codes.items() if (column != column[0]).any()]
+
+    @property
+    def follows_the_paper(self) -> bool:
+        """Whether every point has the paper's rule."""
+        return all(self.values[name] == (getattr(Parameters, name),) for name in RULE_OPTIONS)
 
     @cached_property
     def most_classes(self) -> int:

@@ -17,7 +17,7 @@ import numpy as np
 from schelling_gpu import limits
 from schelling_gpu.errors import UserError
 from schelling_gpu.spec.cells import Cells, Reading, check_extent
-from schelling_gpu.spec.text import DELIMITERS, Row, is_number, numbered_lines, split_cells
+from schelling_gpu.spec.text import Row, delimiter_in, is_number, numbered_lines, split_cells
 
 SPARE = 16  # lines or columns that may stand beside the largest grid
 
@@ -67,7 +67,7 @@ def split_rows(text: str, reading: Reading) -> list[Row]:
     lines = without_size_line(numbered_lines(text))
     filled = [line for _, line in lines if line.strip(" ")]
     typical = filled[len(filled) // 2] if filled else ""
-    if delimiter := next((mark for mark in DELIMITERS if mark in typical), None):
+    if delimiter := delimiter_in(typical):
         rows = [(number, split_cells(line, delimiter)) for number, line in lines if line.strip() or delimiter in line]
     elif "packed" in reading.layout or not is_spaced(filled, reading):
         rows = packed_rows(lines)

@@ -66,6 +66,11 @@ def numbered_lines(text: str) -> list[tuple[int, str]]:
     return [(number, line) for number, line in enumerate(text.split("\n"), 1) if line and not COMMENT.match(line)]
 
 
+def delimiter_in(line: str) -> str | None:
+    """None if only spaces can part its cells."""
+    return next((mark for mark in DELIMITERS if mark in line), None)
+
+
 def split_cells(line: str, delimiter: str | None) -> list[str]:
     try:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) if delimiter else line.split()
@@ -89,7 +94,7 @@ def header_and_rows(text: str, is_header: Callable[[list[str]], bool]) -> tuple[
     """A table below any titles, with its columns' names in lower case. Both are empty if no line is such a header."""
     lines = numbered_lines(text)
     for start, (_, line) in enumerate(lines[:MOST_TITLES], 1):
-        delimiter = next((mark for mark in DELIMITERS if mark in line), None)
+        delimiter = delimiter_in(line)
         names = [re.sub(r"[-\s]+", "_", name.lower()) for name in split_cells(line[:10_000], delimiter)]
         if is_header(names):
             rows = [(number, cells) for number, own in lines[start:] if any(cells := split_cells(own, delimiter))]

@@ -13,6 +13,16 @@ from tests.emulator import driver
 from tests.helpers import plan_of, started
 
 COUNTING = {"interpreting": True, "lane_order": driver.LANE_ORDERS.index("lockstep"), "most_instructions": 10**10}
+STUCK = {"f1": "3/24", "f2": "20/24"}
+# The arguments of `settled_per_step`.
+REGIMES = {
+    "calm": ({"tolerance": "8/24"}, 100, 3, 10_000),
+    "stuck": ({"f1": "3/24", "f2": "21/24"}, 100, 3, 10_000),
+    "m=1": ({"tolerance": "8/24", "move_rate": 1}, 1, 1, 200),
+    "stuck satisfying": (STUCK | {"choice": "satisfying"}, 50, 3, 2000),
+    "stuck nearest": (STUCK | {"choice": "nearest"}, 50, 3, 2000),
+    "gauvin": ({"model": "gauvin"}, 2, 2, 200),
+}
 
 
 @dataclass

@@ -38,7 +38,13 @@ struct Module {
 };
 struct Stream {
     int device;
+    bool is_busy = false;  // with a kernel that the host has not slept for
 };
+struct Event {
+    bool lets_sleep;
+    Stream* stream = nullptr;
+};
+constexpr unsigned BLOCKING_SYNC = 1;
 }  // namespace
 
 extern "C" {
@@ -95,11 +101,24 @@ int fake_cudaStreamDestroy(Stream*) { return SUCCESS; }
 int fake_cudaStreamSynchronize(Stream*) { return SUCCESS; }
 int fake_cudaStreamIsCapturing(Stream*, int* status) { return *status = 0, SUCCESS; }
 
+int fake_cudaEventCreateWithFlags(Event** event, unsigned flags) {
+    return *event = new Event{(flags & BLOCKING_SYNC) != 0}, SUCCESS;
+}
+int fake_cudaEventDestroy(Event* event) { return delete event, SUCCESS; }
+int fake_cudaEventRecord(Event* event, Stream* stream) { return event->stream = stream, SUCCESS; }
+int fake_cudaEventSynchronize(Event* event) {
+    if (event->stream && event->lets_sleep) event->stream->is_busy = false;
+    return SUCCESS;
+}
+
 // The default stream is refused: nothing would order it with the product's own.
 int fake_cudaMemcpyAsync(void* target, const void* source, size_t bytes, int direction, Stream* stream) {
     LOCK;
     const void* on_device = direction == HOST_TO_DEVICE ? target : source;
     if (!stream || !may_copy(on_device, bytes, stream->device, stream)) return INVALID_VALUE;
+    // The product has no pinned memory, so on a GPU this copy would spin, and hold up other threads' launches.
+    if (direction == DEVICE_TO_HOST && stream->is_busy)
+        return strcpy(fault_message, "a copy to pageable memory waits for a kernel"), INVALID_VALUE;
     if (direction == DEVICE_TO_HOST) bytes_to_host += bytes;
     return memcpy(target, source, bytes), SUCCESS;
 }
@@ -127,6 +146,7 @@ int fake_cuLaunchKernel(Function* function, unsigned grid_x, unsigned grid_y, un
     if (launches_until_failure == 0) return strcpy(fault_message, "planned failure"), LAUNCH_FAILED;
     launches_until_failure--;
     launches[current_device]++;
+    stream->is_busy = true;
     begin_launch(current_device, stream);
     WarpRunner run_warp = (function->is_ptx ? interpreted : on_fibers)(function->kernel, arguments);
     return run_grid(run_warp, {grid_x, grid_y}, block_x, shared_bytes) ? SUCCESS : LAUNCH_FAILED;

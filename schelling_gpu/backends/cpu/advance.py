@@ -1,131 +1,198 @@
-"""Take replicas through their schedule. Reads beside kernels/advance.cu."""
+"""Take replicas through their schedule. Reads beside kernels/advance.cu.
+
+This is compiled apart from the step, which it calls by address, and so only once for all rules.
+"""
 
 import math
-from typing import Any
+from typing import Annotated, Any
 
-from schelling_gpu.backends.cpu.engine import Engine
-from schelling_gpu.backends.cpu.indices import INDEX_COUNT, copy, moran
+import numba
+import numpy as np
+
+from schelling_gpu.backends.cpu.engine import Progress, make_engines
+from schelling_gpu.backends.cpu.indices import INDEX_COUNT, NEIGHBORS, Meter, copy, make_meters, measure, moran
 from schelling_gpu.backends.cpu.intrinsics import call
 from schelling_gpu.backends.cpu.jit import EntryPoint, called, inlined
-from schelling_gpu.backends.cpu.neighborhoods import count_all_neighbors, count_pairs, lend_counts
-from schelling_gpu.backends.cpu.search import MOST_SEARCHES, forget_searches
-from schelling_gpu.backends.cpu.streams import CANDIDATES, ORDER, open_stream
-from schelling_gpu.backends.cpu.structs import offset, row_of
-from schelling_gpu.model.schedule import NONE
+from schelling_gpu.backends.cpu.space import Space
+from schelling_gpu.backends.cpu.standstill import check_stall, count_dissatisfied
+from schelling_gpu.backends.cpu.step import prepare, take_step
+from schelling_gpu.backends.cpu.structs import (
+    Each,
+    Float64s,
+    Int8s,
+    Int64s,
+    PointerType,
+    Struct,
+    Uint8s,
+    offset,
+    row_of,
+    rows_of,
+)
+from schelling_gpu.backends.cpu.view_sums import count_pairs, lend_views, take_views
+from schelling_gpu.model.batch import RESULT_ARRAYS, Batch
+from schelling_gpu.model.rules import joined_rules
+from schelling_gpu.model.schedule import NONE, PAUSE, STOP, Schedule
 from schelling_gpu.quantities import COLUMNS
 
 COLUMN_COUNT = len(COLUMNS)
 MORAN_COLOR, LIKE_SHARE = COLUMNS["moran_color"], COLUMNS["like_share"]
 MOVES, DISSATISFIED = COLUMNS["moves"], COLUMNS["dissatisfied"]
-EVERYTHING = 2**COLUMN_COUNT - 1
+EVERYTHING, ALL_INDICES = 2**COLUMN_COUNT - 1, 2**INDEX_COUNT - 1
+
+
+class Course(Struct):
+    """A replica on its way through the schedule."""
+
+    rows_left: int  # in the batch, this one included
+    budget: int  # the work after which a call returns
+    is_prepared: int = 0  # whether the working memory holds this replica's
+
+    pauses: Annotated[Any, PointerType(numba.from_dtype(PAUSE))]
+    pause_count: int
+    stop: Annotated[Any, numba.from_dtype(STOP)]
+
+    space: Space
+    meter: Meter
+    shares_window: int  # whether the indices use the agents' own
+
+    # See model/batch.py.
+    progress: Progress
+    classes: int
+    moves_so_far: Int64s
+    records: Float64s
+    moves_by_class: Int64s
+    color_snapshots: Int8s
+    class_snapshots: Uint8s
+
+    # The addresses of the replica's Engine and of entry points.
+    engine: int
+    prepare: int
+    take_step: int
+    count_dissatisfied: int
+    check_stall: int
+    measure: int
+
+
+def make_courses(batch: Batch, schedule: Schedule, budget: int) -> Course:
+    kind, (setups, index) = batch.kind, batch.distinct_setups()
+    rules, tables = joined_rules(setups)
+    engines, grids = make_engines(batch, rules, tables, index), batch.color.reshape(-1, kind.height, kind.width)
+    shares_window = (rules["census"]["metric_radius"] == kind.radius) & (kind.window == "square")
+    return Course(
+        engines.variant,
+        len(batch),
+        rows_left=Each(np.arange(len(batch), 0, -1)),
+        budget=budget,
+        pauses=schedule.pauses,
+        pause_count=len(schedule.pauses),
+        stop=schedule.stop,
+        space=engines.space,
+        meter=make_meters(grids, batch.tolerance_class, rules["census"], index, kind),
+        shares_window=Each(shares_window[index]),
+        classes=batch.moves_so_far.shape[1],
+        **{name: rows_of(getattr(batch, name)) for name in ("progress", "moves_so_far", *RESULT_ARRAYS)},
+        engine=engines,
+        prepare=prepare.address(engines.variant),
+        take_step=take_step.address(engines.variant),
+        count_dissatisfied=count_dissatisfied.address(engines.variant),
+        check_stall=check_stall.address(engines.variant),
+        measure=measure.address(),
+    )
 
 
 @called
-def update_values(engine: Engine, wanted: int) -> None:
+def update_values(course: Course, wanted: int) -> None:
     """`wanted` has a bit for each column of a record."""
-    values, census = engine.progress.values, engine.meter.census
-    is_own_window = engine.is_square and census.metric_radius == engine.radius
-    from_counts = wanted == 1 << MORAN_COLOR and is_own_window
-    if from_counts or wanted & 1 << LIKE_SHARE:
-        blue_blue, blue_green, green_green = count_pairs(engine)
+    progress, space, meter = course.progress, course.space, course.meter
+    values, census = progress.values, meter.census
+    views_suffice = wanted == 1 << MORAN_COLOR and course.shares_window
+    if views_suffice or wanted & 1 << LIKE_SHARE:
+        blue_blue, blue_green, green_green = count_pairs(space)
         pairs, blue_weighted = blue_blue + 2 * blue_green + green_green, blue_blue + blue_green
         values[LIKE_SHARE] = (blue_blue + green_green) / pairs if pairs else math.nan
         values[MORAN_COLOR] = moran(
             pairs, blue_blue, blue_weighted, census.agents, census.color_mean, census.color_spread
         )
-        engine.work += engine.cells >> 8
-    if not from_counts and wanted & 2**INDEX_COUNT - 1:
-        engine.meter.wanted = wanted
-        if is_own_window:
-            lend_counts(engine)
-        call(engine.measure, engine.meter)
+        progress.work += space.cells >> 8
+    if wanted & ALL_INDICES and not views_suffice:
+        meter.wanted = wanted
+        if course.shares_window:
+            lend_views(space, meter)
+        call(course.measure, meter)
         for index in range(INDEX_COUNT):
-            values[index] = engine.meter.indices[index]
-        engine.work += engine.cells >> 4
+            values[index] = meter.indices[index]
+        progress.work += space.cells >> 4
     if wanted & 1 << DISSATISFIED:
-        call(engine.count_dissatisfied, engine)
-        values[DISSATISFIED] = engine.watched_count
+        call(course.count_dissatisfied, course.engine)
     moves = 0
-    for own_class in range(engine.classes):
-        moves += engine.moves_so_far[own_class]
+    for tolerance_class in range(course.classes):
+        moves += course.moves_so_far[tolerance_class]
     values[MOVES] = moves
 
 
 @inlined
-def begin_step(engine: Engine) -> None:
-    progress = engine.progress
-    progress.step += 1
-    engine.order_stream = open_stream(progress.key, progress.step, ORDER)
-    engine.candidate_stream = open_stream(progress.key, progress.step, CANDIDATES)
-
-
-@inlined
-def may_have_stalled(engine: Engine) -> bool:
+def may_have_stalled(course: Course) -> bool:
     """Look at the first step without a move, and at both ends of the run."""
-    step = engine.progress.step
-    return step == 0 or step == engine.pauses[engine.pause_count - 1].step or step == engine.progress.last_move_step + 1
+    step = course.progress.step
+    return step == 0 or step == course.pauses[course.pause_count - 1].step or step == course.progress.last_move_step + 1
 
 
 @inlined
-def check_stop(engine: Engine) -> None:
-    progress, stop = engine.progress, engine.stop
+def check_stop(course: Course) -> None:
+    progress, stop = course.progress, course.stop
     if stop.index != NONE and progress.last_move_step == progress.step:
-        update_values(engine, 1 << stop.index)
+        update_values(course, 1 << stop.index)
         progress.measured_step = NONE
         if stop.sign * (progress.values[stop.index] - stop.value) >= 0:
             progress.stop_step = progress.step
 
 
 @inlined
-def record(engine: Engine, pause: Any) -> None:
-    progress, classes, cells = engine.progress, engine.classes, engine.cells
+def record(course: Course, pause: Any) -> None:
+    progress, space, classes, cells = course.progress, course.space, course.classes, course.space.cells
     if pause.record != NONE:
         if progress.measured_step < progress.last_move_step:
-            update_values(engine, EVERYTHING)
+            update_values(course, EVERYTHING)
             progress.measured_step = progress.step
         for column in range(COLUMN_COUNT):
-            engine.records[pause.record * COLUMN_COUNT + column] = progress.values[column]
-        copy(offset(engine.moves_by_class, pause.record * classes), engine.moves_so_far, classes)
+            course.records[pause.record * COLUMN_COUNT + column] = progress.values[column]
+        copy(offset(course.moves_by_class, pause.record * classes), course.moves_so_far, classes)
     if pause.snapshot != NONE:
-        copy(offset(engine.color_snapshots, pause.snapshot * cells), engine.color, cells)
-        copy(offset(engine.class_snapshots, pause.snapshot * cells), engine.tolerance_class, cells)
-        engine.work += cells >> 8
-    engine.work += 1
+        copy(offset(course.color_snapshots, pause.snapshot * cells), space.color, cells)
+        copy(offset(course.class_snapshots, pause.snapshot * cells), space.tolerance_class, cells)
+        progress.work += cells >> 8
+    progress.work += 1
 
 
 @inlined
-def advance_replica(engine: Engine, budget: int) -> None:
-    progress = engine.progress
-    if not engine.prepared:
-        count_all_neighbors(engine)
-        for slot in range(engine.vacancy_count):
-            engine.slots[engine.vacancies[slot]] = slot
-    engine.work = 0
-    while progress.pauses_left > 0 and engine.work < budget:
-        if not engine.prepared or engine.searches > MOST_SEARCHES:
-            forget_searches(engine)
-            engine.prepared = 1
-        pause = engine.pauses[engine.pause_count - progress.pauses_left]
+def advance_replica(course: Course, budget: int) -> None:
+    progress, work_limit = course.progress, course.progress.work + budget
+    if not course.is_prepared:
+        course.meter.wanted, course.is_prepared = NEIGHBORS, 1
+        call(course.measure, course.meter)
+        take_views(course.space, course.meter)
+        call(course.prepare, course.engine)
+    while progress.pauses_left > 0 and progress.work < work_limit:
+        pause = course.pauses[course.pause_count - progress.pauses_left]
         if progress.stall_step == NONE and progress.stop_step == NONE:
             if progress.step < pause.step:
-                begin_step(engine)
-                call(engine.take_step, engine)
-            if may_have_stalled(engine):
-                call(engine.check_stall, engine)
-            check_stop(engine)
+                call(course.take_step, course.engine)
+            if may_have_stalled(course):
+                call(course.check_stall, course.engine)
+            check_stop(course)
             if progress.step < pause.step:
                 continue
-        record(engine, pause)
+        record(course, pause)
         progress.pauses_left -= 1
 
 
 @EntryPoint
-def advance(first: Engine) -> None:
+def advance(first: Course) -> None:
     """Go on from this row until the batch has finished or the budget is spent."""
     budget = first.budget
     for row in range(first.rows_left):
-        engine = row_of(first, row)
-        if engine.progress.pauses_left > 0 and budget > 0:
-            advance_replica(engine, budget)
-            engine.progress.work += engine.work
-            budget -= engine.work
+        course = row_of(first, row)
+        if course.progress.pauses_left > 0 and budget > 0:
+            work_before = course.progress.work
+            advance_replica(course, budget)
+            budget -= course.progress.work - work_before

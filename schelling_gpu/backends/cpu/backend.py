@@ -7,10 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from schelling_gpu.backends.cpu.advance import advance
-from schelling_gpu.backends.cpu.any_rule import ANY_RULE
-from schelling_gpu.backends.cpu.direct import PAPERS_RULE
-from schelling_gpu.backends.cpu.engine import Engine, make_engines
+from schelling_gpu.backends.cpu.advance import advance, make_courses
 from schelling_gpu.model.batch import Batch
 from schelling_gpu.model.rules import Setup
 from schelling_gpu.model.schedule import Schedule
@@ -34,15 +31,11 @@ class CpuBackend:
 
     def advance(self, batch: Batch, schedule: Schedule, should_pause: Callable[[], bool]) -> None:
         """One replica after the other."""
-        engines = engines_for(batch, schedule, self.turns_per_call)
+        courses = make_courses(batch, schedule, self.turns_per_call)
         while not (finished := batch.finished).all():
-            advance(engines, row=int(finished.argmin()))
+            advance(courses, row=int(finished.argmin()))
             if should_pause():
                 return
-
-
-def engines_for(batch: Batch, schedule: Schedule, turns_per_call: int = TURNS_PER_CALL) -> Engine:
-    return make_engines(batch, schedule, turns_per_call, PAPERS_RULE if batch.kind.rule.is_papers else ANY_RULE)
 
 
 def usable_cores() -> int:

@@ -1,206 +1,249 @@
-"""Where an agent goes under any rule. Reads beside kernels/choices.cuh."""
+"""Where an agent goes. Reads beside kernels/choices.cuh.
+
+Each choice is a function of the engine, the agent, its turn and whether alarms are kept. It returns a slot, or NONE
+to stay. A mover that does not count itself is hidden while it looks, and remains so if it gets a slot.
+"""
 
 from typing import Any
 
-from numpy import int64, uint64
-
+from schelling_gpu.backends.cpu.candidates import begin_search, draw_all, is_new, slot_pair
 from schelling_gpu.backends.cpu.engine import Engine
-from schelling_gpu.backends.cpu.intrinsics import either, highest_bit
-from schelling_gpu.backends.cpu.jit import called, inlined
-from schelling_gpu.backends.cpu.neighborhoods import one_neighbor, shift_window
-from schelling_gpu.backends.cpu.streams import candidate_slots, order_key, splitmix
-from schelling_gpu.backends.cpu.structs import Pointer, offset
-from schelling_gpu.model.grid import GREEN, VACANT
-from schelling_gpu.model.logit import LEVEL_SHIFT, LOG_BITS, NOISE_BITS, TABLE_BITS
-from schelling_gpu.model.rules import CODES
+from schelling_gpu.backends.cpu.intrinsics import either
+from schelling_gpu.backends.cpu.jit import called, inlined, one_of
+from schelling_gpu.backends.cpu.noise import most_noise, noise
+from schelling_gpu.backends.cpu.offers import (
+    VACANCIES_PER_DRAW,
+    ceiling,
+    is_keeping_levels,
+    is_worth_refreshing,
+    kept_levels,
+    level_in_slot,
+    refresh_best,
+)
+from schelling_gpu.backends.cpu.orders import Turn, candidate_stream_of
+from schelling_gpu.backends.cpu.preferences import Agent, agent_at, floor_of, level_at, wish_of
+from schelling_gpu.backends.cpu.space import cell_beside, distance, hide, place_of
+from schelling_gpu.backends.cpu.streams import order_key, splitmix
+from schelling_gpu.backends.cpu.variant import ANY, BEST, LOGIT, NEAREST
+from schelling_gpu.model.grid import VACANT
+from schelling_gpu.model.logit import LEVEL_SHIFT
 from schelling_gpu.model.schedule import NONE
 
-BEST, ANY, NEAREST, LOGIT = (CODES[name] for name in ("best", "any", "nearest", "logit"))
-NOWHERE = 2**63 - 1
+GLANCED = 4  # attempts judged at once, since a branch on each would be a coin toss
+MOST_GLANCED = 16  # if so many do not satisfy, the rest seldom do
+CELLS_PER_VACANCY = 2  # looking at so many ring by ring costs as much as at one vacancy from the list
 CELL_BITS = 22
-EARLY_PAIRS = 8
-VACANCIES_PER_DRAW = 4  # a pass over so many costs as much as one candidate
-CELLS_PER_VACANCY = 2  # likewise for cells looked at ring by ring
+NOWHERE = 2**63 - 1
 
 
 @inlined
-def table_of(engine: Engine, cell: int) -> Pointer:
-    """The levels as the agent at this cell sees them."""
-    return offset(engine.tables, engine.table_start[engine.tolerance_class[cell]] + (engine.color[cell] == GREEN))
+def offered(engine: Engine, agent: Agent, slot: int) -> int:
+    return level_in_slot(engine.offers, engine.preferences, engine.space, agent.outlook, slot)
 
 
 @inlined
-def look_up(engine: Engine, table: Pointer, counts: int) -> int:
-    return table[2 * ((counts & (1 << engine.count_bits) - 1) * engine.count_limit + (counts >> engine.count_bits))]
+def wish_now(engine: Engine, agent: Agent) -> int:
+    level = level_at(engine.preferences, engine.space, agent.outlook, agent.home)
+    return wish_of(engine.preferences, agent, level)
 
 
 @inlined
-def level_for(engine: Engine, table: Pointer, cell: int) -> int:
-    return look_up(engine, table, engine.counts[cell])
+def hide_itself(engine: Engine, agent: Agent, sign: int) -> None:
+    """With a sign of 1, take a mover that does not count itself out of the views. With -1, put it back."""
+    if not engine.preferences.counts_itself:
+        hide(engine.space, agent.home, sign)
 
 
 @inlined
-def is_satisfied(engine: Engine, cell: int) -> bool:
-    return level_for(engine, table_of(engine, cell), cell) >= engine.need[engine.tolerance_class[cell]]
+def ceiling_for_search(engine: Engine, agent: Agent, draws: int, with_alarms: bool) -> int:
+    """No vacancy offers the agent more. Call it before a search that costs so many draws, with nobody hidden."""
+    offers = engine.offers
+    engine.progress.work += 1 + (draws >> 3)
+    if is_worth_refreshing(offers, draws):
+        refresh_best(offers, engine.preferences, engine.space, agent.outlook, with_alarms)
+    return ceiling(offers, agent.outlook, with_alarms)
+
+
+def any_vacancy(engine: Engine, agent: Agent, turn: Turn, with_alarms: bool) -> int:
+    return slot_pair(engine.candidates, candidate_stream_of(engine, turn), agent.home, 0)[0]
+
+
+# The first best of the candidates, if it meets the agent's wish.
+
+
+def best_candidate(engine: Engine, agent: Agent, turn: Turn, with_alarms: bool) -> int:
+    offers, stream = engine.offers, candidate_stream_of(engine, turn)
+    # While levels are kept, the dissatisfied are mostly stuck. In a step without alarms, `best` is only a hint.
+    is_likely_stuck = is_keeping_levels(offers) and not turn.is_restless
+    if agent.need <= offers.best[agent.outlook] and not is_likely_stuck:
+        hide_itself(engine, agent, 1)
+        slot = glance(engine, agent, stream)
+        if slot != NONE:
+            return slot
+        hide_itself(engine, agent, -1)
+    wish = wish_now(engine, agent)
+    if wish > ceiling(offers, agent.outlook, with_alarms):
+        return NONE
+    return search(engine, agent.home, stream, wish, with_alarms)
 
 
 @inlined
-def level_felt(engine: Engine, own_class: int, level: int) -> int:
-    return min(max(level, engine.floor[own_class]), engine.need[own_class])
-
-
-@inlined
-def lowest_taken(engine: Engine, home: int) -> int:
-    """The lowest level that the agent would move to, where levels decide."""
-    own_class = engine.tolerance_class[home]
-    level = level_felt(engine, own_class, level_for(engine, table_of(engine, home), home))
-    if engine.choice == LOGIT:
-        return level if level > engine.floor[own_class] else 0
-    return min(level + 1, engine.need[own_class]) if engine.choice == BEST else engine.need[own_class]
+def glance(engine: Engine, agent: Agent, stream: Any) -> int:
+    """The first of a few attempts that satisfies, or NONE. Mostly one does, and then repeats need no counting."""
+    if engine.candidates.count < GLANCED:
+        return NONE
+    slot = glance_at_four(engine, agent, stream, 0)
+    return slot if slot != NONE else glance_further(engine, agent.home, stream)
 
 
 @called
-def count_itself(engine: Engine, home: int, sign: int) -> None:
-    """Take a mover out of the counts while it looks, or put it back."""
-    shift_window(engine, home, sign * one_neighbor(engine, engine.color[home]), None, 0)
+def glance_further(engine: Engine, home: int, stream: Any) -> int:
+    agent = agent_at(engine.preferences, engine.space, home)
+    for attempts in range(2 * GLANCED, min(MOST_GLANCED, engine.candidates.count) + 1, GLANCED):
+        slot = glance_at_four(engine, agent, stream, (attempts - GLANCED) // 2)
+        if slot != NONE:
+            return slot
+    return NONE
 
 
 @inlined
-def highest_offer(engine: Engine, table: Pointer) -> int:
-    highest = 0
-    for slot in range(engine.vacancy_count):
-        highest = max(highest, level_for(engine, table, engine.vacancies[slot]))
-    return highest
-
-
-@inlined
-def first_best(engine: Engine, home: int, stream: Any) -> int:
-    """Of w distinct candidates, if it is good enough."""
-    table, need = table_of(engine, home), engine.need[engine.tolerance_class[home]]
-    cells, count = engine.cells, engine.vacancy_count
-    for pair in range(min(EARLY_PAIRS, engine.candidates >> 1)):  # repeats need no counting yet
-        first, second = candidate_slots(stream, home, pair, cells, count)
-        for_first = level_for(engine, table, engine.vacancies[first])
-        if max(for_first, level_for(engine, table, engine.vacancies[second])) >= need:
-            return either(for_first >= need, first, second)
-    engine.work += 1 + (engine.candidates >> 3)
-    wanted, unbeatable = lowest_taken(engine, home), need
-    if count <= VACANCIES_PER_DRAW * engine.candidates:
-        unbeatable = min(need, highest_offer(engine, table))
-    engine.searches += 1
-    chosen, pair, unseen = NONE, 0, engine.candidates
-    while wanted <= unbeatable:
-        for slot in candidate_slots(stream, home, pair, cells, count):
-            level = min(unbeatable, level_for(engine, table, engine.vacancies[slot]))
-            if level >= wanted:
-                chosen, wanted = slot, level + 1
-            unseen -= engine.last_seen[slot] != engine.searches
-            if not unseen:
-                return chosen
-            engine.last_seen[slot] = engine.searches
-        pair += 1
+def glance_at_four(engine: Engine, agent: Agent, stream: Any, pair: int) -> int:
+    """The attempts of this pair and the next."""
+    first, second = slot_pair(engine.candidates, stream, agent.home, pair)
+    if engine.first_looks_suffice and offered(engine, agent, first) >= agent.need:
+        return first
+    third, fourth = slot_pair(engine.candidates, stream, agent.home, pair + 1)
+    chosen = either(offered(engine, agent, fourth) >= agent.need, fourth, NONE)
+    chosen = either(offered(engine, agent, third) >= agent.need, third, chosen)
+    chosen = either(offered(engine, agent, second) >= agent.need, second, chosen)
+    chosen = either(offered(engine, agent, first) >= agent.need, first, chosen)
+    engine.second_looks += chosen != first
     return chosen
 
 
-@inlined
-def log2(engine: Engine, number: int) -> int:
-    exponent = highest_bit(number)
-    mantissa = (number << 31 - exponent) - 2**31
-    index, rest = mantissa >> 31 - TABLE_BITS, mantissa & 2 ** (31 - TABLE_BITS) - 1
-    low, high = engine.log_table[index], engine.log_table[index + 1]
-    return (exponent << LOG_BITS) + low + ((high - low) * rest >> 31 - TABLE_BITS)
-
-
-@inlined
-def logit_score(engine: Engine, level: int, bits: Any) -> int:
-    exponential = (32 << LOG_BITS) - log2(engine, int64(bits >> uint64(32)) | 1)
-    return (level << LEVEL_SHIFT) + engine.heat * (
-        (31 << LOG_BITS) - log2(engine, exponential) >> LOG_BITS - NOISE_BITS
-    )
-
-
-@inlined
-def logit_choice(engine: Engine, home: int, stream: Any, ties: Any) -> int:
-    table, own_class = table_of(engine, home), engine.tolerance_class[home]
-    count, slots = engine.vacancy_count, engine.drawn
-    engine.searches += 1
-    found, pair = 0, 0
-    while found < engine.candidates < count:
-        for slot in candidate_slots(stream, home, pair, engine.cells, count):
-            slots[found] = slot
-            found += engine.last_seen[slot] != engine.searches
-            engine.last_seen[slot] = engine.searches
-        pair += 1
-    chosen = count
-    best = logit_score(engine, level_felt(engine, own_class, level_for(engine, table, home)), splitmix(ties, count))
-    for index in range(engine.candidates):
-        slot = slots[index] if engine.candidates < count else index
-        level = level_felt(engine, own_class, level_for(engine, table, engine.vacancies[slot]))
-        score = logit_score(engine, level, splitmix(ties, slot))
-        wins = (score > best) | (score == best) & (slot > chosen)
-        best, chosen = max(best, score), either(wins, slot, chosen)
-    engine.work += engine.candidates >> 3
-    return NONE if chosen == count else chosen
-
-
-@inlined
-def nearest_in_rings(engine: Engine, x: int, y: int, table: Pointer, need: int, ties: Any) -> int:
-    """Its tie key and cell, or NOWHERE once a pass over all vacancies would be faster."""
-    width, height, ring, best = engine.width, engine.height, 1, NOWHERE
-    # Half-way round a torus, a cell's other side is the nearer one.
-    left, right = (width >> 1, width >> 1) if engine.torus else (x, width - 1 - x)
-    up, down = (height >> 1, height >> 1) if engine.torus else (y, height - 1 - y)
-    while best == NOWHERE and 2 * ring * (ring + 1) <= CELLS_PER_VACANCY * engine.vacancy_count:
-        for dy in range(-min(ring, up), min(ring, down) + 1):
-            row, apart = y + dy, ring - abs(dy)
-            row = (row + height if row < 0 else row - height if row >= height else row) * width
-            for dx in (-apart, apart):
-                column = x + dx
-                cell = row + (column + width if column < 0 else column - width if column >= width else column)
-                if -left <= dx <= right and engine.color[cell] == VACANT and level_for(engine, table, cell) >= need:
-                    best = min(best, order_key(ties, cell) << CELL_BITS | cell)
-        ring += 1
-    return best
-
-
-@inlined
-def nearest_satisfying(engine: Engine, home: int, ties: Any) -> int:
-    table, need, width = table_of(engine, home), engine.need[engine.tolerance_class[home]], engine.width
-    y = home * engine.row_divider >> 40
-    x = home - y * width
-    best, shortest = nearest_in_rings(engine, x, y, table, need, ties), NOWHERE
-    engine.work += 1
-    if best == NOWHERE:
-        engine.work += engine.vacancy_count >> 3
-        for slot in range(engine.vacancy_count):
-            cell = engine.vacancies[slot]
-            row = cell * engine.row_divider >> 40
-            dy, dx = abs(row - y), abs(cell - row * width - x)
-            distance = min(dy, engine.height - dy) + min(dx, width - dx) if engine.torus else dy + dx
-            if (level_for(engine, table, cell) >= need) & (distance <= shortest):
-                own = order_key(ties, cell) << CELL_BITS | cell
-                best, shortest = own if distance < shortest else min(best, own), distance
-    return NONE if best == NOWHERE else engine.slots[best & 2**CELL_BITS - 1]
-
-
 @called
-def choose_by_levels(engine: Engine, home: int, stream: Any, turn_number: int) -> int:
-    if not engine.counts_itself:
-        count_itself(engine, home, -1)
-    if engine.choice == NEAREST:
-        slot = nearest_satisfying(engine, home, splitmix(engine.tie_stream, turn_number))
-    elif engine.choice == LOGIT:
-        slot = logit_choice(engine, home, stream, splitmix(engine.tie_stream, turn_number))
-    else:
-        slot = first_best(engine, home, stream)
-    if not engine.counts_itself:
-        count_itself(engine, home, 1)
+def search(engine: Engine, home: int, stream: Any, wish: int, with_alarms: bool) -> int:
+    agent = agent_at(engine.preferences, engine.space, home)
+    unbeatable = min(agent.need, ceiling_for_search(engine, agent, engine.candidates.count, with_alarms))
+    if wish > unbeatable:
+        return NONE
+    if is_keeping_levels(engine.offers):
+        return first_best(engine, agent, stream, wish, unbeatable, True)
+    hide_itself(engine, agent, 1)
+    slot = first_best(engine, agent, stream, wish, unbeatable, False)
+    if slot == NONE:
+        hide_itself(engine, agent, -1)
     return slot
 
 
 @inlined
-def choose(engine: Engine, home: int, stream: Any, turn_number: int) -> int:
-    """A slot, or NONE to stay."""
-    if engine.choice == ANY:
-        return candidate_slots(stream, home, 0, engine.cells, engine.vacancy_count)[0]
-    return choose_by_levels(engine, home, stream, turn_number)
+def first_best(engine: Engine, agent: Agent, stream: Any, wish: int, unbeatable: int, from_kept: bool) -> int:
+    candidates, kept = engine.candidates, kept_levels(engine.offers, agent.outlook)
+    this_search, chosen, pair, unseen = begin_search(candidates), NONE, 0, candidates.count
+    while True:
+        for slot in slot_pair(candidates, stream, agent.home, pair):
+            level = kept[slot] if from_kept else offered(engine, agent, slot)
+            if level >= wish:
+                if level >= unbeatable:
+                    return slot
+                chosen, wish = slot, level + 1
+            unseen -= is_new(candidates, this_search, slot)
+            if not unseen:
+                return chosen
+        pair += 1
+
+
+# The nearest vacancy that satisfies. Equally near ones go by a random key, and then by their cell.
+
+
+def nearest_satisfying(engine: Engine, agent: Agent, turn: Turn, with_alarms: bool) -> int:
+    if agent.need > ceiling(engine.offers, agent.outlook, with_alarms):
+        return NONE
+    ties = splitmix(engine.tie_stream, turn.number)
+    hide_itself(engine, agent, 1)
+    key_and_cell = nearest_in_rings(engine, agent, ties)
+    if key_and_cell == NOWHERE:
+        key_and_cell = nearest_in_list(engine, agent, ties)
+    if key_and_cell == NOWHERE:  # the best offer was stale, so spare the next agent this search
+        hide_itself(engine, agent, -1)
+        ceiling_for_search(engine, agent, engine.offers.count // VACANCIES_PER_DRAW + 1, with_alarms)
+        return NONE
+    return engine.offers.slots[key_and_cell & (1 << CELL_BITS) - 1]
+
+
+@inlined
+def satisfies(engine: Engine, agent: Agent, cell: int) -> bool:
+    return level_at(engine.preferences, engine.space, agent.outlook, cell) >= agent.need
+
+
+@inlined
+def nearest_in_rings(engine: Engine, agent: Agent, ties: Any) -> int:
+    """Its key and cell as one number, or NOWHERE once a pass over all vacancies would be faster."""
+    space, ring, nearest = engine.space, 1, NOWHERE
+    place = place_of(space, agent.home)
+    while nearest == NOWHERE and 2 * ring * (ring + 1) <= CELLS_PER_VACANCY * engine.offers.count:
+        for dy in range(-ring, ring + 1):
+            for dx in (abs(dy) - ring, ring - abs(dy)):
+                cell = cell_beside(space, place, dx, dy)
+                if cell != NONE and space.color[cell] == VACANT and satisfies(engine, agent, cell):
+                    nearest = min(nearest, order_key(ties, cell) << CELL_BITS | cell)
+        engine.progress.work += ring >> 2
+        ring += 1
+    return nearest
+
+
+@inlined
+def nearest_in_list(engine: Engine, agent: Agent, ties: Any) -> int:
+    space, offers, nearest, shortest = engine.space, engine.offers, NOWHERE, NOWHERE
+    place = place_of(space, agent.home)
+    for slot in range(offers.count):
+        cell = offers.vacancies[slot]
+        apart = distance(space, place, cell)
+        if satisfies(engine, agent, cell) & (apart <= shortest):
+            key_and_cell = order_key(ties, cell) << CELL_BITS | cell
+            nearest, shortest = key_and_cell if apart < shortest else min(nearest, key_and_cell), apart
+    engine.progress.work += offers.count >> 3
+    return nearest
+
+
+# Home or a candidate, whichever has the highest level plus noise. See model/logit.py.
+
+
+def logit_choice(engine: Engine, agent: Agent, turn: Turn, with_alarms: bool) -> int:
+    candidates, table, heat = engine.candidates, engine.logit_table, engine.heat
+    if engine.preferences.takes_anything:
+        engine.progress.work += candidates.count >> 3
+    else:
+        wish = wish_now(engine, agent)
+        if wish > ceiling(engine.offers, agent.outlook, with_alarms):
+            return NONE
+        if wish > ceiling_for_search(engine, agent, candidates.count, with_alarms):
+            return NONE
+
+    draw_all(candidates, candidate_stream_of(engine, turn), agent.home)
+    ties, staying = splitmix(engine.tie_stream, turn.number), candidates.vacancy_count
+    at_home = level_at(engine.preferences, engine.space, agent.outlook, agent.home)
+    chosen, best = staying, scaled(engine, agent, at_home) + heat * noise(table, splitmix(ties, staying))
+    hide_itself(engine, agent, 1)
+    for index in range(candidates.count):
+        slot = candidates.drawn[index]
+        worth, bits = scaled(engine, agent, offered(engine, agent, slot)), splitmix(ties, slot)
+        if worth + heat * most_noise(table, bits) >= best:
+            score = worth + heat * noise(table, bits)
+            wins = (score > best) | (score == best) & (slot > chosen)
+            best, chosen = max(best, score), either(wins, slot, chosen)
+    if chosen != staying:
+        return chosen
+    hide_itself(engine, agent, -1)
+    return NONE
+
+
+@inlined
+def scaled(engine: Engine, agent: Agent, level: int) -> int:
+    """A level as the agent feels it, in the units of a score."""
+    if engine.preferences.has_one_table:
+        level = min(max(level, floor_of(engine.preferences, agent)), agent.need)
+    return level << LEVEL_SHIFT
+
+
+choose = one_of("choice", {BEST: best_candidate, ANY: any_vacancy, NEAREST: nearest_satisfying, LOGIT: logit_choice})

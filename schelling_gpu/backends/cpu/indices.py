@@ -81,8 +81,9 @@ def copy(target: Pointer, source: Pointer, length: int) -> None:
         target[index] = source[index]
 
 
-@inlined
+@called
 def add_both(target: Pointer, first: Pointer, second: Pointer, length: int) -> None:
+    """Inlined in a loop whose pointers run backward, this would not be vectorized."""
     for index in range(length):
         target[index] += first[index] + second[index]
 

@@ -18,7 +18,10 @@ ZEROS = ir.Constant(ROW, [0] * LANES)
 
 @intrinsic
 def call(_: Any, address: Any, struct: Any) -> Any:
-    """Call an EntryPoint by its address, which keeps its code out of the caller's compilation."""
+    """Call an EntryPoint by its address, which keeps its code out of the caller's compilation.
+
+    `struct` may be a plain address too.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         function = ir.FunctionType(arguments[1].type, [arguments[1].type])
@@ -43,6 +46,16 @@ def highest_bit(_: Any, word: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.sub(I64(63), builder.ctlz(arguments[0], I1(1)))
+
+    return types.int64(types.int64), generate
+
+
+@intrinsic
+def set_bits(_: Any, word: Any) -> Any:
+    """How many bits of a word are set."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctpop(arguments[0])
 
     return types.int64(types.int64), generate
 
@@ -136,30 +149,39 @@ def ringing_bits(builder: Any, margins: Any, lanes: Any, bar: Any) -> Any:
 
 
 @intrinsic
-def shift_rows(_: Any, counts: Any, alarms: Any, starts: Any, lanes: Any, change: Any, vacancy_alarm: Any) -> Any:
-    """Shift a row at each of `starts`, one for each of the tuple `lanes`.
-
-    Returns LANES bits for each row, set where an alarm goes off. By the kind of `vacancy_alarm`, that is:
-    - None: nowhere.
-    - A number: where the margin is not positive. An alarm of zero marks a vacancy, and stands for this one.
-    - A tuple of one number: where the margin is not above it. Vacancies are cells like any other.
-    """
-    pair, has_alarms, row_count = ir.IntType(counts.element.bitwidth), vacancy_alarm != types.none, len(lanes)
+def narrowed(_: Any, rows: Any, skipped: Any, kept: Any) -> Any:
+    """A tuple of bit masks, each without its lowest `skipped` bits, and then with only those in `kept`."""
+    masks = types.UniTuple(types.int64, len(rows))
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        counts, alarms, starts, lanes, change, vacancy_alarm = arguments
-        is_bar = isinstance(signature.args[-1], types.UniTuple)
-        bar = broadcast(builder, builder.extract_value(vacancy_alarm, 0) if is_bar else I64(0), pair)
+        rows, skipped, kept = arguments
+        each = [builder.and_(builder.lshr(row, skipped), kept) for row in cgutils.unpack_tuple(builder, rows)]
+        return context.make_tuple(builder, masks, each)
+
+    return masks(masks, types.int64, types.int64), generate
+
+
+@intrinsic
+def shift_rows(_: Any, counts: Any, alarms: Any, starts: Any, lanes: Any, change: Any, listening: Any) -> Any:
+    """Shift a row at each of `starts`, one for each of the tuple `lanes`.
+
+    Returns LANES bits for each row, set where an alarm goes off: where the margin is not above the bar.
+    `listening` is None for no alarms at all, or the bar and the alarm that stands in for those that are zero.
+    """
+    pair, has_alarms, row_count = ir.IntType(counts.element.bitwidth), listening != types.none, len(lanes)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        counts, alarms, starts, lanes, change, listening = arguments
         starts, lanes, rows = builder.bitcast(starts, I32.as_pointer()), cgutils.unpack_tuple(builder, lanes), []
         starts = [builder.sext(builder.load(builder.gep(starts, [I64(row)])), I64) for row in range(row_count)]
-        for start, own_lanes in zip(starts, lanes, strict=True):
-            shifted = shift_row(builder, counts, pair, start, own_lanes, change)
+        if has_alarms:
+            bar, stand_in = (broadcast(builder, value, pair) for value in cgutils.unpack_tuple(builder, listening))
+        for start, row_lanes in zip(starts, lanes, strict=True):
+            shifted = shift_row(builder, counts, pair, start, row_lanes, change)
             if has_alarms:
-                own_alarms = builder.load(vector_at(builder, alarms, start, pair), align=1)
-                if not is_bar:
-                    vacant = builder.icmp_signed("==", own_alarms, bar)
-                    own_alarms = builder.select(vacant, broadcast(builder, vacancy_alarm, pair), own_alarms)
-                rows.append(margins(context, builder, shifted, own_alarms))
+                weights = builder.load(vector_at(builder, alarms, start, pair), align=1)
+                is_zero = builder.icmp_signed("==", weights, ir.Constant(weights.type, None))
+                rows.append(margins(context, builder, shifted, builder.select(is_zero, stand_in, weights)))
         if not has_alarms:
             return I64(0)
 
@@ -175,7 +197,6 @@ def shift_rows(_: Any, counts: Any, alarms: Any, starts: Any, lanes: Any, change
             builder.store(reduce(builder.or_, each), bits)
         return builder.load(bits)
 
-    alarm_type = types.unliteral(vacancy_alarm)
-    return types.int64(
-        counts, alarms, starts, types.UniTuple(types.int64, row_count), types.int64, alarm_type
-    ), generate
+    masks = types.UniTuple(types.int64, row_count)
+    listening_type = types.UniTuple(types.int64, 2) if has_alarms else types.none
+    return types.int64(counts, alarms, starts, masks, types.int64, listening_type), generate

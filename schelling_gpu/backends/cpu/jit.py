@@ -3,7 +3,7 @@
 import ctypes
 import hashlib
 import threading
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache, partial
 from pathlib import Path
@@ -45,10 +45,12 @@ class HelperLibrary(JITCodeLibrary):
         self._finalized = True
 
 
-def helper(function: Any, inline: bool) -> Any:
+def helper(name: str, function_for: Callable[..., Any], inline: bool) -> Any:
+    """`function_for` gives the function to compile, from the types of the arguments."""
+
     @cache
     def compiled(argument_types: tuple[Any, ...]) -> Any:
-        flags = Flags()
+        function, flags = function_for(*argument_types), Flags()
         flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
         flags.nrt, flags.error_model, flags.forceinline = False, "numpy", inline
         contexts = cpu_target.typing_context, cpu_target.target_context
@@ -60,23 +62,37 @@ def helper(function: Any, inline: bool) -> Any:
 
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             context.add_linking_libs([result.library])
-            values = cgutils.unpack_tuple(builder, arguments[0])
-            return context.call_internal_no_propagate(builder, result.fndesc, result.signature, values)[1]
+            return call_helper(context, builder, result, cgutils.unpack_tuple(builder, arguments[0]), inline)
 
         return result.signature.return_type(types.StarArgTuple.from_types(result.signature.args)), generate
 
-    typed.__name__ = function.__name__
+    typed.__name__ = name
     return intrinsic(typed)
+
+
+def call_helper(context: Any, builder: Any, compiled: Any, values: Any, inline: bool) -> Any:
+    """Numba's own call clears the places for the result and for an exception, also on paths that never make it."""
+    function, signature = context.declare_function(builder.module, compiled.fndesc), compiled.signature
+    with builder.goto_entry_block():
+        places = [builder.alloca(parameter.type.pointee) for parameter in function.args[:2]]
+    arguments = context.get_arg_packer(signature.args).as_arguments(builder, values)
+    builder.call(function, [*places, *arguments], attrs=() if inline else ("noinline",))
+    return context.get_returned_value(builder, signature.return_type, builder.load(places[0]))
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A helper that LLVM inlines. Like all helpers, it must not raise."""
-    return helper(function, inline=True)
+    return helper(function.__name__, lambda *_: function, inline=True)
 
 
 def called(function: Callable[..., Any]) -> Any:
     """A helper off the hot path, which as a function of its own leaves the hot path its registers."""
-    return helper(function, inline=False)
+    return helper(function.__name__, lambda *_: function, inline=False)
+
+
+def one_of(constant: str, functions: Mapping[int, Callable[..., Any]]) -> Any:
+    """An inlined helper that is one of these functions, by a Constant of its first argument. No other is compiled."""
+    return helper(constant, lambda struct, *_: functions[struct.constants[constant]], inline=True)
 
 
 class EntryPoint:
@@ -84,19 +100,20 @@ class EntryPoint:
 
     def __init__(self, function: Any) -> None:
         self.function = function
-        self.compiled: dict[Hashable, Any] = {}
+        self.struct = next(iter(get_type_hints(function).values()))
+        self.compiled: dict[str, Any] = {}  # by the name of the struct's type
 
     def address(self, variant: Hashable = None) -> int:
+        struct = self.struct.numba_type(variant)
         with COMPILING:
-            if variant not in self.compiled:
-                struct = next(iter(get_type_hints(self.function).values()))
+            if struct.name not in self.compiled:
                 # Numba would notice changes to the function's own file only, not to its helpers. And it numbers
                 # the files of one name as they come, so two jobs that compile at once could get each other's code.
-                own = FunctionType(self.function.__code__, self.function.__globals__)
-                own.__qualname__ += "_" + hashlib.sha256(build_digest() + repr(variant).encode()).hexdigest()[:12]
+                renamed = FunctionType(self.function.__code__, self.function.__globals__)
+                renamed.__qualname__ += "_" + hashlib.sha256(build_digest() + struct.name.encode()).hexdigest()[:12]
                 with choices_kept_free_of_branches():
-                    self.compiled[variant] = compile_cached(own, types.none(struct.numba_type(variant)))
-        return self.compiled[variant].address
+                    self.compiled[struct.name] = compile_cached(renamed, types.none(struct))
+        return self.compiled[struct.name].address
 
     def bound(self, struct: Struct, row: int = 0) -> Callable[[], None]:
         """For calling again and again, while the struct lives."""

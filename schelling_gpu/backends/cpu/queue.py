@@ -1,24 +1,115 @@
-"""The turns still to come in a step. Reads beside kernels/queue.cuh.
+"""The turns still to come in a step, by rising order key. Reads beside kernels/queue.cuh.
 
-From the top, a turn's bits are the order key, the cell, a *note* and CALM, which is 0 for the restless. A note is
-the agent's wish and color, so that a hopeless turn is passed over without a look at its cell; or else 0.
-Keys are uniform, so buckets by their top bits hold about one turn each.
+A *turn* is one number that sorts in the step's order. From the top, its bits are:
 
-The turns known at the step's start are *listed*, and sorted at once. Those who join *late* go into linked
-lists by bucket. `links` holds the next node of each node, then the first node of each bucket. Node 0 ends a list.
-An agent may be in both. Its second turn then follows its first directly, and is passed over.
+    31  the order key
+    22  the cell
+     9  a *note* of the agent's wish and outlook, so that a hopeless turn is passed over without a look at its cell
+     1  NOT_RESTLESS
+
+The turns known at the step's start are *early*, and sorted at once. Those that join *late* go into linked lists by
+bucket. Keys are uniform, so buckets by their top bits hold about one turn each. An agent may be queued twice. The
+turn that is restless or has no note comes first, and the other is passed over.
 """
 
-from schelling_gpu.backends.cpu.engine import BUCKETS_PER_TURN, FEWEST_BUCKETS, WISH_BITS, Engine
+import numpy as np
+
 from schelling_gpu.backends.cpu.intrinsics import highest_bit, lowest_bit
 from schelling_gpu.backends.cpu.jit import inlined
 from schelling_gpu.backends.cpu.streams import order_key
-from schelling_gpu.backends.cpu.structs import Pointer
+from schelling_gpu.backends.cpu.structs import Int32s, Int64s, Pointer, Struct, Uint64
 
-NOBODY = 2**63 - 1
-CALM = 1
-CELL_SHIFT = WISH_BITS + 2
+NOBODY = 2**63 - 1  # after every turn
+NOT_RESTLESS = 1
+WISH_BITS = 8
+OUTLOOK_SHIFT, WISH_SHIFT, CELL_SHIFT, KEY_SHIFT = 1, 2, 2 + WISH_BITS, 32
 BELOW_CELL = 2**CELL_SHIFT - 1
+
+BUCKETS_PER_TURN = 2  # at the least, so that few late turns share one
+FEWEST_BUCKETS = 64  # one word of `filled`
+LOOKAHEAD = 4  # turns. So many take about as long as a load from main memory.
+
+
+class Queue(Struct):
+    cells: int
+    dropped_wish_bits: int  # so that a wish fits in a note. It is rounded down there.
+    stream: Uint64 = 0  # of the order keys
+    now: int = 0  # the turn being taken
+    is_served: Int64s  # a bit per cell whose agent has joined late in this step, or has moved there
+
+    unsorted: Int64s  # room for turns
+    early: Int64s
+    position: int = 0  # of the next early turn
+    bucket_places: Int32s
+
+    late_turns: Int64s  # by node. Node 0 ends a list.
+    links: Int32s  # the next node of each node, and then the first node of each bucket
+    filled: Int64s  # a bit per bucket
+    bucket_shift: int = 0
+    late_count: int = 0  # in this step
+    late_waiting: int = 0
+    earliest_late: int = 0
+
+
+def make_queues(count: int, cells: int, highest_wish: int) -> Queue:
+    most_buckets = max(FEWEST_BUCKETS, 2 * BUCKETS_PER_TURN * cells)
+    early = np.zeros(2 * cells + 3 + LOOKAHEAD, np.int64)
+    return Queue(
+        None,
+        count,
+        cells=cells,
+        dropped_wish_bits=max(0, highest_wish.bit_length() - WISH_BITS),
+        is_served=np.zeros(cells // 64 + 1, np.int64),
+        unsorted=np.empty(2 * cells + 1, np.int64),
+        early=early[1:],  # the zero before the first turn stops `sort_early`
+        bucket_places=np.empty(4 * cells + 2, np.int32),
+        late_turns=np.empty(cells + 1, np.int64),
+        links=np.zeros(cells + 1 + most_buckets, np.int32),
+        filled=np.zeros(most_buckets // 64 + 1, np.int64),
+    )
+
+
+# The fields of a turn.
+
+
+@inlined
+def restless_turn(queue: Queue, cell: int) -> int:
+    return order_key(queue.stream, cell) << KEY_SHIFT | cell << CELL_SHIFT
+
+
+@inlined
+def turn_of(queue: Queue, cell: int) -> int:
+    """The turn of an agent who is not restless. Its note is a wish of 0, which is never passed over."""
+    return restless_turn(queue, cell) | NOT_RESTLESS
+
+
+@inlined
+def with_note(queue: Queue, turn: int, outlook: int, wish: int) -> int:
+    """The outlook must be 0 or 1."""
+    return turn | wish >> queue.dropped_wish_bits << WISH_SHIFT | outlook << OUTLOOK_SHIFT
+
+
+@inlined
+def cell_of(turn: int) -> int:
+    return (turn & (1 << KEY_SHIFT) - 1) >> CELL_SHIFT
+
+
+@inlined
+def is_restless(turn: int) -> bool:
+    return turn & NOT_RESTLESS == 0
+
+
+@inlined
+def noted_wish(queue: Queue, turn: int) -> int:
+    return (turn & BELOW_CELL) >> WISH_SHIFT << queue.dropped_wish_bits
+
+
+@inlined
+def noted_outlook(turn: int) -> int:
+    return turn >> OUTLOOK_SHIFT & 1
+
+
+# Bit sets.
 
 
 @inlined
@@ -31,20 +122,25 @@ def set_bit(bits: Pointer, index: int) -> None:
     bits[index >> 6] |= 1 << (index & 63)
 
 
-@inlined
-def turn_of(stream: int, cell: int) -> int:
-    return order_key(stream, cell) << 32 | cell << CELL_SHIFT
+# Filling the queue.
 
 
 @inlined
-def cell_of(turn: int) -> int:
-    return (turn & 0xFFFFFFFF) >> CELL_SHIFT
+def open_queue(queue: Queue, expected_late: int) -> None:
+    """Empty it for a new step. It is fastest if about so many turns then join late, or as many as in the last."""
+    expected = min(queue.cells, max(queue.late_count, expected_late))
+    queue.bucket_shift = 63 - highest_bit(max(FEWEST_BUCKETS, 2 * BUCKETS_PER_TURN * expected))
+    queue.position = queue.late_count = queue.late_waiting = 0
+    queue.earliest_late = queue.late_turns[0] = NOBODY
+    queue.now = -1
+    for word in range((queue.cells >> 6) + 1):
+        queue.is_served[word] = 0
 
 
 @inlined
-def sort_turns(engine: Engine, count: int) -> None:
-    """From `scratch` into `listed`, which ends on NOBODY."""
-    unsorted, listed, places = engine.scratch, engine.listed, engine.bucket_places
+def sort_early(queue: Queue, count: int) -> None:
+    """Sort so many turns from `unsorted` into `early`, which ends on NOBODY."""
+    unsorted, early, places = queue.unsorted, queue.early, queue.bucket_places
     bits = highest_bit(count | 1) + 1
     shift = 63 - bits
     for bucket in range(1 << bits):
@@ -58,69 +154,94 @@ def sort_turns(engine: Engine, count: int) -> None:
     for index in range(count):
         turn = unsorted[index]
         place = places[turn >> shift] - 1
-        places[turn >> shift], listed[place] = place, turn
+        places[turn >> shift], early[place] = place, turn
     # A pass without branches orders the buckets of up to three, so that few insertions are left to mispredict.
-    listed[count] = listed[count + 1] = NOBODY
-    lower, upper = min(listed[0], listed[1]), max(listed[0], listed[1])
+    early[count] = early[count + 1] = NOBODY
+    lower, upper = min(early[0], early[1]), max(early[0], early[1])
     for index in range(count):
-        turn = listed[index + 2]
-        listed[index], middle = min(lower, turn), max(lower, turn)
+        turn = early[index + 2]
+        early[index], middle = min(lower, turn), max(lower, turn)
         lower, upper = min(middle, upper), max(middle, upper)
     for index in range(1, count):
-        while listed[index] < listed[index - 1]:  # one before the first lies the lowest of all numbers
-            listed[index], listed[index - 1] = listed[index - 1], listed[index]
+        while early[index] < early[index - 1]:
+            early[index], early[index - 1] = early[index - 1], early[index]
             index -= 1
 
 
 @inlined
-def open_late_queue(engine: Engine) -> None:
-    # The last step's number stands in for this one's.
-    expected = min(engine.cells, max(engine.late_count, engine.watched_count // 4))
-    bits = highest_bit(max(FEWEST_BUCKETS, 2 * BUCKETS_PER_TURN * expected))
-    engine.bucket_shift = 63 - bits
-    engine.late_count = engine.late_waiting = 0
-    engine.earliest_late = NOBODY
-    engine.now = -1
-    engine.late_turns[0] = NOBODY
-    for word in range((engine.cells >> 6) + 1):
-        engine.is_served[word] = 0
+def mark_served(queue: Queue, cell: int) -> None:
+    """Whoever lives in this cell joins no more in this step."""
+    set_bit(queue.is_served, cell)
 
 
 @inlined
-def is_ahead(engine: Engine, turn: int) -> bool:
+def is_ahead(queue: Queue, turn: int) -> bool:
     """Whether this turn is still to come and has not joined late already."""
-    return (turn > engine.now) & (not has_bit(engine.is_served, cell_of(turn)))
+    return (turn > queue.now) & (not has_bit(queue.is_served, cell_of(turn)))
 
 
 @inlined
-def enqueue(engine: Engine, turn: int) -> None:
-    set_bit(engine.is_served, cell_of(turn))
-    node = engine.late_count + 1
-    engine.late_count, engine.late_waiting = node, engine.late_waiting + 1
-    engine.late_turns[node], engine.earliest_late = turn, min(turn, engine.earliest_late)
-    bucket = turn >> engine.bucket_shift
-    set_bit(engine.filled, bucket)
-    before = engine.cells + 1 + bucket
-    while engine.late_turns[engine.links[before]] < turn:
-        before = engine.links[before]
-    engine.links[node] = engine.links[before]
-    engine.links[before] = node
+def join_late(queue: Queue, turn: int) -> None:
+    mark_served(queue, cell_of(turn))
+    node = queue.late_count + 1
+    queue.late_count, queue.late_waiting = node, queue.late_waiting + 1
+    queue.late_turns[node], queue.earliest_late = turn, min(turn, queue.earliest_late)
+    bucket = turn >> queue.bucket_shift
+    set_bit(queue.filled, bucket)
+    before = queue.cells + 1 + bucket
+    while queue.late_turns[queue.links[before]] < turn:
+        before = queue.links[before]
+    queue.links[node] = queue.links[before]
+    queue.links[before] = node
+
+
+# Taking from it.
 
 
 @inlined
-def take_earliest_late(engine: Engine) -> int:
-    turn, heads = engine.earliest_late, engine.cells + 1
-    bucket = turn >> engine.bucket_shift
-    following = engine.links[engine.links[heads + bucket]]
-    engine.links[heads + bucket] = following
+def take_earliest_late(queue: Queue) -> int:
+    turn, heads = queue.earliest_late, queue.cells + 1
+    bucket = turn >> queue.bucket_shift
+    following = queue.links[queue.links[heads + bucket]]
+    queue.links[heads + bucket] = following
+    # This bucket is the lowest filled one, so its bit is the lowest in its word.
     word = bucket >> 6
-    filled = engine.filled[word] & (engine.filled[word] - (following == 0))
-    engine.filled[word] = filled
-    engine.late_waiting -= 1
-    engine.earliest_late = NOBODY
-    if engine.late_waiting:
+    filled = queue.filled[word] & (queue.filled[word] - (following == 0))
+    queue.filled[word] = filled
+    queue.late_waiting -= 1
+    queue.earliest_late = NOBODY
+    if queue.late_waiting:
         while not filled:
             word += 1
-            filled = engine.filled[word]
-        engine.earliest_late = engine.late_turns[engine.links[heads + (word << 6) + lowest_bit(filled)]]
+            filled = queue.filled[word]
+        queue.earliest_late = queue.late_turns[queue.links[heads + (word << 6) + lowest_bit(filled)]]
     return turn
+
+
+@inlined
+def take_early(queue: Queue) -> int:
+    queue.position += 1
+    return queue.early[queue.position - 1]
+
+
+@inlined
+def take_earliest(queue: Queue) -> int:
+    """NOBODY once the step is over."""
+    if queue.earliest_late < queue.early[queue.position]:
+        return take_earliest_late(queue)
+    return take_early(queue)
+
+
+@inlined
+def upcoming_cell(queue: Queue) -> int:
+    """That of an early turn which comes soon. Near the step's end it is any number."""
+    return cell_of(queue.early[queue.position + LOOKAHEAD])
+
+
+@inlined
+def begin_turn(queue: Queue, turn: int) -> bool:
+    """Make this turn `now`, unless it is an agent's second."""
+    if turn <= queue.now:
+        return False
+    queue.now = turn | BELOW_CELL
+    return True

@@ -3,8 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
-from schelling_gpu.backends.cpu.advance import advance
-from schelling_gpu.backends.cpu.backend import engines_for
+from schelling_gpu.backends.cpu.advance import advance, make_courses
+from schelling_gpu.backends.cpu.backend import TURNS_PER_CALL
 from schelling_gpu.model.batch import Batch
 from schelling_gpu.model.schedule import NONE, Schedule, chosen_steps
 
@@ -16,8 +16,8 @@ class Stepper:
         schedule = replace(self.SCHEDULE)
         self.batch, self.progress, self.pause = batch, batch.progress[0], schedule.pauses[0]
         self.pause["step"], self.pause["record"], self.pause["snapshot"] = time, NONE, NONE
-        self.engines = engines_for(batch, schedule)
-        self.advance = advance.bound(self.engines)
+        self.course = make_courses(batch, schedule, TURNS_PER_CALL)
+        self.advance = advance.bound(self.course)
 
     @property
     def time(self) -> int:

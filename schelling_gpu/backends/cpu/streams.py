@@ -4,7 +4,6 @@ from typing import Any
 
 from numpy import int64, uint64
 
-from schelling_gpu.backends.cpu.intrinsics import below
 from schelling_gpu.backends.cpu.jit import inlined
 from schelling_gpu.backends.cpu.structs import Pointer
 from schelling_gpu.model import streams
@@ -36,13 +35,6 @@ def open_stream(key: uint64, step: int, purpose: int) -> uint64:
 @inlined
 def order_key(stream: uint64, cell: int) -> int64:
     return int64(splitmix(stream, cell) >> uint64(streams.ORDER_KEY_SHIFT))
-
-
-@inlined
-def candidate_slots(stream: uint64, cell: int, pair: int, cells: int, vacancies: int) -> tuple[int, int]:
-    """Those of attempts 2 × pair and 2 × pair + 1."""
-    bits = splitmix(stream, pair * cells + cell)
-    return below(bits, vacancies), below(bits * uint64(vacancies), vacancies)
 
 
 @inlined

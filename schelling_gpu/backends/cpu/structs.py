@@ -6,7 +6,7 @@ take one pointer to a struct instead, which keeps both the code and its compilat
 
 import operator
 from collections.abc import Hashable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cache
 from typing import Annotated, Any, get_args, get_type_hints
 
@@ -36,12 +36,17 @@ class PointerType(types.Type):
 
 
 class StructType(types.Type):
-    """The address of a Struct. Every field is eight bytes wide."""
+    """The address of a Struct. A field takes one word of eight bytes, and a part the words of its own fields."""
 
-    def __init__(self, name: str, fields: dict[str, Any], variables: frozenset[str], variant: Any) -> None:
-        self.fields, self.variables = fields, variables
-        self.constants = asdict(variant) if variant else {}
-        super().__init__(f"{name}{self.constants}")
+    def __init__(self, name: str, fields: dict[str, Any], variables: set[str], constants: dict[str, int]) -> None:
+        self.fields, self.variables, self.constants = fields, variables, constants
+        self.columns, self.width = {}, 0
+        for field, kind in fields.items():
+            self.columns[field] = self.width
+            self.width += kind.width if isinstance(kind, StructType) else 1
+        # Numba tells types apart by their names.
+        parts = [kind.name for kind in fields.values() if isinstance(kind, StructType)]
+        super().__init__(f"{name}{constants}{parts}")
 
 
 register_model(PointerType)(models.OpaqueModel)
@@ -56,6 +61,7 @@ Int64s = Annotated[Any, PointerType(types.int64)]
 Uint64s = Annotated[Any, PointerType(types.uint64)]
 Float64s = Annotated[Any, PointerType(types.float64)]
 Uint64 = Annotated[Any, types.uint64]
+Constant = Annotated[int, "constant"]
 
 
 @dataclass(frozen=True)
@@ -79,38 +85,49 @@ class Struct:
     """Declare fields by annotation. Those with a default may change in compiled code; the others may not.
 
     An instance is a table of `count` structs. Fields have one value in all rows, unless given as Each.
-    The fields of `variant`, a dataclass, are constants in the code that is compiled for it.
+    A field may be another Struct, a *part*, which is copied in. A Constant takes its value from `variant`, and
+    code is compiled anew for each such value.
     """
 
     def __init__(self, variant: Hashable, count: int, /, **values: Any) -> None:
         self.variant = variant
         vars(self).update(values)  # keeps the arrays alive
-        fields = self.numba_type(variant).fields
-        self.words = np.empty((count, len(fields)), np.uint64)
-        for column, (name, kind) in enumerate(fields.items()):
-            self.words[:, column] = as_words(getattr(self, name), kind)
+        struct = self.numba_type(variant)
+        self.words = np.empty((count, struct.width), np.uint64)
+        for name, kind in struct.fields.items():
+            column = struct.columns[name]
+            if isinstance(kind, StructType):
+                self.words[:, column : column + kind.width] = getattr(self, name).words
+            else:
+                self.words[:, column] = as_words(getattr(self, name), kind)
 
     def set(self, name: str, value: int) -> None:
-        """In all rows."""
-        self.words[:, list(self.numba_type(self.variant).fields).index(name)] = value
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self.variant, name)
+        """Give a field this value in all rows."""
+        self.words[:, self.numba_type(self.variant).columns[name]] = value
 
     @classmethod
     @cache
     def numba_type(cls, variant: Hashable = None) -> StructType:
         hints = get_type_hints(cls, include_extras=True)
-        kinds = {name: types.int64 if hint is int else get_args(hint)[1] for name, hint in hints.items()}
-        fields = {name: kind if isinstance(kind, types.Type) else kind(variant) for name, kind in kinds.items()}
-        return StructType(cls.__name__, fields, frozenset(name for name in hints if hasattr(cls, name)), variant)
+        constants = {name: int(getattr(variant, name)) for name, hint in hints.items() if hint == Constant}
+        fields = {name: field_type(hint, variant) for name, hint in hints.items() if name not in constants}
+        return StructType(cls.__name__, fields, {name for name in fields if hasattr(cls, name)}, constants)
+
+
+def field_type(hint: Any, variant: Hashable) -> Any:
+    if hint is int:
+        return types.int64
+    if isinstance(hint, type) and issubclass(hint, Struct):
+        return hint.numba_type(variant)
+    declared = get_args(hint)[1]
+    return declared if isinstance(declared, types.Type) else declared(variant)
 
 
 def as_words(value: Any, kind: Any) -> Any:
-    if isinstance(value, Struct):
+    if isinstance(value, Struct):  # in a field that holds its address
         return rows_of(value.words).words
     if not isinstance(value, Each | np.ndarray):
-        return int(value)
+        return int(value) % 2**64
     # Compiled code checks nothing, so a wrong array must stop here.
     for array in value.targets if isinstance(value, Each) else [value]:
         if not array.flags.c_contiguous or element_type(array.dtype) != getattr(kind, "element", kind):
@@ -134,20 +151,22 @@ def row_of(_: Any, first: Any, row: Any) -> Any:
     """The struct so many rows further on."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.gep(arguments[0], [builder.mul(arguments[1], ir.IntType(64)(8 * len(first.fields)))])
+        return builder.gep(arguments[0], [builder.mul(arguments[1], ir.IntType(64)(8 * first.width))])
 
     return first(first, types.int64), generate
 
 
 def field_address(context: Any, builder: Any, struct: StructType, base: Any, name: str) -> Any:
-    address = builder.gep(base, [ir.IntType(64)(8 * list(struct.fields).index(name))])
+    address = builder.gep(base, [ir.IntType(64)(8 * struct.columns[name])])
     return builder.bitcast(address, context.get_value_type(struct.fields[name]).as_pointer())
 
 
 @lower_getattr_generic(StructType)
 def load_field(context: Any, builder: Any, struct: StructType, base: Any, name: str) -> Any:
     if name in struct.constants:
-        return ir.IntType(64)(int(struct.constants[name]))
+        return ir.IntType(64)(struct.constants[name])
+    if isinstance(struct.fields[name], StructType):
+        return builder.gep(base, [ir.IntType(64)(8 * struct.columns[name])])
     value = builder.load(field_address(context, builder, struct, base, name))
     if name not in struct.variables:
         value.set_metadata("invariant.load", builder.module.add_metadata([]))

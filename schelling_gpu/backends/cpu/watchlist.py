@@ -1,113 +1,133 @@
-"""The dissatisfied agents, kept so that those whom no vacancy can help cost nothing.
+"""The dissatisfied agents, kept so that those whom no vacancy can help cost nothing. Reads beside watchlist.cuh.
 
-An entry's *wish* is the level that the agent wanted when last reviewed, offset by its color. Its alarm
-goes off when it comes to want less. Nothing tells when it comes to want more, so wishes may be too
-modest and watched agents may be satisfied. That costs a turn that changes nothing, and a review.
+An entry holds the agent's wish as of its last *review*. Its alarm goes off when it comes to wish for less. Nothing
+tells when it comes to wish for more, so wishes may be too modest and watched agents may be satisfied. That costs a
+turn that changes nothing, and a review.
+
+An agent is *hopeful* if its wish is no higher than the best offer. The hopeful are *admitted* to the queue.
 """
 
-from schelling_gpu.backends.cpu.engine import Engine
+import numpy as np
+
+from schelling_gpu.backends.cpu.alarms import VACANCY
 from schelling_gpu.backends.cpu.intrinsics import LANES, either, lowest_bit, scan_range
-from schelling_gpu.backends.cpu.jit import EntryPoint, called, inlined
-from schelling_gpu.backends.cpu.neighborhoods import level_at, need_at, never, wanted_level
-from schelling_gpu.backends.cpu.queue import CALM, enqueue, is_ahead, turn_of
-from schelling_gpu.model.grid import BLUE, OUTSIDE, VACANT
+from schelling_gpu.backends.cpu.jit import called, inlined
+from schelling_gpu.backends.cpu.preferences import (
+    Preferences,
+    agent_at,
+    has_cause_to_try,
+    level_at,
+    need_alarm,
+    wish_alarm,
+    wish_of,
+)
+from schelling_gpu.backends.cpu.space import Space, never
+from schelling_gpu.backends.cpu.structs import Int32s, Int64s, Pointer, Struct
+from schelling_gpu.model.grid import VACANT
+from schelling_gpu.model.rules import UNREACHABLE
+
+
+class Watchlist(Struct):
+    count: int = 0
+    cells: Int32s  # by entry, from 1 on
+    labels: Int32s  # by entry: its outlook and wish as one number, see `label_of`. Past the last they are 0.
+    entries: Int32s  # by cell; 0 if it is not watched
+    admitted: Int64s  # by outlook: all who wish for at most this level are in the queue, or have had their turn
+
+
+def make_watchlists(rows: int, cells: int, outlooks: int) -> Watchlist:
+    return Watchlist(
+        None,
+        rows,
+        cells=np.empty(cells + 2, np.int32),
+        labels=np.zeros(cells + 1 + LANES, np.int32),
+        entries=np.zeros(cells, np.int32),
+        admitted=np.zeros(outlooks, np.int64),
+    )
 
 
 @inlined
-def watch(engine: Engine, cell: int) -> None:
-    if not engine.entries[cell]:
-        engine.watched_count += 1
-        engine.entries[cell] = engine.watched_count
-        engine.watched[engine.watched_count] = cell
+def label_of(preferences: Preferences, outlook: int, wish: int) -> int:
+    """The wishes of one outlook lie side by side, so one comparison of vectors finds those within a range."""
+    wishes = 1 if preferences.takes_anything else preferences.highest_need + 1
+    return 1 + outlook * wishes + wish
 
 
 @inlined
-def unwatch(engine: Engine, cell: int) -> None:
-    entry, last = engine.entries[cell], engine.watched_count
+def wish_in(watchlist: Watchlist, preferences: Preferences, outlook: int, entry: int) -> int:
+    return watchlist.labels[entry] - label_of(preferences, outlook, 0)
+
+
+@inlined
+def watch(watchlist: Watchlist, cell: int, label: int) -> None:
+    if not watchlist.entries[cell]:
+        watchlist.count += 1
+        watchlist.entries[cell] = watchlist.count
+        watchlist.cells[watchlist.count] = cell
+    watchlist.labels[watchlist.entries[cell]] = label
+
+
+@inlined
+def unwatch(watchlist: Watchlist, cell: int) -> None:
+    """The last entry takes the place of this cell's."""
+    entry, last = watchlist.entries[cell], watchlist.count
     if entry:
-        engine.watched[entry], engine.wishes[entry] = engine.watched[last], engine.wishes[last]
-        engine.entries[engine.watched[last]] = entry
-        engine.entries[cell] = engine.wishes[last] = 0
-        engine.watched_count = last - 1
+        watchlist.cells[entry], watchlist.labels[entry] = watchlist.cells[last], watchlist.labels[last]
+        watchlist.entries[watchlist.cells[last]] = entry
+        watchlist.entries[cell] = watchlist.labels[last] = 0
+        watchlist.count = last - 1
+
+
+@called
+def review(watchlist: Watchlist, preferences: Preferences, space: Space, cell: int) -> int:
+    """Bring an agent's entry and alarm up to date. Returns its wish, or UNREACHABLE if it is not watched."""
+    agent = agent_at(preferences, space, cell)
+    level = level_at(preferences, space, agent.outlook, cell)
+    if level >= agent.need and not has_cause_to_try(preferences, space, agent, level):
+        space.alarms[cell] = need_alarm(preferences, agent)
+        unwatch(watchlist, cell)
+        return UNREACHABLE
+    wish = wish_of(preferences, agent, level)
+    space.alarms[cell] = wish_alarm(preferences, space, agent, level)
+    watch(watchlist, cell, label_of(preferences, agent.outlook, wish))
+    return wish
 
 
 @inlined
-def set_alarm(engine: Engine, cell: int, color: int, level: int) -> None:
-    engine.alarms[cell] = engine.agent_alarms[2 * level + color - BLUE]
+def review_all(watchlist: Watchlist, preferences: Preferences, space: Space) -> None:
+    """Between two steps, this leaves exactly the dissatisfied."""
+    for entry in range(watchlist.count, 0, -1):
+        review(watchlist, preferences, space, watchlist.cells[entry])
 
 
 @called
-def review(engine: Engine, cell: int) -> int:
-    """Bring an agent's entry and alarm up to date. Returns the level it wants, or 0 if it is satisfied."""
-    color, need = engine.color[cell], need_at(engine, cell)
-    level = level_at(engine, cell, color)
-    set_alarm(engine, cell, color, min(level, need))
-    if level >= need:
-        unwatch(engine, cell)
-        return 0
-    watch(engine, cell)
-    wanted = wanted_level(level, need)
-    engine.wishes[engine.entries[cell]] = color * engine.level_count + wanted
-    return wanted
+def watch_anew(watchlist: Watchlist, preferences: Preferences, space: Space) -> None:
+    """Set every alarm and fill the watchlist, after moves that were made without either."""
+    dissatisfied = watchlist.count = 0
+    for cell in range(space.cells):
+        agent = agent_at(preferences, space, cell)
+        is_agent, others_alarm = agent.color > VACANT, either(agent.color == VACANT, VACANCY, never(space))
+        space.alarms[cell] = either(is_agent, need_alarm(preferences, agent), others_alarm)
+        watchlist.entries[cell] = watchlist.labels[cell + 1] = 0
+        watchlist.cells[dissatisfied + 1] = cell  # each review puts it in this very place again
+        dissatisfied += is_agent & (level_at(preferences, space, agent.outlook, cell) < agent.need)
+    for entry in range(1, dissatisfied + 1):
+        review(watchlist, preferences, space, watchlist.cells[entry])
 
 
 @called
-def list_hopeful(engine: Engine, color: int, level: int, count: int) -> int:
-    """Admit the agents of one color who wish for at most this level. Their entries join `count` others in `scratch`."""
-    admitted, engine.admitted[color] = engine.admitted[color], level
-    end, lowest_wish = engine.watched_count + 1, color * engine.level_count + admitted + 1
-    for start in range(1, end, 64):
+def admit(watchlist: Watchlist, preferences: Preferences, outlook: int, level: int, entries: Pointer) -> int:
+    """Admit the agents of one outlook who wish for at most this level. Lists their entries, and returns how many."""
+    admitted, watchlist.admitted[outlook] = watchlist.admitted[outlook], level
+    lowest_label = label_of(preferences, outlook, admitted + 1)
+    labels = min(level, preferences.highest_need) - admitted
+    end, count = watchlist.count + 1, 0
+    for start in range(1, end if labels > 0 else 0, 64):
         bits = 0
         for first in range(0, min(64, end - start), LANES):
-            bits |= scan_range(engine.wishes, start + first, lowest_wish, level - admitted) << first
+            bits |= scan_range(watchlist.labels, start + first, lowest_label, labels) << first
         while bits:
-            engine.scratch[count] = start + lowest_bit(bits)
+            entries[count] = start + lowest_bit(bits)
             count += 1
             bits &= bits - 1
-    engine.work += engine.watched_count >> 7
     return count
-
-
-@called
-def admit_hopeful(engine: Engine, color: int) -> None:
-    """Queue the agents of one color whose wish `best` has come to meet."""
-    turns, stream, ahead = engine.scratch, engine.order_stream, 0
-    for index in range(list_hopeful(engine, color, engine.best[color], 0)):
-        turn = turn_of(stream, engine.watched[turns[index]]) | CALM
-        turns[ahead] = turn
-        ahead += is_ahead(engine, turn)
-    for index in range(ahead):
-        enqueue(engine, turns[index])
-
-
-@called
-def watch_all(engine: Engine) -> None:
-    """Set every alarm and fill the watchlist anew."""
-    dissatisfied = engine.watched_count = 0
-    for cell in range(engine.cells):
-        is_agent, color, need = engine.color[cell] > VACANT, max(BLUE, engine.color[cell]), need_at(engine, cell)
-        others_alarm = (engine.color[cell] == OUTSIDE) * never(engine)
-        engine.alarms[cell] = either(is_agent, engine.agent_alarms[2 * need + color - BLUE], others_alarm)
-        engine.entries[cell] = engine.wishes[cell + 1] = 0
-        engine.scratch[dissatisfied] = cell
-        dissatisfied += is_agent & (level_at(engine, cell, color) < need)
-    for index in range(dissatisfied):
-        review(engine, engine.scratch[index])
-    engine.work += engine.cells >> 4
-
-
-@EntryPoint
-def count_dissatisfied(engine: Engine) -> None:
-    if not engine.watching:
-        watch_all(engine)
-    for entry in range(engine.watched_count, 0, -1):
-        review(engine, engine.watched[entry])
-
-
-@inlined
-def anyone_hopeful(engine: Engine) -> bool:
-    for entry in range(engine.watched_count, 0, -1):
-        cell = engine.watched[entry]
-        if 0 < review(engine, cell) <= engine.best[engine.color[cell]]:
-            return True
-    return False

@@ -15,6 +15,7 @@ import numpy as np
 from schelling_gpu.backends.cuda import policy
 from schelling_gpu.backends.cuda.device_batch import DeviceBatch
 from schelling_gpu.backends.cuda.layout import MOST_FRAMES, SHARED_BYTES, WARP, Layout, Variant, make_layout, rounded_up
+from schelling_gpu.backends.cuda.projection import CALM, projected_seconds
 from schelling_gpu.backends.cuda.source import INDEX_KERNELS, KERNELS, OPTIONS, kernel_source
 from schelling_gpu.errors import RunError
 from schelling_gpu.model.batch import Batch
@@ -26,6 +27,7 @@ HOST_BYTES_PER_BATCH = 2**27
 LOADS_PER_MEASUREMENT = 2 * 10**10  # keeps the index kernels short at wide windows
 INDEX_THREADS = 4 * WARP
 CELLS_PER_INDEX_BLOCK = 4096
+PLENTY = 10**6  # replicas
 RETRY_SECONDS = 0.2
 OUT_OF_MEMORY = 2  # the status, from both the runtime and the driver
 CUDA_ERRORS = (
@@ -66,10 +68,15 @@ class CudaBackend:
         self.calls = 0  # that have taken a stream
 
     def layout_of(self, example: Setup, schedule: Schedule, batch: Batch | None = None) -> Layout:
-        vacancies, classes = example.vacancy_count, example.head_counts.shape[1]
+        """The faster one if every stream holds such a batch. Without a batch, the faster for a full device."""
+        vacancies, classes, replicas = example.vacancy_count, example.head_counts.shape[1], PLENTY
         if batch:
-            vacancies, classes = batch.vacancies.shape[1], batch.moves_so_far.shape[1]
-        return make_layout(example.kind, vacancies, classes, schedule, self.shared_bytes, self.most_frames)
+            vacancies, classes, replicas = batch.vacancies.shape[1], batch.moves_so_far.shape[1], len(batch)
+        layouts = [
+            make_layout(example.kind, vacancies, classes, schedule, shared_bytes, self.most_frames)
+            for shared_bytes in (self.shared_bytes, 0)
+        ]
+        return min(layouts, key=lambda layout: projected_seconds(self.gpu, layout, self.workers * replicas, 1, CALM))
 
     def batch_size(self, example: Setup, schedule: Schedule) -> int:
         layout = self.layout_of(example, schedule)
@@ -120,6 +127,7 @@ class CudaBackend:
                 kernels[name](index_grid, (INDEX_THREADS,), arguments)
             kernels["record"]((replicas,), (WARP,), (*arguments, budget))
 
+            on_device.wait()
             carry, progress = on_device.fetch("carry"), on_device.fetch("progress")
             turn, pauses_left = (carry["now"]["key"], carry["now"]["cell"]), progress["pauses_left"]
             earlier, position = position, np.c_[-pauses_left, carry["step"], -carry["mid_step"], *turn]

@@ -7,7 +7,7 @@ import numpy as np
 
 from schelling_gpu.backends.cuda.layout import CARRY, DEVICE_ARRAYS, Layout
 from schelling_gpu.model.batch import ARRAYS, Batch
-from schelling_gpu.model.logit import log_table
+from schelling_gpu.model.logit import engine_table
 from schelling_gpu.model.rules import joined_rules
 from schelling_gpu.model.schedule import Schedule
 
@@ -22,7 +22,7 @@ class DeviceBatch:
         rules, levels = joined_rules(setups)
         self.host = {
             "levels": levels,
-            "log_table": np.array(log_table() if batch.kind.rule.choice == "logit" else [], np.int32),
+            "log_table": engine_table(batch.kind.rule.choice),
             "pauses": schedule.pauses,
             "rules": rules,
             "rules_index": index.astype(np.int32),
@@ -33,9 +33,15 @@ class DeviceBatch:
         for name, length in layout.scratch_lengths.items():
             self.device[name] = cupy.empty(len(batch) * length * np.dtype(DEVICE_ARRAYS[name]).itemsize, np.uint8)
         self.pointers = np.array([tuple(self.device[name].data.ptr for name in DEVICE_ARRAYS)], POINTERS)
+        self.finished = cupy.cuda.Event(block=True, disable_timing=True)
+
+    def wait(self) -> None:
+        """Sleep until the kernels have run. A copy would wait too, but spin a core and hold up the other streams."""
+        self.finished.record()
+        self.finished.synchronize()
 
     def fetch(self, name: str) -> np.ndarray:
-        """Wait for the kernels, then give a copy of one array."""
+        """A copy of one array. Call `wait` first, as for `download`."""
         return self.device[name].get().view(self.host[name].dtype)
 
     def download(self) -> None:

@@ -14,6 +14,7 @@ WARP = 32
 TOP_PER_LANE = 3  # entries in the queue's top tier, which is the only one at the paper's size
 MOST_TIERS = 4
 MOST_TILED_RADIUS = 2
+CLAIM_LINES = 64  # columns, and rows, that kernels/claims.cuh tells apart. They take less room than a queue at 50×50.
 SHARED_BYTES = 48 * 1024  # what a block may have on every GPU; past it, few replicas would be resident anyway
 MOST_FRAMES = 32
 FRAME_CELLS = 2**18  # in all frames of a replica, unless one frame has more
@@ -23,11 +24,11 @@ def integers(names: str) -> list[tuple[str, str]]:
     return [(name, "i4") for name in names.split()]
 
 
-TURN = np.dtype(integers("key cell"), align=True)
+POSITION = np.dtype(integers("key cell"), align=True)
 # What a replica keeps from one launch to the next, besides its workspace.
 CARRY = np.dtype(
     [
-        ("now", TURN),
+        ("now", POSITION),
         ("best", "i4", 2),
         ("admitted", "i4", 2),
         *integers("step last_move_step prepared mid_step frames"),
@@ -53,7 +54,7 @@ FRAME = np.dtype(
 )
 
 DIVIDER = np.dtype([("factor", "u4"), ("shift", "u4")], align=True)
-SECTIONS = "tolerance_class vacancies slots watched waiting marked seen"  # of a workspace, after the planes
+SECTIONS = "tolerance_class vacancies slots watched waiting marked seen claims"  # of a workspace, after the planes
 LAYOUT = np.dtype(
     [
         *integers("height width cells cell_words plane_stride top_entries"),
@@ -85,7 +86,7 @@ DEVICE_ARRAYS: dict[str, Any] = {
     "class_snapshots": "u1",
     "workspace": "u1",
     "live_moves": "u8",
-    "offer_bounds": "i4",
+    "levels_by_outlook": "i4",
     "frames": FRAME,
     "frame_color": "i1",
     "frame_classes": "u1",
@@ -124,8 +125,9 @@ class Layout:
         """Per replica, of the arrays that never leave the device."""
         per_frame = {"frames": 1, "frame_vacancies": self["most_vacancies"], "frame_moves": self["classes"]}
         per_frame |= dict.fromkeys(("frame_color", "frame_classes", "neighborhoods"), self["cells"])
-        own = {"workspace": self["workspace_bytes"], "live_moves": self["classes"], "offer_bounds": 2 * self["classes"]}
-        return own | {name: self["frames"] * length for name, length in per_frame.items()}
+        per_replica = {"workspace": self["workspace_bytes"], "live_moves": self["classes"]}
+        per_replica["levels_by_outlook"] = 4 * self["classes"]  # `best` and `admitted`, for two colors
+        return per_replica | {name: self["frames"] * length for name, length in per_frame.items()}
 
     def replica_bytes(self, schedule: Schedule) -> int:
         scratch = sum(length * np.dtype(DEVICE_ARRAYS[name]).itemsize for name, length in self.scratch_lengths.items())
@@ -161,6 +163,26 @@ def plane_shape(kind: Kind) -> tuple[int, int]:
     return (kind.height + 2 * kind.radius) * stride + 1, stride  # a window's row reads one word past its own
 
 
+def cell_words_of(kind: Kind) -> int:
+    """The words of a set with a bit per cell. A divider needs at least two."""
+    return max(2, rounded_up(kind.cells, WARP))
+
+
+def workspace_starts(kind: Kind, most_vacancies: int, in_shared: bool) -> np.ndarray:
+    """The byte at which each of SECTIONS and then each tier of the queue begins, and last the end."""
+    has_queue, cells_per_word = kind.rule.order != "drawn", 2 if in_shared else 1  # see Cell in source.py
+    words = {
+        "tolerance_class": rounded_up(kind.cells, 4),
+        "vacancies": rounded_up(most_vacancies, cells_per_word),
+        "slots": rounded_up(kind.cells, cells_per_word) if kind.rule.choice == "nearest" else 0,
+        **dict.fromkeys(("watched", "waiting", "marked"), cell_words_of(kind) if has_queue else 0),
+        "seen": rounded_up(most_vacancies, WARP),
+        "claims": 0 if has_queue else 4 * CLAIM_LINES,
+    }
+    tiers = tier_entries(kind.cells) if has_queue else [0]
+    return 4 * np.cumsum([2 * plane_shape(kind)[0], *(words[name] for name in SECTIONS.split()), *tiers])
+
+
 def make_layout(
     kind: Kind,
     most_vacancies: int,
@@ -169,23 +191,19 @@ def make_layout(
     shared_bytes: int = SHARED_BYTES,
     most_frames: int = MOST_FRAMES,
 ) -> Layout:
-    cells, tiers, (plane_words, plane_stride) = kind.cells, tier_entries(kind.cells), plane_shape(kind)
-    cell_words = max(2, rounded_up(cells, WARP))
-    for in_shared in (True, False):
-        lists = most_vacancies, cells * (kind.rule.choice == "nearest")
-        list_words = [rounded_up(length, 2) if in_shared else length for length in lists]  # see Cell in source.py
-        sections = [rounded_up(cells, 4), *list_words, *[cell_words] * 3, rounded_up(most_vacancies, WARP)]
-        starts = 4 * np.cumsum([2 * plane_words, *sections, *tiers])
-        if starts[-1] <= shared_bytes:
-            break
+    """The workspace lies in shared memory if it takes at most `shared_bytes` there."""
+    cells, cell_words = kind.cells, cell_words_of(kind)
+    in_shared = bool(workspace_starts(kind, most_vacancies, in_shared=True)[-1] <= shared_bytes)
+    starts = workspace_starts(kind, most_vacancies, in_shared)
+    tier_starts = starts[len(SECTIONS.split()) : -1]
     frames = schedule.steps + 1 if schedule.stop["index"][0] != NONE else len(schedule.pauses)
     values = {
         "height": kind.height,
         "width": kind.width,
         "cells": cells,
         "cell_words": cell_words,
-        "plane_stride": plane_stride,
-        "top_entries": tiers[-1],
+        "plane_stride": plane_shape(kind)[1],
+        "top_entries": tier_entries(cells)[-1],
         "by_width": divider(kind.width),
         "by_cell_words": divider(cell_words),
         "most_vacancies": most_vacancies,
@@ -195,11 +213,11 @@ def make_layout(
         "pause_count": len(schedule.pauses),
         "frames": max(1, min(most_frames, frames, FRAME_CELLS // cells)),
         **dict(zip(SECTIONS.split(), starts, strict=False)),
-        "tier": np.pad(starts[-1 - len(tiers) : -1], (0, MOST_TIERS - len(tiers))),
+        "tier": np.pad(tier_starts, (0, MOST_TIERS - len(tier_starts))),
         "workspace_bytes": 8 * rounded_up(starts[-1], 8),
         "stop": schedule.stop,
     }
     record = np.zeros(1, LAYOUT)
     for name, value in values.items():
         record[name] = value
-    return Layout(Variant(kind.radius, len(tiers), in_shared, kind.window, kind.torus, kind.rule), record)
+    return Layout(Variant(kind.radius, len(tier_starts), in_shared, kind.window, kind.torus, kind.rule), record)

@@ -18,7 +18,6 @@ TURNS_PER_LAUNCH = 20_000  # projected at some 20 ms, far below a display's watc
 LAUNCHES_PER_RUN = 70
 LONGEST_LAUNCH = 4  # times the usual
 MOST_ROUNDS = 15  # then a batch goes back anyway, and tells how dear its points are
-MOST_BLOCKS_PER_SM = 24  # what the register limit allows
 
 
 @dataclass(frozen=True)
@@ -32,7 +31,9 @@ class Gpu:
 
     def resident_per_sm(self, layout: Layout) -> int:
         by_memory = self.shared_bytes_per_sm // max(1, layout.shared_bytes + self.reserved_bytes_per_block)
-        return min(MOST_BLOCKS_PER_SM, self.blocks_per_sm, by_memory)
+        # As RESIDENT_BLOCKS in kernels/advance.cu.
+        by_registers = 24 if self.compute_capability == 80 or 90 <= self.compute_capability < 120 else 16
+        return min(by_registers, self.blocks_per_sm, by_memory)
 
     def slots(self, layout: Layout) -> int:
         return self.multiprocessors * self.resident_per_sm(layout)

@@ -1,7 +1,8 @@
 """A simple model of a GPU's speed. It rests on assumed latencies, and has not been compared with a real one.
 
-A replica is one chain of warp instructions. Their number comes from the tests' PTX interpreter, and the cycles that
-each takes from a cycle model of an RTX 4090.
+A replica is one chain of warp instructions, whose number comes from the tests' PTX interpreter. The cycles that each
+takes come from two models: our own of an RTX 4090, and the simulator Accel-Sim with an RTX 3070's settings. Each
+figure here is the slower of the two.
 """
 
 import math
@@ -12,6 +13,8 @@ from schelling_gpu.backends.cuda.policy import Gpu
 
 MODELLED_RESIDENTS = 16
 PIPE_LOAD = 0.9  # with that many, the load/store pipe is this busy, so more gain little
+# Of a workspace in global memory against one in shared, by our own model. It assumes that the L2 cache holds it.
+GLOBAL_SLOWDOWN_ALONE, GLOBAL_SLOWDOWN_CROWDED = 1.8, 1.45
 
 
 @dataclass(frozen=True)
@@ -21,17 +24,21 @@ class Regime:
     alone: float
     crowded: float  # with MODELLED_RESIDENTS on the SM
 
-    def cycles(self, residents: float) -> float:
+    def cycles(self, residents: float, in_shared: bool = True) -> float:
+        alone, crowded = self.alone, self.crowded
+        if not in_shared:
+            alone, crowded = alone * GLOBAL_SLOWDOWN_ALONE, crowded * GLOBAL_SLOWDOWN_CROWDED
         share = (max(1, residents) - 1) / (MODELLED_RESIDENTS - 1)
-        pipe_bound = self.crowded * PIPE_LOAD * residents / MODELLED_RESIDENTS
-        return max(self.alone + share * (self.crowded - self.alone), pipe_bound)
+        pipe_bound = crowded * PIPE_LOAD * residents / MODELLED_RESIDENTS
+        return max(alone + share * (crowded - alone), pipe_bound)
 
 
-CALM = Regime(54_000 / 13_500, 81_000 / 13_500)
-STUCK = Regime(175_000 / 35_000, 275_000 / 35_000)
+# The cycles of a settled step, over its instructions. All but the last are Accel-Sim's.
+CALM = Regime(57_000 / 9_900, 76_000 / 9_900)
+STUCK = Regime(143_000 / 25_000, 196_000 / 25_000)
 
 # How many times longer a replica is projected to take on a GPU with room to spare than on one CPU core.
-SLOWDOWN = 8
+SLOWDOWN = 10
 UNEVENNESS = 3  # the dearest replica of a sweep of several points, against the mean
 CPU_SECONDS_PER_TURN = 1e-7
 START_SECONDS = 3.0  # to open a GPU, compile for it and check it
@@ -40,4 +47,5 @@ START_SECONDS = 3.0  # to open a GPU, compile for it and check it
 def projected_seconds(gpu: Gpu, layout: Layout, replicas: int, instructions: float, regime: Regime) -> float:
     """For replicas of so many instructions each, packed as well as equal ones can be."""
     residents = min(gpu.resident_per_sm(layout), math.ceil(replicas / gpu.multiprocessors))
-    return max(1, replicas / gpu.slots(layout)) * instructions * regime.cycles(residents) / gpu.hertz
+    cycles = instructions * regime.cycles(residents, layout.variant.in_shared)
+    return max(1, replicas / gpu.slots(layout)) * cycles / gpu.hertz

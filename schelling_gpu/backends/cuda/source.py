@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from schelling_gpu.backends.cuda import layout
-from schelling_gpu.model import batch, grid, levels, logit, rules, schedule, streams
+from schelling_gpu.model import batch, grid, logit, rules, schedule, streams
 from schelling_gpu.model.space import window_rows
 from schelling_gpu.quantities import COLUMNS
 
@@ -15,14 +15,20 @@ FILES = (
     "warp.cuh",
     "streams.cuh",
     "engine.cuh",
-    "planes.cuh",
-    "neighborhoods.cuh",
+    "space.cuh",
+    "claims.cuh",
+    "preferences.cuh",
+    "offers.cuh",
     "queue.cuh",
     "watchlist.cuh",
-    "search.cuh",
-    "dynamics.cuh",
+    "orders.cuh",
+    "candidates.cuh",
+    "noise.cuh",
     "choices.cuh",
-    "any_rule.cuh",
+    "moves.cuh",
+    "together.cuh",
+    "step.cuh",
+    "standstill.cuh",
     "indices.cu",
     "record.cu",
     "advance.cu",
@@ -46,7 +52,7 @@ STRUCTS = {
     "Progress": batch.PROGRESS,
     "Pause": schedule.PAUSE,
     "Stop": schedule.STOP,
-    "Turn": layout.TURN,
+    "Position": layout.POSITION,
     "Carry": layout.CARRY,
     "Frame": layout.FRAME,
     "Divider": layout.DIVIDER,
@@ -66,11 +72,10 @@ def constants(variant: layout.Variant) -> dict[str, int]:
     copied = {
         grid: "OUTSIDE VACANT BLUE GREEN",
         logit: "LOG_BITS NOISE_BITS LEVEL_SHIFT TABLE_BITS",
-        levels: "EMPTY NO_FRIENDS",
         rules: "UNREACHABLE",
         schedule: "NONE",
         streams: "GAMMA FIRST_MULTIPLIER SECOND_MULTIPLIER PURPOSE_SLOTS ORDER_KEY_SHIFT GAP_BITS LONG_GAP",
-        layout: "WARP TOP_PER_LANE",
+        layout: "WARP TOP_PER_LANE CLAIM_LINES",
     }
     return {
         **{name.upper(): int(getattr(variant, name)) for name in ("radius", "tiers", "in_shared", "torus")},
@@ -78,6 +83,8 @@ def constants(variant: layout.Variant) -> dict[str, int]:
         "TURN_ORDER": rules.CODES[variant.rule.order],
         "CHOICE": rules.CODES[variant.rule.choice],
         "COUNTS_ITSELF": int(variant.rule.counts_itself),
+        "ONE_TABLE": int(variant.rule.has_one_table),
+        "TAKES_ANYTHING": int(variant.rule.takes_anything),
         **{name.upper(): code for name, code in rules.CODES.items()},
         "TILED": int(variant.radius <= layout.MOST_TILED_RADIUS),
         "COLUMN_COUNT": len(COLUMNS),
@@ -101,7 +108,6 @@ def kernel_source(variant: layout.Variant) -> str:
     pointers = (f"{C_TYPES[np.dtype(element)]}* {name};" for name, element in layout.DEVICE_ARRAYS.items())
     prelude = [
         *(f"typedef {meaning} {name};" for name, meaning in TYPEDEFS.items()),
-        f"#define PAPERS_RULE {int(variant.rule.is_papers)}",
         f"typedef {'u16' if variant.in_shared else 'int'} Cell;",
         *(constant(name, value) for name, value in constants(variant).items()),
         *(struct(name, dtype) for name, dtype in STRUCTS.items()),

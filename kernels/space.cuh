@@ -1,5 +1,6 @@
-// The colors as two planes of bits, from which any cell's neighbors are counted in a few instructions.
+// The grid, which the step reaches through these functions alone. Reads beside backends/cpu/space.py.
 //
+// The colors are two planes of bits, from which any cell's neighbors are counted in a few instructions.
 // The grid has a margin of RADIUS cells, so no window wraps. A torus repeats there. Columns and rows count from
 // the margin's corner: a cell's window starts at column x and row y. Outside cells look vacant.
 //
@@ -15,9 +16,12 @@ struct Site {
     int blue, green;  // neighbors
 };
 
-// The neighbors in one row of the window, which has REACHES four bits for each row from the middle on.
+// How far the window reaches to either side, so many rows from its middle. REACHES has four bits for each.
+DEVICE constexpr int reach_of_row(int rows_apart) { return u64(REACHES) >> 4 * rows_apart & 15; }
+
+// A bit for each neighbor in one row of the window.
 DEVICE constexpr u32 window_row(int row) {
-    int reach = u64(REACHES) >> 4 * (row < RADIUS ? RADIUS - row : row - RADIUS) & 15;
+    int reach = reach_of_row(row < RADIUS ? RADIUS - row : row - RADIUS);
     return (((2u << 2 * reach) - 1) << (RADIUS - reach)) - (row == RADIUS ? 1u << RADIUS : 0);
 }
 
@@ -60,6 +64,46 @@ DEVICE Site look_at(const Engine& engine, Place place) {
 
 DEVICE Site look_at(const Engine& engine, int cell) { return look_at(engine, place_of(engine.layout, cell)); }
 
+// What is seen with one agent of this color less, if there is any.
+DEVICE Site without_a_friend(Site site, int color) {
+    if (color == BLUE) site.blue = max(site.blue - 1, 0);
+    if (color == GREEN) site.green = max(site.green - 1, 0);
+    return site;
+}
+
+DEVICE int cell_at(const Engine& engine, Place place) { return place.y * engine.layout.width + place.x; }
+
+DEVICE int apart(int first, int second, int size) {
+    int straight = max(first - second, second - first);
+    return TORUS ? min(straight, size - straight) : straight;
+}
+
+DEVICE int distance(const Engine& engine, Place first, Place second) {
+    return apart(first.x, second.x, engine.layout.width) + apart(first.y, second.y, engine.layout.height);
+}
+
+DEVICE bool are_neighbors(const Engine& engine, Place first, Place second) {
+    int dx = apart(first.x, second.x, engine.layout.width), dy = apart(first.y, second.y, engine.layout.height);
+    return dx + dy > 0 && dy <= RADIUS && dx <= reach_of_row(min(dy, RADIUS));
+}
+
+// Past an edge, this is the row or column on the edge.
+DEVICE int moved(int from, int by, int size) { return TORUS ? wrap(from, by, size) : min(max(from + by, 0), size - 1); }
+
+// The places whose view depends on `center`, and `center` itself, are among those with an index below WINDOW.
+DEVICE Place place_around(const Engine& engine, Place center, int index) {
+    int dx = index % WINDOW_SIDE - RADIUS, dy = index / WINDOW_SIDE - RADIUS;
+    return {moved(center.x, dx, engine.layout.width), moved(center.y, dy, engine.layout.height)};
+}
+
+// NONE past an edge, and past half-way round a torus, where the other side is the nearer one.
+DEVICE int cell_beside(const Engine& engine, Place place, int dx, int dy) {
+    int width = engine.layout.width, height = engine.layout.height;
+    if (TORUS && (2 * max(dx, -dx) > width || 2 * max(dy, -dy) > height)) return NONE;
+    if (!TORUS && (u32(place.x + dx) >= u32(width) || u32(place.y + dy) >= u32(height))) return NONE;
+    return cell_at(engine, {wrap(place.x, dx, width), wrap(place.y, dy, height)});
+}
+
 // Flip one of a cell's COPIES. Bit 0 of `copy` picks the margin's column, bit 1 its row, bit 2 the tile to the left.
 DEVICE void flip_copy(Engine& engine, Place place, int color, int copy) {
     const Layout& layout = engine.layout;
@@ -75,4 +119,15 @@ DEVICE void flip_copy(Engine& engine, Place place, int color, int copy) {
     }
     if ((column | row) < 0) return;  // too far from the edges to be repeated
     atomicXor((u32*)(engine.planes() + word) + (color - BLUE), 1u << (bit & 31));
+}
+
+// An agent comes or goes. One lane does this alone.
+DEVICE void flip(Engine& engine, Place place, int color) {
+#pragma unroll
+    for (int copy = 0; copy < COPIES; copy++) flip_copy(engine, place, color, copy);
+}
+
+// An agent moves. The lanes share the work.
+DEVICE void flip_both(Engine& engine, Place from, Place to, int color) {
+    if (lane() < 2 * COPIES) flip_copy(engine, lane() & COPIES ? to : from, color, lane());
 }

@@ -1,0 +1,63 @@
+// What the vacancies offer. Reads beside backends/cpu/offers.py.
+//
+// `best` bounds the level that any vacancy offers to each outlook, as far as anyone needs more. Moves only raise it,
+// so it grows stale, and it is made exact again when searches have been in vain.
+
+// The most that a vacancy is worth to any agent who reads this table, even one beside it that leaves itself out.
+DEVICE ByColor offer_at(const Engine& engine, Site site, int table) {
+    ByColor levels = levels_at(engine, site, table);
+    if (COUNTS_ITSELF) return levels;
+    return higher(levels, {levels_at(engine, without_a_friend(site, BLUE), table).blue,
+                           levels_at(engine, without_a_friend(site, GREEN), table).green});
+}
+
+DEVICE int best_for(const Engine& engine, const Agent& agent) {
+    return TAKES_ANYTHING ? 0 : engine.best[agent.table][agent.color];
+}
+
+// Whether some vacancy may meet its wish.
+DEVICE bool has_hope(const Engine& engine, const Agent& agent) { return wish_of(agent) <= best_for(engine, agent); }
+
+// Each lane brings two cells whose view may have changed.
+DEVICE void notice_vacancies(Engine& engine, const Look& first, const Look& second) {
+    if (TAKES_ANYTHING) return;
+    for (int table = 0; table < table_count(engine); table++) {
+        auto offer_in = [&](const Look& look) {
+            ByColor offer = ONE_TABLE && COUNTS_ITSELF ? look.levels : offer_at(engine, look.site, table);
+            return look.site.color == VACANT ? offer : ByColor{0, 0};
+        };
+        ByColor best = engine.best[table], offered = higher(offer_in(first), offer_in(second));
+        if (ballot(exceeds(offered, best)))
+            engine.best.set(table, higher(best, {warp_max(offered.blue), warp_max(offered.green)}));
+    }
+    engine.work += table_count(engine) / 8;
+}
+
+// Whether no higher `best` would give anyone more hope.
+DEVICE bool best_is_enough(const Engine& engine) {
+    bool falls_short = false;
+    for (int table = 0; !TAKES_ANYTHING && table < table_count(engine); table++)
+        falls_short |= exceeds({engine.rules.highest_need, engine.rules.highest_need}, engine.best[table]);
+    return !falls_short;
+}
+
+// Make `best` exact.
+DEVICE void refresh_best(Engine& engine) {
+    for (int table = 0; table < table_count(engine); table++) {
+        ByColor best = {0, 0};
+#pragma unroll 1
+        for (int slot = lane(); !TAKES_ANYTHING && slot < engine.vacancy_count; slot += WARP)
+            best = higher(best, offer_at(engine, look_at(engine, engine.vacancies()[slot]), table));
+        engine.best.set(table, {warp_max(best.blue), warp_max(best.green)});
+    }
+    engine.wasted = NONE;
+    engine.work += u32(table_count(engine) * (engine.vacancy_count + WARP)) / (4 * WARP);
+}
+
+// Count a search of so many draws. A refresh is due once it costs no more than the searches that a stale `best` may
+// have misled. A draw costs about as much as two looks at a vacancy.
+DEVICE void refresh_if_due(Engine& engine, int draws) {
+    if (engine.wasted == NONE) return;
+    engine.wasted += draws;
+    if (2 * engine.wasted >= table_count(engine) * engine.vacancy_count) refresh_best(engine);
+}

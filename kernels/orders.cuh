@@ -1,0 +1,70 @@
+// Whose turn comes next. Reads beside backends/cpu/orders.py.
+//
+// The shuffled and the listed order take turns from the queue, and `now` is the key and the cell of the present one.
+// The drawn order draws cells as it goes. There `now` counts the turns taken, and holds the number of the last draw.
+
+constexpr bool HAS_QUEUE = TURN_ORDER != DRAWN;
+
+struct Turn {
+    int home;
+    bool is_restless;
+    int number;  // that its draws go by: the cell, or in the drawn order the number of the draw
+    u64 candidate_stream;
+};
+
+DEVICE void open_streams(Engine& engine) {
+    engine.order_stream = open_stream(engine.key(), engine.step, ORDER);
+    engine.candidate_stream = open_stream(engine.key(), engine.step, CANDIDATES);
+}
+
+DEVICE void queue_restless(Engine& engine) {
+    u64 stream = open_stream(engine.key(), engine.step, RESTLESS);
+    for (int start = 0, number = lane(); start < engine.layout.cells; number += WARP) {
+        int gap = restless_gap(stream, number, engine.rules.gap_table);
+        int end = start + sum_up_to_lane(gap + (gap != LONG_GAP)), cell = end - 1;
+        if (gap != LONG_GAP && cell < engine.layout.cells && look_at(engine, cell).color != VACANT) {
+            set_bit(engine.marked(), cell);
+            enqueue(engine, cell, order_key(engine.order_stream, cell));
+        }
+        start = from_lane(end, WARP - 1);
+        engine.work++;
+    }
+}
+
+// Under the listed order all are marked as the step begins. Only the dissatisfied are let off, and may join the queue.
+DEVICE void list_dissatisfied(Engine& engine) {
+    for (int word = lane(); word < engine.layout.cell_words; word += WARP) {
+        for (u32 bits = engine.watched()[word]; bits; bits &= bits - 1) {
+            Agent agent = agent_at(engine, first_lane(bits) * engine.layout.cell_words + word);
+            if (agent.color != VACANT && is_dissatisfied(agent)) clear_bit(engine.marked(), agent.home);
+        }
+    }
+    __syncwarp();
+}
+
+DEVICE void begin_step(Engine& engine) {
+    engine.step++;
+    open_streams(engine);
+    if (!HAS_QUEUE) {
+        engine.now = {0, NONE};
+        return;
+    }
+    open_queue(engine);
+    if (TURN_ORDER == LISTED) list_dissatisfied(engine);
+    if (engine.rules.restless_per_step) queue_restless(engine);
+    __syncwarp();
+    int admitted = engine.rules.all_restless ? UNREACHABLE : NONE;  // at m = 1 everyone is in the queue
+    for (int table = 0; table < table_count(engine); table++) engine.admitted.set(table, {admitted, admitted});
+}
+
+// The one that `take_earliest` has found.
+DEVICE Turn queued_turn(const Engine& engine) {
+    return {engine.now.cell, has_bit(engine.marked(), engine.now.cell), engine.now.cell, engine.candidate_stream};
+}
+
+// An agent may have several turns at one cell, so each has a stream of its own. The cell may hold no agent.
+DEVICE Turn drawn_turn(const Engine& engine, int number, u64 restless_stream) {
+    int home = __umul64hi(draw(engine.order_stream, number), engine.layout.cells);
+    bool is_restless = engine.rules.all_restless || draw(restless_stream, number) >> 1 < engine.rules.move_chance;
+    return {home, is_restless, number, substream(engine.candidate_stream, number)};
+}

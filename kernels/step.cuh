@@ -1,0 +1,47 @@
+// One step, under any rule. Reads beside backends/cpu/step.py.
+//
+// The result is that of agents who move strictly one at a time. The lanes share the work of a single turn, and
+// under the drawn order they also take turns together where that changes nothing.
+
+// Returns whether the agent moved.
+DEVICE bool take_turn(Engine& engine, Turn turn) {
+    // Most who were admitted as hopeful have lost hope by their turn, so they look at home before they draw.
+    Glance seen = CHOICE == BEST && turn.is_restless ? glance(engine, turn) : Glance{agent_at(engine, turn.home), NONE};
+    const Agent& agent = seen.agent;
+    if (!turn.is_restless && !has_cause_to_try(engine, agent)) return false;
+    if (!has_hope(engine, agent)) return false;
+    int slot = seen.slot != NONE ? seen.slot : choose(engine, agent, turn);
+    if (slot == NONE) return false;
+    move(engine, agent, slot);
+    return true;
+}
+
+DEVICE bool take_queued_turns(Engine& engine, int budget) {
+    do {
+        admit_hopeful(engine);
+        do {  // only a move can raise hopes
+            if (!take_earliest(engine)) return true;
+            engine.work++;
+        } while (!take_turn(engine, queued_turn(engine)) && engine.work < budget);
+    } while (engine.work < budget);
+    return false;
+}
+
+DEVICE bool take_drawn_turns(Engine& engine, int budget) {
+    u64 restless_stream = open_stream(engine.key(), engine.step, DRAWN_RESTLESS);
+    while (engine.now.key < engine.rules.agents) {
+        if (take_run(engine, restless_stream)) {
+            engine.now = {engine.now.key + 1, engine.now.cell + 1};
+            engine.work++;
+            take_turn(engine, drawn_turn(engine, engine.now.cell, restless_stream));
+        }
+        __syncwarp();
+        if (engine.work >= budget) return false;
+    }
+    return true;
+}
+
+// Take the step's remaining turns, and at least one. Returns false if the budget ran out first.
+DEVICE bool take_turns(Engine& engine, int budget) {
+    return HAS_QUEUE ? take_queued_turns(engine, budget) : take_drawn_turns(engine, budget);
+}
