@@ -174,7 +174,7 @@ def highest_kept(offers: Offers, outlook: int) -> int:
     kept, narrow, wide = kept_levels(offers, outlook), uint16(0), int32(0)  # each vectorizes at its own width
     for slot in range(offers.count):
         narrow, wide = max(narrow, uint16(kept[slot])), max(wide, int32(kept[slot]))
-    return narrow if offers.count_bits == 8 else wide
+    return int(narrow) if offers.count_bits == 8 else int(wide)
 
 
 @called

@@ -58,7 +58,7 @@ class Agent(NamedTuple):
 def make_preferences(batch: Batch, variant: Variant, rules: np.ndarray, tables: np.ndarray) -> Preferences:
     """`rules` and `tables` are those of the batch's distinct setups."""
     kind, (setups, index) = batch.kind, batch.distinct_setups()
-    by_view = np.empty(0, variant.pair)
+    by_view: np.ndarray | Each = np.empty(0, variant.pair)
     if variant.has_one_table and variant.count_bits == 8:
         by_view = pointers_to([indexed_by_view(setup.tables[0]) for setup in setups], index)
     alarms_below, alarms_above = share_alarms(kind.radius, variant)
