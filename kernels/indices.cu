@@ -107,8 +107,14 @@ extern "C" __global__ void c_index(const Layout layout, const Batch batch) {
         bool pure = is_pure(cell);
         pure_blue += pure && pattern.color[cell] == BLUE;
         pure_green += pure && pattern.color[cell] == GREEN;
-        if (pure || pattern.color[cell] == OUTSIDE) return;
-        integrated += all_in_square(layout, cell, pattern.census.boundary_reach, [&](int near) { return !is_pure(near); });
+        Neighborhood around = pattern.neighborhoods[cell];
+        if (pure || pattern.color[cell] == OUTSIDE || around.blue + around.green == 0) return;
+        int reach = pattern.census.boundary_reach;
+        if (!all_in_square(layout, cell, reach, [&](int near) { return !is_pure(near); })) return;
+        // Both colors must live within reach. Mostly they do in the window itself.
+        int lacking = !around.blue ? BLUE : !around.green ? GREEN : VACANT;
+        integrated += lacking == VACANT ||
+                      !all_in_square(layout, cell, reach, [&](int near) { return pattern.color[near] != lacking; });
     });
     add_to(pattern.sums.pure_blue, pure_blue);
     add_to(pattern.sums.pure_green, pure_green);

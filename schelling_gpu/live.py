@@ -2,17 +2,22 @@
 
 import io
 import secrets
+import threading
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Self
+from functools import wraps
+from typing import TYPE_CHECKING, Any, Self, TypeVar, cast
 
+import cloudpickle
 import numpy as np
 
 from schelling_gpu import limits
 from schelling_gpu.backends.cpu.start import start
-from schelling_gpu.backends.cpu.stepper import Stepper
+from schelling_gpu.backends.cpu.stepper import Access, Stepper
 from schelling_gpu.errors import UserError
 from schelling_gpu.model import streams
-from schelling_gpu.model.batch import Batch
+from schelling_gpu.model.batch import STATE_ARRAYS, Batch
 from schelling_gpu.model.grid import VACANT, Grid
 from schelling_gpu.model.initial import initial_pattern
 from schelling_gpu.model.point import Point
@@ -27,6 +32,7 @@ from schelling_gpu.spec.options import fold, known_keys, parse_single
 from schelling_gpu.spec.plan import make_plan
 from schelling_gpu.spec.points import FROM_GRID, Block, PointTable
 from schelling_gpu.spec.starts import Files
+from schelling_gpu.spec.utilities import utility_as_table
 from schelling_gpu.store.layout import point_columns
 from schelling_gpu.store.snapshots import snapshot_grid
 
@@ -34,6 +40,18 @@ if TYPE_CHECKING:
     import xarray as xr
 
 SETTLED_AT_THE_START = (*FROM_GRID, "initial", "mask", "model", *GRID_OPTIONS)
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+
+def between_steps(method: Method) -> Method:
+    """While one thread steps a model, another may look at it or change it, but only between two steps."""
+
+    @wraps(method)
+    def locked(model: "Model", *arguments: Any, **options: Any) -> Any:
+        with model._access:
+            return method(model, *arguments, **options)
+
+    return cast(Method, locked)
 
 
 class Model:
@@ -47,7 +65,10 @@ class Model:
         self._replica = parse_single("replica", replica, POSITION)
         self._spec, self._point = one_point({}, model_options(options))
         self._first_point = self._point  # the random streams stay with it
-        self._stepper = Stepper(start(self._blank(self._point)), 0)
+        self._take_up(start(self._blank(self._point)), 0)
+
+    def _take_up(self, batch: Batch, time: int) -> None:
+        self._stepper, self._access, self._stepping = Stepper(batch, time), Access(), threading.Lock()
 
     def _blank(self, point: Point) -> Batch:
         places = np.array([[0, self._replica]])
@@ -58,21 +79,25 @@ class Model:
         return self._seed
 
     @property
+    @between_steps
     def time(self) -> int:
         """The steps taken so far."""
         return self._stepper.time
 
     @property
+    @between_steps
     def stalled(self) -> bool:
         """Whether nobody can move any more."""
         return bool(self._stepper.recorded().progress["stall_step"][0] != NONE)
 
     @property
+    @between_steps
     def color(self) -> np.ndarray:
         """A copy of the grid: 0 vacant, 1 blue, 2 green, −2 outside."""
         return self._stepper.batch.color.reshape(self._point.shape).copy()
 
     @property
+    @between_steps
     def thresholds(self) -> np.ndarray:
         """Each agent's threshold, and NaN in the other cells."""
         return np.where(self.color > VACANT, np.array(self._point.thresholds, float)[self._classes], np.nan)
@@ -82,24 +107,31 @@ class Model:
         return self._stepper.batch.tolerance_class.reshape(self._point.shape)
 
     def step(self, steps: int = 1) -> Self:
-        """After Ctrl-C the model stands at a whole step, and can go on."""
+        """After Ctrl-C the model stands at a whole step, and can go on. Other threads may look at it meanwhile."""
         if type(steps) is not int or steps < 0:
             steps = parse_single("steps", steps, STEP)
-        if (end := self._stepper.time + steps) > limits.STEPS:
-            raise UserError(f"a model takes at most {limits.STEPS:,} steps in all", "Take fewer.")
-        self._stepper.run_to(end)
+        with self._stepping:
+            if (end := self.time + steps) > limits.STEPS:
+                raise UserError(f"a model takes at most {limits.STEPS:,} steps in all", "Take fewer.")
+            is_there = False
+            while not is_there:
+                self._access.let_others_in()
+                with self._access:
+                    is_there = self._stepper.run_toward(end)
         return self
 
+    @between_steps
     def measure(self, *, tract: int | None = None, functions: Any = None) -> dict[str, float]:
         """What `schelling_gpu.measure` gives under this model's settings, the moves so far and the dissatisfied."""
-        from schelling_gpu.analysis.measures import Settings
-        from schelling_gpu.analysis.measuring import OWN_SETTINGS, measure_grid, named
+        from schelling_gpu.analysis.measures import OWN_SETTINGS, Settings
+        from schelling_gpu.analysis.measuring import measure_grid, named
 
         settings = Settings.parse(tract=tract, **{name: getattr(self._point, name) for name in OWN_SETTINGS})
         record = self._stepper.recorded().records[0, 0]
         counts = {name: int(record[COLUMNS[name]]) for name in ("moves", "dissatisfied")}
         return measure_grid(self._as_grid(), settings, named(functions)) | counts
 
+    @between_steps
     def set(self, *, seed: int | None = None, replica: int | None = None, **options: Any) -> Self:
         """Change the rule, the thresholds or the measuring from now on. Every agent stays where it is.
 
@@ -124,14 +156,40 @@ class Model:
         self._spec, self._point, self._seed, self._replica = spec, point, seed, replica
         return self
 
+    @between_steps
     def copy(self) -> Self:
         """A branch. It goes on with the same random numbers, unless `set` gives it another seed."""
         branch = object.__new__(type(self))
-        vars(branch).update(vars(self), _stepper=Stepper(Batch.joined([self._stepper.batch]), self.time))
+        vars(branch).update(vars(self))
+        branch._take_up(Batch.joined([self._stepper.batch]), self.time)
         return branch
 
     __copy__ = copy
 
+    def __deepcopy__(self, memo: Any) -> Self:
+        return self.copy()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A utility's function travels beside its table, which serves alone where the function cannot."""
+        state = {name: value for name, value in vars(self.copy()).items() if name not in ("_access", "_stepping")}
+        if callable(function := state["_spec"].get("utility")):
+            state["_spec"] = state["_spec"] | {"utility": utility_as_table(state["_point"].utility)}
+            with suppress(Exception):  # it may hold anything
+                state["function"] = cloudpickle.dumps(function)
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """The arrays may arrive read-only, and the setup may be another release's, so both are made anew."""
+        vars(self).update({name: value for name, value in state.items() if name != "function"})
+        with suppress(Exception):  # there may be none, or it may need a module that is not here
+            self._spec = self._spec | {"utility": cloudpickle.loads(state["function"])}
+        batch = self._blank(self._point)
+        for name in STATE_ARRAYS:
+            getattr(batch, name)[...] = getattr(self._stepper.batch, name)
+        batch.progress["measured_step"] = NONE
+        self._take_up(batch, self._stepper.time)
+
+    @between_steps
     def _as_grid(self) -> Grid:
         return replace(
             make_grid(self.color, self._classes, list(self._point.thresholds)),
@@ -139,6 +197,7 @@ class Model:
             settings={name: getattr(self._point, name) for name in MODEL_OPTIONS},
         )
 
+    @between_steps
     def to_dataset(self) -> "xr.Dataset":
         """The present state as one snapshot of a sweep, which the pattern plots take."""
         import xarray as xr

@@ -23,6 +23,11 @@ def aligned(rows: Sequence[Sequence[str]]) -> str:
     )
 
 
+def storable(name: str) -> str:
+    """A file's name as text that can be stored. Bytes that are not UTF-8 are written out, like \\xe9."""
+    return name.encode(errors="surrogateescape").decode(errors="backslashreplace")
+
+
 def shortened(text: str, width: int) -> str:
     """Cut between two values, never inside one."""
     if len(text) <= width:

@@ -10,6 +10,7 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--kills", type=int, default=6, help="how often to stop a running sweep at a random moment")
+    parser.addoption("--pair-seed", type=int, default=1, help="which pairs of features to draw")
     parser.addoption("--every-rule", action="store_true", help="compile the engines for every rule, not only for some")
 
 
@@ -41,7 +42,7 @@ def gpu(request):
             yield process
 
 
-QUICK_FILES = "specs numbers grid_files other_readings edge_cases"
+QUICK_FILES = "specs numbers grid_files masks_and_maps other_readings edge_cases"
 QUICK_TESTS = ("test_the_cpu_engine_equals_the_reference[shuffled-best-True", "test_pausing_after_every_step")
 
 

@@ -2,9 +2,11 @@ import subprocess
 import sys
 from pathlib import Path
 from types import SimpleNamespace
+from unittest import mock
 
 import h5py
 import numpy as np
+import pytest
 from typer.testing import CliRunner
 
 import schelling_gpu
@@ -13,6 +15,7 @@ from schelling_gpu.backends.protocol import run_to_end
 from schelling_gpu.cli import app
 from schelling_gpu.model.batch import ARRAYS
 from schelling_gpu.quantities import COLUMNS
+from schelling_gpu.runner import loop
 from schelling_gpu.runner.supply import JobMaker
 from schelling_gpu.spec.options import known_keys
 from schelling_gpu.spec.plan import make_plan
@@ -56,6 +59,12 @@ def sweep(output="a.h5", spec=None, **options):
 
 def small_sweep(output="a.h5", **options):
     return sweep(output, **SMALL | options)
+
+
+def interrupted_sweep(output="a.h5", **options):
+    """It stops at the last moment, with all its replicas in the journal."""
+    with mock.patch.object(loop, "publish", side_effect=KeyboardInterrupt), pytest.raises(KeyboardInterrupt):
+        sweep(output, **options)
 
 
 def flags(options):

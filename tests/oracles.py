@@ -24,7 +24,11 @@ def c_index(color, radius, reach, edges="torus"):
     blue, green = (sum(shifts((color == own).astype(int), radius, edges)) for own in (1, 2))
     pure_blue, pure_green = (color == 1) & (blue > 0) & (green == 0), (color == 2) & (green > 0) & (blue == 0)
     near_pure = np.any([pure_blue | pure_green, *shifts(pure_blue | pure_green, reach, edges)], axis=0)
-    return min(pure_blue.sum(), pure_green.sum(), (~near_pure & (color >= 0)).sum()) / (color >= 0).sum()
+    near_blue, near_green = (
+        np.any([color == group, *shifts(color == group, max(reach, radius), edges)], axis=0) for group in (1, 2)
+    )
+    integrated = ~near_pure & (color >= 0) & ((color > 0) | (blue + green > 0)) & near_blue & near_green
+    return min(pure_blue.sum(), pure_green.sum(), integrated.sum()) / (color >= 0).sum()
 
 
 def indices(reference):

@@ -241,7 +241,10 @@ BY_COLOR = "#FFFFFF=vacant,#0000ff=blue,#008000=green"
         (as_text(WIDE + 3 * (np.arange(6) % 2)), "0=vacant,3=vacant,1=blue,4=blue,2=green,5=green"),
         (AGENTS.to_csv(), "0=blue,1=green"),
         (AGENTS.assign(pos=list(zip(AGENTS.x, AGENTS.y, strict=True)))[["pos", "type"]].to_csv(), "0=blue,1=green"),
-        (AGENTS.set_axis(["xcor", "ycor", "color"], axis=1).to_csv(sep=";", index=False), "0=blue,1=green"),
+        (
+            AGENTS.assign(y=3 - AGENTS.y).set_axis(["xcor", "ycor", "color"], axis=1).to_csv(sep=";", index=False),
+            "0=blue,1=green",
+        ),
         (esri(WIDE), None),
         (geotiff(WIDE, -1), None),
         (image(WIDE * 100), "0=vacant,100=blue,200=green"),
@@ -251,6 +254,7 @@ BY_COLOR = "#FFFFFF=vacant,#0000ff=blue,#008000=green"
     ],
     ids=lambda content: repr(content)[:24],
 )
+@pytest.mark.filterwarnings("ignore:.*palette")
 def test_other_formats_and_codings(content, codes):
     np.testing.assert_array_equal(read_grid(write(content), codes=codes).color, WIDE)
     if codes and codes != "0=blue,1=green":

@@ -33,6 +33,10 @@ def test_the_cpu_engine_equals_the_reference(compiled):
         assert_equal_cpu(replicas_of(plan_of(**options), HaltingBackend(turns_per_call=1)), options)
 
 
+def is_stuck(reference, home):
+    return max(reference.utility(home, cell) for cell in reference.vacancies) <= reference.utility(home, home) < 1
+
+
 def test_in_the_long_runs_agents_get_stuck_and_come_free():
     plan, freed = plan_of(**stuck_rule_sweep(seed_of(PAPERS_RULE), PAPERS_RULE, 3, 60, shape=(10, 12), radius=1)), 0
     for index in range(len(plan.points)):
@@ -40,10 +44,7 @@ def test_in_the_long_runs_agents_get_stuck_and_come_free():
         for _ in range(plan.steps):
             reference.take_step()
             freed += sum(reference.color[home] == 0 for home in stuck)
-            offers = {
-                home: [reference.utility(home, cell) for cell in reference.vacancies] for home in reference.agents()
-            }
-            stuck = {home for home in offers if max(offers[home]) <= reference.utility(home, home) < 1}
+            stuck = {home for home in reference.agents() if is_stuck(reference, home)}
     assert freed > 10
 
 

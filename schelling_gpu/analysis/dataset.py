@@ -11,8 +11,12 @@ import xarray as xr
 from xarray.backends import CachingFileManager, H5NetCDFStore
 
 from schelling_gpu.analysis.selection import select
-from schelling_gpu.options import DATASETS, MODEL_OPTIONS, NUMBERS
-from schelling_gpu.store.layout import SIDES
+from schelling_gpu.analysis.stacking import NO_POINT, WHOLE_TYPE
+from schelling_gpu.errors import UserError
+from schelling_gpu.options import DATASETS, MODEL_OPTIONS, NUMBERS, UTILITIES
+from schelling_gpu.spec.plan import stored_plan
+from schelling_gpu.store.files import stamp_of
+from schelling_gpu.store.layout import SIDES, WHOLE_NUMBERS
 from schelling_gpu.store.reading import opened, reading
 from schelling_gpu.store.views import locate, open_located
 
@@ -27,20 +31,20 @@ def load(path: str | PathLike[str], **parameters: Any) -> xr.Dataset:
     with reading(path):
         with open_located(source, whole=False) as file:
             finished = file["finished"][...] if "finished" in file else np.ones(0)
-        # Given a path, xarray would share an open file that --extend or --overwrite may have replaced since.
-        own_handle = CachingFileManager(
-            opened,
-            h5netcdf.File,
-            source.resolve() if isinstance(source, Path) else source,
-            mode="r",
-            kwargs={"decode_vlen_strings": True},
-        )
+            # Given a path, xarray would share an open file that --extend or --overwrite may have replaced since.
+            target = source.resolve() if isinstance(source, Path) else source
+            own_handle = CachingFileManager(open_unchanged, target, content_mark(target), mode="r")
         data = xr.open_dataset(H5NetCDFStore(own_handle, mode="r"), cache=False, decode_timedelta=False)
         data.encoding["source"] = str(path)
-        close, data = data.close, with_later_additions(data)
+        close, data = data.close, with_distinct_utilities(with_later_additions(data))
+        for name in set(WHOLE_NUMBERS) & set(data.variables) - {"stall_step", "stop_step"}:
+            if "_FillValue" in (encoding := data.variables[name].encoding) and np.dtype(encoding["dtype"]).kind == "i":
+                encoding[WHOLE_TYPE] = np.dtype(encoding["dtype"]).name
         coordinates = [name for name in (*DATASETS.values(), *SIDES, "thresholds") if name in data.variables]
         for name in coordinates:
             data.variables[name].load()
+    if "point" in data.variables and data["point"].shape == finished.shape[: data["point"].ndim]:
+        finished = finished[data["point"].values != NO_POINT]  # an unstacked selection has gaps
     if not finished.all() and "replay_of" not in data.attrs:
         kind = f"shard {data.attrs['shard']}" if "shard" in data.attrs else "an unfinished sweep"
         warnings.warn(
@@ -50,6 +54,29 @@ def load(path: str | PathLike[str], **parameters: Any) -> xr.Dataset:
     chosen = select(data.set_coords(coordinates), **parameters)
     chosen.set_close(close)
     return chosen
+
+
+def content_mark(source: Any) -> tuple[int, int] | None:
+    """A file's size and time, which are the same on all machines that share it."""
+    stamp = stamp_of(source) if isinstance(source, Path) else None
+    return stamp and stamp[1:]
+
+
+def open_unchanged(source: Any, mark: tuple[int, int] | None, mode: str) -> Any:
+    """xarray opens the file anew when a Dataset is read after it was closed, or in another process."""
+    if content_mark(source) != mark:
+        raise UserError(f"{source} has been replaced, changed or removed since it was loaded", "Load it again.")
+    # Datasets that a user has added may lack dimension scales.
+    return opened(h5netcdf.File, source, mode, decode_vlen_strings=True, phony_dims="sort")
+
+
+def with_distinct_utilities(data: xr.Dataset) -> xr.Dataset:
+    """Format 2 could hold different utilities under one label. Their spec tells them apart."""
+    if "utility" not in data.variables or data["utility"].dims != ("point",) or data["utility"].isin(UTILITIES).all():
+        return data
+    points = stored_plan(data.attrs["spec"]).points
+    labels = np.array([str(utility) for utility in points.values["utility"]])
+    return data.assign(utility=("point", labels[points.codes["utility"][data["point"].values]]))
 
 
 def with_later_additions(data: xr.Dataset) -> xr.Dataset:

@@ -1,7 +1,8 @@
 """Whether a run has settled.
 
 Each replica's late records get a straight line against the logarithm of the step. A point *drifts* when the mean
-rise of those lines is large enough to matter, and too large for chance by Student's t over the replicas.
+rise of those lines is large enough to matter, and too large for chance by Student's t over the replicas. It has
+*settled* when the rise is too small to matter, and known well enough to rule out twice as much.
 """
 
 import warnings
@@ -18,6 +19,8 @@ from schelling_gpu.store.layout import MISSING
 if TYPE_CHECKING:
     import xarray as xr
 
+SETTLED, DRIFTING, CANNOT_TELL, UNDEFINED = "settled", "drifting", "cannot tell", "undefined"
+TO_TELL = "They have too few late records or replicas, or have not run."
 LATE = 4  # the late part begins at the last step divided by this
 MATTERS = 0.03  # on a scale from 0 to 1, and else as a share of the value
 CONFIDENCE = 0.975  # one-sided
@@ -29,78 +32,104 @@ REPLICAS_AT_ONCE = 100_000
 def drifting(data: Any, indices: str | Sequence[str] | None = None) -> "xr.Dataset":
     """For each point and index: whether the last three quarters of the run still move, beyond noise and by over 0.03.
 
+    False does not mean settled. The coordinate `NAME_verdict` says "settled", "drifting", "cannot tell" or, of an
+    index without a value, "undefined". A warning counts the points of which it cannot tell.
+
     `indices` may name other variables too. Replicas that have stalled or stopped count as settled.
     """
     import xarray as xr
 
-    from schelling_gpu.analysis.selection import time_dimension
     from schelling_gpu.analysis.stacking import parameter_dimensions, spread
-    from schelling_gpu.analysis.variables import (
-        as_dataset,
-        by_replica,
-        default_variables,
-        variable_names,
-        with_measures,
-    )
+    from schelling_gpu.analysis.variables import as_dataset, default_variables, variable_names
 
     points = as_dataset(data)
-    names = variable_names(points, indices or default_variables(points))
-    points, found = with_measures(points, names), {}
+    verdicts = verdicts_of(points, variable_names(points, indices or default_variables(points)))
+    for name, verdict in verdicts.items():
+        if unknown := int((verdict == CANNOT_TELL).sum()):
+            warnings.warn(
+                f"cannot tell whether {name} has settled at {unknown:,} of {len(verdict):,} points. {TO_TELL} "
+                f'There `drifting` is False, and {name}_verdict is "{CANNOT_TELL}".',
+                stacklevel=2,
+            )
+    coordinates = {name: column.variable for name, column in points.coords.items() if set(column.dims) <= {"point"}}
+    for name, verdict in verdicts.items():
+        coordinates[f"{name}_verdict"] = xr.Variable("point", verdict) if "point" in points.dims else verdict[0]
+    result = xr.Dataset(coords=coordinates)
+    if dimensions := parameter_dimensions(data):
+        result = spread(result, dimensions)
+    return result.assign({name: result[f"{name}_verdict"] == DRIFTING for name in verdicts})
+
+
+def verdicts_of(points: "xr.Dataset", names: Sequence[str]) -> dict[str, np.ndarray]:
+    """For each of these variables, by point."""
+    import xarray as xr
+
+    from schelling_gpu.analysis.selection import time_dimension
+    from schelling_gpu.analysis.variables import by_replica, with_measures
+
+    points, verdicts = with_measures(points, names), {}
+    has_run = points["finished"].variable == 1 if "finished" in points.variables else xr.Variable((), True)
     for name in names:
-        variable, time = points[name], time_dimension(points[name])
-        steps = variable[time].values if time else np.zeros(1)
+        variable = points[name] if time_dimension(points[name]) else points[name].drop_vars("step", errors="ignore")
+        time = time_dimension(variable) or "step"
+        steps = variable[time].values if time in variable.dims else np.zeros(1)
+        late = late_records(steps)
         is_frozen = xr.Variable((), False)
         for event in {"stall_step", "stop_step"} & set(points.variables):
             is_frozen = is_frozen | (points[event].variable >= 0) & (points[event].variable <= steps[-1])
-        if len(late := late_records(steps)) < 2:
-            if not is_frozen.all():
-                warnings.warn(
-                    f"{name} has too few late records to tell a drift. Keep more, with record_every or snapshot_every.",
-                    stacklevel=2,
-                )
-            verdict = np.zeros(points.sizes.get("point", 1), bool)
-        else:
-            values = by_replica(variable.isel({time: late}), "point", time)
-            verdict = still_moves(values, steps[late], is_frozen.set_dims(("point", "replica")).values)
-        found[name] = ("point", verdict) if "point" in points.dims else ((), verdict[0])
-    coordinates = {name: one.variable for name, one in points.coords.items() if set(one.dims) <= {"point"}}
-    result = xr.Dataset(found, coordinates)
-    if dimensions := parameter_dimensions(data):
-        return spread(result, dimensions).fillna(False).astype(bool)
-    return result
-
-
-def drift_in_file(file: Any) -> np.ndarray:
-    """By index and point."""
-    steps, (points, replicas) = file["step"][:], file["finished"].shape
-    verdicts, late = np.zeros((len(INDICES), points), bool), late_records(steps)
-    stride = max(1, REPLICAS_AT_ONCE // replicas)
-    for rows in (slice(start, start + stride) for start in range(0, points if len(late) > 1 else 0, stride)):
-        is_frozen = (file["stall_step"][rows] != MISSING) | (file["stop_step"][rows] != MISSING)
-        for verdict, name in zip(verdicts, INDICES, strict=True):
-            verdict[rows] = still_moves(file[name][rows, :, late], steps[late], is_frozen)
+        values = by_replica(variable.isel({time: late}, missing_dims="ignore"), "point", time)
+        flags = (flag.load().set_dims(("point", "replica")).values for flag in (is_frozen, has_run))
+        verdicts[name] = judge(values, steps[late], *flags)
     return verdicts
 
 
+def verdicts_in_file(file: Any) -> np.ndarray:
+    """By index and point."""
+    steps, (points, replicas) = file["step"][:], file["finished"].shape
+    late, stride, parts = late_records(steps), max(1, REPLICAS_AT_ONCE // replicas), []
+    for start in range(0, points, stride):
+        rows = slice(start, start + stride)
+        is_frozen = (file["stall_step"][rows] != MISSING) | (file["stop_step"][rows] != MISSING)
+        has_run = file["finished"][rows] == 1
+        parts.append([judge(file[name][rows, :, late], steps[late], is_frozen, has_run) for name in INDICES])
+    return np.concatenate(parts, axis=1)
+
+
 def late_records(steps: np.ndarray) -> np.ndarray:
-    """Their positions. Of many, some are taken that lie evenly in the logarithm."""
-    late = np.flatnonzero((LATE * steps >= steps[-1]) & (steps > 0))
+    """Their positions, and at least the last. Of many, some are taken that lie evenly in the logarithm."""
+    late = np.flatnonzero(LATE * steps >= steps[-1])
     if len(late) > MOST_RECORDS:
         late = np.unique(np.searchsorted(steps, np.geomspace(steps[late[0]], steps[-1], MOST_RECORDS).round()))
     return late
 
 
-def still_moves(values: np.ndarray, steps: np.ndarray, is_frozen: np.ndarray) -> np.ndarray:
-    """By point, from values by point, replica and late record."""
+def judge(values: np.ndarray, steps: np.ndarray, is_frozen: np.ndarray, has_run: np.ndarray) -> np.ndarray:
+    """A verdict by point, from values by point, replica and late record. The flags are by point and replica."""
+    rise = margin = np.full(len(values), np.nan)
+    if len(steps) > 1:
+        rise, margin = rise_and_margin(values, steps, is_frozen)
+    matters = MATTERS * np.fmax(1, abs(mean_and_error(values[..., -1])[0]))
+    cases = [
+        (~has_run.any(axis=1), CANNOT_TELL),
+        (np.isnan(values).all(axis=(1, 2)), UNDEFINED),
+        ((is_frozen | ~has_run).all(axis=1), SETTLED),
+        ((abs(rise) > matters) & (abs(rise) > margin), DRIFTING),
+        ((abs(rise) <= matters) & (abs(rise) + margin <= 2 * matters), SETTLED),
+    ]
+    return np.select([holds for holds, _ in cases], [verdict for _, verdict in cases], CANNOT_TELL)
+
+
+def rise_and_margin(values: np.ndarray, steps: np.ndarray, is_frozen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """By point: the mean rise over the late part, and half the width of its confidence interval."""
     time = np.log(steps) / np.log(LATE)
     time -= time.mean()
     rises = values @ time / (time @ time)
     rise, error = mean_and_error(np.where(is_frozen, 0 * rises, rises))
-    freedom = (~np.isnan(rises)).sum(axis=-1) - 1
+    replicas = (~np.isnan(rises)).sum(axis=-1)
+    freedom = replicas - 1
     if len(steps) > 2:  # few replicas say little of their spread, so their scatter about the lines stands in
         residuals = values - values.mean(axis=-1, keepdims=True) - rises[..., None] * time
-        own_freedom, are_few = (len(steps) - 2) * (freedom + 1).clip(1), freedom + 1 < ENOUGH_REPLICAS
-        scatter = np.sqrt(np.nansum(residuals**2, axis=(1, 2)) / own_freedom / (freedom + 1).clip(1) / (time @ time))
-        error, freedom = np.where(are_few, scatter, error), np.where(are_few, own_freedom, freedom)
-    scale = np.fmax(1, abs(mean_and_error(values[..., -1])[0]))
-    return (abs(rise) > MATTERS * scale) & (abs(rise) > stdtrit(freedom, CONFIDENCE) * error)
+        line_freedom, are_few = (len(steps) - 2) * replicas.clip(1), replicas < ENOUGH_REPLICAS
+        scatter = np.sqrt(np.nansum(residuals**2, axis=(1, 2)) / line_freedom / replicas.clip(1) / (time @ time))
+        error, freedom = np.where(are_few, scatter, error), np.where(are_few, line_freedom, freedom)
+    return rise, stdtrit(freedom, CONFIDENCE) * error

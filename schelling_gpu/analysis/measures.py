@@ -1,6 +1,6 @@
 """Measures of segregation, for a stack of grids that share their settings."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -17,6 +17,7 @@ from schelling_gpu.quantities import INDICES
 from schelling_gpu.spec.blocks import check_window
 from schelling_gpu.spec.options import parse_single, parse_word
 
+OWN_SETTINGS = ("metric_radius", "boundary_reach", "radius", "window", "edges")  # that each point has
 BOUNDARY, INTEGRATED = 0, 3  # the pure regions have their color's number
 SIDE_BY_SIDE = np.pad(ndimage.generate_binary_structure(2, 1)[None], [(1, 1), (0, 0), (0, 0)])  # within one grid
 
@@ -43,6 +44,13 @@ class Settings:
             parse_word("edges", own.get("edges", MODEL_OPTIONS["edges"].default)),
             parse_single("tract", own.get("tract", TRACT["tract"].default), TRACT["tract"].kind),
         )
+
+    @classmethod
+    def over(cls, brought: Mapping[str, Any], given: Mapping[str, Any]) -> "Settings":
+        """Those that a snapshot brings, unless others are given. A new metric radius brings its own reach."""
+        given = {name: value for name, value in given.items() if value is not None}
+        left_out = {"boundary_reach": None} if "metric_radius" in given else {}
+        return cls.parse(**{**brought, **left_out, **given})
 
 
 def make_meters(color: np.ndarray, classes: np.ndarray, thresholds: Sequence[Fraction], settings: Settings) -> Any:
@@ -137,7 +145,7 @@ def run_meter(color: np.ndarray, settings: Settings) -> Any:
 
 def regions(color: np.ndarray, settings: Settings) -> np.ndarray:
     meter = run_meter(color, settings)
-    kinds = [color == OUTSIDE, meter.pure > 0, meter.near_pure == 0]
+    kinds = [color == OUTSIDE, meter.pure > 0, meter.integrated > 0]
     return np.select(kinds, [OUTSIDE, color, INTEGRATED], BOUNDARY).astype(np.int8)
 
 

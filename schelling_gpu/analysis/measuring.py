@@ -3,31 +3,31 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
-from fractions import Fraction
+from contextlib import AbstractContextManager, nullcontext
 from itertools import product
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from schelling_gpu.analysis.measures import Settings, measure_stack, regions
+from schelling_gpu.analysis.measures import OWN_SETTINGS, Settings, measure_stack, regions
+from schelling_gpu.analysis.snapshot_stacks import DIMENSIONS, Stack, have_run, snapshot_shape, stacks_of
 from schelling_gpu.backends.cpu.backend import usable_cores
 from schelling_gpu.errors import UserError
-from schelling_gpu.model.grid import VACANT, Grid
+from schelling_gpu.model.grid import Grid
 from schelling_gpu.model.space import Shape
 from schelling_gpu.quantities import INDICES, ON_SNAPSHOTS, QUANTITIES
 from schelling_gpu.runner.progress import Reporter
-from schelling_gpu.spec.grids import GridReader, head_counts
-from schelling_gpu.spec.numbers import shown, simple_fraction
+from schelling_gpu.spec.grids import GridReader, head_counts, is_path
+from schelling_gpu.spec.numbers import real_scalar, shown
 from schelling_gpu.spec.starts import warn_of_lost_settings
+from schelling_gpu.store.layout import MISSING, journal_folder
+from schelling_gpu.store.reading import is_hdf5
 
 if TYPE_CHECKING:
     import xarray as xr
 
 MEASURES = (*INDICES, "like_share", *ON_SNAPSHOTS)
-OWN_SETTINGS = ("metric_radius", "boundary_reach", "radius", "window", "edges")  # that each point has
-DIMENSIONS = ("point", "replica", "snapshot_step")
-CELLS_AT_ONCE = 2**21  # read from the file
-CELLS_PER_TASK = 2**18
 Function = Callable[[np.ndarray], Any]
 Functions = Mapping[str, Function] | Iterable[Function] | Function | None
 
@@ -53,27 +53,57 @@ def measure(
     `thresholds` has the same shape, with each agent's F. The defaults are a torus, a metric radius of 2, twice that
     as the reach, the metric window for the like share, and tracts of 5 by 5 cells.
 
-    For a Dataset from `load`, the result is a Dataset with every snapshot's measures. The defaults are then each
-    point's own settings.
+    For a result file, or a Dataset from `load`, the result is a Dataset with every snapshot's measures. The defaults
+    are then each point's own settings. So they are for one snapshot out of such a Dataset.
 
     `functions` are your own measures, by name. Each takes a grid of colors and gives a number.
     """
     given = {"metric_radius": metric_radius, "boundary_reach": boundary_reach, "radius": radius}
     given |= {"window": window, "edges": edges, "tract": tract}  # type: ignore[dict-item]
-    if hasattr(color, "data_vars"):
-        if thresholds is not None or codes is not None:
-            raise UserError("a sweep has its own thresholds and codes", "Leave them out.")
-        return measure_sweep(color, given, named(functions), Reporter(quiet))
+    if is_a_sweep(color):
+        if any(option is not None for option in (thresholds, codes, layout)):
+            raise UserError("a sweep has its own thresholds, codes and layout", "Leave them out.")
+        with as_sweep(color) as data:
+            return measure_sweep(data, given, named(functions), Reporter(quiet))
     reading = {name: value for name, value in {"codes": codes, "layout": layout}.items() if value is not None}
-    return measure_grid(GridReader.of(reading).grid(color, thresholds), Settings.parse(**given), named(functions))
+    grid = GridReader.of(reading).grid(color, thresholds)
+    return measure_grid(grid, Settings.over(carried_settings(color), given), named(functions))
 
 
 def partition(
-    color: Any, *, metric_radius: int = 2, boundary_reach: int | None = None, edges: str = "torus"
-) -> np.ndarray:
-    """The regions behind the C index: 0 boundary, 1 pure blue, 2 pure green, 3 integrated, −2 outside."""
-    settings = Settings.parse(metric_radius=metric_radius, boundary_reach=boundary_reach, edges=edges)
-    return regions(GridReader().grid(color).color, settings)
+    color: Any, *, metric_radius: int | None = None, boundary_reach: int | None = None, edges: str | None = None
+) -> Any:
+    """The regions behind the C index: 0 boundary, 1 pure blue, 2 pure green, 3 integrated, −2 outside.
+
+    It takes what `measure` takes, with the same defaults. For a sweep the result is a DataArray like its `color`.
+    """
+    given = {"metric_radius": metric_radius, "boundary_reach": boundary_reach, "edges": edges}
+    if is_a_sweep(color):
+        with as_sweep(color) as data:
+            return partition_sweep(data, given)
+    return regions(GridReader().grid(color).color, Settings.over(carried_settings(color), given))
+
+
+def is_a_sweep(source: Any) -> bool:
+    if is_path(source):
+        path = Path(source).expanduser()
+        return is_hdf5(path) or (not path.exists() and journal_folder(path).is_dir())
+    return hasattr(source, "data_vars") or hasattr(source, "_as_grid")
+
+
+def as_sweep(source: Any) -> "AbstractContextManager[xr.Dataset]":
+    """From a result file, a Dataset or a live model. Only a file that is opened here is closed again."""
+    if is_path(source):
+        from schelling_gpu.analysis.dataset import load
+
+        return load(source)
+    return nullcontext(source if hasattr(source, "data_vars") else source.to_dataset())
+
+
+def carried_settings(grid: Any) -> dict[str, Any]:
+    """Those of its point, if it is a snapshot out of a Dataset."""
+    coordinates = getattr(grid, "coords", {})
+    return {name: coordinates[name].values.item() for name in OWN_SETTINGS if name in coordinates}
 
 
 def named(functions: Functions) -> dict[str, Function]:
@@ -92,9 +122,9 @@ def own_measures(color: np.ndarray, functions: Mapping[str, Function]) -> dict[s
     values = {name: np.empty(len(color)) for name in functions}
     for (name, function), (row, grid) in product(functions.items(), enumerate(color)):
         value = function(grid.copy())
-        if np.ndim(value) or np.asarray(value).dtype.kind not in "biuf":
+        if (number := real_scalar(value)) is None:
             raise UserError(f"the function {name} gives {shown(value)}", "Let it give one number for a grid.")
-        values[name][row] = value
+        values[name][row] = number
     return values
 
 
@@ -128,27 +158,25 @@ def measure_sweep(
 
     if names := parameter_dimensions(data):
         return spread(measure_sweep(as_points(data), given, functions, reporter), names)
-    if not {"color", "tolerance_class", "finished"} <= set(data.variables):
-        raise UserError("the data have no snapshots", "Give what `load` or `select` returned.")
-    dimensions = [name for name in DIMENSIONS if name in data.dims]
-    shape = [data.sizes.get(name, 1) for name in DIMENSIONS]
+    dimensions, shape = [name for name in DIMENSIONS if name in data.dims], snapshot_shape(data)
     values = {name: np.full(shape, np.nan) for name in (*MEASURES, *functions)}
     pending: deque[tuple[Any, Future[dict[str, np.ndarray]]]] = deque()
 
-    def work(color: np.ndarray, *rest: Any) -> dict[str, np.ndarray]:
-        return measure_stack(color, *rest) | own_measures(color, functions)
+    def work(stack: Stack) -> dict[str, np.ndarray]:
+        measures = measure_stack(stack.color, stack.classes, stack.thresholds, stack.settings)
+        return measures | own_measures(stack.color, functions)
 
     def collect(kept: int) -> Iterator[int]:
         while len(pending) > kept:
             where, future = pending.popleft()
-            for name, own in future.result().items():
-                values[name][where] = own
+            for name, measured in future.result().items():
+                values[name][where] = measured
             yield len(where[1])
 
-    done, total = 0, int(np.broadcast_to(data["finished"].variable.set_dims(DIMENSIONS).values, shape).sum())
+    done, total = 0, int(have_run(data).sum()) * shape[2]
     with ThreadPoolExecutor(usable_cores()) as threads, reporter.progress(total or 1, 0, "snapshots") as show:
-        for where, task in stacks_of(data, shape, given):
-            pending.append((where, threads.submit(work, *task)))
+        for stack in stacks_of(data, given):
+            pending.append((stack.places, threads.submit(work, stack)))
             show(done := done + sum(collect(2 * usable_cores())))
         show(done + sum(collect(0)))
 
@@ -168,36 +196,17 @@ def measure_sweep(
     )
 
 
-def stacks_of(data: "xr.Dataset", shape: list[int], given: Mapping[str, Any]) -> Iterator[tuple[Any, tuple[Any, ...]]]:
-    """The finished snapshots, a few of one point at a time: where they belong, and the arguments of `measure_stack`."""
+def partition_sweep(data: "xr.Dataset", given: Mapping[str, Any]) -> "xr.DataArray":
+    """Padding and replicas that have not run are −1."""
+    import xarray as xr
 
-    def block(name: str, dimensions: tuple[str, ...], **ranges: slice) -> np.ndarray:
-        variable = data[name].variable
-        variable = variable.isel({one: part for one, part in ranges.items() if one in variable.dims}).load()
-        lengths = {one: variable.sizes.get(one, 1 if one in ranges else data.sizes.get(one, 1)) for one in dimensions}
-        return variable.set_dims(lengths).values
+    from schelling_gpu.analysis.stacking import as_points, parameter_dimensions, spread
 
-    snapshots = max(1, CELLS_AT_ONCE // (data.sizes["y"] * data.sizes["x"]))
-    steps = min(shape[2], snapshots)
-    replicas = min(shape[1], snapshots // steps)
-    strides = max(1, snapshots // steps // replicas), replicas, steps
-    columns = {name: block(name, ("point",)) for name in (*OWN_SETTINGS, "height", "width")}
-    thresholds, finished = block("thresholds", ("point", "class")), block("finished", DIMENSIONS[:2])
-    for corner in product(*(range(0, length, stride) for length, stride in zip(shape, strides, strict=True))):
-        ranges = {
-            name: slice(start, start + stride) for name, start, stride in zip(DIMENSIONS, corner, strides, strict=True)
-        }
-        colors, classes = (block(name, (*DIMENSIONS, "y", "x"), **ranges) for name in ("color", "tolerance_class"))
-        for row, point in enumerate(range(corner[0], corner[0] + len(colors))):
-            own = {name: column[point] for name, column in columns.items()}
-            if given["metric_radius"] is not None:
-                del own["boundary_reach"]
-            settings = Settings.parse(**own | {name: value for name, value in given.items() if value is not None})
-            exact: list[Fraction] = [simple_fraction(one) for one in thresholds[point].tolist() if not np.isnan(one)]
-            places = np.argwhere(np.broadcast_to(finished[point, ranges["replica"], None], colors.shape[1:3]))
-            stride = max(1, CELLS_PER_TASK // int(own["height"] * own["width"]))
-            for part in (places[start : start + stride].T for start in range(0, len(places), stride)):
-                where = np.s_[row, part[0], part[1], : own["height"], : own["width"]]
-                color = colors[where].astype(np.int8)
-                own_classes = np.where(color > VACANT, classes[where], 0).astype(np.uint8)
-                yield (point, part[0] + corner[1], part[1] + corner[2]), (color, own_classes, exact, settings)
+    if names := parameter_dimensions(data):
+        return spread(partition_sweep(as_points(data), given), names)
+    found = np.full((*snapshot_shape(data), data.sizes["y"], data.sizes["x"]), MISSING, np.int8)
+    for stack in stacks_of(data, given):
+        height, width = stack.color.shape[1:]
+        found[*stack.places, :height, :width] = [regions(color, stack.settings) for color in stack.color]
+    color = data["color"].transpose(*DIMENSIONS, "y", "x", missing_dims="ignore")
+    return xr.DataArray(found.reshape(color.shape), color.coords, color.dims, "partition")

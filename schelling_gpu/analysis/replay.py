@@ -2,6 +2,7 @@
 
 import tempfile
 import warnings
+from contextlib import nullcontext
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -11,26 +12,27 @@ import numpy as np
 import xarray as xr
 
 from schelling_gpu.analysis.dataset import load
+from schelling_gpu.analysis.selection import select, without_padding
+from schelling_gpu.analysis.stacking import as_points, with_whole_types
 from schelling_gpu.errors import RunError, UserError
 from schelling_gpu.model.schedule import log_spaced_steps
+from schelling_gpu.options import POSITION
 from schelling_gpu.paths import output_path, warn_of_suffix
 from schelling_gpu.runner.progress import Reporter
 from schelling_gpu.runner.request import Machine, Request
 from schelling_gpu.runner.shards import Shard
 from schelling_gpu.runner.sweep import run_sweep
-from schelling_gpu.spec.options import about, parse_single
-from schelling_gpu.spec.points import Block, PointTable
+from schelling_gpu.spec.options import parse_single
 from schelling_gpu.store.files import check_new
 from schelling_gpu.store.header import Header
-from schelling_gpu.store.reading import check_not_a_selection
-from schelling_gpu.store.snapshots import read_snapshot
-from schelling_gpu.store.views import open_result
+from schelling_gpu.store.reading import check_not_a_selection, reading
+from schelling_gpu.text import storable
 
 
 def replay(
-    path: str | PathLike[str],
+    path: str | PathLike[str] | xr.Dataset,
     *,
-    replica: int = 0,
+    replica: int | None = None,
     every: int | None = None,
     output: str | PathLike[str] | None = None,
     overwrite: bool = False,
@@ -38,30 +40,33 @@ def replay(
 ) -> xr.Dataset:
     """Run one replica again, and check that it ends on the stored grid.
 
-    `parameters` choose the point, as in `select`. Snapshots and records are taken `every` so many steps,
-    or by default at 100 log-spaced ones. With `output` they are also kept as a result file.
+    `path` is a result file, or a Dataset from one. `parameters` choose the point, as in `select`, and the replica
+    is the first by default. Snapshots and records are taken `every` so many steps, or by default at 100 log-spaced
+    ones. With `output` they are also kept as a result file.
     """
-    path = Path(path).expanduser()
+    is_loaded = isinstance(path, xr.Dataset)
+    file = Path(path.encoding.get("source", "the data") if isinstance(path, xr.Dataset) else path).expanduser()
     if output is not None:
         output = output_path(output).resolve()
         warn_of_suffix(output)
-        check_new(output, overwrite, source=path)
-    check_not_a_selection(path)
-    with warnings.catch_warnings(action="ignore"), load(path, **parameters) as chosen:
-        if chosen["point"].size > 1:
-            raise UserError(f"{chosen['point'].size} points match", "Choose one by its parameters or its number.")
-        index = int(chosen["point"].values.item())
-    with open_result(path) as file, about(path):
-        header = Header.of_file(file)
-        header.check_streams(path)
-        stored, final = header.plan, read_snapshot(file, index, replica)
+        check_new(output, overwrite, source=file)
+    if not is_loaded:
+        check_not_a_selection(file)
+    with warnings.catch_warnings(action="ignore"):  # of replicas that have not run
+        opened = nullcontext(path) if isinstance(path, xr.Dataset) else load(file)
+    with opened as data, reading(file):
+        final = last_snapshot(select(data, **parameters), replica).load()
+    header = Header(final.attrs["spec"], stream_version=int(final.attrs["stream_version"]))
+    header.check_streams(file)
+    stored, index, replica = header.plan, int(final["point"]), int(final["replica"])
+    if "replay_of" in final.attrs:  # it holds its one point alone
+        index = 0
+    if final["snapshot_step"] != stored.steps:
+        raise UserError("these data lack the last snapshot, which a replay is checked against", "Keep it in them.")
 
-    point, every = stored.points[index], every if every is None else parse_single("snapshot_every", every)
-    blocks = (Block.of(point),)
+    every = every if every is None else parse_single("snapshot_every", every)
     plan = replace(
-        stored,
-        blocks=blocks,
-        points=PointTable(blocks),
+        stored.of_point(index),
         replicas=replica + 1,
         record_every=every,
         record_steps=None,
@@ -71,13 +76,33 @@ def replay(
     last_replica_only = Shard(replica + 1, replica + 1)
     with tempfile.TemporaryDirectory() as folder:
         target = Path(output or Path(folder) / "replay.h5")
-        source = f"{path.name}, point {index}, replica {replica}"
+        source = f"{storable(file.name)}, point {index}, replica {replica}"
         request = Request(plan, target, Machine("cpu", 1), last_replica_only, overwrite, False, replay_of=source)
         run_sweep(request, Reporter(quiet=True))
-        with open_result(target) as file:
-            if not all(map(np.array_equal, read_snapshot(file, 0, replica), final)):
-                raise RunError(
-                    f"the replay does not end on the grid stored in {path}", "The file may have been changed."
-                )
         with load(target) as data:
-            return data.isel(point=0, replica=replica).assign_coords(point=index).load()
+            history = (
+                with_whole_types(data.isel(point=0, replica=replica)).assign_coords(point=int(final["point"])).load()
+            )
+    for name in ("color", "tolerance_class"):
+        if not np.array_equal(history[name][-1], final[name].transpose("y", "x")):
+            raise RunError(f"the replay does not end on the grid stored in {file}", "It may have been changed.")
+    return history
+
+
+def last_snapshot(data: xr.Dataset, replica: int | None) -> xr.Dataset:
+    """Of the one point in the data."""
+    data = as_points(data)
+    if not {"color", "tolerance_class", "finished", "point"} <= set(data.variables) or "spec" not in data.attrs:
+        raise UserError("these data are no sweep with its snapshots", "Give what `load` or `select` returned.")
+    if data["point"].size > 1:
+        raise UserError(f"{data['point'].size} points match", "Choose one by its parameters or its number.")
+    replicas = np.atleast_1d(data["replica"].values).tolist()
+    replica = replicas[0] if replica is None else parse_single("replica", replica, POSITION)
+    if replica not in replicas:
+        raise UserError(f"there is no replica {replica}", f"Choose one from {min(replicas)} to {max(replicas)}.")
+    last = {"point": 0, "replica": replicas.index(replica), "snapshot_step": -1}
+    final = data[["color", "tolerance_class", "finished"]].isel(last, missing_dims="ignore")
+    if not final["finished"]:
+        cause = f"replica {replica} of point {int(final['point'])} has not run yet"
+        raise UserError(cause, "Choose another, or finish the sweep.")
+    return with_whole_types(without_padding(final))

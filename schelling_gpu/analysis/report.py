@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from schelling_gpu import limits
-from schelling_gpu.analysis.drift import drift_in_file
+from schelling_gpu.analysis.drift import CANNOT_TELL, DRIFTING, TO_TELL, verdicts_in_file
 from schelling_gpu.analysis.statistics import mean_and_error
 from schelling_gpu.options import MODEL_OPTIONS
 from schelling_gpu.quantities import INDICES, RECORDED
 from schelling_gpu.spec.options import label_values, spell_value
 from schelling_gpu.spec.plan import stored_plan
+from schelling_gpu.store.c_versions import C_INDEX_VERSION, EARLY_C, versions_may_differ
+from schelling_gpu.store.header import Header
 from schelling_gpu.store.layout import MISSING, VARIABLES, journal_folder
 from schelling_gpu.store.views import open_result
 from schelling_gpu.text import aligned, shortened
@@ -43,12 +45,11 @@ def closing_table(path: Path) -> str:
             if (steps != MISSING).any():
                 headings.append(heading)
                 columns.append([count_and_step(row[row != MISSING], of) for row, of in zip(steps, run, strict=True)])
-        drifts = drift_in_file(file)
-        advice = drift_advice(path, file, drifts.any(axis=0))
-    if drifts[:, shown].any():
+        verdicts = verdicts_in_file(file)
+        advice = drift_advice(path, file, verdicts)
+    if np.isin(verdicts[:, shown], (DRIFTING, CANNOT_TELL)).any():
         headings.append("drifting")
-        marks = np.array([RECORDED[name].heading for name in INDICES])
-        columns.append([" ".join(marks[own]) or "-" for own in drifts[:, shown].T])
+        columns.append([drift_marks(of_point) for of_point in verdicts[:, shown].T])
     rows = [["point", *varied, *headings]]
     for index, cells in enumerate(zip(*columns, strict=True)):
         values = [(name, getattr(plan.points[index], name)) for name in varied]
@@ -61,21 +62,41 @@ def closing_table(path: Path) -> str:
         )
     when = f"step {plan.steps:,}" + (", or where stopped" if plan.stop_when else "")
     more = len(plan.points) - MOST_ROWS
-    footer = f"\n... and {more:,} more points: see `schelling-gpu export --summary`." if more > 0 else ""
-    return f"Mean ± standard error at {when}:\n{aligned(rows)}{footer}" + f"\n{advice}" * bool(advice)
+    footer = [f"... and {more:,} more points: see `schelling-gpu export --summary`."] if more > 0 else []
+    return "\n".join([f"Mean ± standard error at {when}:", aligned(rows), *footer, *advice])
 
 
-def drift_advice(path: Path, file: Any, is_drifting: Any) -> str:
-    """Nothing if no point drifts."""
-    if not is_drifting.any() or "replay_of" in file.attrs:
-        return ""
-    points, steps = np.flatnonzero(is_drifting), int(file["step"][-1])
-    listed = shortened(", ".join(map(str, points[:100].tolist())), 60)
-    finding = f"Still drifting at step {steps:,}: {len(points):,} of {len(is_drifting):,} points ({listed})."
-    first = "merge the shards, then" if "shard" in file.attrs else "finish the sweep, then" * (not path.is_file())
-    output = "MERGED.h5" if "shard" in file.attrs else shlex.quote(str(path).removeprefix(os.path.join(Path.cwd(), "")))
-    command = f"schelling-gpu sweep -o {output} --extend --steps {min(limits.STEPS, GOING_ON * steps)}"
-    return f"{finding} To go on{f', {first} run' * bool(first)}:\n  {command}"
+def drift_marks(verdicts: np.ndarray) -> str:
+    """The indices that drift at a point, and with a question mark those that may."""
+    endings = {DRIFTING: "", CANNOT_TELL: "?"}
+    pairs = zip(INDICES, verdicts.tolist(), strict=True)
+    return " ".join(RECORDED[name].heading + endings[verdict] for name, verdict in pairs if verdict in endings) or "-"
+
+
+def counted_points(is_chosen: np.ndarray) -> str:
+    points = np.flatnonzero(is_chosen)
+    return f"{len(points):,} of {len(is_chosen):,} points ({shortened(', '.join(map(str, points[:100].tolist())), 60)})"
+
+
+def drift_advice(path: Path, file: Any, verdicts: np.ndarray) -> list[str]:
+    """No line if all points have settled."""
+    if "replay_of" in file.attrs:
+        return []
+    drifts, steps, lines = (verdicts == DRIFTING).any(axis=0), int(file["step"][-1]), []
+    if (is_unknown := (verdicts == CANNOT_TELL).any(axis=0) & ~drifts).any():
+        lines.append(f"Cannot tell whether {counted_points(is_unknown)} have settled. {TO_TELL}")
+    if not drifts.any():
+        return lines
+    output, way = shlex.quote(str(path).removeprefix(os.path.join(Path.cwd(), ""))), "To go on"
+    if "shard" in file.attrs:
+        output, way = "MERGED.h5", "To go on, merge the shards, then run"
+    elif not path.is_file():
+        way = "To go on, finish the sweep, then run"
+    return [
+        *lines,
+        f"Still drifting at step {steps:,}: {counted_points(drifts)}. {way}:",
+        f"  schelling-gpu sweep -o {output} --extend --steps {min(limits.STEPS, GOING_ON * steps)}",
+    ]
 
 
 def count_and_step(steps: np.ndarray, replicas: int) -> str:
@@ -90,7 +111,8 @@ def stored_spec(path: Path) -> str:
 def describe(path: Path) -> str:
     with open_result(path) as file:
         attributes, plan, finished = dict(file.attrs), stored_plan(file.attrs["spec"]), file["finished"][:]
-        advice = drift_advice(path, file, drift_in_file(file).any(axis=0))
+        advice = drift_advice(path, file, verdicts_in_file(file))
+        has_early_c = Header.of_file(file).c_index_version < C_INDEX_VERSION
         shapes = [f"  {name}({', '.join(dimension_sizes(file[name]))})" for name in VARIABLES if name in file]
     state = "finished" if finished.all() else "unfinished"
     if "shard" in attributes:
@@ -111,6 +133,8 @@ def describe(path: Path) -> str:
         "Written": f"{attributes['created']} by schelling-gpu {attributes['package_version']}",
         "Versions": f"format {attributes['format_version']}, random streams {attributes['stream_version']}",
     }
+    if has_early_c and versions_may_differ(plan):
+        facts["C index"] = f"some or all of this sweep is from an earlier release, and {EARLY_C}"
     if path.is_file() and journal_folder(path.resolve()).is_dir():
         facts["Note"] = f"newer, unfinished work for this file is in {journal_folder(path.resolve())}"
     parameters = [
@@ -121,7 +145,7 @@ def describe(path: Path) -> str:
     starts = plan.points.values["initial"]
     parameters += [f"  {start}: from {start.source}" for start in starts if getattr(start, "source", "")]
     lines = [f"{name + ':':<11}{fact}" for name, fact in facts.items()]
-    return "\n".join([str(path), *lines, "Parameters:", *parameters, "Datasets:", *shapes, *filter(None, [advice])])
+    return "\n".join([str(path), *lines, "Parameters:", *parameters, "Datasets:", *shapes, *advice])
 
 
 def dimension_sizes(dataset: Any) -> list[str]:

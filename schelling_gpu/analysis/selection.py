@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from schelling_gpu.analysis.columns import Data, column_of, distinct_values, is_text, parameter_name, spell_stored
-from schelling_gpu.analysis.stacking import as_points, parameter_dimensions
+from schelling_gpu.analysis.stacking import as_points, parameter_dimensions, with_whole_types
 from schelling_gpu.errors import UserError
 from schelling_gpu.model.space import Shape
 from schelling_gpu.options import MODEL_OPTIONS, Form
@@ -35,7 +35,7 @@ def select(data: Data, **parameters: Any) -> Data:
         kept, is_single = matching(name, value, column_of(data, name), kept)
         all_single &= is_single
     points = np.flatnonzero(kept)
-    return without_padding(data.isel(point=points[0] if all_single and len(points) == 1 else points))
+    return with_whole_types(without_padding(data.isel(point=points[0] if all_single and len(points) == 1 else points)))
 
 
 def select_unstacked(data: Data, parameters: dict[str, Any]) -> Data:
@@ -48,7 +48,7 @@ def select_unstacked(data: Data, parameters: dict[str, Any]) -> Data:
         points = as_points(data)
         if (chosen := select(points, **parameters))["point"].size < points["point"].size:
             return chosen
-    return without_padding(data)
+    return with_whole_types(without_padding(data))
 
 
 def matching(name: str, value: Any, column: np.ndarray, kept: np.ndarray) -> tuple[np.ndarray, bool]:

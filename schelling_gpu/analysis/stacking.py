@@ -1,7 +1,7 @@
 """Between one `point` dimension and a dimension for each varied parameter. Large variables stay unread."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,16 +13,19 @@ from schelling_gpu import limits
 from schelling_gpu.analysis.columns import Data, applies, column_of, distinct_values, is_text, varied
 from schelling_gpu.errors import UserError
 from schelling_gpu.options import DATASETS, MODEL_OPTIONS
+from schelling_gpu.store.layout import MISSING
 
 NO_POINT = -1
 EAGER_BYTES = 2**22
-FILLS = {"point": NO_POINT, "finished": 0}  # where no point lies. Other numbers are NaN there.
+# Where no point lies. Grids hold there what they hold as padding, so they stay integers. Other numbers are NaN.
+FILLS = {"point": NO_POINT, "finished": 0, **dict.fromkeys(("color", "tolerance_class", "partition"), MISSING)}
+WHOLE_TYPE = "whole_type"  # in a variable's encoding: its type before gaps made it a float
 
 
 def unstack(data: Data) -> Data:
     """With a dimension for each varied parameter, under its option's name, in place of `point`.
 
-    Combinations that the sweep lacks hold NaN, and −1 in the coordinate `point`.
+    Combinations that the sweep lacks hold NaN, and −1 in the grids and in the coordinate `point`.
     """
     return data if parameter_dimensions(data) or "point" not in data.dims else spread(data, varied(data))
 
@@ -94,7 +97,7 @@ def as_points(data: Data) -> Data:
     columns: dict[str, Any] = {DATASETS[name]: ("point", data[name].values[places[name].values]) for name in names}
     replaced: list[str] = [*names, *columns, "point"]
     own = gathered(data.drop_vars(replaced, errors="ignore"), places)
-    return own.assign_coords(columns | {"point": numbers[numbers >= 0]})
+    return with_whole_types(own.assign_coords(columns | {"point": numbers[numbers >= 0]}))
 
 
 def gathered(data: Data, places: Mapping[str, xr.Variable]) -> Data:
@@ -105,12 +108,60 @@ def gathered(data: Data, places: Mapping[str, xr.Variable]) -> Data:
             return variable
         array = Gathered(variable.to_base_variable().transpose(*own, ...), list(own.values()), FILLS.get(name))
         lazy = xr.Variable(array.dimensions, indexing.LazilyIndexedArray(array), variable.attrs)
-        return lazy.load() if lazy.nbytes < EAGER_BYTES or name in data.coords else lazy
+        if whole_type := variable.dtype.name if variable.dtype.kind == "i" else variable.encoding.get(WHOLE_TYPE):
+            lazy.encoding[WHOLE_TYPE] = whole_type
+        return lazy
 
-    coordinates = {name: gather(name, one.variable) for name, one in data.coords.items()}
+    return with_each_variable(data, gather)
+
+
+def with_each_variable(data: Data, change: Callable[[Any, xr.Variable], xr.Variable]) -> Data:
+    """Changed by a function of its name and itself. Coordinates and small variables are read at once."""
+
+    def changed(name: Any, variable: xr.Variable) -> xr.Variable:
+        result = change(name, variable)
+        is_small = result.nbytes < EAGER_BYTES or name in data.coords
+        return result.load() if is_small and result is not variable else result
+
+    coordinates = {name: changed(name, column.variable) for name, column in data.coords.items()}
     if isinstance(data, xr.DataArray):
-        return xr.DataArray(gather(data.name, data.variable), coordinates, name=data.name, attrs=data.attrs)
-    return xr.Dataset({name: gather(name, one.variable) for name, one in data.items()}, coordinates, data.attrs)
+        result = xr.DataArray(changed(data.name, data.variable), coordinates, name=data.name, attrs=data.attrs)
+    else:
+        result = xr.Dataset(
+            {name: changed(name, array.variable) for name, array in data.items()}, coordinates, data.attrs
+        )
+        result.encoding = data.encoding
+    return result
+
+
+def with_whole_types(data: Data) -> Data:
+    """Counts and grids are integers again, once no gap and no replica that has yet to run is among the data."""
+    names = data.coords if isinstance(data, xr.DataArray) else data.variables
+    if "point" in names and (data["point"] == NO_POINT).any():
+        return data
+    if "finished" in names and not data["finished"].all():
+        return data
+
+    def restore(name: Any, variable: xr.Variable) -> xr.Variable:
+        whole_type = variable.encoding.get(WHOLE_TYPE)
+        if not whole_type or variable.dtype.kind != "f" or ("finished" not in names and variable.isnull().any()):
+            return variable
+        return xr.Variable(variable.dims, indexing.LazilyIndexedArray(Whole(variable, whole_type)), variable.attrs)
+
+    return with_each_variable(data, restore)
+
+
+class Whole(BackendArray):
+    """A variable of floats as the integers that it was stored as. NaN stood for −1."""
+
+    def __init__(self, variable: xr.Variable, dtype: str) -> None:
+        self.variable, self.shape, self.dtype = variable, variable.shape, np.dtype(dtype)
+
+    def __getitem__(self, key: Any) -> np.ndarray:
+        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.OUTER, self.read)
+
+    def read(self, key: tuple[Any, ...]) -> np.ndarray:
+        return np.asarray(np.nan_to_num(self.variable[key].values, nan=MISSING), self.dtype)
 
 
 class Gathered(BackendArray):

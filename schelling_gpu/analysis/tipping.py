@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from schelling_gpu.analysis.columns import column_of, is_text, parameter_name, spell_stored, varied
-from schelling_gpu.analysis.drift import drifting
+from schelling_gpu.analysis.drift import CANNOT_TELL, DRIFTING, TO_TELL, verdicts_of
 from schelling_gpu.analysis.selection import time_dimension
 from schelling_gpu.analysis.stacking import NO_POINT, point_grid
 from schelling_gpu.analysis.variables import as_dataset, by_replica, variable_names, variables_at
@@ -84,14 +84,24 @@ def first_crossing(values: np.ndarray, excess: np.ndarray) -> np.ndarray:
 def warn_of_drift(data: xr.Dataset, name: str, parameters: list[str]) -> None:
     if name in data and time_dimension(data[name]) is None:
         return
-    points = np.flatnonzero(drifting(data, name)[name].values)
-    labels = [
-        " ".join(f"{one}={spell_stored(one, column_of(data, one)[point])}" for one in parameters)
-        for point in points[:20]
-    ]
-    if labels:
+    verdicts = verdicts_of(data, [name])[name]
+    if labels := labelled(data, parameters, verdicts == DRIFTING):
         warnings.warn(
-            f"{name} is still drifting at {shortened('; '.join(labels), 200)}, so the tipping point may move yet. "
+            f"{name} is still drifting at {labels}, so the tipping point may move yet. "
             "Go on with `sweep -o FILE --extend --steps N`, or sweep(output=FILE, extend=True, steps=N).",
             stacklevel=3,
         )
+    if labels := labelled(data, parameters, verdicts == CANNOT_TELL):
+        warnings.warn(
+            f"cannot tell whether {name} has settled at {labels}, so the tipping point may move yet. {TO_TELL}",
+            stacklevel=3,
+        )
+
+
+def labelled(data: xr.Dataset, parameters: list[str], is_chosen: np.ndarray) -> str:
+    """The first few of the chosen points, by their parameters."""
+    labels = [
+        " ".join(f"{name}={spell_stored(name, column_of(data, name)[point])}" for name in parameters)
+        for point in np.flatnonzero(is_chosen)[:20]
+    ]
+    return shortened("; ".join(labels), 200)

@@ -29,6 +29,15 @@ class OwnUtility:
         own = np.array([self.cases(one, other.table.shape[1] - 1) for one in other.thresholds or [Fraction(0)]])
         return bool((np.isnan(other.table) | (own == other.table)).all())
 
+    def agrees_with(self, other: "OwnUtility") -> bool:
+        """Whether no case that both have differs."""
+        most = min(self.table.shape[1], other.table.shape[1]) - 1
+        if self.thresholds and other.thresholds:
+            shared = set(self.thresholds) & set(other.thresholds)
+        else:
+            shared = {*self.thresholds, *other.thresholds} or {Fraction(0)}
+        return not any((abs(self.cases(at, most) - other.cases(at, most)) > 0).any() for at in shared)
+
     @cached_property
     def digest(self) -> str:
         return hashlib.sha256(

@@ -28,8 +28,7 @@ def draw_frame(snapshot: xr.Dataset) -> Image.Image:
     frame = Image.new("RGB", (2 * room + 3 * MARGIN, height + MARGIN + CAPTION_HEIGHT), "white")
     captions = {"color": f"Color, {snapshot_time(snapshot)}", "tolerance": "Threshold (dark 0, light 1)"}
     for panel, (kind, caption) in enumerate(captions.items()):
-        values, colors = cell_colors(snapshot, kind)
-        picture = Image.fromarray(np.ascontiguousarray(colors(values, bytes=True)[..., :3]))
+        picture = Image.fromarray(cell_colors(snapshot, kind))
         left = MARGIN + panel * (room + MARGIN)
         frame.paste(picture.resize((width, height), Image.Resampling.NEAREST), (left, CAPTION_HEIGHT))
         ImageDraw.Draw(frame).text((left, 4), caption, "black", font_size=15)

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from schelling_gpu.analysis.columns import applies, column_of, is_product, point_rows, spell_stored, varied
 from schelling_gpu.analysis.dataset import load
 from schelling_gpu.analysis.selection import at_step, parse_where
-from schelling_gpu.analysis.variables import default_variables, variable_names, with_measures
+from schelling_gpu.analysis.variables import as_dataset, default_variables, variable_names, with_measures
 from schelling_gpu.errors import UserError
 from schelling_gpu.plots import panels, style
 from schelling_gpu.plots.heat_maps import heat_map
@@ -34,6 +34,8 @@ ROLES = {
     "time": {"hue": MOST_CURVES, "col": MOST_PANELS},
     "patterns": {},
 }
+TEXT_KEYWORDS = ("label", "marker", "linestyle", "ls", "gid", "url")
+WORDS = {"true": True, "false": False}
 KIND_ALIASES = {"heatmap": "heat_map", "time_series": "time", "pattern": "patterns"}
 OTHER_CHOICES = {
     "curves": ("step", "spread"),
@@ -59,7 +61,7 @@ def plot_file(path: Path, output: Path, overwrite: bool, wanted: Wanted, say: Ca
     keywords = dict(map(parse_keyword, wanted.keywords or ()))
     with load(path, **parse_where(wanted.where)) as data, reading(path), style.without_pyplot():
         try:
-            style.save(draw(data, wanted, keywords, say), output)
+            style.save(draw(as_dataset(data), wanted, keywords, say), output)
         except (AttributeError, TypeError, ValueError) as error:
             if isinstance(error, UserError) or not keywords:
                 raise
@@ -70,10 +72,22 @@ def parse_keyword(text: str) -> tuple[str, Any]:
     name, equals, value = (part.strip() for part in text.partition("="))
     if not equals:
         raise UserError(f"--style {shown(text)} has no value", "Write it like --style linewidth=2.")
+    name = fold(name)
+    is_a_color = name.endswith("color") or name in ("c", "mfc", "mec")
+    if name in TEXT_KEYWORDS or (is_a_color and "," not in value):  # to matplotlib, the text 0.5 is a gray
+        return name, value
+    return name, typed(value)
+
+
+def typed(text: str) -> Any:
+    """As Python would read it: a truth value, None, a whole number, a float, a tuple of numbers, or else the text."""
+    if text.lower() in WORDS or text == "None":
+        return WORDS.get(text.lower())
     with suppress(ValueError):
-        numbers = tuple(map(float, re.split("[,x]", value)))
-        return fold(name), numbers if numbers[1:] else numbers[0]
-    return fold(name), value
+        parts = re.split("[,x]", text.strip("()[]"))
+        numbers = tuple(int(part) if re.fullmatch(r"\s*[-+]?\d+\s*", part) else float(part) for part in parts)
+        return numbers if len(numbers) > 1 else numbers[0]
+    return text
 
 
 def fitting_kind(data: xr.Dataset, choices: dict[str, Any]) -> str:

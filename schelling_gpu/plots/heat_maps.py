@@ -25,6 +25,7 @@ from schelling_gpu.plots.parameters import step_note
 from schelling_gpu.quantities import INDICES
 
 MOST_TICKS = 7
+LEAST_RANGE = 0.05  # of an index, so that noise does not look like a pattern
 
 
 def heat_map(
@@ -35,6 +36,7 @@ def heat_map(
     x: str | None = None,
     y: str | None = None,
     col: str | None = None,
+    legend: bool = True,
     ax: panels.Target = None,
     figsize: tuple[float, float] | None = None,
     **keywords: Any,
@@ -68,21 +70,29 @@ def heat_map(
                 one.set_axis_off()
                 panels.say_undefined(one, [name])
             continue
-        limits = (0, max(0.05, np.nanmax(means))) if name in INDICES else (np.nanmin(means), np.nanmax(means))
         look: dict[str, Any] = {
             "cmap": style.INDEX_COLORS,
             "origin": "lower",
             "aspect": "auto",
             "interpolation": "none",
         }
-        look |= ({} if "norm" in keywords else dict(zip(("vmin", "vmax"), limits, strict=True))) | keywords
+        look |= {key: value for key, value in keywords.items() if key not in style.SCALE_KEYWORDS}
+        look["norm"] = style.shared_scale(means, keywords, usual_limits(name, means))
         images = [
             draw_cells(one, points, name, upward, across, look) for one, (_, points) in zip(row, columns, strict=True)
         ]
-        row[0].figure.colorbar(images[0], ax=list(row) if len(row) > 1 else row[0])
+        if legend:
+            beyond = style.ends_beyond(images[0].norm, means)
+            row[0].figure.colorbar(images[0], ax=list(row) if len(row) > 1 else row[0], extend=beyond)
     headings = ["\n".join(filter(None, [style.quantity_title(name), label])) for name in names for label, _ in columns]
     panels.name_panels(axes, headings, data, step_note(data, names), ax is None)
     return axes.flat[0]
+
+
+def usual_limits(name: str, means: np.ndarray) -> tuple[float, float]:
+    """The paper's indices are shown from 0 on, unless they are plainly negative."""
+    low, high = np.nanmin(means), np.nanmax(means)
+    return (low if low < -LEAST_RANGE else 0, max(LEAST_RANGE, high)) if name in INDICES else (low, high)
 
 
 def draw_cells(ax: Axes, points: xr.Dataset, name: str, upward: str, across: str, look: dict[str, Any]) -> Any:

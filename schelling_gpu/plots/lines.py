@@ -43,6 +43,7 @@ def curves(
     hue: str | None = None,
     col: str | None = None,
     spread: str = "se",
+    legend: bool = True,
     ax: panels.Target = None,
     figsize: tuple[float, float] | None = None,
     **keywords: Any,
@@ -64,7 +65,7 @@ def curves(
     column = column_of(data, along[0]) if along and not is_listed else None
     is_axis = column is not None and not is_text(column) and applies(column).all()
     draw = partial(draw_curve, along[0]) if is_axis else Categories(data, along).draw
-    picture = Lines(data, names, roles, rest, choose(spread, SPREADS, "spread"), keywords)
+    picture = Lines(data, names, roles, rest, choose(spread, SPREADS, "spread"), keywords, legend)
     axes = picture.draw(draw, ax, figsize, step_note(data, names), has_outer_legend=not is_axis)
     for one in axes.flat if is_axis else ():
         style.format_parameter_axis(one, along[0], np.unique(column_of(data, along[0])))
@@ -78,6 +79,7 @@ def time_series(
     hue: str | None = None,
     col: str | None = None,
     spread: str = "se",
+    legend: bool = True,
     ax: panels.Target = None,
     figsize: tuple[float, float] | None = None,
     **keywords: Any,
@@ -94,7 +96,7 @@ def time_series(
             raise UserError(f"{name} has no steps here", "Give data with all of its steps.")
     roles, rest = panels.chosen_roles(data, hue=hue, col=col)
     rest = panels.telling_apart(data, [*roles.values()], rest)
-    picture = Lines(data, names, roles, rest, choose(spread, SPREADS, "spread"), keywords)
+    picture = Lines(data, names, roles, rest, choose(spread, SPREADS, "spread"), keywords, legend)
     steps = data[time_dimension(data[names[0]])]
     note, is_one_point = stopped_note(data, int(steps[-1])), data.sizes.get("point", 1) == 1
     axes = picture.draw(draw_course, ax, figsize, "" if is_one_point else note)
@@ -103,7 +105,8 @@ def time_series(
     if note and is_one_point:
         stops = stop_steps(data)
         axes.flat[0].axvspan(stops.min(), stops.max(), color=style.GRAY, alpha=0.6, label=note.replace(" at", "\nat"))
-        axes.flat[0].legend(frameon=False)
+        if legend:
+            axes.flat[0].legend(frameon=False)
     return axes.flat[0]
 
 
@@ -115,6 +118,7 @@ class Lines:
     rest: list[str]  # the varied parameters that have no role yet
     spread: str
     keywords: Look
+    has_legend: bool
     hues: Sequence[str] = ()  # the curves' labels
 
     def draw(
@@ -138,7 +142,8 @@ class Lines:
             if column:
                 one.sharey(axes[row, 0])
         panels.name_panels(axes, [label for label, _ in columns] * len(rows), data, when, ax is None)
-        add_legend(axes, has_outer_legend or len(self.hues) > 1, ax is None)
+        if self.has_legend:
+            add_legend(axes, has_outer_legend or len(self.hues) > 1, ax is None)
         return axes
 
     def look(self, name: str, beside: list[str], hue: str) -> Look:

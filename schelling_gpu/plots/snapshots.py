@@ -1,20 +1,22 @@
 """Patterns: color, tolerance, the partition behind the C index, and local entropy."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap, Normalize, to_rgb
 from matplotlib.patches import Patch
 
 from schelling_gpu.analysis.selection import at_step, without_padding
 from schelling_gpu.analysis.variables import as_dataset
 from schelling_gpu.errors import UserError
 from schelling_gpu.model.grid import OUTSIDE, VACANT
-from schelling_gpu.plots import style
+from schelling_gpu.plots import panels, style
 from schelling_gpu.plots.parameters import single_point, snapshot_time, title
 from schelling_gpu.spec.options import choose
 
@@ -25,7 +27,7 @@ LAYERS = {
     "entropy": "Local entropy",
 }
 USUAL_LAYERS = ("color", "tolerance", "partition")
-SCALES = {"tolerance": ["0/24", "12/24", "24/24"], "entropy": ["0", "0.5", "1 bit"]}
+COLOR_KEYWORDS = ("cmap", *style.SCALE_KEYWORDS)
 OUTSIDE_COLOR = "#8c8577"
 LEGENDS = {
     "color": {"vacant": style.WHITE, "blue": style.BLUE, "green": style.GREEN},
@@ -58,8 +60,8 @@ def one_snapshot(data: Any, replica: int | None, step: int | None) -> xr.Dataset
     return without_padding(at_step(data, step, "snapshot_step"))
 
 
-def cell_colors(snapshot: xr.Dataset, kind: str) -> tuple[np.ndarray, Any]:
-    """Values by cell, and the color map under which they run from 0 to 1. Outside cells lie below 0."""
+def cell_values(snapshot: xr.Dataset, kind: str) -> np.ndarray:
+    """NaN where there is nothing to show, and outside. A kind with a legend has the numbers of its entries."""
     color = snapshot["color"].values.astype(np.int8)
     if kind == "tolerance":
         classes = np.where(color > VACANT, snapshot["tolerance_class"].values, 0).astype(int)
@@ -69,15 +71,28 @@ def cell_colors(snapshot: xr.Dataset, kind: str) -> tuple[np.ndarray, Any]:
     else:
         from schelling_gpu.analysis.measures import Settings, local_entropy, regions  # loads numba
 
-        settings = Settings.parse(
-            **{name: snapshot[name].item() for name in ("metric_radius", "boundary_reach", "edges")}
-        )
-        values = (regions if kind == "partition" else local_entropy)(color, settings)
+        settings = {name: snapshot[name].values.item() for name in ("metric_radius", "boundary_reach", "edges")}
+        values = (regions if kind == "partition" else local_entropy)(color, Settings.parse(**settings))
+    return np.where(color == OUTSIDE, np.nan, values)
+
+
+def coloring(kind: str, values: np.ndarray, keywords: Mapping[str, Any]) -> ScalarMappable:
+    """What turns the values into colors, both in the picture and in its legend."""
+    usual: Any = style.THRESHOLD_COLORS if kind == "tolerance" else style.INDEX_COLORS
     if kind in LEGENDS:
-        values, colors = (values + 0.5) / len(LEGENDS[kind]), ListedColormap(list(LEGENDS[kind].values()))
+        usual, norm = ListedColormap(list(LEGENDS[kind].values())), Normalize(-0.5, len(LEGENDS[kind]) - 0.5)
     else:
-        colors = mpl.colormaps[style.THRESHOLD_COLORS if kind == "tolerance" else style.INDEX_COLORS]  # type: ignore[assignment]
-    return np.where(color == OUTSIDE, -1, values), colors.with_extremes(bad=style.WHITE, under=OUTSIDE_COLOR)
+        norm = style.shared_scale(values, keywords, (0, 1))
+    colors = mpl.colormaps.get_cmap(keywords.get("cmap") or usual)
+    return ScalarMappable(norm, colors.with_extremes(bad=style.WHITE))
+
+
+def cell_colors(snapshot: xr.Dataset, kind: str) -> np.ndarray:
+    """Red, green and blue bytes by cell."""
+    values = cell_values(snapshot, kind)
+    rgb = coloring(kind, values, {}).to_rgba(values, bytes=True)[..., :3]
+    rgb[snapshot["color"].values == OUTSIDE] = np.round(255 * np.array(to_rgb(OUTSIDE_COLOR)))
+    return np.ascontiguousarray(rgb)
 
 
 def pattern(
@@ -93,31 +108,51 @@ def pattern(
 ) -> Axes:
     """One snapshot of one point, or a live model, by "color", "tolerance", "partition" or "entropy".
 
-    `step` is the last by default. Other keywords go to matplotlib's `imshow`.
+    `step` is the last by default. Other keywords go to matplotlib's `imshow`, and the legend follows them.
     """
     kind, snapshot = choose(kind, LAYERS, "kind of pattern"), one_snapshot(data, replica, step)
-    values, colors = cell_colors(snapshot, kind)
+    if kind in LEGENDS and (meaningless := [name for name in style.SCALE_KEYWORDS if name in keywords]):
+        warnings.warn(f"{meaningless[0]} is left out, since the kind {kind} has no scale.", stacklevel=2)
+    values, is_outside = cell_values(snapshot, kind), snapshot["color"].values == OUTSIDE
+    colors = coloring(kind, values, keywords)
     if ax is None:
         ax = style.open_figure(figsize or (4.4, 4.4)).subplots()
         ax.set_title(snapshot_title(snapshot, 4), fontsize="medium")
-    image = ax.imshow(values, **{"cmap": colors, "vmin": 0, "vmax": 1, "interpolation": "none"} | keywords)
+    look = {"interpolation": "none"} | {name: value for name, value in keywords.items() if name not in COLOR_KEYWORDS}
+    image = ax.imshow(values, colors.cmap, colors.norm, **look)
+    if is_outside.any():
+        ax.imshow(np.where(is_outside, 0, np.nan), ListedColormap([OUTSIDE_COLOR]), **look)
     ax.set(xticks=[], yticks=[])
-    if legend and kind in SCALES:
-        bar = ax.figure.colorbar(image, cax=ax.inset_axes((0.06, -0.08, 0.88, 0.04)), orientation="horizontal")
-        bar.set_ticks([0, 0.5, 1], labels=SCALES[kind], fontsize="small")
+    if legend and kind in LEGENDS:
+        named = {name: image.to_rgba(number) for number, name in enumerate(LEGENDS[kind])}
+        add_patches(ax, named | ({"outside": OUTSIDE_COLOR} if is_outside.any() else {}), keywords.get("alpha"))
     elif legend:
-        named = LEGENDS[kind] | ({"outside": OUTSIDE_COLOR} if kind == "color" and (values < 0).any() else {})
-        ax.legend(
-            handles=[Patch(facecolor=color, edgecolor="gray", label=name) for name, color in named.items()],
-            loc="upper center",
-            bbox_to_anchor=(0.5, 0),
-            ncols=2 if len(named) > 3 else 3,
-            frameon=False,
-            fontsize="small",
-            handlelength=1,
-            columnspacing=1,
-        )
+        add_scale(ax, image, kind, values)
     return ax
+
+
+def add_patches(ax: Axes, colors: Mapping[str, Any], alpha: float | None) -> None:
+    ax.legend(
+        handles=[Patch(facecolor=color, edgecolor="gray", label=name, alpha=alpha) for name, color in colors.items()],
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        ncols=2 if len(colors) > 3 else 3,
+        frameon=False,
+        fontsize="small",
+        handlelength=1,
+        columnspacing=1,
+    )
+
+
+def add_scale(ax: Axes, image: Any, kind: str, values: np.ndarray) -> None:
+    below, beyond = ax.inset_axes((0.06, -0.08, 0.88, 0.04)), style.ends_beyond(image.norm, values)
+    bar = ax.figure.colorbar(image, cax=below, orientation="horizontal", extend=beyond)
+    below.tick_params(labelsize="small")
+    ticks = np.linspace(image.norm.vmin, image.norm.vmax, 3)
+    if kind == "entropy":
+        bar.set_ticks(ticks.tolist(), labels=[f"{ticks[0]:.3g}", f"{ticks[1]:.3g}", f"{ticks[2]:.3g} bit"])
+    elif style.in_24ths(np.r_[ticks, values[~np.isnan(values)]]):
+        bar.set_ticks(ticks.tolist(), labels=[f"{round(24 * tick)}/24" for tick in ticks])
 
 
 def patterns(
@@ -126,21 +161,30 @@ def patterns(
     *,
     replica: int | None = None,
     step: int | None = None,
-    axes: Sequence[Axes] | None = None,
+    ax: panels.Target = None,
+    axes: panels.Target = None,
     figsize: tuple[float, float] | None = None,
     **keywords: Any,
 ) -> Sequence[Axes]:
-    """Several kinds of one pattern side by side: by default color, tolerance and partition."""
+    """Several kinds of one pattern side by side: by default color, tolerance and partition.
+
+    `ax`, or `axes`, holds one for each. `cmap`, `norm`, `vmin` and `vmax` go to the kinds with a scale, if any has one.
+    """
     snapshot = one_snapshot(data, replica, step)
     kinds = [choose(kind, LAYERS, "kind of pattern") for kind in ([kinds] if isinstance(kinds, str) else kinds)]
-    if axes is None:
+    if ax is not None and axes is not None:
+        raise UserError("ax and axes are two names for one thing", "Give one.")
+    if ax is None and axes is None:
         tallness = np.clip(snapshot.sizes["y"] / snapshot.sizes["x"], 0.3, 2)
         figure = style.open_figure(figsize or (0.6 + 2.8 * len(kinds), 1.3 + 2.8 * tallness))
         figure.suptitle(snapshot_title(snapshot, figure.get_figwidth()), fontsize="medium")
-        axes = figure.subplots(1, len(kinds), squeeze=False)[0]
-    for ax, kind in zip(axes, kinds, strict=True):
-        pattern(snapshot, kind, ax=ax, **keywords).set_title(LAYERS[kind], fontsize="medium")
-    return axes
+        axes = figure.subplots(1, len(kinds))
+    row = panels.panel_axes(axes if ax is None else ax, 1, len(kinds), figsize)[0]
+    without_colors = {name: value for name, value in keywords.items() if name not in COLOR_KEYWORDS}
+    for panel, kind in zip(row, kinds, strict=True):
+        look = without_colors if kind in LEGENDS and not set(kinds) <= set(LEGENDS) else keywords
+        pattern(snapshot, kind, ax=panel, **look).set_title(LAYERS[kind], fontsize="medium")
+    return row
 
 
 def snapshot_title(snapshot: xr.Dataset, inches: float) -> str:

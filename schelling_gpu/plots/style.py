@@ -3,7 +3,8 @@
 Hues differ in lightness too, and lines in their markers, for color-blind readers and gray print.
 """
 
-from collections.abc import Iterator, Sequence
+import copy
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -13,6 +14,8 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 
@@ -28,6 +31,7 @@ INDEX_COLORS = "cividis"
 LINE_COLORS = ("#0072b2", "#d55e00", "#000000", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 MARKERS, DASHES = "os^Dv<>", ("-", "--", "-.", ":")
 HUE_COLORS = "viridis"
+SCALE_KEYWORDS = ("norm", "vmin", "vmax")
 FORMATS = (".png", ".svg", ".pdf")
 USES_PYPLOT = ContextVar("uses_pyplot", default=True)
 
@@ -93,6 +97,32 @@ def format_step_axis(ax: Axes, steps: np.ndarray) -> None:
     if len(np.unique(np.diff(steps))) > 2:  # log-spaced, with step 0 too
         ax.set_xscale("symlog", linthresh=1, linscale=0.3)
     ax.margins(x=0)
+
+
+def shared_scale(values: np.ndarray, keywords: Mapping[str, Any], usual: tuple[float, float]) -> Normalize:
+    """One norm for all panels of these values, by matplotlib's keywords `norm`, `vmin` and `vmax`."""
+    given = keywords.get("norm")
+    norm = copy.deepcopy(ScalarMappable(given).norm)
+    low, high = usual if given in (None, "linear") else (norm.vmin, norm.vmax)
+    low, high = (
+        limit if keywords.get(name) is None else keywords[name] for name, limit in (("vmin", low), ("vmax", high))
+    )
+    if (low, high) != (norm.vmin, norm.vmax):
+        norm.vmin, norm.vmax = low, high
+    norm.autoscale_None(np.ma.masked_invalid(values))
+    if not norm.scaled() or np.ma.is_masked(norm(norm.vmax)):
+        raise UserError(f"no value lies on the scale {given}", "Leave norm out.")
+    if norm.vmin == norm.vmax:
+        margin = 0.1 * abs(norm.vmin) or 0.1
+        norm.vmin, norm.vmax = norm.vmin - margin, norm.vmax + margin
+    return norm
+
+
+def ends_beyond(norm: Any, values: np.ndarray) -> str:
+    """The ends of a color bar that need an arrow, since some values lie beyond them."""
+    if (values < norm.vmin).any():
+        return "both" if (values > norm.vmax).any() else "min"
+    return "max" if (values > norm.vmax).any() else "neither"
 
 
 def tidy(ax: Axes) -> None:

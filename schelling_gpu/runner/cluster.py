@@ -40,6 +40,8 @@ def connected(scheduler: Any) -> Iterator[Any]:
     except ImportError:
         raise UserError("a scheduler needs Dask", 'Run pip install ".[cluster]" in the checkout.') from None
     if isinstance(scheduler, distributed.Client):
+        if scheduler.status != "running":
+            raise UserError(f"the Dask client is {scheduler.status}", "Give one that is running.")
         yield scheduler
         return
     try:

@@ -4,7 +4,7 @@ import signal
 import time
 import warnings
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import closing, nullcontext, suppress
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from schelling_gpu.runner.supply import JobMaker, Supply
 from schelling_gpu.store.files import publish
 from schelling_gpu.store.journal import Journal
 from schelling_gpu.store.last_states import LastStates, last_states_for
-from schelling_gpu.store.reading import origins_of
+from schelling_gpu.store.reading import open_file, origins_of
 from schelling_gpu.store.writing import ResultWriter
 
 POLL_SECONDS = 0.1
@@ -33,7 +33,7 @@ def complete_sweep(journal: Journal, work: Work, pool: Pool, reporter: Reporter)
     try:
         with signals:
             fill_result(journal, work, pool, reporter, signals)
-            publish(journal.unfinished_result, journal.output)
+            publish(journal.unfinished_result, journal.output, work.replaceable)
             journal.remove()
             signals.check()  # a caller with more sweeps to run must stop too
     except KeyboardInterrupt:
@@ -69,7 +69,8 @@ def fill_result(journal: Journal, work: Work, pool: Pool, reporter: Reporter, si
             Run(maker, Saver(journal, writer), pool, signals, lost).go(reporter, work.total)
         if last_states and last_states.usable.any():
             writer.origins |= dict.fromkeys(origins_of(last_states.file))
-        writer.complete()
+        with open_file(journal.output) if header.extends else nullcontext() as extended:
+            writer.complete(extended)
 
 
 def tell_of_lengthening(last_states: LastStates, reporter: Reporter) -> None:

@@ -15,6 +15,7 @@ from schelling_gpu.runner.shards import Shard
 from schelling_gpu.spec.near_misses import warn_of_near_misses
 from schelling_gpu.spec.options import choose, fold, known_keys, parse_single, parse_values
 from schelling_gpu.spec.plan import Plan, make_plan
+from schelling_gpu.spec.points import warn_of_repeats
 from schelling_gpu.spec.spec_files import parse_spec, read_spec
 from schelling_gpu.spec.starts import Files
 from schelling_gpu.store.files import check_writable
@@ -64,6 +65,7 @@ class Request:
     overwrite: bool
     extend: bool
     replay_of: str = ""
+    is_inherited: bool = False  # whether the journal gave the plan, and with it the leave to replace or to extend
 
 
 def make_request(
@@ -76,11 +78,12 @@ def make_request(
     extend: bool = False,
 ) -> Request:
     flags, folder = known_keys(flags), Path()
+    is_stored = False  # whether the points come from a result file, whose extensions may overlap
     if spec is None or isinstance(spec, Mapping):
         table = known_keys(spec or {})
     else:
         path = Path(spec).expanduser()
-        table, folder = read_any_spec(path), path.parent
+        table, folder, is_stored = read_any_spec(path), path.parent, is_hdf5(path)
     target = None if output is None else output_path(output).resolve()
     if target:
         check_writable(target)
@@ -91,19 +94,24 @@ def make_request(
         there = survey(target)
         if isinstance(begun := there.begun, Header) and not there.journal_is_spent:
             own_shard, machine = Shard.parse(shard or begun.shard), Machine.parse(flags, scheduler)
-            return Request(begun.plan, target, machine, own_shard, not begun.extends and not shard, begun.extends)
+            replaces, is_inherited = not begun.extends and not shard, not (extend if begun.extends else overwrite)
+            return Request(begun.plan, target, machine, own_shard, replaces, begun.extends, is_inherited=is_inherited)
         if isinstance(there.finished, Header) and not overwrite and not extend and not there.finished.replay_of:
-            table, shard = parse_spec(there.finished.spec), shard or there.finished.shard
+            table, shard, is_stored = parse_spec(there.finished.spec), shard or there.finished.shard, True
+    utilities: tuple[Any, ...] = ()
     if extend:
         if not target or not target.exists():
             unfinished = target and journal_folder(target).exists()
             raise UserError(
                 "--extend needs a finished sweep at the output", f"{'Finish it' if unfinished else 'Run one'} first."
             )
-        stored = parse_spec(read_header(target).spec)
+        header, is_stored = read_header(target), is_stored or spec is None
+        stored, utilities = parse_spec(header.spec), header.plan.points.values["utility"]
         table = stored if spec is None else {name: stored[name] for name in RUN_OPTIONS if name in stored} | table
-    plan = make_plan(table, flags, Files(folder, snapshot_grid))
+    plan = make_plan(table, flags, Files(folder, snapshot_grid), utilities)
     warn_of_near_misses(plan.points)
+    if not is_stored:
+        warn_of_repeats(plan.points)
     own_shard = Shard.parse(shard)
     if shard and plan.seed is None:
         raise UserError("shards need a fixed seed, or each would draw its own", "Add --seed.")

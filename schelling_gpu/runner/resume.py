@@ -10,9 +10,13 @@ from schelling_gpu.errors import UserError
 from schelling_gpu.runner.request import Request
 from schelling_gpu.runner.shards import Shard
 from schelling_gpu.spec.plan import Plan, describe_difference
+from schelling_gpu.store.additions import check_can_keep
+from schelling_gpu.store.c_versions import C_INDEX_VERSION, warn_of_early_c
+from schelling_gpu.store.files import Stamp, digest_of
 from schelling_gpu.store.header import Header
 from schelling_gpu.store.holdings import Holdings
 from schelling_gpu.store.journal import Saved
+from schelling_gpu.store.reading import open_file
 
 SEED_BITS = 48  # R and spreadsheets read these exactly
 
@@ -24,6 +28,7 @@ class Work:
     header: Header
     saved: Saved
     resumes: bool  # from the journal that is there
+    replaceable: Stamp  # of the file at the output, as it was when that was decided
 
     @cached_property
     def wanted(self) -> np.ndarray:
@@ -46,6 +51,8 @@ def differences(plan: Plan, shard: Shard, stored: Header) -> str:
 def decide(request: Request, there: Holdings) -> Work | None:
     """None if the output holds this sweep, finished. Nothing changes."""
     plan, journal, begun = request.plan, there.journal, there.begun
+    if request.is_inherited and (request.overwrite or request.extend):
+        check_inherited_leave(there)
     if there.finished and not request.overwrite:
         if isinstance(there.finished, UserError):
             raise UserError(there.finished.cause, "Choose another output, or add --overwrite to replace it.")
@@ -59,10 +66,20 @@ def decide(request: Request, there: Holdings) -> Work | None:
                 f"{there.output} holds another sweep. They differ in {different}",
                 "Choose another output, add --overwrite to replace it, or --extend to add to it.",
             )
+        with open_file(there.output) as file:
+            check_can_keep(file, plan, there.output)
+    c_index_version = C_INDEX_VERSION
+    if request.extend and isinstance(there.finished, Header):
+        c_index_version = there.finished.c_index_version
+    elif request.extend:
+        raise UserError(f"{there.output} is gone, and {journal.folder} only extends it", "Put that file back.")
     if isinstance(begun, Header):
         if not (different := differences(plan, request.shard, begun)) and begun.extends == request.extend:
             begun.check_streams(journal.folder)
-            return Work(begun, journal.saved(begun), resumes=True)
+            c_index_version = min(c_index_version, begun.c_index_version)
+            warn_of_early_c(c_index_version, plan, there.output if begun.extends else journal.folder)
+            header = replace(begun, c_index_version=c_index_version, replaces=digest_of(there.output))
+            return Work(header, journal.saved(begun), resumes=True, replaceable=there.stamp)
         if not request.overwrite and not there.journal_is_spent:
             raise UserError(
                 f"{journal.folder} holds another sweep's unfinished work. They differ in {different or '--extend'}",
@@ -72,8 +89,24 @@ def decide(request: Request, there: Holdings) -> Work | None:
         raise begun
     if plan.seed is None:
         plan = replace(plan, seed=secrets.randbits(SEED_BITS))
+    warn_of_early_c(c_index_version, plan, there.output)
     header = Header(plan.toml, str(request.shard), request.extend, replay_of=request.replay_of)
-    return Work(header, journal.saved(header, parts=[]), resumes=False)
+    header = replace(header, c_index_version=c_index_version, replaces=digest_of(there.output))
+    return Work(header, journal.saved(header, parts=[]), resumes=False, replaceable=there.stamp)
+
+
+def check_inherited_leave(there: Holdings) -> None:
+    """Unfinished work may replace only the very file that lay at the output when it was begun."""
+    begun, folder = there.begun, there.journal.folder
+    if not isinstance(begun, Header) or not there.finished or begun.replaces == digest_of(there.output):
+        return
+    if begun.replaces is None and begun.extends:  # an early journal, which is then held to the file's spec alone
+        return
+    flag, verb = ("--extend", "extend") if begun.extends else ("--overwrite", "replace")
+    raise UserError(
+        f"{folder} holds unfinished work, and {there.output} is not the file that this work was allowed to {verb}",
+        f"Move {there.output.name} away, or add {flag} to {verb} it as it is now, or delete {folder.name}.",
+    )
 
 
 def check_extensible(stored: Header, there: Holdings) -> None:

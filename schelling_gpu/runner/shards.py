@@ -13,6 +13,7 @@ from schelling_gpu.errors import UserError
 from schelling_gpu.paths import warn_of_suffix
 from schelling_gpu.spec.numbers import shown
 from schelling_gpu.spec.plan import Plan, describe_difference
+from schelling_gpu.store.c_versions import warn_of_early_c
 from schelling_gpu.store.files import check_new, written_whole
 from schelling_gpu.store.header import Header
 from schelling_gpu.store.layout import journal_folder
@@ -61,12 +62,16 @@ def merge(paths: Sequence[Path], output: Path, overwrite: bool = False) -> Plan:
     check_new(output, overwrite)
     plan = check_shards(paths)
     warn_of_suffix(output)
+    c_versions = {read_header(path).c_index_version: path for path in paths}
+    if len(c_versions) > 1:
+        warn_of_early_c(min(c_versions), plan, c_versions[min(c_versions)])
+    header = Header(plan.toml, c_index_version=min(c_versions))
     with open_file(paths[0]) as first:
         blocks = list(blocks_of(first))
     with (
         sole_writer(output),
         written_whole(output) as target,
-        closing(ResultWriter(target.fileno(), Header(plan.toml), Shard().mask(plan))) as writer,
+        closing(ResultWriter(target.fileno(), header, Shard().mask(plan))) as writer,
     ):
         for block in blocks:
             for path in paths:  # there may be more than a process can hold open

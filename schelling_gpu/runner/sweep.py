@@ -39,7 +39,9 @@ def run_sweep(request: Request, reporter: Reporter) -> Path:
             estimate.check_disk(plan, work.total, work.to_run, output)
             with open_pool(request.machine, plan, work.to_run, reporter) as pool:
                 reporter.say("\n".join([*grids_read(plan), f"{extent(plan, work.total)}, seed {plan.seed}."]))
-                if not work.resumes:
+                if work.resumes:
+                    journal.write_header(work.header)  # it may have been given leave to replace another file
+                else:
                     journal.begin(work.header)
                 complete_sweep(journal, work, pool, reporter)
     except OSError as error:

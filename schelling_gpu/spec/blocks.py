@@ -12,10 +12,10 @@ from schelling_gpu.model.space import shape_of, window_cells
 from schelling_gpu.model.utility import OwnUtility
 from schelling_gpu.model.worths import has_one_table
 from schelling_gpu.options import DISTRIBUTION_OPTIONS, GRID_OPTIONS, MODEL_OPTIONS, THRESHOLD_OPTIONS
-from schelling_gpu.spec.options import parse_switch, parse_values, spell_value, spell_values
+from schelling_gpu.spec.options import parse_axis, parse_switch, spell_value, spell_values
 from schelling_gpu.spec.points import FROM_GRID, Axes, Block, axes_of_grid, count_classes
 from schelling_gpu.spec.starts import Files, parse_masks, parse_starts, warn_of_lost_settings
-from schelling_gpu.spec.utilities import check_cases, parse_utilities, tabulated
+from schelling_gpu.spec.utilities import Labels, check_cases, parse_utilities, tabulated
 
 DEFAULTS = {name: (one.default,) for name, one in MODEL_OPTIONS.items() if one.default is not None and not one.family}
 Layer = dict[str, Any]
@@ -38,7 +38,7 @@ FAMILIES = threshold_families()
 
 def parse_layer(table: Mapping[str, Any], files: Files) -> Layer:
     plain = [name for name in MODEL_OPTIONS if name in table and name not in ("initial", "mask", "utility")]
-    layer: Layer = {name: parse_values(name, table[name]) for name in plain}
+    layer: Layer = {name: parse_axis(name, table[name]) for name in plain}
     if "mask" in table:
         layer["mask"] = parse_masks(table, files)
     if "utility" in table:
@@ -75,7 +75,7 @@ def overlay(lower: Layer, upper: Layer) -> Layer:
     return {name: value for name, value in lower.items() if name not in displaced} | upper
 
 
-def make_block(layer: Layer) -> Block:
+def make_block(layer: Layer, labels: Labels) -> Block:
     given = {name: layer[name] for name in MODEL_OPTIONS if name in layer}
     ignores_thresholds = all(isinstance(one, OwnUtility) and not one.thresholds for one in given.get("utility", [None]))
     if ignores_thresholds and not families_in(given):
@@ -103,7 +103,9 @@ def make_block(layer: Layer) -> Block:
     if not all(isinstance(one, str) for one in axes["utility"]):
         most = max(window_cells(radius, window) for radius in axes["radius"] for window in axes["window"])
         neighbors = range(0 if "friendless" in axes["alone"] else 1, most + 1)
-        axes["utility"] = tuple(tabulated(one, thresholds_in(axes), neighbors) for one in axes["utility"])
+        axes["utility"] = tuple(
+            dict.fromkeys(tabulated(labels.named(item), thresholds_in(axes), neighbors) for item in axes["utility"])
+        )
     used = {name: values[0] for name, values in DEFAULTS.items() if name not in (*given, *FROM_GRID, "initial")}
     for start in axes["initial"]:
         if isinstance(start, Grid):

@@ -18,6 +18,8 @@ class Cells:
     index: np.ndarray  # into `labels`
     labels: list[Label]
     place: Callable[[int, int], str] = lambda row, column: f"row {row + 1}, column {column + 1}"
+    is_picture: bool = False
+    by_palette: "Cells | None" = None  # the same picture by its palette's numbers, for where its colors mean nothing
 
     def used(self) -> list[int]:
         return np.flatnonzero(np.bincount(self.index.ravel())).tolist()

@@ -1,8 +1,9 @@
-"""What a cell's value means: a color, a threshold, or whether it is inside the city."""
+"""What a cell's value means: a color or a threshold."""
 
 import re
+import shlex
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -28,9 +29,12 @@ USUAL_CODES: dict[Any, int] = {
 }
 MOST_VALUES = 4096
 MOST_LISTED = 12
+MOST_CODES = 30  # a grid with more distinct numbers holds amounts
+Key = Fraction | str
+START_KINDS = "blue, green, vacant or outside"
 
 
-def key_of(value: Any) -> Fraction | str:
+def key_of(value: Any) -> Key:
     """One for all the ways to write a number, and for all blanks."""
     if str(value).strip().lower() in BLANKS:
         return ""
@@ -41,7 +45,8 @@ def key_of(value: Any) -> Fraction | str:
 
 @dataclass(frozen=True)
 class Codes:
-    own: Mapping[Fraction | str, int] = field(default_factory=dict)  # as the user gave them
+    own: Mapping[Key, int] = field(default_factory=dict)  # as the user gave them
+    inside: frozenset[Key] = frozenset()  # those of them that are for a mask, which takes them as vacant
 
     @classmethod
     def parse(cls, value: Any) -> "Codes":
@@ -52,75 +57,98 @@ class Codes:
             pairs = list(value.items()) if isinstance(value, Mapping) else pairs
             if value is not None and (not pairs or any(len(pair) != 2 for pair in pairs)):
                 raise UserError(f"{shown(value)} does not map values to kinds", 'Write "B=blue,M=green,F=vacant".')
-            own: dict[Fraction | str, int] = {}
+            meanings: dict[Key, str] = {}
             for written, name in pairs:
-                kind = KINDS[choose(name, KINDS, "kind of cell", {"empty": "vacant"})]
-                if own.setdefault(key_of("" if written == "blank" else written), kind) != kind:
+                meaning = choose(name, (*KINDS, "inside"), "kind of cell", {"empty": "vacant"})
+                if meanings.setdefault(key_of("" if written == "blank" else written), meaning) != meaning:
                     raise UserError(f"{shown(written)} is given two meanings", "Keep one.")
-            return cls(own)
+            inside = frozenset(key for key, meaning in meanings.items() if meaning == "inside")
+            return cls({key: KINDS.get(meaning, VACANT) for key, meaning in meanings.items()}, inside)
 
-    def kind_of(self, label: Label) -> int | None:
+    def for_a_start(self) -> "Codes":
+        return Codes({key: kind for key, kind in self.own.items() if key not in self.inside})
+
+    def of_the_inside(self) -> "Codes":
+        return Codes(dict.fromkeys(self.inside, VACANT), self.inside)
+
+    def kind_of(self, label: Label, blank: int | None = VACANT) -> int | None:
         """None for an unknown value. Letters in the other case count only where none matches exactly."""
         if label == NO_DATA:
             return OUTSIDE
         known, keys = self.own or USUAL_CODES, [key_of(name) for name in label]
         others = [other for key in keys if isinstance(key, str) for other in (key.lower(), key.upper())]
-        return next((known[key] for key in (*keys, *others) if key in known), VACANT if "" in keys else None)
+        return next((known[key] for key in (*keys, *others) if key in known), blank if "" in keys else None)
+
+    def unknown_in(self, cells: Cells) -> int | None:
+        """The number of the first label that they have no meaning for."""
+        used = cells.used()
+        return next((n for n in used if len(used) > MOST_VALUES or self.kind_of(cells.labels[n]) is None), None)
 
 
 def colors_of(cells: Cells, codes: Codes, is_a_file: bool) -> np.ndarray:
-    used = cells.used()
-    kinds = {number: codes.kind_of(cells.labels[number]) for number in used[:MOST_VALUES]}
-    keys = [key_of(cells.labels[number][0]) for number in kinds if cells.labels[number]]
-    found = ", ".join(
-        spell(key) if isinstance(key, Fraction) else shown(key) for key in sorted(keys, key=sorting)[:MOST_LISTED]
-    )
-    found += ", ..." * (len(keys) > MOST_LISTED)
-    example = ",".join(
-        f"{key}={kind}" for key, kind in zip(sorted(filter(is_filled, keys), key=sorting), KINDS, strict=False)
-    )
-    hint = f"Say what each value means, like --codes {shown(example)}."
-    if unknown := [number for number in used if kinds.get(number) is None]:
-        coding = ", so it is probably in another coding" * ({-1, 1} <= set(keys) <= {-1, 0, 1, ""} and not codes.own)
-        value = shown(cells.labels[unknown[0]][-1])
-        raise UserError(
-            f"{cells.first_place(unknown[0])}: {value} is not a color. The grid holds {found}{coding}",
-            hint if codes.own else f"{hint} Without that, 0 is a vacancy, 1 blue and 2 green.",
-        )
+    """An image goes by its palette's numbers only where its colors have no meaning."""
+    if cells.by_palette and codes.unknown_in(cells) is not None and codes.unknown_in(cells.by_palette) is None:
+        warn_of_palette(cells, START_KINDS)
+        cells = cells.by_palette
+    keys = keys_in(cells)
+    if (unknown := codes.unknown_in(cells)) is not None:
+        raise not_a_color(cells, unknown, codes)
+    kinds = {number: codes.kind_of(cells.labels[number]) for number in cells.used()}
     color = np.array([kinds.get(number, VACANT) for number in range(len(cells.labels))], np.int8)[cells.index]
     missing = [name for name in ("blue", "green") if KINDS[name] not in kinds.values()]
     if len(missing) == 1 and not codes.own:
-        doubt = f"the grid has no {missing[0]} agent, so it is probably in another coding. It holds {found}"
-        if {0, ""} <= set(keys):  # two kinds of vacancy
-            raise UserError(doubt, hint)
+        doubt = f"the grid has no {missing[0]} agent, so it is probably in another coding. It holds {listed(keys)}"
+        if {0, ""} <= keys:  # two kinds of vacancy
+            raise UserError(doubt, codes_hint(cells, START_KINDS))
         if is_a_file or 0.2 < (color == VACANT).mean() < 0.8:
-            warnings.warn(f"{doubt}, with 0 read as vacant. {hint}", stacklevel=2)
+            warnings.warn(f"{doubt}, with 0 read as vacant. {codes_hint(cells, START_KINDS)}", stacklevel=2)
     return color
 
 
-def is_filled(key: Fraction | str) -> bool:
-    return key != ""
+def not_a_color(cells: Cells, number: int, codes: Codes) -> UserError:
+    keys, value = keys_in(cells), shown(cells.labels[number][-1])
+    cause = f"{cells.first_place(number)}: {value} is not a color. The grid holds {listed(keys)}"
+    numbers = [key for key in keys if isinstance(key, Fraction)]
+    if not cells.is_picture and (len(numbers) > MOST_CODES or any(key.denominator > 1 for key in numbers)):
+        return UserError(
+            f"{cause}. These are amounts, not groups", "Give each cell one group first: 1, 2, or 0 for none."
+        )
+    if {-1, 1} <= keys <= {-1, 0, 1, ""} and not codes.own:
+        cause += ", so it is probably in another coding"
+    usual = "" if codes.own else " Without that, 0 is a vacancy, 1 blue and 2 green."
+    return UserError(cause, codes_hint(cells, START_KINDS) + usual)
 
 
-def sorting(key: Fraction | str) -> tuple[bool, Any]:
-    return isinstance(key, str), key
+def warn_of_palette(cells: Cells, kinds: str) -> None:
+    warnings.warn(
+        f"the image's colors have no meaning here, so its palette's numbers are read instead, which another program "
+        f"may order otherwise. {codes_hint(cells, kinds)}",
+        stacklevel=2,
+    )
 
 
-def outside_of(cells: Cells, codes: Codes) -> np.ndarray:
-    """Of a mask. Zero and no data are outside, unless it marks its outside cells as a pattern does."""
-    if codes.own:
-        return np.array([codes.kind_of(label) == OUTSIDE for label in cells.labels])[cells.index]
-    if len(cells.labels) > MOST_VALUES:  # a raster of measurements, too many to parse one by one
-        is_empty = [not label or label[0] != label[0] or label[0] in (0, "0", "") for label in cells.labels]
-        return np.array(is_empty)[cells.index]
-    keys = [
-        key_of(str(label[0]).lower() if isinstance(label[0], str) else label[0]) if label else None
-        for label in cells.labels
-    ]
-    held = {keys[number] for number in cells.used()}
-    is_a_pattern = bool(held & {OUTSIDE, "outside"}) and held <= {*USUAL_CODES, "", None}
-    marks = (OUTSIDE, "outside", None) if is_a_pattern else (0, "", "false", None)
-    return np.array([key in marks for key in keys])[cells.index]
+def keys_in(cells: Cells) -> set[Key]:
+    return {key_of(cells.labels[number][0]) for number in cells.used()[:MOST_VALUES] if cells.labels[number]}
+
+
+def rising(keys: Iterable[Key]) -> list[Key]:
+    return sorted(keys, key=lambda key: (isinstance(key, str), key))
+
+
+def listed(keys: set[Key]) -> str:
+    texts = [f"{float(key):.10g}" if isinstance(key, Fraction) else shown(key) for key in rising(keys)[:MOST_LISTED]]
+    return ", ".join(texts if len(keys) <= MOST_LISTED else [*texts, "..."])
+
+
+def codes_hint(cells: Cells, kinds: str) -> str:
+    """It guesses no meaning, so pasted as it stands it is refused, and never misreads."""
+    texts = [spell(key) if isinstance(key, Fraction) else key for key in rising(keys_in(cells) - {""})]
+    if len(texts) > MOST_LISTED or not all(
+        re.fullmatch(r"[^,;=]{1,30}", text) and text.isprintable() for text in texts
+    ):
+        texts = ["VALUE"]
+    form = shlex.quote(",".join(f"{text}=KIND" for text in texts))
+    return f"Say what each value means with --codes {form}, where KIND is {kinds}."
 
 
 def threshold_of(label: Label) -> Fraction | None:

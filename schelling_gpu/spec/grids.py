@@ -14,11 +14,13 @@ from schelling_gpu.model.grid import BLUE, GREEN, OUTSIDE, VACANT, Grid
 from schelling_gpu.model.space import shape_of
 from schelling_gpu.options import THRESHOLD
 from schelling_gpu.spec.cells import Cells, Reading, cells_of_array
-from schelling_gpu.spec.codes import KINDS, MOST_VALUES, Codes, colors_of, key_of, outside_of, threshold_of
+from schelling_gpu.spec.codes import KINDS, MOST_VALUES, Codes, colors_of, key_of, threshold_of
 from schelling_gpu.spec.formats import cells_of_file
+from schelling_gpu.spec.masks import outside_of
 from schelling_gpu.spec.numbers import parse_number, spell
 from schelling_gpu.spec.options import about, parse_values, within_bounds
 from schelling_gpu.spec.text import is_number, read_bytes
+from schelling_gpu.text import storable
 
 PADDING = -1  # of a smaller grid in a result file
 
@@ -43,15 +45,17 @@ class GridReader:
         return cells_of_file(read_bytes(self.folder / Path(source).expanduser()), reading)
 
     def grid(self, source: Any, thresholds: Any = None) -> Grid:
+        codes = self.codes.for_a_start()
+
         def kind_of(text: str) -> int | None:
-            return self.codes.kind_of((text,))
+            return codes.kind_of((text,))
 
         with about(source if is_path(source) else None):
             cells = self.cells(
                 source, lambda text: kind_of(text) is not None, lambda text: text != "" and kind_of(text) == VACANT
             )
-            padded_shape, cells = cells.index.shape, cells if self.codes.own else without_padding(cells)
-            color = colors_of(cells, self.codes, is_path(source))
+            padded_shape, cells = cells.index.shape, cells if codes.own else without_padding(cells)
+            color = colors_of(cells, codes, is_path(source))
         grid = Grid(color, np.zeros(color.shape, np.uint8))
         return grid if thresholds is None else self.with_thresholds(grid, thresholds, padded_shape)
 
@@ -134,7 +138,7 @@ def make_grid(color: np.ndarray, classes: np.ndarray, thresholds: list[Fraction 
 
 def grid_as_table(grid: Grid) -> dict[str, Any]:
     """The form in which a spec holds a grid. An outside cell comes out as a full stop."""
-    table: dict[str, Any] = {"source": grid.source} if grid.source else {}
+    table: dict[str, Any] = {"source": storable(grid.source)} if grid.source else {}
     table["color"] = [(row + ord("0")).astype(np.uint8).tobytes().decode() for row in grid.color]
     if grid.thresholds:
         table["thresholds"] = [spell(threshold, in_24ths=True) for threshold in grid.thresholds]

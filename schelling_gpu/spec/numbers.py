@@ -33,7 +33,19 @@ def shown(value: Any) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
+def real_scalar(value: Any) -> float | None:
+    """What a user's function gave, if it is one real number of any library. Otherwise None."""
+    try:
+        array = np.asarray(value)
+        is_real = not array.ndim and array.dtype.kind in "biufO" and not np.ma.is_masked(value)
+        return float(value) if is_real else None
+    except (TypeError, ValueError, OverflowError):
+        return None
+
+
 def parse_number(value: Any) -> Fraction:
+    if hasattr(value, "__array__") and np.ndim(value) == 0:
+        value = np.asarray(value)[()]
     if isinstance(value, str | Decimal):
         return parse_text(str(value))
     if isinstance(value, numbers.Rational) and not isinstance(value, bool):

@@ -7,7 +7,6 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
 from itertools import groupby
-from operator import itemgetter
 from typing import Any
 
 from schelling_gpu import limits
@@ -40,6 +39,7 @@ from schelling_gpu.spec.numbers import (
 
 SPEC_KEYS = (*OPTIONS, "points")
 COMMAND_ONLY = ("output", "overwrite", "extend", "shard", "scheduler", "dry_run", "quiet")
+KEEPING_REPEATS = "To keep a point for every row, give them as a table with --design."
 
 
 @contextmanager
@@ -98,26 +98,41 @@ def within_bounds(bounds: Number, value: Fraction, written: Any = None) -> Any:
 
 def parse_values(name: str, value: Any) -> tuple[Any, ...]:
     """The distinct values of an option that can be swept, in the order given."""
+    return tuple(dict.fromkeys(values_as_given(name, value)))
+
+
+def parse_axis(name: str, value: Any) -> tuple[Any, ...]:
+    """The same, with a warning if values repeat."""
+    values = values_as_given(name, value)
+    distinct = tuple(dict.fromkeys(values))
+    if repeats := len(values) - len(distinct):
+        message = f"{name}: {repeats:,} of the {len(values):,} values repeat earlier ones, and are left out."
+        warnings.warn(f"{message} {KEEPING_REPEATS}", stacklevel=2)
+    return distinct
+
+
+def values_as_given(name: str, value: Any) -> list[Any]:
     with about(name):
         if isinstance(kind := OPTIONS[name].kind, Words):
-            words = [choose(word, kind.choices, "value", kind.aliases) for word in split_list(value) or [value]]
-            return tuple(dict.fromkeys(words))
+            return [choose(word, kind.choices, "value", kind.aliases) for word in split_list(value) or [value]]
         if name in DISTRIBUTION_OPTIONS:
             several = isinstance(value, list | tuple) and all(isinstance(item, str | Mapping) for item in value)
-            return tuple(dict.fromkeys(map(parse_distribution, value if several and value else [value])))
-        values: dict[Any, None] = {}
+            return list(map(parse_distribution, value if several and value else [value]))
+        values: list[Any] = []
         items = split_list(value)
-        is_special = [special_value(name, item) is not None for item in items]
-        for special, run in groupby(zip(items, is_special, strict=True), key=itemgetter(1)) if items else [(False, [])]:
-            own = [item for item, _ in run]
-            parsed = (within_bounds(NUMBERS[name], number, value) for number in ([] if special else parse_numbers(own)))
-            values |= dict.fromkeys([special_value(name, item) for item in own] if special else parsed)
+        if not items:
+            parse_numbers(items)  # says that no value is given
+        for is_special, run in groupby(items, key=lambda item: special_value(name, item) is not None):
+            if is_special:
+                values += [special_value(name, item) for item in run]
+            else:
+                values += [within_bounds(NUMBERS[name], number, value) for number in parse_numbers(list(run))]
     if isinstance(value, str) and not NUMBERS[name].whole and re.fullmatch(r"\d+,\d+", value):
         warnings.warn(
             f"{name}: {value} is read as two values. If that is a decimal comma, write {value.replace(',', '.')}.",
             stacklevel=2,
         )
-    return tuple(values)
+    return values
 
 
 def special_value(name: str, item: Any) -> Any:

@@ -1,7 +1,7 @@
 """A whole sweep as plain data: everything that decides its results, and nothing of where it runs."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial, reduce
 from pathlib import Path
@@ -31,7 +31,7 @@ from schelling_gpu.spec.options import (
 from schelling_gpu.spec.points import ABSENT, Block, PointTable
 from schelling_gpu.spec.spec_files import model_spec, parse_spec
 from schelling_gpu.spec.starts import Files
-from schelling_gpu.spec.utilities import utility_as_table
+from schelling_gpu.spec.utilities import Labels, utility_as_table
 from schelling_gpu.text import shortened
 
 STEP_LISTS = ("record_steps", "snapshot_steps")
@@ -82,6 +82,11 @@ class Plan:
         snapshots = chosen_steps(self.steps, self.snapshot_every, self.snapshot_steps or ())
         are_chosen = self.record_every or self.record_steps
         return Schedule(records if are_chosen else log_spaced_steps(self.steps), snapshots, self.stop_when)
+
+    def of_point(self, index: int) -> "Plan":
+        """With that point alone."""
+        blocks = (Block.of(self.points[index]),)
+        return replace(self, blocks=blocks, points=PointTable(blocks))
 
     def as_table(self) -> dict[str, Any]:
         """The spec, with every default written out and every grid inside it."""
@@ -174,9 +179,17 @@ def as_toml(name: str, values: Any) -> Any:
     return items if len(items) > 1 else items[0]
 
 
-def make_plan(spec: Mapping[str, Any], flags: Mapping[str, Any] | None = None, files: Files | None = None) -> Plan:
-    """Both tables have known keys, and the flags win. Paths in the flags are relative to the working folder."""
-    flags, files = flags or {}, files or Files()
+def make_plan(
+    spec: Mapping[str, Any],
+    flags: Mapping[str, Any] | None = None,
+    files: Files | None = None,
+    stored_utilities: Iterable[Any] = (),
+) -> Plan:
+    """Both tables have known keys, and the flags win. Paths in the flags are relative to the working folder.
+
+    `stored_utilities` are those of a sweep that this one extends, whose labels are taken.
+    """
+    flags, files, labels = flags or {}, files or Files(), Labels(stored_utilities)
     here = replace(files, folder=Path())
     settings = {name: value for name, value in {**spec, **flags}.items() if name in RUN_OPTIONS}
     parsed = {name: parse_setting(name, value) for name, value in settings.items()}
@@ -194,7 +207,7 @@ def make_plan(spec: Mapping[str, Any], flags: Mapping[str, Any] | None = None, f
             table = known_keys(table, BLOCK_OPTIONS)
             own, names = parse_layer(table, files), model_on_top or table.get("model", model_above)
             for model in [parse_spec(model_spec(name)) for name in parse_values("model", names)] if names else [{}]:
-                blocks.append(make_block(reduce(overlay, [parse_layer(model, files), base, own, top])))
+                blocks.append(make_block(reduce(overlay, [parse_layer(model, files), base, own, top]), labels))
                 models.append(model)
     if "steps" not in parsed:
         parsed["steps"] = max(model.get("steps", RUN_OPTIONS["steps"].default) for model in models)

@@ -1,6 +1,7 @@
 """A sweep's points, held as columns of small integers so that a million take little time and memory."""
 
 import math
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -17,6 +18,7 @@ from schelling_gpu.model.point import KIND_OPTIONS, RULE_OPTIONS, Kind, Point, r
 from schelling_gpu.model.space import Shape, shape_of
 from schelling_gpu.model.utility import OwnUtility
 from schelling_gpu.options import DISTRIBUTION_OPTIONS, MODEL_OPTIONS, THRESHOLD_OPTIONS, Parameters
+from schelling_gpu.spec.options import KEEPING_REPEATS
 
 Axes = Mapping[str, tuple[Any, ...]]
 ABSENT = -1  # the code of a parameter that does not apply
@@ -72,7 +74,7 @@ class PointTable:
         self.code_of: dict[str, dict[Any, int]] = {name: {} for name in MODEL_OPTIONS}
         pieces = [self.encode(axes, triangle) for axes, triangle in self.products]
         self.values = {name: tuple(codes) for name, codes in self.code_of.items()}
-        self.codes = pieces[0]
+        self.codes, self.given_count = pieces[0], sum(len(piece["size"]) for piece in pieces)
         if len(pieces) > 1:
             joined = {name: np.concatenate([piece[name] for piece in pieces]) for name in MODEL_OPTIONS}
             first = np.sort(np.unique(row_numbers(joined), return_index=True)[1])
@@ -173,6 +175,12 @@ class PointTable:
         index_of_row = np.full(rows.max() + 1, ABSENT)
         index_of_row[rows[: len(self)]] = np.arange(len(self))
         return index_of_row[rows[len(self) :]]
+
+
+def warn_of_repeats(points: PointTable) -> None:
+    if repeats := points.given_count - len(points):
+        message = f"{repeats:,} of the {points.given_count:,} points repeat earlier ones, and are left out."
+        warnings.warn(f"{message} {KEEPING_REPEATS}", stacklevel=2)
 
 
 def code_among(code_of: Mapping[Any, int], value: Any) -> int:

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -41,13 +41,13 @@ def parse_starts(table: Mapping[str, Any], files: Files) -> tuple[str | Grid, ..
 
 
 def parse_masks(table: Mapping[str, Any], files: Files) -> tuple[Grid, ...]:
-    """`codes` are those of the initial grid if there is one."""
+    """If there is an initial grid, `codes` are its own, all but those that say what is inside."""
     has_a_grid = any(
         not isinstance(one, str) or fold(one) not in STARTS for one in items_in(table.get("initial", "random"), files)
     )
-    reader = GridReader.of(
-        {name: one for name, one in table.items() if name != "codes" or not has_a_grid}, files.folder
-    )
+    reader = GridReader.of(table, files.folder)
+    if has_a_grid:
+        reader = replace(reader, codes=reader.codes.of_the_inside())
     with about("mask"):
         items = items_in(table["mask"], files)
         masks = [

@@ -4,11 +4,11 @@ A function is called here, once for each case, and never again. Nothing in a fil
 """
 
 import math
-import numbers
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +18,10 @@ from schelling_gpu import limits
 from schelling_gpu.errors import UserError
 from schelling_gpu.model.utility import OwnUtility
 from schelling_gpu.options import UTILITIES
-from schelling_gpu.spec.numbers import parse_number, shown, spell, split_list
+from schelling_gpu.spec.numbers import parse_number, real_scalar, shown, spell, split_list
 from schelling_gpu.spec.options import about, choose, fold
 from schelling_gpu.spec.text import decode, exists, header_and_rows, parse_cell_number, read_bytes
+from schelling_gpu.text import storable
 
 COLUMNS = ("friends", "neighbors", "utility")
 
@@ -38,15 +39,42 @@ def parse_utilities(value: Any, folder: Path) -> tuple[str | Function | OwnUtili
         is_one = (
             isinstance(value, Mapping | Path) or callable(value) or (isinstance(value, str) and exists(folder, value))
         )
-        utilities: dict[Any, None] = {}
-        for item in [value] if is_one else split_list(value) or [value]:
-            one = parse_utility(item, folder)
-            if not isinstance(one, str) and one not in utilities:
-                taken = {getattr(other, "name", other) for other in (*UTILITIES, *utilities)}
-                names = (one.name, *(f"{one.name}_{number}" for number in range(2, len(taken) + 2)))
-                one = replace(one, name=next(name for name in names if name not in taken))
-            utilities[one] = None
-        return tuple(utilities)
+        items = [value] if is_one else split_list(value) or [value]
+        return tuple(dict.fromkeys(parse_utility(item, folder) for item in items))
+
+
+class Labels:
+    """Gives the different utilities of one sweep different names, wherever in it they stand."""
+
+    def __init__(self, stored: Iterable[Any] = ()) -> None:
+        """`stored` are those of a sweep that is being extended."""
+        self.holders: dict[str, list[Any]] = {name: [name] for name in UTILITIES}
+        for utility in stored:
+            self.named(utility)
+
+    def named(self, utility: Any) -> Any:
+        if isinstance(utility, str):
+            return utility
+        names = chain([utility.name], (f"{utility.name}_{number}" for number in count(2)))
+        name = next(name for name in names if all(are_alike(utility, other) for other in self.holders.get(name, ())))
+        if utility not in self.holders.setdefault(name, []):
+            self.holders[name].append(utility)
+        return replace(utility, name=name)
+
+
+def are_alike(utility: Function | OwnUtility, other: str | Function | OwnUtility) -> bool:
+    """A table stands for any utility that agrees with it in its cases."""
+    if isinstance(other, str):
+        return False
+    if isinstance(other, Function):
+        return utility.call == other.call if isinstance(utility, Function) else are_alike(other, utility)
+    if isinstance(utility, OwnUtility):
+        return utility.agrees_with(other)
+    with_neighbors = range(1 if np.isnan(other.table[0, 0, 0]) else 0, other.table.shape[1])
+    try:
+        return other.agrees_with(tabulated(utility, other.thresholds or [Fraction(1)], with_neighbors))
+    except UserError:
+        return False
 
 
 def parse_utility(item: Any, folder: Path) -> str | Function | OwnUtility:
@@ -64,8 +92,8 @@ def parse_utility(item: Any, folder: Path) -> str | Function | OwnUtility:
 
 def checked(value: Any, case: str) -> float:
     """Floats that differ only by rounding become one, so that they tie and 0.1 × 10 satisfies."""
-    is_number = isinstance(value, numbers.Real | np.bool_) and math.isfinite(value)
-    rounded = nearest_simple(float(value)) if is_number else math.nan
+    number = real_scalar(value)
+    rounded = nearest_simple(number) if number is not None and math.isfinite(number) else math.nan
     if not 0 <= rounded <= 1:
         raise UserError(f"it gives {shown(value)} for {case}", "Give a number from 0 to 1.")
     return rounded
@@ -101,14 +129,14 @@ def read_utility(path: Path) -> OwnUtility:
                 raise UserError(f"{friends} friends of {neighbors} have another utility above", "Keep one.")
     table = np.full((1, *[max(cases)[0] + 1] * 2), np.nan)
     table[0][tuple(np.transpose(list(cases)))] = list(cases.values())
-    return OwnUtility(fold(path.stem), (), table)
+    return OwnUtility(fold(storable(path.stem)), (), table)
 
 
-def tabulated(utility: Any, thresholds: Sequence[Fraction], neighbors: range) -> str | OwnUtility:
+def tabulated(utility: Any, thresholds: Sequence[Fraction], neighbors: range) -> Any:
     """The utility with a value for each of these cases."""
     if isinstance(utility, str):
         return utility
-    cases = [(count, friends) for count in neighbors for friends in range(count + 1)]
+    cases = [(around, friends) for around in neighbors for friends in range(around + 1)]
     with about(f"utility {utility.name}"):
         if isinstance(utility, OwnUtility):
             check_complete(utility, thresholds, cases)
@@ -117,14 +145,14 @@ def tabulated(utility: Any, thresholds: Sequence[Fraction], neighbors: range) ->
         table = np.full((len(thresholds), neighbors.stop, neighbors.stop), np.nan)
         for own, threshold in zip(table, thresholds, strict=True):
             of_threshold = f"threshold={spell(threshold)}"
-            for count, friends in cases:
-                case = f"friends={friends}, neighbors={count}, {of_threshold}"
+            for around, friends in cases:
+                case = f"friends={friends}, neighbors={around}, {of_threshold}"
                 try:
-                    value = utility.call(friends, count, float(threshold))
+                    value = utility.call(friends, around, float(threshold))
                 except Exception as error:
                     fix = "Let it take (friends, neighbors, threshold), and give a number for each case."
                     raise UserError(f"it raises {error!r} for {case}", fix) from None
-                own[count, friends] = checked(value, case)
+                own[around, friends] = checked(value, case)
         return OwnUtility(utility.name, tuple(thresholds), table)
 
 
@@ -133,14 +161,16 @@ def check_complete(utility: OwnUtility, thresholds: Sequence[Fraction], cases: l
     if lacking := [one for one in thresholds if utility.thresholds and one not in utility.thresholds]:
         raise UserError(f"its table lacks the threshold {spell(lacking[0])}", fix)
     known = ~np.isnan(utility.table).any(axis=0)
-    for count, friends in cases:
-        if count >= len(known) or not known[count, friends]:
-            raise UserError(f"its table lacks {friends} friends of {count} neighbors", fix)
+    for around, friends in cases:
+        if around >= len(known) or not known[around, friends]:
+            raise UserError(f"its table lacks {friends} friends of {around} neighbors", fix)
 
 
 def utility_as_table(utility: OwnUtility) -> dict[str, Any]:
     """The form in which a spec holds it: for each threshold and number of neighbors, a line by friends."""
-    lines = [[" ".join(map(repr, row[: count + 1])) for count, row in enumerate(own)] for own in utility.table.tolist()]
+    lines = [
+        [" ".join(map(repr, row[: around + 1])) for around, row in enumerate(own)] for own in utility.table.tolist()
+    ]
     return {
         "name": utility.name,
         "thresholds": [spell(one, in_24ths=True) for one in utility.thresholds],
@@ -156,7 +186,7 @@ def utility_from_table(stored: Mapping[str, Any]) -> OwnUtility:
         for own, lines in zip(table, stored["table"], strict=True):
             own[np.tril_indices(side)] = [float(word) for line in lines for word in line.split()]
         if not ((table < 0) | (table > 1)).any():
-            return OwnUtility(fold(stored["name"]), thresholds, table)
+            return OwnUtility(fold(storable(stored["name"])), thresholds, table)
     except (ValueError, LookupError, TypeError, AttributeError):
         pass
     raise UserError("the table written in the spec is damaged", "Give the function or its CSV file instead.")

@@ -1,13 +1,18 @@
 """Writing so that a kill or a full disk never leaves a half-written file under a name that is read."""
 
+import hashlib
 import io
 import os
+import shutil
+import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
-from schelling_gpu.errors import UserError
+from schelling_gpu.errors import RunError, UserError
+
+Stamp = tuple[int, int, int] | None
 
 
 def check_writable(path: Path) -> None:
@@ -27,10 +32,52 @@ def check_new(path: Path, overwrite: bool, source: Path | None = None) -> None:
         raise UserError(f"{path} exists", "Choose another name, or add --overwrite.")
 
 
-def publish(temporary: Path, path: Path) -> None:
-    """Give a whole file its name, once it is on the disk."""
+def stamp_of(path: Path) -> Stamp:
+    """Changes when the file is written to or replaced. None if there is no file."""
+    try:
+        status = path.stat()
+    except FileNotFoundError:
+        return None
+    return status.st_ino, status.st_size, status.st_mtime_ns
+
+
+def digest_of(path: Path) -> str:
+    """Tells a file by its content, so also after its folder has been copied. Empty if there is no file."""
+    if not path.exists():
+        return ""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def keep_as_private(old: Path, new: Path) -> None:
+    """Work on the way to replacing a file is hidden from those who may not read that file."""
+    with suppress(OSError):
+        mode = old.stat().st_mode
+        hidden = (0 if mode & stat.S_IRGRP else stat.S_IRWXG) | (0 if mode & stat.S_IROTH else stat.S_IRWXO)
+        new.chmod(new.stat().st_mode & ~hidden)
+
+
+def take_over_settings(old: Path, new: Path) -> None:
+    """Give the new file the owner, the permissions and the extended attributes of the old, as far as we may."""
+    if not old.exists():
+        return
+    status = old.stat()
+    for owner in (status.st_uid, -1):  # only root may give a file away, but its owner may choose the group
+        with suppress(OSError, AttributeError):
+            os.chown(new, owner, status.st_gid)
+            break
+    with suppress(OSError):
+        shutil.copystat(old, new)
+        os.utime(new)
+
+
+def publish(temporary: Path, path: Path, replaceable: Stamp) -> None:
+    """Give a whole file its name, once it is on the disk. It replaces no file but the one with that stamp."""
     with temporary.open("rb+") as file:
         os.fsync(file.fileno())
+    take_over_settings(path, temporary)
+    if stamp_of(path) not in (None, replaceable):
+        raise RunError(f"{path} has appeared or changed meanwhile, and is left as it is", "Move it away.")
     temporary.replace(path)
     with suppress(OSError):  # not every system can sync a folder
         folder = os.open(path.parent, os.O_RDONLY)
@@ -42,11 +89,14 @@ def publish(temporary: Path, path: Path) -> None:
 
 @contextmanager
 def written_whole(path: Path) -> Iterator[IO[bytes]]:
-    temporary = path.with_name(f"{path.name}.{os.getpid()}.tmp")
+    """A symbolic link keeps leading to the file."""
+    path = path.resolve()
+    temporary, replaceable = path.with_name(f"{path.name}.{os.getpid()}.tmp"), stamp_of(path)
     try:
         with temporary.open("w+b") as file:
+            keep_as_private(path, temporary)
             yield file
-        publish(temporary, path)
+        publish(temporary, path, replaceable)
     finally:
         temporary.unlink(missing_ok=True)
 

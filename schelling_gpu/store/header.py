@@ -7,6 +7,7 @@ from typing import Any
 from schelling_gpu.errors import UserError
 from schelling_gpu.model.streams import STREAM_VERSION
 from schelling_gpu.spec.plan import Plan, stored_plan
+from schelling_gpu.store.c_versions import C_INDEX_VERSION
 from schelling_gpu.store.layout import FORMAT_VERSION
 
 
@@ -18,11 +19,14 @@ class Header:
     format_version: int = FORMAT_VERSION
     stream_version: int = STREAM_VERSION
     replay_of: str = ""  # the replica of another file that this one holds alone
+    c_index_version: int = C_INDEX_VERSION  # the earliest among its values
+    replaces: str | None = ""  # the digest of the file that this work may replace. None in early journals.
 
     @classmethod
     def of_file(cls, file: Any) -> "Header":
         attributes = file.attrs
         versions: dict[str, Any] = {name: int(attributes[name]) for name in ("format_version", "stream_version")}
+        versions["c_index_version"] = int(attributes.get("c_index_version", 1))
         return cls(
             attributes["spec"], attributes.get("shard", ""), replay_of=attributes.get("replay_of", ""), **versions
         )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from schelling_gpu.errors import UserError
+from schelling_gpu.store.files import Stamp, stamp_of
 from schelling_gpu.store.header import Header
 from schelling_gpu.store.journal import Journal
 from schelling_gpu.store.layout import journal_folder
@@ -19,6 +20,7 @@ class Holdings:
     journal: Journal
     finished: Header | UserError | None  # in the file
     begun: Header | UserError | None  # in the journal
+    stamp: Stamp  # of the file, from before it was read
 
     @property
     def journal_is_spent(self) -> bool:
@@ -35,6 +37,6 @@ def survey(output: Path) -> Holdings:
         except UserError as error:
             return error
 
-    journal = Journal(journal_folder(output))
+    journal, stamp = Journal(journal_folder(output)), stamp_of(output)
     finished = attempt(lambda: read_header(output)) if output.exists() else None
-    return Holdings(output, journal, finished, attempt(journal.header))
+    return Holdings(output, journal, finished, attempt(journal.header), stamp)

@@ -1,6 +1,6 @@
 """The folder OUT.h5.parts, which holds a sweep's work until the result file is whole.
 
-Files in it are written once, under a temporary name, and renamed:
+Files in it are written whole, under a temporary name, and renamed:
 
     sweep.json          what the work is for
     part-*.npz          finished replicas
@@ -10,7 +10,7 @@ Files in it are written once, under a temporary name, and renamed:
 import json
 import time
 import uuid
-import zipfile
+import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass
@@ -22,12 +22,12 @@ import numpy as np
 from schelling_gpu.errors import UserError
 from schelling_gpu.model.batch import Batch
 from schelling_gpu.store import checkpoints
-from schelling_gpu.store.files import written_whole
+from schelling_gpu.store.archives import read_archive
+from schelling_gpu.store.files import keep_as_private, written_whole
 from schelling_gpu.store.header import Header, check_format
 from schelling_gpu.store.layout import SINCE_FORMAT_2, VARIABLES, Origin, Results
 from schelling_gpu.store.reading import blocks_of, open_file, origins_of, read_block, read_header, reading
 
-UNREADABLE = (zipfile.BadZipFile, ValueError, KeyError, EOFError, NotImplementedError, FileNotFoundError)
 # The header is deleted first: without it the rest is void.
 OWN_FILES = ("sweep.json*", "part-*", "checkpoint-*", "result.tmp")
 Place = tuple[int, int]
@@ -39,6 +39,10 @@ class Saved:
 
     parts: Sequence[Path]
     mask: np.ndarray  # by point and replica: whether it is in those parts, or in the file being extended
+
+
+def checksum_of(fields: dict[str, Any]) -> int:
+    return zlib.crc32(json.dumps(fields, sort_keys=True).encode())
 
 
 def places_in(places: np.ndarray) -> list[Place]:
@@ -55,18 +59,25 @@ class Journal:
     def header(self) -> Header | None:
         try:
             fields = json.loads((self.folder / "sweep.json").read_bytes())
+            if fields.pop("checksum", None) not in (None, checksum_of(fields)):
+                raise KeyError("checksum")
             check_format(self.folder, fields["format_version"])
-            return Header(**fields)
+            return Header(**{"c_index_version": 1, "replaces": None, **fields})  # early journals lack these
         except (FileNotFoundError, NotADirectoryError):
             return None
-        except (json.JSONDecodeError, UnicodeError, KeyError, TypeError):
+        except (json.JSONDecodeError, UnicodeError, KeyError, TypeError, AttributeError):
             raise UserError(f"{self.folder} is damaged", "Delete it, or add --overwrite, to start again.") from None
 
     def begin(self, header: Header) -> None:
         self.remove()
         self.folder.mkdir(exist_ok=True)
+        keep_as_private(self.output, self.folder)
+        self.write_header(header)
+
+    def write_header(self, header: Header) -> None:
+        fields = asdict(header)
         with written_whole(self.folder / "sweep.json") as file:
-            file.write(json.dumps(asdict(header)).encode())
+            file.write(json.dumps(fields | {"checksum": checksum_of(fields)}).encode())
 
     def remove(self) -> None:
         self.delete(OWN_FILES)
@@ -99,7 +110,7 @@ class Journal:
         if header.extends and (earlier := read_header(self.output).plan).steps == plan.steps:
             mask[plan.points.locate(earlier.points), : earlier.replicas] = True
         for path in parts:
-            with suppress(*UNREADABLE), path.open("rb") as handle, np.load(handle) as part:
+            if part := read_archive(path, only=("point", "replica")):
                 mask[part["point"], part["replica"]] = True
         return Saved(parts, mask)
 
@@ -112,14 +123,10 @@ class Journal:
                     results = read_block(file, block)
                     yield results | {"point": new_index[results["point"]]}, origins_of(file)
         for path in parts:
-            try:
-                with path.open("rb") as handle, np.load(handle) as part:
-                    held = [name for name in VARIABLES if name in part.files or name not in SINCE_FORMAT_2]
-                    results = {name: part[name] for name in ("point", "replica", *held)}
-                    origins = [(backend, device) for backend, device in part["origins"].tolist()]
-            except UNREADABLE:
-                continue
-            yield results, origins
+            part = read_archive(path)
+            # A damaged list of the archive's members loses the last ones, and "origins" is the very last.
+            if part.keys() >= {"point", "replica", "origins", *VARIABLES.keys() - SINCE_FORMAT_2}:
+                yield part, [(backend, device) for backend, device in part.pop("origins").tolist()]
 
     def save_checkpoint(self, batch: Batch) -> None:
         path, places = self.save("checkpoint", checkpoints.as_arrays(batch)), set(places_in(batch.places))
@@ -138,8 +145,8 @@ class Journal:
         lacking, restored = wanted.copy(), []
         for path in sorted(self.folder.glob("checkpoint-*.npz"), reverse=True):
             self.checkpoints[path] = set()
-            with suppress(*UNREADABLE), path.open("rb") as handle, np.load(handle) as saved:
-                for batch in checkpoints.from_arrays(saved, blank):
+            with suppress(KeyError):  # of an array that damage has taken
+                for batch in checkpoints.from_arrays(read_archive(path), blank):
                     if len(kept := batch[lacking[tuple(batch.places.T)]]):
                         lacking[tuple(kept.places.T)] = False
                         self.checkpoints[path].update(places_in(kept.places))

@@ -35,8 +35,20 @@ VARIABLES = {
     "tolerance_class": Variable(("snapshot_step", "y", "x"), np.int16, "index into thresholds, -1 where no agent is"),
     "vacancies": Variable(("slot",), np.int32, "the vacant cells at the last step, in their order, if it can go on"),
 }
+WHOLE_NUMBERS = [name for name, variable in VARIABLES.items() if variable.fill == MISSING]
 SIDES = ("height", "width")
 SINCE_FORMAT_2 = ("like_share", "vacancies")
+# The datasets that each format brought.
+NEW_IN_FORMAT = {
+    2: (
+        *(*SINCE_FORMAT_2, *SIDES, "slot", "edges", "window", "mask"),
+        *("utility", "alone", "counts_itself", "order", "choice", "temperature"),
+    ),
+}
+ATTRIBUTES = (
+    *("format_version", "stream_version", "c_index_version", "package_version", "created"),
+    *("seed", "spec", "backend", "device", "shard", "replay_of"),
+)
 
 # Finished replicas, one row each: the VARIABLES, and "point" and "replica" for where they belong.
 Results = dict[str, np.ndarray]
@@ -49,6 +61,12 @@ def dimensions(plan: Plan) -> dict[str, np.ndarray]:
     lengths["slot"] = max(1, points.most_vacancies)
     steps = {"step": plan.schedule.record_steps, "snapshot_step": plan.schedule.snapshot_steps}
     return {name: np.arange(length) for name, length in lengths.items()} | steps
+
+
+def dataset_names(plan: Plan, format_version: int = FORMAT_VERSION) -> set[str]:
+    """All that a sweep writes."""
+    later = {name for version, names in NEW_IN_FORMAT.items() if version > format_version for name in names}
+    return {*dimensions(plan), *VARIABLES, *DATASETS.values(), *SIDES, "thresholds", "finished"} - later
 
 
 def point_columns(points: PointTable) -> dict[str, np.ndarray]:

@@ -1,5 +1,8 @@
 """Read a sweep whether or not it is finished."""
 
+import io
+import mmap
+import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -14,13 +17,28 @@ from schelling_gpu.store.reading import open_file, reading
 from schelling_gpu.store.writing import ResultWriter
 
 
+class View(io.FileIO):
+    """A file without a name, which lasts as long as its reader. Another process gets a copy of its content."""
+
+    def __init__(self) -> None:
+        with tempfile.TemporaryFile() as file:
+            super().__init__(os.dup(file.fileno()), "r+")
+
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        with mmap.mmap(self.fileno(), 0, access=mmap.ACCESS_READ) as content:  # leaves the position to other threads
+            return io.BytesIO, (content[:],)
+
+    def __del__(self) -> None:
+        self.close()
+
+
 def locate(path: Path) -> Path | IO[bytes]:
     """The file itself, or for an unfinished sweep a temporary one with what is finished so far."""
     folder = path if path.is_dir() and path.suffix == ".parts" else journal_folder(path.resolve())
     journal = Journal(folder)
     if path.is_file() or not (header := journal.header()):
         return path
-    view, saved = tempfile.TemporaryFile(), journal.saved(header)  # noqa: SIM115  (it lives as long as its reader)
+    view, saved = View(), journal.saved(header)
     with closing(ResultWriter(view.fileno(), header, saved.mask)) as writer:
         for results, origins in journal.saved_results(header, saved.parts):
             writer.write(results, origins)

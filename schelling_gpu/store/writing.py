@@ -11,12 +11,14 @@ import h5py
 import numpy as np
 
 from schelling_gpu.model.streams import STREAM_VERSION
+from schelling_gpu.store.additions import copy_additions
 from schelling_gpu.store.files import ShieldedFile
 from schelling_gpu.store.header import Header
 from schelling_gpu.store.layout import (
     FORMAT_VERSION,
     MISSING,
     VARIABLES,
+    WHOLE_NUMBERS,
     Origin,
     Results,
     dimensions,
@@ -26,7 +28,6 @@ from schelling_gpu.store.results import cell_dtype, class_dtype
 from schelling_gpu.store.slabs import GZIP_LEVEL, Slabs, tile_shape
 from schelling_gpu.version import __version__
 
-WHOLE_NUMBERS = [name for name, variable in VARIABLES.items() if variable.fill == MISSING]
 RECORDS_PER_CHUNK = 2**15  # so a tile's default records lie in one
 
 
@@ -99,8 +100,8 @@ class ResultWriter:
         self.finished[places] = True
         self.origins |= dict.fromkeys(origins)
 
-    def complete(self) -> None:
-        """Write what describes the results, and close the file."""
+    def complete(self, extended: Any = None) -> None:
+        """Write what describes the results, and close the file. It takes over the user's additions to `extended`."""
         shard, replay_of = self.header.shard, self.header.replay_of
         with self.checked():
             self.slabs.flush()
@@ -119,12 +120,15 @@ class ResultWriter:
                 seed=np.int64(self.plan.seed or 0),
                 spec=self.plan.toml,
                 stream_version=STREAM_VERSION,
+                c_index_version=self.header.c_index_version,
                 package_version=__version__,
                 backend=backends,
                 device=devices,
                 created=datetime.now(UTC).isoformat(timespec="seconds"),
                 **({"replay_of": replay_of} if replay_of else {"shard": shard} if shard else {}),
             )
+            if extended:
+                copy_additions(extended, self.file)
             self.file.close()
         self.shield.close()
 

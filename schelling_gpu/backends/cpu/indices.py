@@ -34,7 +34,7 @@ class Meter(Struct):
     neighbors: Int32s  # blue + (green << 16), the cell itself included
     neighbor_scores: Int32s
     pure: Int32s
-    near_pure: Int32s
+    integrated: Int32s
     padded: Int32s
     row_sums: Int32s
     totals: Int32s
@@ -50,7 +50,7 @@ def make_meters(color: np.ndarray, classes: np.ndarray, censuses: np.ndarray, in
     """One for each of a stack of grids, all with the same room. `index` tells each grid's census."""
     (count, height, width), radius = color.shape, kind.radius
     margin = 2 * int(max(censuses["metric_radius"].max(), censuses["boundary_reach"].max(), radius))
-    planes = ("ones", "scores", "neighbors", "neighbor_scores", "pure", "near_pure")
+    planes = ("ones", "scores", "neighbors", "neighbor_scores", "pure", "integrated")
     return Meter(
         None,
         count,
@@ -176,8 +176,31 @@ def moran_of_tolerance(meter: Meter, pairs: int) -> None:
 
 
 @inlined
+def has_both_colors(counts: int) -> bool:
+    return (counts & 0xFFFF != 0) & (counts >= 1 << 16)
+
+
+@inlined
+def find_integrated(meter: Meter) -> int:
+    """Mark the cells that have an agent in their window, and within reach both colors and no pure agent."""
+    cells, census, marks, count, doubtful = meter.height * meter.width, meter.census, meter.integrated, 0, False
+    window_sums(meter, marks, meter.pure, census.boundary_reach, True)
+    for cell in range(cells):
+        marks[cell] = is_marked = (marks[cell] == 0) & (meter.color[cell] != OUTSIDE) & (meter.neighbors[cell] != 0)
+        count += is_marked
+        doubtful |= is_marked & (not has_both_colors(meter.neighbors[cell]))
+    if doubtful:  # mostly the window itself has both colors, and the wider sum is spared
+        within_reach, count = meter.neighbor_scores, 0
+        window_sums(meter, within_reach, meter.ones, max(census.boundary_reach, census.metric_radius), True)
+        for cell in range(cells):
+            marks[cell] &= has_both_colors(within_reach[cell])
+            count += marks[cell]
+    return count
+
+
+@inlined
 def c_index(meter: Meter) -> None:
-    cells, pure_blue, pure_green, integrated = meter.height * meter.width, np.int32(0), np.int32(0), np.int32(0)
+    cells, pure_blue, pure_green, integrated = meter.height * meter.width, np.int32(0), np.int32(0), 0
     for cell in range(cells):
         own, around = np.int32(meter.ones[cell]), np.int32(meter.neighbors[cell])
         is_pure_blue = (own == 1) & (around > own) & (around < 1 << 16)
@@ -185,15 +208,13 @@ def c_index(meter: Meter) -> None:
         meter.pure[cell] = is_pure_blue | is_pure_green
         pure_blue, pure_green = np.int32(pure_blue + is_pure_blue), np.int32(pure_green + is_pure_green)
     if min(pure_blue, pure_green) or meter.wanted == MIXING:
-        window_sums(meter, meter.near_pure, meter.pure, meter.census.boundary_reach, True)
-        for cell in range(cells):
-            integrated = np.int32(integrated + ((meter.near_pure[cell] == 0) & (meter.color[cell] != OUTSIDE)))
+        integrated = find_integrated(meter)
     meter.indices[2] = int(min(pure_blue, pure_green, integrated)) / meter.census.inside
 
 
 @EntryPoint
 def measure(meter: Meter) -> None:
-    """Fill in the wanted `indices`. MIXING alone leaves the partition in the planes `pure` and `near_pure`."""
+    """Fill in the wanted `indices`. MIXING alone leaves the partition in the planes `pure` and `integrated`."""
     if not meter.has_neighbors:
         count_neighbors(meter, meter.radius if meter.wanted == NEIGHBORS else meter.census.metric_radius)
     meter.has_neighbors = 0

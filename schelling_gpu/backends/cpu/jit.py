@@ -151,6 +151,7 @@ def compile_cached(function: Callable[[Any], None], signature: Any) -> Any:
 def build_digest() -> bytes:
     """Of all that the machine code depends on."""
     package = Path(__file__).parents[2]
-    files = sorted(file for folder in (".", "model", "backends/cpu") for file in (package / folder).glob("*.py"))
+    patterns = "limits.py", "options.py", "quantities.py", "model/*.py", "backends/cpu/*.py"
+    files = sorted(file for pattern in patterns for file in package.glob(pattern))
     target = f"{numba.__version__} {cpu_target.target_context.codegen().magic_tuple()}"
     return hashlib.sha256(b"".join(file.read_bytes() for file in files) + target.encode()).digest()

@@ -1,5 +1,7 @@
 """One replica whose engine stays ready between calls, so that a single step costs little."""
 
+import threading
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -9,31 +11,57 @@ from schelling_gpu.model.batch import Batch
 from schelling_gpu.model.schedule import NONE, Schedule, chosen_steps
 
 
+class Access:
+    """A lock whose holder may take it again. A thread that steps lets those who wait go first."""
+
+    def __init__(self) -> None:
+        self.lock, self.door = threading.RLock(), threading.Lock()
+
+    def __enter__(self) -> None:
+        if not self.lock.acquire(blocking=False):
+            with self.door:
+                self.lock.acquire()
+
+    def __exit__(self, *error: object) -> None:
+        self.lock.release()
+
+    def let_others_in(self) -> None:
+        with self.door:
+            pass
+
+
 class Stepper:
+    """For one thread at a time."""
+
     SCHEDULE = Schedule(chosen_steps(0), chosen_steps(0))  # one pause, which each call moves on
 
     def __init__(self, batch: Batch, time: int) -> None:
-        schedule = replace(self.SCHEDULE)
-        self.batch, self.progress, self.pause = batch, batch.progress[0], schedule.pauses[0]
+        self.batch, self.progress, self.schedule = batch, batch.progress[0], replace(self.SCHEDULE)
+        self.pause = self.schedule.pauses[0]
         self.pause["step"], self.pause["record"], self.pause["snapshot"] = time, NONE, NONE
-        self.course = make_courses(batch, schedule, TURNS_PER_CALL)
-        self.advance = advance.bound(self.course)
+        self.advance: Callable[[], None] | None = None  # made on first use, since an unpickled batch is only copied
 
     @property
     def time(self) -> int:
         """The engine counts no steps after a stall."""
         return int((self.progress if self.progress["stall_step"] == NONE else self.pause)["step"])
 
-    def run_to(self, step: int) -> None:
+    def run_toward(self, step: int) -> bool:
+        """Take some 30 ms worth of whole steps, so that Ctrl-C gets through. Returns whether it is there."""
+        if not self.advance:
+            self.course = make_courses(self.batch, self.schedule, TURNS_PER_CALL)
+            self.advance = advance.bound(self.course)
         self.pause["step"], self.progress["pauses_left"] = step, 1
-        while self.progress["pauses_left"]:  # each call is short, so Ctrl-C gets through
-            self.advance()
+        self.advance()
+        return not self.progress["pauses_left"]
 
     def recorded(self) -> Batch:
         """The batch, with its one record brought up to date."""
         self.pause["record"] = 0
-        self.run_to(self.time)
-        self.pause["record"] = NONE
+        try:
+            self.run_toward(self.time)
+        finally:
+            self.pause["record"] = NONE
         return self.batch
 
     def __reduce__(self) -> tuple[Any, ...]:

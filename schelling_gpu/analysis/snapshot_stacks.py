@@ -1,0 +1,89 @@
+"""A Dataset's snapshots in stacks that share their settings, read a few at a time."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from schelling_gpu.analysis.measures import OWN_SETTINGS, Settings
+from schelling_gpu.errors import UserError
+from schelling_gpu.model.grid import VACANT
+from schelling_gpu.spec.numbers import simple_fraction
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+DIMENSIONS = ("point", "replica", "snapshot_step")
+CELLS_AT_ONCE = 2**21  # read from the file
+CELLS_PER_STACK = 2**18
+
+
+@dataclass(frozen=True)
+class Stack:
+    """Finished snapshots of one point, without padding."""
+
+    places: tuple[Any, ...]  # their positions along DIMENSIONS
+    color: np.ndarray
+    classes: np.ndarray
+    thresholds: list[Fraction]
+    settings: Settings
+
+
+def snapshot_shape(data: "xr.Dataset") -> list[int]:
+    """The lengths of DIMENSIONS, with 1 for those that a selection has dropped."""
+    if not {"color", "tolerance_class"} <= set(data.variables):
+        raise UserError("the data have no snapshots", "Give what `load` or `select` returned.")
+    return [data.sizes.get(name, 1) for name in DIMENSIONS]
+
+
+def values_of(data: "xr.Dataset", name: str, dimensions: tuple[str, ...], **ranges: slice) -> np.ndarray:
+    """A part of a variable, with exactly these dimensions."""
+    variable = data[name].variable.isel(ranges, missing_dims="ignore").load()
+    lengths = {dimension: 1 if dimension in ranges else data.sizes.get(dimension, 1) for dimension in dimensions}
+    return variable.set_dims(lengths | dict(variable.sizes)).values
+
+
+def have_run(data: "xr.Dataset") -> np.ndarray:
+    """By point and replica. A live model's data do not say so."""
+    if "finished" not in data.variables:
+        return np.ones(snapshot_shape(data)[:2], bool)
+    return values_of(data, "finished", DIMENSIONS[:2]) == 1
+
+
+def blocks_to_read(data: "xr.Dataset") -> Iterator[dict[str, slice]]:
+    shape, snapshots = snapshot_shape(data), max(1, CELLS_AT_ONCE // (data.sizes["y"] * data.sizes["x"]))
+    steps = min(shape[2], snapshots)
+    replicas = min(shape[1], snapshots // steps)
+    strides = max(1, snapshots // steps // replicas), replicas, steps
+    along_each = [
+        [slice(start, start + stride) for start in range(0, length, stride)]
+        for length, stride in zip(shape, strides, strict=True)
+    ]
+    for ranges in product(*along_each):
+        yield dict(zip(DIMENSIONS, ranges, strict=True))
+
+
+def stacks_of(data: "xr.Dataset", given: Mapping[str, Any]) -> Iterator[Stack]:
+    """The settings that are `given` take the place of each point's."""
+    columns = {name: values_of(data, name, ("point",)) for name in (*OWN_SETTINGS, "height", "width")}
+    all_thresholds, finished = values_of(data, "thresholds", ("point", "class")), have_run(data)
+    for ranges in blocks_to_read(data):
+        colors = values_of(data, "color", (*DIMENSIONS, "y", "x"), **ranges)
+        classes = values_of(data, "tolerance_class", (*DIMENSIONS, "y", "x"), **ranges)
+        first_point, first_replica, first_step = (part.start for part in ranges.values())
+        for row, point in enumerate(range(first_point, first_point + len(colors))):
+            settings = Settings.over({name: columns[name][point] for name in OWN_SETTINGS}, given)
+            thresholds = [simple_fraction(value) for value in all_thresholds[point].tolist() if not np.isnan(value)]
+            height, width = int(columns["height"][point]), int(columns["width"][point])
+            is_there = np.broadcast_to(finished[point, ranges["replica"], None], colors.shape[1:3])
+            places, stride = np.argwhere(is_there), max(1, CELLS_PER_STACK // (height * width))
+            for start in range(0, len(places), stride):
+                replicas, steps = places[start : start + stride].T
+                cells = np.s_[row, replicas, steps, :height, :width]
+                color = colors[cells].astype(np.int8)
+                agents_classes = np.where(color > VACANT, classes[cells], 0).astype(np.uint8)
+                where = point, first_replica + replicas, first_step + steps
+                yield Stack(where, color, agents_classes, thresholds, settings)

@@ -1,0 +1,130 @@
+"""Drawn pairs of features against every reader. The model options come from their declarations."""
+
+import csv
+import io
+import random
+from fractions import Fraction
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import schelling_gpu as sg
+from schelling_gpu import UserError
+from schelling_gpu.options import MODEL_OPTIONS, RUN_OPTIONS, UTILITIES, Form, Number, Words
+from schelling_gpu.quantities import INDICES
+from schelling_gpu.spec.plan import stored_plan
+from tests.cases import rising_to_a_plateau
+from tests.helpers import assert_same_data, cli, interrupted_sweep, sweep
+
+BASE = {"size": 11, "density": 0.8, "steps": 6, "replicas": 2, "seed": 3, "record_every": 2}
+MASK = np.hypot(*(np.indices((11, 11)) - 5)) < 5
+WAYS = ("shards", "resuming", "extending replicas", "extending steps")
+OTHERS = {
+    "own utility": {"utility": ["ramp", rising_to_a_plateau]},
+    "gaps": {"points": [{"m": 0, "w": "2, 5"}, {"m": 0.2, "w": 2}]},
+    "stopping": {"stop_when": "moves>=12"},
+    **{way: {} for way in WAYS},
+}
+BY_FORM = {
+    Form.DISTRIBUTION: ["0=1, 1/2=1", "1/4=1, 1=3"],
+    Form.START: ["random", "segregated"],
+    Form.MASK: [MASK],
+}
+NEEDS = {"temperature": {"choice": "logit"}}
+
+
+def two_values(rng, name):
+    option = MODEL_OPTIONS[name]
+    if isinstance(option.kind, Words) or option.kind is Form.UTILITY:
+        words = getattr(option.kind, "choices", UTILITIES)
+        return [words[0], rng.choice(words[1:])]
+    if not isinstance(option.kind, Number):
+        return BY_FORM[option.kind]
+    if name == "size":
+        return [11, "9x12"]
+    if option.kind.whole:
+        return [max(2, option.kind.low), max(2, option.kind.low) + 1]
+    return [Fraction(1, 4), Fraction(rng.randint(3, 7), 8)]
+
+
+def options_of(rng, feature):
+    if feature in OTHERS:
+        return OTHERS[feature]
+    family = MODEL_OPTIONS[feature].family
+    fellows = [name for name, option in MODEL_OPTIONS.items() if family and option.family == family]
+    return (
+        {name: two_values(rng, name)[1] for name in fellows}
+        | NEEDS.get(feature, {})
+        | {feature: two_values(rng, feature)}
+    )
+
+
+def drawn_pairs(seed):
+    """Each model option stands in one pair at least, and each of the others in several."""
+    rng = random.Random(seed)
+    names = rng.sample(list(MODEL_OPTIONS), len(MODEL_OPTIONS))
+    with_others = [(name, list(OTHERS)[number % len(OTHERS)]) for number, name in enumerate(names[::2])]
+    rest = list(zip(names[1::4], names[3::4] + names[:1], strict=False))
+    return with_others + rest + rng.sample(list(combinations(OTHERS, 2)), 5)
+
+
+def pytest_generate_tests(metafunc):
+    pairs = drawn_pairs(metafunc.config.getoption("pair_seed"))
+    metafunc.parametrize("pair", pairs, ids=[" and ".join(pair) for pair in pairs])
+
+
+def run_in_these_ways(options, ways):
+    first = options | ({"replicas": 1} if "extending replicas" in ways else {})
+    first |= {"steps": 4} if "extending steps" in ways else {}
+    shards = ["1/2", "2/2"] if "shards" in ways else [None]
+    outputs = [f"part-{number}.h5" for number in range(len(shards))]
+    for output, shard in zip(outputs, shards, strict=True):
+        if "resuming" in ways:
+            interrupted_sweep(output, **first, shard=shard)
+        sweep(output, **first, shard=shard)
+    sg.merge(outputs, "a.h5")
+    sweep("a.h5", extend=True, steps=options["steps"], replicas=options["replicas"])
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_what_must_hold_between_two_features(pair):
+    rng = random.Random(str(pair))
+    options = BASE | options_of(rng, pair[0]) | options_of(rng, pair[1])
+    if not any(MODEL_OPTIONS[name].family for name in pair if name in MODEL_OPTIONS):
+        options |= {"f1": "1/8", "f2": "5/8"}
+    if "extending steps" in pair:
+        options["snapshot_steps"] = 4
+    try:
+        sweep("plain.h5", **options)
+    except UserError as error:  # two features may exclude each other, but then before any work
+        assert error.fix and set(pair) <= set(MODEL_OPTIONS) and not list(Path().iterdir())
+        return
+    run_in_these_ways(options, pair)
+    assert_same_data("a.h5", "plain.h5")
+    assert_same_data(sweep("again.h5", "a.h5"), "plain.h5")
+
+    data = sg.load("a.h5")
+    number, cube = data.sizes["point"] - 1, sg.unstack(data)
+    point = sg.select(data, point=number)
+    place = zip(cube["point"].dims, np.argwhere(cube["point"].values == number)[0], strict=True)
+    chosen = sg.select(cube, **{name: cube[name].values.tolist()[index] for name, index in place})
+    for name in ("color", "tolerance_class", "moves", *INDICES):
+        np.testing.assert_array_equal(chosen[name].values, point[name].values, strict=True)
+
+    final, measured = point.isel(step=-1, replica=1), sg.measure(cube, quiet=True)
+    measured = sg.select(measured, point=number).isel(snapshot_step=-1, replica=1)
+    row = list(csv.DictReader(io.StringIO(cli("export", "a.h5"))))[-1]
+    for name in (*INDICES, "like_share"):
+        np.testing.assert_allclose([float(measured[name].squeeze()), float(row[name] or "nan")], float(final[name]))
+    xr.testing.assert_equal(sg.replay(point, replica=1)["color"][-1].variable, final["color"][-1].variable)
+    assert f"Points:    {number + 1}" in cli("info", "a.h5")
+    assert "Wrote" in cli("plot", "a.h5", "-o", "a.svg")
+    assert "Wrote" in cli("plot", "a.h5", "--where", f"point={number}", "--kind", "patterns", "-o", "b.svg")
+
+    plan = stored_plan(data.attrs["spec"])
+    spec = {name: value for name, value in plan.of_point(number).as_table().items() if name not in RUN_OPTIONS}
+    steps = options["steps"] if np.isnan(final["stop_step"]) else int(final["stop_step"])
+    np.testing.assert_array_equal(sg.Model(**spec, seed=BASE["seed"], replica=1).step(steps).color, final["color"][-1])
