@@ -126,8 +126,9 @@ def test_names_that_are_not_utf_8():
 def test_a_closed_dataset_never_reads_another_sweep():
     data, final = sg.load(small_sweep()), datasets("a.h5")["moves"]
     data.close()
-    np.testing.assert_array_equal(data["moves"], final)
-    data.close()
+    with sg.load("a.h5") as reopened:
+        pass
+    np.testing.assert_array_equal(reopened["moves"], final)
     small_sweep(seed=8, overwrite=True)
     with pytest.raises(UserError, match="has been replaced"):
         data["moves"].load()

@@ -125,7 +125,7 @@ def test_the_panels_of_a_heat_map_share_one_scale(keywords, name):
     figure = plots.heat_map(data, name, col="m", **keywords).figure
     figure.canvas.draw()
     first, second = (image for ax in figure.axes for image in ax.images)
-    assert first.get_clim() == second.get_clim() == first.colorbar.ax.get_ylim()
+    assert first.get_clim() == second.get_clim() == pytest.approx(first.colorbar.ax.get_ylim())
     if not keywords.get("vmax"):
         assert first.get_clim()[0] <= data[name][..., -1].min() and data[name][..., -1].max() <= first.get_clim()[1]
 

@@ -107,6 +107,10 @@ def shared_scale(values: np.ndarray, keywords: Mapping[str, Any], usual: tuple[f
     low, high = (
         limit if keywords.get(name) is None else keywords[name] for name, limit in (("vmin", low), ("vmax", high))
     )
+    if low is not None and high is not None and low > high:  # one given limit lies beyond all the values
+        if keywords.get("vmin") is not None and keywords.get("vmax") is not None:
+            raise UserError("vmin is above vmax", "Swap them.")
+        low = high = high if keywords.get("vmin") is None else low
     if (low, high) != (norm.vmin, norm.vmax):
         norm.vmin, norm.vmax = low, high
     norm.autoscale_None(np.ma.masked_invalid(values))

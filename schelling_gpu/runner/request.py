@@ -92,6 +92,8 @@ def make_request(
         raise UserError("--extend goes with neither --overwrite nor --shard", "Leave one out.")
     if target and spec is None and flags.keys() <= MACHINE_OPTIONS.keys():  # the output alone names the sweep
         there = survey(target)
+        if isinstance(there.begun, UserError) and not there.finished:
+            raise there.begun
         if isinstance(begun := there.begun, Header) and not there.journal_is_spent:
             own_shard, machine = Shard.parse(shard or begun.shard), Machine.parse(flags, scheduler)
             replaces, is_inherited = not begun.extends and not shard, not (extend if begun.extends else overwrite)
