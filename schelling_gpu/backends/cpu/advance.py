@@ -166,12 +166,13 @@ def record(course: Course, pause: Any) -> None:
 
 @inlined
 def advance_replica(course: Course, budget: int) -> None:
-    progress, work_limit = course.progress, course.progress.work + budget
+    progress = course.progress
     if not course.is_prepared:
         course.meter.wanted, course.is_prepared = NEIGHBORS, 1
         call(course.measure, course.meter)
         take_views(course.space, course.meter)
         call(course.prepare, course.engine)
+    work_limit = progress.work + budget  # so that even the least budget takes a step
     while progress.pauses_left > 0 and progress.work < work_limit:
         pause = course.pauses[course.pause_count - progress.pauses_left]
         if progress.stall_step == NONE and progress.stop_step == NONE:
