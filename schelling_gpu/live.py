@@ -23,24 +23,28 @@ from schelling_gpu.model.initial import initial_pattern
 from schelling_gpu.model.point import Point
 from schelling_gpu.model.rules import make_setup
 from schelling_gpu.model.schedule import NONE
-from schelling_gpu.options import BLOCK_OPTIONS, GRID_OPTIONS, MODEL_OPTIONS, POSITION, STEP
+from schelling_gpu.options import ALIASES, BLOCK_OPTIONS, GRID_OPTIONS, MODEL_OPTIONS, POSITION, STEP
 from schelling_gpu.quantities import COLUMNS
 from schelling_gpu.runner.resume import SEED_BITS
 from schelling_gpu.spec.grids import make_grid
 from schelling_gpu.spec.near_misses import warn_of_near_misses
 from schelling_gpu.spec.options import fold, known_keys, parse_single
 from schelling_gpu.spec.plan import make_plan
-from schelling_gpu.spec.points import FROM_GRID, Block, PointTable
+from schelling_gpu.spec.points import FROM_GRID
 from schelling_gpu.spec.starts import Files
-from schelling_gpu.spec.utilities import utility_as_table
-from schelling_gpu.store.layout import point_columns
+from schelling_gpu.spec.utility_files import utility_as_table
+from schelling_gpu.store.layout import column_attributes, point_columns
 from schelling_gpu.store.snapshots import snapshot_grid
 
 if TYPE_CHECKING:
     import xarray as xr
 
-SETTLED_AT_THE_START = (*FROM_GRID, "initial", "mask", "model", *GRID_OPTIONS)
+SETTLED_AT_THE_START = (*FROM_GRID, "initial", "mask", "model", "design", *GRID_OPTIONS)
 Method = TypeVar("Method", bound=Callable[..., Any])
+
+
+class NotSettable(UserError, AttributeError):
+    """As for any attribute that cannot be assigned to."""
 
 
 def between_steps(method: Method) -> Method:
@@ -138,6 +142,8 @@ class Model:
         Under new thresholds the most tolerant agents of each color get the lowest. A new `seed` or `replica`
         gives the steps to come other random numbers.
         """
+        if parameters := {name: options.pop(name) for name in self._spec.get("parameters", ()) if name in options}:
+            options["parameters"] = parameters | dict(options.get("parameters", {}))
         options = model_options(options)
         for name in options.keys() & SETTLED_AT_THE_START:
             raise UserError(f"{name} is settled when a model is made", "Make a new Model, with initial= if you like.")
@@ -172,7 +178,7 @@ class Model:
     def __getstate__(self) -> dict[str, Any]:
         """A utility's function travels beside its table, which serves alone where the function cannot."""
         state = {name: value for name, value in vars(self.copy()).items() if name not in ("_access", "_stepping")}
-        if callable(function := state["_spec"].get("utility")):
+        if holds_a_function(function := state["_spec"].get("utility")):
             state["_spec"] = state["_spec"] | {"utility": utility_as_table(state["_point"].utility)}
             with suppress(Exception):  # it may hold anything
                 state["function"] = cloudpickle.dumps(function)
@@ -202,13 +208,20 @@ class Model:
         """The present state as one snapshot of a sweep, which the pattern plots take."""
         import xarray as xr
 
-        color, points = self.color, PointTable([Block.of(self._point)])
+        color, points = self.color, make_plan(self._spec).points
+        columns, attributes = point_columns(points), column_attributes(points)
         cells = {"color": color, "tolerance_class": np.where(color > VACANT, self._classes.astype(np.int16), -1)}
         return xr.Dataset(
             {name: (("y", "x"), values) for name, values in cells.items()},
-            {name: column[0] for name, column in point_columns(points).items()}
+            {name: ((), column[0], attributes.get(name)) for name, column in columns.items()}
             | {"thresholds": ("class", points.thresholds()[0]), "replica": self._replica, "snapshot_step": self.time},
         )
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        is_an_option = ALIASES.get(name, name) in BLOCK_OPTIONS or name in ("seed", "replica")
+        if is_an_option or name in vars(self).get("_spec", {}).get("parameters", ()):
+            raise NotSettable(f"assigning to {name} would change nothing", f"Call set({name}=...) on the model.")
+        super().__setattr__(name, value)
 
     def _repr_png_(self) -> bytes:
         from schelling_gpu.plots.animation import draw_frame
@@ -234,7 +247,16 @@ def one_point(spec: dict[str, Any], options: dict[str, Any]) -> tuple[dict[str, 
         spec = {name: value for name, value in spec.items() if name != "temperature"}
     plan = make_plan(spec, options, Files(read_snapshot=snapshot_grid))
     if len(plan.points) > 1:
-        raise UserError(f"{plan.points.varied[0]} has several values", "Give a model one, or run a sweep.")
+        raise UserError(
+            f"{[*plan.points.varied, 'the design'][0]} has several values", "Give a model one, or run a sweep."
+        )
     warn_of_near_misses(plan.points)
-    function = (spec | options).get("utility")  # it is called again for new thresholds or a new window
-    return plan.as_table() | ({"utility": function} if callable(function) else {}), plan.points[0]
+    table, utility = plan.as_table(), (spec | options).get("utility")
+    if holds_a_function(utility):  # it is called again for new thresholds, new parameters or a new window
+        table["utility"] = utility
+    return table, plan.points[0]
+
+
+def holds_a_function(utility: Any) -> bool:
+    items = utility.values() if isinstance(utility, dict) else utility if isinstance(utility, list) else [utility]
+    return any(map(callable, items))

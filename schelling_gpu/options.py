@@ -35,6 +35,7 @@ class Form(Enum):
     CODES = "CODES"
     FILE = "FILE"
     CONDITION = "CONDITION"
+    NAMED_VALUES = "NAME=VALUES"
     SWITCH = ""
 
 
@@ -164,6 +165,9 @@ GRID_OPTIONS = READING_OPTIONS | {
 # Those that a [[points]] table may hold.
 BLOCK_OPTIONS = MODEL_OPTIONS | GRID_OPTIONS | {
     "model": Option(Words(MODELS), None, "A named model, which only supplies defaults.", RULE, many=True),
+    "parameters": Option(
+        Form.NAMED_VALUES, None, "Sweep a parameter of your own utility, like cap=4,9. Give it once for each.", RULE),
+    "design": Option(Form.FILE, None, "Run a table with a column for each option. Point i is row i.", RUN),
     "triangle": Option(Form.SWITCH, None, "Run only F1 <= F2 of a symmetric grid.", THRESHOLDS),
 }
 RUN_OPTIONS = {
@@ -184,9 +188,25 @@ MACHINE_OPTIONS = {
 TRACT = {"tract": Option(whole(1, limits.SIZE), 5, "A tract's side, for dissimilarity and isolation.", MEASURING)}
 # fmt: on
 OPTIONS = BLOCK_OPTIONS | RUN_OPTIONS | MACHINE_OPTIONS
+USER_PARAMETER = Option(Number(-(10**15), 10**15), None, "A parameter of a user's utility.", RULE, many=True)
+# Of datasets, dimensions, columns of exports, and arguments that stand beside parameters.
+RESERVED_NAMES = (
+    *("point", "replica", "step", "snapshot_step", "class", "x", "y", "slot", "height", "width", "thresholds"),
+    *("color", "tolerance_class", "vacancies", "moves_by_class", "stall_step", "stop_step", "finished"),
+    *("data", "path", "spec", "every", "value", "low", "high"),
+)
 
 ALIASES = {alias: name for name, option in OPTIONS.items() for alias in (*option.aliases, option.dataset) if alias}
 NUMBERS = {name: option.kind for name, option in OPTIONS.items() if isinstance(option.kind, Number)}
 THRESHOLD_OPTIONS = tuple(name for name, kind in NUMBERS.items() if kind.is_threshold)
 DISTRIBUTION_OPTIONS = tuple(name for name, option in OPTIONS.items() if option.kind is Form.DISTRIBUTION)
 DATASETS = {name: option.dataset or name for name, option in MODEL_OPTIONS.items()}
+
+
+def declared(name: str) -> Option:
+    """Any name that is no option's is that of a user's parameter."""
+    return OPTIONS.get(name, USER_PARAMETER)
+
+
+def dataset_of(name: str) -> str:
+    return DATASETS.get(name, name)

@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from schelling_gpu import UserError
-from schelling_gpu.spec.numbers import parse_number, parse_numbers, spell, spell_list
+from schelling_gpu.spec.notations import notation_for, spell_list
+from schelling_gpu.spec.numbers import parse_number, parse_numbers, spell
 from schelling_gpu.spec.options import parse_distribution, parse_stop_rule, spell_value
 
 fractions = st.fractions(0, 1000, max_denominator=10**14)
@@ -102,7 +103,7 @@ def test_a_spelled_number_parses_back(value, in_24ths):
     | st.builds(lambda a, b: [a + k * b for k in range(5)], fractions, fractions)
 )
 def test_a_spelled_list_parses_back(values):
-    assert parse_numbers(spell_list(values)) == values
+    assert parse_numbers(spell_list(values, notation_for(values))) == values
 
 
 @given(st.fractions(0, 1, max_denominator=10**5))

@@ -7,19 +7,22 @@ import numpy as np
 import xarray as xr
 
 from schelling_gpu.model.space import size_of
-from schelling_gpu.options import ALIASES, DATASETS, MODEL_OPTIONS, NUMBERS
+from schelling_gpu.options import ALIASES, MODEL_OPTIONS, NUMBERS, THRESHOLD_OPTIONS, Number, dataset_of, declared
+from schelling_gpu.spec.notations import notation_for
 from schelling_gpu.spec.numbers import simple_fraction
-from schelling_gpu.spec.options import choose, label_values, spell_value
-from schelling_gpu.spec.points import FROM_GRID
-from schelling_gpu.store.layout import SIDES
+from schelling_gpu.spec.options import choose, fold, label_values, spell_value
+from schelling_gpu.spec.points import FROM_GRID, follows_from
+from schelling_gpu.store.layout import SIDES, USER_PARAMETER_NAME
 
+MOST_NAMED = 12
+MOST_COMPARED = 100  # values of a column, to find a notation for all
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 
 
 def column_of(data: xr.Dataset | xr.DataArray, name: str) -> np.ndarray:
     """A parameter at each point of the data, by its option's name. It is text unless all its values are numbers."""
     count = data.sizes.get("point", 1)
-    stored = DATASETS.get(name, name)
+    stored = dataset_of(name)
     if stored not in data.coords and stored not in getattr(data, "data_vars", ()):  # the user has averaged it away
         return np.full(count, np.nan)
     column = np.broadcast_to(data[stored].values, count)
@@ -31,6 +34,24 @@ def column_of(data: xr.Dataset | xr.DataArray, name: str) -> np.ndarray:
     if name in NUMBERS and NUMBERS[name].highest_word and column.max() == NUMBERS[name].high:
         return np.array([spell_value(name, int(value)) for value in column])
     return column
+
+
+def parameters_in(data: xr.Dataset | xr.DataArray) -> list[str]:
+    """All that may tell points apart: the model, the options, and the parameters of the user's utility."""
+    of_the_user = [str(name) for name in data.coords if data[name].attrs.get("long_name") == USER_PARAMETER_NAME]
+    return ["model", *MODEL_OPTIONS, *of_the_user]
+
+
+def notation_of(data: xr.Dataset | xr.DataArray, name: str) -> str:
+    """How the user wrote this parameter's numbers. Empty if it holds words or whole numbers."""
+    if not isinstance(kind := declared(name).kind, Number) or kind.whole or dataset_of(name) not in data.coords:
+        return ""
+    return data[dataset_of(name)].attrs.get("notation") or plainest_notation(name, column_of(data, name))
+
+
+def plainest_notation(name: str, column: np.ndarray) -> str:
+    values = [] if is_text(column) else distinct_values(column)[:MOST_COMPARED].tolist()
+    return notation_for([simple_fraction(float(value)) for value in values], (), name in THRESHOLD_OPTIONS)
 
 
 def is_text(column: np.ndarray | xr.Variable) -> bool:
@@ -47,13 +68,19 @@ def distinct_values(column: np.ndarray) -> np.ndarray:
     return values[np.argsort(first)] if is_text(column) else values
 
 
-def spell_stored(name: str, value: Any) -> str:
+def spell_stored(name: str, value: Any, notation: str = "") -> str:
     """A value from a file, as users write it."""
-    return str(value) if isinstance(value, str) else label_values(name, [simple_fraction(float(value))])
+    return str(value) if isinstance(value, str) else label_values(name, [simple_fraction(float(value))], notation)
 
 
-def parameter_name(key: str) -> str:
-    return choose(key, ("point", *MODEL_OPTIONS), "parameter", ALIASES)
+def label_at(data: xr.Dataset | xr.DataArray, name: str, point: int) -> str:
+    """A parameter's value at one of the data's points, as the user wrote it."""
+    return spell_stored(name, column_of(data, name)[point], notation_of(data, name))
+
+
+def parameter_name(data: xr.Dataset | xr.DataArray, key: str) -> str:
+    known = {fold(name): name for name in ("point", *parameters_in(data))}
+    return known[choose(key, known, "parameter", ALIASES)]
 
 
 def point_rows(data: xr.Dataset | xr.DataArray, names: list[str]) -> np.ndarray:
@@ -65,8 +92,13 @@ def point_rows(data: xr.Dataset | xr.DataArray, names: list[str]) -> np.ndarray:
 
 
 def varied(data: xr.Dataset | xr.DataArray) -> list[str]:
-    """Without those that only follow from a grid or from the metric radius."""
-    names = [name for name in MODEL_OPTIONS if len(np.unique(column_of(data, name))) > 1]
+    """Without those that only follow from the model, a grid or the metric radius."""
+    names = [name for name in parameters_in(data) if len(np.unique(column_of(data, name))) > 1]
+    if "model" in names and applies(column_of(data, "model")).all():
+        models = point_rows(data, ["model"])
+        names = [name for name in names if name == "model" or not follows_from(point_rows(data, [name]), models)]
+    elif "model" in names:
+        names.remove("model")
     following = ["boundary_reach"] * bool(
         (column_of(data, "boundary_reach") == 2 * column_of(data, "metric_radius")).all()
     )
@@ -91,3 +123,11 @@ def is_product(data: xr.Dataset | xr.DataArray) -> bool:
     columns = [column_of(data, name) for name in varied(data)]
     cells = math.prod(len(distinct_values(column)) for column in columns)
     return all(applies(column).all() for column in columns) and (len(columns) < 2 or 2 * len(columns[0]) > cells)
+
+
+def is_a_sample(data: xr.Dataset | xr.DataArray) -> bool:
+    """Whether the points are scattered or repeat, as those of a design do, and too many to name one by one."""
+    names, count = varied(data), data.sizes.get("point", 1)
+    if not names or not all(applies(column_of(data, name)).all() for name in names):
+        return False
+    return point_rows(data, names).max() < count - 1 or (count > MOST_NAMED and not is_product(data))

@@ -10,13 +10,15 @@ import numpy as np
 import xarray as xr
 from xarray.backends import CachingFileManager, H5NetCDFStore
 
+from schelling_gpu.analysis.columns import column_of, plainest_notation
 from schelling_gpu.analysis.selection import select
-from schelling_gpu.analysis.stacking import NO_POINT, WHOLE_TYPE
+from schelling_gpu.analysis.stacking import NO_POINT, WHOLE_TYPE, parameter_dimensions
 from schelling_gpu.errors import UserError
-from schelling_gpu.options import DATASETS, MODEL_OPTIONS, NUMBERS, UTILITIES
+from schelling_gpu.options import DATASETS, MODEL_OPTIONS, NUMBERS, THRESHOLD_OPTIONS, UTILITIES
+from schelling_gpu.spec.notations import IN_24THS
 from schelling_gpu.spec.plan import stored_plan
 from schelling_gpu.store.files import stamp_of
-from schelling_gpu.store.layout import SIDES, WHOLE_NUMBERS
+from schelling_gpu.store.layout import SIDES, USER_PARAMETER_NAME, WHOLE_NUMBERS
 from schelling_gpu.store.reading import opened, reading
 from schelling_gpu.store.views import locate, open_located
 
@@ -40,7 +42,10 @@ def load(path: str | PathLike[str], **parameters: Any) -> xr.Dataset:
         for name in set(WHOLE_NUMBERS) & set(data.variables) - {"stall_step", "stop_step"}:
             if "_FillValue" in (encoding := data.variables[name].encoding) and np.dtype(encoding["dtype"]).kind == "i":
                 encoding[WHOLE_TYPE] = np.dtype(encoding["dtype"]).name
-        coordinates = [name for name in (*DATASETS.values(), *SIDES, "thresholds") if name in data.variables]
+        of_the_user = [str(name) for name in data if data[name].attrs.get("long_name") == USER_PARAMETER_NAME]
+        describing = *DATASETS.values(), *of_the_user, *SIDES, "thresholds"
+        coordinates = [name for name in describing if name in data.variables]
+        coordinates += ["model"] if "model" in data.variables and data.attrs["format_version"] >= 3 else []
         for name in coordinates:
             data.variables[name].load()
     if "point" in data.variables and data["point"].shape == finished.shape[: data["point"].ndim]:
@@ -51,7 +56,11 @@ def load(path: str | PathLike[str], **parameters: Any) -> xr.Dataset:
             f"{path} is {kind}: {finished.sum():,} of {finished.size:,} replicas are there. The others are NaN.",
             stacklevel=2,
         )
-    chosen = select(data.set_coords(coordinates), **parameters)
+    data = data.set_coords(coordinates)
+    for name in THRESHOLD_OPTIONS:  # earlier formats do not say, and a selection could no longer tell
+        if DATASETS[name] in data.coords and not parameter_dimensions(data):
+            data.variables[DATASETS[name]].attrs.setdefault("notation", early_notation(name, column_of(data, name)))
+    chosen = select(data, **parameters)
     chosen.set_close(close)
     return chosen
 
@@ -70,9 +79,17 @@ def open_unchanged(source: Any, mark: tuple[int, int] | None, mode: str) -> Any:
     return opened(h5netcdf.File, source, mode, decode_vlen_strings=True, phony_dims="sort")
 
 
+def early_notation(name: str, column: np.ndarray) -> str:
+    """Thresholds are in 24ths if all of them can be."""
+    in_24ths = np.allclose(known := 24 * column[~np.isnan(column)], known.round())
+    return IN_24THS if in_24ths else plainest_notation(name, column)
+
+
 def with_distinct_utilities(data: xr.Dataset) -> xr.Dataset:
     """Format 2 could hold different utilities under one label. Their spec tells them apart."""
-    if "utility" not in data.variables or data["utility"].dims != ("point",) or data["utility"].isin(UTILITIES).all():
+    if np.ravel(data.attrs["format_version"])[0] != 2 or "utility" not in data.variables:
+        return data
+    if data["utility"].dims != ("point",) or data["utility"].isin(UTILITIES).all():
         return data
     points = stored_plan(data.attrs["spec"]).points
     labels = np.array([str(utility) for utility in points.values["utility"]])

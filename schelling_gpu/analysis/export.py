@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from schelling_gpu.analysis.columns import applies
+from schelling_gpu.analysis.columns import applies, parameters_in
 from schelling_gpu.analysis.dataset import load
 from schelling_gpu.analysis.selection import parse_where, select
 from schelling_gpu.analysis.statistics import mean_and_error
@@ -74,7 +74,10 @@ def export_file(path: Path, target: IO[bytes], wanted: Wanted, separator: str = 
 
 def frames(data: xr.Dataset, summary: bool, measures: list[str]) -> Iterator[pd.DataFrame]:
     """With measures, the rows are those of the snapshots."""
-    parameters = [name for name in (*DATASETS.values(), *SIDES) if applies(data[name].values).any()]
+    options, beside = list(DATASETS.values()), [name for name in parameters_in(data) if name not in DATASETS]
+    parameters = [
+        name for name in (*options, *SIDES, *beside) if name in data.coords and applies(data[name].values).any()
+    ]
     stride = max(1, ROWS_AT_ONCE // (data.sizes["replica"] * data.sizes["step"]))
     for start in range(0, data.sizes["point"], stride):
         block = data[[*INDICES, *COUNTS, "finished", "like_share", *measures]].isel(point=slice(start, start + stride))

@@ -10,9 +10,8 @@ import numpy as np
 from schelling_gpu import limits
 from schelling_gpu.analysis.drift import CANNOT_TELL, DRIFTING, TO_TELL, verdicts_in_file
 from schelling_gpu.analysis.statistics import mean_and_error
-from schelling_gpu.options import MODEL_OPTIONS
 from schelling_gpu.quantities import INDICES, RECORDED
-from schelling_gpu.spec.options import label_values, spell_value
+from schelling_gpu.spec.options import spell_value
 from schelling_gpu.spec.plan import stored_plan
 from schelling_gpu.store.c_versions import C_INDEX_VERSION, EARLY_C, versions_may_differ
 from schelling_gpu.store.header import Header
@@ -20,7 +19,7 @@ from schelling_gpu.store.layout import MISSING, VARIABLES, journal_folder
 from schelling_gpu.store.views import open_result
 from schelling_gpu.text import aligned, shortened
 
-MOST_ROWS = 400
+MOST_ROWS, MOST_DESIGN_ROWS = 400, 20
 GOING_ON = 5  # times as many steps are advised for a sweep that drifts
 
 
@@ -35,7 +34,8 @@ def closing_table(path: Path) -> str:
     """Mean ± standard error per point, at the last step."""
     with open_result(path) as file:
         plan = stored_plan(file.attrs["spec"])
-        shown, varied = np.s_[:MOST_ROWS], plan.points.varied
+        most_rows = MOST_DESIGN_ROWS if plan.points.is_design else MOST_ROWS
+        shown, varied = np.s_[:most_rows], plan.points.varied
         # Other models than the paper's are usually judged by the like share.
         names = [*INDICES] if plan.points.follows_the_paper else [*INDICES, "like_share"]
         columns = [[plus_minus(row, 3) for row in file[name][shown, :, -1]] for name in names]
@@ -52,16 +52,11 @@ def closing_table(path: Path) -> str:
         columns.append([drift_marks(of_point) for of_point in verdicts[:, shown].T])
     rows = [["point", *varied, *headings]]
     for index, cells in enumerate(zip(*columns, strict=True)):
-        values = [(name, getattr(plan.points[index], name)) for name in varied]
-        rows.append(
-            [
-                str(index),
-                *("" if value is None else shortened(label_values(name, [value]), 40) for name, value in values),
-                *cells,
-            ]
-        )
+        values = plan.points.values_at(index)
+        labels = [shortened(plan.points.label(name, [values[name]]), 40) if name in values else "" for name in varied]
+        rows.append([str(index), *labels, *cells])
     when = f"step {plan.steps:,}" + (", or where stopped" if plan.stop_when else "")
-    more = len(plan.points) - MOST_ROWS
+    more = len(plan.points) - most_rows
     footer = [f"... and {more:,} more points: see `schelling-gpu export --summary`."] if more > 0 else []
     return "\n".join([f"Mean ± standard error at {when}:", aligned(rows), *footer, *advice])
 
@@ -123,7 +118,7 @@ def describe(path: Path) -> str:
         state += f", {finished.sum():,} of {finished.size:,} replicas"
     facts = {
         "State": state,
-        "Points": f"{len(plan.points):,}",
+        "Points": f"{len(plan.points):,}" + (", the rows of a design" if plan.points.is_design else ""),
         "Replicas": f"{plan.replicas:,} per point",
         "Steps": f"{plan.steps:,}, with {len(plan.schedule.record_steps):,} records and "
         f"{len(plan.schedule.snapshot_steps):,} snapshots",
@@ -138,9 +133,9 @@ def describe(path: Path) -> str:
     if path.is_file() and journal_folder(path.resolve()).is_dir():
         facts["Note"] = f"newer, unfinished work for this file is in {journal_folder(path.resolve())}"
     parameters = [
-        f"  {name}: {shortened(label_values(name, values), 60)}" + (f"  ({len(values):,} values)" if values[1:] else "")
-        for name in MODEL_OPTIONS
-        if (values := plan.points.values[name])
+        f"  {name}: {shortened(plan.points.label(name), 60)}" + (f"  ({len(values):,} values)" if values[1:] else "")
+        for name, values in plan.points.values.items()
+        if values
     ]
     starts = plan.points.values["initial"]
     parameters += [f"  {start}: from {start.source}" for start in starts if getattr(start, "source", "")]

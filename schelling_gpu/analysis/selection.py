@@ -5,13 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from schelling_gpu.analysis.columns import Data, column_of, distinct_values, is_text, parameter_name, spell_stored
+from schelling_gpu.analysis.columns import (
+    Data,
+    column_of,
+    distinct_values,
+    is_text,
+    notation_of,
+    parameter_name,
+    spell_stored,
+)
 from schelling_gpu.analysis.stacking import as_points, parameter_dimensions, with_whole_types
 from schelling_gpu.errors import UserError
 from schelling_gpu.model.space import Shape
-from schelling_gpu.options import MODEL_OPTIONS, Form
+from schelling_gpu.options import ALIASES, Form, declared
 from schelling_gpu.spec.numbers import is_long, parse_numbers, shown, simple_fraction
-from schelling_gpu.spec.options import parse_values, spell_value
+from schelling_gpu.spec.options import fold, label_values, parse_values, spell_value
 from schelling_gpu.store.layout import SIDES
 from schelling_gpu.store.reading import step_index
 
@@ -26,13 +34,13 @@ def select(data: Data, **parameters: Any) -> Data:
     if not parameters:
         return data
     if parameter_dimensions(data):
-        return select_unstacked(data, {parameter_name(key): value for key, value in parameters.items()})
+        return select_unstacked(data, {parameter_name(data, key): value for key, value in parameters.items()})
     if "point" not in data.dims:
         data = data.expand_dims("point")
     kept, all_single = np.ones(data.sizes["point"], bool), True
     for key, value in parameters.items():
-        name = parameter_name(key)
-        kept, is_single = matching(name, value, column_of(data, name), kept)
+        name = parameter_name(data, key)
+        kept, is_single = matching(name, value, column_of(data, name), kept, notation_of(data, name))
         all_single &= is_single
     points = np.flatnonzero(kept)
     return with_whole_types(without_padding(data.isel(point=points[0] if all_single and len(points) == 1 else points)))
@@ -40,7 +48,8 @@ def select(data: Data, **parameters: Any) -> Data:
 
 def select_unstacked(data: Data, parameters: dict[str, Any]) -> Data:
     for name in [name for name in parameter_dimensions(data) if name in parameters]:
-        kept, is_single = matching(name, parameters.pop(name), data[name].values, np.ones(data.sizes[name], bool))
+        column, every = data[name].values, np.ones(data.sizes[name], bool)
+        kept, is_single = matching(name, parameters.pop(name), column, every, data[name].attrs.get("notation", ""))
         data = data.isel({name: int(kept.argmax()) if is_single else kept})
     if "point" in data.coords and (data["point"] < 0).all():
         raise UserError("no point of the sweep has these values together", "Choose others.")
@@ -51,13 +60,17 @@ def select_unstacked(data: Data, parameters: dict[str, Any]) -> Data:
     return with_whole_types(without_padding(data))
 
 
-def matching(name: str, value: Any, column: np.ndarray, kept: np.ndarray) -> tuple[np.ndarray, bool]:
+def matching(name: str, value: Any, column: np.ndarray, kept: np.ndarray, notation: str) -> tuple[np.ndarray, bool]:
     """Which of the kept have one of the wanted values, and whether a single one was wanted."""
-    wanted = [unrounded(name, one, column[kept]) for one in wanted_values(name, value, is_text(column))]
+    if name == "utility" and isinstance(value, str) and value in column:  # a label may have commas
+        return kept & (column == value), True
+    wanted = [as_stored(name, one, column[kept]) for one in wanted_values(name, value, is_text(column))]
     present = column[kept].tolist()
     for one in wanted:
         if one not in present:
-            raise UserError(f"no point has {name} = {spell_stored(name, one)}", offer(name, column[kept]))
+            raise UserError(
+                f"no point has {name} = {spell_stored(name, one, notation)}", offer(name, column[kept], notation)
+            )
     return kept & np.isin(column, wanted), len(wanted) == 1 and not isinstance(value, list | tuple)
 
 
@@ -70,15 +83,19 @@ def without_padding(data: Data) -> Data:
 def wanted_values(name: str, value: Any, as_text: bool) -> list[Any]:
     if name == "point":
         return [float(number) for number in parse_numbers(value)]
-    if MODEL_OPTIONS[name].kind in (Form.START, Form.MASK, Form.UTILITY):
-        return [str(item).strip().lower() for item in (value.split(",") if isinstance(value, str) else value)]
+    if declared(name).kind in (Form.START, Form.MASK, Form.UTILITY):
+        return [str(item).strip() for item in (value.split(",") if isinstance(value, str) else value)]
     values = parse_values(name, value)
+    if name == "model":
+        return [label_values(name, [model]) for model in values]
     return [spell_value(name, one) if as_text or isinstance(one, Shape) else float(one) for one in values]
 
 
-def unrounded(name: str, wanted: Any, column: np.ndarray) -> Any:
-    """A long stored number is printed rounded, so it can be asked for by any three or more of its digits."""
-    if isinstance(wanted, str) or wanted in column:
+def as_stored(name: str, wanted: Any, column: np.ndarray) -> Any:
+    """Text matches in any letter case. A long number is printed rounded, so three or more of its digits will do."""
+    if isinstance(wanted, str):
+        return next((text for text in column.tolist() if str(text).lower() == wanted.lower()), wanted)
+    if wanted in column:
         return wanted
     digits = max(3, len(Decimal(repr(wanted)).normalize().as_tuple().digits))
     near = distinct_values(column[np.isclose(column, wanted, rtol=0.01, atol=0)]).tolist()
@@ -88,22 +105,22 @@ def unrounded(name: str, wanted: Any, column: np.ndarray) -> Any:
     return matches[0] if matches else wanted
 
 
-def offer(name: str, column: np.ndarray) -> str:
+def offer(name: str, column: np.ndarray, notation: str) -> str:
     values = distinct_values(column)
     if not len(values):
         return f"Leave it out: these points have no {name}."
-    listed = ", ".join(spell_stored(name, value) for value in values[:30])
+    listed = ", ".join(spell_stored(name, value, notation) for value in values[:30])
     return f"Choose from {listed}{', ...' * (len(values) > 30)}."
 
 
 def parse_where(conditions: list[str] | None) -> dict[str, str]:
-    """From the command line's NAME=VALUE, by the parameters' proper names. Values of one name add up."""
+    """From the command line's NAME=VALUE, by name. Values of one name add up."""
     wanted: dict[str, str] = {}
     for condition in conditions or ():
         key, equals, value = condition.partition("=")
         if not equals:
             raise UserError(f"--where {shown(condition)} has no value", "Write it like --where f1=3/24.")
-        name = parameter_name(key)
+        name = ALIASES.get(fold(key), fold(key))
         wanted[name] = f"{wanted[name]}, {value}" if name in wanted else value
     return wanted
 

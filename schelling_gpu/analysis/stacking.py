@@ -10,9 +10,9 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from schelling_gpu import limits
-from schelling_gpu.analysis.columns import Data, applies, column_of, distinct_values, is_text, varied
+from schelling_gpu.analysis.columns import Data, applies, column_of, distinct_values, is_text, parameters_in, varied
 from schelling_gpu.errors import UserError
-from schelling_gpu.options import DATASETS, MODEL_OPTIONS
+from schelling_gpu.options import dataset_of
 from schelling_gpu.store.layout import MISSING
 
 NO_POINT = -1
@@ -31,15 +31,17 @@ def unstack(data: Data) -> Data:
 
 
 def parameter_dimensions(data: xr.Dataset | xr.DataArray) -> list[str]:
-    return [name for name in MODEL_OPTIONS if name in data.dims]
+    return [name for name in parameters_in(data) if name in data.dims]
 
 
 def spread(data: Data, names: list[str]) -> Data:
     axes, positions = point_grid(data, names)
-    own = data.drop_vars([DATASETS[name] for name in names])
+    own = data.drop_vars([dataset_of(name) for name in names])
     constant = {name: one[0].variable for name, one in own.coords.items() if is_constant(one) and name != "point"}
-    own = gathered(own.assign_coords(constant), {"point": xr.Variable(names, positions)})
-    return own.assign_coords(axes | {DATASETS[name]: (name, axes[name]) for name in names})
+    own = own.assign_coords(constant)
+    own = gathered(own, {"point": xr.Variable(names, positions)})
+    labelled = {name: (name, axes[name], data[dataset_of(name)].attrs) for name in names}
+    return own.assign_coords(labelled | {dataset_of(name): labelled[name] for name in names})
 
 
 def is_constant(coordinate: xr.DataArray) -> bool:
@@ -73,9 +75,7 @@ def point_grid(
         enter(columns | {"f1": columns["f2"], "f2": columns["f1"]}, fits)
     enter(columns, np.ones(count, bool))
     if len(np.unique(positions[positions != NO_POINT])) < count:
-        raise UserError(
-            "some points have the same parameters, as two utilities of one name do", "Select them by point."
-        )
+        raise UserError("some points have the same parameters, as rows of a design may", "Select them by point.")
     return axes, positions
 
 
@@ -94,7 +94,9 @@ def as_points(data: Data) -> Data:
     if "point" in data.coords:
         numbers = data["point"].variable.set_dims(shape).values
     places = {name: xr.Variable("point", own) for name, own in zip(names, np.nonzero(numbers >= 0), strict=True)}
-    columns: dict[str, Any] = {DATASETS[name]: ("point", data[name].values[places[name].values]) for name in names}
+    columns: dict[str, Any] = {
+        dataset_of(name): ("point", data[name].values[places[name].values], data[name].attrs) for name in names
+    }
     replaced: list[str] = [*names, *columns, "point"]
     own = gathered(data.drop_vars(replaced, errors="ignore"), places)
     return with_whole_types(own.assign_coords(columns | {"point": numbers[numbers >= 0]}))

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from schelling_gpu.analysis.columns import column_of, is_text, parameter_name, spell_stored, varied
+from schelling_gpu.analysis.columns import column_of, is_text, label_at, parameter_name, varied
 from schelling_gpu.analysis.drift import CANNOT_TELL, DRIFTING, TO_TELL, verdicts_of
 from schelling_gpu.analysis.selection import time_dimension
 from schelling_gpu.analysis.stacking import NO_POINT, point_grid
 from schelling_gpu.analysis.variables import as_dataset, by_replica, variable_names, variables_at
 from schelling_gpu.errors import UserError
+from schelling_gpu.options import dataset_of
 from schelling_gpu.spec.numbers import parse_number
 from schelling_gpu.spec.options import about
 from schelling_gpu.text import shortened
@@ -28,7 +29,8 @@ def tipping_point(data: Any, along: str, index: str = "moran_color", level: floa
     side. `low` and `high` hold 95% of the values that resampling the replicas gives. Each is NaN where it lies
     outside the sweep.
     """
-    data, along = as_dataset(data), parameter_name(along)
+    data = as_dataset(data)
+    along = parameter_name(data, along)
     names, name = varied(data), variable_names(data, index)[0]
     if along not in names or is_text(column_of(data, along)):
         numeric = [one for one in names if not is_text(column_of(data, one))]
@@ -54,7 +56,7 @@ def tipping_point(data: Any, along: str, index: str = "moran_color", level: floa
         warn_of_drift(data.isel(point=decisive), name, names)
     return xr.Dataset(
         {result: (others, values) for result, values in zip(RESULTS, found, strict=True)},
-        {one: axes[one] for one in others},
+        {other: (other, axes[other], data[dataset_of(other)].attrs) for other in others},
         {"along": along, "index": name, "level": level},
     )
 
@@ -101,7 +103,7 @@ def warn_of_drift(data: xr.Dataset, name: str, parameters: list[str]) -> None:
 def labelled(data: xr.Dataset, parameters: list[str], is_chosen: np.ndarray) -> str:
     """The first few of the chosen points, by their parameters."""
     labels = [
-        " ".join(f"{name}={spell_stored(name, column_of(data, name)[point])}" for name in parameters)
+        " ".join(f"{name}={label_at(data, name, point)}" for name in parameters)
         for point in np.flatnonzero(is_chosen)[:20]
     ]
     return shortened("; ".join(labels), 200)

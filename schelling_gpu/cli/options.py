@@ -52,7 +52,8 @@ def flag(name: str, declared: Option) -> Any:
     ]
     metavar = kind.value if isinstance(kind, Form) else "NAME" if isinstance(kind, Words) else "N"
     metavar = "VALUES" if declared.many and not isinstance(kind, Form) else metavar
-    return Annotated[Text, option(" ".join(filter(None, sentences)), *names, metavar=metavar, topic=declared.topic)]
+    given: Any = list[str] | None if kind is Form.NAMED_VALUES else Text
+    return Annotated[given, option(" ".join(filter(None, sentences)), *names, metavar=metavar, topic=declared.topic)]
 
 
 def with_flags(declared: Mapping[str, Option]) -> Callable[[Callable[..., None]], Callable[..., None]]:

@@ -29,7 +29,9 @@ def info(
 def plot(
     file: options.ResultFile,
     output: Annotated[Path | None, options.output("A .png, .svg or .pdf. Default: FILE as .png.")] = None,
-    kind: Annotated[str, option("auto (default), curves, heat-map, time or patterns.", metavar="NAME")] = "auto",
+    kind: Annotated[
+        str, option("auto (default), curves, heat-map, scatter, time or patterns.", metavar="NAME")
+    ] = "auto",
     where: options.Where = None,
     index: Annotated[
         list[str] | None,

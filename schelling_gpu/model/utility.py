@@ -1,48 +1,103 @@
 """What a neighborhood is worth to an agent, from 0 to 1. It is satisfied at 1."""
 
 import hashlib
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+
+Setting = tuple[Fraction, ...]  # a value for each of a utility's parameters
+
+
+@dataclass(frozen=True)
+class Function:
+    """A user's utility, until the sweep's cases are known."""
+
+    name: str
+    call: Callable[..., Any]
+
+
+@dataclass(frozen=True)
+class Renamed:
+    """A built-in utility under a user's label."""
+
+    name: str
+    built_in: str
+
+    def __str__(self) -> str:
+        return self.name
 
 
 @dataclass(frozen=True, eq=False)
 class OwnUtility:
-    """A user's utility, as a table of every case that a sweep can meet."""
+    """A user's utility, as a table of every case that a sweep can meet. A *sheet* is for one threshold and setting."""
 
     name: str
-    thresholds: tuple[Fraction, ...]  # none if it does not depend on them
-    table: np.ndarray = field(repr=False)  # by threshold, neighbors and friends; NaN where there is no such case
+    thresholds: tuple[Fraction, ...]  # by sheet; none if it does not depend on them
+    table: np.ndarray = field(repr=False)  # by sheet, neighbors and friends; NaN where there is no such case
+    parameters: tuple[str, ...] = ()
+    settings: tuple[Setting, ...] = ()  # by sheet; none without parameters
 
-    def cases(self, threshold: Fraction, most_neighbors: int) -> np.ndarray:
-        own = self.table[self.thresholds.index(threshold) if self.thresholds else 0]
-        return own[: most_neighbors + 1, : most_neighbors + 1]
+    @cached_property
+    def sheets(self) -> dict[Setting, dict[Fraction | None, int]]:
+        """Their numbers, by setting and threshold."""
+        sheets: dict[Setting, dict[Fraction | None, int]] = {}
+        for number in range(len(self.table)):
+            setting = self.settings[number] if self.settings else ()
+            sheets.setdefault(setting, {})[self.thresholds[number] if self.thresholds else None] = number
+        return sheets
+
+    def sheet(self, setting: Setting, threshold: Fraction | None) -> np.ndarray | None:
+        number = self.sheets.get(setting, {}).get(threshold if self.thresholds else None)
+        return None if number is None else self.table[number]
+
+    def at(self, values: Mapping[str, Any]) -> "OwnUtility":
+        """The part for these values of its parameters, which is what a point has."""
+        if not self.parameters:
+            return self
+        setting = tuple(values[name] for name in self.parameters)
+        sheets = self.sheets[setting]
+        thresholds = tuple(threshold for threshold in sheets if threshold is not None)
+        return replace(
+            self, thresholds=thresholds, table=self.table[[*sheets.values()]], settings=(setting,) * len(sheets)
+        )
+
+    def shared_cases(self, other: "OwnUtility") -> list[tuple[np.ndarray | None, np.ndarray]]:
+        """Each sheet of the other, after this one's that is for the same, if there is one."""
+        order = [other.parameters.index(name) for name in self.parameters]
+        return [
+            (self.sheet(tuple(setting[place] for place in order), threshold), other.table[number])
+            for setting, sheets in other.sheets.items()
+            for threshold, number in sheets.items()
+        ]
 
     def covers(self, other: object) -> bool:
         """Whether this is the other, with perhaps more cases."""
         if not isinstance(other, OwnUtility) or self.name != other.name or other.table.shape[1] > self.table.shape[1]:
             return False
-        if self.thresholds and not (other.thresholds and set(other.thresholds) <= set(self.thresholds)):
-            return False
-        own = np.array([self.cases(one, other.table.shape[1] - 1) for one in other.thresholds or [Fraction(0)]])
-        return bool((np.isnan(other.table) | (own == other.table)).all())
+        side = other.table.shape[1]
+        return set(self.parameters) == set(other.parameters) and all(
+            ours is not None and (np.isnan(theirs) | (ours[:side, :side] == theirs)).all()
+            for ours, theirs in self.shared_cases(other)
+        )
 
     def agrees_with(self, other: "OwnUtility") -> bool:
         """Whether no case that both have differs."""
-        most = min(self.table.shape[1], other.table.shape[1]) - 1
-        if self.thresholds and other.thresholds:
-            shared = set(self.thresholds) & set(other.thresholds)
-        else:
-            shared = {*self.thresholds, *other.thresholds} or {Fraction(0)}
-        return not any((abs(self.cases(at, most) - other.cases(at, most)) > 0).any() for at in shared)
+        if set(self.parameters) != set(other.parameters):
+            return False
+        side = min(self.table.shape[1], other.table.shape[1])
+        pairs = self.shared_cases(other) if other.thresholds else other.shared_cases(self)
+        return not any(
+            first is not None and (abs(first[:side, :side] - second[:side, :side]) > 0).any() for first, second in pairs
+        )
 
     @cached_property
     def digest(self) -> str:
-        return hashlib.sha256(
-            f"{self.name} {self.thresholds}".encode() + np.nan_to_num(self.table, nan=-1).tobytes()
-        ).hexdigest()
+        heading = f"{self.name} {self.thresholds} {self.parameters} {self.settings}"
+        return hashlib.sha256(heading.encode() + np.nan_to_num(self.table, nan=-1).tobytes()).hexdigest()
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, OwnUtility) and self.digest == other.digest
@@ -56,7 +111,7 @@ class OwnUtility:
 
 @dataclass(frozen=True)
 class Preference:
-    utility: str | OwnUtility
+    utility: str | OwnUtility  # the latter with one setting
     alone: str
     whole_window: int  # its cells, away from any edge
 
@@ -64,7 +119,8 @@ class Preference:
         if not neighbors and self.alone != "friendless":
             return Fraction(self.alone == "satisfied")
         if isinstance(self.utility, OwnUtility):
-            return Fraction(self.utility.cases(threshold, neighbors)[neighbors, friends])
+            sheet: Any = self.utility.sheet(next(iter(self.utility.sheets)), threshold)
+            return Fraction(sheet[neighbors, friends])
         if self.utility == "count":
             return Fraction(friends >= threshold * self.whole_window)
         share = Fraction(friends, neighbors or 1)

@@ -20,6 +20,7 @@ from schelling_gpu.plots.heat_maps import label_cells
 from schelling_gpu.plots.parameters import NAMING_OPTIONS, point_label
 from schelling_gpu.plots.spreads import draw_band
 from schelling_gpu.quantities import INDICES
+from schelling_gpu.spec.notations import IN_24THS
 
 STARTS = ("random", "segregated")
 
@@ -65,7 +66,7 @@ def tipping_domains(data: xr.Dataset) -> Figure:
     ax, thresholds, rates = figure.subplots(), np.unique(data["common_tolerance"]), np.unique(data["move_rate"])
     segregated = data["stop_step"].notnull().mean("replica").values.reshape(len(thresholds), len(rates)) > 0.5
     ax.imshow(segregated, ListedColormap([style.BLUE, style.GRAY]), vmin=0, vmax=1, origin="lower", aspect="auto")
-    label_cells(ax.yaxis, "tolerance", thresholds)
+    label_cells(ax.yaxis, "tolerance", thresholds, IN_24THS)
     ax.set_xticks(range(len(rates)), [f"{rate:g}" for rate in rates], fontsize="small")
     ax.set_xlabel(style.axis_label("move_rate"))
     handles = [
@@ -79,7 +80,7 @@ def tipping_domains(data: xr.Dataset) -> Figure:
 def event_steps(ax: Any, data: xr.Dataset, event: str, label: str) -> None:
     thresholds = data["common_tolerance"].values
     draw_band(ax, thresholds, by_replica(data[event], "point"), "se", {"marker": "o", "color": style.BLUE})
-    style.format_parameter_axis(ax, "tolerance", thresholds)
+    style.format_parameter_axis(ax, "tolerance", thresholds, IN_24THS)
     ax.set(ylabel=label, yscale="log" if data[event].max() > 100 else "linear", xlim=(thresholds[0] - 0.02, 1.02))
     style.tidy(ax)
 
@@ -94,7 +95,7 @@ def stalls(data: xr.Dataset) -> Figure:
     figure = style.new_figure(9, 3.4)
     left, right = figure.subplots(1, 2)
     left.plot(data["common_tolerance"], data["stall_step"].notnull().mean("replica"), "o-", color=style.BLUE)
-    style.format_parameter_axis(left, "tolerance", data["common_tolerance"].values)
+    style.format_parameter_axis(left, "tolerance", data["common_tolerance"].values, IN_24THS)
     left.set_ylabel("Share of runs that stall")
     style.tidy(left)
     event_steps(right, data, "stall_step", "Step of the stall")

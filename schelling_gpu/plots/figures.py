@@ -10,7 +10,7 @@ from typing import Any
 import xarray as xr
 from matplotlib.figure import Figure
 
-from schelling_gpu.analysis.columns import applies, column_of, is_product, point_rows, spell_stored, varied
+from schelling_gpu.analysis.columns import applies, column_of, is_a_sample, is_product, label_at, point_rows, varied
 from schelling_gpu.analysis.dataset import load
 from schelling_gpu.analysis.selection import at_step, parse_where
 from schelling_gpu.analysis.variables import as_dataset, default_variables, variable_names, with_measures
@@ -18,6 +18,7 @@ from schelling_gpu.errors import UserError
 from schelling_gpu.plots import panels, style
 from schelling_gpu.plots.heat_maps import heat_map
 from schelling_gpu.plots.lines import curves, time_series
+from schelling_gpu.plots.scatters import scatter
 from schelling_gpu.plots.snapshots import USUAL_LAYERS, patterns
 from schelling_gpu.runner.progress import Reporter
 from schelling_gpu.spec.numbers import shown
@@ -32,6 +33,7 @@ ROLES = {
     "curves": {"x": ANY_NUMBER, "hue": MOST_CURVES, "col": MOST_PANELS},
     "heat_map": {"x": ANY_NUMBER, "y": ANY_NUMBER, "col": MOST_PANELS},
     "time": {"hue": MOST_CURVES, "col": MOST_PANELS},
+    "scatter": {"x": ANY_NUMBER},
     "patterns": {},
 }
 TEXT_KEYWORDS = ("label", "marker", "linestyle", "ls", "gid", "url")
@@ -41,6 +43,7 @@ OTHER_CHOICES = {
     "curves": ("step", "spread"),
     "heat_map": ("step",),
     "time": ("spread",),
+    "scatter": ("step",),
     "patterns": ("step", "replica"),
 }
 
@@ -95,6 +98,8 @@ def fitting_kind(data: xr.Dataset, choices: dict[str, Any]) -> str:
         return "heat_map"
     if not varied(data):
         return "time"
+    if is_a_sample(data) and not choices.keys() & {"hue", "col", "spread"}:
+        return "scatter"
     is_flat = len(varied(data)) - ("col" in choices) > 1 and is_product(data)
     return "heat_map" if is_flat and not choices.keys() & {"hue", "spread"} else "curves"
 
@@ -113,7 +118,7 @@ def hold_surplus(data: xr.Dataset, kind: str, choices: dict[str, Any], say: Call
         name, column = rest[-1], column_of(data, rest[-1])
         data = data.isel(point=point_rows(data, [name]) == 0)
         if applies(column)[0]:
-            say(f"Showing {name} = {spell_stored(name, column[0])}. Choose another with --where {name}=VALUE.")
+            say(f"Showing {name} = {label_at(data, name, 0)}. Choose another with --where {name}=VALUE.")
         else:
             say(f"Showing the points without {name}. Choose others with --where, like --where point=1.")
 
@@ -124,7 +129,7 @@ def draw(data: xr.Dataset, wanted: Wanted, keywords: dict[str, Any], say: Callab
     for name in choices.keys() - {*ROLES[kind], *OTHER_CHOICES[kind]}:
         del choices[name]
         say(f"--{name} is left out, since it has no meaning for --kind {kind.replace('_', '-')}.")
-    data = hold_surplus(data, kind, choices, say)
+    data = data if kind == "scatter" else hold_surplus(data, kind, choices, say)
     if kind == "patterns":
         layers = [name for item in wanted.indices or USUAL_LAYERS for name in item.split(",")]
         return patterns(data, layers, **choices, **keywords)[0].figure  # type: ignore[return-value]
@@ -133,5 +138,5 @@ def draw(data: xr.Dataset, wanted: Wanted, keywords: dict[str, Any], say: Callab
     if kind != "time" and any(name not in data for name in names):
         data = at_step(data, choices.get("step"), "snapshot_step")
     data = with_measures(data, names, wanted.tract, Reporter())
-    functions: dict[str, Any] = {"curves": curves, "heat_map": heat_map, "time": time_series}
+    functions: dict[str, Any] = {"curves": curves, "heat_map": heat_map, "time": time_series, "scatter": scatter}
     return functions[kind](data, names, **choices, **keywords).figure

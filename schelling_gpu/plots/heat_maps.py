@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
-from schelling_gpu.analysis.columns import is_text, spell_stored, varied
+from schelling_gpu.analysis.columns import is_text, notation_of, spell_stored, varied
 from schelling_gpu.analysis.stacking import NO_POINT, point_grid
 from schelling_gpu.analysis.statistics import mean_and_error
 from schelling_gpu.analysis.variables import (
@@ -19,10 +19,10 @@ from schelling_gpu.analysis.variables import (
     variables_at,
 )
 from schelling_gpu.errors import UserError
-from schelling_gpu.options import THRESHOLD_OPTIONS
 from schelling_gpu.plots import panels, style
 from schelling_gpu.plots.parameters import step_note
 from schelling_gpu.quantities import INDICES
+from schelling_gpu.spec.notations import denominator_of
 
 MOST_TICKS = 7
 LEAST_RANGE = 0.05  # of an index, so that noise does not look like a pattern
@@ -100,18 +100,18 @@ def draw_cells(ax: Axes, points: xr.Dataset, name: str, upward: str, across: str
     means = mean_and_error(by_replica(points[name], "point"))[0]
     ax.set_facecolor(style.WHITE)
     image = ax.imshow(np.where(positions == NO_POINT, np.nan, means[positions]), **look)
-    label_cells(ax.xaxis, across, values[across])
-    label_cells(ax.yaxis, upward, values[upward])
+    label_cells(ax.xaxis, across, values[across], notation_of(points, across))
+    label_cells(ax.yaxis, upward, values[upward], notation_of(points, upward))
     return image
 
 
-def label_cells(axis: Axis, name: str, values: np.ndarray) -> None:
+def label_cells(axis: Axis, name: str, values: np.ndarray, notation: str) -> None:
     is_across = axis.axis_name == "x"  # type: ignore[attr-defined]
     positions = np.arange(0, len(values), -(-len(values) // (MOST_TICKS if is_across else 2 * MOST_TICKS)))
-    if name in THRESHOLD_OPTIONS and style.in_24ths(values):
-        labels = [f"{round(value * 24)}/24" for value in values[positions]]
+    if denominator := denominator_of(notation):
+        labels = [f"{round(value * denominator)}/{denominator}" for value in values[positions]]
     else:
-        labels = [spell_stored(name, value)[:20] for value in values[positions]]
+        labels = [spell_stored(name, value, notation)[:20] for value in values[positions]]
     slant: dict[str, Any] = (
         {"rotation": 30, "ha": "right"} if is_across and (is_text(values) or len("".join(labels)) > 36) else {}
     )

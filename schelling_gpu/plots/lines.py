@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.cbook import normalize_kwargs
 from matplotlib.lines import Line2D
 
-from schelling_gpu.analysis.columns import applies, column_of, is_product, is_text, point_rows
+from schelling_gpu.analysis.columns import applies, column_of, is_product, is_text, notation_of, point_rows
 from schelling_gpu.analysis.selection import time_dimension
 from schelling_gpu.analysis.variables import (
     Names,
@@ -68,7 +68,7 @@ def curves(
     picture = Lines(data, names, roles, rest, choose(spread, SPREADS, "spread"), keywords, legend)
     axes = picture.draw(draw, ax, figsize, step_note(data, names), has_outer_legend=not is_axis)
     for one in axes.flat if is_axis else ():
-        style.format_parameter_axis(one, along[0], np.unique(column_of(data, along[0])))
+        style.format_parameter_axis(one, along[0], np.unique(column_of(data, along[0])), notation_of(data, along[0]))
     return axes.flat[0]
 
 

@@ -27,7 +27,7 @@ Target = Axes | Sequence[Axes] | np.ndarray | None
 
 def chosen_roles(data: xr.Dataset, **roles: str | None) -> tuple[dict[str, str], list[str]]:
     """The parameter of each role that the user named, and the other varied ones, those with most values first."""
-    named, names = {role: parameter_name(name) for role, name in roles.items() if name}, varied(data)
+    named, names = {role: parameter_name(data, name) for role, name in roles.items() if name}, varied(data)
     for role, name in named.items():
         if name not in names or list(named.values()).count(name) > 1:
             cause = "has two roles" if name in names else "has one value here"
@@ -62,7 +62,7 @@ def panel_groups(data: xr.Dataset, col: str | None) -> list[tuple[str, xr.Datase
     return found
 
 
-def panel_axes(ax: Target, rows: int, columns: int, figsize: Any, width: float = 3.6) -> np.ndarray:
+def panel_axes(ax: Target, rows: int, columns: int, figsize: Any, width: float = 3.6, height: float = 3) -> np.ndarray:
     """By row and column. A figure of its own may wrap one long row, or turn one column into a row."""
     if ax is not None:
         if np.size(np.array(ax, object)) != rows * columns:
@@ -72,7 +72,7 @@ def panel_axes(ax: Target, rows: int, columns: int, figsize: Any, width: float =
     if min(shape) == 1:
         lines = -(-count // MOST_IN_A_ROW)
         shape = lines, -(-count // lines)
-    figure = style.open_figure(figsize or (2 + width * shape[1], 0.9 + 3 * shape[0]))
+    figure = style.open_figure(figsize or (2 + width * shape[1], 0.9 + height * shape[0]))
     axes = figure.subplots(*shape, squeeze=False).ravel()
     for spare in axes[count:]:
         spare.remove()

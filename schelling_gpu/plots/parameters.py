@@ -5,38 +5,47 @@ from contextlib import suppress
 import numpy as np
 import xarray as xr
 
-from schelling_gpu.analysis.columns import applies, column_of, spell_stored, varied
+from schelling_gpu.analysis.columns import applies, column_of, label_at, parameters_in, spell_stored, varied
 from schelling_gpu.errors import UserError
 from schelling_gpu.options import MODEL_OPTIONS, THRESHOLD_OPTIONS
 from schelling_gpu.plots.style import symbol
 from schelling_gpu.quantities import ON_SNAPSHOTS
-from schelling_gpu.spec.options import label_values
+from schelling_gpu.spec.layers import model_table, parse_layer
+from schelling_gpu.spec.options import fold, label_values
 from schelling_gpu.spec.plan import stored_plan
 from schelling_gpu.spec.points import FROM_GRID
+from schelling_gpu.spec.starts import Files
 
 NAMING_OPTIONS = (*THRESHOLD_OPTIONS, "bb_a", "bb_b")
+USUAL = {name: (option.default,) for name, option in MODEL_OPTIONS.items() if option.default is not None}
 LETTERS_PER_INCH = 13
 
 
 def point_label(data: xr.Dataset, names: list[str], index: int = 0) -> str:
-    columns = {name: column_of(data, name) for name in names}
-    texts = {name: spell_stored(name, column[index]) for name, column in columns.items() if applies(column)[index]}
+    texts = {name: label_at(data, name, index) for name in names if applies(column_of(data, name))[index]}
     return ", ".join(f"{symbol(name)} = {text[:30].replace('$', '')}" for name, text in texts.items())
 
 
 def held(data: xr.Dataset) -> list[str]:
-    """The parameters that these points share, and that the sweep varied or that differ from the paper's."""
+    """The parameters that these points share, and that the sweep varied or that differ from their model's."""
     swept: list[str] = []
     with suppress(KeyError, UserError):
         swept = stored_plan(data.attrs["spec"]).points.varied
-    columns = {name: column_of(data, name) for name in MODEL_OPTIONS}
-    texts = {
-        name: spell_stored(name, one[0]) for name, one in columns.items() if (one == one[0]).all() and one[0] != ""
-    }
+    columns = {name: column_of(data, name) for name in parameters_in(data)}
+    shared = {name: column[0] for name, column in columns.items() if (column == column[0]).all() and column[0] != ""}
     implied = {"boundary_reach"} if (columns["boundary_reach"] == 2 * columns["metric_radius"]).all() else set()
-    implied |= set(FROM_GRID) if texts.get("initial", "").startswith("grid") else {"size"} if "mask" in texts else set()
-    usual = {name: label_values(name, [one.default]) for name, one in MODEL_OPTIONS.items() if one.default is not None}
-    return [name for name, text in texts.items() if name not in implied and (name in swept or text != usual.get(name))]
+    if str(shared.get("initial")).startswith("grid"):
+        implied |= set(FROM_GRID)
+    elif "mask" in shared:
+        implied.add("size")
+    models = [fold(model) for model in columns["model"].tolist() if isinstance(model, str) and model]
+    usual = [USUAL | parse_layer(model_table(model), Files()) for model in set(models)] or [USUAL]
+
+    def is_usual(name: str) -> bool:
+        label = spell_stored(name, shared[name])
+        return all(name in defaults and label_values(name, defaults[name]) == label for defaults in usual)
+
+    return [name for name in shared if name not in implied and (name in swept or not is_usual(name))]
 
 
 def title(data: xr.Dataset, when: str, inches: float) -> str:
@@ -55,10 +64,10 @@ def title(data: xr.Dataset, when: str, inches: float) -> str:
 def step_note(data: xr.Dataset, names: list[str]) -> str:
     """The step that these variables were taken at."""
     recorded = any(name not in ON_SNAPSHOTS for name in names)
-    for time in ("step", "snapshot_step")[:: 1 if recorded else -1]:
+    for time in ("step", "snapshot_step") if recorded else ("snapshot_step", "step"):
         if time in data.coords:
             stopped = stopped_note(data, step := int(data[time]))
-            return f"t = {step:,}" + f" or where stopped\n{stopped}" * bool(stopped)
+            return f"t = {step:,} or where stopped\n{stopped}" if stopped else f"t = {step:,}"
     return ""
 
 
@@ -82,7 +91,7 @@ def stopped_note(data: xr.Dataset, before: int) -> str:
     steps = stop_steps(data)
     if not len(early := steps[steps < before].astype(int)):
         return ""
-    when = f"{early.min():,}" + f" to {early.max():,}" * int(early.max() > early.min())
+    when = f"{early.min():,} to {early.max():,}" if early.max() > early.min() else f"{early.min():,}"
     return f"{len(early):,} of {int(data['finished'].sum()):,} replicas stopped at t = {when}"
 
 

@@ -114,12 +114,14 @@ def pattern(
     if kind in LEGENDS and (meaningless := [name for name in style.SCALE_KEYWORDS if name in keywords]):
         warnings.warn(f"{meaningless[0]} is left out, since the kind {kind} has no scale.", stacklevel=2)
     values, is_outside = cell_values(snapshot, kind), snapshot["color"].values == OUTSIDE
-    colors = coloring(kind, values, keywords)
+    colors: Any = coloring(kind, values, keywords)
     if ax is None:
         ax = style.open_figure(figsize or (4.4, 4.4)).subplots()
         ax.set_title(snapshot_title(snapshot, 4), fontsize="medium")
-    look = {"interpolation": "none"} | {name: value for name, value in keywords.items() if name not in COLOR_KEYWORDS}
-    image = ax.imshow(values, colors.cmap, colors.norm, **look)
+    look: Any = {"interpolation": "none"} | {
+        name: value for name, value in keywords.items() if name not in COLOR_KEYWORDS
+    }
+    image: Any = ax.imshow(values, colors.cmap, colors.norm, **look)
     if is_outside.any():
         ax.imshow(np.where(is_outside, 0, np.nan), ListedColormap([OUTSIDE_COLOR]), **look)
     ax.set(xticks=[], yticks=[])

@@ -17,11 +17,13 @@ from matplotlib.axis import Axis
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator, PercentFormatter
 
+from schelling_gpu.analysis.columns import spell_stored
 from schelling_gpu.errors import UserError
-from schelling_gpu.options import MODEL_OPTIONS, NUMBERS, THRESHOLD_OPTIONS
+from schelling_gpu.options import OPTIONS, declared
 from schelling_gpu.quantities import INDICES, QUANTITIES
+from schelling_gpu.spec.notations import LOWEST_TERMS, PERCENT, denominator_of
 from schelling_gpu.spec.numbers import PAPER_DENOMINATOR
 from schelling_gpu.store.files import written_whole
 
@@ -32,6 +34,7 @@ LINE_COLORS = ("#0072b2", "#d55e00", "#000000", "#009e73", "#cc79a7", "#e69f00",
 MARKERS, DASHES = "os^Dv<>", ("-", "--", "-.", ":")
 HUE_COLORS = "viridis"
 SCALE_KEYWORDS = ("norm", "vmin", "vmax")
+MOST_GAPS = 6  # between the labelled ticks of an axis in fractions
 FORMATS = (".png", ".svg", ".pdf")
 USES_PYPLOT = ContextVar("uses_pyplot", default=True)
 
@@ -64,32 +67,42 @@ def hue_of(number: int, count: int, is_alone: bool) -> dict[str, Any]:
 
 
 def symbol(name: str) -> str:
-    return MODEL_OPTIONS[name].symbol or name.replace("_", " ")
+    return declared(name).symbol or name.replace("_", " ")
 
 
 def axis_label(name: str) -> str:
-    option = MODEL_OPTIONS[name]
-    return f"{option.meaning} {option.symbol}" if option.meaning else symbol(name).capitalize()
+    option = declared(name)
+    return (
+        f"{option.meaning} {option.symbol}"
+        if option.meaning
+        else symbol(name).capitalize()
+        if name in OPTIONS
+        else name
+    )
 
 
 def in_24ths(values: np.ndarray) -> bool:
     return bool(np.allclose(values * PAPER_DENOMINATOR, np.round(values * PAPER_DENOMINATOR)))
 
 
-def use_24ths(axis: Axis, span: float = 1.0) -> None:
-    axis.set_major_locator(MultipleLocator(max(1, int(np.ceil(span * 6))) / PAPER_DENOMINATOR))
-    axis.set_minor_locator(MultipleLocator(1 / PAPER_DENOMINATOR))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(value * PAPER_DENOMINATOR)}/{PAPER_DENOMINATOR}"))
+def use_fractions(axis: Axis, denominator: int = PAPER_DENOMINATOR, span: float = 1.0) -> None:
+    axis.set_major_locator(MultipleLocator(max(1, int(np.ceil(span * denominator / MOST_GAPS))) / denominator))
+    axis.set_minor_locator(MultipleLocator(1 / denominator))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(value * denominator)}/{denominator}"))
 
 
-def format_parameter_axis(ax: Axes, name: str, values: np.ndarray) -> None:
+def format_parameter_axis(ax: Axes, name: str, values: np.ndarray, notation: str) -> None:
     ax.set_xlabel(axis_label(name))
-    if name in THRESHOLD_OPTIONS and in_24ths(values):
-        use_24ths(ax.xaxis, float(np.ptp(values)))
-    elif values.min() > 0 and values.max() >= 50 * values.min() and not np.allclose(np.diff(values, 2), 0):
+    if values.min() > 0 and values.max() >= 50 * values.min() and np.median(values) < values.max() / 5:
         ax.set_xscale("log")
-    elif NUMBERS[name].whole:
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    elif denominator := denominator_of(notation):
+        use_fractions(ax.xaxis, denominator, float(np.ptp(values)))
+    elif notation == LOWEST_TERMS and len(values) <= 2 * MOST_GAPS:
+        ax.set_xticks(values, [spell_stored(name, value, notation) for value in values])
+    elif notation == PERCENT:
+        ax.xaxis.set_major_formatter(PercentFormatter(xmax=1))
+    elif (values == values.round()).all():
+        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
 
 
 def format_step_axis(ax: Axes, steps: np.ndarray) -> None:
@@ -102,7 +115,7 @@ def format_step_axis(ax: Axes, steps: np.ndarray) -> None:
 def shared_scale(values: np.ndarray, keywords: Mapping[str, Any], usual: tuple[float, float]) -> Normalize:
     """One norm for all panels of these values, by matplotlib's keywords `norm`, `vmin` and `vmax`."""
     given = keywords.get("norm")
-    norm = copy.deepcopy(ScalarMappable(given).norm)
+    norm: Any = copy.deepcopy(ScalarMappable(given).norm)
     low, high = usual if given in (None, "linear") else (norm.vmin, norm.vmax)
     low, high = (
         limit if keywords.get(name) is None else keywords[name] for name, limit in (("vmin", low), ("vmax", high))

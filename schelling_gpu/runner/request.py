@@ -9,9 +9,10 @@ from typing import Any
 from schelling_gpu.backends.choice import Choice, Devices, Load, choose_backends
 from schelling_gpu.errors import UserError
 from schelling_gpu.model.rules import make_setup
-from schelling_gpu.options import MACHINE_OPTIONS, RUN_OPTIONS
+from schelling_gpu.options import MACHINE_OPTIONS, MODEL_OPTIONS, RULE, RUN_OPTIONS
 from schelling_gpu.paths import output_path, warn_of_suffix
 from schelling_gpu.runner.shards import Shard
+from schelling_gpu.spec.layers import model_table, parse_layer
 from schelling_gpu.spec.near_misses import warn_of_near_misses
 from schelling_gpu.spec.options import choose, fold, known_keys, parse_single, parse_values
 from schelling_gpu.spec.plan import Plan, make_plan
@@ -110,6 +111,9 @@ def make_request(
         header, is_stored = read_header(target), is_stored or spec is None
         stored, utilities = parse_spec(header.spec), header.plan.points.values["utility"]
         table = stored if spec is None else {name: stored[name] for name in RUN_OPTIONS if name in stored} | table
+    if is_stored and "model" in flags and not lists_defaults(table):
+        check_same_models(make_plan(table), flags)
+        del flags["model"]
     plan = make_plan(table, flags, Files(folder, snapshot_grid), utilities)
     warn_of_near_misses(plan.points)
     if not is_stored:
@@ -118,6 +122,24 @@ def make_request(
     if shard and plan.seed is None:
         raise UserError("shards need a fixed seed, or each would draw its own", "Add --seed.")
     return Request(plan, target, Machine.parse(table | flags, scheduler), own_shard, overwrite, extend)
+
+
+def lists_defaults(spec: Mapping[str, Any]) -> bool:
+    """Whether a stored spec tells which of its model options were not given."""
+    listed = " ".join(str(table.get("defaults", "")) for table in (spec, *spec.get("points", ())))
+    return not MODEL_OPTIONS.keys().isdisjoint(listed.replace(",", " ").split())
+
+
+def check_same_models(stored: Plan, flags: Mapping[str, Any]) -> None:
+    """A model only supplies defaults, so it can do nothing beneath a spec that does not tell its own apart."""
+    for model in parse_values("model", flags["model"]):
+        rule = parse_layer(model_table(model), Files())
+        names = [name for name in rule if name not in flags and MODEL_OPTIONS[name].topic == RULE]
+        if not any(all(rule[name][0] in block.axes[name] for name in names) for block in stored.blocks):
+            raise UserError(
+                f"--model {model} would have no effect: the file spells out every option, and has another rule",
+                "Start a new sweep from the model, with the options that you want to keep.",
+            )
 
 
 def read_any_spec(path: Path) -> dict[str, Any]:

@@ -14,7 +14,6 @@ from schelling_gpu.runner.progress import Reporter, byte_size, duration
 from schelling_gpu.runner.request import Machine, Request
 from schelling_gpu.runner.resume import decide
 from schelling_gpu.spec.grids import head_counts
-from schelling_gpu.spec.options import label_values
 from schelling_gpu.spec.plan import Plan
 from schelling_gpu.store.holdings import survey
 from schelling_gpu.store.locks import sole_writer
@@ -95,7 +94,7 @@ def dry_run(request: Request) -> str:
     plan, to_run = work_left(request)
     total, choice = request.shard.total(plan), request.machine.choose(plan, to_run)
     lines = [*grids_read(plan), f"{extent(plan, total)}."]
-    lines += [f"  {name}: {shortened(label_values(name, plan.points.values[name]), 60)}" for name in plan.points.varied]
+    lines += [f"  {name}: {shortened(plan.points.label(name), 60)}" for name in plan.points.varied]
     if to_run != total:
         lines.append(f"Still to run: {to_run:,} replicas.")
     seconds = estimate.run_seconds(plan, to_run, choice.backends) if to_run else 0

@@ -1,81 +1,35 @@
-"""Combine the model options of a spec, its [[points]] and the flags, and check that they fit together."""
+"""Make a block of points from its options, and check that they fit together."""
 
 import warnings
-from collections.abc import Mapping
 from fractions import Fraction
+from itertools import product
 from typing import Any
 
 from schelling_gpu import limits
 from schelling_gpu.errors import UserError
 from schelling_gpu.model.grid import OUTSIDE, VACANT, Grid
 from schelling_gpu.model.space import shape_of, window_cells
-from schelling_gpu.model.utility import OwnUtility
+from schelling_gpu.model.utility import OwnUtility, Renamed
 from schelling_gpu.model.worths import has_one_table
-from schelling_gpu.options import DISTRIBUTION_OPTIONS, GRID_OPTIONS, MODEL_OPTIONS, THRESHOLD_OPTIONS
-from schelling_gpu.spec.options import parse_axis, parse_switch, spell_value, spell_values
-from schelling_gpu.spec.points import FROM_GRID, Axes, Block, axes_of_grid, count_classes
-from schelling_gpu.spec.starts import Files, parse_masks, parse_starts, warn_of_lost_settings
-from schelling_gpu.spec.utilities import Labels, check_cases, parse_utilities, tabulated
+from schelling_gpu.options import DISTRIBUTION_OPTIONS, MODEL_OPTIONS, THRESHOLD_OPTIONS
+from schelling_gpu.spec.layers import FAMILIES, Layer, families_in, overlay
+from schelling_gpu.spec.notations import Column
+from schelling_gpu.spec.options import spell_value, spell_values
+from schelling_gpu.spec.parameters import check_taken
+from schelling_gpu.spec.points import FROM_GRID, Axes, Block, axes_of_grid, combinations, count_classes
+from schelling_gpu.spec.starts import warn_of_lost_settings
+from schelling_gpu.spec.utilities import Labels, Sheet, tabulated
+from schelling_gpu.spec.utility_files import check_cases
 
-DEFAULTS = {name: (one.default,) for name, one in MODEL_OPTIONS.items() if one.default is not None and not one.family}
-Layer = dict[str, Any]
-
-
-def threshold_families() -> dict[tuple[str, ...], dict[str, Any]]:
-    """Each way of giving thresholds: the options that it needs, and those that it has defaults for."""
-    members: dict[str, dict[str, Any]] = {}
-    for name, option in MODEL_OPTIONS.items():
-        if option.family:
-            members.setdefault(option.family, {})[name] = option.default
-    return {
-        tuple(name for name in own if own[name] is None): {name: own[name] for name in own if own[name] is not None}
-        for own in members.values()
-    }
+DEFAULTS = {
+    name: (option.default,)
+    for name, option in MODEL_OPTIONS.items()
+    if option.default is not None and not option.family
+}
 
 
-FAMILIES = threshold_families()
-
-
-def parse_layer(table: Mapping[str, Any], files: Files) -> Layer:
-    plain = [name for name in MODEL_OPTIONS if name in table and name not in ("initial", "mask", "utility")]
-    layer: Layer = {name: parse_axis(name, table[name]) for name in plain}
-    if "mask" in table:
-        layer["mask"] = parse_masks(table, files)
-    if "utility" in table:
-        layer["utility"] = parse_utilities(table["utility"], files.folder)
-    if any(name in table for name in ("initial", *GRID_OPTIONS)):
-        starts = parse_starts(table, files)
-        layer |= {"initial": starts} if "initial" in table else {}
-    if "triangle" in table:
-        layer["triangle"] = parse_switch("triangle", table["triangle"])
-    named = [" and ".join(name for name in family if name in layer) for family in families_in(layer)]
-    if "initial_thresholds" in table:
-        named.append("initial_thresholds")
-    if len(named) > 1:
-        raise UserError(f"{named[0]} and {named[1]} both give the thresholds", "Keep one, or list them as [[points]].")
-    return layer | ({"initial_thresholds": True} if "initial_thresholds" in table else {})
-
-
-def families_in(layer: Layer) -> list[tuple[str, ...]]:
-    return [family for family in FAMILIES if any(name in layer for name in family)]
-
-
-def overlay(lower: Layer, upper: Layer) -> Layer:
-    """`upper` wins. A new way of giving thresholds displaces the old, and a grid what it settles itself."""
-    displaced: list[str] = []
-    if families_in(upper) or "initial_thresholds" in upper:
-        for family, defaults in FAMILIES.items():
-            displaced += [] if family in families_in(upper) else [*family, *defaults]
-    if "f1" in displaced:
-        displaced.append("triangle")
-    if all(isinstance(start, Grid) for start in upper.get("initial", ["random"])):
-        displaced += FROM_GRID
-    if "mask" in upper:
-        displaced.append("size")
-    return {name: value for name, value in lower.items() if name not in displaced} | upper
-
-
-def make_block(layer: Layer, labels: Labels) -> Block:
+def make_block(not_given: Layer, by_the_user: Layer, labels: Labels) -> Block:
+    layer = overlay(not_given, by_the_user)
     given = {name: layer[name] for name in MODEL_OPTIONS if name in layer}
     ignores_thresholds = all(isinstance(one, OwnUtility) and not one.thresholds for one in given.get("utility", [None]))
     if ignores_thresholds and not families_in(given):
@@ -100,12 +54,15 @@ def make_block(layer: Layer, labels: Labels) -> Block:
         axes.pop("size", None)
     if any(axes["temperature"]) and "logit" not in axes["choice"]:
         raise UserError("a temperature has no meaning without the logit choice", "Add --choice logit, or leave it out.")
-    if not all(isinstance(one, str) for one in axes["utility"]):
-        most = max(window_cells(radius, window) for radius in axes["radius"] for window in axes["window"])
+    parameters = parameters_of(layer)
+    if "rows" in layer:
+        check_one_point_per_row(axes | parameters, layer)
+    if not all(isinstance(utility, str) for utility in axes["utility"]):
+        most = max(window_cells(*window) for window in combinations(axes, "radius", "window"))
         neighbors = range(0 if "friendless" in axes["alone"] else 1, most + 1)
-        axes["utility"] = tuple(
-            dict.fromkeys(tabulated(labels.named(item), thresholds_in(axes), neighbors) for item in axes["utility"])
-        )
+        sheets = sheets_in(axes | parameters, list(parameters))
+        named = (labels.named(utility) for utility in axes["utility"])
+        axes["utility"] = tuple(dict.fromkeys(tabulated(item, list(parameters), sheets, neighbors) for item in named))
     used = {name: values[0] for name, values in DEFAULTS.items() if name not in (*given, *FROM_GRID, "initial")}
     for start in axes["initial"]:
         if isinstance(start, Grid):
@@ -114,18 +71,45 @@ def make_block(layer: Layer, labels: Labels) -> Block:
     triangle = layer.get("triangle", False)
     if triangle and axes.get("alpha") != (Fraction(1, 2),):
         raise UserError("triangle needs f1 and f2 with alpha 0.5, where swapping them changes nothing", "Leave it out.")
-    block = Block({name: axes[name] for name in MODEL_OPTIONS if name in axes}, triangle)
-    for product in block.products():
-        check_product(product)
+    axes = {name: axes[name] for name in MODEL_OPTIONS if name in axes}
+    defaults = tuple(name for name in axes if name not in by_the_user)
+    label = {"model": layer["model"]} if "model" in layer else {}
+    block = Block(axes | label | parameters, triangle, layer.get("rows", ()), defaults)
+    for part in block.products():
+        check_product(part)
     return block
 
 
-def thresholds_in(axes: Axes) -> list[Fraction]:
-    """All that some point of these axes has."""
-    found = {one for name in THRESHOLD_OPTIONS for one in axes.get(name, ())}
-    found |= {Fraction(k, n) for n in axes.get("bb_n", ()) for k in range(n + 1)}
-    found |= {one for name in DISTRIBUTION_OPTIONS for holder in axes.get(name, ()) for one in holder.thresholds}
-    return sorted(found or {one for grid in axes["initial"] for one in grid.thresholds})
+def parameters_of(layer: Layer) -> dict[str, tuple[Any, ...]]:
+    """Those of a table of utilities that are given no values run through all that it has."""
+    in_tables: dict[str, tuple[Any, ...]] = {}
+    for utility in layer.get("utility", ()):
+        for place, name in enumerate(getattr(utility, "parameters", ())):
+            in_tables.setdefault(name, tuple(dict.fromkeys(setting[place] for setting in utility.settings)))
+    parameters = in_tables | layer["parameters"]
+    check_taken(parameters, layer.get("utility", ()))
+    return parameters
+
+
+def check_one_point_per_row(axes: Axes, layer: Layer) -> None:
+    if layer.get("triangle"):
+        raise UserError("triangle has no meaning for a design", "Leave it out.")
+    for name, values in axes.items():
+        if len(values) > 1 and not isinstance(values, Column):
+            cause = f"{name} has {len(values):,} values, and with a design point i is row i"
+            raise UserError(cause, "Give it one, or make it a column.")
+
+
+def sheets_in(axes: Axes, parameters: list[str]) -> list[Sheet]:
+    """Each threshold that some point has, with each setting of the parameters that it is met with."""
+    sheets: set[Sheet] = set()
+    for name in [name for name in (*THRESHOLD_OPTIONS, "bb_n", *DISTRIBUTION_OPTIONS) if name in axes] or ["initial"]:
+        for value, *setting in combinations(axes, name, *parameters):
+            thresholds = [value] if name in THRESHOLD_OPTIONS else getattr(value, "thresholds", None)
+            if name == "bb_n":
+                thresholds = [Fraction(numerator, value) for numerator in range(value + 1)]
+            sheets.update(product([tuple(setting)], thresholds or ()))
+    return sorted(sheets)
 
 
 def check_masks_fit(given: Axes, edges_are_chosen: bool) -> None:
@@ -154,16 +138,18 @@ def check_grids_fit(given: Axes) -> None:
 
 
 def check_product(axes: Axes) -> None:
-    size = min(min(shape_of(size)) for size in axes["size"])
-    for name in ("radius", "metric_radius") if "torus" in axes["edges"] else ():
-        check_window(name, max(axes[name]), size)
+    for name in ("radius", "metric_radius"):
+        for size, edges, radius in combinations(axes, "size", "edges", name):
+            if edges == "torus":
+                check_window(name, radius, min(shape_of(size)))
     if count_classes(axes) > limits.CLASSES:
         raise UserError(
             f"the two colors have {count_classes(axes)} thresholds in all", f"Use at most {limits.CLASSES}."
         )
 
     is_warm = "logit" in axes["choice"] and any(axes["temperature"])
-    if not all(has_one_table(one, is_warm) for one in axes["utility"]):
+    utilities = (utility.built_in if isinstance(utility, Renamed) else utility for utility in axes["utility"])
+    if not all(has_one_table(utility, is_warm) for utility in utilities):
         check_cases(count_classes(axes), window_cells(max(axes["radius"])))
 
 

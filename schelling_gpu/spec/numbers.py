@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
-from itertools import islice, pairwise
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -65,18 +65,28 @@ def parse_text(text: str) -> Fraction:
             )
         raise UserError(f"{shown(text)} is not a number", "Write it like 5/24, 0.3 or 30%.")
     numerator, denominator, percent = match.groups()
-    value = Fraction(numerator)
     if denominator:
         if not Fraction(denominator):
             raise UserError(f"{shown(text)} divides by zero", "Change the denominator.")
-        return value / Fraction(denominator)
-    if "." in numerator and len(Decimal(numerator).as_tuple().digits) > TYPED_DIGITS:
-        value = simple_fraction(float(numerator))
+        return Fraction(numerator) / Fraction(denominator)
+    is_a_float = "." in numerator and len(Decimal(numerator).as_tuple().digits) > TYPED_DIGITS
+    value = simple_fraction(float(numerator)) if is_a_float else Fraction(numerator)
     return value / 100 if percent else value
+
+
+def is_far_from_simple(value: float) -> bool:
+    """A quick way to tell most sampled floats: the nearest simple fraction is a convergent, and it is not near."""
+    top, bottom = value.as_integer_ratio()
+    rest, divisor, earlier, latest = bottom, top % bottom, 0, 1  # the last two are denominators of convergents
+    while divisor and (following := earlier + rest // divisor * latest) <= 10**6:
+        rest, divisor, earlier, latest = divisor, rest % divisor, latest, following
+    return abs(value) < 10 and divisor > 2e-14 * abs(top) * latest
 
 
 def simple_fraction(value: float, float_bytes: int = 8) -> Fraction:
     """The simple fraction that a float rounds from, such as 3/10 for 0.1 + 0.2."""
+    if float_bytes == 8 and is_far_from_simple(value):
+        return Fraction(Decimal(repr(value)))
     exact = Fraction(value)
     closeness, digits, text = {2: (5e-4, 2, f"{value:.3g}"), 4: (2e-7, 4, f"{value:.7g}")}.get(
         float_bytes, (1e-14, 6, repr(value))
@@ -169,9 +179,3 @@ def spell(value: Fraction | int, in_24ths: bool = False) -> str:
 def is_long(value: Fraction | int) -> bool:
     """Neither a simple fraction nor a short decimal, as are the values of np.logspace."""
     return value.denominator > 10**4 and Fraction(f"{float(value):.{TYPED_DIGITS}g}") != value
-
-
-def spell_list(values: Sequence[Any], in_24ths: bool = False) -> str:
-    if len(values) > 3 and values[1] > values[0] and len({b - a for a, b in pairwise(values)}) == 1:
-        return ":".join(spell(value, in_24ths) for value in (values[0], values[-1], values[1] - values[0]))
-    return ", ".join(spell(value, in_24ths) for value in values)

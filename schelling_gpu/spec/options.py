@@ -23,8 +23,10 @@ from schelling_gpu.options import (
     THRESHOLD_OPTIONS,
     Number,
     Words,
+    declared,
 )
 from schelling_gpu.quantities import QUANTITY_ALIASES, RECORDED
+from schelling_gpu.spec.notations import Axis, notation_for, spell_list
 from schelling_gpu.spec.numbers import (
     LOOKALIKES,
     SHOWN_DIGITS,
@@ -33,12 +35,12 @@ from schelling_gpu.spec.numbers import (
     parse_numbers,
     shown,
     spell,
-    spell_list,
     split_list,
 )
 
-SPEC_KEYS = (*OPTIONS, "points")
+SPEC_KEYS = (*OPTIONS, "points", "defaults", "design_rows")  # only stored specs have the last two
 COMMAND_ONLY = ("output", "overwrite", "extend", "shard", "scheduler", "dry_run", "quiet")
+MOST_LABELLED = 100
 KEEPING_REPEATS = "To keep a point for every row, give them as a table with --design."
 
 
@@ -82,10 +84,11 @@ def known_keys(table: Mapping[Any, Any], allowed: Iterable[str] = SPEC_KEYS) -> 
 
 
 def within_bounds(bounds: Number, value: Fraction, written: Any = None) -> Any:
-    too_low = value <= bounds.low if bounds.low_excluded else value < bounds.low
-    if not too_low and value <= bounds.high and not (bounds.whole and value.denominator != 1):
+    top, bottom = value.as_integer_ratio()  # integers compare several times as fast
+    too_low = top <= bounds.low * bottom if bounds.low_excluded else top < bounds.low * bottom
+    if not too_low and top <= bounds.high * bottom and not (bounds.whole and bottom != 1):
         return int(value) if bounds.whole else value
-    low = f"above {bounds.low}, up" if bounds.low_excluded else f"from {bounds.low}"
+    low = f"above {bounds.low}, up" if bounds.low_excluded else f"from {bounds.low:,}"
     hint = ""
     if bounds.high == 1 and 1 < value <= 100:
         in_24ths = f"{value}/24 or " if bounds.is_threshold and value in range(25) else ""
@@ -101,19 +104,19 @@ def parse_values(name: str, value: Any) -> tuple[Any, ...]:
     return tuple(dict.fromkeys(values_as_given(name, value)))
 
 
-def parse_axis(name: str, value: Any) -> tuple[Any, ...]:
-    """The same, with a warning if values repeat."""
+def parse_axis(name: str, value: Any) -> Axis:
+    """The same with their notation, and with a warning if values repeat."""
     values = values_as_given(name, value)
     distinct = tuple(dict.fromkeys(values))
     if repeats := len(values) - len(distinct):
         message = f"{name}: {repeats:,} of the {len(values):,} values repeat earlier ones, and are left out."
         warnings.warn(f"{message} {KEEPING_REPEATS}", stacklevel=2)
-    return distinct
+    return Axis.of(distinct, value)
 
 
 def values_as_given(name: str, value: Any) -> list[Any]:
     with about(name):
-        if isinstance(kind := OPTIONS[name].kind, Words):
+        if isinstance(kind := declared(name).kind, Words):
             return [choose(word, kind.choices, "value", kind.aliases) for word in split_list(value) or [value]]
         if name in DISTRIBUTION_OPTIONS:
             several = isinstance(value, list | tuple) and all(isinstance(item, str | Mapping) for item in value)
@@ -126,8 +129,8 @@ def values_as_given(name: str, value: Any) -> list[Any]:
             if is_special:
                 values += [special_value(name, item) for item in run]
             else:
-                values += [within_bounds(NUMBERS[name], number, value) for number in parse_numbers(list(run))]
-    if isinstance(value, str) and not NUMBERS[name].whole and re.fullmatch(r"\d+,\d+", value):
+                values += [within_bounds(bounds_of(name), number, value) for number in parse_numbers(list(run))]
+    if isinstance(value, str) and not bounds_of(name).whole and name in OPTIONS and re.fullmatch(r"\d+,\d+", value):
         warnings.warn(
             f"{name}: {value} is read as two values. If that is a decimal comma, write {value.replace(',', '.')}.",
             stacklevel=2,
@@ -135,9 +138,13 @@ def values_as_given(name: str, value: Any) -> list[Any]:
     return values
 
 
+def bounds_of(name: str) -> Any:
+    return declared(name).kind
+
+
 def special_value(name: str, item: Any) -> Any:
     """What is not written as a number: a rectangle, or all candidates. Otherwise None."""
-    kind = NUMBERS[name]
+    kind = bounds_of(name)
     if (
         name == "size"
         and (isinstance(item, str | Shape))
@@ -148,8 +155,10 @@ def special_value(name: str, item: Any) -> Any:
 
 
 def are_plain_numbers(name: str, values: Sequence[Any]) -> bool:
-    kind = NUMBERS.get(name)
-    return bool(kind and not any(isinstance(one, Shape) or (kind.highest_word and one == kind.high) for one in values))
+    kind = declared(name).kind
+    if not isinstance(kind, Number) or not kind.whole:
+        return isinstance(kind, Number)
+    return not any(isinstance(value, Shape) or (kind.highest_word and value == kind.high) for value in values)
 
 
 def parse_single(name: str, value: Any, bounds: Any = None) -> int:
@@ -223,14 +232,20 @@ def spell_value(name: str, value: Any) -> str:
     return spell(value, name in THRESHOLD_OPTIONS) if isinstance(value, Fraction) else str(value)
 
 
-def label_values(name: str, values: Sequence[Any]) -> str:
+def label_values(name: str, values: Sequence[Any], notation: str = "") -> str:
     """For people to read: long numbers are rounded, and `select` takes them so."""
-    if are_plain_numbers(name, values) and any(map(is_long, values)):
-        return ", ".join(f"{float(one):.{SHOWN_DIGITS}g}" if is_long(one) else spell_value(name, one) for one in values)
-    return spell_values(name, values)
+    if name == "model":
+        return ", ".join(value.replace("_", "-") for value in values)
+    if not are_plain_numbers(name, values) or not any(map(is_long, values[:MOST_LABELLED])):
+        return spell_values(name, values, notation)
+    labels = [
+        f"{float(value):.{SHOWN_DIGITS}g}" if is_long(value) else spell(value) for value in values[:MOST_LABELLED]
+    ]
+    return ", ".join(labels if len(values) <= MOST_LABELLED else [*labels, "..."])
 
 
-def spell_values(name: str, values: Sequence[Any]) -> str:
+def spell_values(name: str, values: Sequence[Any], notation: str = "") -> str:
+    """In this notation, or else in the plainest that fits them all."""
     if are_plain_numbers(name, values):
-        return spell_list(values, name in THRESHOLD_OPTIONS)
+        return spell_list(values, notation or notation_for(values, (), name in THRESHOLD_OPTIONS))
     return ("; " if name in DISTRIBUTION_OPTIONS else ", ").join(spell_value(name, value) for value in values)

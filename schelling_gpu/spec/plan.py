@@ -1,10 +1,9 @@
 """A whole sweep as plain data: everything that decides its results, and nothing of where it runs."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache, partial, reduce
-from pathlib import Path
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -14,24 +13,19 @@ from schelling_gpu import limits
 from schelling_gpu.errors import UserError
 from schelling_gpu.model.grid import Grid
 from schelling_gpu.model.schedule import Schedule, StopRule, chosen_steps, log_spaced_steps
-from schelling_gpu.model.utility import OwnUtility
-from schelling_gpu.options import BLOCK_OPTIONS, MODEL_OPTIONS, NUMBERS, RUN_OPTIONS
-from schelling_gpu.spec.blocks import make_block, overlay, parse_layer
+from schelling_gpu.model.utility import OwnUtility, Renamed
+from schelling_gpu.options import OPTIONS, RUN_OPTIONS, Number, declared
+from schelling_gpu.spec.blocks import make_block
+from schelling_gpu.spec.designs import column_as_toml, spell_row_numbers
 from schelling_gpu.spec.grids import grid_as_table
-from schelling_gpu.spec.options import (
-    about,
-    known_keys,
-    label_values,
-    parse_single,
-    parse_stop_rule,
-    parse_values,
-    spell_value,
-    spell_values,
-)
+from schelling_gpu.spec.layers import model_table, stacks_of
+from schelling_gpu.spec.notations import Column
+from schelling_gpu.spec.options import about, parse_single, parse_stop_rule, parse_values, spell_value, spell_values
 from schelling_gpu.spec.points import ABSENT, Block, PointTable
-from schelling_gpu.spec.spec_files import model_spec, parse_spec
+from schelling_gpu.spec.spec_files import parse_spec
 from schelling_gpu.spec.starts import Files
-from schelling_gpu.spec.utilities import Labels, utility_as_table
+from schelling_gpu.spec.utilities import Labels
+from schelling_gpu.spec.utility_files import utility_as_table
 from schelling_gpu.text import shortened
 
 STEP_LISTS = ("record_steps", "snapshot_steps")
@@ -49,6 +43,7 @@ class Plan:
     snapshot_every: int | None = None
     snapshot_steps: tuple[int, ...] | None = None
     stop_when: StopRule | None = None
+    defaults: tuple[str, ...] = ()  # the lists of steps that only an extension has set
 
     def __post_init__(self) -> None:
         if self.total > limits.TOTAL_REPLICAS:
@@ -85,7 +80,7 @@ class Plan:
 
     def of_point(self, index: int) -> "Plan":
         """With that point alone."""
-        blocks = (Block.of(self.points[index]),)
+        blocks = (self.points.block_of(index),)
         return replace(self, blocks=blocks, points=PointTable(blocks))
 
     def as_table(self) -> dict[str, Any]:
@@ -94,12 +89,13 @@ class Plan:
         table: dict[str, Any] = {
             name: value if isinstance(value, int) else spell_value(name, value) for name, value in settings.items()
         }
-        blocks = [{**block.axes, **({"triangle": True} if block.triangle else {})} for block in self.blocks]
-        shared = {name: value for name, value in blocks[0].items() if all(own.get(name) == value for own in blocks)}
-        table = {name: as_toml(name, value) for name, value in shared.items()} | table
-        if len(blocks) > 1:
-            table["points"] = [{name: as_toml(name, own[name]) for name in own if name not in shared} for own in blocks]
-        return table
+        blocks = [block_as_table(block, self.points.notations, self.defaults) for block in self.blocks]
+        shared = {name: value for name, value in blocks[0].items() if all(block.get(name) == value for block in blocks)}
+        if len(blocks) == 1:
+            return shared | table
+        shared = {name: value for name, value in shared.items() if name not in ("design", "design_rows")}
+        table["points"] = [{name: block[name] for name in block if name not in shared} for block in blocks]
+        return ({"defaults": ", ".join(self.defaults)} if self.defaults else {}) | shared | table
 
     @cached_property
     def toml(self) -> str:
@@ -117,11 +113,12 @@ class Plan:
     def differences(self, stored: "Plan") -> list[str]:
         found = list(self.setting_differences(stored).values())
         if not np.array_equal(self.points.locate(stored.points), np.arange(len(self.points))):
-            values = {name: (stored.points.values[name], self.points.values[name]) for name in MODEL_OPTIONS}
+            names = [name for name in self.points.values | stored.points.values if name != "model"]
+            both = stored.points, self.points
             found += [
-                describe_difference(name, label_values(name, there), label_values(name, here))
-                for name, (there, here) in values.items()
-                if there != here
+                describe_difference(name, *(points.label(name, points.values.get(name, ())) for points in both))
+                for name in names
+                if stored.points.values.get(name) != self.points.values.get(name)
             ] or [f"the points or their order ({len(stored.points)} there, {len(self.points)} here)"]
         return found
 
@@ -143,11 +140,13 @@ class Plan:
             )
         if (plan.points.locate(stored.points) != ABSENT).all():
             return plan
-        blocks = stored.blocks + plan.blocks
-        joined = PointTable(blocks)
-        if len(joined) == len(stored.points):
-            blocks = stored.blocks
-        return replace(plan, blocks=blocks, points=joined)
+        if (stored.points.locate(plan.points) != ABSENT).all():
+            return replace(plan, blocks=stored.blocks, points=stored.points)
+        check_same_columns(stored.blocks, plan.blocks)
+        rows_before = sum(len(block.rows) for block in stored.blocks)
+        further = (replace(block, rows=tuple(rows_before + row for row in block.rows)) for block in plan.blocks)
+        blocks = (*stored.blocks, *further)
+        return replace(plan, blocks=blocks, points=PointTable(blocks))
 
     def keeping_steps_of(self, stored: "Plan") -> "Plan":
         """With every record and snapshot of a plan that may be shorter."""
@@ -160,7 +159,19 @@ class Plan:
                 later = later or {step for step in log_spaced_steps(self.steps).tolist() if step > stored.steps}
                 lists["record_steps"] |= {*stored.schedule.record_steps.tolist(), *later}
         kept: dict[str, Any] = {name: tuple(sorted(steps)) or None for name, steps in lists.items()}
-        return replace(self, **kept)
+        were_given = {
+            name for plan in (self, stored) for name in STEP_LISTS if getattr(plan, name) and name not in plan.defaults
+        }
+        return replace(
+            self, **kept, defaults=tuple(name for name in STEP_LISTS if kept[name] and name not in were_given)
+        )
+
+
+def check_same_columns(stored: Sequence[Block], new: Sequence[Block]) -> None:
+    """A column that new rows lack would take its default in silence."""
+    columns = {name for block in stored for name, values in block.axes.items() if isinstance(values, Column)}
+    for name in columns & {name for block in new if block.rows for name in block.defaults}:
+        raise UserError(f"the stored design has a column {name}, and the new rows have none", "Add it.")
 
 
 def describe_difference(name: str, there: str, here: str) -> str:
@@ -168,13 +179,31 @@ def describe_difference(name: str, there: str, here: str) -> str:
     return f"{name} ({there} there, {here} here)"
 
 
-def as_toml(name: str, values: Any) -> Any:
-    if name == "triangle":
-        return values
-    if name in NUMBERS:
-        text = spell_values(name, values)
-        return int(text) if NUMBERS[name].whole and text.isdigit() else text
-    as_tables: dict[type, Any] = {Grid: grid_as_table, OwnUtility: utility_as_table}
+def block_as_table(block: Block, notations: Mapping[str, str], default_steps: Sequence[str]) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for name, values in block.axes.items():
+        if isinstance(values, Column):
+            table.setdefault("design", {})[name] = column_as_toml(name, values)
+        elif name in OPTIONS:
+            table[name] = as_toml(name, values, notations.get(name, ""))
+        else:
+            table.setdefault("parameters", {})[name] = as_toml(name, values, notations.get(name, ""))
+    if block.rows:
+        if "design" not in table:  # it needs a column, even if all its own are shared by the block or overridden
+            table["design"] = {"window": [table.pop("window")] * len(block.rows)}
+        table["design_rows"] = spell_row_numbers(block.rows)
+    if block.triangle:
+        table["triangle"] = True
+    if defaults := (*block.defaults, *default_steps):
+        table["defaults"] = ", ".join(defaults)
+    return table
+
+
+def as_toml(name: str, values: Sequence[Any], notation: str) -> Any:
+    if isinstance(kind := declared(name).kind, Number):
+        text = spell_values(name, values, notation)
+        return int(text) if kind.whole and text.isdigit() else text
+    as_tables: dict[type, Any] = {Grid: grid_as_table, OwnUtility: utility_as_table, Renamed: utility_as_table}
     items = [as_tables.get(type(value), partial(spell_value, name))(value) for value in values]
     return items if len(items) > 1 else items[0]
 
@@ -189,29 +218,33 @@ def make_plan(
 
     `stored_utilities` are those of a sweep that this one extends, whose labels are taken.
     """
-    flags, files, labels = flags or {}, files or Files(), Labels(stored_utilities)
-    here = replace(files, folder=Path())
-    settings = {name: value for name, value in {**spec, **flags}.items() if name in RUN_OPTIONS}
-    parsed = {name: parse_setting(name, value) for name, value in settings.items()}
-    model_above, model_on_top = spec.get("model"), flags.get("model")
-    base, top = parse_layer(spec, files), parse_layer(flags, here)
-    if "points" in flags:  # they take the spec's place, and build on the flags beside them
-        spec, base, top, files = flags, overlay(base, top), {}, here
-        model_above, model_on_top = model_on_top or model_above, None
-    tables = spec.get("points", [{}])
-    if not isinstance(tables, list | tuple) or not tables or not all(isinstance(table, Mapping) for table in tables):
-        raise UserError("points is a list of tables", "Start each with [[points]].")
-    blocks, models = [], []
-    for number, table in enumerate(tables, 1):
-        with about(f"[[points]] number {number}" if "points" in spec else None):
-            table = known_keys(table, BLOCK_OPTIONS)
-            own, names = parse_layer(table, files), model_on_top or table.get("model", model_above)
-            for model in [parse_spec(model_spec(name)) for name in parse_values("model", names)] if names else [{}]:
-                blocks.append(make_block(reduce(overlay, [parse_layer(model, files), base, own, top]), labels))
-                models.append(model)
-    if "steps" not in parsed:
-        parsed["steps"] = max(model.get("steps", RUN_OPTIONS["steps"].default) for model in models)
-    return Plan(tuple(blocks), PointTable(blocks), **parsed)
+    flags, labels, blocks = flags or {}, Labels(stored_utilities), []
+    settings = run_settings(spec, flags)
+    for where, not_given, given in stacks_of(spec, flags, files or Files()):
+        with about(where):
+            blocks.append(make_block(not_given, given, labels))
+    if "steps" not in settings:
+        models = [model_table(block.axes["model"][0]) if "model" in block.axes else {} for block in blocks]
+        settings["steps"] = max(model.get("steps", RUN_OPTIONS["steps"].default) for model in models)
+    return Plan(tuple(blocks), PointTable(blocks), **settings)
+
+
+def run_settings(spec: Mapping[str, Any], flags: Mapping[str, Any]) -> dict[str, Any]:
+    """A spec's lists of steps give way to flags: they are cut to `steps`, and go if only an extension had set them."""
+    of_spec, given = (
+        {name: parse_setting(name, table[name]) for name in RUN_OPTIONS if name in table}
+        for table in ({name: value for name, value in spec.items() if name not in flags or name == "steps"}, flags)
+    )
+    has_new_steps, defaults = given.get("steps", of_spec.get("steps")) != of_spec.get("steps"), []
+    for name in [name for name in STEP_LISTS if name in of_spec]:
+        is_default = name in str(spec.get("defaults", ""))
+        if is_default and (has_new_steps or name.replace("_steps", "_every") in given):
+            del of_spec[name]
+        elif is_default:
+            defaults.append(name)
+        elif has_new_steps:
+            of_spec[name] = tuple(step for step in of_spec[name] if step <= given["steps"]) or None
+    return of_spec | given | {"defaults": tuple(defaults)}
 
 
 def parse_setting(name: str, value: Any) -> Any:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
-from itertools import product
+from itertools import product, repeat
 from typing import Any
 
 import numpy as np
@@ -16,9 +16,10 @@ from schelling_gpu.errors import UserError
 from schelling_gpu.model.grid import OUTSIDE, Grid
 from schelling_gpu.model.point import KIND_OPTIONS, RULE_OPTIONS, Kind, Point, round_half_up
 from schelling_gpu.model.space import Shape, shape_of
-from schelling_gpu.model.utility import OwnUtility
-from schelling_gpu.options import DISTRIBUTION_OPTIONS, MODEL_OPTIONS, THRESHOLD_OPTIONS, Parameters
-from schelling_gpu.spec.options import KEEPING_REPEATS
+from schelling_gpu.model.utility import OwnUtility, Renamed
+from schelling_gpu.options import DISTRIBUTION_OPTIONS, MODEL_OPTIONS, THRESHOLD_OPTIONS, Number, Parameters, declared
+from schelling_gpu.spec.notations import Axis, Column, notation_for
+from schelling_gpu.spec.options import KEEPING_REPEATS, label_values
 
 Axes = Mapping[str, tuple[Any, ...]]
 ABSENT = -1  # the code of a parameter that does not apply
@@ -38,67 +39,133 @@ def masked(start: Any, mask: Grid | None) -> Any:
 
 @dataclass(frozen=True)
 class Block:
-    """The product of its axes."""
+    """The product of its axes. Or a part of a design, whose axes are Columns, or else have one value."""
 
-    axes: Axes
+    axes: Axes  # by option, then "model" and a utility's parameters if it has them
     triangle: bool = False
-
-    @classmethod
-    def of(cls, point: Point) -> "Block":
-        return cls({name: (value,) for name in MODEL_OPTIONS if (value := getattr(point, name)) is not None})
+    rows: tuple[int, ...] = ()  # of a design: the place of each of these points in it
+    defaults: tuple[str, ...] = ()  # the options that were not given
 
     def products(self) -> Iterator[Axes]:
         """The same points, split wherever one parameter follows from another."""
         starts, radii = self.axes["initial"], self.axes["metric_radius"]
         apart = [(start,) for start in starts] if any(isinstance(s, Grid) for s in starts) else [starts]
         for start, mask in product(apart, self.axes.get("mask", [None])):
-            axes = {**self.axes, "initial": tuple(masked(one, mask) for one in start)}
+            axes = {**self.axes, "initial": tuple(masked(pattern, mask) for pattern in start)}
             if mask:
                 axes |= {"mask": (mask,), "size": (mask.size,)}
             if isinstance(grid := axes["initial"][0], Grid):
                 axes |= axes_of_grid(grid)
             if "boundary_reach" in axes:
                 yield axes
+            elif isinstance(radii, Column):
+                yield {**axes, "boundary_reach": Column(2 * radius for radius in radii)}
             else:
                 yield from ({**axes, "metric_radius": (radius,), "boundary_reach": (2 * radius,)} for radius in radii)
 
 
+def combinations(axes: Axes, *names: str) -> list[tuple[Any, ...]]:
+    """The distinct ones that these options have among the points of a block."""
+    if not any(isinstance(axes[name], Column) for name in names):
+        return list(product(*(axes[name] for name in names)))
+    columns = (axes[name] if isinstance(axes[name], Column) else repeat(axes[name][0]) for name in names)
+    return list(dict.fromkeys(zip(*columns, strict=False)))
+
+
 class PointTable:
+    """Its columns are "model", the model options, and then any parameters of a utility."""
+
     def __init__(self, blocks: Sequence[Block]) -> None:
-        self.products = [(axes, block.triangle) for block in blocks for axes in block.products()]
-        count = sum(math.prod(map(len, axes.values())) for axes, _ in self.products)
+        self.products = [(axes, block) for block in blocks for axes in block.products()]
+        count = sum(len(block.rows) or math.prod(map(len, axes.values())) for axes, block in self.products)
         if count > limits.POINTS:
             raise UserError(
                 f"the sweep has {count:,} points", f"Use at most {limits.POINTS:,}: fewer values or larger steps."
             )
-        self.code_of: dict[str, dict[Any, int]] = {name: {} for name in MODEL_OPTIONS}
-        pieces = [self.encode(axes, triangle) for axes, triangle in self.products]
+        names = dict.fromkeys(["model", *MODEL_OPTIONS, *(name for block in blocks for name in block.axes)])
+        self.code_of: dict[str, dict[Any, int]] = {name: {} for name in names}
+        self.parameters = list(names)[1 + len(MODEL_OPTIONS) :]
+        self.is_design = any(block.rows for block in blocks)
+        pieces = [self.encode(axes, block) for axes, block in self.products]
         self.values = {name: tuple(codes) for name, codes in self.code_of.items()}
         self.codes, self.given_count = pieces[0], sum(len(piece["size"]) for piece in pieces)
         if len(pieces) > 1:
-            joined = {name: np.concatenate([piece[name] for piece in pieces]) for name in MODEL_OPTIONS}
-            first = np.sort(np.unique(row_numbers(joined), return_index=True)[1])
-            self.codes = {name: column[first] for name, column in joined.items()}
+            self.codes = {name: np.concatenate([piece[name] for piece in pieces]) for name in names}
+            kept = self.order_of(pieces)
+            self.codes = {name: column[kept] for name, column in self.codes.items()}
 
-    def encode(self, axes: Axes, triangle: bool) -> dict[str, np.ndarray]:
-        count = stride = math.prod(map(len, axes.values()))
+    def encode(self, axes: Axes, block: Block) -> dict[str, np.ndarray]:
+        count = stride = len(block.rows) or math.prod(map(len, axes.values()))
         columns = {}
         for name, code_of in self.code_of.items():
-            own = [code_of.setdefault(value, len(code_of)) for value in axes[name]] if name in axes else [ABSENT]
-            stride //= len(own)
-            shape = count // stride // len(own), len(own), stride
-            columns[name] = np.broadcast_to(np.array(own, np.int32)[:, None], shape).reshape(count)
-        if triangle:
+            codes = [code_of.setdefault(value, len(code_of)) for value in axes[name]] if name in axes else [ABSENT]
+            stride = count // len(codes) if block.rows else stride // len(codes)
+            shape = count // stride // len(codes), len(codes), stride
+            columns[name] = np.broadcast_to(np.array(codes, np.int32)[:, None], shape).reshape(count)
+        if block.triangle:
             kept = np.repeat(outside_mirror(axes["f1"], axes["f2"]), count // len(axes["f1"]) // len(axes["f2"]))
             columns = {name: column[kept] for name, column in columns.items()}
         return columns
 
+    def order_of(self, pieces: Sequence[Mapping[str, np.ndarray]]) -> np.ndarray:
+        """Which of the joined pieces' points stay: a design's all, by row, and of the others those that are new."""
+        pairs = zip(pieces, self.products, strict=True)
+        rows = np.concatenate([block.rows or np.full(len(piece["size"]), ABSENT) for piece, (_, block) in pairs])
+        order, in_design = np.arange(len(rows)), np.flatnonzero(rows != ABSENT)
+        order[in_design] = in_design[np.argsort(rows[in_design], kind="stable")]
+        return order[(rows != ABSENT) | (occurrences(row_numbers(self.codes))[order] == 0)]
+
     def __len__(self) -> int:
         return len(self.codes["size"])
 
+    def values_at(self, index: int) -> dict[str, Any]:
+        """Those of the columns that apply there."""
+        codes = ((name, column.item(index)) for name, column in self.varying_codes.items())
+        return self.fixed_values | {name: self.values[name][code] for name, code in codes if code != ABSENT}
+
     def __getitem__(self, index: int) -> Point:
-        codes = {name: column[index] for name, column in self.codes.items()}
-        return Point(**{name: self.values[name][code] for name, code in codes.items() if code != ABSENT})
+        if not -len(self) <= index < len(self):
+            raise IndexError(index)
+        values = self.values_at(index)
+        utility, setting = values["utility"], {name: values.pop(name, None) for name in ("model", *self.parameters)}
+        if isinstance(utility, OwnUtility | Renamed):
+            values["utility"] = utility.at(setting) if isinstance(utility, OwnUtility) else utility.built_in
+        return Point(**values)
+
+    @cached_property
+    def varying_codes(self) -> dict[str, np.ndarray]:
+        return {name: column for name, column in self.codes.items() if (column != column[0]).any()}
+
+    @cached_property
+    def fixed_values(self) -> dict[str, Any]:
+        fixed = {name: column[0] for name, column in self.codes.items() if name not in self.varying_codes}
+        return {name: self.values[name][code] for name, code in fixed.items() if code != ABSENT}
+
+    def block_of(self, index: int) -> Block:
+        """With that point alone."""
+        values = self.values_at(index)
+        axes = {name: Axis.of([value], ()) for name, value in values.items()}
+        for name, axis in axes.items():
+            axis.typed = (self.notations[name],) if name in self.notations else ()
+        if isinstance(values["utility"], OwnUtility):
+            axes["utility"] = Axis([values["utility"].at(values)])
+        return Block(axes)
+
+    @cached_property
+    def notations(self) -> dict[str, str]:
+        """How the values of each column that holds fractions are written."""
+        notations = {}
+        for name, values in self.values.items():
+            if isinstance(kind := declared(name).kind, Number) and not kind.whole and values:
+                typed = dict.fromkeys(
+                    form for axes, _ in self.products for form in getattr(axes.get(name), "typed", ())
+                )
+                notations[name] = notation_for(values, typed, kind.is_threshold)
+        return notations
+
+    def label(self, name: str, values: Sequence[Any] | None = None) -> str:
+        """Some values of a column for people to read, or all."""
+        return label_values(name, self.values[name] if values is None else values, self.notations.get(name, ""))
 
     def numbers(self, name: str) -> np.ndarray:
         """A numeric parameter at every point, NaN where it does not apply."""
@@ -122,7 +189,11 @@ class PointTable:
 
     @cached_property
     def varied(self) -> list[str]:
-        return [name for name, column in self.codes.items() if (column != column[0]).any()]
+        """Without the options that only follow from the model."""
+        codes = dict(self.varying_codes)
+        if "model" in codes and (codes["model"] != ABSENT).all():
+            return [name for name in codes if name == "model" or not follows_from(codes[name], codes["model"])]
+        return [name for name in codes if name != "model"]
 
     @property
     def follows_the_paper(self) -> bool:
@@ -135,7 +206,8 @@ class PointTable:
 
     @cached_property
     def kinds_and_ranks(self) -> tuple[list[Kind], np.ndarray]:
-        rows = row_numbers({name: self.codes[name] for name in KIND_OPTIONS})
+        columns = {name: self.codes[name] for name in KIND_OPTIONS}
+        rows = row_numbers(columns | {"temperature": self.numbers("temperature") > 0})
         examples = [self[index].kind for index in np.unique(rows, return_index=True)[1].tolist()]
         kinds = sorted(dict.fromkeys(examples), key=lambda kind: (-kind.cells, -kind.radius))
         rank = {kind: index for index, kind in enumerate(kinds)}
@@ -161,20 +233,40 @@ class PointTable:
         most = 0
         for axes, _ in self.products:
             outline = axes["initial"][0] if isinstance(axes["initial"][0], Grid) else axes.get("mask", [None])[0]
+            least_density = min(axes["density"])
             for inside in [outline.inside] if outline else [math.prod(shape_of(size)) for size in axes["size"]]:
-                most = max(most, inside - round_half_up(inside * min(axes["density"])))
+                most = max(most, inside - round_half_up(inside * least_density))
         return most
 
     def locate(self, other: "PointTable") -> np.ndarray:
         """Where each of the other's points stands here, or ABSENT."""
         joined = {}
-        for name, code_of in self.code_of.items():
-            recoded = np.array([*(code_among(code_of, value) for value in other.values[name]), ABSENT], np.int32)
-            joined[name] = np.concatenate([self.codes[name], recoded[other.codes[name]]])
+        for name in self.code_of.keys() | other.code_of.keys():
+            if name == "model" and not (self.values[name] and other.values[name]):
+                continue  # it is only a label, which files of earlier formats lack
+            code_of = self.code_of.get(name, {})
+            recoded = np.array([*(code_among(code_of, value) for value in other.values.get(name, ())), ABSENT])
+            ours, theirs = (table.codes.get(name, np.full(len(table), ABSENT)) for table in (self, other))
+            joined[name] = np.concatenate([ours, recoded[theirs]])
         rows = row_numbers(joined)
+        # The second of two equal rows of a design stands where the other design has its second.
+        rows = row_numbers({"size": rows, "nth": np.r_[occurrences(rows[: len(self)]), occurrences(rows[len(self) :])]})
         index_of_row = np.full(rows.max() + 1, ABSENT)
         index_of_row[rows[: len(self)]] = np.arange(len(self))
         return index_of_row[rows[len(self) :]]
+
+
+def occurrences(numbers: np.ndarray) -> np.ndarray:
+    """For each, how many equal ones come before it."""
+    order = np.argsort(numbers, kind="stable")
+    counts = np.empty(len(numbers), np.int64)
+    counts[order] = np.arange(len(numbers)) - np.searchsorted(numbers[order], numbers[order])
+    return counts
+
+
+def follows_from(column: np.ndarray, cause: np.ndarray) -> bool:
+    """Whether points that agree in the one column agree in the other. Both hold codes."""
+    return len(np.unique(np.c_[column, cause], axis=0)) == len(np.unique(cause))
 
 
 def warn_of_repeats(points: PointTable) -> None:
@@ -214,7 +306,9 @@ def count_classes(axes: Axes) -> int:
         return 2
     if "bb_n" in axes:
         return max(axes["bb_n"]) + 1
-    both, blue, green = (axes.get(name, ()) for name in DISTRIBUTION_OPTIONS)
+    both, blue, _ = (axes.get(name, ()) for name in DISTRIBUTION_OPTIONS)
     if blue:
-        return max(len({*one.thresholds, *other.thresholds}) for one in blue for other in green)
+        return max(
+            len({*one.thresholds, *other.thresholds}) for one, other in combinations(axes, *DISTRIBUTION_OPTIONS[1:])
+        )
     return max(len(holder.thresholds) for holder in both or axes["initial"])

@@ -81,7 +81,7 @@ def split_cells(line: str, delimiter: str | None) -> list[str]:
 
 def parse_cell_number(cell: Any) -> Fraction:
     # Within one cell a comma parts nothing, so it is a decimal one.
-    return parse_number(re.sub(r"^(-?\d+),(\d+)", r"\1.\2", cell) if isinstance(cell, str) else cell)
+    return parse_number(re.sub(r"^(-?\d+),(\d+)", r"\1.\2", cell) if isinstance(cell, str) and "," in cell else cell)
 
 
 def is_number(cell: str) -> bool:

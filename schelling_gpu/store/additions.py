@@ -86,7 +86,7 @@ def copy_additions(old: Any, new: Any) -> None:
 
     copy_attributes(old, new, ATTRIBUTES)
     for name in set(old) & set(new) - set(added):
-        copy_attributes(old[name], new[name], (*SCALE_LINKS, "CLASS", "NAME", "_FillValue"))
+        copy_attributes(old[name], new[name], (*SCALE_LINKS, "CLASS", "NAME", "_FillValue", "notation"))
 
 
 def copy_attributes(old: Any, new: Any, left_out: tuple[str, ...]) -> None:

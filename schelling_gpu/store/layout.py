@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from schelling_gpu.options import DATASETS, MODEL_OPTIONS, NUMBERS
+from schelling_gpu.options import Number, dataset_of, declared
 from schelling_gpu.quantities import RECORDED
 from schelling_gpu.spec.options import spell_value
 from schelling_gpu.spec.plan import Plan
 from schelling_gpu.spec.points import PointTable
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MISSING = -1  # in integer datasets: padding, a vacancy's class, a step that never came, or a replica not yet run
 
 
@@ -36,6 +36,7 @@ VARIABLES = {
     "vacancies": Variable(("slot",), np.int32, "the vacant cells at the last step, in their order, if it can go on"),
 }
 WHOLE_NUMBERS = [name for name, variable in VARIABLES.items() if variable.fill == MISSING]
+USER_PARAMETER_NAME = "a parameter of the utility"
 SIDES = ("height", "width")
 SINCE_FORMAT_2 = ("like_share", "vacancies")
 # The datasets that each format brought.
@@ -44,6 +45,7 @@ NEW_IN_FORMAT = {
         *(*SINCE_FORMAT_2, *SIDES, "slot", "edges", "window", "mask"),
         *("utility", "alone", "counts_itself", "order", "choice", "temperature"),
     ),
+    3: ("model",),
 }
 ATTRIBUTES = (
     *("format_version", "stream_version", "c_index_version", "package_version", "created"),
@@ -66,21 +68,40 @@ def dimensions(plan: Plan) -> dict[str, np.ndarray]:
 def dataset_names(plan: Plan, format_version: int = FORMAT_VERSION) -> set[str]:
     """All that a sweep writes."""
     later = {name for version, names in NEW_IN_FORMAT.items() if version > format_version for name in names}
-    return {*dimensions(plan), *VARIABLES, *DATASETS.values(), *SIDES, "thresholds", "finished"} - later
+    return {
+        *dimensions(plan),
+        *VARIABLES,
+        *map(dataset_of, plan.points.codes),
+        *SIDES,
+        "thresholds",
+        "finished",
+    } - later
 
 
 def point_columns(points: PointTable) -> dict[str, np.ndarray]:
     """The parameters by point, under their datasets' names."""
     columns = {}
-    for name, option in MODEL_OPTIONS.items():
-        if name not in NUMBERS:
-            texts = np.array([*(spell_value(name, value) for value in points.values[name]), ""], object)
-            columns[name] = texts[points.codes[name]]
+    for name, codes in points.codes.items():
+        option = declared(name)
+        if not isinstance(option.kind, Number):
+            spelled = (
+                points.label(name, [value]) if name == "model" else spell_value(name, value)
+                for value in points.values[name]
+            )
+            columns[name] = np.array([*spelled, ""], object)[codes]
         else:
             numbers = points.numbers(name)
-            always_whole = NUMBERS[name].whole and not option.family and not np.isnan(numbers).any()
-            columns[DATASETS[name]] = numbers.astype(np.int32 if always_whole else np.float64)
+            always_whole = option.kind.whole and not option.family and not np.isnan(numbers).any()
+            columns[dataset_of(name)] = numbers.astype(np.int32 if always_whole else np.float64)
     return columns | dict(zip(SIDES, points.shapes().T.astype(np.int32), strict=True))
+
+
+def column_attributes(points: PointTable) -> dict[str, dict[str, str]]:
+    """By dataset. They travel with a column through xarray, and tell readers how to treat and label it."""
+    attributes = {dataset_of(name): {"notation": notation} for name, notation in points.notations.items()}
+    for name in points.parameters:
+        attributes[name]["long_name"] = USER_PARAMETER_NAME
+    return attributes
 
 
 def journal_folder(output: Path) -> Path:

@@ -21,6 +21,7 @@ from schelling_gpu.store.layout import (
     WHOLE_NUMBERS,
     Origin,
     Results,
+    column_attributes,
     dimensions,
     point_columns,
 )
@@ -136,6 +137,8 @@ class ResultWriter:
         points = self.plan.points
         for name, column in point_columns(points).items():
             self.create(name, ("point",), data=column, dtype=h5py.string_dtype() if column.dtype == object else None)
+        for name, attributes in column_attributes(points).items():
+            self.file[name].attrs.update(attributes)
         self.create("thresholds", ("point", "class"), "tolerance threshold of each class", data=points.thresholds())
 
     @contextmanager

@@ -1,0 +1,175 @@
+"""Model options come in *layers*: a named model, a spec, its [[points]], a design and the flags. The upper one wins."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from schelling_gpu.errors import UserError
+from schelling_gpu.model.grid import Grid
+from schelling_gpu.options import BLOCK_OPTIONS, GRID_OPTIONS, MODEL_OPTIONS
+from schelling_gpu.spec.designs import Design, parse_row_numbers
+from schelling_gpu.spec.notations import Column
+from schelling_gpu.spec.options import about, known_keys, parse_axis, parse_switch
+from schelling_gpu.spec.parameters import keywords_of, parse_parameters
+from schelling_gpu.spec.points import FROM_GRID
+from schelling_gpu.spec.spec_files import model_spec, parse_spec
+from schelling_gpu.spec.starts import Files, parse_masks, parse_starts
+from schelling_gpu.spec.utilities import parse_utilities
+
+Layer = dict[str, Any]  # values by option. Under "parameters", by a utility's parameter.
+BLOCK_KEYS = (*BLOCK_OPTIONS, "defaults", "design_rows")
+
+
+def threshold_families() -> dict[tuple[str, ...], dict[str, Any]]:
+    """Each way of giving thresholds: the options that it needs, and those that it has defaults for."""
+    members: dict[str, dict[str, Any]] = {}
+    for name, option in MODEL_OPTIONS.items():
+        if option.family:
+            members.setdefault(option.family, {})[name] = option.default
+    families = {}
+    for defaults in members.values():
+        needed = tuple(name for name, default in defaults.items() if default is None)
+        families[needed] = {name: default for name, default in defaults.items() if default is not None}
+    return families
+
+
+FAMILIES = threshold_families()
+
+
+def parse_layer(table: Mapping[str, Any], files: Files) -> Layer:
+    plain = [name for name in ("model", *MODEL_OPTIONS) if name in table and name not in ("initial", "mask", "utility")]
+    layer: Layer = {name: parse_axis(name, table[name]) for name in plain}
+    if "mask" in table:
+        layer["mask"] = parse_masks(table, files)
+    if "utility" in table:
+        layer["utility"] = parse_utilities(table["utility"], files.folder)
+    if "parameters" in table:
+        layer["parameters"] = parse_parameters(table["parameters"])
+    if any(name in table for name in ("initial", *GRID_OPTIONS)):
+        starts = parse_starts(table, files)
+        layer |= {"initial": starts} if "initial" in table else {}
+    if "triangle" in table:
+        layer["triangle"] = parse_switch("triangle", table["triangle"])
+    if "initial_thresholds" in table:
+        layer["initial_thresholds"] = True
+    if "defaults" in table:
+        layer["defaults"] = [name.strip() for name in str(table["defaults"]).split(",")]
+    check_one_family(layer)
+    return layer
+
+
+def check_one_family(layer: Layer) -> None:
+    named = [" and ".join(name for name in family if name in layer) for family in families_in(layer)]
+    named += ["initial_thresholds"] if "initial_thresholds" in layer else []
+    if len(named) > 1:
+        raise UserError(f"{named[0]} and {named[1]} both give the thresholds", "Keep one, or list them as [[points]].")
+
+
+def families_in(layer: Layer) -> list[tuple[str, ...]]:
+    return [family for family in FAMILIES if any(name in layer for name in family)]
+
+
+def overlay(lower: Layer, upper: Layer) -> Layer:
+    """`upper` wins. A new way of giving thresholds displaces the old, and a grid what it settles itself."""
+    displaced: list[str] = []
+    if families_in(upper) or "initial_thresholds" in upper:
+        for family, defaults in FAMILIES.items():
+            displaced += [] if family in families_in(upper) else [*family, *defaults]
+    if "f1" in displaced:
+        displaced.append("triangle")
+    if all(isinstance(start, Grid) for start in upper.get("initial", ["random"])):
+        displaced += FROM_GRID
+    if "mask" in upper:
+        displaced.append("size")
+    parameters = lower.get("parameters", {})
+    if "utility" in upper and "utility" in lower:  # the old utility's parameters go with it
+        keywords, takes_any = keywords_in(upper)
+        parameters = {name: values for name, values in parameters.items() if takes_any or name in keywords}
+    joined = {name: value for name, value in lower.items() if name not in displaced} | upper
+    return joined | {"parameters": parameters | upper.get("parameters", {})}
+
+
+def keywords_in(layer: Layer) -> tuple[list[str], bool]:
+    """The parameters that its utilities name, and whether they take any other too."""
+    found = [keywords_of(utility) for utility in layer.get("utility", ())]
+    return [name for names, _ in found for name in names], any(takes_any for _, takes_any in found)
+
+
+@cache
+def model_table(name: str) -> dict[str, Any]:
+    return parse_spec(model_spec(name))
+
+
+def stacks_of(spec: Mapping[str, Any], flags: Mapping[str, Any], files: Files) -> Iterator[tuple[str, Layer, Layer]]:
+    """For each block: its name in messages, the options that were not given, and those that were, as one layer."""
+    here = replace(files, folder=Path())
+    base, top = parse_layer(spec, files), parse_layer(flags, here)
+    if "points" in flags:  # they take the spec's place, and build on the flags beside them
+        base, top = overlay(without_defaults(base) if "model" in top else base, top), {}
+        spec, flags, files = flags, {}, here
+    for where, table in point_tables(spec, "design" in flags):
+        with about(where):
+            lower = overlay(base, parse_layer(table, files))
+            holder, source = (flags, here) if "design" in flags else (table if "design" in table else spec, files)
+            stacks = [(overlay(lower, top), "model" in top)]
+            if "design" in holder:
+                stacks = list(design_stacks(holder, source, lower, top, is_a_flag="design" in flags))
+            for given, has_new_model in stacks:
+                if "rows" in given and len(given.get("model", ())) > 1:
+                    raise UserError("with a design, point i is row i", "Name one model, or make it a column.")
+                yield from ((where, *pair) for pair in with_models(given, top, has_new_model, files))
+
+
+def point_tables(spec: Mapping[str, Any], has_new_design: bool) -> list[tuple[str, dict[str, Any]]]:
+    """A new design takes the place of the blocks of an old one."""
+    if "points" not in spec:
+        return [("", {})]
+    tables = spec["points"]
+    if not isinstance(tables, list | tuple) or not tables or not all(isinstance(table, Mapping) for table in tables):
+        raise UserError("points is a list of tables", "Start each with [[points]].")
+    named = []
+    for number, table in enumerate(tables, 1):
+        with about(where := f"[[points]] number {number}"):
+            named.append((where, known_keys(table, BLOCK_KEYS)))
+    if has_new_design and all("design_rows" in table for _, table in named):
+        return named[:1]
+    if (has_new_design or "design" in spec) and len(named) > 1:
+        raise UserError("a design and [[points]] both list the points", "Keep one.")
+    return named
+
+
+def design_stacks(
+    holder: Mapping[str, Any], files: Files, lower: Layer, top: Layer, is_a_flag: bool
+) -> Iterator[tuple[Layer, bool]]:
+    """The given options of each block of the design in this table, and whether they name a model anew."""
+    design = Design.read(holder["design"], files.folder)
+    numbers = parse_row_numbers(holder["design_rows"]) if "design_rows" in holder else None
+    with about("design"):
+        for rows, options in design.blocks(*keywords_in(overlay(lower, top))):
+            columns = {name: values for name, values in options.items() if isinstance(values, Column)}
+            layer = parse_layer({name: cell for name, cell in options.items() if name not in columns}, files)
+            layer |= {name: column for name, column in columns.items() if name in MODEL_OPTIONS}
+            layer["parameters"] = {name: column for name, column in columns.items() if name not in MODEL_OPTIONS}
+            layer["rows"] = tuple(rows if numbers is None else (numbers[row] for row in rows))
+            check_one_family(layer | ({name: top[name] for name in MODEL_OPTIONS if name in top} if is_a_flag else {}))
+            for name in options.keys() & {*top, *top.get("parameters", ())} if is_a_flag else ():
+                raise UserError(f"{name} is given both as a column and beside the design", "Keep one.")
+            yield overlay(overlay(lower, layer), top), "model" in top or "model" in layer
+
+
+def without_defaults(layer: Layer) -> Layer:
+    """A stored spec spells out every option, and lists those that were not given."""
+    return {name: values for name, values in layer.items() if name not in ("defaults", *layer.get("defaults", ()))}
+
+
+def with_models(layer: Layer, top: Layer, has_new_model: bool, files: Files) -> Iterator[tuple[Layer, Layer]]:
+    """For each of the layer's models: the options that were not given, and those that were."""
+    stored_defaults = [name for name in layer.get("defaults", ()) if name in layer and name not in top]
+    stored_defaults = [name for name in stored_defaults if not isinstance(layer[name], Column)]
+    given = {name: values for name, values in layer.items() if name not in ("defaults", *stored_defaults)}
+    kept = {} if has_new_model else {name: layer[name] for name in stored_defaults}
+    for name in layer.get("model", [None]):
+        of_model = parse_layer(model_table(name), files) if name else {}
+        yield overlay(of_model, kept), given | ({"model": (name,)} if name else {})
