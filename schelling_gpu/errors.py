@@ -16,11 +16,40 @@ class PlainError(Exception):
 
 
 class UserError(PlainError, ValueError):
-    """Bad input. The message names the cause and the fix. The command line exits with 2."""
+    """Bad input, found before any work. The command line exits with 2.
+
+    Parameters
+    ----------
+    cause
+        What is wrong.
+    fix
+        What to do.
+
+    Examples
+    --------
+    >>> try:
+    ...     sg.Model(tolerance=5)
+    ... except sg.UserError as error:
+    ...     print(error.cause)
+    tolerance: 5 is out of range
+    """
 
 
 class RunError(PlainError, RuntimeError):
-    """A run could not go on, as on a full disk or a GPU fault. The command line exits with 1."""
+    """A run could not go on, as on a full disk or a GPU fault. The command line exits with 1.
+
+    Parameters
+    ----------
+    cause
+        What went wrong.
+    fix
+        What to do. Mostly the same call resumes the sweep.
+
+    Examples
+    --------
+    >>> print(sg.RunError("the disk is full", "Make room."))
+    the disk is full. Make room.
+    """
 
 
 class Interrupted(KeyboardInterrupt):

@@ -3,11 +3,11 @@
 import io
 import secrets
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import wraps
-from typing import TYPE_CHECKING, Any, Self, TypeVar, cast
+from typing import TYPE_CHECKING, Any, Self, TypeVar, Unpack, cast
 
 import cloudpickle
 import numpy as np
@@ -27,6 +27,8 @@ from schelling_gpu.options import ALIASES, BLOCK_OPTIONS, GRID_OPTIONS, MODEL_OP
 from schelling_gpu.quantities import COLUMNS
 from schelling_gpu.runner.resume import SEED_BITS
 from schelling_gpu.spec.grids import make_grid
+from schelling_gpu.spec.keywords import ModelKeywords, with_keywords
+from schelling_gpu.spec.layers import BLOCK_KEYS
 from schelling_gpu.spec.near_misses import warn_of_near_misses
 from schelling_gpu.spec.options import fold, known_keys, parse_single
 from schelling_gpu.spec.plan import make_plan
@@ -40,6 +42,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 SETTLED_AT_THE_START = (*FROM_GRID, "initial", "mask", "model", "design", *GRID_OPTIONS)
+LIVE_OPTIONS = {name: option for name, option in BLOCK_OPTIONS.items() if name not in ("design", "triangle")}
 Method = TypeVar("Method", bound=Callable[..., Any])
 
 
@@ -58,13 +61,29 @@ def between_steps(method: Method) -> Method:
     return cast(Method, locked)
 
 
+@with_keywords(LIVE_OPTIONS)
 class Model:
-    """`Model(f1="3/24", f2="20/24", seed=1, replica=0)` takes any model option, each with one value.
+    """One replica to step, look at and change by hand. It runs on the CPU.
 
-    Until `set` is called, it equals that replica of a sweep bit for bit. A seed that is left out is drawn.
+    It takes any model option, each with one value. Until `set` is called, it equals that replica of a sweep bit for
+    bit.
+
+    Parameters
+    ----------
+    seed
+        The seed of all random numbers. One is drawn by default.
+    replica
+        The replica's number.
+    {options}
+
+    Examples
+    --------
+    >>> model = sg.Model(f1="3/24", f2="1/2", size=20, seed=1, replica=2).step(200)
+    >>> bool((model.color == sg.select(data, f1="3/24", f2="1/2")["color"][2, -1]).all())
+    True
     """
 
-    def __init__(self, *, seed: int | None = None, replica: int = 0, **options: Any) -> None:
+    def __init__(self, *, seed: int | None = None, replica: int = 0, **options: Unpack[ModelKeywords]) -> None:
         self._seed = secrets.randbits(SEED_BITS) if seed is None else parse_single("seed", seed)
         self._replica = parse_single("replica", replica, POSITION)
         self._spec, self._point = one_point({}, model_options(options))
@@ -80,6 +99,7 @@ class Model:
 
     @property
     def seed(self) -> int:
+        """The seed that was given or drawn."""
         return self._seed
 
     @property
@@ -111,7 +131,25 @@ class Model:
         return self._stepper.batch.tolerance_class.reshape(self._point.shape)
 
     def step(self, steps: int = 1) -> Self:
-        """After Ctrl-C the model stands at a whole step, and can go on. Other threads may look at it meanwhile."""
+        """Take some steps.
+
+        After Ctrl-C the model stands at a whole step, and can go on. Other threads may look at it meanwhile.
+
+        Parameters
+        ----------
+        steps
+            How many.
+
+        Returns
+        -------
+        Model
+            This one.
+
+        Examples
+        --------
+        >>> sg.Model(tolerance=0.3).step(10).step().time
+        11
+        """
         if type(steps) is not int or steps < 0:
             steps = parse_single("steps", steps, STEP)
         with self._stepping:
@@ -126,7 +164,23 @@ class Model:
 
     @between_steps
     def measure(self, *, tract: int | None = None, functions: Any = None) -> dict[str, float]:
-        """What `schelling_gpu.measure` gives under this model's settings, the moves so far and the dissatisfied."""
+        """Measure the present pattern under the model's own settings.
+
+        Parameters
+        ----------
+        tract, functions
+            As in `schelling_gpu.measure`.
+
+        Returns
+        -------
+        dict
+            What that gives, and `moves` so far and the number of `dissatisfied`.
+
+        Examples
+        --------
+        >>> sg.Model(tolerance=0).measure()["dissatisfied"]
+        0
+        """
         from schelling_gpu.analysis.measures import OWN_SETTINGS, Settings
         from schelling_gpu.analysis.measuring import measure_grid, named
 
@@ -139,8 +193,25 @@ class Model:
     def set(self, *, seed: int | None = None, replica: int | None = None, **options: Any) -> Self:
         """Change the rule, the thresholds or the measuring from now on. Every agent stays where it is.
 
-        Under new thresholds the most tolerant agents of each color get the lowest. A new `seed` or `replica`
-        gives the steps to come other random numbers.
+        New thresholds are dealt by rank: of each color, the agents who had the lowest thresholds get the lowest new
+        ones.
+
+        Parameters
+        ----------
+        seed, replica
+            Either gives the steps to come other random numbers.
+        **options
+            Any model option but those that settle who lives where, and any parameter of the model's utility.
+
+        Returns
+        -------
+        Model
+            This one.
+
+        Examples
+        --------
+        >>> float(sg.Model(tolerance=0.3, density=1).set(tolerance=0.5).thresholds.max())
+        0.5
         """
         if parameters := {name: options.pop(name) for name in self._spec.get("parameters", ()) if name in options}:
             options["parameters"] = parameters | dict(options.get("parameters", {}))
@@ -164,7 +235,19 @@ class Model:
 
     @between_steps
     def copy(self) -> Self:
-        """A branch. It goes on with the same random numbers, unless `set` gives it another seed."""
+        """Make a branch, which goes on with the same random numbers unless `set` gives it another seed.
+
+        Returns
+        -------
+        Model
+            The branch.
+
+        Examples
+        --------
+        >>> model = sg.Model(tolerance=0.3)
+        >>> model.copy().step(5).time, model.time
+        (5, 0)
+        """
         branch = object.__new__(type(self))
         vars(branch).update(vars(self))
         branch._take_up(Batch.joined([self._stepper.batch]), self.time)
@@ -205,7 +288,18 @@ class Model:
 
     @between_steps
     def to_dataset(self) -> "xr.Dataset":
-        """The present state as one snapshot of a sweep, which the pattern plots take."""
+        """Give the present state as one snapshot of a sweep, which the pattern plots take.
+
+        Returns
+        -------
+        xarray.Dataset
+            The grids, with the parameters as coordinates.
+
+        Examples
+        --------
+        >>> sg.Model(tolerance=0.3, size="10x12").to_dataset()["color"].shape
+        (10, 12)
+        """
         import xarray as xr
 
         color, points = self.color, make_plan(self._spec).points
@@ -234,11 +328,11 @@ class Model:
         return f"<Model of {height}x{width} cells, seed {self._seed}, replica {self._replica}, at step {self.time:,}>"
 
 
-def model_options(options: dict[str, Any]) -> dict[str, Any]:
-    options = known_keys(options)
-    for name in options.keys() - BLOCK_OPTIONS.keys():
+def model_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    known = known_keys(options)
+    for name in known.keys() - set(BLOCK_KEYS):
         raise UserError(f"{name} belongs to a sweep", "Leave it out. A model goes on with step().")
-    return options
+    return known
 
 
 def one_point(spec: dict[str, Any], options: dict[str, Any]) -> tuple[dict[str, Any], Point]:

@@ -52,6 +52,16 @@ class Option:
     family: str = ""  # the way of giving thresholds that it belongs to. It applies only with that one.
     dataset: str = ""  # in a result file, if not under its own name
 
+    @property
+    def description(self) -> str:
+        """The help, with the words to choose from and the default."""
+        sentences = [self.help]
+        if isinstance(self.kind, Words):
+            sentences.append(f"One of: {', '.join(self.kind.choices).replace('_', '-')}.")
+        if self.default is not None:
+            sentences.append(f"Default: {float(self.default) if isinstance(self.default, Fraction) else self.default}.")
+        return " ".join(sentences)
+
 
 def whole(low: int, high: int) -> Number:
     return Number(low, high, whole=True)
@@ -86,7 +96,14 @@ def word(choices: tuple[str, ...], help_text: str, topic: str, **aliases: str) -
 def shape(name: str) -> Any:
     labels = {"symbol": f"${name}$", "meaning": "Beta-binomial"}
     kind = Number(0, 10**6, low_excluded=True)
-    return parameter(kind, None, f"Beta-binomial thresholds: {name}.", THRESHOLDS, family="beta", **labels)
+    return parameter(
+        kind,
+        None,
+        f"The shape {name} of a beta-binomial distribution of thresholds.",
+        THRESHOLDS,
+        family="beta",
+        **labels,
+    )
 
 
 def weights(help_text: str, family: str) -> Any:
@@ -99,51 +116,57 @@ class Parameters:
     """The model's options. Their order is that of a sweep's points: the first varies slowest."""
 
     tolerance: Fraction | None = threshold(
-        "One threshold F for all agents.", "common", "$F$", dataset="common_tolerance")
+        "The least share of friends that satisfies an agent, F, the same for all.", "common", "$F$", dataset="common_tolerance")
     f1: Fraction | None = threshold("The threshold of the first of two subgroups.", "subgroups", "$F_1$")
-    f2: Fraction | None = threshold("The threshold of the second.", "subgroups", "$F_2$")
+    f2: Fraction | None = threshold("The threshold of the second of two subgroups.", "subgroups", "$F_2$")
     alpha: Fraction | None = parameter(
-        SHARE, Fraction(1, 2), "The share of agents with F1.", THRESHOLDS,
+        SHARE, Fraction(1, 2), "The share of agents who have the threshold f1.", THRESHOLDS,
         family="subgroups", symbol=r"$\alpha$", meaning="Share with $F_1$,")
     bb_a: Fraction | None = shape("a")
     bb_b: Fraction | None = shape("b")
     bb_n: int | None = parameter(
-        whole(1, limits.CLASSES - 1), 24, "Beta-binomial thresholds run from 0/n to n/n.", THRESHOLDS, family="beta")
+        whole(1, limits.CLASSES - 1), 24, "The n of beta-binomial thresholds, which run from 0/n to n/n.", THRESHOLDS,
+        family="beta")
     f_blue: Fraction | None = threshold("The threshold of blue agents.", "colors", r"$F_\mathrm{blue}$")
     f_green: Fraction | None = threshold("The threshold of green agents.", "colors", r"$F_\mathrm{green}$")
-    distribution: Any = weights('Thresholds with weights, like "0=30%,12/24=70%".', "weights")
-    distribution_blue: Any = weights("The same for blue agents alone.", "weights by color")
-    distribution_green: Any = weights("The same for green agents alone.", "weights by color")
-    size: Any = parameter(whole(3, limits.SIZE), 50, "Cells along a side, or rows by columns like 13x16.", CITY)
+    distribution: Any = weights('The thresholds with their weights, like "0=30%,12/24=70%".', "weights")
+    distribution_blue: Any = weights("The thresholds of blue agents, with their weights.", "weights by color")
+    distribution_green: Any = weights("The thresholds of green agents, with their weights.", "weights by color")
+    size: Any = parameter(whole(3, limits.SIZE), 50, "The cells along a side, or rows by columns like 13x16.", CITY)
     density: Fraction = parameter(
         Number(0, 1, low_excluded=True), Fraction(98, 100), "The share of cells with an agent.", CITY)
-    radius: int = parameter(whole(1, limits.RADIUS), 2, "Of the neighborhood: 2 is the 5x5 window.", CITY)
+    radius: int = parameter(whole(1, limits.RADIUS), 2, "How far an agent sees: 2 is the 5x5 window.", CITY)
     candidates: int = parameter(
-        Number(1, limits.SIZE**2, whole=True, highest_word="all"), 30, "Vacancies a mover considers, or all.", RULE,
+        Number(1, limits.SIZE**2, whole=True, highest_word="all"), 30, "How many vacancies a mover considers, or all.",
+        RULE,
         aliases=("w",), symbol="$w$", meaning="Candidates")
     move_rate: Fraction = parameter(
-        SHARE, Fraction(1, 100), "Chance that a satisfied agent tries.", RULE,
+        SHARE, Fraction(1, 100), "The chance that a satisfied agent tries to move in a step.", RULE,
         aliases=("m",), symbol="$m$", meaning="Move rate")
     blue_fraction: Fraction = parameter(
         SHARE, Fraction(1, 2), "The share of blue agents.", CITY,
         aliases=("beta",), symbol=r"$\beta$", meaning="Share of blue agents,")
-    initial: Any = parameter(Form.START, "random", "random, segregated, a grid file or a result file.", START)
-    metric_radius: int = parameter(whole(1, limits.RADIUS), 2, "Of the window for the indices.", MEASURING)
+    initial: Any = parameter(
+        Form.START, "random", "The pattern at step 0: random, segregated, a grid file or a result file.", START)
+    metric_radius: int = parameter(whole(1, limits.RADIUS), 2, "The radius of the indices' window.", MEASURING)
     boundary_reach: int = parameter(
-        whole(0, limits.BOUNDARY_REACH), 4, "Of a pure agent, for C. Default: twice the metric radius.", MEASURING)
-    edges: str = word(("torus", "bounded"), "Whether windows wrap around or end.", CITY)
+        whole(0, limits.BOUNDARY_REACH), 4,
+        "How far from a pure agent C counts cells as boundary. Default: twice the metric radius.", MEASURING)
+    edges: str = word(("torus", "bounded"), "Whether windows wrap around the grid, or end at its edges.", CITY)
     window: str = word(
         ("square", "diamond", "disc"), "The neighborhood's shape.", CITY, moore="square", von_neumann="diamond")
     mask: Any = parameter(Form.MASK, None, "A grid file whose zeros lie outside the city. It sets the size.", CITY)
     utility: Any = parameter(
         Form.UTILITY, "ramp", f"What a cell is worth: {', '.join(UTILITIES)}, or a CSV file of your own.", RULE)
-    alone: str = word(("dissatisfied", "satisfied", "friendless"), "What an agent without neighbors is.", RULE)
+    alone: str = word(("dissatisfied", "satisfied", "friendless"), "How an agent without neighbors feels.", RULE)
     counts_itself: str = word(
-        ("yes", "no"), "Whether a mover does, beside a vacancy near its home.", RULE, true="yes", false="no")
-    order: str = word(ORDERS, "Who has a turn, and when.", RULE)
+        ("yes", "no"), "Whether a mover counts itself as a neighbor of a vacancy near its home.", RULE,
+        true="yes", false="no")
+    order: str = word(ORDERS, "Which agents have a turn in a step, and when.", RULE)
     choice: str = word(CHOICES, "Which vacancy a mover takes.", RULE)
     temperature: Fraction = parameter(
-        Number(0, 100), Fraction(0), "Of the logit choice.", RULE, symbol="$T$", meaning="Temperature")
+        Number(0, 100), Fraction(0), "How much chance counts against utility in the logit choice.", RULE,
+        symbol="$T$", meaning="Temperature")
 
 
 MODEL_OPTIONS: dict[str, Option] = {one.name: one.metadata["option"] for one in fields(Parameters)}
@@ -157,35 +180,37 @@ READING_OPTIONS = {
         "What a text grid has besides its cells, where that is not plain.", START, many=True),
 }
 GRID_OPTIONS = READING_OPTIONS | {
-    "initial_thresholds": Option(Form.FILE, None, "A grid of thresholds that matches --initial.", START),
-    "initial_point": Option(POSITION, None, "Which point of that result file.", START),
-    "initial_replica": Option(POSITION, 0, "Which replica of it.", START),
-    "initial_step": Option(STEP, None, "Which snapshot of it. Default: the last.", START),
+    "initial_thresholds": Option(Form.FILE, None, "A grid file with the threshold of each agent of --initial.", START),
+    "initial_point": Option(POSITION, None, "The point to start from, if --initial is a result file.", START),
+    "initial_replica": Option(POSITION, 0, "The replica to start from, if --initial is a result file.", START),
+    "initial_step": Option(
+        STEP, None, "The snapshot to start from, if --initial is a result file. Default: the last.", START),
 }
 # Those that a [[points]] table may hold.
 BLOCK_OPTIONS = MODEL_OPTIONS | GRID_OPTIONS | {
-    "model": Option(Words(MODELS), None, "A named model, which only supplies defaults.", RULE, many=True),
+    "model": Option(Words(MODELS), None, "A published model, which supplies the defaults.", RULE, many=True),
     "parameters": Option(
         Form.NAMED_VALUES, None, "Sweep a parameter of your own utility, like cap=4,9. Give it once for each.", RULE),
     "design": Option(Form.FILE, None, "Run a table with a column for each option. Point i is row i.", RUN),
     "triangle": Option(Form.SWITCH, None, "Run only F1 <= F2 of a symmetric grid.", THRESHOLDS),
 }
 RUN_OPTIONS = {
-    "steps": Option(STEP, 50_000, "Time steps.", RUN),
-    "replicas": Option(whole(1, limits.TOTAL_REPLICAS), 30, "Runs per point.", RUN),
-    "seed": Option(whole(0, limits.SEED), None, "Default: drawn, and stored in the file.", RUN),
-    "record_every": Option(INTERVAL, None, "Default: 100 log-spaced steps.", MEASURING),
-    "record_steps": Option(STEP, None, "Steps to record, in place of the log-spaced ones.", MEASURING, many=True),
-    "snapshot_every": Option(INTERVAL, None, "Default: only step 0 and the last.", MEASURING),
-    "snapshot_steps": Option(STEP, None, "More steps to take snapshots at.", MEASURING, many=True),
+    "steps": Option(STEP, 50_000, "The number of time steps of each run.", RUN),
+    "replicas": Option(whole(1, limits.TOTAL_REPLICAS), 30, "The number of runs of each point.", RUN),
+    "seed": Option(whole(0, limits.SEED), None, "The seed of all random numbers. Default: drawn, and stored.", RUN),
+    "record_every": Option(INTERVAL, None, "The steps between two records. Default: 100 log-spaced ones.", MEASURING),
+    "record_steps": Option(STEP, None, "The steps to record, in place of log-spaced ones.", MEASURING, many=True),
+    "snapshot_every": Option(INTERVAL, None, "The steps between two snapshots. Default: first and last.", MEASURING),
+    "snapshot_steps": Option(STEP, None, "Further steps at which to take a snapshot.", MEASURING, many=True),
     "stop_when": Option(Form.CONDITION, None, 'Stop a replica once, say, "moran_color>=0.8" or "dissatisfied<1".', RUN),
 }
 MACHINE_OPTIONS = {
-    "backend": Option(Words(("auto", "cpu", "cuda"), {"gpu": "cuda"}), "auto", "", MACHINE),
-    "threads": Option(whole(1, limits.THREADS), None, "CPU threads. Default: all usable cores.", MACHINE),
-    "devices": Option(whole(0, 1023), None, "GPUs to share the work: all, or like 0,2. Default: one.", MACHINE, True),
+    "backend": Option(
+        Words(("auto", "cpu", "cuda"), {"gpu": "cuda"}), "auto", "The engine to run on, which changes no result.", MACHINE),
+    "threads": Option(whole(1, limits.THREADS), None, "The number of CPU threads. Default: all cores.", MACHINE),
+    "devices": Option(whole(0, 1023), None, "The GPUs to use: all, or like 0,2. Default: one.", MACHINE, True),
 }
-TRACT = {"tract": Option(whole(1, limits.SIZE), 5, "A tract's side, for dissimilarity and isolation.", MEASURING)}
+TRACT = {"tract": Option(whole(1, limits.SIZE), 5, "The side of a tract, for measures over tracts.", MEASURING)}
 # fmt: on
 OPTIONS = BLOCK_OPTIONS | RUN_OPTIONS | MACHINE_OPTIONS
 USER_PARAMETER = Option(Number(-(10**15), 10**15), None, "A parameter of a user's utility.", RULE, many=True)

@@ -1,18 +1,25 @@
+import doctest
+import inspect
 import re
 import shlex
+import warnings
 from pathlib import Path
 
 import matplotlib
 import nbclient
 import nbformat
 import pytest
+import typer
 from jupyter_client import KernelManager
 
 import schelling_gpu
 from schelling_gpu import limits
-from schelling_gpu.options import OPTIONS, UTILITIES
+from schelling_gpu.cli import app
+from schelling_gpu.options import BLOCK_OPTIONS, OPTIONS, UTILITIES
 from schelling_gpu.quantities import QUANTITIES
+from schelling_gpu.spec.keywords import ModelKeywords, SweepKeywords
 from schelling_gpu.spec.plan import stored_plan
+from scripts import write_reference
 from tests.helpers import ROOT, cli, datasets, small_sweep
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -26,7 +33,7 @@ def code_blocks(text):
     return re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL)
 
 
-@pytest.mark.parametrize("name", ["analysis.md", "grids.md"])
+@pytest.mark.parametrize("name", ["analysis.md", "grids.md", "studies.md"])
 def test_the_walk_throughs(name):
     matplotlib.use("agg")
     names = {}
@@ -58,7 +65,7 @@ def test_the_example_spec():
 
 
 def test_every_option_dataset_and_limit_is_documented():
-    manual = page("sweeps.md") + page("rules.md") + page("grids.md")
+    manual = page("sweeps.md") + page("rules.md") + page("grids.md") + page("studies.md")
     assert not [key for key in OPTIONS if f"--{key.replace('_', '-')}" not in manual]
     words = [word for option in OPTIONS.values() for word in getattr(option.kind, "choices", ())]
     assert not [word for word in (*words, *UTILITIES) if f"`{word.replace('_', '-')}`" not in manual]
@@ -86,3 +93,30 @@ def test_every_option_dataset_and_limit_is_documented():
 def test_links_lead_somewhere(path):
     targets = re.findall(r"\]\((?!http)([^)#]+)", path.read_text(encoding="utf-8"))
     assert not [target for target in targets if not (path.parent / target).exists()]
+
+
+def test_the_reference_is_that_of_the_docstrings_and_its_examples_hold():
+    assert page("reference.md") == write_reference.page(), "Run scripts/write_reference.py."
+    matplotlib.use("agg")
+    names, runner = {}, doctest.DocTestRunner()
+    exec(code_blocks(page("reference.md"))[0][1], names)
+    for name, target in write_reference.public_names():
+        text = inspect.getdoc(target)
+        if not isinstance(target, property):
+            arguments = [] if name.endswith("Error") else inspect.signature(target).parameters
+            entries = re.findall(r"\w+", " ".join(re.findall(r"^\S.*(?=\n    )", text, re.M)))
+            assert set(arguments) - {"self", "options"} <= set(entries) and ">>>" in text, name
+        with warnings.catch_warnings(action="ignore"):
+            assert not runner.run(doctest.DocTestParser().get_doctest(text, dict(names), name, None, 0)).failed, name
+
+
+def test_editors_are_told_every_option():
+    assert set(SweepKeywords.__annotations__) == {*OPTIONS, "points"}
+    assert set(ModelKeywords.__annotations__) == set(BLOCK_OPTIONS)
+    assert "move_rate\n    The chance that" in schelling_gpu.Model.__doc__
+
+
+def test_each_line_of_help_is_a_sentence():
+    for command in typer.main.get_command(app).commands.values():
+        for text in (getattr(parameter, "help", "") for parameter in command.params):
+            assert re.fullmatch(r"(?!Default|Of |The same|The one)[A-Z]\S* \S+ .*\.", text or ""), text

@@ -1,3 +1,4 @@
+import math
 from contextlib import suppress
 from fractions import Fraction
 
@@ -8,7 +9,7 @@ from hypothesis import strategies as st
 
 from schelling_gpu import UserError
 from schelling_gpu.spec.notations import notation_for, spell_list
-from schelling_gpu.spec.numbers import parse_number, parse_numbers, spell
+from schelling_gpu.spec.numbers import is_far_from_simple, parse_number, parse_numbers, spell
 from schelling_gpu.spec.options import parse_distribution, parse_stop_rule, spell_value
 
 fractions = st.fractions(0, 1000, max_denominator=10**14)
@@ -126,3 +127,11 @@ def test_any_text_gives_exact_numbers_or_a_plain_error(text):
         assert sum(parse_distribution(text).shares) == 1
     with suppress(UserError):
         assert abs(parse_stop_rule(text).value) <= 1
+
+
+@given(st.integers(0, 10**7), st.integers(1, 10**6), st.sampled_from([0, 1e-16, 9e-15, -9e-15, 3e-14, 1e-12]))
+def test_a_float_is_taken_for_sampled_only_if_no_simple_fraction_is_near(numerator, denominator, error):
+    value = numerator / denominator * (1 + error)
+    nearest = Fraction(value).limit_denominator(10**6)
+    assert not (is_far_from_simple(value) and abs(nearest - Fraction(value)) <= 1e-14 * value)
+    assert is_far_from_simple(math.pi)

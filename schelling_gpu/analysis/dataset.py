@@ -24,9 +24,26 @@ from schelling_gpu.store.views import locate, open_located
 
 
 def load(path: str | PathLike[str], **parameters: Any) -> xr.Dataset:
-    """Open a sweep's file. Values are read only when used. `parameters` are passed to `select`.
+    """Open a sweep's file. Values are read only when they are used.
 
     An unfinished or running sweep gives what it has saved so far, with NaN for the rest and a warning.
+
+    Parameters
+    ----------
+    path
+        The result file.
+    **parameters
+        The points to keep, as in `select`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The datasets of the file, with the parameters as coordinates along `point`.
+
+    Examples
+    --------
+    >>> sg.load("study.h5", f1="3/24")["moran_color"].dims
+    ('point', 'replica', 'step')
     """
     path = Path(path).expanduser()
     source = locate(path)

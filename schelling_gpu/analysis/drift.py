@@ -30,12 +30,28 @@ REPLICAS_AT_ONCE = 100_000
 
 
 def drifting(data: Any, indices: str | Sequence[str] | None = None) -> "xr.Dataset":
-    """For each point and index: whether the last three quarters of the run still move, beyond noise and by over 0.03.
+    """Tell where the last three quarters of a run still move, beyond noise and by over 0.03.
 
-    False does not mean settled. The coordinate `NAME_verdict` says "settled", "drifting", "cannot tell" or, of an
-    index without a value, "undefined". A warning counts the points of which it cannot tell.
+    Replicas that have stalled or stopped count as settled.
 
-    `indices` may name other variables too. Replicas that have stalled or stopped count as settled.
+    Parameters
+    ----------
+    data
+        What `load` returned, or a part of it, unstacked or not.
+    indices
+        The variables to judge. By default they are the paper's three indices.
+
+    Returns
+    -------
+    xarray.Dataset
+        True or False for each point and variable. False does not mean settled: the coordinate `NAME_verdict` says
+        "settled", "drifting", "cannot tell" or "undefined". A warning counts the points of which it cannot tell.
+
+    Examples
+    --------
+    >>> found = sg.drifting(sg.select(data, f1=0, f2=0), "moves")
+    >>> bool(found["moves"]), found["moves_verdict"].item()
+    (True, 'drifting')
     """
     import xarray as xr
 

@@ -47,16 +47,43 @@ def measure(
     functions: Functions = None,
     quiet: bool = False,
 ) -> Any:
-    """The measures of a grid, as a dict. An undefined one is NaN.
+    """Measure the segregation of a grid, or of every snapshot of a sweep.
 
-    `color` is a grid file or a two-dimensional array: 0 vacant, 1 blue, 2 green, −2 outside, or as `codes` say.
-    `thresholds` has the same shape, with each agent's F. The defaults are a torus, a metric radius of 2, twice that
-    as the reach, the metric window for the like share, and tracts of 5 by 5 cells.
+    Parameters
+    ----------
+    color
+        A grid file, or a two-dimensional array: 0 vacant, 1 blue, 2 green, −2 outside. Or a result file, a Dataset, one
+        snapshot out of it, or a live model. These bring their own settings as the defaults.
+    thresholds
+        Each agent's F, in the shape of the grid.
+    metric_radius
+        The radius of the indices' window. It is 2 for a plain grid.
+    boundary_reach
+        How far from a pure agent cells count as boundary. It is twice the metric radius by default.
+    edges
+        "torus", which a plain grid is by default, or "bounded".
+    radius, window
+        The agents' own window, for the like share. It is the metric one for a plain grid.
+    tract
+        The side of a tract, 5 cells by default.
+    codes, layout
+        How to read a grid file, as in `sweep`.
+    functions
+        Your own measures, by name. Each takes a grid of colors and gives a number.
+    quiet
+        Whether to show no progress.
 
-    For a result file, or a Dataset from `load`, the result is a Dataset with every snapshot's measures. The defaults
-    are then each point's own settings. So they are for one snapshot out of such a Dataset.
+    Returns
+    -------
+    dict or xarray.Dataset
+        The measures by name, for a grid as numbers and for a sweep by snapshot. An undefined one is NaN.
 
-    `functions` are your own measures, by name. Each takes a grid of colors and gives a number.
+    Examples
+    --------
+    >>> sg.measure([[1, 1, 1], [1, 0, 2], [2, 2, 2]], edges="bounded", metric_radius=1)["clusters"]
+    2
+    >>> sg.measure(data, quiet=True)["dissimilarity"].dims
+    ('point', 'replica', 'snapshot_step')
     """
     given = {"metric_radius": metric_radius, "boundary_reach": boundary_reach, "radius": radius}
     given |= {"window": window, "edges": edges, "tract": tract}  # type: ignore[dict-item]
@@ -73,9 +100,30 @@ def measure(
 def partition(
     color: Any, *, metric_radius: int | None = None, boundary_reach: int | None = None, edges: str | None = None
 ) -> Any:
-    """The regions behind the C index: 0 boundary, 1 pure blue, 2 pure green, 3 integrated, −2 outside.
+    """Find the regions behind the C index.
 
-    It takes what `measure` takes, with the same defaults. For a sweep the result is a DataArray like its `color`.
+    Parameters
+    ----------
+    color
+        A grid file, or a two-dimensional array: 0 vacant, 1 blue, 2 green, −2 outside. Or a result file, a Dataset, one
+        snapshot out of it, or a live model. These bring their own settings as the defaults.
+    metric_radius
+        The radius of the indices' window. It is 2 for a plain grid.
+    boundary_reach
+        How far from a pure agent cells count as boundary. It is twice the metric radius by default.
+    edges
+        "torus", which a plain grid is by default, or "bounded".
+
+    Returns
+    -------
+    numpy.ndarray or xarray.DataArray
+        By cell: 0 boundary, 1 pure blue, 2 pure green, 3 integrated, −2 outside. For a sweep it has the dimensions of
+        `color`.
+
+    Examples
+    --------
+    >>> sg.partition([[1, 1, 2, 2]] * 3, edges="bounded", metric_radius=1)[0].tolist()
+    [1, 0, 0, 2]
     """
     given = {"metric_radius": metric_radius, "boundary_reach": boundary_reach, "edges": edges}
     if is_a_sweep(color):

@@ -38,11 +38,32 @@ def replay(
     overwrite: bool = False,
     **parameters: Any,
 ) -> xr.Dataset:
-    """Run one replica again, and check that it ends on the stored grid.
+    """Run one replica again with dense snapshots, and check that it ends on the stored grid.
 
-    `path` is a result file, or a Dataset from one. `parameters` choose the point, as in `select`, and the replica
-    is the first by default. Snapshots and records are taken `every` so many steps, or by default at 100 log-spaced
-    ones. With `output` they are also kept as a result file.
+    Parameters
+    ----------
+    path
+        A result file, or a Dataset from one.
+    replica
+        Which one to run. It is the first by default.
+    every
+        The steps between two snapshots and records. By default they are taken at 100 log-spaced steps.
+    output
+        A result file to keep them in.
+    overwrite
+        Whether to replace an existing output.
+    **parameters
+        The point, as in `select`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The history of that replica.
+
+    Examples
+    --------
+    >>> sg.replay(data, f1=0, f2=1, replica=1, every=100)["snapshot_step"].values.tolist()
+    [0, 100, 200]
     """
     is_loaded = isinstance(path, xr.Dataset)
     file = Path(path.encoding.get("source", "the data") if isinstance(path, xr.Dataset) else path).expanduser()

@@ -25,11 +25,26 @@ from schelling_gpu.store.reading import step_index
 
 
 def select(data: Data, **parameters: Any) -> Data:
-    """The points with these parameter values: `select(data, f1="3/24", f2="18/24:1:1/24")`.
+    """Choose points by their parameters.
 
-    Values are written as for a sweep and matched as exact fractions. `point` is a point's number.
-    If single values leave a single point, the `point` dimension is dropped. After `unstack`, a single value
-    drops its parameter's dimension.
+    Parameters
+    ----------
+    data
+        What `load` returned, or a part of it, unstacked or not.
+    **parameters
+        A value, a list or a range for any option, for `model`, for a parameter of your utility, or for `point`, which
+        is a point's number. Values are written as for a sweep, and matched as exact fractions.
+
+    Returns
+    -------
+    xarray.Dataset or xarray.DataArray
+        The chosen points. If single values leave a single point, the `point` dimension is dropped. After `unstack`, a
+        single value drops its parameter's dimension.
+
+    Examples
+    --------
+    >>> sg.select(data, f1="3/24", f2="1/2:1:1/2")["point"].values.tolist()
+    [4, 5]
     """
     if not parameters:
         return data

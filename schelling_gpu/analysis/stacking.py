@@ -23,9 +23,22 @@ WHOLE_TYPE = "whole_type"  # in a variable's encoding: its type before gaps made
 
 
 def unstack(data: Data) -> Data:
-    """With a dimension for each varied parameter, under its option's name, in place of `point`.
+    """Give each varied parameter a dimension of its own, in place of `point`.
 
-    Combinations that the sweep lacks hold NaN, and −1 in the grids and in the coordinate `point`.
+    Parameters
+    ----------
+    data
+        What `load` returned, or a part of it.
+
+    Returns
+    -------
+    xarray.Dataset or xarray.DataArray
+        The same values. Combinations that the sweep lacks hold NaN, and −1 in the grids and in the coordinate `point`.
+
+    Examples
+    --------
+    >>> sg.unstack(data)["c_index"].dims
+    ('f1', 'f2', 'replica', 'step')
     """
     return data if parameter_dimensions(data) or "point" not in data.dims else spread(data, varied(data))
 

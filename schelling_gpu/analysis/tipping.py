@@ -23,11 +23,32 @@ RESULTS = ("value", "low", "high")
 
 
 def tipping_point(data: Any, along: str, index: str = "moran_color", level: float | str = 0.5) -> xr.Dataset:
-    """Where the mean of `index` at the last step first crosses `level`, as the parameter `along` rises.
+    """Find where the mean of an index at the last step first crosses a level, as one parameter rises.
 
-    The result has a dimension for each other varied parameter. `value` is interpolated between the points on either
-    side. `low` and `high` hold 95% of the values that resampling the replicas gives. Each is NaN where it lies
-    outside the sweep.
+    It warns if the points on either side have not settled.
+
+    Parameters
+    ----------
+    data
+        What `load` returned, or a part of it, unstacked or not.
+    along
+        The parameter that rises.
+    index
+        The variable that crosses.
+    level
+        The value that it crosses.
+
+    Returns
+    -------
+    xarray.Dataset
+        With a dimension for each other varied parameter. `value` is interpolated between the points on either side.
+        `low` and `high` hold 95% of the values that resampling the replicas gives. Each is NaN where it lies outside
+        the sweep.
+
+    Examples
+    --------
+    >>> 0 < float(sg.tipping_point(data, "f2", level=0.2)["value"].sel(f1=0)) < 0.5
+    True
     """
     data = as_dataset(data)
     along = parameter_name(data, along)

@@ -3,7 +3,6 @@
 import warnings
 from collections import Counter
 from collections.abc import Callable, Mapping
-from fractions import Fraction
 from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import Annotated, Any
@@ -42,18 +41,13 @@ class Command(TyperCommand):
 def flag(name: str, declared: Option) -> Any:
     """The annotation that makes a parameter this option's flag."""
     names = [f"-{alias}" if len(alias) == 1 else f"--{alias.replace('_', '-')}" for alias in (name, *declared.aliases)]
-    kind, default = declared.kind, declared.default
+    kind = declared.kind
     if kind is Form.SWITCH:
         return Annotated[bool | None, typer.Option(*names, help=declared.help, rich_help_panel=declared.topic)]
-    sentences = [
-        declared.help,
-        f"One of: {', '.join(kind.choices).replace('_', '-')}." if isinstance(kind, Words) else "",
-        f"Default: {float(default) if isinstance(default, Fraction) else default}." * (default is not None),
-    ]
     metavar = kind.value if isinstance(kind, Form) else "NAME" if isinstance(kind, Words) else "N"
     metavar = "VALUES" if declared.many and not isinstance(kind, Form) else metavar
     given: Any = list[str] | None if kind is Form.NAMED_VALUES else Text
-    return Annotated[given, option(" ".join(filter(None, sentences)), *names, metavar=metavar, topic=declared.topic)]
+    return Annotated[given, option(declared.description, *names, metavar=metavar, topic=declared.topic)]
 
 
 def with_flags(declared: Mapping[str, Option]) -> Callable[[Callable[..., None]], Callable[..., None]]:

@@ -18,7 +18,8 @@ INDEX_FLAGS = ("--index", "--measure")
 
 
 def info(
-    file: options.ResultFile, spec: Annotated[bool, switch("--spec", "Print only its complete spec.")] = False
+    file: options.ResultFile,
+    spec: Annotated[bool, switch("--spec", "Print only the complete spec of the sweep.")] = False,
 ) -> None:
     """Tell what a file holds and how it was made."""
     from schelling_gpu.analysis.report import describe, stored_spec
@@ -28,9 +29,9 @@ def info(
 
 def plot(
     file: options.ResultFile,
-    output: Annotated[Path | None, options.output("A .png, .svg or .pdf. Default: FILE as .png.")] = None,
+    output: Annotated[Path | None, options.output("The .png, .svg or .pdf to write. Default: FILE as .png.")] = None,
     kind: Annotated[
-        str, option("auto (default), curves, heat-map, scatter, time or patterns.", metavar="NAME")
+        str, option("The kind of picture: auto (default), curves, heat-map, scatter, time or patterns.", metavar="NAME")
     ] = "auto",
     where: options.Where = None,
     index: Annotated[
@@ -42,12 +43,14 @@ def plot(
         ),
     ] = None,
     x: Annotated[Text, option("The parameter along the x axis.", "--x", metavar="NAME")] = None,
-    y: Annotated[Text, option("The one along a heat map's y axis.", "--y", metavar="NAME")] = None,
-    hue: Annotated[Text, option("The one with a curve for each value.", metavar="NAME")] = None,
-    col: Annotated[Text, option("The one with a panel for each value.", metavar="NAME")] = None,
-    spread: Annotated[Text, option("se (default), sd, range, replicas or none.", metavar="NAME")] = None,
+    y: Annotated[Text, option("The parameter along a heat map's y axis.", "--y", metavar="NAME")] = None,
+    hue: Annotated[Text, option("The parameter with a curve for each value.", metavar="NAME")] = None,
+    col: Annotated[Text, option("The parameter with a panel for each value.", metavar="NAME")] = None,
+    spread: Annotated[
+        Text, option("How to show the replicas' spread: se (default), sd, range, replicas or none.", metavar="NAME")
+    ] = None,
     step: Annotated[Number, option("The step to show. Default: the last.", metavar="STEP")] = None,
-    replica: Annotated[Number, option("Whose patterns to show. Default: the first.", metavar="N")] = None,
+    replica: Annotated[Number, option("The replica whose patterns to show. Default: the first.", metavar="N")] = None,
     tract: Tract = None,
     style: Annotated[
         list[str] | None,
@@ -68,10 +71,12 @@ def plot(
 def export(
     file: options.ResultFile,
     output: Annotated[
-        Path | None, options.output("A .csv or .tsv, perhaps with .gz, .bz2 or .xz. Default: print.")
+        Path | None, options.output("The .csv or .tsv to write, perhaps with .gz, .bz2 or .xz. Default: print it.")
     ] = None,
-    summary: Annotated[bool, switch("--summary", "Means and standard errors instead of replicas.")] = False,
-    step: Annotated[str, option("last (default), all, or a recorded step.", metavar="STEP")] = "last",
+    summary: Annotated[
+        bool, switch("--summary", "Write means and standard errors in place of single replicas.")
+    ] = False,
+    step: Annotated[str, option("The step to write: last (default), all, or a recorded one.", metavar="STEP")] = "last",
     where: options.Where = None,
     index: Annotated[
         list[str] | None,
@@ -94,8 +99,8 @@ def export(
 def replay(
     file: options.ResultFile,
     where: options.Where = None,
-    replica: Annotated[int, option("Default: 0.", metavar="N")] = 0,
-    every: Annotated[Number, option("Steps between snapshots. Default: 100 log-spaced ones.", metavar="N")] = None,
+    replica: Annotated[int, option("The replica to run again. Default: 0.", metavar="N")] = 0,
+    every: Annotated[Number, option("The steps between snapshots. Default: 100 log-spaced ones.", metavar="N")] = None,
     gif: Annotated[Path | None, options.output("Write an animation.", ("--gif",))] = None,
     output: Annotated[Path | None, options.output("Keep the snapshots as an HDF5 file.")] = None,
     overwrite: options.Overwrite = False,
@@ -125,12 +130,16 @@ MEASURE_FLAGS = {
     "metric_radius": MODEL_OPTIONS["metric_radius"],
     "boundary_reach": MODEL_OPTIONS["boundary_reach"],
     "edges": MODEL_OPTIONS["edges"],
-    "radius": replace(MODEL_OPTIONS["radius"], default=None, help="For the like share. Default: the metric radius."),
+    "radius": replace(
+        MODEL_OPTIONS["radius"], default=None, help="The radius for the like share. Default: the metric radius."
+    ),
     "window": MODEL_OPTIONS["window"],
     **TRACT,
 }
 READING_FLAGS = READING_OPTIONS | {
-    "size": replace(MODEL_OPTIONS["size"], default=None, help="Of a table of agents, like 13x16.", topic=START)
+    "size": replace(
+        MODEL_OPTIONS["size"], default=None, help="The size of the grid in a table of agents, like 13x16.", topic=START
+    )
 }
 
 
@@ -139,10 +148,10 @@ def measure(
     file: Annotated[
         Path, typer.Argument(metavar="FILE", help="A grid file, or a sweep's HDF5 file.", show_default=False)
     ],
-    thresholds: Annotated[Path | None, option("A matching grid of thresholds.", metavar="FILE")] = None,
-    point: Annotated[Text, option("Which point of a sweep.", metavar="N")] = None,
-    replica: Annotated[Text, option("Which replica of it. Default: 0.", metavar="N")] = None,
-    step: Annotated[Text, option("Which snapshot of it. Default: the last.", metavar="STEP")] = None,
+    thresholds: Annotated[Path | None, option("A grid file with the threshold of each agent.", metavar="FILE")] = None,
+    point: Annotated[Text, option("The point of a sweep to measure.", metavar="N")] = None,
+    replica: Annotated[Text, option("The replica of a sweep to measure. Default: 0.", metavar="N")] = None,
+    step: Annotated[Text, option("The snapshot of a sweep to measure. Default: the last.", metavar="STEP")] = None,
     **flags: Any,
 ) -> None:
     """Print what a grid holds, and its measures."""

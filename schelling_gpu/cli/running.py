@@ -70,8 +70,10 @@ def init(
     path: Annotated[Path, typer.Argument(help="The spec to write.", parser=str, callback=output_path)] = Path(
         "sweep.toml"
     ),
-    model: Annotated[Text, option("Write this named model's spec instead.", metavar="NAME")] = None,
-    print_spec: Annotated[bool, switch("--print-spec", "Print it, and write no file.")] = False,
+    model: Annotated[
+        Text, option("Write the spec of this named model, in place of the starter.", metavar="NAME")
+    ] = None,
+    print_spec: Annotated[bool, switch("--print-spec", "Print the spec, and write no file.")] = False,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Write a commented starter spec, or that of a named model."""

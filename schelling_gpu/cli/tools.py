@@ -14,14 +14,17 @@ from schelling_gpu.options import MACHINE_OPTIONS
 @options.with_flags(MACHINE_OPTIONS)
 def reproduce(
     figures: Annotated[
-        list[str] | None, typer.Argument(help="Figure numbers, or m0, stall, start. Default: all.", show_default=False)
+        list[str] | None,
+        typer.Argument(help="The figures to make, by number, or m0, stall, start. Default: all.", show_default=False),
     ] = None,
     output: Annotated[
         Path | None, option("The folder for results, figures and the report.", "-o", "--output", metavar="DIR")
     ] = None,
-    quick: Annotated[bool, switch("--quick", "Fewer replicas and steps: under ten minutes on two cores.")] = False,
-    replicas: Annotated[Text, option("Instead of the paper's number.", metavar="N")] = None,
-    steps: Annotated[Text, option("At most this many.", metavar="N")] = None,
+    quick: Annotated[bool, switch("--quick", "Run fewer replicas and steps: under ten minutes on two cores.")] = False,
+    replicas: Annotated[
+        Text, option("The replicas of each point, in place of the paper's number.", metavar="N")
+    ] = None,
+    steps: Annotated[Text, option("The most steps that any run takes.", metavar="N")] = None,
     print_spec: Annotated[
         bool, switch("--print-spec", "Print one figure's spec, to edit and give to `sweep`.")
     ] = False,
@@ -47,9 +50,11 @@ def reproduce(
 def bench(
     workloads: Annotated[
         list[str] | None,
-        typer.Argument(help="calm, stuck, restless, wide, large or figure11. Default: all.", show_default=False),
+        typer.Argument(
+            help="What to time: calm, stuck, restless, wide, large or figure11. Default: all.", show_default=False
+        ),
     ] = None,
-    seconds: Annotated[float, option("How long to time each. Default: 3.", metavar="S")] = 3.0,
+    seconds: Annotated[float, option("The seconds to time each workload for. Default: 3.", metavar="S")] = 3.0,
     **machine: Any,
 ) -> None:
     """Time each available backend, after checking that they agree."""

@@ -59,7 +59,7 @@ KIND_OPTIONS = ("size", "radius", "window", "edges", "utility", "counts_itself",
 class Point(Parameters):
     """Checked parameters. One way of giving thresholds is set, or none if the initial grid holds them."""
 
-    @property
+    @cached_property
     def kind(self) -> Kind:
         # `satisfying` is `best` for agents to whom all that does not satisfy is alike: see rules.py.
         choice = "best" if self.choice == "satisfying" else self.choice
@@ -71,7 +71,7 @@ class Point(Parameters):
     def shape(self) -> Shape:
         return shape_of(self.size)
 
-    @property
+    @cached_property
     def cells(self) -> int:
         return math.prod(self.shape)
 
@@ -80,7 +80,7 @@ class Point(Parameters):
         """The grid that tells which cells are outside, if any does. An initial grid has taken in the mask."""
         return self.initial if isinstance(self.initial, Grid) else self.mask
 
-    @property
+    @cached_property
     def inside(self) -> int:
         return self.outline.inside if self.outline else self.cells
 
@@ -124,8 +124,10 @@ class Point(Parameters):
         if not self.distributions:
             assert isinstance(self.initial, Grid)
             return self.initial.head_counts
-        agents = round_half_up(self.density * self.inside)
-        blue = round_half_up(self.blue_fraction * agents)
+        agents = round_half_up(self.density, self.inside)
+        blue = round_half_up(self.blue_fraction, agents)
+        if len(self.thresholds) == 1:
+            return np.array([[blue], [agents - blue]])
         by_color = self.distributions[0].head_counts(blue), self.distributions[1].head_counts(agents - blue)
         return np.array([[counts.get(threshold, 0) for threshold in self.thresholds] for counts in by_color])
 
@@ -142,7 +144,7 @@ class Point(Parameters):
         text = f"{self.size} {self.radius} {candidates} {self.move_rate} {start} {population}"
         # Other options stand here only where they differ from the paper, whose replicas so keep their keys.
         others = {name: getattr(self, name) for name in ("edges", "window", *RULE_OPTIONS)}
-        others["temperature"] = self.temperature * self.is_warm
+        others["temperature"] = self.temperature if self.is_warm else Parameters.temperature
         others["mask"] = self.mask.digest if self.outline is self.mask and self.inside < self.cells else None
         if isinstance(self.utility, OwnUtility):
             others["utility"] = "own"  # its name and its other cases must not matter
@@ -155,5 +157,5 @@ class Point(Parameters):
         return streams.splitmix(self.key(seed), replica)
 
 
-def round_half_up(value: Fraction) -> int:
-    return math.floor(value + Fraction(1, 2))
+def round_half_up(value: Fraction, times: int = 1) -> int:
+    return (2 * value.numerator * times + value.denominator) // (2 * value.denominator)

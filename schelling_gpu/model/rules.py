@@ -95,7 +95,8 @@ def joined_rules(setups: Sequence[Setup]) -> tuple[np.ndarray, np.ndarray]:
     """A RULES record for each, and their distinct tables one after the other."""
     tables = {table.name: table.levels for setup in setups for table in setup.tables}
     starts = {name: number * levels.size for number, (name, levels) in enumerate(tables.items())}
-    rules = np.concatenate([setup.rules for setup in setups], dtype=RULES)
+    # As bytes, since NumPy would compare the fields of each record with those of the others.
+    rules = np.concatenate([setup.rules.view(np.uint8) for setup in setups]).view(RULES)
     for table_starts, setup in zip(rules["table_start"], setups, strict=True):
         table_starts[: len(setup.tables)] = [starts[table.name] for table in setup.tables]
     return rules, np.stack(list(tables.values()))
@@ -107,10 +108,10 @@ def make_rules(point: Point, worths: Sequence[Worth], table_names: list[str]) ->
     rules["agents"] = agents = int(point.head_counts.sum())
     rules["vacancy_count"] = vacancies = point.inside - agents
     rules["candidates"] = min(point.candidates, vacancies)
-    rules["restless_per_step"] = math.ceil(point.move_rate * point.cells)
+    rules["restless_per_step"] = -(-point.move_rate.numerator * point.cells // point.move_rate.denominator)
     rules["all_restless"] = point.move_rate == 1
     rules["move_chance"] = streams.move_chance(point.move_rate)
-    rules["heat"] = logit.heat(point.temperature)
+    rules["heat"] = logit.heat(point.temperature) if point.is_warm else 1
     rules["rises_with"] = worths[0].rises_with
     rules["shared_need"][classes] = [worth.shared_need for worth in worths]
     rules["highest_need"] = max(worth.need for worth in worths)

@@ -4,7 +4,6 @@ The generator is SplitMix64 (Steele, Lea and Flood, 2014), used by position inst
 Any change to what this file draws needs a new STREAM_VERSION.
 """
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import IntEnum
@@ -37,6 +36,7 @@ PURPOSE_SLOTS = 16  # room for new purposes that leaves these streams as they ar
 ORDER_KEY_SHIFT = 33  # 31-bit keys leave the kernel a 32-bit value for "nobody"
 GAP_BITS = 8
 GAP_OUTCOMES = 2**GAP_BITS
+SPARE_BITS = 40
 LONG_GAP = GAP_OUTCOMES - 1  # this many calm cells, with no restless one after them
 
 
@@ -92,13 +92,13 @@ def drawn_turns(key: int, step: int, cells: int, move_rate: Fraction) -> Iterato
 
 
 def move_chance(move_rate: Fraction) -> int:
-    """Out of 2**63."""
-    return math.ceil(move_rate * 2**63)
+    """Out of 2**63, rounded up."""
+    return -(-(move_rate.numerator << 63) // move_rate.denominator)
 
 
 def restless_cells(key: int, step: int, cells: int, move_rate: Fraction) -> set[int]:
     """The cells where p < m in this step. Geometric gaps pick each cell independently with probability m."""
-    table = gap_table(move_rate)
+    table = gap_table(move_rate).tolist()
     restless = set()
     cell = number = 0
     while cell < cells:
@@ -115,25 +115,40 @@ def restless_cells(key: int, step: int, cells: int, move_rate: Fraction) -> set[
 
 
 @lru_cache(maxsize=1024)
-def gap_table(move_rate: Fraction) -> tuple[int, ...]:
+def gap_table(move_rate: Fraction) -> np.ndarray:
     """Walker's alias table for the gap between restless cells, exact to 2**-64.
 
-    An entry is cutoff × GAP_OUTCOMES + alias.
+    An entry is cutoff × GAP_OUTCOMES + alias. From the longest gap on, each *light* column is filled up from the
+    present *heavy* one. A heavy one that becomes light by that is filled up from the next.
     """
-    calm = 1 - move_rate
-    at_least = [2**64 * calm.numerator**gap // calm.denominator**gap for gap in range(GAP_OUTCOMES)]
-    weights = [this - following for this, following in zip(at_least, [*at_least[1:], 0], strict=True)]
-    column_weight = 2**64 // GAP_OUTCOMES
-    light = [gap for gap, weight in enumerate(weights) if weight < column_weight]
-    heavy = [gap for gap, weight in enumerate(weights) if weight >= column_weight]
-    table = list(range(GAP_OUTCOMES))  # a full column is its own alias
-    while light:
-        column, alias = light.pop(), heavy[-1]
-        table[column] = weights[column] * GAP_OUTCOMES + alias
-        weights[alias] -= column_weight - weights[column]
-        if weights[alias] < column_weight:
-            light.append(heavy.pop())
-    return tuple(table)
+    column_weight, gaps = np.uint64(2**64 // GAP_OUTCOMES), np.arange(GAP_OUTCOMES, dtype=np.uint64)
+    if move_rate.denominator == 1:  # one gap has all the weight
+        return np.full(GAP_OUTCOMES, 0 if move_rate else LONG_GAP, np.uint64)
+    at_least = np.array([0, *powers_in_64_bits(1 - move_rate)[1:], 0], np.uint64)  # the first 0 stands for 2**64
+    weights = at_least[:-1] - at_least[1:]
+    if not weights.any():
+        return gap_table(Fraction(1))
+    light, heavy = gaps[weights < column_weight][::-1], gaps[weights >= column_weight][::-1]
+    lacking, spare = column_weight - weights[light], weights[heavy] - column_weight
+    lacked, spared = lacking.cumsum(), spare.cumsum()
+    table = gaps.copy()  # a full column is its own alias
+    table[light] = weights[light] << GAP_BITS | heavy[spared.searchsorted(lacked - lacking)]
+    used_up = np.flatnonzero(spared < spared[-1])
+    overdrawn = lacked[lacked.searchsorted(spared[used_up], "right")] - spared[used_up]
+    table[heavy[used_up]] = column_weight - overdrawn << GAP_BITS | heavy[used_up + 1]
+    return table
+
+
+def powers_in_64_bits(base: Fraction) -> list[int]:
+    """2**64 × base**gap for each gap, rounded down. The exact powers of a sampled rate have thousands of digits."""
+    spare, point = SPARE_BITS, 64 + SPARE_BITS
+    factor, power = (base.numerator << point) // base.denominator, 1 << point
+    powers = [power] + [power := power * factor >> point for _ in range(LONG_GAP)]
+    # Each product falls short by less than 2. That matters only where it leaves a power just below a whole number.
+    rounded, shortfall = [power >> spare for power in powers], 2 * GAP_OUTCOMES
+    if rounded == [power + shortfall >> spare for power in powers]:
+        return rounded
+    return [2**64 * base.numerator**gap // base.denominator**gap for gap in range(GAP_OUTCOMES)]
 
 
 def shuffled_cells(key: int, cells: int) -> np.ndarray:

@@ -8,6 +8,8 @@ from functools import lru_cache
 from itertools import accumulate
 from operator import mul
 
+WHOLE = (Fraction(1),)
+
 
 @dataclass(frozen=True)
 class Distribution:
@@ -34,7 +36,7 @@ class Distribution:
 
 
 def common(threshold: Fraction) -> Distribution:
-    return Distribution((threshold,), (Fraction(1),))
+    return Distribution((threshold,), WHOLE)
 
 
 def two_subgroups(f1: Fraction, f2: Fraction, alpha: Fraction) -> Distribution:

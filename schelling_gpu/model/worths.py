@@ -59,8 +59,10 @@ def shared_table(rises_with: int, alone: str, radius: int) -> Table:
 def shared_worth(preference: Preference, threshold: Fraction, radius: int) -> Worth:
     """Of a utility that only rises with the friends or with their share."""
     rises_with = BY_FRIENDS if preference.utility == "count" else BY_SHARE
-    by_friends = NO_FRIENDS + math.ceil(threshold * preference.whole_window)
-    need = by_friends if rises_with == BY_FRIENDS else levels(radius).needed(threshold)
+    if rises_with == BY_FRIENDS:
+        need = NO_FRIENDS + math.ceil(threshold * preference.whole_window)
+    else:
+        need = levels(radius).needed(threshold)
     floor = min(NO_FRIENDS, need - 1) if preference.utility == "ramp" else need - 1
     return Worth(shared_table(rises_with, preference.alone, radius), floor, need, rises_with, need)
 

@@ -41,10 +41,38 @@ def heat_map(
     figsize: tuple[float, float] | None = None,
     **keywords: Any,
 ) -> Axes:
-    """The mean of a variable, C by default, over the parameters `x` and `y`, with a panel for each value of `col`.
+    """Draw the mean of a variable over two parameters.
 
-    A triangle of (F1, F2) is mirrored. Several variables get panels of their own, and the first panel is returned.
-    Other keywords go to matplotlib's `imshow`.
+    A triangle of (F1, F2) is mirrored. The panels of one variable share their scale.
+
+    Parameters
+    ----------
+    data
+        What `load` returned, or a part of it, unstacked or not.
+    index
+        The variable to draw, C by default. Several get panels of their own.
+    step
+        The step to show. It is the last by default.
+    x, y, col
+        The parameters of the two axes and of the panels.
+    legend
+        Whether to draw the legend or the color bar.
+    ax
+        The axes to draw on, one for each panel. By default a figure is made.
+    figsize
+        The size of that figure, in inches.
+    **keywords
+        For matplotlib's `imshow`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The first panel.
+
+    Examples
+    --------
+    >>> plots.heat_map(data, "moran_color", x="f2", y="f1").images[0].get_array().shape
+    (2, 3)
     """
     data = as_dataset(data)
     names = variable_names(data, index or ("c_index" if "c_index" in data else default_variables(data)))

@@ -48,12 +48,41 @@ def curves(
     figsize: tuple[float, float] | None = None,
     **keywords: Any,
 ) -> Axes:
-    """Variables against the parameter `x`, with a curve for each value of `hue` and a panel for each of `col`.
+    """Draw variables against a parameter.
 
-    By default these go to the varied parameters by falling number of values, and the variables are the paper's
-    indices at the last step. Points that lie on no such grid are shown one by one.
-    `spread` is "se", "sd", "range", "replicas" or "none". Other keywords go to matplotlib's `plot`.
-    Of several panels, the first is returned.
+    Points that lie on no grid of parameters are shown one by one.
+
+    Parameters
+    ----------
+    data
+        What `load` returned, or a part of it, unstacked or not.
+    indices
+        The variables to draw, yours too. By default they are the paper's three indices.
+    step
+        The step to show. It is the last by default.
+    x, hue, col
+        The parameters of the x axis, of the curves and of the panels. By default these go to the varied ones by falling
+        number of values.
+    spread
+        How to show the spread of the replicas: "se", "sd", "range", "replicas" or "none".
+    legend
+        Whether to draw the legend or the color bar.
+    ax
+        The axes to draw on, one for each panel. By default a figure is made.
+    figsize
+        The size of that figure, in inches.
+    **keywords
+        For matplotlib's `plot`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The first panel.
+
+    Examples
+    --------
+    >>> len(plots.curves(data, "c_index", x="f2", hue="f1").lines)
+    2
     """
     data = as_dataset(data)
     names = default_variables(data) if indices is None else variable_names(data, indices)
@@ -84,9 +113,38 @@ def time_series(
     figsize: tuple[float, float] | None = None,
     **keywords: Any,
 ) -> Axes:
-    """Variables over time, with a curve for each point. The other arguments are those of `curves`.
+    """Draw variables over time, with a curve for each point.
 
     A stopped replica counts with its last state, and a curve ends when all of its replicas have stopped.
+
+    Parameters
+    ----------
+    data
+        What `load` returned, or a part of it, unstacked or not.
+    indices
+        The variables to draw, yours too. By default they are the paper's three indices.
+    hue, col
+        The parameters of the curves and of the panels.
+    spread
+        How to show the spread of the replicas: "se", "sd", "range", "replicas" or "none".
+    legend
+        Whether to draw the legend or the color bar.
+    ax
+        The axes to draw on, one for each panel. By default a figure is made.
+    figsize
+        The size of that figure, in inches.
+    **keywords
+        For matplotlib's `plot`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The first panel.
+
+    Examples
+    --------
+    >>> plots.time_series(sg.select(data, f1=0), "moran_color").get_xlabel()
+    'Time step'
     """
     data = as_dataset(data)
     names = default_variables(data) if indices is None else variable_names(data, indices)

@@ -34,7 +34,39 @@ def scatter(
     figsize: tuple[float, float] | None = None,
     **keywords: Any,
 ) -> Axes:
-    """Each variable against each varied parameter, with a dot for each point's mean and a trend through them."""
+    """Draw each variable against each varied parameter, as for a design.
+
+    A dot is the mean of a point's replicas. The trend joins the means of up to 12 bins with equally many points.
+
+    Parameters
+    ----------
+    data
+        What `load` returned, or a part of it, unstacked or not.
+    indices
+        The variables to draw, yours too. By default they are the paper's three indices.
+    step
+        The step to show. It is the last by default.
+    x
+        The one parameter to show, in place of all.
+    legend
+        Whether to draw the legend or the color bar.
+    ax
+        The axes to draw on, one for each panel. By default a figure is made.
+    figsize
+        The size of that figure, in inches.
+    **keywords
+        For matplotlib's `scatter`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The first panel.
+
+    Examples
+    --------
+    >>> len(plots.scatter(data, "like_share").figure.axes)
+    2
+    """
     data = as_dataset(data)
     names = default_variables(data) if indices is None else variable_names(data, indices)
     data = variables_at(data, names, step)

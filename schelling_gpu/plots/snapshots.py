@@ -106,9 +106,36 @@ def pattern(
     figsize: tuple[float, float] | None = None,
     **keywords: Any,
 ) -> Axes:
-    """One snapshot of one point, or a live model, by "color", "tolerance", "partition" or "entropy".
+    """Draw one snapshot. The legend follows any keyword that changes the colors.
 
-    `step` is the last by default. Other keywords go to matplotlib's `imshow`, and the legend follows them.
+    Parameters
+    ----------
+    data
+        One point of a sweep, or a live model.
+    kind
+        "color", "tolerance", "partition" or "entropy".
+    replica
+        The replica to show. It is the first finished one by default.
+    step
+        The step to show. It is the last by default.
+    legend
+        Whether to draw the legend or the color bar.
+    ax
+        The axes to draw on, one for each panel. By default a figure is made.
+    figsize
+        The size of that figure, in inches.
+    **keywords
+        For matplotlib's `imshow`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The panel.
+
+    Examples
+    --------
+    >>> plots.pattern(sg.select(data, f1=0, f2=1), "tolerance", replica=1).images[0].get_array().shape
+    (20, 20)
     """
     kind, snapshot = choose(kind, LAYERS, "kind of pattern"), one_snapshot(data, replica, step)
     if kind in LEGENDS and (meaningless := [name for name in style.SCALE_KEYWORDS if name in keywords]):
@@ -168,9 +195,34 @@ def patterns(
     figsize: tuple[float, float] | None = None,
     **keywords: Any,
 ) -> Sequence[Axes]:
-    """Several kinds of one pattern side by side: by default color, tolerance and partition.
+    """Draw several kinds of one snapshot side by side.
 
-    `ax`, or `axes`, holds one for each. `cmap`, `norm`, `vmin` and `vmax` go to the kinds with a scale, if any has one.
+    Parameters
+    ----------
+    data
+        One point of a sweep, or a live model.
+    kinds
+        Those of `pattern`. By default they are color, tolerance and partition.
+    replica
+        The replica to show. It is the first finished one by default.
+    step
+        The step to show. It is the last by default.
+    ax, axes
+        The axes to draw on, one for each kind, under either name. By default a figure is made.
+    figsize
+        The size of that figure, in inches.
+    **keywords
+        As in `pattern`. `cmap`, `norm`, `vmin` and `vmax` go to the kinds with a scale, if any has one.
+
+    Returns
+    -------
+    sequence of matplotlib.axes.Axes
+        The panels.
+
+    Examples
+    --------
+    >>> len(plots.patterns(sg.Model(f1=0, f2=1).step(10)))
+    3
     """
     snapshot = one_snapshot(data, replica, step)
     kinds = [choose(kind, LAYERS, "kind of pattern") for kind in ([kinds] if isinstance(kinds, str) else kinds)]

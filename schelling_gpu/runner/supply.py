@@ -87,7 +87,7 @@ class Supply:
         fresh: list[list[int]] = []
         while len(fresh) < count and self.fresh_count and self.kinds[self.next_points()[0]] == kind:
             point = int(self.queue[0])
-            numbers = np.flatnonzero(self.fresh[point, self.round]) + self.round.start
+            numbers = self.fresh[point, self.round].nonzero()[0] + self.round.start
             taken = numbers[: count - len(fresh)]
             self.fresh[point, taken], self.fresh_count = False, self.fresh_count - len(taken)
             self.queue = self.queue[len(taken) == len(numbers) :]

@@ -90,7 +90,7 @@ class Design:
                     values[text] = parse_cell(name, text)
             except UserError as error:
                 raise error.concerning(f"{self.place(row)}, column {name}") from None
-            if isinstance(kind, Number) and kind.whole and isinstance(values[text], int) and is_number(text):
+            if isinstance(values[text], int) and not text.isdigit() and is_number(text):
                 rounded += parse_cell_number(text) != values[text]
                 texts[-1], values[str(values[text])] = str(values[text]), values[text]
         if rounded:

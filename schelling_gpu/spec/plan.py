@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 import tomli_w
@@ -29,6 +30,7 @@ from schelling_gpu.spec.utility_files import utility_as_table
 from schelling_gpu.text import shortened
 
 STEP_LISTS = ("record_steps", "snapshot_steps")
+WRITTEN_DESIGNS: "WeakValueDictionary[str, Plan]" = WeakValueDictionary()  # by their spec
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +101,10 @@ class Plan:
 
     @cached_property
     def toml(self) -> str:
-        return tomli_w.dumps(self.as_table())
+        text = tomli_w.dumps(self.as_table())
+        if self.points.is_design:  # reading its rows again would take as long as running short replicas of them
+            WRITTEN_DESIGNS[text] = self
+        return text
 
     def setting_differences(self, stored: "Plan") -> dict[str, str]:
         """How the run options differ from those of earlier work. A seed yet to be drawn matches any."""
@@ -255,4 +260,4 @@ def parse_setting(name: str, value: Any) -> Any:
 
 @lru_cache(maxsize=2)
 def stored_plan(toml: str) -> Plan:
-    return make_plan(parse_spec(toml))
+    return WRITTEN_DESIGNS.get(toml) or make_plan(parse_spec(toml))

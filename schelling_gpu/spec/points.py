@@ -234,8 +234,8 @@ class PointTable:
         for axes, _ in self.products:
             outline = axes["initial"][0] if isinstance(axes["initial"][0], Grid) else axes.get("mask", [None])[0]
             least_density = min(axes["density"])
-            for inside in [outline.inside] if outline else [math.prod(shape_of(size)) for size in axes["size"]]:
-                most = max(most, inside - round_half_up(inside * least_density))
+            for inside in [outline.inside] if outline else [math.prod(shape_of(size)) for size in set(axes["size"])]:
+                most = max(most, inside - round_half_up(least_density, inside))
         return most
 
     def locate(self, other: "PointTable") -> np.ndarray:
