@@ -3,6 +3,7 @@
 import io
 import secrets
 import threading
+import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -302,7 +303,8 @@ class Model:
         """
         import xarray as xr
 
-        color, points = self.color, make_plan(self._spec).points
+        with warnings.catch_warnings(action="ignore"):  # they were given when the options were
+            color, points = self.color, make_plan(self._spec).points
         columns, attributes = point_columns(points), column_attributes(points)
         cells = {"color": color, "tolerance_class": np.where(color > VACANT, self._classes.astype(np.int16), -1)}
         return xr.Dataset(

@@ -116,7 +116,8 @@ class Parameters:
     """The model's options. Their order is that of a sweep's points: the first varies slowest."""
 
     tolerance: Fraction | None = threshold(
-        "The least share of friends that satisfies an agent, F, the same for all.", "common", "$F$", dataset="common_tolerance")
+        "The least share of friends that satisfies an agent, F, the same for all.", "common", "$F$",
+        dataset="common_tolerance")
     f1: Fraction | None = threshold("The threshold of the first of two subgroups.", "subgroups", "$F_1$")
     f2: Fraction | None = threshold("The threshold of the second of two subgroups.", "subgroups", "$F_2$")
     alpha: Fraction | None = parameter(
@@ -206,7 +207,8 @@ RUN_OPTIONS = {
 }
 MACHINE_OPTIONS = {
     "backend": Option(
-        Words(("auto", "cpu", "cuda"), {"gpu": "cuda"}), "auto", "The engine to run on, which changes no result.", MACHINE),
+        Words(("auto", "cpu", "cuda"), {"gpu": "cuda"}), "auto", "The engine to run on, which changes no result.",
+        MACHINE),
     "threads": Option(whole(1, limits.THREADS), None, "The number of CPU threads. Default: all cores.", MACHINE),
     "devices": Option(whole(0, 1023), None, "The GPUs to use: all, or like 0,2. Default: one.", MACHINE, True),
 }

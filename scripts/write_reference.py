@@ -48,11 +48,11 @@ def as_markdown(docstring: str) -> str:
 
 
 def page() -> str:
-    sections = [
-        f"{'##' if name.startswith(('sg.', 'plots.')) else '###'} `{name}`\n\n{as_markdown(inspect.getdoc(target) or '')}\n"
-        for name, target in public_names()
-    ]
-    return "\n".join([OPENING, *sections])
+    sections = [OPENING]
+    for name, target in public_names():
+        marks = "###" if name.startswith("Model.") else "##"
+        sections.append(f"{marks} `{name}`\n\n{as_markdown(inspect.getdoc(target) or '')}\n")
+    return "\n".join(sections)
 
 
 if __name__ == "__main__":

@@ -107,19 +107,26 @@ def stacks_of(spec: Mapping[str, Any], flags: Mapping[str, Any], files: Files) -
     here = replace(files, folder=Path())
     base, top = parse_layer(spec, files), parse_layer(flags, here)
     if "points" in flags:  # they take the spec's place, and build on the flags beside them
-        base, top = overlay(without_defaults(base) if "model" in top else base, top), {}
+        base, top = overridden(base, top), {}
         spec, flags, files = flags, {}, here
     for where, table in point_tables(spec, "design" in flags):
         with about(where):
             lower = overlay(base, parse_layer(table, files))
-            holder, source = (flags, here) if "design" in flags else (table if "design" in table else spec, files)
-            stacks = [(overlay(lower, top), "model" in top)]
-            if "design" in holder:
-                stacks = list(design_stacks(holder, source, lower, top, is_a_flag="design" in flags))
-            for given, has_new_model in stacks:
-                if "rows" in given and len(given.get("model", ())) > 1:
+            is_a_flag = "design" in flags
+            holder, source = (flags, here) if is_a_flag else (table if "design" in table else spec, files)
+            of_design = design_layers(holder, source, lower, top, is_a_flag) if "design" in holder else [{}]
+            for layer in (overridden(overridden(lower, rows), top) for rows in of_design):
+                if "rows" in layer and len(layer.get("model", ())) > 1:
                     raise UserError("with a design, point i is row i", "Name one model, or make it a column.")
-                yield from ((where, *pair) for pair in with_models(given, top, has_new_model, files))
+                yield from ((where, *pair) for pair in with_models(layer, files))
+
+
+def overridden(lower: Layer, upper: Layer) -> Layer:
+    """A stored spec spells out every option, and lists those that were not given. A new model displaces them."""
+    defaults = [name for name in lower.get("defaults", ()) if name not in upper]
+    if "model" in upper:
+        lower, defaults = {name: values for name, values in lower.items() if name not in defaults}, []
+    return overlay(lower, upper) | {"defaults": defaults}
 
 
 def point_tables(spec: Mapping[str, Any], has_new_design: bool) -> list[tuple[str, dict[str, Any]]]:
@@ -140,10 +147,10 @@ def point_tables(spec: Mapping[str, Any], has_new_design: bool) -> list[tuple[st
     return named
 
 
-def design_stacks(
+def design_layers(
     holder: Mapping[str, Any], files: Files, lower: Layer, top: Layer, is_a_flag: bool
-) -> Iterator[tuple[Layer, bool]]:
-    """The given options of each block of the design in this table, and whether they name a model anew."""
+) -> Iterator[Layer]:
+    """One for each block of the design in this table."""
     design = Design.read(holder["design"], files.folder)
     numbers = parse_row_numbers(holder["design_rows"]) if "design_rows" in holder else None
     with about("design"):
@@ -156,20 +163,13 @@ def design_stacks(
             check_one_family(layer | ({name: top[name] for name in MODEL_OPTIONS if name in top} if is_a_flag else {}))
             for name in options.keys() & {*top, *top.get("parameters", ())} if is_a_flag else ():
                 raise UserError(f"{name} is given both as a column and beside the design", "Keep one.")
-            yield overlay(overlay(lower, layer), top), "model" in top or "model" in layer
+            yield layer
 
 
-def without_defaults(layer: Layer) -> Layer:
-    """A stored spec spells out every option, and lists those that were not given."""
-    return {name: values for name, values in layer.items() if name not in ("defaults", *layer.get("defaults", ()))}
-
-
-def with_models(layer: Layer, top: Layer, has_new_model: bool, files: Files) -> Iterator[tuple[Layer, Layer]]:
+def with_models(layer: Layer, files: Files) -> Iterator[tuple[Layer, Layer]]:
     """For each of the layer's models: the options that were not given, and those that were."""
-    stored_defaults = [name for name in layer.get("defaults", ()) if name in layer and name not in top]
-    stored_defaults = [name for name in stored_defaults if not isinstance(layer[name], Column)]
-    given = {name: values for name, values in layer.items() if name not in ("defaults", *stored_defaults)}
-    kept = {} if has_new_model else {name: layer[name] for name in stored_defaults}
+    kept = {name: values for name, values in layer.items() if name in layer["defaults"]}
+    given = {name: values for name, values in layer.items() if name not in kept}
     for name in layer.get("model", [None]):
         of_model = parse_layer(model_table(name), files) if name else {}
         yield overlay(of_model, kept), given | ({"model": (name,)} if name else {})
