@@ -83,7 +83,8 @@ extern "C" __global__ void __launch_bounds__(WARP, RESIDENT_BLOCKS)
     const Rules& rules = rules_of(batch, blockIdx.x);
     const int2* first_table = (const int2*)(batch.levels + rules.table_start[0]);
     u8* stored = row(batch.workspace, blockIdx.x, layout.workspace_bytes);
-    Engine engine = {layout, batch, rules, pinned(&rules), pinned(first_table), IN_SHARED ? (u8*)shared_workspace : stored,
+    const Rules* class_rules = ONE_TABLE ? pinned(&rules) : &rules;  // several tables leave no registers for that
+    Engine engine = {layout, batch, rules, class_rules, pinned(first_table), IN_SHARED ? (u8*)shared_workspace : stored,
                      rules.vacancy_count, rules.candidates, progress.step, progress.last_move_step};
     engine.best.by_table = row((ByColor*)batch.levels_by_outlook, blockIdx.x, 2 * layout.classes);
     engine.admitted.by_table = engine.best.by_table + layout.classes;

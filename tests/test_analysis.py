@@ -36,7 +36,7 @@ def test_selection_of_several(data):
 @pytest.mark.parametrize(
     ("wanted", "message"),
     [
-        ({"f2": 0.2917}, "Choose from 0.1, 0.2, 7/24, 0.3"),
+        ({"f2": 0.2917}, "Choose from 1/10, 1/5, 7/24, 3/10"),
         ({"tolerance": 0}, "have no tolerance"),
         ({"f22": 0}, "Did you mean f2"),
     ],
@@ -69,8 +69,9 @@ def test_export_has_a_row_per_replica_and_step(data):
 def test_where_takes_parameters_only_and_adds_up_their_values(data):
     assert set(exported("--where", "f2=0.1", "--where", "F2=0.3")["point"]) == {0, 1, 4, 5}
     for command in ("export", "plot", "replay"):
-        with pytest.raises(UserError, match="unknown parameter 'replica'"):
-            cli(command, "a.h5", "--where", "replica=2")
+        for name in ("replica", "data", "path", "output"):
+            with pytest.raises(UserError, match=f"unknown parameter '{name}'"):
+                cli(command, "a.h5", "--where", f"{name}=2")
 
 
 def test_a_gif_of_too_many_frames_is_refused():

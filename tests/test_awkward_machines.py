@@ -66,7 +66,7 @@ def test_a_damaged_cache_is_rebuilt_and_each_processor_has_its_own_files():
 
 
 def test_an_output_that_is_open_on_windows_is_named(monkeypatch):
-    def refuse(temporary, path):
+    def refuse(temporary, path, allowed):
         error = PermissionError(errno.EACCES, "Access is denied", str(temporary), None, str(path))
         error.winerror = 5
         raise error

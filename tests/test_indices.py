@@ -73,7 +73,7 @@ def test_c_does_not_depend_on_where_the_seam_is():
 def test_a_lone_agent_is_not_pure_and_a_pair_is():
     color = grid("BB.......", *["." * 9] * 3, "....G....", *["." * 9] * 4)
     regions = partition(color, boundary_reach=0)
-    assert regions[0, :2].tolist() == [1, 1] and regions[4, 4] == 3
+    assert regions[0, :2].tolist() == [1, 1] and regions[4, 4] == 0
 
 
 def test_one_color_has_no_morans_i():

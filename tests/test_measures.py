@@ -51,7 +51,7 @@ def test_local_entropy_by_hand():
 
 
 def test_a_sweeps_snapshots_are_measured_with_each_points_own_settings(monkeypatch):
-    monkeypatch.setattr("schelling_gpu.analysis.measuring.CELLS_AT_ONCE", 700)
+    monkeypatch.setattr("schelling_gpu.analysis.snapshot_stacks.CELLS_AT_ONCE", 700)
     data = sg.load(
         small_sweep(f2=1, size="7x12, 9", edges="torus, bounded", radius="1, 2", window="disc", snapshot_every=10)
     )

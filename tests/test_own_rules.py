@@ -44,8 +44,7 @@ def test_another_function_is_another_sweep():
     other = {"utility": lambda friends, *_: min(friends, 4) / 4, "tolerance": 1, **TINY}
     with pytest.raises(UserError, match="They differ in utility"):
         sweep(**other)
-    with pytest.raises(UserError, match="two utilities of one name"):
-        sg.unstack(sg.load(sweep(**other, extend=True)))
+    assert sg.unstack(sg.load(sweep(**other, extend=True)))["utility"].values.tolist() == ["own", "own_2"]
 
 
 @pytest.mark.parametrize(
@@ -80,7 +79,9 @@ def test_what_has_no_meaning_or_is_too_large_is_refused():
 def test_a_named_model_is_its_printed_spec_and_flags_override_it(name):
     Path("mine.toml").write_text(cli("init", "--model", name, "--print-spec"))
     changes = {"size": "6x8", "steps": 3, "replicas": 1, "seed": 1}
-    assert_same_data(sweep(model=name, **changes), sweep("b.h5", "mine.toml", **changes))
+    named, printed = datasets(sweep(model=name, **changes)), datasets(sweep("b.h5", "mine.toml", **changes))
+    assert named.pop("model") != printed.pop("model")
+    np.testing.assert_equal(named, printed)
     assert datasets("a.h5")["color"].shape[-2:] == (6, 8) and datasets("a.h5")["radius"] == 1
 
 

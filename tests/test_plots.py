@@ -100,7 +100,7 @@ def test_patterns_show_the_snapshot_without_padding():
     shown = by_color.to_rgba(by_color.get_array(), bytes=True)[..., :3]
     assert {bytes(rgb).hex() for rgb in shown[color == 1]} == {style.BLUE[1:]}
     assert set(by_tolerance.get_array().compressed()) == {3 / 24, 20 / 24}
-    np.testing.assert_array_equal(by_region.get_array() * 4 - 0.5, partition(color))
+    np.testing.assert_array_equal(by_region.get_array(), partition(color))
 
 
 def test_functions_say_what_data_they_need():

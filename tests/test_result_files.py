@@ -31,7 +31,7 @@ def test_plain_h5py_and_xarray_read_the_file():
 
 def test_a_sweep_of_mixed_sizes_and_distributions():
     data = xr.open_dataset(sweep(spec=MIXED, size=None, steps=4, replicas=2, seed=3))
-    assert data.attrs["format_version"] == 2 and data.attrs["seed"] == 3 and data.attrs["backend"] == "cpu"
+    assert data.attrs["format_version"] == 3 and data.attrs["seed"] == 3 and data.attrs["backend"] == "cpu"
     np.testing.assert_array_equal(data["common_tolerance"], [5 / 24, np.nan, np.nan])
     np.testing.assert_array_equal(
         data["thresholds"][:, :3], [[5 / 24, np.nan, np.nan], [0, 1 / 24, 2 / 24], [0, 1, np.nan]]
@@ -88,9 +88,9 @@ def test_a_file_of_format_version_1_opens_whole():
     assert "finished, 6 of 6 replicas" in cli("info", path)
 
 
-def assert_holds_the_fixture(path, where=np.s_[:]):
+def assert_holds_the_fixture(path, where=np.s_[:], fixture="format-1.h5"):
     new = datasets(path)
-    for name, values in datasets(FIXTURES / "format-1.h5").items():
+    for name, values in datasets(FIXTURES / fixture).items():
         own = new[name][:, where] if "replica" in xr.open_dataset(path)[name].dims[1:] else new[name][: len(values)]
         np.testing.assert_array_equal(own, values, err_msg=name, strict=True)
 
@@ -131,11 +131,11 @@ def test_a_file_of_format_version_1_merges_and_extends():
 def test_a_file_and_a_journal_of_format_version_2_hold_every_order_and_choice():
     """So the random streams of all rules are pinned too."""
     path = FIXTURES / "format-2.h5"
-    assert_same_data(sweep("again.h5", path), path)
+    assert_holds_the_fixture(sweep("again.h5", path), fixture=path)
     shutil.copytree(FIXTURES / "format-2-journal", "a.h5.parts")
     printed = cli("sweep", "-o", "a.h5", "--backend", "cpu")
     assert "Resuming: 2 of 30" in printed and "from a checkpoint: 2" in printed
-    assert_same_data("a.h5", path)
+    assert_holds_the_fixture("a.h5", fixture=path)
 
 
 def truncate(path):
@@ -149,7 +149,7 @@ def make_foreign(path):
 
 def make_newer(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 3
+        file.attrs["format_version"] = 4
 
 
 @pytest.mark.parametrize(
@@ -157,7 +157,7 @@ def make_newer(path):
     [
         (truncate, "truncated or damaged"),
         (make_foreign, "not a schelling-gpu file"),
-        (make_newer, "format version 3"),
+        (make_newer, "format version 4"),
         (lambda path: path.write_text("my notes"), "not a readable HDF5 file"),
     ],
 )

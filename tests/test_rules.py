@@ -108,7 +108,7 @@ def test_the_papers_kernel_in_a_bounded_city(gpu):
     [
         {"bb_a": 1, "bb_b": 1, "utility": "peaked"},
         {"tolerance": "1/2", "choice": "logit", "temperature": 0.1, "w": "all", "density": 0.3},
-        {"tolerance": 1, "choice": "nearest", "density": 0.4, "radius": 4, "order": "drawn", "counts_itself": "no"},
+        {"choice": "nearest", "density": 0.9, "radius": 4, "order": "drawn", "m": 0.1, "f1": "1/4", "f2": "3/4"},
     ],
     ids=["many tables", "many candidates", "far searches"],
 )

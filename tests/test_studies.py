@@ -137,7 +137,7 @@ def test_unstack_leaves_missing_points_empty():
     data = sg.load(small_sweep(f1="0, 1", f2="0, 1", triangle=True))
     cube = sg.unstack(data)
     assert cube["point"].values.tolist() == [[0, 1], [-1, 2]]
-    assert cube["color"][1, 0].isnull().all() and (cube["color"][1, 1] == data["color"][2].values).all()
+    assert (cube["color"][1, 0] == -1).all() and (cube["color"][1, 1] == data["color"][2].values).all()
     with pytest.raises(UserError, match="no point of the sweep"):
         sg.select(cube, f1=1, f2=0)
     with pytest.raises(UserError, match="only some of the points have tolerance"):

@@ -60,7 +60,7 @@ def export_to(path: Path, output: Path, overwrite: bool, wanted: Wanted) -> None
 def export_file(path: Path, target: IO[bytes], wanted: Wanted, separator: str = ",") -> None:
     check_not_a_selection(path)
     with load(path) as whole, reading(path):
-        data = select(whole, **parse_where(wanted.where))
+        data = select(whole, **parse_where(whole, wanted.where))
         data = whole.sel(point=np.atleast_1d(data["point"].values))
         measures = [name for name in variable_names(data, wanted.measures or []) if name in ON_SNAPSHOTS]
         time = "snapshot_step" if measures else "step"

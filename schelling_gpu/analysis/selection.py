@@ -4,6 +4,7 @@ from decimal import Decimal
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from schelling_gpu.analysis.columns import (
     Data,
@@ -128,14 +129,14 @@ def offer(name: str, column: np.ndarray, notation: str) -> str:
     return f"Choose from {listed}{', ...' * (len(values) > 30)}."
 
 
-def parse_where(conditions: list[str] | None) -> dict[str, str]:
-    """From the command line's NAME=VALUE, by name. Values of one name add up."""
+def parse_where(data: xr.Dataset, conditions: list[str] | None) -> dict[str, str]:
+    """From the command line's NAME=VALUE, by the name of the data's parameter. Values of one name add up."""
     wanted: dict[str, str] = {}
     for condition in conditions or ():
         key, equals, value = condition.partition("=")
         if not equals:
             raise UserError(f"--where {shown(condition)} has no value", "Write it like --where f1=3/24.")
-        name = ALIASES.get(fold(key), fold(key))
+        name = parameter_name(data, key)
         wanted[name] = f"{wanted[name]}, {value}" if name in wanted else value
     return wanted
 

@@ -106,6 +106,7 @@ def replay(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Run one replica again with dense snapshots, and check it against the stored final grid."""
+    from schelling_gpu.analysis.dataset import load
     from schelling_gpu.analysis.replay import replay
     from schelling_gpu.analysis.selection import parse_where
     from schelling_gpu.store.files import check_new
@@ -113,7 +114,9 @@ def replay(
     if gif:
         check_new(gif, overwrite, source=file)
         check_suffix(gif, "a GIF", (".gif",))
-    data = replay(file, replica=replica, every=every, output=output, overwrite=overwrite, **parse_where(where))
+    with load(file) as whole:
+        parameters = parse_where(whole, where)
+    data = replay(file, replica=replica, every=every, output=output, overwrite=overwrite, **parameters)
     typer.echo(
         f"Replica {replica} of point {int(data['point'])} ends on the stored grid. "
         f"Snapshots: {data.sizes['snapshot_step']:,}."

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from schelling_gpu.analysis.columns import applies, column_of, is_a_sample, is_product, label_at, point_rows, varied
 from schelling_gpu.analysis.dataset import load
-from schelling_gpu.analysis.selection import at_step, parse_where
+from schelling_gpu.analysis.selection import at_step, parse_where, select
 from schelling_gpu.analysis.variables import as_dataset, default_variables, variable_names, with_measures
 from schelling_gpu.errors import UserError
 from schelling_gpu.plots import panels, style
@@ -62,7 +62,8 @@ def plot_file(path: Path, output: Path, overwrite: bool, wanted: Wanted, say: Ca
     style.check_format(output)
     check_new(output, overwrite, source=path)
     keywords = dict(map(parse_keyword, wanted.keywords or ()))
-    with load(path, **parse_where(wanted.where)) as data, reading(path), style.without_pyplot():
+    with load(path) as whole, reading(path), style.without_pyplot():
+        data = select(whole, **parse_where(whole, wanted.where))
         try:
             style.save(draw(as_dataset(data), wanted, keywords, say), output)
         except (AttributeError, TypeError, ValueError) as error:

@@ -10,7 +10,7 @@ from schelling_gpu.options import DISTRIBUTION_OPTIONS, THRESHOLD_OPTIONS
 from schelling_gpu.spec.numbers import decimal_places, spell
 from schelling_gpu.spec.points import PointTable
 
-MOST_TYPED = 200  # more thresholds than so many come from a range or a sample, and are no slips
+MOST_TYPED = 200  # a design with more thresholds than so many is a sample, and holds no slips
 HAIR = 1e-4
 HAIR_OF_GAP = 0.01  # a wide window holds fractions everywhere, so a hair is also this share of the gap to the next
 
@@ -19,7 +19,7 @@ def warn_of_near_misses(points: PointTable) -> None:
     holders = [holder for name in (*DISTRIBUTION_OPTIONS, "initial") for holder in points.values[name]]
     thresholds = [value for name in THRESHOLD_OPTIONS for value in points.values[name]]
     thresholds += [value for holder in holders for value in getattr(holder, "thresholds", ())]
-    if len(thresholds) > MOST_TYPED:
+    if points.is_design and len(thresholds) > MOST_TYPED:
         return
     windows = {window_cells(radius, window) for radius in points.values["radius"] for window in points.values["window"]}
     misses = {value: miss for value in thresholds for cells in windows for miss in near_misses(value, cells)}
