@@ -14,6 +14,7 @@ import pandas as pd
 
 ROWS = 3000
 RANGES = {"tolerance": (0.2, 0.7), "density": (0.6, 0.95), "blue_fraction": (0.3, 0.7), "move_rate": (0, 0.05)}
+COMMAND = "-m schelling_gpu sweep --model mesa --steps 20 --seed 1 --threads 1 --quiet --overwrite -o"
 FOLDER = tempfile.TemporaryDirectory()
 
 
@@ -30,24 +31,8 @@ def middle_point(replicas: int) -> list[str]:
 
 def at_once(*sweeps: list[str]) -> np.ndarray:
     """The processor seconds and the megabytes of each. They share a core, and so its drift."""
-    common = [
-        "-m",
-        "schelling_gpu",
-        "sweep",
-        "--model",
-        "mesa",
-        "--steps",
-        "20",
-        "--seed",
-        "1",
-        "--threads",
-        "1",
-        "--quiet",
-        "--overwrite",
-        "-o",
-    ]
     runs = [
-        subprocess.Popen([sys.executable, *common, Path(FOLDER.name) / f"{number}.h5", *flags])
+        subprocess.Popen([sys.executable, *COMMAND.split(), Path(FOLDER.name) / f"{number}.h5", *flags])
         for number, flags in enumerate(sweeps)
     ]
     ends = [os.wait4(run.pid, 0) for run in runs]

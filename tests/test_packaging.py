@@ -58,8 +58,10 @@ def test_the_wheel_and_the_sdist():
     environment = {"PYTHONPATH": str(site), "HOME": os.path.abspath("home"), "PATH": "", "CUDA_VISIBLE_DEVICES": ""}
     script = (
         "from schelling_gpu.cli import app\n"
-        f"for words in ({['sweep', *flags(SMALL), '-o', 'b.h5']}, ['doctor'], ['reproduce', '8', '--print-spec']):\n"
-        "    app(words, standalone_mode=False)"
+        "from schelling_gpu.diagnostics.doctor import examine\n"
+        f"for words in ({['sweep', *flags(SMALL), '-o', 'b.h5']}, ['reproduce', '8', '--print-spec']):\n"
+        "    app(words, standalone_mode=False)\n"
+        "print(next(line for line in examine() if line.startswith('Kernel sources')))"
     )
     printed = run(sys.executable, "-c", script, env=environment)
     assert f"Kernel sources: {site}/schelling_gpu/kernels" in printed and 'f1 = "3/24"' in printed

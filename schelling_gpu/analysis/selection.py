@@ -18,9 +18,9 @@ from schelling_gpu.analysis.columns import (
 from schelling_gpu.analysis.stacking import as_points, parameter_dimensions, with_whole_types
 from schelling_gpu.errors import UserError
 from schelling_gpu.model.space import Shape
-from schelling_gpu.options import ALIASES, Form, declared
+from schelling_gpu.options import Form, declared
 from schelling_gpu.spec.numbers import is_long, parse_numbers, shown, simple_fraction
-from schelling_gpu.spec.options import fold, label_values, parse_values, spell_value
+from schelling_gpu.spec.options import label_values, parse_values, spell_value
 from schelling_gpu.store.layout import SIDES
 from schelling_gpu.store.reading import step_index
 

@@ -72,9 +72,9 @@ def make_block(not_given: Layer, by_the_user: Layer, labels: Labels) -> Block:
     if triangle and axes.get("alpha") != (Fraction(1, 2),):
         raise UserError("triangle needs f1 and f2 with alpha 0.5, where swapping them changes nothing", "Leave it out.")
     axes = {name: axes[name] for name in MODEL_OPTIONS if name in axes}
-    defaults = tuple(name for name in axes if name not in by_the_user)
+    defaulted = tuple(name for name in axes if name not in by_the_user)
     label = {"model": layer["model"]} if "model" in layer else {}
-    block = Block(axes | label | parameters, triangle, layer.get("rows", ()), defaults)
+    block = Block(axes | label | parameters, triangle, layer.get("rows", ()), defaulted)
     for part in block.products():
         check_product(part)
     return block

@@ -75,7 +75,7 @@ def with_keywords(options: Mapping[str, Option]) -> Callable[[Documented], Docum
     """Put these in the place of a function's `**options`, and of PLACEHOLDER in its docstring. A class works too."""
 
     def decorate(target: Any) -> Any:
-        function = target.__init__ if isinstance(target, type) else target
+        function: Any = target.__init__ if inspect.isclass(target) else target
         *named, rest = inspect.signature(function).parameters.values()
         keywords = [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None) for name in options]
         function.__signature__ = inspect.Signature([*named, *keywords, rest.replace(annotation=rest.empty)])

@@ -209,7 +209,8 @@ def c_index(meter: Meter) -> None:
         pure_blue, pure_green = np.int32(pure_blue + is_pure_blue), np.int32(pure_green + is_pure_green)
     if min(pure_blue, pure_green) or meter.wanted == MIXING:
         integrated = find_integrated(meter)
-    meter.indices[2] = int(min(pure_blue, pure_green, integrated)) / meter.census.inside
+    smallest_pure = int(min(pure_blue, pure_green))
+    meter.indices[2] = min(smallest_pure, integrated) / meter.census.inside
 
 
 @EntryPoint
