@@ -32,7 +32,7 @@ def test_cells_are_shuffled_by_their_placement_draws():
 @pytest.mark.parametrize("rate", ["0", "1/1000000000", "1/100", "1/3", "99/100", "1"])
 def test_the_gap_table_is_geometric(rate):
     rate, weights = Fraction(rate), Counter()
-    for column, entry in enumerate(streams.gap_table(rate)):
+    for column, entry in enumerate(streams.gap_table(rate).tolist()):
         cutoff, alias = divmod(entry, 256)
         weights[column] += cutoff
         weights[alias] += 2**56 - cutoff
