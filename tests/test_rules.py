@@ -5,7 +5,10 @@ import zlib
 import pytest
 
 from schelling_gpu.backends.cpu.backend import CpuBackend
+from schelling_gpu.model.levels import NO_FRIENDS, levels
 from schelling_gpu.model.reference import Reference
+from schelling_gpu.model.schedule import NONE
+from schelling_gpu.model.worths import BY_FRIENDS, BY_SHARE, worth_of
 from tests.cases import PAPERS_RULE, random_rule_sweep, rule, stuck_rule_sweep
 from tests.emulator import counts, driver
 from tests.helpers import plan_of, replicas_of
@@ -65,6 +68,34 @@ def test_long_quiet_runs_among_many_vacancies_equal_the_reference(utility, choic
     city = {"utility": utility, "choice": choice, "alone": "satisfied", "edges": "torus, bounded", "radius": 1, "w": 5}
     options = {"f1": "1/4", "f2": "1/2", "size": "17x22", "density": 0.7, "m": 0.004, "steps": 10, "record_every": 10}
     assert_plan_follows_reference(plan_of(**city, **options, replicas=1))
+
+
+OWN_UTILITIES = {
+    "by friends": lambda friends, neighbors, F: min(1, friends / (1 + 5 * F)),
+    "by share": lambda friends, neighbors, F: min(1, friends / neighbors / F) ** 2,
+    "by neither": lambda friends, neighbors, F: float(F <= friends / neighbors < 1),
+}
+
+
+@pytest.mark.parametrize("utility", [*OWN_UTILITIES, "count"])
+def test_alarms_for_any_utility_miss_nobody(utility):
+    city = {"utility": OWN_UTILITIES.get(utility, utility), "density": "0.6, 0.95", "size": 14, "radius": 1, "w": 4}
+    options = {"f1": "1/4", "f2": "1/2", "m": 0.03, "steps": 30, "record_every": 10}
+    assert_plan_follows_reference(plan_of(**city, **options, replicas=1))
+
+
+def test_alarms_for_any_utility_spare_those_who_are_plainly_satisfied():
+    def worth(utility):
+        point = plan_of(utility=OWN_UTILITIES[utility], tolerance="1/2", radius=1).points[0]
+        return worth_of(point.preference, point.thresholds[0], 1, False)
+
+    by_friends, by_share = worth("by friends"), worth("by share")
+    assert (by_friends.rises_with, by_friends.ample_levels) == (
+        BY_FRIENDS,
+        {BY_FRIENDS: NO_FRIENDS + 4, BY_SHARE: NONE},
+    )
+    assert (by_share.rises_with, by_share.ample_levels[BY_SHARE]) == (BY_SHARE, levels(1).table[1, 1])
+    assert set(worth("by neither").ample_levels.values()) == {NONE}
 
 
 # The orders and choices, with the other things that a kernel is compiled for spread among them.

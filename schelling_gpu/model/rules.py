@@ -50,7 +50,7 @@ RULES = np.dtype(
         ("highest_need", "i4"),
         ("table_count", "i4"),
         ("rises_with", "i4"),  # see worths.py
-        ("shared_need", "i4", limits.CLASSES),
+        ("ample_level", "i4", limits.CLASSES),
         ("table_of_class", "u1", limits.CLASSES),  # which of the point's distinct tables it reads
         ("table_start", "i4", limits.CLASSES),  # by table, set by `joined_rules`
         ("gap_table", "u8", streams.GAP_OUTCOMES),
@@ -112,8 +112,8 @@ def make_rules(point: Point, worths: Sequence[Worth], table_names: list[str]) ->
     rules["all_restless"] = point.move_rate == 1
     rules["move_chance"] = streams.move_chance(point.move_rate)
     rules["heat"] = logit.heat(point.temperature) if point.is_warm else 1
-    rules["rises_with"] = worths[0].rises_with
-    rules["shared_need"][classes] = [worth.shared_need for worth in worths]
+    rules["rises_with"] = rises_with = worths[-1].rises_with  # the least tolerant set off the most alarms
+    rules["ample_level"][classes] = [worth.ample_levels[rises_with] for worth in worths]
     rules["highest_need"] = max(worth.need for worth in worths)
     # To these two choices, all that does not satisfy is alike.
     only_satisfying = point.choice in ("satisfying", "nearest")

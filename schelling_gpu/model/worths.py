@@ -16,10 +16,11 @@ import numpy as np
 
 from schelling_gpu.model.levels import EMPTY, NO_FRIENDS, levels
 from schelling_gpu.model.logit import WORTH_BITS
+from schelling_gpu.model.schedule import NONE
 from schelling_gpu.model.space import window_cells
 from schelling_gpu.model.utility import Preference
 
-BY_SHARE, BY_FRIENDS, BY_CLASS = range(3)  # what a utility rises with: the last is anything else
+BY_SHARE, BY_FRIENDS = range(2)  # what the levels of a shared table rise with
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +36,9 @@ class Worth:
     table: Table
     floor: int
     need: int
-    rises_with: int
-    shared_need: int  # the need in the shared table that `rises_with` names, also where the class has its own
+    # By shared table: a level there from which on every neighborhood satisfies, or NONE. Alarms rest on it.
+    ample_levels: dict[int, int]
+    rises_with: int  # the shared table that vouches for the most neighborhoods in that way
 
 
 def has_one_table(utility: object, is_scaled: bool) -> bool:
@@ -64,7 +66,7 @@ def shared_worth(preference: Preference, threshold: Fraction, radius: int) -> Wo
     else:
         need = levels(radius).needed(threshold)
     floor = min(NO_FRIENDS, need - 1) if preference.utility == "ramp" else need - 1
-    return Worth(shared_table(rises_with, preference.alone, radius), floor, need, rises_with, need)
+    return Worth(shared_table(rises_with, preference.alone, radius), floor, need, {rises_with: need}, rises_with)
 
 
 @lru_cache(maxsize=1024)
@@ -82,7 +84,11 @@ def worth_of(preference: Preference, threshold: Fraction, radius: int, is_scaled
     table[tuple(np.transpose(cases))] = [level_of[worth] for worth in utilities]
     name = hashlib.sha256(table.tobytes()).hexdigest()
     need = level_of[Fraction(1)]
-    if has_one_table(preference.utility, is_scaled=False):
-        shared = shared_worth(preference, threshold, radius)
-        return Worth(both_colors(name, table), 0, need, shared.rises_with, shared.need)
-    return Worth(both_colors(name, table), 0, need, BY_CLASS, need)
+    satisfies = np.array([worth >= 1 for worth in utilities])
+    ample_levels, vouched_for = {}, {}
+    for rises_with in (BY_SHARE, BY_FRIENDS):
+        shared = shared_table(rises_with, "dissatisfied", radius).levels[(*np.transpose(cases), 0)]
+        ample = max(NO_FRIENDS, int(shared[~satisfies].max(initial=EMPTY)) + 1)
+        vouched_for[rises_with] = int((shared >= ample).sum())
+        ample_levels[rises_with] = ample if vouched_for[rises_with] else NONE
+    return Worth(both_colors(name, table), 0, need, ample_levels, max(vouched_for, key=vouched_for.__getitem__))

@@ -11,6 +11,7 @@ import numpy as np
 
 from schelling_gpu.backends.cpu.variant import Variant
 from schelling_gpu.model.levels import NO_FRIENDS, levels
+from schelling_gpu.model.schedule import NONE
 from schelling_gpu.model.worths import BY_FRIENDS, BY_SHARE
 
 ALWAYS = -1  # both weights, so no margin is positive
@@ -28,7 +29,7 @@ def bars(rules: np.ndarray, variant: Variant) -> np.ndarray:
 
 def need_alarms(rules: np.ndarray, radius: int, variant: Variant) -> np.ndarray:
     """By rule, class and color: goes off when a satisfied agent may have ceased to be."""
-    rises_with, need = rules["rises_with"][:, None, None], rules["shared_need"]
+    rises_with, need = rules["rises_with"][:, None, None], rules["ample_level"]
     below = share_alarms(radius, variant)[0]
     by_share = below[np.minimum(need, len(below) - 1)]
 
@@ -39,7 +40,7 @@ def need_alarms(rules: np.ndarray, radius: int, variant: Variant) -> np.ndarray:
     own_half = np.array([1, 2**variant.count_bits])
     by_friends = per_friend * own_half + per_stranger * own_half[::-1]
 
-    alarms = np.select([rises_with == BY_SHARE, rises_with == BY_FRIENDS], [by_share.astype(int), by_friends], ALWAYS)
+    alarms = np.select([need[..., None] == NONE, rises_with == BY_SHARE], [ALWAYS, by_share.astype(int)], by_friends)
     return alarms.astype(variant.pair)
 
 

@@ -1,7 +1,8 @@
 """The vacancies, and what they offer. Reads beside kernels/offers.cuh.
 
-`best` bounds the level that any vacancy offers to each outlook. Moves only raise it, so it grows stale, and it is
-made exact again when searches have been in vain. A vacancy's *slot* is its place in the list that draws refer to.
+`best` bounds the level that any vacancy offers to each outlook, as far as the highest need. Moves only raise it, so it
+grows stale, and it is made exact again when searches have been in vain. A vacancy's *slot* is its place in the list
+that draws refer to.
 """
 
 import numpy as np
@@ -92,7 +93,7 @@ def offer_at(preferences: Preferences, space: Space, outlook: int, cell: int) ->
 
 @inlined
 def ceiling(offers: Offers, outlook: int, with_alarms: bool) -> int:
-    """No vacancy offers more."""
+    """No vacancy offers more, unless this satisfies everyone."""
     if with_alarms or offers.refreshed_at[outlook] == offers.moves:
         return offers.best[outlook]
     return UNREACHABLE
@@ -114,9 +115,14 @@ def vacancy_alarm(offers: Offers, preferences: Preferences, space: Space, favore
     """The alarm of all vacancies, for a change that raises the share of the `favored` color."""
     if preferences.takes_anything:
         return never(space)
-    if is_keeping_levels(offers) or not (preferences.has_one_table and preferences.ranks_by_share):
+    if is_keeping_levels(offers):
         return ALWAYS
-    return preferences.alarms_above[2 * offers.best[favored - BLUE] + favored - BLUE]
+    if preferences.has_one_table and preferences.ranks_by_share:
+        return preferences.alarms_above[2 * offers.best[favored - BLUE] + favored - BLUE]
+    for outlook in range(outlook_count(preferences)):
+        if offers.best[outlook] < preferences.highest_need:
+            return ALWAYS
+    return never(space)  # every wish is met already, so a better offer is no news
 
 
 @inlined
