@@ -13,5 +13,8 @@ for requirement in (*project["dependencies"], *extras["cluster"], *extras["geoti
     if ">=" in requirement:
         print(requirement.replace(">=", "=="))
 END
-pip install --quiet --constraint .venv-lowest/constraints.txt --editable ".[cluster,geotiff]" pytest hypothesis
-pytest -m quick "$@"
+# The tests load the CUDA bindings, though the quick ones run no kernel.
+pip install --quiet --constraint .venv-lowest/constraints.txt --editable ".[cluster,geotiff]" \
+    pytest hypothesis joblib "cuda-bindings==12.9.*" "pyparsing<3.3"  # later ones warn of the oldest matplotlib
+# These two import tools that would raise the versions.
+pytest -m quick --ignore tests/test_docs.py --ignore tests/test_indices.py "$@"

@@ -165,6 +165,11 @@ def grids_with_vacant_lines(count):
             yield color
 
 
+def without_margins(grid):
+    rows, columns = np.nonzero(grid)
+    return grid[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1].tolist()
+
+
 @pytest.mark.parametrize("saver", SAVERS)
 def test_any_saved_grid_comes_back_cell_for_cell_or_is_refused(saver):
     """The exception is a table that is square only without its blank margins, which says so."""
@@ -179,7 +184,7 @@ def test_any_saved_grid_comes_back_cell_for_cell_or_is_refused(saver):
             continue
         if said:
             assert "margins" in str(said[0].message) and len(read) == len(read.T)
-            assert np.trim_zeros(read).tolist() == np.trim_zeros(color).tolist()
+            assert without_margins(read) == without_margins(color)
         else:
             assert read.tolist() == color.tolist()
     assert refused < len(grids) / 2

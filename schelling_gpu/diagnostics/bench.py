@@ -32,9 +32,9 @@ WORKLOADS: dict[str, dict[str, Any]] = {
 GPU_COSTS = {
     "calm": (5.4e8, CALM),
     "stuck": (1.2e9, STUCK),
-    "restless": (5.0e8, CALM),
+    "restless": (5.1e8, CALM),
     "wide": (1.1e9, STUCK),
-    "large": (5.5e8, CALM),
+    "large": (5.2e8, CALM),
     "figure11": (5.2e8, CALM),
 }
 LONGEST_SECONDS = 3600

@@ -1,4 +1,7 @@
-"""Share the varied parameters out among axes, colors and panels."""
+"""Share the varied parameters out among axes, colors and panels.
+
+The facets of xarray and seaborn make their own pyplot figure. Every plot here also draws on the caller's axes.
+"""
 
 from collections.abc import Sequence
 from typing import Any
