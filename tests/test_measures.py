@@ -66,8 +66,9 @@ def test_a_sweeps_snapshots_are_measured_with_each_points_own_settings(monkeypat
     assert sg.load("a.h5", size=9)["color"].shape[-2:] == (9, 9)
 
     table = pd.read_csv(io.StringIO(cli("export", "a.h5", "--index", "clusters,D", "--tract", 3, "--step", "all")))
+    at_snapshots = table[table["step"].isin(measured["snapshot_step"].values)]
     for name in ("clusters", "dissimilarity", "moran_color"):
-        np.testing.assert_allclose(table[name], measured[name].values.ravel())
+        np.testing.assert_allclose(at_snapshots[name], measured[name].values.ravel())
     summary = pd.read_csv(io.StringIO(cli("export", "a.h5", "--measure", "clusters", "--summary")))
     np.testing.assert_allclose(summary["clusters_mean"], measured["clusters"][..., -1].mean("replica"))
 

@@ -2,6 +2,7 @@
 
 import copy
 import gzip
+import io
 import pickle
 import threading
 import warnings
@@ -11,6 +12,7 @@ from fractions import Fraction
 import joblib
 import matplotlib
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from matplotlib import pyplot
@@ -151,6 +153,19 @@ def test_style_values_keep_their_types():
     assert repr([parse_keyword(text)[1] for text in texts.split()]) == repr(expected)
     data = sg.load(small_sweep())
     assert plots.curves(data).get_legend() and not plots.curves(data, legend=False).get_legend()
+
+
+@pytest.mark.parametrize(("summary", "column"), [([], "clusters"), (["--summary"], "clusters_mean")])
+def test_exporting_a_measure_keeps_the_steps_without_a_snapshot(summary, column):
+    small_sweep(steps=20, record_every=5, snapshot_steps=7)
+    plain, measured = (
+        pd.read_csv(io.StringIO(cli("export", "a.h5", "--step", "all", *summary, *index)))
+        for index in ([], ["--index", "clusters"])
+    )
+    assert measured["step"].unique().tolist() == [0, 5, 7, 10, 15, 20]
+    assert (measured[column].notna() == measured["step"].isin([0, 7, 20])).all()
+    recorded = measured[measured["step"].isin(plain["step"])].reset_index(drop=True)
+    pd.testing.assert_frame_equal(recorded[plain.columns], plain, check_dtype=False)
 
 
 def test_every_reader_takes_a_dataset_and_a_file():

@@ -66,23 +66,26 @@ def export_file(path: Path, target: IO[bytes], wanted: Wanted, separator: str = 
         time = "snapshot_step" if measures else "step"
         if fold(wanted.step) != "all":
             step = None if fold(wanted.step) == "last" else parse_single("step", wanted.step, STEP)
-            data = data.isel({time: [step_index(data[time].values, step)]})
+            steps = data[time].values[[step_index(data[time].values, step)]]
+            data = data.sel({time: steps})
+        else:
+            steps = np.union1d(data["step"], data[time])
         data = with_measures(data, measures, wanted.tract, Reporter(quiet=not sys.stderr.isatty()))
-        for number, frame in enumerate(frames(data, wanted.summary, measures)):
+        for number, frame in enumerate(frames(data, steps, wanted.summary, measures)):
             target.write(frame.to_csv(sep=separator, index=False, header=number == 0, lineterminator="\n").encode())
 
 
-def frames(data: xr.Dataset, summary: bool, measures: list[str]) -> Iterator[pd.DataFrame]:
-    """With measures, the rows are those of the snapshots."""
+def frames(data: xr.Dataset, steps: np.ndarray, summary: bool, measures: list[str]) -> Iterator[pd.DataFrame]:
+    """Rows for these steps. One that has no record or no snapshot has empty cells for those."""
     options, beside = list(DATASETS.values()), [name for name in parameters_in(data) if name not in DATASETS]
     parameters = [
         name for name in (*options, *SIDES, *beside) if name in data.coords and applies(data[name].values).any()
     ]
-    stride = max(1, ROWS_AT_ONCE // (data.sizes["replica"] * data.sizes["step"]))
+    stride = max(1, ROWS_AT_ONCE // (data.sizes["replica"] * len(steps)))
     for start in range(0, data.sizes["point"], stride):
         block = data[[*INDICES, *COUNTS, "finished", "like_share", *measures]].isel(point=slice(start, start + stride))
         if measures:
-            block = block.reindex(step=block["snapshot_step"].values)
+            block = block.reindex(step=steps, snapshot_step=steps)
             block = block.assign({name: (block["moves"].dims, block[name].values) for name in measures})
             block = block.drop_vars("snapshot_step")
         block = block.load()
