@@ -1,6 +1,7 @@
 """The parameters of a Dataset's points, and which of them vary."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -9,9 +10,9 @@ import xarray as xr
 from schelling_gpu.model.space import size_of
 from schelling_gpu.options import ALIASES, MODEL_OPTIONS, NUMBERS, THRESHOLD_OPTIONS, Number, dataset_of, declared
 from schelling_gpu.spec.notations import notation_for
-from schelling_gpu.spec.numbers import simple_fraction
+from schelling_gpu.spec.numbers import PAPER_DENOMINATOR, simple_fraction
 from schelling_gpu.spec.options import choose, fold, label_values, spell_value
-from schelling_gpu.spec.points import FROM_GRID, follows_from
+from schelling_gpu.spec.points import FROM_GRID, without_model_settings
 from schelling_gpu.store.layout import SIDES, USER_PARAMETER_NAME
 
 MOST_NAMED = 12
@@ -38,8 +39,11 @@ def column_of(data: xr.Dataset | xr.DataArray, name: str) -> np.ndarray:
 
 def parameters_in(data: xr.Dataset | xr.DataArray) -> list[str]:
     """All that may tell points apart: the model, the options, and the parameters of the user's utility."""
-    of_the_user = [str(name) for name in data.coords if data[name].attrs.get("long_name") == USER_PARAMETER_NAME]
-    return ["model", *MODEL_OPTIONS, *of_the_user]
+    return ["model", *MODEL_OPTIONS, *user_parameters(data.coords)]
+
+
+def user_parameters(variables: Mapping[Any, Any]) -> list[str]:
+    return [str(name) for name, column in variables.items() if column.attrs.get("long_name") == USER_PARAMETER_NAME]
 
 
 def notation_of(data: xr.Dataset | xr.DataArray, name: str) -> str:
@@ -52,6 +56,12 @@ def notation_of(data: xr.Dataset | xr.DataArray, name: str) -> str:
 def plainest_notation(name: str, column: np.ndarray) -> str:
     values = [] if is_text(column) else distinct_values(column)[:MOST_COMPARED].tolist()
     return notation_for([simple_fraction(float(value)) for value in values], (), name in THRESHOLD_OPTIONS)
+
+
+def in_24ths(values: np.ndarray) -> bool:
+    """Whether all that are not NaN are."""
+    numerators = PAPER_DENOMINATOR * values[~np.isnan(values)]
+    return bool(np.allclose(numerators, numerators.round()))
 
 
 def is_text(column: np.ndarray | xr.Variable) -> bool:
@@ -93,12 +103,9 @@ def point_rows(data: xr.Dataset | xr.DataArray, names: list[str]) -> np.ndarray:
 
 def varied(data: xr.Dataset | xr.DataArray) -> list[str]:
     """Without those that only follow from the model, a grid or the metric radius."""
-    names = [name for name in parameters_in(data) if len(np.unique(column_of(data, name))) > 1]
-    if "model" in names and applies(column_of(data, "model")).all():
-        models = point_rows(data, ["model"])
-        names = [name for name in names if name == "model" or not follows_from(point_rows(data, [name]), models)]
-    elif "model" in names:
-        names.remove("model")
+    codes = {name: np.unique(column_of(data, name), return_inverse=True)[1] for name in parameters_in(data)}
+    varying = {name: column for name, column in codes.items() if column.any()}
+    names = without_model_settings(varying, all_have_one=bool(applies(column_of(data, "model")).all()))
     following = ["boundary_reach"] * bool(
         (column_of(data, "boundary_reach") == 2 * column_of(data, "metric_radius")).all()
     )

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from xarray.backends import CachingFileManager, H5NetCDFStore
 
-from schelling_gpu.analysis.columns import column_of, plainest_notation
+from schelling_gpu.analysis.columns import column_of, in_24ths, plainest_notation, user_parameters
 from schelling_gpu.analysis.selection import select
 from schelling_gpu.analysis.stacking import NO_POINT, WHOLE_TYPE, parameter_dimensions
 from schelling_gpu.errors import UserError
@@ -18,7 +18,7 @@ from schelling_gpu.options import DATASETS, MODEL_OPTIONS, NUMBERS, THRESHOLD_OP
 from schelling_gpu.spec.notations import IN_24THS
 from schelling_gpu.spec.plan import stored_plan
 from schelling_gpu.store.files import stamp_of
-from schelling_gpu.store.layout import SIDES, USER_PARAMETER_NAME, WHOLE_NUMBERS
+from schelling_gpu.store.layout import SIDES, WHOLE_NUMBERS
 from schelling_gpu.store.reading import opened, reading
 from schelling_gpu.store.views import locate, open_located
 
@@ -59,8 +59,7 @@ def load(path: str | PathLike[str], **parameters: Any) -> xr.Dataset:
         for name in set(WHOLE_NUMBERS) & set(data.variables) - {"stall_step", "stop_step"}:
             if "_FillValue" in (encoding := data.variables[name].encoding) and np.dtype(encoding["dtype"]).kind == "i":
                 encoding[WHOLE_TYPE] = np.dtype(encoding["dtype"]).name
-        of_the_user = [str(name) for name in data if data[name].attrs.get("long_name") == USER_PARAMETER_NAME]
-        describing = *DATASETS.values(), *of_the_user, *SIDES, "thresholds"
+        describing = *DATASETS.values(), *user_parameters(data.data_vars), *SIDES, "thresholds"
         coordinates = [name for name in describing if name in data.variables]
         coordinates += ["model"] if "model" in data.variables and data.attrs["format_version"] >= 3 else []
         for name in coordinates:
@@ -74,9 +73,10 @@ def load(path: str | PathLike[str], **parameters: Any) -> xr.Dataset:
             stacklevel=2,
         )
     data = data.set_coords(coordinates)
-    for name in THRESHOLD_OPTIONS:  # earlier formats do not say, and a selection could no longer tell
-        if DATASETS[name] in data.coords and not parameter_dimensions(data):
-            data.variables[DATASETS[name]].attrs.setdefault("notation", early_notation(name, column_of(data, name)))
+    if not parameter_dimensions(data):
+        for name in THRESHOLD_OPTIONS:  # earlier formats do not say, and a selection could no longer tell
+            if DATASETS[name] in data.coords and "notation" not in (attributes := data.variables[DATASETS[name]].attrs):
+                attributes["notation"] = early_notation(name, column_of(data, name))
     chosen = select(data, **parameters)
     chosen.set_close(close)
     return chosen
@@ -98,8 +98,7 @@ def open_unchanged(source: Any, mark: tuple[int, int] | None, mode: str) -> Any:
 
 def early_notation(name: str, column: np.ndarray) -> str:
     """Thresholds are in 24ths if all of them can be."""
-    in_24ths = np.allclose(known := 24 * column[~np.isnan(column)], known.round())
-    return IN_24THS if in_24ths else plainest_notation(name, column)
+    return IN_24THS if in_24ths(column) else plainest_notation(name, column)
 
 
 def with_distinct_utilities(data: xr.Dataset) -> xr.Dataset:

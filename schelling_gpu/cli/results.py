@@ -110,13 +110,16 @@ def replay(
     from schelling_gpu.analysis.replay import replay
     from schelling_gpu.analysis.selection import parse_where
     from schelling_gpu.store.files import check_new
+    from schelling_gpu.store.reading import check_not_a_selection
 
     if gif:
         check_new(gif, overwrite, source=file)
         check_suffix(gif, "a GIF", (".gif",))
+    check_not_a_selection(file)
     with load(file) as whole:
-        parameters = parse_where(whole, where)
-    data = replay(file, replica=replica, every=every, output=output, overwrite=overwrite, **parameters)
+        data = replay(
+            whole, replica=replica, every=every, output=output, overwrite=overwrite, **parse_where(whole, where)
+        )
     typer.echo(
         f"Replica {replica} of point {int(data['point'])} ends on the stored grid. "
         f"Snapshots: {data.sizes['snapshot_step']:,}."

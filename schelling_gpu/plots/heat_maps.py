@@ -89,7 +89,7 @@ def heat_map(
     upward, across = (roles.get(role) or rest.pop(0) for role in "yx")
     columns = panels.panel_groups(data, roles.get("col"))
     if ax is None:
-        names = [name for name in names if data[name].notnull().any()] or names
+        names = panels.defined(data, names)
     axes = panels.panel_axes(ax, len(names), len(columns), figsize, width=3.3)
     for name, row in zip(names, axes, strict=True):
         means = mean_and_error(by_replica(data[name], "point"))[0]

@@ -187,7 +187,7 @@ class Lines:
         if not col and len(by_hue) > 1 and is_product(data) and not isinstance(ax, Axes):
             col = by_hue.pop() if point_rows(data, by_hue[-1:]).max() < panels.MOST_PANELS else None
         self.hues = [label for label, _ in panels.groups(data, by_hue)]
-        defined = [name for name in self.names if data[name].notnull().any()] or self.names
+        defined = panels.defined(data, self.names)
         columns = panels.panel_groups(data, col)
         apart = bool(by_hue) and (ax is None or np.size(np.array(ax, object)) > len(columns))
         rows = [[name] for name in (defined if ax is None else self.names)] if apart else [defined]

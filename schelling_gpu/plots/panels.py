@@ -94,6 +94,11 @@ def name_panels(axes: np.ndarray, headings: Sequence[str], data: xr.Dataset, whe
         first.set_title("\n".join(filter(None, [headings[0], title(data, when, inches)])), fontsize="medium")
 
 
+def defined(data: xr.Dataset, names: list[str]) -> list[str]:
+    """Those of the variables that have a value somewhere, or all if none has."""
+    return [name for name in names if data[name].notnull().any()] or names
+
+
 def say_undefined(ax: Axes, names: Sequence[str]) -> None:
     text = f"{', '.join(map(style.quantity_symbol, names))}: undefined at these points"
     ax.text(0.5, 0.5, text, ha="center", va="center", transform=ax.transAxes)

@@ -73,7 +73,7 @@ def scatter(
     if not (columns := [panels.chosen_roles(data, x=x)[0]["x"]] if x else varied(data)):
         raise UserError("no parameter varies here", "Give data with several points.")
     if ax is None:
-        names = [name for name in names if data[name].notnull().any()] or names
+        names = panels.defined(data, names)
     axes = panels.panel_axes(ax, len(names), len(columns), figsize, width=2.6, height=2.3)
     count = data.sizes["point"]
     look = {"s": np.clip(3000 / count, 2, 14), "alpha": 0.5, "color": style.LINE_COLORS[0], "linewidths": 0}

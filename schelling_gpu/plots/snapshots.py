@@ -12,6 +12,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize, to_rgb
 from matplotlib.patches import Patch
 
+from schelling_gpu.analysis.columns import in_24ths
 from schelling_gpu.analysis.selection import at_step, without_padding
 from schelling_gpu.analysis.variables import as_dataset
 from schelling_gpu.errors import UserError
@@ -180,7 +181,7 @@ def add_scale(ax: Axes, image: Any, kind: str, values: np.ndarray) -> None:
     ticks = np.linspace(image.norm.vmin, image.norm.vmax, 3)
     if kind == "entropy":
         bar.set_ticks(ticks.tolist(), labels=[f"{ticks[0]:.3g}", f"{ticks[1]:.3g}", f"{ticks[2]:.3g} bit"])
-    elif style.in_24ths(np.r_[ticks, values[~np.isnan(values)]]):
+    elif in_24ths(np.r_[ticks, values.ravel()]):
         bar.set_ticks(ticks.tolist(), labels=[f"{round(24 * tick)}/24" for tick in ticks])
 
 

@@ -72,17 +72,9 @@ def symbol(name: str) -> str:
 
 def axis_label(name: str) -> str:
     option = declared(name)
-    return (
-        f"{option.meaning} {option.symbol}"
-        if option.meaning
-        else symbol(name).capitalize()
-        if name in OPTIONS
-        else name
-    )
-
-
-def in_24ths(values: np.ndarray) -> bool:
-    return bool(np.allclose(values * PAPER_DENOMINATOR, np.round(values * PAPER_DENOMINATOR)))
+    if option.meaning:
+        return f"{option.meaning} {option.symbol}"
+    return symbol(name).capitalize() if name in OPTIONS else name
 
 
 def use_fractions(axis: Axis, denominator: int = PAPER_DENOMINATOR, span: float = 1.0) -> None:

@@ -12,7 +12,7 @@ from schelling_gpu.runner.shards import Shard
 from schelling_gpu.spec.plan import Plan, describe_difference
 from schelling_gpu.store.additions import check_can_keep
 from schelling_gpu.store.c_versions import C_INDEX_VERSION, warn_of_early_c
-from schelling_gpu.store.files import Stamp, digest_of
+from schelling_gpu.store.files import Stamp
 from schelling_gpu.store.header import Header
 from schelling_gpu.store.holdings import Holdings
 from schelling_gpu.store.journal import Saved
@@ -78,7 +78,7 @@ def decide(request: Request, there: Holdings) -> Work | None:
             begun.check_streams(journal.folder)
             c_index_version = min(c_index_version, begun.c_index_version)
             warn_of_early_c(c_index_version, plan, there.output if begun.extends else journal.folder)
-            header = replace(begun, c_index_version=c_index_version, replaces=digest_of(there.output))
+            header = replace(begun, c_index_version=c_index_version, replaces=there.digest)
             return Work(header, journal.saved(begun), resumes=True, replaceable=there.stamp)
         if not request.overwrite and not there.journal_is_spent:
             raise UserError(
@@ -91,14 +91,14 @@ def decide(request: Request, there: Holdings) -> Work | None:
         plan = replace(plan, seed=secrets.randbits(SEED_BITS))
     warn_of_early_c(c_index_version, plan, there.output)
     header = Header(plan.toml, str(request.shard), request.extend, replay_of=request.replay_of)
-    header = replace(header, c_index_version=c_index_version, replaces=digest_of(there.output))
+    header = replace(header, c_index_version=c_index_version, replaces=there.digest)
     return Work(header, journal.saved(header, parts=[]), resumes=False, replaceable=there.stamp)
 
 
 def check_inherited_leave(there: Holdings) -> None:
     """Unfinished work may replace only the very file that lay at the output when it was begun."""
     begun, folder = there.begun, there.journal.folder
-    if not isinstance(begun, Header) or not there.finished or begun.replaces == digest_of(there.output):
+    if not isinstance(begun, Header) or not there.finished or begun.replaces == there.digest:
         return
     if begun.replaces is None and begun.extends:  # an early journal, which is then held to the file's spec alone
         return

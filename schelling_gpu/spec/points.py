@@ -144,7 +144,7 @@ class PointTable:
     def block_of(self, index: int) -> Block:
         """With that point alone."""
         values = self.values_at(index)
-        axes = {name: Axis.of([value], ()) for name, value in values.items()}
+        axes = {name: Axis([value]) for name, value in values.items()}
         for name, axis in axes.items():
             axis.typed = (self.notations[name],) if name in self.notations else ()
         if isinstance(values["utility"], OwnUtility):
@@ -190,10 +190,7 @@ class PointTable:
     @cached_property
     def varied(self) -> list[str]:
         """Without the options that only follow from the model."""
-        codes = dict(self.varying_codes)
-        if "model" in codes and (codes["model"] != ABSENT).all():
-            return [name for name in codes if name == "model" or not follows_from(codes[name], codes["model"])]
-        return [name for name in codes if name != "model"]
+        return without_model_settings(self.varying_codes, all_have_one=bool((self.codes["model"] != ABSENT).all()))
 
     @property
     def follows_the_paper(self) -> bool:
@@ -264,9 +261,16 @@ def occurrences(numbers: np.ndarray) -> np.ndarray:
     return counts
 
 
-def follows_from(column: np.ndarray, cause: np.ndarray) -> bool:
-    """Whether points that agree in the one column agree in the other. Both hold codes."""
-    return len(np.unique(np.c_[column, cause], axis=0)) == len(np.unique(cause))
+def without_model_settings(varying: Mapping[str, np.ndarray], all_have_one: bool) -> list[str]:
+    """The names of these columns of codes, less those that the model settles. It counts only if all points have one."""
+    if "model" not in varying or not all_have_one:
+        return [name for name in varying if name != "model"]
+    models = varying["model"]
+
+    def follows_from_model(codes: np.ndarray) -> bool:
+        return len(np.unique(np.c_[codes, models], axis=0)) == len(np.unique(models))
+
+    return [name for name, codes in varying.items() if name == "model" or not follows_from_model(codes)]
 
 
 def warn_of_repeats(points: PointTable) -> None:

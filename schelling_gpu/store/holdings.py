@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from schelling_gpu.errors import UserError
-from schelling_gpu.store.files import Stamp, stamp_of
+from schelling_gpu.store.files import Stamp, digest_of, stamp_of
 from schelling_gpu.store.header import Header
 from schelling_gpu.store.journal import Journal
 from schelling_gpu.store.layout import journal_folder
@@ -21,6 +22,11 @@ class Holdings:
     finished: Header | UserError | None  # in the file
     begun: Header | UserError | None  # in the journal
     stamp: Stamp  # of the file, from before it was read
+
+    @cached_property
+    def digest(self) -> str:
+        """Of the file, which that reads whole."""
+        return digest_of(self.output)
 
     @property
     def journal_is_spent(self) -> bool:
