@@ -168,6 +168,12 @@ def test_exporting_a_measure_keeps_the_steps_without_a_snapshot(summary, column)
     pd.testing.assert_frame_equal(recorded[plain.columns], plain, check_dtype=False)
 
 
+def test_each_point_replays_where_only_some_use_the_temperature():
+    data = sg.load(small_sweep(f2=1, choice="best, logit", temperature=0.1, steps=4))
+    for point in range(2):
+        np.testing.assert_array_equal(sg.replay("a.h5", point=point)["color"][-1], data["color"][point, 0, -1])
+
+
 def test_every_reader_takes_a_dataset_and_a_file():
     data = sg.load(small_sweep(edges="bounded", size="12, 9x14"))
     point = sg.select(data, f2="20/24", size=12)

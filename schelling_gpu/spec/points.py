@@ -144,6 +144,8 @@ class PointTable:
     def block_of(self, index: int) -> Block:
         """With that point alone."""
         values = self.values_at(index)
+        if values["choice"] != "logit":  # the temperature is that of other points, and alone it would be refused
+            values["temperature"] = Parameters.temperature
         axes = {name: Axis([value]) for name, value in values.items()}
         for name, axis in axes.items():
             axis.typed = (self.notations[name],) if name in self.notations else ()
