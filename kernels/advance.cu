@@ -4,7 +4,7 @@
 // A block does not wait at a pause. It copies its state into a *frame* and goes on, and the other kernels
 // then measure and record all frames at once.
 
-extern __shared__ u64 shared_workspace[];
+extern __shared__ __align__(16) u64 shared_workspace[];
 
 // The compiler keeps to the registers that let this many blocks share an SM. Only the data-center GPUs
 // have the shared memory for more than 16 replicas of the paper's size.
@@ -22,12 +22,11 @@ DEVICE void prepare(Engine& engine) {
     for (int word = lane(); word < layout.workspace_bytes / 4; word += WARP)
         ((u32*)engine.workspace)[word] = word < layout.tier[0] / 4 ? 0 : NO_KEY;
     __syncwarp();
+    const i8* colors = row(batch.color, blockIdx.x, layout.cells);
     for (int cell = lane(); cell < layout.cells; cell += WARP) {
-        int color = row(batch.color, blockIdx.x, layout.cells)[cell];
         engine.tolerance_class()[cell] = row(batch.tolerance_class, blockIdx.x, layout.cells)[cell];
-        if (color <= VACANT) continue;
-        if (HAS_QUEUE) watch(engine, cell);
-        flip(engine, place_of(layout, cell), color);
+        if (HAS_QUEUE && colors[cell] > VACANT) watch(engine, cell);
+        take_in_cell(engine, cell, colors);
     }
     warp_copy(engine.vacancies(), row(batch.vacancies, blockIdx.x, layout.most_vacancies), engine.vacancy_count);
     warp_copy(engine.moves(), row(batch.moves_so_far, blockIdx.x, layout.classes), layout.classes);
@@ -56,8 +55,8 @@ DEVICE void write_frame(Engine& engine, int number, bool stalled, bool measuring
         Site site = look_at(engine, cell);
         bool is_outside = row(batch.color, blockIdx.x, layout.cells)[cell] == OUTSIDE;
         dissatisfied += site.color != VACANT && is_dissatisfied(agent_at(engine, cell, site));
-        friends += site.color == BLUE ? site.blue : site.color == GREEN ? site.green : 0;
-        neighbors += site.color == VACANT ? 0 : site.blue + site.green;
+        friends += site.color == VACANT ? 0 : site.neighbors[site.color];
+        neighbors += site.color == VACANT ? 0 : sum_of(site.neighbors);
         row(batch.frame_color, index, layout.cells)[cell] = is_outside ? OUTSIDE : site.color;
         row(batch.frame_classes, index, layout.cells)[cell] = engine.tolerance_class()[cell];
     }
@@ -91,8 +90,8 @@ extern "C" __global__ void __launch_bounds__(WARP, RESIDENT_BLOCKS)
     if (carry.prepared) {
         if (IN_SHARED) warp_copy((u32*)engine.workspace, (u32*)stored, layout.workspace_bytes / 4);
         engine.step = carry.step, engine.last_move_step = carry.last_move_step, engine.now = carry.now;
-        engine.best.only = {carry.best[0], carry.best[1]};
-        engine.admitted.only = {carry.admitted[0], carry.admitted[1]};
+        engine.best.only = by_group([&](int group) { return carry.best[group]; });
+        engine.admitted.only = by_group([&](int group) { return carry.admitted[group]; });
         open_streams(engine);
         __syncwarp();
     } else {
@@ -124,8 +123,9 @@ extern "C" __global__ void __launch_bounds__(WARP, RESIDENT_BLOCKS)
     if (IN_SHARED) warp_copy((u32*)stored, (u32*)engine.workspace, layout.workspace_bytes / 4);
     if (lane() == 0) {
         progress.work += engine.work;
-        ByColor best = engine.best.only, admitted = engine.admitted.only;
-        carry = {engine.now, {best.blue, best.green}, {admitted.blue, admitted.green},
-                 engine.step, engine.last_move_step, true, mid_step, frames};
+        carry = {engine.now, engine.step, engine.last_move_step, true, mid_step, frames};
+#pragma unroll
+        for (int group = 0; group < GROUPS; group++)
+            carry.best[group] = engine.best.only.of[group], carry.admitted[group] = engine.admitted.only.of[group];
     }
 }

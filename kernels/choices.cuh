@@ -8,9 +8,29 @@ DEVICE u64 ties_of(const Engine& engine, Turn turn) {
     return substream(open_stream(engine.key(), engine.step, TIES), turn.number);
 }
 
-// The first best of the candidates, if it meets the agent's wish.
+DEVICE int wish_in_turn(const Agent& agent, Turn turn) { return turn.is_forced ? 0 : least_accepted(agent); }
 
-DEVICE int unbeatable_for(const Engine& engine, const Agent& agent) { return min(agent.need, best_for(engine, agent)); }
+// Whether some vacancy may meet its wish in this turn.
+DEVICE bool may_move(const Engine& engine, const Agent& agent, const Turn& turn) {
+    return ALL_ARE_HOPEFUL ? wish_in_turn(agent, turn) <= agent.need : has_hope(engine, agent);
+}
+
+// The first best of the candidates, if it meets the agent's wish. To the choice FIRST, all that do are alike.
+
+constexpr bool TAKES_FIRST_BEST = CHOICE == BEST || CHOICE == FIRST;
+constexpr bool MAY_ACCEPT_ANYTHING = ACCEPT == ALWAYS || IS_FORCED;
+constexpr bool MAY_ACCEPT_THE_FLOOR = MAY_ACCEPT_ANYTHING || ACCEPT == NO_WORSE;
+
+DEVICE int highest_offer(const Engine& engine, const Agent& agent) {
+    return ALL_ARE_HOPEFUL ? agent.need : min(agent.need, best_for(engine, agent));
+}
+
+// No later candidate beats one of this level.
+DEVICE int unbeatable_for(const Engine& engine, const Agent& agent, Turn turn) {
+    if (CHOICE == FIRST) return wish_in_turn(agent, turn);
+    int highest = highest_offer(engine, agent);
+    return MAY_ACCEPT_THE_FLOOR && highest <= agent.floor ? 0 : highest;
+}
 
 struct Glance {
     Agent agent;
@@ -28,16 +48,17 @@ DEVICE Glance glance(const Engine& engine, Turn turn) {
     Agent agent = agent_at(engine, turn.home, site);
     int level = COUNTS_ITSELF ? agent.level : level_for(engine, agent, place, site);  // of this lane's place
     agent.level = from_lane(level, HOME_LANE);
-    u32 hits = ballot(level >= unbeatable_for(engine, agent) && lane() < min(engine.candidates, HOME_LANE));
+    u32 hits = ballot(level >= unbeatable_for(engine, agent, turn) && lane() < min(engine.candidates, HOME_LANE));
     return {agent, hits ? from_lane(slot, first_lane(hits)) : NONE};
 }
 
 DEVICE int best_candidate(Engine& engine, const Agent& agent, Turn turn) {
     refresh_if_due(engine, engine.candidates);
-    int wish = wish_of(agent), unbeatable = unbeatable_for(engine, agent), chosen = NONE;
-    if (wish > unbeatable) return NONE;
+    int wish = wish_in_turn(agent, turn), unbeatable = unbeatable_for(engine, agent, turn), chosen = NONE;
+    if (wish > highest_offer(engine, agent)) return NONE;
     for_candidates(engine, turn, [&](int slot, bool counts) {
-        int level = min(offered(engine, agent, slot), unbeatable);
+        int level = offered(engine, agent, slot);
+        level = min(MAY_ACCEPT_THE_FLOOR ? max(level, agent.floor) : level, unbeatable);
         u32 winner = warp_max(counts ? level * WARP + WARP - 1 - lane() : 0);  // higher levels, then earlier lanes
         if (int(winner / WARP) >= wish) {
             chosen = from_lane(slot, WARP - 1 - winner % WARP);
@@ -97,7 +118,7 @@ DEVICE int nearest_satisfying(Engine& engine, const Agent& agent, Turn turn) {
 // Home or a candidate, whichever has the highest level plus noise. See model/logit.py.
 
 DEVICE int logit_choice(Engine& engine, const Agent& agent, Turn turn) {
-    if (!TAKES_ANYTHING) refresh_if_due(engine, engine.candidates);
+    refresh_if_due(engine, engine.candidates);
     if (!has_hope(engine, agent)) return NONE;
     u64 ties = ties_of(engine, turn);
     auto score_of = [&](int level, int slot) {

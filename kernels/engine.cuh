@@ -1,8 +1,8 @@
 // All that a warp knows of its replica. Every lane holds the same values, in registers.
 
-// One bit per cell and color: see space.cuh.
-struct alignas(8) ColorWords {
-    u32 blue, green;
+// A word from each plane of bits: see grid.cuh.
+struct alignas(4 * PLANES) ColorWords {
+    u32 of[PLANES];
 };
 
 // A level for each table and color. With ONE_TABLE it stays in registers, and otherwise it lies in global memory.
@@ -42,8 +42,12 @@ struct Engine {
     // Seldom needed, so not worth registers.
     DEVICE u64 key() const { return batch.progress[blockIdx.x].key; }
     DEVICE u64* moves() const { return row(batch.live_moves, blockIdx.x, layout.classes); }
+    DEVICE int* futile() const { return row(batch.futile, blockIdx.x, REMEMBERED_AGENTS); }  // see standstill.cuh
 
     DEVICE ColorWords* planes() const { return (ColorWords*)workspace; }
+    // In a city these two stand in for the planes: see city.cuh.
+    DEVICE Count* counts() const { return (Count*)workspace; }
+    DEVICE u8* color() const { return workspace + layout.color; }
     DEVICE u8* tolerance_class() const { return workspace + layout.tolerance_class; }
     DEVICE Cell* vacancies() const { return (Cell*)(workspace + layout.vacancies); }
     DEVICE Cell* slots() const { return (Cell*)(workspace + layout.slots); }  // by vacant cell, only for NEAREST

@@ -5,6 +5,7 @@
 
 struct Pattern {
     const Layout& layout;
+    const Batch& batch;
     const Census& census;
     Frame& sums;
     const i8* color;
@@ -18,7 +19,7 @@ DEVICE bool is_measuring(const Layout& layout, const Batch& batch) {
 }
 
 DEVICE Pattern own_pattern(const Layout& layout, const Batch& batch) {
-    return {layout, rules_of(batch, blockIdx.x / layout.frames).census, batch.frames[blockIdx.x],
+    return {layout, batch, rules_of(batch, blockIdx.x / layout.frames).census, batch.frames[blockIdx.x],
             row(batch.frame_color, blockIdx.x, layout.cells), row(batch.frame_classes, blockIdx.x, layout.cells),
             row((Neighborhood*)batch.neighborhoods, blockIdx.x, layout.cells)};
 }
@@ -48,59 +49,100 @@ DEVICE void add_to(u64& total, u64 own) {
     if (lane() == 0) atomicAdd(&total, own);
 }
 
+// Visit the indices' window around `cell`, its center included. In a city that is its list of neighbors.
+template <class Visit>
+DEVICE void for_window(const Pattern& pattern, int cell, Visit visit) {
+    if (IS_CITY) {
+        const Batch& batch = pattern.batch;
+        visit(cell);
+        for (int link = batch.first_seen[cell]; link < batch.first_seen[cell + 1]; link++) visit(batch.seen[link]);
+    } else {
+        all_in_square(pattern.layout, cell, pattern.census.metric_radius, [&](int near) { return visit(near), true; });
+    }
+}
+
 extern "C" __global__ void neighborhood_sums(const Layout layout, const Batch batch) {
     if (!is_measuring(layout, batch)) return;
     Pattern pattern = own_pattern(layout, batch);
     for_own_cells(layout, [&](int cell) {
-        int blue = 0, green = 0, score = 0;
-        all_in_square(layout, cell, pattern.census.metric_radius, [&](int near) {
-            int near_color = pattern.color[near];
-            blue += near_color == BLUE;
-            green += near_color == GREEN;
-            score += near_color > VACANT ? pattern.census.score[pattern.tolerance_class[near]] : 0;
-            return true;
+        Neighborhood around = {};
+        for_window(pattern, cell, [&](int near) {
+            int color = pattern.color[near];
+#pragma unroll
+            for (int group = 0; group < GROUPS; group++) around.agents[group] += color == BLUE + group;
+            around.score += color > VACANT ? pattern.census.score[pattern.tolerance_class[near]] : 0;
         });
-        pattern.neighborhoods[cell] = {u16(blue), u16(green), score};
+        pattern.neighborhoods[cell] = around;
     });
 }
 
 DEVICE double not_a_number() { return __longlong_as_double(0x7ff8000000000000); }
 
-// From sums over ordered pairs (i, j) of neighbors: of 1, of x_i * x_j and of x_i.
-DEVICE double moran(i64 pairs, i64 products, i64 weighted, double agents, double mean, double spread) {
-    if (pairs == 0 || spread == 0) return not_a_number();
-    double covariation = double(products) - 2.0 * mean * double(weighted) + mean * mean * double(pairs);
-    return agents * covariation / (double(pairs) * spread);
+// From sums over ordered pairs (i, j) of neighbors: of 1, of x_i * x_j and of x_i + x_j.
+DEVICE double covariation(i64 pairs, i64 products, i64 ends, double mean) {
+    return double(products) - mean * double(ends) + mean * mean * double(pairs);
+}
+
+DEVICE double moran(i64 pairs, double its_covariation, double agents, double spread) {
+    return pairs == 0 || spread == 0 ? not_a_number() : agents * its_covariation / (double(pairs) * spread);
+}
+
+// Of two groups, the second would only double both terms of Moran's I.
+constexpr int COUNTED_GROUPS = GROUPS == 2 ? 1 : GROUPS;
+
+DEVICE double moran_of_color(const Frame& frame, double agents) {
+    double total = 0, spread = 0;
+    for (int group = 0; group < COUNTED_GROUPS; group++) {
+        double size = frame.group_agents[group];
+        total += covariation(frame.pairs, frame.group_products[group], frame.group_ends[group], size / agents);
+        spread += size * (agents - size) / agents;
+    }
+    return moran(frame.pairs, total, agents, spread);
 }
 
 extern "C" __global__ void morans_i(const Layout layout, const Batch batch) {
     if (!is_measuring(layout, batch)) return;
     Pattern pattern = own_pattern(layout, batch);
-    u64 pairs = 0, blue_products = 0, blue_weighted = 0, products = 0, weighted = 0;
+    u64 pairs = 0, products = 0, ends = 0;
+    u64 group_agents[COUNTED_GROUPS] = {}, group_products[COUNTED_GROUPS] = {}, group_ends[COUNTED_GROUPS] = {};
     for_own_cells(layout, [&](int cell) {
         int color = pattern.color[cell];
         if (color <= VACANT) return;
         Neighborhood around = pattern.neighborhoods[cell];
-        u64 score = pattern.census.score[pattern.tolerance_class[cell]];
-        int others = around.blue + around.green - 1;
+        ByColor neighbors = by_group([&](int group) { return around.agents[group] - (color == BLUE + group); });
+        u64 score = pattern.census.score[pattern.tolerance_class[cell]], others = sum_of(neighbors);
         pairs += others;
-        if (color == BLUE) blue_products += around.blue - 1, blue_weighted += others;
         products += score * (around.score - score);
-        weighted += score * others;
+        ends += score * others + (around.score - score);
+#pragma unroll
+        for (int group = 0; group < COUNTED_GROUPS; group++) {
+            group_ends[group] += neighbors.of[group];
+            if (color != BLUE + group) continue;
+            group_agents[group]++;
+            group_products[group] += neighbors.of[group];
+            group_ends[group] += others;
+        }
     });
     add_to(pattern.sums.pairs, pairs);
-    add_to(pattern.sums.blue_products, blue_products);
-    add_to(pattern.sums.blue_weighted, blue_weighted);
     add_to(pattern.sums.products, products);
-    add_to(pattern.sums.weighted, weighted);
+    add_to(pattern.sums.ends, ends);
+#pragma unroll
+    for (int group = 0; group < COUNTED_GROUPS; group++) {
+        add_to(pattern.sums.group_agents[group], group_agents[group]);
+        add_to(pattern.sums.group_products[group], group_products[group]);
+        add_to(pattern.sums.group_ends[group], group_ends[group]);
+    }
 }
 
+constexpr bool HAS_C_INDEX = GROUPS == 2 && !IS_CITY;
+
 extern "C" __global__ void c_index(const Layout layout, const Batch batch) {
-    if (!is_measuring(layout, batch)) return;
+    if (!HAS_C_INDEX || !is_measuring(layout, batch)) return;
     Pattern pattern = own_pattern(layout, batch);
     auto is_pure = [&](int cell) {
         Neighborhood around = pattern.neighborhoods[cell];
-        return pattern.color[cell] > VACANT && around.blue + around.green > 1 && (around.blue == 0 || around.green == 0);
+        int blue = around.agents[0], green = around.agents[1];
+        return pattern.color[cell] > VACANT && blue + green > 1 && (blue == 0 || green == 0);
     };
     u64 pure_blue = 0, pure_green = 0, integrated = 0;
     for_own_cells(layout, [&](int cell) {
@@ -108,11 +150,12 @@ extern "C" __global__ void c_index(const Layout layout, const Batch batch) {
         pure_blue += pure && pattern.color[cell] == BLUE;
         pure_green += pure && pattern.color[cell] == GREEN;
         Neighborhood around = pattern.neighborhoods[cell];
-        if (pure || pattern.color[cell] == OUTSIDE || around.blue + around.green == 0) return;
+        int blue = around.agents[0], green = around.agents[1];
+        if (pure || pattern.color[cell] == OUTSIDE || blue + green == 0) return;
         int reach = pattern.census.boundary_reach;
         if (!all_in_square(layout, cell, reach, [&](int near) { return !is_pure(near); })) return;
         // Both colors must live within reach. Mostly they do in the window itself.
-        int lacking = !around.blue ? BLUE : !around.green ? GREEN : VACANT;
+        int lacking = !blue ? BLUE : !green ? GREEN : VACANT;
         integrated += lacking == VACANT ||
                       !all_in_square(layout, cell, reach, [&](int near) { return pattern.color[near] != lacking; });
     });

@@ -1,12 +1,21 @@
-// A move, and what follows from it. Reads beside `move` in backends/cpu/step.py.
+// A move, and what follows from it. Reads beside backends/cpu/moves.py.
 
-// All but the planes. One lane does this alone.
+// All but the colors. One lane does this alone.
 DEVICE void hand_over(Engine& engine, const Agent& agent, int slot, int destination) {
     engine.vacancies()[slot] = agent.home;
     if (CHOICE == NEAREST) engine.slots()[agent.home] = slot;
     engine.tolerance_class()[destination] = agent.tolerance_class;
     engine.tolerance_class()[agent.home] = 0;
     if (HAS_QUEUE) set_bit(engine.marked(), destination);
+    atomicAdd(engine.moves() + agent.tolerance_class, 1ull);
+}
+
+// The same for a trade. Each home keeps its turn, if that is still to come.
+DEVICE void hand_over(Engine& engine, const Agent& agent, const Agent& successor) {
+    engine.tolerance_class()[agent.home] = successor.tolerance_class;
+    atomicAdd(engine.moves() + successor.tolerance_class, 1ull);
+    if (RELOCATION == FLIP) return;
+    engine.tolerance_class()[successor.home] = agent.tolerance_class;
     atomicAdd(engine.moves() + agent.tolerance_class, 1ull);
 }
 
@@ -18,20 +27,22 @@ DEVICE void note_a_move(Engine& engine) {
 
 DEVICE Look look_around(const Engine& engine, Place center, int index) {
     Place place = place_around(engine, center, index);
-    return look_from(engine, cell_at(engine, place), look_at(engine, place));
+    return look_from(engine, cell_at(engine.layout, place), look_at(engine, place));
 }
 
 // A lane takes the same cell of both windows. It looks at both before it branches, so that their loads overlap.
 DEVICE void notice_changes(Engine& engine, Place from, Place to) {
+    int places = IS_CITY ? max(viewers_of(engine, from.x).count, viewers_of(engine, to.x).count) + 1 : WINDOW;
 #pragma unroll 1
-    for (int first = 0; first < WINDOW; first += WARP) {
-        int index = min(first + lane(), WINDOW - 1);
+    for (int first = 0; first < places; first += WARP) {
+        int index = min(first + lane(), places - 1);
         Look left = look_around(engine, from, index), entered = look_around(engine, to, index);
         Agent left_agent = agent_in(engine, left), entered_agent = agent_in(engine, entered);
-        notice_vacancies(engine, left, entered);
+        // The offers to two groups cost less than asking whether they matter.
+        if (GROUPS == 2 || !best_is_enough(engine)) notice_vacancies(engine, left, entered);
         if (HAS_QUEUE) notice_agent(engine, left_agent), notice_agent(engine, entered_agent);
     }
-    engine.work += WINDOW * WINDOW_SIDE / 256;
+    engine.work += IS_CITY ? places / (2 * WARP) : WINDOW * WINDOW_SIDE / 256;
     __syncwarp();
 }
 
@@ -39,8 +50,17 @@ DEVICE void move(Engine& engine, const Agent& agent, int slot) {
     int destination = engine.vacancies()[slot];
     Place from = place_of(engine.layout, agent.home), to = place_of(engine.layout, destination);
     __syncwarp();
-    flip_both(engine, from, to, agent.color);
+    exchange_colors(engine, from, to, agent.color, VACANT);
     if (lane() == 0) hand_over(engine, agent, slot, destination);
     note_a_move(engine);
     if (HAS_QUEUE || !best_is_enough(engine)) notice_changes(engine, from, to);
+}
+
+DEVICE void trade(Engine& engine, const Agent& agent, const Agent& successor) {
+    Place from = place_of(engine.layout, agent.home), to = place_of(engine.layout, successor.home);
+    __syncwarp();
+    exchange_colors(engine, from, to, agent.color, successor.color);
+    if (lane() == 0) hand_over(engine, agent, successor);
+    note_a_move(engine);
+    if (HAS_QUEUE) notice_changes(engine, from, to);
 }

@@ -12,3 +12,9 @@ DEVICE u32 noise(const Engine& engine, u64 bits) {
     u32 exponential = (32u << LOG_BITS) - fixed_log2(engine, u32(bits >> 32) | 1);
     return ((31u << LOG_BITS) - fixed_log2(engine, exponential)) >> (LOG_BITS - NOISE_BITS);
 }
+
+DEVICE int logistic(const Engine& engine, u64 bits) {
+    constexpr int SHIFT = LOG_BITS - NOISE_BITS;
+    u32 uniform = u32(bits >> 32) | 1;
+    return int(fixed_log2(engine, uniform) >> SHIFT) - int(fixed_log2(engine, 0 - uniform) >> SHIFT);
+}

@@ -7,12 +7,12 @@
 DEVICE ByColor offer_at(const Engine& engine, Site site, int table) {
     ByColor levels = levels_at(engine, site, table);
     if (COUNTS_ITSELF) return levels;
-    return higher(levels, {levels_at(engine, without_a_friend(site, BLUE), table).blue,
-                           levels_at(engine, without_a_friend(site, GREEN), table).green});
+    auto beside = [&](int group) { return level_at(engine, without_a_friend(site, BLUE + group), table, BLUE + group); };
+    return higher(levels, by_group(beside));
 }
 
 DEVICE int best_for(const Engine& engine, const Agent& agent) {
-    return TAKES_ANYTHING ? 0 : engine.best[agent.table][agent.color];
+    return ALL_ARE_HOPEFUL ? 0 : engine.best[agent.table][agent.color];
 }
 
 // Whether some vacancy may meet its wish.
@@ -20,15 +20,16 @@ DEVICE bool has_hope(const Engine& engine, const Agent& agent) { return wish_of(
 
 // Each lane brings two cells whose view may have changed.
 DEVICE void notice_vacancies(Engine& engine, const Look& first, const Look& second) {
-    if (TAKES_ANYTHING) return;
+    if (ALL_ARE_HOPEFUL) return;
     for (int table = 0; table < table_count(engine); table++) {
         auto offer_in = [&](const Look& look) {
-            ByColor offer = ONE_TABLE && COUNTS_ITSELF ? look.levels : offer_at(engine, look.site, table);
-            return look.site.color == VACANT ? offer : ByColor{0, 0};
+            bool is_known = ONE_TABLE && COUNTS_ITSELF && GROUPS == 2;
+            ByColor offer = is_known ? look.levels : offer_at(engine, look.site, table);
+            return look.site.color == VACANT ? offer : for_all(0);
         };
         ByColor best = engine.best[table], offered = higher(offer_in(first), offer_in(second));
         if (ballot(exceeds(offered, best)))
-            engine.best.set(table, higher(best, {warp_max(offered.blue), warp_max(offered.green)}));
+            engine.best.set(table, higher(best, warp_max(offered)));
     }
     engine.work += table_count(engine) / 8;
 }
@@ -36,19 +37,19 @@ DEVICE void notice_vacancies(Engine& engine, const Look& first, const Look& seco
 // Whether no higher `best` would give anyone more hope.
 DEVICE bool best_is_enough(const Engine& engine) {
     bool falls_short = false;
-    for (int table = 0; !TAKES_ANYTHING && table < table_count(engine); table++)
-        falls_short |= exceeds({engine.rules.highest_need, engine.rules.highest_need}, engine.best[table]);
+    for (int table = 0; !ALL_ARE_HOPEFUL && table < table_count(engine); table++)
+        falls_short |= exceeds(for_all(engine.rules.highest_need), engine.best[table]);
     return !falls_short;
 }
 
 // Make `best` exact.
 DEVICE void refresh_best(Engine& engine) {
     for (int table = 0; table < table_count(engine); table++) {
-        ByColor best = {0, 0};
+        ByColor best = for_all(0);
 #pragma unroll 1
-        for (int slot = lane(); !TAKES_ANYTHING && slot < engine.vacancy_count; slot += WARP)
+        for (int slot = lane(); !ALL_ARE_HOPEFUL && slot < engine.vacancy_count; slot += WARP)
             best = higher(best, offer_at(engine, look_at(engine, engine.vacancies()[slot]), table));
-        engine.best.set(table, {warp_max(best.blue), warp_max(best.green)});
+        engine.best.set(table, warp_max(best));
     }
     engine.wasted = NONE;
     engine.work += u32(table_count(engine) * (engine.vacancy_count + WARP)) / (4 * WARP);
@@ -57,7 +58,7 @@ DEVICE void refresh_best(Engine& engine) {
 // Count a search of so many draws. A refresh is due once it costs no more than the searches that a stale `best` may
 // have misled. A draw costs about as much as two looks at a vacancy.
 DEVICE void refresh_if_due(Engine& engine, int draws) {
-    if (engine.wasted == NONE) return;
+    if (ALL_ARE_HOPEFUL || engine.wasted == NONE) return;
     engine.wasted += draws;
     if (2 * engine.wasted >= table_count(engine) * engine.vacancy_count) refresh_best(engine);
 }

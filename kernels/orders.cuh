@@ -10,7 +10,16 @@ struct Turn {
     bool is_restless;
     int number;  // that its draws go by: the cell, or in the drawn order the number of the draw
     u64 candidate_stream;
+    bool is_forced;  // to accept any offer
 };
+
+DEVICE u64 draw_for(const Engine& engine, int purpose, u64 index) {
+    return draw(open_stream(engine.key(), engine.step, purpose), index);
+}
+
+DEVICE bool is_forced(const Engine& engine, int number) {
+    return IS_FORCED && draw_for(engine, FORCED, number) >> 1 < engine.rules.forced_chance;
+}
 
 DEVICE void open_streams(Engine& engine) {
     engine.order_stream = open_stream(engine.key(), engine.step, ORDER);
@@ -54,17 +63,18 @@ DEVICE void begin_step(Engine& engine) {
     if (engine.rules.restless_per_step) queue_restless(engine);
     __syncwarp();
     int admitted = engine.rules.all_restless ? UNREACHABLE : NONE;  // at m = 1 everyone is in the queue
-    for (int table = 0; table < table_count(engine); table++) engine.admitted.set(table, {admitted, admitted});
+    for (int table = 0; table < table_count(engine); table++) engine.admitted.set(table, for_all(admitted));
 }
 
 // The one that `take_earliest` has found.
 DEVICE Turn queued_turn(const Engine& engine) {
-    return {engine.now.cell, has_bit(engine.marked(), engine.now.cell), engine.now.cell, engine.candidate_stream};
+    int home = engine.now.cell;
+    return {home, has_bit(engine.marked(), home), home, engine.candidate_stream, is_forced(engine, home)};
 }
 
 // An agent may have several turns at one cell, so each has a stream of its own. The cell may hold no agent.
 DEVICE Turn drawn_turn(const Engine& engine, int number, u64 restless_stream) {
     int home = __umul64hi(draw(engine.order_stream, number), engine.layout.cells);
     bool is_restless = engine.rules.all_restless || draw(restless_stream, number) >> 1 < engine.rules.move_chance;
-    return {home, is_restless, number, substream(engine.candidate_stream, number)};
+    return {home, is_restless, number, substream(engine.candidate_stream, number), is_forced(engine, number)};
 }

@@ -12,14 +12,29 @@ DEVICE int table_at(const Engine& engine, u32 cell) {
     return ONE_TABLE ? 0 : __ldg(engine.class_rules->table_of_class + engine.tolerance_class()[cell]);
 }
 
-DEVICE ByColor levels_at(const Engine& engine, Site site, int table) {
+// Blue's level and green's, for these neighbors. Of more groups, each reads the table as blue.
+DEVICE int2 table_entry(const Engine& engine, int table, int blue, int green) {
     const int2* levels = engine.first_table;
     if (!ONE_TABLE) levels = (const int2*)(engine.batch.levels + __ldg(engine.class_rules->table_start + table));
-    int2 both = __ldg(levels + u32(site.blue * WINDOW + site.green));
-    return {both.x, both.y};
+    return __ldg(levels + u32(blue * TABLE_SIDE + green));
+}
+
+DEVICE int level_among(const Engine& engine, Site site, int table, int friends) {
+    return table_entry(engine, table, friends, sum_of(site.neighbors) - friends).x;
+}
+
+DEVICE ByColor levels_at(const Engine& engine, Site site, int table) {
+    if (GROUPS > 2) return by_group([&](int group) { return level_among(engine, site, table, site.neighbors.of[group]); });
+    int2 both = table_entry(engine, table, site.neighbors.of[0], site.neighbors.of[1]);
+    return by_group([&](int group) { return group ? both.y : both.x; });
+}
+
+DEVICE int level_at(const Engine& engine, Site site, int table, int color) {
+    return GROUPS > 2 ? level_among(engine, site, table, site.neighbors[color]) : levels_at(engine, site, table)[color];
 }
 
 // A cell, what is seen from it, and the levels of that in the table of whoever lives there.
+// For more than two groups, those are looked up only as they are needed.
 struct Look {
     int cell;
     Site site;
@@ -27,15 +42,16 @@ struct Look {
 };
 
 DEVICE Look look_from(const Engine& engine, int cell, Site site) {
-    return {cell, site, levels_at(engine, site, table_at(engine, cell))};
+    return {cell, site, GROUPS == 2 ? levels_at(engine, site, table_at(engine, cell)) : for_all(0)};
 }
 
 // Where no agent lives, the result is still safe to look up.
 DEVICE Agent agent_in(const Engine& engine, const Look& look) {
     u32 tolerance_class = engine.tolerance_class()[u32(look.cell)];
     int2 floor_and_need = __ldg((const int2*)engine.class_rules->floor_and_need + tolerance_class);
-    return {look.cell, look.site.color, int(tolerance_class), table_at(engine, look.cell),
-            floor_and_need.x, floor_and_need.y, look.levels[look.site.color]};
+    int table = table_at(engine, look.cell), color = look.site.color;
+    int level = GROUPS > 2 ? level_at(engine, look.site, table, color) : look.levels[color];
+    return {look.cell, color, int(tolerance_class), table, floor_and_need.x, floor_and_need.y, level};
 }
 
 DEVICE Agent agent_at(const Engine& engine, int cell, Site site) {
@@ -46,9 +62,9 @@ DEVICE Agent agent_at(const Engine& engine, int cell) { return agent_at(engine, 
 
 // What a place is worth to an agent who would move there. `site` is what is seen from it now.
 DEVICE int level_for(const Engine& engine, const Agent& agent, Place place, Site site) {
-    if (!COUNTS_ITSELF && are_neighbors(engine, place, place_of(engine.layout, agent.home)))
+    if (!COUNTS_ITSELF && sees(engine, place, place_of(engine.layout, agent.home)))
         site = without_a_friend(site, agent.color);
-    return levels_at(engine, site, agent.table)[agent.color];
+    return level_at(engine, site, agent.table, agent.color);
 }
 
 DEVICE int level_for(const Engine& engine, const Agent& agent, int cell) {
@@ -63,10 +79,13 @@ DEVICE bool has_cause_to_try(const Engine& engine, const Agent& agent) {
     return TURN_ORDER == LISTED ? !has_bit(engine.marked(), agent.home) : is_dissatisfied(agent);
 }
 
-// The least offer that might move it.
-DEVICE int wish_of(const Agent& agent) {
-    if (TAKES_ANYTHING) return 0;
-    // A cold logit also takes what is only as good as home.
-    if (CHOICE == LOGIT) return agent.level > agent.floor ? min(agent.level, agent.need) : 0;
+// The least offer that it accepts, unless it is forced.
+DEVICE int least_accepted(const Agent& agent) {
+    if (ACCEPT == ALWAYS) return 0;
+    if (ACCEPT == NO_WORSE) return agent.level > agent.floor ? min(agent.level, agent.need) : 0;
+    if (ACCEPT == BETTER && !is_dissatisfied(agent)) return UNREACHABLE;
     return min(max(agent.level, agent.floor) + 1, agent.need);
 }
+
+// No offer below this can move it.
+DEVICE int wish_of(const Agent& agent) { return ALL_ARE_HOPEFUL ? 0 : least_accepted(agent); }

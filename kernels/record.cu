@@ -3,11 +3,11 @@
 DEVICE bool is_frozen(const Progress& progress) { return progress.stall_step != NONE || progress.stop_step != NONE; }
 
 DEVICE void update_values(const Layout& layout, const Census& census, const Frame& frame, const u64* moves, double* values) {
-    values[MORAN_COLOR] = moran(frame.pairs, frame.blue_products, frame.blue_weighted, census.agents, census.color_mean,
-                                census.color_spread);
-    values[MORAN_TOLERANCE] = moran(frame.pairs, frame.products, frame.weighted, census.agents, census.tolerance_mean,
-                                    census.tolerance_spread);
-    values[C_INDEX] = double(min(min(frame.pure_blue, frame.pure_green), frame.integrated)) / census.inside;
+    values[MORAN_COLOR] = moran_of_color(frame, census.agents);
+    double of_tolerance = covariation(frame.pairs, frame.products, frame.ends, census.tolerance_mean);
+    values[MORAN_TOLERANCE] = moran(frame.pairs, of_tolerance, census.agents, census.tolerance_spread);
+    double smallest_region = min(min(frame.pure_blue, frame.pure_green), frame.integrated);
+    values[C_INDEX] = HAS_C_INDEX ? smallest_region / census.inside : not_a_number();
     values[LIKE_SHARE] = frame.neighbors ? double(frame.friends) / double(frame.neighbors) : not_a_number();
     values[DISSATISFIED] = frame.dissatisfied;
     u64 all_moves = 0;
@@ -48,6 +48,12 @@ DEVICE void write_pause(const Layout& layout, const Batch& batch, Pause pause) {
         i64 index = i64(replica) * layout.records + pause.record;
         warp_copy(row(batch.records, index, COLUMN_COUNT), batch.progress[replica].values, COLUMN_COUNT);
         warp_copy(row(batch.moves_by_class, index, classes), row(batch.moves_so_far, replica, classes), classes);
+        for (int group = 0; RELOCATION == FLIP && group < GROUPS; group++) {
+            u64 size = 0;
+            for (int cell = lane(); cell < cells; cell += WARP) size += row(batch.color, replica, cells)[cell] == BLUE + group;
+            size = warp_sum(size);
+            if (lane() == 0) row(batch.group_sizes, index, GROUPS)[group] = size;
+        }
     }
     if (pause.snapshot != NONE) {
         i64 index = i64(replica) * layout.snapshots + pause.snapshot;
@@ -70,7 +76,7 @@ extern "C" __global__ void record(const Layout layout, const Batch batch, int bu
     }
     for (int work = 0; is_frozen(progress) && pause < layout.pause_count && work < budget; pause++) {
         write_pause(layout, batch, batch.pauses[pause]);
-        work += batch.pauses[pause].snapshot == NONE ? 1 : 1 + layout.cell_words / 2;
+        work += batch.pauses[pause].snapshot == NONE && RELOCATION != FLIP ? 1 : 1 + layout.cell_words / 2;
     }
     __syncwarp();
     if (lane() == 0) {

@@ -1,64 +1,8 @@
-// The grid, which the step reaches through these functions alone. Reads beside backends/cpu/space.py.
-//
-// The colors are two planes of bits, from which any cell's neighbors are counted in a few instructions.
-// The grid has a margin of RADIUS cells, so no window wraps. A torus repeats there. Columns and rows count from
-// the margin's corner: a cell's window starts at column x and row y. Outside cells look vacant.
-//
-// With TILED, a word holds a tile of 4 rows by 8 columns. Tiles begin at every fourth column, so two words
-// hold any window of up to 5 by 5. Wider windows use plain rows of 32 columns a word.
-
-constexpr int WINDOW_SIDE = 2 * RADIUS + 1;
-constexpr int WINDOW = WINDOW_SIDE * WINDOW_SIDE;
-constexpr int COPIES = TILED ? 8 : 4;  // that a cell can have in a plane
-
-struct Site {
-    int color;        // of the cell itself
-    int blue, green;  // neighbors
-};
-
-// How far the window reaches to either side, so many rows from its middle. REACHES has four bits for each.
-DEVICE constexpr int reach_of_row(int rows_apart) { return u64(REACHES) >> 4 * rows_apart & 15; }
-
-// A bit for each neighbor in one row of the window.
-DEVICE constexpr u32 window_row(int row) {
-    int reach = reach_of_row(row < RADIUS ? RADIUS - row : row - RADIUS);
-    return (((2u << 2 * reach) - 1) << (RADIUS - reach)) - (row == RADIUS ? 1u << RADIUS : 0);
-}
-
-DEVICE constexpr u64 tiled_window(int row = 0) {
-    return row < WINDOW_SIDE && TILED ? window_row(row) | tiled_window(row + 1) << 8 : 0;
-}
-
-DEVICE Site look_at_tiles(const Engine& engine, Place place) {
-    const ColorWords* words = engine.planes() + u32((place.x >> 2) * engine.layout.plane_stride + (place.y >> 2));
-    ColorWords upper = words[0], lower = words[1];
-    u32 shift = place.y * 8 + (place.x & 3);  // funnel shifts take it modulo 32
-    u32 in_upper = __funnelshift_l(0, u32(tiled_window()), shift);
-    u32 in_lower = __funnelshift_l(u32(tiled_window()), u32(tiled_window() >> 32), shift);
-    constexpr u32 CENTER = TILED ? 1u << 9 * RADIUS : 0;
-    u32 blue = __funnelshift_r(upper.blue, lower.blue, shift), green = __funnelshift_r(upper.green, lower.green, shift);
-    return {blue & CENTER ? BLUE : green & CENTER ? GREEN : VACANT,
-            __popc(upper.blue & in_upper) + __popc(lower.blue & in_lower),
-            __popc(upper.green & in_upper) + __popc(lower.green & in_lower)};
-}
-
-DEVICE Site look_at_rows(const Engine& engine, Place place) {
-    const ColorWords* words = engine.planes() + place.y * engine.layout.plane_stride + (place.x >> 5);
-    Site site = {VACANT, 0, 0};
-#pragma unroll(RADIUS <= 4 ? WINDOW_SIDE : 2)
-    for (int row = 0; row < WINDOW_SIDE; row++, words += engine.layout.plane_stride) {
-        ColorWords low = words[0], high = words[1];
-        u32 blue = __funnelshift_r(low.blue, high.blue, place.x);
-        u32 green = __funnelshift_r(low.green, high.green, place.x);
-        site.blue += __popc(blue & window_row(row));
-        site.green += __popc(green & window_row(row));
-        if (row == RADIUS) site.color = (blue >> RADIUS & 1) * BLUE | (green >> RADIUS & 1) * GREEN;
-    }
-    return site;
-}
+// The grid or the city, which the step reaches through these functions. Reads beside backends/cpu/space.py.
 
 // The loads are independent, so they cost about one wait.
 DEVICE Site look_at(const Engine& engine, Place place) {
+    if (IS_CITY) return look_at_counts(engine, place.x);
     return TILED ? look_at_tiles(engine, place) : look_at_rows(engine, place);
 }
 
@@ -66,68 +10,41 @@ DEVICE Site look_at(const Engine& engine, int cell) { return look_at(engine, pla
 
 // What is seen with one agent of this color less, if there is any.
 DEVICE Site without_a_friend(Site site, int color) {
-    if (color == BLUE) site.blue = max(site.blue - 1, 0);
-    if (color == GREEN) site.green = max(site.green - 1, 0);
-    return site;
+    auto fewer = [&](int group) {
+        return color == BLUE + group ? max(site.neighbors.of[group] - 1, 0) : site.neighbors.of[group];
+    };
+    return {site.color, by_group(fewer)};
 }
 
-DEVICE int cell_at(const Engine& engine, Place place) { return place.y * engine.layout.width + place.x; }
-
-DEVICE int apart(int first, int second, int size) {
-    int straight = max(first - second, second - first);
-    return TORUS ? min(straight, size - straight) : straight;
+DEVICE bool sees(const Engine& engine, Place viewer, Place seen) {
+    return IS_CITY ? has_link(engine, viewer.x, seen.x) : are_in_one_window(engine, viewer, seen);
 }
 
-DEVICE int distance(const Engine& engine, Place first, Place second) {
-    return apart(first.x, second.x, engine.layout.width) + apart(first.y, second.y, engine.layout.height);
+DEVICE bool are_neighbors(const Engine& engine, int cell, int other) {
+    Place first = place_of(engine.layout, cell), second = place_of(engine.layout, other);
+    return sees(engine, first, second) || (IS_CITY && sees(engine, second, first));
 }
 
-DEVICE bool are_neighbors(const Engine& engine, Place first, Place second) {
-    int dx = apart(first.x, second.x, engine.layout.width), dy = apart(first.y, second.y, engine.layout.height);
-    return dx + dy > 0 && dy <= RADIUS && dx <= reach_of_row(min(dy, RADIUS));
-}
-
-// Past an edge, this is the row or column on the edge.
-DEVICE int moved(int from, int by, int size) { return TORUS ? wrap(from, by, size) : min(max(from + by, 0), size - 1); }
-
-// The places whose view depends on `center`, and `center` itself, are among those with an index below WINDOW.
+// The first few indices give the places whose view depends on `center`, and `center` itself. Later ones repeat them.
 DEVICE Place place_around(const Engine& engine, Place center, int index) {
-    int dx = index % WINDOW_SIDE - RADIUS, dy = index / WINDOW_SIDE - RADIUS;
-    return {moved(center.x, dx, engine.layout.width), moved(center.y, dy, engine.layout.height)};
+    if (!IS_CITY) return place_in_window(engine, center, index);
+    Viewers viewers = viewers_of(engine, center.x);
+    return {index < viewers.count ? __ldg(viewers.homes + index) : center.x, 0};
 }
 
-// NONE past an edge, and past half-way round a torus, where the other side is the nearer one.
-DEVICE int cell_beside(const Engine& engine, Place place, int dx, int dy) {
-    int width = engine.layout.width, height = engine.layout.height;
-    if (TORUS && (2 * max(dx, -dx) > width || 2 * max(dy, -dy) > height)) return NONE;
-    if (!TORUS && (u32(place.x + dx) >= u32(width) || u32(place.y + dy) >= u32(height))) return NONE;
-    return cell_at(engine, {wrap(place.x, dx, width), wrap(place.y, dy, height)});
+// Into a cleared workspace. One lane does this alone.
+DEVICE void take_in_cell(Engine& engine, int cell, const i8* colors) {
+    if (IS_CITY) count_neighbors(engine, cell, colors);
+    else if (colors[cell] > VACANT) toggle(engine, place_of(engine.layout, cell), colors[cell]);
 }
 
-// Flip one of a cell's COPIES. Bit 0 of `copy` picks the margin's column, bit 1 its row, bit 2 the tile to the left.
-DEVICE void flip_copy(Engine& engine, Place place, int color, int copy) {
-    const Layout& layout = engine.layout;
-    if (!TORUS && copy & 3) return;
-    int column = place.x + RADIUS + (copy & 1 ? (place.x < RADIUS ? layout.width : -layout.width) : 0);
-    int row = place.y + RADIUS + (copy & 2 ? (place.y < RADIUS ? layout.height : -layout.height) : 0);
-    int word = row * layout.plane_stride + (column >> 5), bit = column;
-    if (TILED) {
-        int to_left = copy & 4, first_column = (column & ~3) - to_left;
-        word = (first_column >> 2) * layout.plane_stride + (row >> 2);
-        bit = row * 8 | to_left | (column & 3);
-        column = u32(first_column) < u32(layout.width) ? column : -1;  // no window begins in that tile
+// The first place goes from one color to another and, unless that is a flip, the second the other way.
+// The lanes share the work.
+DEVICE void exchange_colors(Engine& engine, Place first, Place second, int gone, int come) {
+    if (IS_CITY) {
+        recolor_home(engine, first.x, gone, come);
+        if (RELOCATION != FLIP) recolor_home(engine, second.x, come, gone);
+    } else if (lane() < (RELOCATION == FLIP ? 1 : 2) * COPIES) {
+        toggle_copy(engine, lane() & COPIES ? second : first, gone ^ come, lane());
     }
-    if ((column | row) < 0) return;  // too far from the edges to be repeated
-    atomicXor((u32*)(engine.planes() + word) + (color - BLUE), 1u << (bit & 31));
-}
-
-// An agent comes or goes. One lane does this alone.
-DEVICE void flip(Engine& engine, Place place, int color) {
-#pragma unroll
-    for (int copy = 0; copy < COPIES; copy++) flip_copy(engine, place, color, copy);
-}
-
-// An agent moves. The lanes share the work.
-DEVICE void flip_both(Engine& engine, Place from, Place to, int color) {
-    if (lane() < 2 * COPIES) flip_copy(engine, lane() & COPIES ? to : from, color, lane());
 }

@@ -1,7 +1,7 @@
 // Whether anyone can still move. Reads beside backends/cpu/standstill.py.
 
 // Then an exact `best` is on offer to every agent of its outlook.
-constexpr bool HOPE_SUFFICES = COUNTS_ITSELF || TAKES_ANYTHING;
+constexpr bool HOPE_SUFFICES = !TRADES && (COUNTS_ITSELF || ALL_ARE_HOPEFUL);
 
 DEVICE bool is_wish_met(Engine& engine, const Agent& agent) {
     bool is_met = false;
@@ -12,8 +12,65 @@ DEVICE bool is_wish_met(Engine& engine, const Agent& agent) {
     return ballot(is_met);
 }
 
+DEVICE bool has_a_newcomer(const Engine& engine, const Agent& agent) {
+    bool is_found = false;
+#pragma unroll 1
+    for (int number = 0; number < GROUPS - 1; number++) is_found |= may_be_agreed(engine, agent, newcomer(agent, number));
+    return is_found;
+}
+
+// Agents who are alike fare alike. So one whom nobody would swap with is remembered here, and spares its likes the search.
+DEVICE int& futile_like(const Engine& engine, const Agent& agent) {
+    ByColor neighbors = look_at(engine, agent.home).neighbors;
+    u32 signature = agent.tolerance_class * GROUPS + agent.color;
+#pragma unroll
+    for (int group = 0; group < GROUPS; group++) signature = signature * 331 + neighbors.of[group];
+    return engine.futile()[signature % (REMEMBERED_AGENTS - 3)];
+}
+
+DEVICE bool is_known_futile(const Engine& engine, const Agent& agent) {
+    int other = futile_like(engine, agent);
+    if (other == NONE || engine.tolerance_class()[other] != agent.tolerance_class) return false;
+    Site ours = look_at(engine, agent.home), theirs = look_at(engine, other);
+    bool differ = exceeds(ours.neighbors, theirs.neighbors) || exceeds(theirs.neighbors, ours.neighbors);
+    return ours.color == theirs.color && !differ;
+}
+
+DEVICE bool has_a_partner(Engine& engine, const Agent& agent) {
+    if (is_known_futile(engine, agent)) return false;
+    bool any_would = false;
+    for (int first = 0; first < engine.layout.cells; first += WARP, engine.work++) {
+        Agent other = agent_at(engine, min(first + lane(), engine.layout.cells - 1));
+        bool would = other.color != VACANT && other.color != agent.color && may_be_agreed(engine, agent, other);
+        if (ballot(would && !are_neighbors(engine, agent.home, other.home))) return true;
+        any_would |= would;
+    }
+    bool is_futile = !ballot(any_would);
+    __syncwarp();
+    if (is_futile && lane() == 0) futile_like(engine, agent) = agent.home;
+    __syncwarp();
+    return false;
+}
+
+// What one lane can tell of an agent who may try. Unless that suffices, the whole warp then makes sure.
+DEVICE bool may_have_a_chance(const Engine& engine, const Agent& agent) {
+    if (RELOCATION == FLIP) return has_a_newcomer(engine, agent);
+    return RELOCATION == SWAP ? !is_known_futile(engine, agent) : has_hope(engine, agent);
+}
+
+DEVICE bool has_a_chance(Engine& engine, int home) {
+    if (HOPE_SUFFICES || RELOCATION == FLIP) return true;
+    Agent agent = agent_at(engine, home);
+    return RELOCATION == SWAP ? has_a_partner(engine, agent) : is_wish_met(engine, agent);
+}
+
 DEVICE bool anyone_can_move(Engine& engine) {
-    if (!engine.vacancy_count) return false;
+    if (!TRADES && !engine.vacancy_count) return false;
+    if (RELOCATION == SWAP) {
+        __syncwarp();
+        warp_fill((u32*)engine.futile(), NONE, REMEMBERED_AGENTS);
+        __syncwarp();
+    }
     refresh_best(engine);
     if (HAS_QUEUE && HOPE_SUFFICES && !engine.rules.restless_per_step) {
         bool is_found = false;
@@ -23,9 +80,8 @@ DEVICE bool anyone_can_move(Engine& engine) {
     for (int first = 0; first < engine.layout.cells; first += WARP) {
         Agent agent = agent_at(engine, min(first + lane(), engine.layout.cells - 1));
         bool may_try = agent.color != VACANT && (is_dissatisfied(agent) || engine.rules.restless_per_step);
-        for (u32 hopeful = ballot(may_try && has_hope(engine, agent)); hopeful; hopeful &= hopeful - 1)
-            if (HOPE_SUFFICES || is_wish_met(engine, agent_at(engine, from_lane(agent.home, first_lane(hopeful)))))
-                return true;
+        for (u32 hopeful = ballot(may_try && may_have_a_chance(engine, agent)); hopeful; hopeful &= hopeful - 1)
+            if (has_a_chance(engine, from_lane(agent.home, first_lane(hopeful)))) return true;
         engine.work += first % (4 * WARP) == 0;
     }
     return false;

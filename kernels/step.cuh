@@ -3,18 +3,35 @@
 // The result is that of agents who move strictly one at a time. The lanes share the work of a single turn, and
 // under the drawn order they also take turns together where that changes nothing.
 
-// Returns whether the agent moved.
-DEVICE bool take_turn(Engine& engine, Turn turn) {
+DEVICE bool try_to_move(Engine& engine, Turn turn) {
     // Most who were admitted as hopeful have lost hope by their turn, so they look at home before they draw.
-    Glance seen = CHOICE == BEST && turn.is_restless ? glance(engine, turn) : Glance{agent_at(engine, turn.home), NONE};
+    Glance seen;
+    if (TAKES_FIRST_BEST && turn.is_restless) {
+        seen = glance(engine, turn);
+    } else {
+        seen = {agent_at(engine, turn.home), NONE};
+        if (!turn.is_restless && !has_cause_to_try(engine, seen.agent)) return false;
+    }
     const Agent& agent = seen.agent;
-    if (!turn.is_restless && !has_cause_to_try(engine, agent)) return false;
-    if (!has_hope(engine, agent)) return false;
+    if (!may_move(engine, agent, turn)) return false;
     int slot = seen.slot != NONE ? seen.slot : choose(engine, agent, turn);
     if (slot == NONE) return false;
     move(engine, agent, slot);
     return true;
 }
+
+DEVICE bool try_to_trade(Engine& engine, Turn turn) {
+    Agent agent = agent_at(engine, turn.home);
+    if (!turn.is_restless && !has_cause_to_try(engine, agent)) return false;
+    Agent successor = draw_successor(engine, agent, turn);
+    engine.work += work_of_a_draw(engine);
+    if (!is_made(engine, agent, successor, turn)) return false;
+    trade(engine, agent, successor);
+    return true;
+}
+
+// Returns whether the agent moved.
+DEVICE bool take_turn(Engine& engine, Turn turn) { return TRADES ? try_to_trade(engine, turn) : try_to_move(engine, turn); }
 
 DEVICE bool take_queued_turns(Engine& engine, int budget) {
     do {

@@ -2,48 +2,66 @@
 //
 // Each lane judges one of the next 32 draws on the present grid. A *verdict* holds if no earlier lane's move changes
 // anything that it rests on. The *run* is the turns before the first verdict that may not hold or needs the whole
-// warp. Their moves touch different cells and slots, so they are made together.
+// warp. Their moves touch different cells and slots, so they are made together. In a city a move takes the whole
+// warp, so there a run only passes over turns that change nothing.
 
 // Attempts that a lane judges alone. With so many, fewer than one in ten turns of `--model gauvin` needs the warp.
-constexpr int LONE_ATTEMPTS = CHOICE == BEST ? 4 : CHOICE == ANY ? 1 : 0;
+constexpr int LONE_ATTEMPTS = TRADES || IS_CITY ? 0 : TAKES_FIRST_BEST ? 4 : CHOICE == ANY ? 1 : 0;
 
 struct Verdict {
-    Agent agent;
-    Place home, seen[LONE_ATTEMPTS + 1];  // the last vacancy seen is where it goes. No array may be empty.
+    Agent agent, successor;               // the latter only in a trade
+    Place home, seen[LONE_ATTEMPTS + 1];  // the last place seen is where it goes
     int slot = NONE;
-    bool is_hopeless = false, needs_warp = false;
+    bool moves = false, is_hopeless = false, needs_warp = false;
 };
 
-DEVICE Verdict judge_alone(const Engine& engine, Turn turn) {
-    Verdict verdict;
-    Place place = verdict.home = place_of(engine.layout, turn.home);
-    const Agent& agent = verdict.agent = agent_at(engine, turn.home, look_at(engine, place));
-    bool tries = agent.color != VACANT && (turn.is_restless || is_dissatisfied(agent));
-    verdict.is_hopeless = tries && !has_hope(engine, agent);
+DEVICE void judge_a_move(const Engine& engine, Turn turn, bool tries, Verdict& verdict) {
+    const Agent& agent = verdict.agent;
+    Place place = verdict.home;
+    verdict.is_hopeless = tries && !may_move(engine, agent, turn);
     bool is_looking = tries && !verdict.is_hopeless;
-    bool anyone_may_find = ballot(is_looking && (TAKES_ANYTHING || agent.need <= best_for(engine, agent)));
+    int enough = CHOICE == FIRST ? wish_in_turn(agent, turn) : agent.need;
+    bool anyone_may_find = ballot(is_looking && (ALL_ARE_HOPEFUL || enough <= best_for(engine, agent)));
 #pragma unroll
     for (int attempt = 0; attempt < LONE_ATTEMPTS; attempt++) {
         if (anyone_may_find && is_looking && attempt < engine.candidates) {
             int slot = draw_slot(engine, turn, attempt);
             place = place_of(engine.layout, engine.vacancies()[slot]);
-            if (CHOICE == ANY || level_for(engine, agent, place, look_at(engine, place)) >= agent.need)
+            if (CHOICE == ANY || level_for(engine, agent, place, look_at(engine, place)) >= enough)
                 verdict.slot = slot, is_looking = false;
         }
         verdict.seen[attempt] = place;
     }
     verdict.seen[LONE_ATTEMPTS] = place;
-    verdict.needs_warp = is_looking;
+    verdict.moves = verdict.slot != NONE, verdict.needs_warp = is_looking;
+}
+
+DEVICE void judge_a_trade(const Engine& engine, Turn turn, bool tries, Verdict& verdict) {
+    verdict.successor = tries ? draw_successor(engine, verdict.agent, turn) : verdict.agent;
+    verdict.seen[LONE_ATTEMPTS] = place_of(engine.layout, verdict.successor.home);
+    bool made = tries && is_made(engine, verdict.agent, verdict.successor, turn);
+    verdict.moves = made && !IS_CITY, verdict.needs_warp = made && IS_CITY;
+}
+
+DEVICE Verdict judge_alone(const Engine& engine, Turn turn) {
+    Verdict verdict;
+    verdict.home = place_of(engine.layout, turn.home);
+    verdict.agent = agent_at(engine, turn.home, look_at(engine, verdict.home));
+    bool tries = verdict.agent.color != VACANT && (turn.is_restless || is_dissatisfied(verdict.agent));
+    if (TRADES) judge_a_trade(engine, turn, tries, verdict);
+    else judge_a_move(engine, turn, tries, verdict);
     return verdict;
 }
 
 // The lanes whose verdict the moves of earlier lanes may have changed.
 DEVICE u32 doubtful_lanes(Engine& engine, const Verdict& verdict, u32 movers) {
-    if (verdict.slot != NONE) claim(engine, LEFT, verdict.home), claim(engine, ENTERED, verdict.seen[LONE_ATTEMPTS]);
+    if (verdict.moves) claim(engine, LEFT, verdict.home);
+    if (verdict.moves && RELOCATION != FLIP) claim(engine, ENTERED, verdict.seen[LONE_ATTEMPTS]);
     __syncwarp();
     u32 matter = verdict.is_hopeless ? movers : lanes_near(engine, verdict.home);  // any move may raise `best`
 #pragma unroll
     for (int attempt = 0; attempt < LONE_ATTEMPTS; attempt++) matter |= lanes_near(engine, verdict.seen[attempt]);
+    if (RELOCATION == SWAP) matter |= lanes_near(engine, verdict.seen[LONE_ATTEMPTS]);
     __syncwarp();
     clear_claims(engine);
     return ballot(matter & earlier_lanes());
@@ -52,8 +70,11 @@ DEVICE u32 doubtful_lanes(Engine& engine, const Verdict& verdict, u32 movers) {
 DEVICE void move_together(Engine& engine, const Verdict& verdict, u32 movers) {
     Place from = verdict.home, to = verdict.seen[LONE_ATTEMPTS];
     if (movers & 1u << lane()) {
-        flip(engine, from, verdict.agent.color), flip(engine, to, verdict.agent.color);
-        hand_over(engine, verdict.agent, verdict.slot, cell_at(engine, to));
+        int changed_bits = verdict.agent.color ^ (TRADES ? verdict.successor.color : VACANT);
+        toggle(engine, from, changed_bits);
+        if (RELOCATION != FLIP) toggle(engine, to, changed_bits);
+        if (TRADES) hand_over(engine, verdict.agent, verdict.successor);
+        else hand_over(engine, verdict.agent, verdict.slot, cell_at(engine.layout, to));
     }
     note_a_move(engine);
     for (; movers && !best_is_enough(engine); movers &= movers - 1, engine.work++) {
@@ -66,13 +87,13 @@ DEVICE void move_together(Engine& engine, const Verdict& verdict, u32 movers) {
 // Take a run of drawn turns. Returns true if the next draw is known to be a turn that needs the whole warp.
 DEVICE bool take_run(Engine& engine, u64 restless_stream) {
     Verdict verdict = judge_alone(engine, drawn_turn(engine, engine.now.cell + 1 + lane(), restless_stream));
-    u32 agents = ballot(verdict.agent.color != VACANT), movers = ballot(verdict.slot != NONE);
+    u32 agents = ballot(verdict.agent.color != VACANT), movers = IS_CITY ? 0 : ballot(verdict.moves);
     u32 past_the_step = ballot(engine.now.key + __popc(agents & earlier_lanes()) >= engine.rules.agents);
     u32 doubtful = past_the_step | (movers ? doubtful_lanes(engine, verdict, movers) : 0);
     u32 ends = doubtful | ballot(verdict.needs_warp);
     u32 first_end = ends & -ends, run = first_end - 1;  // all lanes, if none ends it
     engine.now = {engine.now.key + __popc(agents & run), engine.now.cell + __popc(run)};
-    engine.work += 1 + WINDOW_SIDE / 2;
+    engine.work += 1 + WINDOW_SIDE / 2 + work_of_a_draw(engine);
     if (movers & run) move_together(engine, verdict, movers & run);
     return first_end & ~doubtful;
 }

@@ -8,22 +8,59 @@
 
 #define DEVICE __device__ __forceinline__
 
-struct alignas(8) ByColor {  // an array indexed by a variable would leave the registers
-    int blue, green;
+struct alignas(8) ByColor {
+    int of[GROUPS];
+
+    // An array that a variable indexes would leave the registers.
     DEVICE int operator[](int color) const {
-        int if_blue = blue, if_green = green;
-        return color == BLUE ? if_blue : if_green;
+        int chosen = of[GROUPS - 1];
+#pragma unroll
+        for (int group = 0; group < GROUPS - 1; group++) {
+            int value = of[group];
+            chosen = color == BLUE + group ? value : chosen;
+        }
+        return chosen;
     }
 };
 
-DEVICE ByColor higher(ByColor first, ByColor second) {
-    return {max(first.blue, second.blue), max(first.green, second.green)};
+// Make one from a function of the *group*, which is the color less BLUE.
+template <class Value>
+DEVICE ByColor by_group(Value value) {
+    ByColor values;
+#pragma unroll
+    for (int group = 0; group < GROUPS; group++) values.of[group] = value(group);
+    return values;
 }
 
-DEVICE bool exceeds(ByColor first, ByColor second) { return (first.blue > second.blue) | (first.green > second.green); }
+DEVICE ByColor for_all(int value) {
+    return by_group([&](int) { return value; });
+}
+
+DEVICE ByColor higher(ByColor first, ByColor second) {
+    return by_group([&](int group) { return max(first.of[group], second.of[group]); });
+}
+
+DEVICE bool exceeds(ByColor first, ByColor second) {
+    bool any = false;
+#pragma unroll
+    for (int group = 0; group < GROUPS; group++) any |= first.of[group] > second.of[group];
+    return any;
+}
+
+DEVICE int sum_of(ByColor values) {
+    int sum = 0;
+#pragma unroll
+    for (int group = 0; group < GROUPS; group++) sum += values.of[group];
+    return sum;
+}
+
+struct Site {
+    int color;  // of the cell itself
+    ByColor neighbors;
+};
 
 struct alignas(8) Neighborhood {  // the cell itself included
-    u16 blue, green;
+    u16 agents[GROUPS];
     int score;
 };
 
@@ -34,16 +71,18 @@ DEVICE T* row(T* array, i64 index, i64 row_length) {
 
 DEVICE const Rules& rules_of(const Batch& batch, int replica) { return batch.rules[batch.rules_index[replica]]; }
 
-struct Place {
+struct Place {  // a city is one row
     int x, y;
 };
 
 DEVICE int divide(int value, const Divider& by) { return __umulhi(value, by.factor) >> by.shift; }
 
 DEVICE Place place_of(const Layout& layout, int cell) {
-    int y = divide(cell, layout.by_width);
+    int y = IS_CITY ? 0 : divide(cell, layout.by_width);
     return {cell - y * layout.width, y};
 }
+
+DEVICE int cell_at(const Layout& layout, Place place) { return place.y * layout.width + place.x; }
 
 // Move by `delta` around the torus. As unsigned numbers, the position that lies on the grid is the lower one.
 DEVICE int wrap(int position, int delta, int size) {

@@ -34,6 +34,10 @@ DEVICE int warp_max(int value) {
 #endif
 }
 
+DEVICE ByColor warp_max(ByColor values) {
+    return by_group([&](int group) { return warp_max(values.of[group]); });
+}
+
 DEVICE u64 warp_min_wide(u64 value) {
     u32 high = warp_min(value >> 32);
     return u64(high) << 32 | warp_min(value >> 32 == high ? u32(value) : ~0u);

@@ -12,20 +12,24 @@ from schelling_gpu.version import __version__
 if TYPE_CHECKING:
     from schelling_gpu.analysis.dataset import load
     from schelling_gpu.analysis.drift import drifting
+    from schelling_gpu.analysis.fitting import fit
     from schelling_gpu.analysis.measuring import measure, partition
     from schelling_gpu.analysis.replay import replay
     from schelling_gpu.analysis.selection import select
     from schelling_gpu.analysis.stacking import unstack
     from schelling_gpu.analysis.tipping import tipping_point
     from schelling_gpu.api import merge, sweep
+    from schelling_gpu.cities.city import City
     from schelling_gpu.live import Model
 
 __all__ = [
+    "City",
     "Model",
     "RunError",
     "UserError",
     "__version__",
     "drifting",
+    "fit",
     "load",
     "measure",
     "merge",
@@ -42,9 +46,11 @@ _HOMES = {
     "sweep": "api",
     "merge": "api",
     "Model": "live",
+    "City": "cities.city",
     "unstack": "analysis.stacking",
     "drifting": "analysis.drift",
     "tipping_point": "analysis.tipping",
+    "fit": "analysis.fitting",
     "load": "analysis.dataset",
     "select": "analysis.selection",
     "measure": "analysis.measuring",

@@ -8,12 +8,15 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import wraps
+from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeVar, Unpack, cast
 
 import cloudpickle
 import numpy as np
 
 from schelling_gpu import limits
+from schelling_gpu.analysis.settings import GRID_SETTINGS, Settings
 from schelling_gpu.backends.cpu.start import start
 from schelling_gpu.backends.cpu.stepper import Access, Stepper
 from schelling_gpu.errors import UserError
@@ -24,26 +27,39 @@ from schelling_gpu.model.initial import initial_pattern
 from schelling_gpu.model.point import Point
 from schelling_gpu.model.rules import make_setup
 from schelling_gpu.model.schedule import NONE
-from schelling_gpu.options import ALIASES, BLOCK_OPTIONS, GRID_OPTIONS, MODEL_OPTIONS, POSITION, STEP
+from schelling_gpu.options import (
+    ALIASES,
+    BLOCK_OPTIONS,
+    GRID_OPTIONS,
+    LIVE_OPTIONS,
+    MODEL_OPTIONS,
+    POSITION,
+    RUN_OPTIONS,
+    STEP,
+    is_group_threshold,
+    whole,
+)
 from schelling_gpu.quantities import COLUMNS
 from schelling_gpu.runner.resume import SEED_BITS
+from schelling_gpu.spec.axes import FROM_GRID
+from schelling_gpu.spec.cities.files import at_hand
 from schelling_gpu.spec.grids import make_grid
 from schelling_gpu.spec.keywords import ModelKeywords, with_keywords
 from schelling_gpu.spec.layers import BLOCK_KEYS
 from schelling_gpu.spec.near_misses import warn_of_near_misses
-from schelling_gpu.spec.options import fold, known_keys, parse_single
+from schelling_gpu.spec.options import known_keys, parse_single
 from schelling_gpu.spec.plan import make_plan
-from schelling_gpu.spec.points import FROM_GRID
 from schelling_gpu.spec.starts import Files
 from schelling_gpu.spec.utility_files import utility_as_table
+from schelling_gpu.store.header import Header
 from schelling_gpu.store.layout import column_attributes, point_columns
 from schelling_gpu.store.snapshots import snapshot_grid
+from schelling_gpu.store.views import open_result
 
 if TYPE_CHECKING:
     import xarray as xr
 
-SETTLED_AT_THE_START = (*FROM_GRID, "initial", "mask", "model", "design", *GRID_OPTIONS)
-LIVE_OPTIONS = {name: option for name, option in BLOCK_OPTIONS.items() if name not in ("design", "triangle")}
+SETTLED_AT_THE_START = (*FROM_GRID, "initial", "mask", "groups", "city", "model", "design", *GRID_OPTIONS)
 Method = TypeVar("Method", bound=Callable[..., Any])
 
 
@@ -85,11 +101,46 @@ class Model:
     """
 
     def __init__(self, *, seed: int | None = None, replica: int = 0, **options: Unpack[ModelKeywords]) -> None:
+        self._begin({}, seed, replica, options)
+
+    def _begin(self, spec: dict[str, Any], seed: int | None, replica: int, options: Mapping[str, Any]) -> None:
         self._seed = secrets.randbits(SEED_BITS) if seed is None else parse_single("seed", seed)
         self._replica = parse_single("replica", replica, POSITION)
-        self._spec, self._point = one_point({}, model_options(options))
+        self._spec, self._point = one_point(spec, model_options(options))
         self._first_point = self._point  # the random streams stay with it
         self._take_up(start(self._blank(self._point)), 0)
+
+    @classmethod
+    def from_sweep(
+        cls, path: str | PathLike[str], point: int = 0, replica: int = 0, *, seed: int | None = None, **options: Any
+    ) -> Self:
+        """Make one replica of a sweep, at step 0.
+
+        Parameters
+        ----------
+        path
+            The result file, which may be unfinished.
+        point, replica
+            Their numbers.
+        seed
+            Another than the sweep's.
+        **options
+            Model options that override the point's.
+
+        Returns
+        -------
+        Model
+            Without another seed or other options, it takes that replica's very steps.
+
+        Examples
+        --------
+        >>> bool((sg.Model.from_sweep("study.h5", 4, 1).step(200).color == data["color"][4, 1, -1]).all())
+        True
+        """
+        spec, its_seed = point_of_sweep(Path(path).expanduser(), point)
+        model = object.__new__(cls)
+        model._begin(spec, its_seed if seed is None else seed, replica, options)
+        return model
 
     def _take_up(self, batch: Batch, time: int) -> None:
         self._stepper, self._access, self._stepping = Stepper(batch, time), Access(), threading.Lock()
@@ -118,8 +169,8 @@ class Model:
     @property
     @between_steps
     def color(self) -> np.ndarray:
-        """A copy of the grid: 0 vacant, 1 blue, 2 green, −2 outside."""
-        return self._stepper.batch.color.reshape(self._point.shape).copy()
+        """A copy of the grid: 0 vacant, from 1 the groups, −2 outside. In a city it is by home."""
+        return self._stepper.batch.color.reshape(self._shape).copy()
 
     @property
     @between_steps
@@ -128,8 +179,12 @@ class Model:
         return np.where(self.color > VACANT, np.array(self._point.thresholds, float)[self._classes], np.nan)
 
     @property
+    def _shape(self) -> tuple[int, ...]:
+        return (self._point.cells,) if self._point.city else self._point.shape
+
+    @property
     def _classes(self) -> np.ndarray:
-        return self._stepper.batch.tolerance_class.reshape(self._point.shape)
+        return self._stepper.batch.tolerance_class.reshape(self._shape)
 
     def step(self, steps: int = 1) -> Self:
         """Take some steps.
@@ -164,12 +219,12 @@ class Model:
         return self
 
     @between_steps
-    def measure(self, *, tract: int | None = None, functions: Any = None) -> dict[str, float]:
+    def measure(self, *, tract: int | None = None, join: str | None = None, functions: Any = None) -> dict[str, float]:
         """Measure the present pattern under the model's own settings.
 
         Parameters
         ----------
-        tract, functions
+        tract, join, functions
             As in `schelling_gpu.measure`.
 
         Returns
@@ -182,20 +237,29 @@ class Model:
         >>> sg.Model(tolerance=0).measure()["dissatisfied"]
         0
         """
-        from schelling_gpu.analysis.measures import OWN_SETTINGS, Settings
         from schelling_gpu.analysis.measuring import measure_grid, named
 
-        settings = Settings.parse(tract=tract, **{name: getattr(self._point, name) for name in OWN_SETTINGS})
-        record = self._stepper.recorded().records[0, 0]
+        settings, record = self._settings(tract=tract, join=join), self._record()
         counts = {name: int(record[COLUMNS[name]]) for name in ("moves", "dissatisfied")}
         return measure_grid(self._as_grid(), settings, named(functions)) | counts
+
+    def _settings(self, **given: Any) -> Settings:
+        return Settings.over({name: getattr(self._point, name) for name in (*GRID_SETTINGS, "groups", "city")}, given)
+
+    def _record(self) -> np.ndarray:
+        """The recorded quantities, as they are now."""
+        return self._stepper.recorded().records[0, 0]
+
+    def _has_stalled(self) -> bool:
+        """As far as the steps so far have shown, which costs nothing to ask."""
+        return bool(self._stepper.progress["stall_step"] != NONE)
 
     @between_steps
     def set(self, *, seed: int | None = None, replica: int | None = None, **options: Any) -> Self:
         """Change the rule, the thresholds or the measuring from now on. Every agent stays where it is.
 
-        New thresholds are dealt by rank: of each color, the agents who had the lowest thresholds get the lowest new
-        ones.
+        New thresholds are dealt out to all agents by rank: within each group, those who had the lowest get the lowest
+        new ones. So with f1=3/24, after `set(f2="1/24")` those who had 3/24 have 1/24, and all the others have 3/24.
 
         Parameters
         ----------
@@ -271,6 +335,9 @@ class Model:
     def __setstate__(self, state: dict[str, Any]) -> None:
         """The arrays may arrive read-only, and the setup may be another release's, so both are made anew."""
         vars(self).update({name: value for name, value in state.items() if name != "function"})
+        self._point, self._first_point = replace(self._point), replace(self._first_point)  # without what they cached
+        if self._point.city:
+            at_hand(self._point.city)
         with suppress(Exception):  # there may be none, or it may need a module that is not here
             self._spec = self._spec | {"utility": cloudpickle.loads(state["function"])}
         batch = self._blank(self._point)
@@ -282,9 +349,10 @@ class Model:
     @between_steps
     def _as_grid(self) -> Grid:
         return replace(
-            make_grid(self.color, self._classes, list(self._point.thresholds)),
+            make_grid(np.atleast_2d(self.color), np.atleast_2d(self._classes), list(self._point.thresholds)),
             source=f"a live model, seed {self._seed}, replica {self._replica}, step {self.time}",
             settings={name: getattr(self._point, name) for name in MODEL_OPTIONS},
+            groups=self._point.groups,
         )
 
     @between_steps
@@ -308,13 +376,13 @@ class Model:
         columns, attributes = point_columns(points), column_attributes(points)
         cells = {"color": color, "tolerance_class": np.where(color > VACANT, self._classes.astype(np.int16), -1)}
         return xr.Dataset(
-            {name: (("y", "x"), values) for name, values in cells.items()},
+            {name: (("home",) if self._point.city else ("y", "x"), values) for name, values in cells.items()},
             {name: ((), column[0], attributes.get(name)) for name, column in columns.items()}
             | {"thresholds": ("class", points.thresholds()[0]), "replica": self._replica, "snapshot_step": self.time},
         )
 
     def __setattr__(self, name: str, value: Any) -> None:
-        is_an_option = ALIASES.get(name, name) in BLOCK_OPTIONS or name in ("seed", "replica")
+        is_an_option = ALIASES.get(name, name) in (*BLOCK_OPTIONS, "seed", "replica") or is_group_threshold(name)
         if is_an_option or name in vars(self).get("_spec", {}).get("parameters", ()):
             raise NotSettable(f"assigning to {name} would change nothing", f"Call set({name}=...) on the model.")
         super().__setattr__(name, value)
@@ -326,21 +394,19 @@ class Model:
         return picture.getvalue()
 
     def __repr__(self) -> str:
-        height, width = self._point.shape
-        return f"<Model of {height}x{width} cells, seed {self._seed}, replica {self._replica}, at step {self.time:,}>"
+        space = f"{self._point.cells:,} homes" if self._point.city else f"{self._point.shape} cells"
+        return f"<Model of {space}, seed {self._seed}, replica {self._replica}, at step {self.time:,}>"
 
 
 def model_options(options: Mapping[str, Any]) -> dict[str, Any]:
     known = known_keys(options)
-    for name in known.keys() - set(BLOCK_KEYS):
+    for name in (name for name in known if name not in BLOCK_KEYS and not is_group_threshold(name)):
         raise UserError(f"{name} belongs to a sweep", "Leave it out. A model goes on with step().")
     return known
 
 
 def one_point(spec: dict[str, Any], options: dict[str, Any]) -> tuple[dict[str, Any], Point]:
     """The spec with these options in it, and its point."""
-    if "choice" in options and fold(options["choice"]) != "logit":
-        spec = {name: value for name, value in spec.items() if name != "temperature"}
     plan = make_plan(spec, options, Files(read_snapshot=snapshot_grid))
     if len(plan.points) > 1:
         raise UserError(
@@ -351,6 +417,16 @@ def one_point(spec: dict[str, Any], options: dict[str, Any]) -> tuple[dict[str, 
     if holds_a_function(utility):  # it is called again for new thresholds, new parameters or a new window
         table["utility"] = utility
     return table, plan.points[0]
+
+
+def point_of_sweep(path: Path, point: Any) -> tuple[dict[str, Any], int | None]:
+    """Its spec, and the sweep's seed."""
+    with open_result(path) as file:
+        header = Header.of_file(file)
+        header.check_streams(path)
+        plan = header.plan
+    table = plan.of_point(parse_single("point", point, whole(0, len(plan.points) - 1))).as_table()
+    return {name: value for name, value in table.items() if name not in RUN_OPTIONS}, plan.seed
 
 
 def holds_a_function(utility: Any) -> bool:

@@ -1,5 +1,6 @@
 """Every option, declared once. Flags, help, spec keys, checks, datasets and plot labels follow from these."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from enum import Enum
@@ -32,6 +33,8 @@ class Form(Enum):
     START = "START"
     UTILITY = "UTILITY"
     MASK = "GRID"
+    GROUPS = "GROUPS"
+    CITY = "CITY"
     CODES = "CODES"
     FILE = "FILE"
     CONDITION = "CONDITION"
@@ -69,7 +72,9 @@ def whole(low: int, high: int) -> Number:
 
 UTILITIES = ("ramp", "step", "count", "peaked")
 ORDERS = ("shuffled", "listed", "drawn")
-CHOICES = ("best", "satisfying", "any", "nearest", "logit")
+CHOICES = ("best", "first", "satisfying", "any", "nearest", "logit")
+ACCEPTANCES = ("improving", "better", "no_worse", "always")
+RELOCATIONS = ("vacancy", "swap", "flip")
 MODELS = ("schelling", "netlogo", "mesa", "agents_jl", "gauvin")
 SHARE = Number(0, 1)
 THRESHOLD = Number(0, 1, is_threshold=True)
@@ -145,10 +150,11 @@ class Parameters:
         SHARE, Fraction(1, 100), "The chance that a satisfied agent tries to move in a step.", RULE,
         aliases=("m",), symbol="$m$", meaning="Move rate")
     blue_fraction: Fraction = parameter(
-        SHARE, Fraction(1, 2), "The share of blue agents.", CITY,
+        SHARE, Fraction(1, 2), "The share of blue agents, of two groups.", CITY,
         aliases=("beta",), symbol=r"$\beta$", meaning="Share of blue agents,")
     initial: Any = parameter(
-        Form.START, "random", "The pattern at step 0: random, segregated, a grid file or a result file.", START)
+        Form.START, "random",
+        "The pattern at step 0: random, segregated, observed, a grid file or a result file.", START)
     metric_radius: int = parameter(whole(1, limits.RADIUS), 2, "The radius of the indices' window.", MEASURING)
     boundary_reach: int = parameter(
         whole(0, limits.BOUNDARY_REACH), 4,
@@ -168,6 +174,15 @@ class Parameters:
     temperature: Fraction = parameter(
         Number(0, 100), Fraction(0), "How much chance counts against utility in the logit choice.", RULE,
         symbol="$T$", meaning="Temperature")
+    accept: str = word(ACCEPTANCES, "Which offers an agent accepts, under the choices best and first.", RULE)
+    forced: Fraction = parameter(
+        SHARE, Fraction(0), "The chance that a try accepts any offer, under the choices best and first.", RULE)
+    relocation: str = word(
+        RELOCATIONS, "Whether an agent moves to a vacancy, swaps homes with another, or yields to a newcomer.", RULE)
+    groups: Any = parameter(
+        Form.GROUPS, 2,
+        f'The number of equal groups, up to {limits.GROUPS}, or names with shares like "white=60%,black=40%".', CITY)
+    city: Any = parameter(Form.CITY, None, "A file that `schelling-gpu city` made, to run on in place of a grid.", CITY)
 
 
 MODEL_OPTIONS: dict[str, Option] = {one.name: one.metadata["option"] for one in fields(Parameters)}
@@ -190,6 +205,9 @@ GRID_OPTIONS = READING_OPTIONS | {
 # Those that a [[points]] table may hold.
 BLOCK_OPTIONS = MODEL_OPTIONS | GRID_OPTIONS | {
     "model": Option(Words(MODELS), None, "A published model, which supplies the defaults.", RULE, many=True),
+    "f_group": Option(
+        Form.NAMED_VALUES, None,
+        "One group's threshold, like white=0:1:1/4. Give it once for each. The others take --tolerance.", THRESHOLDS),
     "parameters": Option(
         Form.NAMED_VALUES, None, "Sweep a parameter of your own utility, like cap=4,9. Give it once for each.", RULE),
     "design": Option(Form.FILE, None, "Run a table with a column for each option. Point i is row i.", RUN),
@@ -212,14 +230,19 @@ MACHINE_OPTIONS = {
     "threads": Option(whole(1, limits.THREADS), None, "The number of CPU threads. Default: all cores.", MACHINE),
     "devices": Option(whole(0, 1023), None, "The GPUs to use: all, or like 0,2. Default: one.", MACHINE, True),
 }
-TRACT = {"tract": Option(whole(1, limits.SIZE), 5, "The side of a tract, for measures over tracts.", MEASURING)}
+SNAPSHOT_OPTIONS = {
+    "tract": Option(whole(1, limits.SIZE), 5, "The side of a tract, for measures over tracts.", MEASURING),
+    "join": Option(Words(("sides", "corners", "vacancies")), "sides", "What joins agents into a cluster.", MEASURING),
+}
 # fmt: on
 OPTIONS = BLOCK_OPTIONS | RUN_OPTIONS | MACHINE_OPTIONS
+LIVE_OPTIONS = {name: option for name, option in BLOCK_OPTIONS.items() if name not in ("design", "triangle")}
 USER_PARAMETER = Option(Number(-(10**15), 10**15), None, "A parameter of a user's utility.", RULE, many=True)
 # Of datasets, dimensions, columns of exports, and arguments that stand beside parameters.
 RESERVED_NAMES = (
     *("point", "replica", "step", "snapshot_step", "class", "x", "y", "slot", "height", "width", "thresholds"),
     *("color", "tolerance_class", "vacancies", "moves_by_class", "stall_step", "stop_step", "finished"),
+    *("group", "home", "cities"),
     *("data", "path", "spec", "every", "value", "low", "high"),
 )
 
@@ -230,9 +253,30 @@ DISTRIBUTION_OPTIONS = tuple(name for name, option in OPTIONS.items() if option.
 DATASETS = {name: option.dataset or name for name, option in MODEL_OPTIONS.items()}
 
 
+def group_threshold(group: str) -> str:
+    """The name of the parameter that holds this group's threshold."""
+    return "f_" + re.sub(r"[-\s]+", "_", group.lower())
+
+
+def is_group_threshold(name: str) -> bool:
+    return name.startswith("f_") and name != "f_group"
+
+
+def is_model_option(name: str) -> bool:
+    return name in MODEL_OPTIONS or is_group_threshold(name)
+
+
+def is_threshold(name: str) -> bool:
+    return name in THRESHOLD_OPTIONS or is_group_threshold(name)
+
+
 def declared(name: str) -> Option:
-    """Any name that is no option's is that of a user's parameter."""
-    return OPTIONS.get(name, USER_PARAMETER)
+    """Any name that is no option's is that of a group's threshold, or of a user's parameter."""
+    if name in OPTIONS:
+        return OPTIONS[name]
+    if is_group_threshold(name):
+        return replace(OPTIONS["f_blue"], help="The threshold of one group.", symbol="")
+    return USER_PARAMETER
 
 
 def dataset_of(name: str) -> str:

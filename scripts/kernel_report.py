@@ -8,11 +8,21 @@ It needs the test extra. With CUBIN it also writes the sm_89 binary, for `nvdisa
 import sys
 from pathlib import Path
 
+from schelling_gpu.backends.cuda.layout import make_layout
 from tests.emulator import counts
 from tests.emulator.nvrtc import TARGETS, compile_for
 from tests.emulator.occupancy import LIMITS, resident_blocks
 from tests.emulator.process import GpuProcess
+from tests.helpers import plan_of
 from tests.test_cuda_compilation import PAPER_LAYOUT
+
+
+def residents_of(options: dict) -> str:
+    plan = plan_of(**options)
+    layout = make_layout(plan.points[0].kind, plan.points.most_vacancies, plan.points.most_classes, plan.schedule)
+    usage = compile_for(layout.variant, 89).usage("advance")
+    resident = resident_blocks(89, usage["registers"], layout.shared_bytes)
+    return f"{layout.shared_bytes:,} bytes, {usage['spill_stores']} spilled, {resident} resident"
 
 
 def main() -> None:
@@ -28,7 +38,8 @@ def main() -> None:
         for name, regime in counts.REGIMES.items():
             step = gpu(counts.settled_per_step, *regime, compute_capability=89, **counts.COUNTING)
             print(f"A {name} step on sm_89: {step.instructions:,.0f} warp instructions, ", end="")
-            print(f"{step.shared_accesses:,.0f} of them on shared memory, for {step.moves:,.1f} moves")
+            print(f"{step.shared_accesses:,.0f} of them on shared memory, for {step.moves:,.1f} moves; ", end="")
+            print(residents_of(regime[0]))
 
 
 if __name__ == "__main__":

@@ -50,7 +50,7 @@ def as_markdown(docstring: str) -> str:
 def page() -> str:
     sections = [OPENING]
     for name, target in public_names():
-        marks = "###" if name.startswith("Model.") else "##"
+        marks = "###" if name.startswith(("Model.", "City.")) else "##"
         sections.append(f"{marks} `{name}`\n\n{as_markdown(inspect.getdoc(target) or '')}\n")
     return "\n".join(sections)
 

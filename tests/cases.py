@@ -3,12 +3,16 @@
 import random
 from fractions import Fraction
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
+import schelling_gpu as sg
+from schelling_gpu.model.groups import USUAL_NAMES
 from schelling_gpu.options import MODEL_OPTIONS, ORDERS
+from schelling_gpu.spec.axes import GRID_ONLY
 
-THRESHOLD_NAMES = [name for name, option in MODEL_OPTIONS.items() if option.family]
+THRESHOLD_NAMES = [name for name, option in MODEL_OPTIONS.items() if option.family] + ["f_group"]
 
 
 def random_thresholds(rng):
@@ -54,13 +58,49 @@ def rising_to_a_plateau(friends, neighbors, threshold):
     return min(1, (friends % 5 + (neighbors - friends) % 2) / (1 + 8 * threshold))
 
 
-def rule(order, choice, has_one_table=True, counts_itself=True):
-    """What an engine is compiled for. `warm` is a logit with a temperature."""
-    return order, choice, has_one_table and choice != "warm", counts_itself or choice == "any"
+class Compiled(NamedTuple):
+    """What an engine is compiled for. The choice `warm` is a logit with a temperature."""
+
+    order: str
+    choice: str
+    has_one_table: bool
+    counts_itself: bool
+    accept: str = "improving"
+    is_forced: bool = False
+    relocation: str = "vacancy"
+    groups: int = 2
+    longest_list: int = 0  # of a city's neighbors
+
+    def __str__(self):
+        departures = (
+            f"{name}={value}"
+            for name, value in self._asdict().items()
+            if value != self._field_defaults.get(name, value)
+        )
+        return "-".join([*map(str, self[:4]), *departures])
+
+
+def rule(order, choice, has_one_table=True, counts_itself=True, **more):
+    return Compiled(order, choice, has_one_table and choice != "warm", counts_itself or choice == "any", **more)
+
+
+def drawn_rule(rng):
+    relocation = rng.choice(["vacancy", "vacancy", "swap", "flip"])
+    longest_list = rng.choice([0, 0, 6, 70])
+    choices = ["best", "first", "logit", "warm"] + (["any"] + ["nearest"] * (not longest_list)) * (
+        relocation == "vacancy"
+    )
+    choice, more = rng.choice(choices), {}
+    if choice in ("best", "first"):
+        more["accept"] = rng.choice(["improving", "better", "no-worse", "always"])
+        more["is_forced"] = more["accept"] != "always" and rng.random() < 0.3
+    parts = rng.choice(ORDERS), choice, rng.random() < 0.6, relocation != "vacancy" or rng.random() < 0.6
+    return rule(*parts, **more, relocation=relocation, groups=rng.choice([2, 3, 4, 8]), longest_list=longest_list)
 
 
 COMPILED_CHOICES = ("best", "any", "nearest", "logit", "warm")
 EVERY_RULE = sorted({rule(*parts) for parts in product(ORDERS, COMPILED_CHOICES, (True, False), (True, False))})
+EVERY_RULE += [drawn_rule(random.Random(seed)) for seed in range(60)]  # all of the rest would be thousands
 # Each takes seconds to compile. These hold every order with every choice, and each of those with the other two parts.
 SOME_RULES = [
     *(rule(order, choice) for order in ORDERS for choice in ("best", "any", "nearest", "warm")),
@@ -72,20 +112,66 @@ SOME_RULES = [
     rule("drawn", "best", counts_itself=False),
     rule("drawn", "logit", has_one_table=False),
 ]
+# These hold each acceptance and each relocation under every order, with many groups and in cities.
+WIDER_RULES = [
+    rule("shuffled", "best", groups=4),
+    rule("listed", "first", counts_itself=False, accept="no-worse", groups=3, longest_list=6),
+    rule("drawn", "best", has_one_table=False, accept="no-worse", groups=8),
+    rule("shuffled", "first", accept="better", is_forced=True),
+    rule("listed", "best", accept="better", longest_list=70),
+    rule("drawn", "first", accept="always", groups=3, longest_list=6),
+    rule("shuffled", "best", accept="better", relocation="swap", groups=3),
+    rule("listed", "logit", relocation="swap", longest_list=6),
+    rule("drawn", "warm", relocation="swap"),
+    rule("shuffled", "first", is_forced=True, relocation="flip", groups=4, longest_list=6),
+    rule("drawn", "warm", relocation="flip"),
+]
+SOME_RULES += WIDER_RULES
 PAPERS_RULE = rule("shuffled", "best")
 
 
 def random_options_of(rng, compiled):
-    order, choice, has_one_table, counts_itself = compiled
+    order, choice, has_one_table, counts_itself = compiled[:4]
+    best = ["best", "best", "satisfying" if compiled[4:7] == PAPERS_RULE[4:7] else "best"]
     with_one_table, others = ["ramp", "step", "count"], ["peaked", rising_to_a_plateau]
     utilities = with_one_table if has_one_table else others + with_one_table * (choice == "warm")
     return {
         "order": order,
-        "choice": {"best": rng.choice(["best", "best", "satisfying"]), "warm": "logit"}.get(choice, choice),
+        "choice": {"best": rng.choice(best), "warm": "logit"}.get(choice, choice),
         "temperature": rng.choice([0.05, 1]) if choice == "warm" else 0,
         "utility": rng.choice(utilities),
         "counts_itself": "yes" if counts_itself else "no",
+        "accept": compiled.accept,
+        "forced": rng.choice([0.05, 0.5]) if compiled.is_forced else 0,
+        "relocation": compiled.relocation,
     }
+
+
+def random_city(seed, longest_list):
+    """With one-way links, a home that all see, one that sees many, and one that sees and is seen by nobody."""
+    rng, homes = np.random.default_rng(seed), max(45, longest_list + 5)
+    links = rng.random((homes, homes)).argsort(axis=1) < rng.integers(0, 6, (homes, 1))
+    links[:, 0], links[1] = True, np.arange(homes) > homes - longest_list - 2
+    links[-1] = links[:, -1] = False
+    return sg.City.from_network(links)
+
+
+def fitted(rng, point, compiled):
+    """Without what this rule's groups, relocation or space leave no meaning."""
+    left_out = set()
+    by_color = {"f_blue", "f_green", "distribution_blue", "distribution_green"} & set(point)
+    if by_color and (compiled.groups > 2 or compiled.relocation == "flip"):
+        left_out, point["tolerance"] = by_color, Fraction(rng.randint(0, 12), 12)
+        point |= {} if compiled.relocation == "flip" else {"f_group": {"orange": Fraction(rng.randint(0, 6), 6)}}
+    if compiled.groups > 2:
+        shares = {name: rng.randint(number == 0, 3) for number, name in enumerate(USUAL_NAMES[: compiled.groups])}
+        point["groups"], left_out = rng.choice([compiled.groups, shares]), left_out | {"blue_fraction"}
+    if compiled.relocation != "vacancy":
+        left_out |= {"candidates"}
+    if compiled.longest_list:
+        point |= {"city": random_city(rng.randrange(3), compiled.longest_list), "initial": "random"}
+        left_out |= set(GRID_ONLY)
+    return {name: value for name, value in point.items() if name not in left_out}
 
 
 def random_rule_point(rng, compiled, **fixed):
@@ -104,7 +190,7 @@ def random_rule_point(rng, compiled, **fixed):
     }
     if rng.random() < 0.4:
         point["mask"] = np.array([[rng.random() < 0.75 or x + y == 0 for x in range(width)] for y in range(height)])
-    return point | fixed
+    return fitted(rng, point | fixed, compiled)
 
 
 def random_rule_sweep(seed, compiled, points, steps, **fixed):
@@ -120,17 +206,15 @@ def stuck_rule_sweep(seed, compiled, points, steps, **fixed):
     for _ in range(points):
         point = random_rule_point(rng, compiled, **fixed)
         point = {name: value for name, value in point.items() if name not in THRESHOLD_NAMES}
-        drawn.append(
-            point
-            | {
-                "f1": Fraction(rng.randint(0, 6), 24),
-                "f2": Fraction(rng.randint(13, 24), 24),
-                "density": rng.choice([0.8, 0.93, 0.97]),
-                "blue_fraction": 0.5,
-                "move_rate": rng.choice([0.005, 0.03]),
-                "candidates": rng.choice([2, 5]),
-            }
-        )
+        point |= {
+            "f1": Fraction(rng.randint(0, 6), 24),
+            "f2": Fraction(rng.randint(13, 24), 24),
+            "density": rng.choice([0.8, 0.93, 0.97]),
+            "blue_fraction": 0.5,
+            "move_rate": rng.choice([0.005, 0.03]),
+            "candidates": rng.choice([2, 5]),
+        }
+        drawn.append(fitted(rng, point, compiled))
     return {"points": drawn, "replicas": 1, "seed": seed, "steps": steps, "record_every": steps // 2}
 
 

@@ -17,7 +17,7 @@ def pytest_addoption(parser):
 def pytest_generate_tests(metafunc):
     if "compiled" in metafunc.fixturenames:
         rules = EVERY_RULE if metafunc.config.getoption("every_rule") else SOME_RULES
-        metafunc.parametrize("compiled", rules, ids=["-".join(map(str, rule)) for rule in rules])
+        metafunc.parametrize("compiled", rules, ids=str)
 
 
 @pytest.fixture(autouse=True)
@@ -43,7 +43,7 @@ def gpu(request):
 
 
 QUICK_FILES = "specs numbers grid_files masks_and_maps other_readings edge_cases"
-QUICK_TESTS = ("test_the_cpu_engine_equals_the_reference[shuffled-best-True", "test_pausing_after_every_step")
+QUICK_TESTS = ("test_the_cpu_engine_equals_the_reference[shuffled-best-True-True]", "test_pausing_after_every_step")
 
 
 def pytest_collection_modifyitems(items):

@@ -7,6 +7,7 @@ from unittest import mock
 import h5py
 import numpy as np
 import pytest
+from scipy import sparse, spatial
 from typer.testing import CliRunner
 
 import schelling_gpu
@@ -84,7 +85,9 @@ def process(*words, **options):
 
 def datasets(path):
     with h5py.File(path) as file:
-        return {name: file[name][()] for name in file}
+        names = []
+        file.visit(names.append)
+        return {name: file[name][()] for name in names if isinstance(file[name], h5py.Dataset)}
 
 
 def assert_same_data(one, other):
@@ -96,3 +99,11 @@ def assert_same_data(one, other):
 
 def grid(*rows):
     return np.array([[".BG".index(cell) for cell in row] for row in rows], np.int8)
+
+
+def scattered_town(homes, neighbors):
+    """Each home sees its nearest."""
+    places = np.random.default_rng(1).normal(size=(homes, 2))
+    nearest = spatial.KDTree(places).query(places, neighbors + 1)[1][:, 1:].ravel()
+    links = sparse.csr_array((np.ones(nearest.size), nearest, neighbors * np.arange(homes + 1)), (homes, homes))
+    return schelling_gpu.City.from_network(links, places)

@@ -1,5 +1,7 @@
 """What the engines must give, worked out slowly and without their code."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from schelling_gpu.model.reference import Reference
@@ -31,34 +33,63 @@ def c_index(color, radius, reach, edges="torus"):
     return min(pure_blue.sum(), pure_green.sum(), integrated.sum()) / (color >= 0).sum()
 
 
+def moran_by_weights(variables, weights):
+    """Numerators and denominators are summed over the variables."""
+    deviations = [values - values.mean() for values in np.array(variables, float) if len(set(values)) > 1]
+    if not deviations or not weights.sum():
+        return np.nan
+    return len(weights) / weights.sum() * sum(z @ weights @ z for z in deviations) / sum(z @ z for z in deviations)
+
+
 def indices(reference):
-    point, cells = reference.point, reference.color
+    point, cells, agents = reference.point, reference.color, reference.agents()
     color = np.reshape(cells, point.shape)
     thresholds = np.array(point.thresholds, float)[reference.tolerance_class].reshape(color.shape)
-    morans = (moran(values, color > 0, point.metric_radius, point.edges) for values in (color, thresholds))
-    pairs = [
-        cells[one] == cells[near]
-        for one in reference.agents()
-        for near in reference.neighborhood(one)
-        if cells[near] > 0
-    ]
+    pairs = [cells[one] == cells[near] for one in agents for near in reference.neighborhood(one) if cells[near] > 0]
     like_share = np.mean(pairs) if pairs else np.nan
-    return [*morans, c_index(color, point.metric_radius, point.boundary_reach, point.edges), like_share]
+    if len(point.names) == 2 and not point.city:
+        morans = (moran(values, color > 0, point.metric_radius, point.edges) for values in (color, thresholds))
+        return [*morans, c_index(color, point.metric_radius, point.boundary_reach, point.edges), like_share]
+
+    measuring = Reference(replace(point, radius=point.metric_radius, window="square"), 0)
+    weights = np.array([np.isin(agents, measuring.neighborhood(one)) for one in agents], float)
+    indicators = [color.ravel()[agents] == group for group in range(1, 9)]
+    morans = (moran_by_weights(variables, weights) for variables in (indicators, [thresholds.ravel()[agents]]))
+    return [*morans, np.nan, like_share]
+
+
+def has_a_chance(point, *parties):
+    """Each party has an offer and the utility of its home."""
+    if point.choice == "logit":
+        is_trade = point.relocation != "vacancy"
+        return point.temperature > 0 or sum(offer - at_home for offer, at_home in parties) >= -1e-9 * is_trade
+    if point.choice in ("satisfying", "nearest"):
+        return parties[0][0] == 1
+    if point.choice == "any" or point.forced or point.accept == "always":
+        return True
+    also = {"improving": lambda offer, at_home: offer == 1, "no_worse": lambda offer, at_home: offer == at_home}
+    return all(
+        offer > at_home or also.get(point.accept, lambda *_: False)(offer, at_home) for offer, at_home in parties
+    )
+
+
+def possible_moves(reference, home):
+    utility, color, at_home = reference.utility, reference.color, reference.utility(home, home)
+    if reference.point.relocation == "vacancy":
+        yield from ([(utility(home, cell), at_home)] for cell in reference.vacancies)
+    elif reference.point.relocation == "flip":
+        others = set(range(1, len(reference.point.names) + 1)) - {color[home]}
+        yield from ([(utility(home, home, group), at_home)] for group in others)
+    else:
+        for other in set(reference.agents()) - set(reference.neighborhood(home)):
+            if color[other] != color[home] and home not in reference.neighborhood(other):
+                yield (utility(home, other), at_home), (utility(other, home), utility(other, other))
 
 
 def anyone_can_move(reference):
     point = reference.point
-    accepts = {
-        "best": lambda offer, at_home: offer > at_home or offer == 1,
-        "any": lambda offer, at_home: True,
-        "logit": lambda offer, at_home: offer >= at_home or point.temperature > 0,
-    }.get(point.choice, lambda offer, at_home: offer == 1)
-    for home in reference.agents():
-        at_home = reference.utility(home, home)
-        offers = (reference.utility(home, vacancy) for vacancy in reference.vacancies)
-        if (at_home < 1 or point.move_rate > 0) and any(accepts(offer, at_home) for offer in offers):
-            return True
-    return False
+    trying = (home for home in reference.agents() if point.move_rate > 0 or reference.utility(home, home) < 1)
+    return any(has_a_chance(point, *parties) for home in trying for parties in possible_moves(reference, home))
 
 
 def assert_follows_reference(plan, replica):
@@ -79,6 +110,8 @@ def assert_follows_reference(plan, replica):
             assert replica.moves_by_class[row].tolist() == reference.moves_by_class
             assert replica.dissatisfied[row] == sum(reference.utility(home, home) < 1 for home in reference.agents())
             np.testing.assert_allclose(replica.records[row, :4], indices(reference), atol=1e-10)
+            sizes = [reference.color.count(group + 1) for group in range(len(point.names))]
+            assert replica.group_sizes[row].tolist() == (sizes if point.relocation == "flip" else [])
             assert replica.moves[row] == sum(reference.moves_by_class)
     assert replica.vacancies.tolist() == reference.vacancies
     assert replica.progress["stall_step"] == (-1 if anyone_can_move(reference) else last_move)

@@ -72,7 +72,7 @@ def sweep_with_source_changed(old, new):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("engine.best.only = {carry.best[0], carry.best[1]};", "", "and the CPU engine differ"),
+        ("engine.best.only = by_group([&](int group) { return carry.best[group]; });", "", "and the CPU engine differ"),
         (
             "if (mid_step && !take_turns(",
             "if (carry.mid_step || (mid_step && !take_turns(engine, budget))) break;//",

@@ -17,7 +17,7 @@ from schelling_gpu.options import MODEL_OPTIONS, RUN_OPTIONS, UTILITIES, Form, N
 from schelling_gpu.quantities import INDICES
 from schelling_gpu.spec.plan import stored_plan
 from tests.cases import rising_to_a_plateau
-from tests.helpers import assert_same_data, cli, interrupted_sweep, sweep
+from tests.helpers import assert_same_data, cli, interrupted_sweep, scattered_town, sweep
 
 BASE = {"size": 11, "density": 0.8, "steps": 6, "replicas": 2, "seed": 3, "record_every": 2}
 MASK = np.hypot(*(np.indices((11, 11)) - 5)) < 5
@@ -32,6 +32,8 @@ BY_FORM = {
     Form.DISTRIBUTION: ["0=1, 1/2=1", "1/4=1, 1=3"],
     Form.START: ["random", "segregated"],
     Form.MASK: [MASK],
+    Form.GROUPS: [2, "old=50%, new=30%, other=20%"],
+    Form.CITY: [scattered_town(90, 6)],
 }
 NEEDS = {"temperature": {"choice": "logit"}}
 
@@ -95,6 +97,8 @@ def test_what_must_hold_between_two_features(pair):
     options = BASE | options_of(rng, pair[0]) | options_of(rng, pair[1])
     if not any(MODEL_OPTIONS[name].family for name in pair if name in MODEL_OPTIONS):
         options |= {"f1": "1/8", "f2": "5/8"}
+    if "city" in pair:
+        del options["size"]
     if "extending steps" in pair:
         options["snapshot_steps"] = 4
     try:

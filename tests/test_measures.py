@@ -7,7 +7,8 @@ from scipy.stats import entropy
 
 import schelling_gpu as sg
 from schelling_gpu import UserError
-from schelling_gpu.analysis.measures import Settings, local_entropy
+from schelling_gpu.analysis.measures import entropy_of, local_shares
+from schelling_gpu.analysis.settings import Settings
 from tests.helpers import cli, grid, small_sweep
 
 SEAMS = grid("BB.GB", "GG.G.", ".....", "B..GB")
@@ -46,7 +47,7 @@ def test_dissimilarity_and_isolation_equal_pysal():
 
 
 def test_local_entropy_by_hand():
-    found = local_entropy(SEAMS, Settings.parse(metric_radius=1, edges="bounded"))
+    found = entropy_of(local_shares(SEAMS, Settings.parse(metric_radius=1, edges="bounded")))
     assert [found[0, 0], found[0, 2], found[3, 0]] == pytest.approx([1, entropy([1, 3], base=2), 0])
 
 

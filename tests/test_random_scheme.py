@@ -137,5 +137,5 @@ def test_each_cell_is_restless_at_the_move_rate_across_long_gaps():
 
 def test_the_short_way_to_the_gap_table_is_exact():
     sampled = np.random.default_rng(0).random(20).tolist()
-    for base in map(Fraction, [0, 1, "1/2", "3/4", "4/5", "99/100", 1 - Fraction(1, 10**30), *map(str, sampled)]):
-        assert streams.powers_in_64_bits(base) == [int(2**64 * base**gap) for gap in range(256)]
+    for base in map(Fraction, [0, "1/2", "3/4", "4/5", "99/100", 1 - Fraction(1, 10**30), *map(str, sampled)]):
+        assert streams.powers_in_64_bits(base).tolist() == [int(2**64 * base**gap) for gap in range(1, 256)]

@@ -2,8 +2,10 @@
 
 import math
 from collections import Counter, defaultdict
-from functools import cache
+from fractions import Fraction
+from functools import cache, partial
 from itertools import combinations, product
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -11,28 +13,43 @@ import pytest
 import schelling_gpu as sg
 from schelling_gpu.backends.cpu.backend import CpuBackend
 from schelling_gpu.backends.protocol import run_to_end
+from schelling_gpu.model.groups import USUAL_NAMES
 from schelling_gpu.options import CHOICES, ORDERS
-from tests.helpers import grid, plan_of, started, sweep
+from tests.helpers import plan_of, started, sweep
 from tests.test_random_scheme import SIGNIFICANT, p_value
 
 pytestmark = pytest.mark.statistical
 
-START = grid("BG..", "G...", "...B")
-HEIGHT, WIDTH = START.shape
-THRESHOLDS, W, M, TEMPERATURE = {1: 0.75, 2: 0.5}, 2, 0.25, 0.5
+START = ((1, 2, 0, 0), (2, 0, 0, 0), (0, 0, 0, 1))
+HEIGHT, WIDTH = np.shape(START)
+W, M, TEMPERATURE = 2, 0.25, 0.5
 
 
-def utility(cells, own, at):
-    """A ramp on a bounded grid, at radius 1."""
-    near = [held for cell, held in enumerate(cells) if held and max(apart(cell, at)) == 1]
-    return min(1, near.count(own) / len(near) / THRESHOLDS[own]) if near else 0
+class Rule(NamedTuple):
+    order: str
+    choice: str
+    accept: str = "improving"
+    forced: float = 0
+    relocation: str = "vacancy"
+    start: tuple = START
+    thresholds: tuple = (0.75, 0.5)  # by group
+
+    def utility(self, cells, own, at):
+        """A ramp on a bounded grid, at radius 1."""
+        near = [held for cell, held in enumerate(cells) if held and max(apart(cell, at)) == 1]
+        return min(1, Fraction(near.count(own), len(near)) / Fraction(self.thresholds[own - 1])) if near else 0
 
 
 def apart(one, other):
     return abs(one // WIDTH - other // WIDTH), abs(one % WIDTH - other % WIDTH)
 
 
-def weights(choice, offers, home, at_home):
+def accepts(accept, offer, at_home):
+    also = {"improving": offer == 1, "better": False, "no-worse": offer == at_home, "always": True}
+    return offer > at_home or also[accept]
+
+
+def weights(choice, accept, offers, home, at_home):
     """Of going to each of the offered cells, or staying at home."""
     satisfying = [cell for cell in offers if offers[cell] == 1]
     if choice == "logit":
@@ -40,55 +57,122 @@ def weights(choice, offers, home, at_home):
     best, shortest = max(offers.values()), min((sum(apart(cell, home)) for cell in satisfying), default=0)
     chosen = {
         "any": offers,
-        "best": [cell for cell in offers if offers[cell] == best and (best > at_home or best == 1)],
+        "best": [cell for cell in offers if offers[cell] == best and accepts(accept, best, at_home)],
+        "first": [cell for cell in offers if accepts(accept, offers[cell], at_home)],
         "satisfying": satisfying,
         "nearest": [cell for cell in satisfying if sum(apart(cell, home)) == shortest],
     }[choice]
     return dict.fromkeys(chosen or [home], 1)
 
 
-@cache
-def after_trying(choice, cells, home):
-    own, outcomes = cells[home], defaultdict(float)
-    offers = {cell: utility(cells, own, cell) for cell, held in enumerate(cells) if not held}
-    sets = [offers] if choice in ("any", "nearest") else list(combinations(offers, W))
+def changed(cells, *changes):
+    return tuple(dict(changes).get(cell, held) for cell, held in enumerate(cells))
+
+
+def moves(rule, accept, cells, home):
+    own = cells[home]
+    offers = {cell: rule.utility(cells, own, cell) for cell, held in enumerate(cells) if not held}
+    sets = [offers] if rule.choice in ("any", "nearest") else list(combinations(offers, W))
     for candidates in sets:
-        options = weights(choice, {cell: offers[cell] for cell in candidates}, home, utility(cells, own, home))
+        offered = {cell: offers[cell] for cell in candidates}
+        options = weights(rule.choice, accept, offered, home, rule.utility(cells, own, home))
         for cell, weight in options.items():
-            after = list(cells)
-            after[home], after[cell] = 0, own
-            outcomes[tuple(after)] += weight / sum(options.values()) / len(sets)
+            yield changed(cells, (home, 0), (cell, own)), weight / sum(options.values()) / len(sets)
+
+
+def trades(rule, accept, cells, home):
+    own, worth = cells[home], partial(rule.utility, cells)
+    if rule.relocation == "flip":
+        others = set(range(1, len(rule.thresholds) + 1)) - {own}
+        options = [(changed(cells, (home, group)), [(worth(group, home), worth(own, home))]) for group in others]
+    else:
+        options = []
+        for other, theirs in ((cell, held) for cell, held in enumerate(cells) if held):
+            after = changed(cells, (home, theirs), (other, own)) if max(apart(home, other)) > 1 else cells
+            options.append(
+                (after, [(worth(own, other), worth(own, home)), (worth(theirs, home), worth(theirs, other))])
+            )
+    for after, parties in options:
+        chance = all(accepts(accept, *party) for party in parties)
+        if rule.choice == "logit":
+            chance = 1 / (1 + math.exp(sum(at_home - offer for offer, at_home in parties) / TEMPERATURE))
+        yield from ((after, chance / len(options)), (cells, (1 - chance) / len(options)))
+
+
+@cache
+def after_trying(rule, cells, home):
+    outcomes = defaultdict(float)
+    for accept, share in ((rule.accept, 1 - rule.forced), ("always", rule.forced)):
+        for after, chance in (
+            (moves if rule.relocation == "vacancy" else trades)(rule, accept, cells, home) if share else ()
+        ):
+            outcomes[after] += share * chance
     return outcomes
 
 
 @cache
-def one_step_probabilities(order, choice):
-    start = tuple(START.ravel().tolist())
+def one_step_probabilities(rule):
+    start = tuple(np.ravel(rule.start).tolist())
     homes = frozenset(np.flatnonzero(start).tolist())
     states = {(start, homes): 1.0}
     for _ in homes:
         following = defaultdict(float)
         for (cells, waiting), chance in states.items():
-            turns = [cell for cell, held in enumerate(cells) if held] if order == "drawn" else waiting
+            turns = [cell for cell, held in enumerate(cells) if held] if rule.order == "drawn" else waiting
             for home in turns:
-                tries = 1 if utility(start if order == "listed" else cells, cells[home], home) < 1 else M
-                left = waiting if order == "drawn" else waiting - {home}
+                judged = start if rule.order == "listed" else cells
+                tries = 1 if rule.utility(judged, judged[home], home) < 1 else M
+                left = waiting if rule.order == "drawn" else waiting - {home}
                 following[cells, left] += chance * (1 - tries) / len(turns)
-                for after, of_turn in after_trying(choice, cells, home).items():
+                for after, of_turn in after_trying(rule, cells, home).items():
                     following[after, left] += chance * tries * of_turn / len(turns)
         states = {state: chance for state, chance in following.items() if chance}
     return {cells: chance for (cells, _), chance in states.items()}
 
 
-@pytest.mark.parametrize(("choice", "order"), list(product(CHOICES, ORDERS)))
-def test_one_step_has_the_enumerated_probabilities(choice, order):
-    rule = {"order": order, "choice": choice, "temperature": TEMPERATURE * (choice == "logit"), "w": W, "m": M}
-    city = {"initial": START, "edges": "bounded", "radius": 1, "f_blue": THRESHOLDS[1], "f_green": THRESHOLDS[2]}
-    plan = plan_of(**rule, **city, steps=1, replicas=40_000)
+def assert_has_its_probabilities(rule, unlike):
+    options = {name: getattr(rule, name) for name in ("order", "choice", "accept", "forced", "relocation")}
+    options |= {"temperature": TEMPERATURE * (rule.choice == "logit"), "m": M, "groups": len(rule.thresholds)}
+    options |= {"w": W} if rule.relocation == "vacancy" else {}
+    city = {"initial": np.array(rule.start), "edges": "bounded", "radius": 1}
+    plan = plan_of(
+        **options, **city, f_group=dict(zip(USUAL_NAMES, rule.thresholds, strict=False)), steps=1, replicas=40_000
+    )
     observed = Counter(map(tuple, run_to_end(CpuBackend(), started(plan), plan.schedule).color.tolist()))
-    assert p_value(observed, one_step_probabilities(order, choice)) > SIGNIFICANT
-    # The test has the power to tell the orders apart.
-    assert all(p_value(observed, one_step_probabilities(other, choice)) < SIGNIFICANT for other in {*ORDERS} - {order})
+    assert p_value(observed, one_step_probabilities(rule)) > SIGNIFICANT
+    # The test has the power to tell rules apart.
+    assert all(p_value(observed, one_step_probabilities(other)) < SIGNIFICANT for other in set(unlike) - {rule})
+
+
+@pytest.mark.parametrize(("choice", "order"), [pair for pair in product(CHOICES, ORDERS) if pair[0] != "first"])
+def test_one_step_has_the_enumerated_probabilities(choice, order):
+    assert_has_its_probabilities(Rule(order, choice), [Rule(other, choice) for other in ORDERS])
+
+
+CROWDED = ((1, 1, 0, 2), (2, 0, 0, 0), (0, 0, 2, 1))
+OF_THREE = ((1, 2, 0, 3), (1, 0, 0, 3), (0, 0, 2, 1))
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        Rule("shuffled", "first", "better"),
+        Rule("shuffled", "first", "better", 0.3),
+        Rule("drawn", "best", "better", 0.3),
+        Rule("drawn", "best", "no-worse"),
+        Rule("shuffled", "best", "better", 0, "swap", OF_THREE, (1, 0.5, 0.75)),
+        Rule("listed", "best", "improving", 0.3, "swap", CROWDED),
+        Rule("drawn", "logit", "improving", 0, "swap", CROWDED),
+        Rule("drawn", "logit", "improving", 0, "flip", CROWDED, (0.75, 0.75)),
+        Rule("drawn", "best", "always", 0, "flip", CROWDED, (0.5, 0.5)),
+        Rule("shuffled", "best", "no-worse", 0, "flip", OF_THREE, (0.5, 0.5, 0.5)),
+    ],
+    ids=lambda rule: "-".join(map(str, rule[:5])),
+)
+def test_offers_swaps_and_flips_have_the_enumerated_probabilities(rule):
+    other_order = rule._replace(order="shuffled" if rule.order != "shuffled" else "drawn")
+    other_accept = rule._replace(accept="always" if rule.accept != "always" else "better")
+    assert_has_its_probabilities(rule, [other_order, *[other_accept] * (rule.choice != "logit")])
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from schelling_gpu.model.levels import NO_FRIENDS, levels
 from schelling_gpu.model.reference import Reference
 from schelling_gpu.model.schedule import NONE
 from schelling_gpu.model.worths import BY_FRIENDS, BY_SHARE, worth_of
-from tests.cases import PAPERS_RULE, random_rule_sweep, rule, stuck_rule_sweep
+from tests.cases import PAPERS_RULE, WIDER_RULES, random_rule_sweep, rule, stuck_rule_sweep
 from tests.emulator import counts, driver
 from tests.helpers import plan_of, replicas_of
 from tests.test_cpu_engine import assert_plan_follows_reference
@@ -17,7 +17,7 @@ from tests.test_cuda_backend import assert_equal_cpu, cuda_replicas
 
 
 def seed_of(compiled):
-    return zlib.crc32(repr(compiled).encode())
+    return zlib.crc32(repr(compiled[:4]).encode())
 
 
 class HaltingBackend(CpuBackend):
@@ -87,14 +87,14 @@ def test_alarms_for_any_utility_miss_nobody(utility):
 def test_alarms_for_any_utility_spare_those_who_are_plainly_satisfied():
     def worth(utility):
         point = plan_of(utility=OWN_UTILITIES[utility], tolerance="1/2", radius=1).points[0]
-        return worth_of(point.preference, point.thresholds[0], 1, False)
+        return worth_of(point.preference, point.thresholds[0], 8, False)
 
     by_friends, by_share = worth("by friends"), worth("by share")
     assert (by_friends.rises_with, by_friends.ample_levels) == (
         BY_FRIENDS,
         {BY_FRIENDS: NO_FRIENDS + 4, BY_SHARE: NONE},
     )
-    assert (by_share.rises_with, by_share.ample_levels[BY_SHARE]) == (BY_SHARE, levels(1).table[1, 1])
+    assert (by_share.rises_with, by_share.ample_levels[BY_SHARE]) == (BY_SHARE, levels(8).table[1, 1])
     assert set(worth("by neither").ample_levels.values()) == {NONE}
 
 
@@ -111,9 +111,11 @@ KERNELS = [
     (rule("drawn", "any"), "torus", "disc", 3, (20, 14)),
     (rule("listed", "logit"), "torus", "square", 1, (9, 8)),
 ]
+SPACES = [("torus", "square", 2, (9, 10)), ("bounded", "diamond", 1, (7, 12)), ("torus", "disc", 3, (8, 11))]
+KERNELS += [(wider, *SPACES[number % len(SPACES)]) for number, wider in enumerate(WIDER_RULES)]
 
 
-@pytest.mark.parametrize("number", range(len(KERNELS)), ids=["-".join(map(str, kernel[0])) for kernel in KERNELS])
+@pytest.mark.parametrize("number", range(len(KERNELS)), ids=[str(kernel[0]) for kernel in KERNELS])
 @pytest.mark.parametrize("interpreting", [False, True], ids=["emulated", "compiled"])
 def test_the_kernels_equal_the_cpu_engine(gpu, number, interpreting):
     kernel_rule, *space = KERNELS[number]
@@ -147,3 +149,10 @@ def test_dear_turns_count_as_more_work_so_that_launches_stay_short(emulator, opt
     """The longest launch has 80,000 units of work. At 1,000 instructions each, a T4 is projected to take 0.4 s."""
     step = emulator(counts.settled_per_step, options | {"size": 30}, 1, 1, 1, compute_capability=89, **counts.COUNTING)
     assert 0 < step.instructions < 1000 * step.work
+
+
+@pytest.mark.skipif("not config.getoption('every_rule')")
+def test_the_kernel_of_every_rule_equals_the_cpu_engine(gpu, compiled):
+    fixed = dict(zip(("edges", "window", "radius", "shape"), SPACES[seed_of(compiled) % len(SPACES)], strict=True))
+    for options in (random_rule_sweep(1, compiled, 8, 4, **fixed), stuck_rule_sweep(1, compiled, 2, 20, **fixed)):
+        assert_equal_cpu(gpu(cuda_replicas, options, "shared"), options)

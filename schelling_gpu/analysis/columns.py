@@ -7,13 +7,23 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 
+from schelling_gpu.model.groups import names_by_color
 from schelling_gpu.model.space import size_of
-from schelling_gpu.options import ALIASES, MODEL_OPTIONS, NUMBERS, THRESHOLD_OPTIONS, Number, dataset_of, declared
+from schelling_gpu.options import (
+    ALIASES,
+    MODEL_OPTIONS,
+    NUMBERS,
+    Number,
+    dataset_of,
+    declared,
+    is_threshold,
+)
+from schelling_gpu.spec.axes import FROM_GRID
 from schelling_gpu.spec.notations import notation_for
 from schelling_gpu.spec.numbers import PAPER_DENOMINATOR, simple_fraction
-from schelling_gpu.spec.options import choose, fold, label_values, spell_value
-from schelling_gpu.spec.points import FROM_GRID, without_model_settings
-from schelling_gpu.store.layout import SIDES, USER_PARAMETER_NAME
+from schelling_gpu.spec.options import choose, fold, label_values, parse_values, spell_value
+from schelling_gpu.spec.points import LEADERS, without_followers
+from schelling_gpu.store.layout import GROUP_THRESHOLD_NAME, SIDES, USER_PARAMETER_NAME
 
 MOST_NAMED = 12
 MOST_COMPARED = 100  # values of a column, to find a notation for all
@@ -38,12 +48,24 @@ def column_of(data: xr.Dataset | xr.DataArray, name: str) -> np.ndarray:
 
 
 def parameters_in(data: xr.Dataset | xr.DataArray) -> list[str]:
-    """All that may tell points apart: the model, the options, and the parameters of the user's utility."""
+    """All that may tell points apart: the model, the options, groups' thresholds and a utility's parameters."""
     return ["model", *MODEL_OPTIONS, *user_parameters(data.coords)]
 
 
 def user_parameters(variables: Mapping[Any, Any]) -> list[str]:
-    return [str(name) for name, column in variables.items() if column.attrs.get("long_name") == USER_PARAMETER_NAME]
+    """Those that only some sweeps have. An attribute tells them from datasets that the user has added."""
+    marked = (USER_PARAMETER_NAME, GROUP_THRESHOLD_NAME)
+    return [str(name) for name, column in variables.items() if column.attrs.get("long_name") in marked]
+
+
+def group_names(data: xr.Dataset) -> list[str]:
+    """Those of the data's points, by color."""
+    all_groups = (parse_values("groups", value)[0] for value in distinct_values(column_of(data, "groups")).tolist())
+    return names_by_color(all_groups) or names_by_color([2])
+
+
+def cell_dimensions(data: xr.Dataset | xr.DataArray) -> tuple[str, ...]:
+    return ("home",) if "home" in data.dims else ("y", "x")
 
 
 def notation_of(data: xr.Dataset | xr.DataArray, name: str) -> str:
@@ -55,7 +77,7 @@ def notation_of(data: xr.Dataset | xr.DataArray, name: str) -> str:
 
 def plainest_notation(name: str, column: np.ndarray) -> str:
     values = [] if is_text(column) else distinct_values(column)[:MOST_COMPARED].tolist()
-    return notation_for([simple_fraction(float(value)) for value in values], (), name in THRESHOLD_OPTIONS)
+    return notation_for([simple_fraction(float(value)) for value in values], (), is_threshold(name))
 
 
 def in_24ths(values: np.ndarray) -> bool:
@@ -80,6 +102,8 @@ def distinct_values(column: np.ndarray) -> np.ndarray:
 
 def spell_stored(name: str, value: Any, notation: str = "") -> str:
     """A value from a file, as users write it."""
+    if name == "groups" and isinstance(value, str) and value:
+        return label_values(name, parse_values(name, value))
     return str(value) if isinstance(value, str) else label_values(name, [simple_fraction(float(value))], notation)
 
 
@@ -105,7 +129,7 @@ def varied(data: xr.Dataset | xr.DataArray) -> list[str]:
     """Without those that only follow from the model, a grid or the metric radius."""
     codes = {name: np.unique(column_of(data, name), return_inverse=True)[1] for name in parameters_in(data)}
     varying = {name: column for name, column in codes.items() if column.any()}
-    names = without_model_settings(varying, all_have_one=bool(applies(column_of(data, "model")).all()))
+    names = without_followers(varying, [name for name in LEADERS if applies(column_of(data, name)).all()])
     following = ["boundary_reach"] * bool(
         (column_of(data, "boundary_reach") == 2 * column_of(data, "metric_radius")).all()
     )
@@ -113,6 +137,8 @@ def varied(data: xr.Dataset | xr.DataArray) -> list[str]:
         str(one).startswith("grid") for name in ("initial", "mask") for one in distinct_values(column_of(data, name))
     ):
         following += FROM_GRID
+    if not applies(column_of(data, "blue_fraction")).all():  # only points with two groups have it
+        following.append("blue_fraction")
     return without_needless(data, names, following)
 
 

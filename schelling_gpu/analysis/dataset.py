@@ -18,7 +18,7 @@ from schelling_gpu.options import DATASETS, MODEL_OPTIONS, NUMBERS, THRESHOLD_OP
 from schelling_gpu.spec.notations import IN_24THS
 from schelling_gpu.spec.plan import stored_plan
 from schelling_gpu.store.files import stamp_of
-from schelling_gpu.store.layout import SIDES, WHOLE_NUMBERS
+from schelling_gpu.store.layout import FORMAT_VERSION, SIDES, WHOLE_NUMBERS
 from schelling_gpu.store.reading import opened, reading
 from schelling_gpu.store.views import locate, open_located
 
@@ -113,16 +113,14 @@ def with_distinct_utilities(data: xr.Dataset) -> xr.Dataset:
 
 
 def with_later_additions(data: xr.Dataset) -> xr.Dataset:
-    """Format 1 knows only the paper's rule on a square, and lacks the like share."""
-    if "edges" in data.variables or "size" not in data.variables:
+    """Earlier formats lack the options that came later. The first also lacks the like share, and has only squares."""
+    if "size" not in data.variables:
         return data
     size, added = data["size"].variable, {}
     for name, option in MODEL_OPTIONS.items():
-        if DATASETS[name] not in data.variables:
-            added[name] = (
-                size.dims,
-                np.full(size.shape, float(option.default) if name in NUMBERS else option.default or ""),
-            )
-    if "moran_color" in data:
+        if DATASETS[name] not in data.variables and np.ravel(data.attrs["format_version"])[0] < FORMAT_VERSION:
+            default = float(option.default) if name in NUMBERS else option.default or ""
+            added[name] = size.dims, np.full(size.shape, default)
+    if "edges" in added and "moran_color" in data:
         added["like_share"] = data["moran_color"].dims, np.broadcast_to(np.nan, data["moran_color"].shape)
-    return data.assign({**added, **dict.fromkeys(SIDES, size)})
+    return data.assign(added | (dict.fromkeys(SIDES, size) if "edges" in added else {}))

@@ -18,10 +18,10 @@ from schelling_gpu.analysis.columns import applies, parameters_in
 from schelling_gpu.analysis.dataset import load
 from schelling_gpu.analysis.selection import parse_where, select
 from schelling_gpu.analysis.statistics import mean_and_error
-from schelling_gpu.analysis.variables import variable_names, with_measures
+from schelling_gpu.analysis.variables import check_are_used, variable_names, with_measures
 from schelling_gpu.options import DATASETS, STEP
 from schelling_gpu.paths import check_suffix
-from schelling_gpu.quantities import INDICES, ON_SNAPSHOTS
+from schelling_gpu.quantities import INDICES, ON_SNAPSHOTS, split_group
 from schelling_gpu.runner.progress import Reporter
 from schelling_gpu.spec.options import fold, parse_single
 from schelling_gpu.store.files import check_new, written_whole
@@ -44,7 +44,7 @@ class Wanted:
     step: str
     where: list[str] | None
     measures: list[str] | None  # of the snapshots, beside all that was recorded
-    tract: str | None
+    settings: dict[str, Any]  # for those measures
 
 
 def export_to(path: Path, output: Path, overwrite: bool, wanted: Wanted) -> None:
@@ -62,7 +62,10 @@ def export_file(path: Path, target: IO[bytes], wanted: Wanted, separator: str = 
     with load(path) as whole, reading(path):
         data = select(whole, **parse_where(whole, wanted.where))
         data = whole.sel(point=np.atleast_1d(data["point"].values))
-        measures = [name for name in variable_names(data, wanted.measures or []) if name in ON_SNAPSHOTS]
+        measures = [
+            name for name in variable_names(data, wanted.measures or []) if split_group(name)[0] in ON_SNAPSHOTS
+        ]
+        check_are_used(wanted.settings, measures)
         time = "snapshot_step" if measures else "step"
         if fold(wanted.step) != "all":
             step = None if fold(wanted.step) == "last" else parse_single("step", wanted.step, STEP)
@@ -70,7 +73,7 @@ def export_file(path: Path, target: IO[bytes], wanted: Wanted, separator: str = 
             data = data.sel({time: steps})
         else:
             steps = np.union1d(data["step"], data[time])
-        data = with_measures(data, measures, wanted.tract, Reporter(quiet=not sys.stderr.isatty()))
+        data = with_measures(data, measures, wanted.settings, Reporter(quiet=not sys.stderr.isatty()))
         for number, frame in enumerate(frames(data, steps, wanted.summary, measures)):
             target.write(frame.to_csv(sep=separator, index=False, header=number == 0, lineterminator="\n").encode())
 
@@ -81,9 +84,11 @@ def frames(data: xr.Dataset, steps: np.ndarray, summary: bool, measures: list[st
     parameters = [
         name for name in (*options, *SIDES, *beside) if name in data.coords and applies(data[name].values).any()
     ]
+    sizes = variable_names(data, "group_size") if "group" in data.dims else []
     stride = max(1, ROWS_AT_ONCE // (data.sizes["replica"] * len(steps)))
     for start in range(0, data.sizes["point"], stride):
-        block = data[[*INDICES, *COUNTS, "finished", "like_share", *measures]].isel(point=slice(start, start + stride))
+        block = with_measures(data.isel(point=slice(start, start + stride)), sizes)
+        block = block[[*INDICES, *COUNTS, "finished", "like_share", *sizes, *measures]]
         if measures:
             block = block.reindex(step=steps, snapshot_step=steps)
             block = block.assign({name: (block["moves"].dims, block[name].values) for name in measures})
@@ -98,7 +103,8 @@ def frames(data: xr.Dataset, steps: np.ndarray, summary: bool, measures: list[st
 
 def per_replica(block: xr.Dataset) -> pd.DataFrame:
     table = block.reset_coords(drop=True).to_dataframe(["point", "replica", "step"]).reset_index()
-    return table[table.pop("finished") == 1].astype({name: "Int64" for name in (*COUNTS, "clusters") if name in table})
+    counts = [name for name in table if split_group(name)[0] in (*COUNTS, "clusters", "group_size")]
+    return table[table.pop("finished") == 1].astype(dict.fromkeys(counts, "Int64"))
 
 
 def summarized(block: xr.Dataset) -> pd.DataFrame:

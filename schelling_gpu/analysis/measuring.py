@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from schelling_gpu.analysis.measures import OWN_SETTINGS, Settings, measure_stack, regions
-from schelling_gpu.analysis.snapshot_stacks import DIMENSIONS, Stack, have_run, snapshot_shape, stacks_of
+from schelling_gpu.analysis.measures import measure_stack, regions
+from schelling_gpu.analysis.settings import Settings, carried_settings
+from schelling_gpu.analysis.snapshot_stacks import DIMENSIONS, Stack, have_run, pattern_shape, snapshot_shape, stacks_of
 from schelling_gpu.backends.cpu.backend import usable_cores
 from schelling_gpu.errors import UserError
 from schelling_gpu.model.grid import Grid
 from schelling_gpu.model.space import Shape
-from schelling_gpu.quantities import INDICES, ON_SNAPSHOTS, QUANTITIES
+from schelling_gpu.quantities import BY_GROUP, INDICES, ON_SNAPSHOTS, QUANTITIES
 from schelling_gpu.runner.progress import Reporter
 from schelling_gpu.spec.grids import GridReader, head_counts, is_path
 from schelling_gpu.spec.numbers import real_scalar, shown
@@ -42,6 +43,9 @@ def measure(
     radius: int | None = None,
     window: str | None = None,
     tract: int | None = None,
+    join: str | None = None,
+    groups: Any = None,
+    city: Any = None,
     codes: Any = None,
     layout: Any = None,
     functions: Functions = None,
@@ -52,8 +56,8 @@ def measure(
     Parameters
     ----------
     color
-        A grid file, or a two-dimensional array: 0 vacant, 1 blue, 2 green, −2 outside. Or a result file, a Dataset, one
-        snapshot out of it, or a live model. These bring their own settings as the defaults.
+        A grid file, or a two-dimensional array: 0 vacant, from 1 the groups, −2 outside. Or a result file, a Dataset,
+        one snapshot out of it, or a live model. These bring their own settings as the defaults.
     thresholds
         Each agent's F, in the shape of the grid.
     metric_radius
@@ -66,6 +70,12 @@ def measure(
         The agents' own window, for the like share. It is the metric one for a plain grid.
     tract
         The side of a tract, 5 cells by default.
+    join
+        What joins agents into a cluster: "sides", "corners" too, or sides and the "vacancies" that one group encloses.
+    groups
+        The number or the names of a plain grid's groups.
+    city
+        A `City`, if `color` is a plain array by home.
     codes, layout
         How to read a grid file, as in `sweep`.
     functions
@@ -76,7 +86,8 @@ def measure(
     Returns
     -------
     dict or xarray.Dataset
-        The measures by name, for a grid as numbers and for a sweep by snapshot. An undefined one is NaN.
+        The measures by name, for a grid as numbers and for a sweep by snapshot. An undefined one is NaN. Those of
+        each group have the dimension `group`, or for a grid names like `group_isolation_blue`.
 
     Examples
     --------
@@ -86,15 +97,14 @@ def measure(
     ('point', 'replica', 'snapshot_step')
     """
     given = {"metric_radius": metric_radius, "boundary_reach": boundary_reach, "radius": radius}
-    given |= {"window": window, "edges": edges, "tract": tract}  # type: ignore[dict-item]
+    given |= {"window": window, "edges": edges, "tract": tract, "join": join}  # type: ignore[dict-item]
+    reading = {"codes": codes, "layout": layout, "groups": groups}
     if is_a_sweep(color):
-        if any(option is not None for option in (thresholds, codes, layout)):
-            raise UserError("a sweep has its own thresholds, codes and layout", "Leave them out.")
+        if any(option is not None for option in (thresholds, city, *reading.values())):
+            raise UserError("a sweep has its own thresholds, groups, city, codes and layout", "Leave them out.")
         with as_sweep(color) as data:
             return measure_sweep(data, given, named(functions), Reporter(quiet))
-    reading = {name: value for name, value in {"codes": codes, "layout": layout}.items() if value is not None}
-    grid = GridReader.of(reading).grid(color, thresholds)
-    return measure_grid(grid, Settings.over(carried_settings(color), given), named(functions))
+    return measure_grid(*pattern_and_settings(color, thresholds, reading, given | {"city": city}), named(functions))
 
 
 def partition(
@@ -105,8 +115,8 @@ def partition(
     Parameters
     ----------
     color
-        A grid file, or a two-dimensional array: 0 vacant, 1 blue, 2 green, −2 outside. Or a result file, a Dataset, one
-        snapshot out of it, or a live model. These bring their own settings as the defaults.
+        A grid file, or a two-dimensional array: 0 vacant, from 1 the groups, −2 outside. Or a result file, a Dataset,
+        one snapshot out of it, or a live model. These bring their own settings as the defaults.
     metric_radius
         The radius of the indices' window. It is 2 for a plain grid.
     boundary_reach
@@ -129,7 +139,8 @@ def partition(
     if is_a_sweep(color):
         with as_sweep(color) as data:
             return partition_sweep(data, given)
-    return regions(GridReader().grid(color).color, Settings.over(carried_settings(color), given))
+    grid, settings = pattern_and_settings(color, None, {}, given)
+    return regions(grid.color, settings)
 
 
 def is_a_sweep(source: Any) -> bool:
@@ -148,10 +159,21 @@ def as_sweep(source: Any) -> "AbstractContextManager[xr.Dataset]":
     return nullcontext(source if hasattr(source, "data_vars") else source.to_dataset())
 
 
-def carried_settings(grid: Any) -> dict[str, Any]:
-    """Those of its point, if it is a snapshot out of a Dataset."""
-    coordinates = getattr(grid, "coords", {})
-    return {name: coordinates[name].values.item() for name in OWN_SETTINGS if name in coordinates}
+def pattern_and_settings(
+    source: Any, thresholds: Any, reading: Mapping[str, Any], given: Mapping[str, Any]
+) -> tuple[Grid, Settings]:
+    """From a grid file, an array, or a snapshot out of a Dataset."""
+    brought = carried_settings(source)
+    if city := given.get("city") or brought["city"]:
+        if np.shape(source) != (len(city),):
+            cause = f"the city has {len(city):,} homes, and the colors have the shape {np.shape(source)}"
+            raise UserError(cause, "Give one for each home.")
+        brought.setdefault("groups", city.groups or None)
+        source, thresholds = (None if array is None else np.asarray(array)[None] for array in (source, thresholds))
+    groups = brought.get("groups") if reading.get("groups") is None else reading["groups"]
+    options = {name: value for name, value in (dict(reading) | {"groups": groups}).items() if value is not None}
+    grid = GridReader.of(options).grid(source, thresholds)
+    return grid, Settings.over(brought | {"groups": grid.groups}, given)
 
 
 def named(functions: Functions) -> dict[str, Function]:
@@ -166,9 +188,9 @@ def named(functions: Functions) -> dict[str, Function]:
     return dict(functions)
 
 
-def own_measures(color: np.ndarray, functions: Mapping[str, Function]) -> dict[str, np.ndarray]:
+def own_measures(color: np.ndarray, settings: Settings, functions: Mapping[str, Function]) -> dict[str, np.ndarray]:
     values = {name: np.empty(len(color)) for name in functions}
-    for (name, function), (row, grid) in product(functions.items(), enumerate(color)):
+    for (name, function), (row, grid) in product(functions.items(), enumerate(color[:, 0] if settings.city else color)):
         value = function(grid.copy())
         if (number := real_scalar(value)) is None:
             raise UserError(f"the function {name} gives {shown(value)}", "Let it give one number for a grid.")
@@ -178,15 +200,19 @@ def own_measures(color: np.ndarray, functions: Mapping[str, Function]) -> dict[s
 
 def measure_grid(grid: Grid, settings: Settings, functions: Mapping[str, Function]) -> dict[str, float]:
     color = grid.color[None]
-    values = measure_stack(color, grid.tolerance_class[None], grid.thresholds, settings) | own_measures(
-        color, functions
-    )
-    return {name: float(value[0]) for name, value in values.items()} | {"clusters": int(values["clusters"][0])}
+    measured = measure_stack(color, grid.tolerance_class[None], grid.thresholds, settings)
+    values: dict[str, float] = {}
+    for name, (value,) in (measured | own_measures(color, settings, functions)).items():
+        if name in BY_GROUP:
+            values |= {f"{name}_{group}": float(number) for group, number in zip(settings.names, value, strict=True)}
+        else:
+            values[name] = int(value) if name == "clusters" else float(value)
+    return values
 
 
 def describe_grid(grid: Grid, given: Mapping[str, Any]) -> str:
     """One `name value` per line. A snapshot brings its edges and its agents' window."""
-    brought = {name: grid.settings.get(name) for name in ("edges", "radius", "window")}
+    brought = {name: grid.settings.get(name) for name in ("edges", "radius", "window")} | {"groups": grid.groups}
     settings = Settings.parse(**brought | {name: value for name, value in given.items() if value is not None})
     defaults = {name: getattr(settings, name) for name in ("metric_radius", "boundary_reach") if given[name] is None}
     warn_of_lost_settings(grid, defaults)
@@ -194,7 +220,8 @@ def describe_grid(grid: Grid, given: Mapping[str, Any]) -> str:
         name: f"{one:.6f}" if isinstance(one, float) else one for name, one in measure_grid(grid, settings, {}).items()
     }
     size = {} if isinstance(grid.size, Shape) else {"size": grid.size}
-    return "\n".join(f"{name:<16}{value}" for name, value in (size | head_counts(grid) | values).items())
+    lines = [*size.items(), *head_counts(grid), *values.items()]
+    return "\n".join(f"{name:<15} {value}" for name, value in lines)
 
 
 def measure_sweep(
@@ -202,23 +229,27 @@ def measure_sweep(
 ) -> "xr.Dataset":
     import xarray as xr
 
+    from schelling_gpu.analysis.columns import group_names
     from schelling_gpu.analysis.stacking import as_points, parameter_dimensions, spread
 
     if names := parameter_dimensions(data):
         return spread(measure_sweep(as_points(data), given, functions, reporter), names)
     dimensions, shape = [name for name in DIMENSIONS if name in data.dims], snapshot_shape(data)
-    values = {name: np.full(shape, np.nan) for name in (*MEASURES, *functions)}
+    groups = group_names(data)
+    values = {
+        name: np.full([*shape, len(groups)] if name in BY_GROUP else shape, np.nan) for name in (*MEASURES, *functions)
+    }
     pending: deque[tuple[Any, Future[dict[str, np.ndarray]]]] = deque()
 
     def work(stack: Stack) -> dict[str, np.ndarray]:
         measures = measure_stack(stack.color, stack.classes, stack.thresholds, stack.settings)
-        return measures | own_measures(stack.color, functions)
+        return measures | own_measures(stack.color, stack.settings, functions)
 
     def collect(kept: int) -> Iterator[int]:
         while len(pending) > kept:
             where, future = pending.popleft()
             for name, measured in future.result().items():
-                values[name][where] = measured
+                values[name][*where, *map(slice, measured.shape[1:])] = measured
             yield len(where[1])
 
     done, total = 0, int(have_run(data).sum()) * shape[2]
@@ -231,17 +262,16 @@ def measure_sweep(
     kept_shape = [data.sizes[name] for name in dimensions]
     variables = {
         name: (
-            dimensions,
-            own.reshape(kept_shape),
+            [*dimensions, "group"] if name in BY_GROUP else dimensions,
+            measured.reshape([*kept_shape, *measured.shape[len(shape) :]]),
             {"long_name": QUANTITIES[name].description} if name in QUANTITIES else {},
         )
-        for name, own in values.items()
+        for name, measured in values.items()
     }
     about_replicas = data.set_coords([name for name in ("finished", "stall_step", "stop_step") if name in data])
     coordinates = {name: one.load() for name, one in about_replicas.coords.items() if set(one.dims) <= set(dimensions)}
-    return xr.Dataset(
-        variables, {name: one.variable for name, one in coordinates.items() if name != "step"}, data.attrs
-    )
+    kept = {name: coordinate.variable for name, coordinate in coordinates.items() if name not in ("step", "group")}
+    return xr.Dataset(variables, kept | {"group": groups}, data.attrs)
 
 
 def partition_sweep(data: "xr.Dataset", given: Mapping[str, Any]) -> "xr.DataArray":
@@ -252,7 +282,7 @@ def partition_sweep(data: "xr.Dataset", given: Mapping[str, Any]) -> "xr.DataArr
 
     if names := parameter_dimensions(data):
         return spread(partition_sweep(as_points(data), given), names)
-    found = np.full((*snapshot_shape(data), data.sizes["y"], data.sizes["x"]), MISSING, np.int8)
+    found = np.full((*snapshot_shape(data), *pattern_shape(data)), MISSING, np.int8)
     for stack in stacks_of(data, given):
         height, width = stack.color.shape[1:]
         found[*stack.places, :height, :width] = [regions(color, stack.settings) for color in stack.color]

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from schelling_gpu.analysis.columns import cell_dimensions
 from schelling_gpu.analysis.dataset import load
 from schelling_gpu.analysis.selection import select, without_padding
 from schelling_gpu.analysis.stacking import as_points, with_whole_types
@@ -105,7 +106,7 @@ def replay(
                 with_whole_types(data.isel(point=0, replica=replica)).assign_coords(point=int(final["point"])).load()
             )
     for name in ("color", "tolerance_class"):
-        if not np.array_equal(history[name][-1], final[name].transpose("y", "x")):
+        if not np.array_equal(history[name][-1], final[name].transpose(*cell_dimensions(final))):
             raise RunError(f"the replay does not end on the grid stored in {file}", "It may have been changed.")
     return history
 

@@ -10,6 +10,7 @@ import numpy as np
 from schelling_gpu import limits
 from schelling_gpu.analysis.drift import CANNOT_TELL, DRIFTING, TO_TELL, verdicts_in_file
 from schelling_gpu.analysis.statistics import mean_and_error
+from schelling_gpu.model.groups import names_of
 from schelling_gpu.quantities import INDICES, RECORDED
 from schelling_gpu.spec.options import spell_value
 from schelling_gpu.spec.plan import stored_plan
@@ -38,6 +39,8 @@ def closing_table(path: Path) -> str:
         shown, varied = np.s_[:most_rows], plan.points.varied
         # Other models than the paper's are usually judged by the like share.
         names = [*INDICES] if plan.points.follows_the_paper else [*INDICES, "like_share"]
+        if plan.points.values["city"] or all(len(names_of(groups)) > 2 for groups in plan.points.values["groups"]):
+            names.remove("c_index")
         columns = [[plus_minus(row, 3) for row in file[name][shown, :, -1]] for name in names]
         headings = [RECORDED[name].heading for name in names]
         for name, heading in (("stall_step", "stalled"), ("stop_step", "stopped")):
@@ -135,8 +138,9 @@ def describe(path: Path) -> str:
     parameters = [
         f"  {name}: {shortened(plan.points.label(name), 60)}" + (f"  ({len(values):,} values)" if values[1:] else "")
         for name, values in plan.points.values.items()
-        if values
+        if values and not (name == "size" and plan.points.values["city"])
     ]
+    parameters += [f"  {label}: {city.summary}" for city, label in plan.points.city_labels.items()]
     starts = plan.points.values["initial"]
     parameters += [f"  {start}: from {start.source}" for start in starts if getattr(start, "source", "")]
     lines = [f"{name + ':':<11}{fact}" for name, fact in facts.items()]

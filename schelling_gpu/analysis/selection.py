@@ -1,6 +1,8 @@
 """Choose points by their parameters."""
 
+from collections.abc import Iterable
 from decimal import Decimal
+from numbers import Rational
 from typing import Any
 
 import numpy as np
@@ -17,11 +19,9 @@ from schelling_gpu.analysis.columns import (
 )
 from schelling_gpu.analysis.stacking import as_points, parameter_dimensions, with_whole_types
 from schelling_gpu.errors import UserError
-from schelling_gpu.model.space import Shape
 from schelling_gpu.options import Form, declared
 from schelling_gpu.spec.numbers import is_long, parse_numbers, shown, simple_fraction
-from schelling_gpu.spec.options import label_values, parse_values, spell_value
-from schelling_gpu.store.layout import SIDES
+from schelling_gpu.spec.options import parse_values, spell_value
 from schelling_gpu.store.reading import step_index
 
 
@@ -78,7 +78,7 @@ def select_unstacked(data: Data, parameters: dict[str, Any]) -> Data:
 
 def matching(name: str, value: Any, column: np.ndarray, kept: np.ndarray, notation: str) -> tuple[np.ndarray, bool]:
     """Which of the kept have one of the wanted values, and whether a single one was wanted."""
-    if name == "utility" and isinstance(value, str) and value in column:  # a label may have commas
+    if name in ("utility", "city") and isinstance(value, str) and value in column:  # a label may have commas
         return kept & (column == value), True
     wanted = [as_stored(name, one, column[kept]) for one in wanted_values(name, value, is_text(column))]
     present = column[kept].tolist()
@@ -92,19 +92,24 @@ def matching(name: str, value: Any, column: np.ndarray, kept: np.ndarray, notati
 
 def without_padding(data: Data) -> Data:
     """As far as the points have any in common."""
-    sides = {axis: side for axis, side in zip("yx", SIDES, strict=True) if axis in data.dims and side in data.coords}
-    return data.isel({axis: slice(int(data[side].max())) for axis, side in sides.items()})
+    sides = {"y": "height", "x": "width", "home": "width"}
+    return data.isel(
+        {
+            axis: slice(int(data[side].max()))
+            for axis, side in sides.items()
+            if axis in data.dims and side in data.coords
+        }
+    )
 
 
 def wanted_values(name: str, value: Any, as_text: bool) -> list[Any]:
     if name == "point":
         return [float(number) for number in parse_numbers(value)]
-    if declared(name).kind in (Form.START, Form.MASK, Form.UTILITY):
-        return [str(item).strip() for item in (value.split(",") if isinstance(value, str) else value)]
+    if declared(name).kind in (Form.START, Form.MASK, Form.UTILITY, Form.CITY):
+        items = value.split(",") if isinstance(value, str) else value if isinstance(value, Iterable) else [value]
+        return [str(item).strip() for item in items]
     values = parse_values(name, value)
-    if name == "model":
-        return [label_values(name, [model]) for model in values]
-    return [spell_value(name, one) if as_text or isinstance(one, Shape) else float(one) for one in values]
+    return [spell_value(name, one) if as_text or not isinstance(one, Rational) else float(one) for one in values]
 
 
 def as_stored(name: str, wanted: Any, column: np.ndarray) -> Any:

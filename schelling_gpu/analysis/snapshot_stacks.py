@@ -1,5 +1,6 @@
 """A Dataset's snapshots in stacks that share their settings, read a few at a time."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from schelling_gpu.analysis.measures import OWN_SETTINGS, Settings
+from schelling_gpu.analysis.settings import GRID_SETTINGS, Settings, city_of
 from schelling_gpu.errors import UserError
 from schelling_gpu.model.grid import VACANT
 from schelling_gpu.spec.numbers import simple_fraction
@@ -39,6 +40,11 @@ def snapshot_shape(data: "xr.Dataset") -> list[int]:
     return [data.sizes.get(name, 1) for name in DIMENSIONS]
 
 
+def pattern_shape(data: "xr.Dataset") -> tuple[int, int]:
+    """With any padding. A city is one row."""
+    return (1, data.sizes["home"]) if "home" in data.dims else (data.sizes["y"], data.sizes["x"])
+
+
 def values_of(data: "xr.Dataset", name: str, dimensions: tuple[str, ...], **ranges: slice) -> np.ndarray:
     """A part of a variable, with exactly these dimensions."""
     variable = data[name].variable.isel(ranges, missing_dims="ignore").load()
@@ -54,7 +60,7 @@ def have_run(data: "xr.Dataset") -> np.ndarray:
 
 
 def blocks_to_read(data: "xr.Dataset") -> Iterator[dict[str, slice]]:
-    shape, snapshots = snapshot_shape(data), max(1, CELLS_AT_ONCE // (data.sizes["y"] * data.sizes["x"]))
+    shape, snapshots = snapshot_shape(data), max(1, CELLS_AT_ONCE // math.prod(pattern_shape(data)))
     steps = min(shape[2], snapshots)
     replicas = min(shape[1], snapshots // steps)
     strides = max(1, snapshots // steps // replicas), replicas, steps
@@ -68,14 +74,17 @@ def blocks_to_read(data: "xr.Dataset") -> Iterator[dict[str, slice]]:
 
 def stacks_of(data: "xr.Dataset", given: Mapping[str, Any]) -> Iterator[Stack]:
     """The settings that are `given` take the place of each point's."""
-    columns = {name: values_of(data, name, ("point",)) for name in (*OWN_SETTINGS, "height", "width")}
+    columns = {
+        name: values_of(data, name, ("point",)) for name in (*GRID_SETTINGS, "groups", "city", "height", "width")
+    }
     all_thresholds, finished = values_of(data, "thresholds", ("point", "class")), have_run(data)
+    dimensions = (*DIMENSIONS, "y", "home" if "home" in data.dims else "x")
     for ranges in blocks_to_read(data):
-        colors = values_of(data, "color", (*DIMENSIONS, "y", "x"), **ranges)
-        classes = values_of(data, "tolerance_class", (*DIMENSIONS, "y", "x"), **ranges)
+        colors, classes = (values_of(data, name, dimensions, **ranges) for name in ("color", "tolerance_class"))
         first_point, first_replica, first_step = (part.start for part in ranges.values())
         for row, point in enumerate(range(first_point, first_point + len(colors))):
-            settings = Settings.over({name: columns[name][point] for name in OWN_SETTINGS}, given)
+            brought = {name: columns[name][point] for name in (*GRID_SETTINGS, "groups")}
+            settings = Settings.over(brought | {"city": city_of(data, columns["city"][point])}, given)
             thresholds = [simple_fraction(value) for value in all_thresholds[point].tolist() if not np.isnan(value)]
             height, width = int(columns["height"][point]), int(columns["width"][point])
             is_there = np.broadcast_to(finished[point, ranges["replica"], None], colors.shape[1:3])

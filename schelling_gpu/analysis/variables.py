@@ -1,19 +1,22 @@
 """A Dataset's variables by name: the recorded ones, the user's own, and measures of its snapshots."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from schelling_gpu.analysis.columns import group_names
 from schelling_gpu.analysis.selection import at_step
 from schelling_gpu.analysis.stacking import as_points
 from schelling_gpu.errors import UserError
-from schelling_gpu.quantities import INDICES, ON_SNAPSHOTS, QUANTITY_ALIASES
+from schelling_gpu.quantities import BY_GROUP, INDICES, ON_SNAPSHOTS, QUANTITY_ALIASES, split_group
 from schelling_gpu.runner.progress import Reporter
 from schelling_gpu.spec.options import choose
 
 Names = str | Sequence[str]
+OF_CLUSTERS = {"clusters", "largest_cluster", "cluster_index"}
 DIMENSIONS = {"point", "replica", "step", "snapshot_step"}
 
 
@@ -48,34 +51,61 @@ def default_variables(data: xr.Dataset) -> list[str]:
 
 
 def variable_names(data: xr.Dataset, names: Names) -> list[str]:
-    """Each item may list several, parted by commas."""
+    """Each item may list several, parted by commas. A quantity by group stands for the variable of each group."""
     known = scalar_variables(data)
-    known += [name for name in ON_SNAPSHOTS if "color" in data and name not in known]
+    known += [name for name in ON_SNAPSHOTS if "color" in data and name not in data]
+    by_group = {
+        name: [f"{name}_{group}" for group in groups_of(data, name)] for name in BY_GROUP if name in (*data, *known)
+    }
+    by_group = {name: variables for name, variables in by_group.items() if variables}
+    known += [name for quantity, variables in by_group.items() for name in (quantity, *variables)]
     found = []
     for item in [names] if isinstance(names, str) else names:
         for name in [item] if item in data else [part.strip() for part in item.split(",")]:
             if name in data.data_vars and name not in known:
                 extra = ", ".join(map(str, set(data[name].dims) - DIMENSIONS))
                 raise UserError(f"{name} has a value for each {extra}", "Select one, or sum over them.")
-            found.append(name if name in known else choose(name, known, "index", QUANTITY_ALIASES))
+            name = name if name in known else choose(name, known, "index", QUANTITY_ALIASES)
+            found += by_group.get(name, [name])
     return list(dict.fromkeys(found))
 
 
-def with_measures(
-    data: xr.Dataset, names: Sequence[str], tract: Any = None, reporter: Reporter | None = None
-) -> xr.Dataset:
-    """With those of the named variables that have to be worked out from the snapshots."""
-    if not (lacking := [name for name in names if name not in data]):
-        return data
-    from schelling_gpu.analysis.measuring import measure  # loads numba
+def groups_of(data: xr.Dataset, quantity: str) -> list[str]:
+    """None if one has been selected."""
+    if quantity not in data:
+        return group_names(data)
+    return [str(name) for name in data["group"].values] if "group" in data[quantity].dims else []
 
-    measured = measure(data, tract=tract, quiet=not reporter or reporter.quiet)
-    return data.assign({name: measured[name].variable for name in lacking})
+
+def check_are_used(settings: Mapping[str, Any], names: Sequence[str]) -> None:
+    """Warn of a setting of the measures that none of these variables depends on."""
+    quantities = {split_group(name)[0] for name in names}
+    for setting, dependents in {"join": OF_CLUSTERS, "tract": ON_SNAPSHOTS.keys() - OF_CLUSTERS}.items():
+        if settings.get(setting) is not None and quantities.isdisjoint(dependents):
+            warnings.warn(f"{setting} is left out, since none of the chosen measures depends on it.", stacklevel=2)
+
+
+def with_measures(
+    data: xr.Dataset, names: Sequence[str], settings: Mapping[str, Any] | None = None, reporter: Reporter | None = None
+) -> xr.Dataset:
+    """With those of the named variables that are of one group, or have to be worked out from the snapshots."""
+    lacking = {name: split_group(name) for name in names if name not in data}
+    measured = data
+    if any(quantity not in data for quantity, _ in lacking.values()):
+        from schelling_gpu.analysis.measuring import measure  # loads numba
+
+        measured = measure(data, **(settings or {}), quiet=not reporter or reporter.quiet)
+    added = {}
+    for name, (quantity, group) in lacking.items():
+        variable = (data if quantity in data else measured)[quantity]
+        added[name] = (variable.sel(group=group) if group else variable).variable
+    return data.assign(added) if added else data
 
 
 def variables_at(data: xr.Dataset, names: Sequence[str], step: int | None) -> xr.Dataset:
     """The data at a step, the last by default, with these variables in it. Only that snapshot is measured."""
-    held = {dimension for name in names for dimension in (data[name].dims if name in data else ["snapshot_step"])}
+    quantities = [name if name in data else split_group(name)[0] for name in names]
+    held = {dimension for name in quantities for dimension in (data[name].dims if name in data else ["snapshot_step"])}
     for dimension in ("step", "snapshot_step"):
         data = at_step(data, step if dimension in held else None, dimension)
     return with_measures(data, names)

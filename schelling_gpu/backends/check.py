@@ -54,9 +54,9 @@ def check_against_cpu(backend: Backend, points: Sequence[Point], steps: int) -> 
         runs = [short_run(way, point, steps) for way in ways_to_run(backend, point, steps, ours.progress["work"][0])]
         for theirs, name in product(runs, COMPARED):
             if not np.array_equal(getattr(theirs, name), getattr(ours, name), equal_nan=True):
+                space = "the city" if point.city else f"size {point.size} and radius {point.radius}"
                 raise RunError(
-                    f"{backend.device} and the CPU engine differ in {name} on a test replica of size {point.size} "
-                    f"and radius {point.radius}",
+                    f"{backend.device} and the CPU engine differ in {name} on a test replica of {space}",
                     "Use --backend cpu, and report this with the output of `schelling-gpu doctor`.",
                 )
 
@@ -82,11 +82,16 @@ def check_before_sweep(backend: Backend, kinds: Iterable[Kind]) -> None:
             metric_radius=min(2, kind.radius),
             window=kind.window,
             edges="torus" if kind.torus else "bounded",
+            groups=kind.groups,
+            city=kind.city,
             utility="ramp" if rule.has_one_table else "peaked",
             counts_itself="yes" if rule.counts_itself else "no",
             order=rule.order,
             choice=rule.choice,
-            temperature=Fraction(1, 10) if rule.is_warm else Fraction(0),
+            accept=rule.accept,
+            forced=Fraction(1, 5) if rule.is_forced else Fraction(0),
+            relocation=rule.relocation,
+            temperature=Fraction(1, 10) if (rule.choice, rule.accept) == ("logit", "always") else Fraction(0),
         )
         stuck = [replace(calm, f2=Fraction(20, 24))] if kind.cells <= 200**2 else []
         check_against_cpu(backend, [calm, *stuck], steps=3)

@@ -10,7 +10,7 @@ from typing import Any
 
 import typer
 
-from schelling_gpu.cli import options, results, running, tools
+from schelling_gpu.cli import cities, options, results, running, tools
 from schelling_gpu.errors import RunError, UserError, file_error
 from schelling_gpu.version import __version__
 
@@ -25,6 +25,7 @@ app = typer.Typer(
 for command in (
     *(running.sweep, running.init, running.merge),
     *(results.info, results.plot, results.export, results.replay, results.measure),
+    *(cities.city, cities.fit),
     *(tools.reproduce, tools.bench, tools.doctor),
 ):
     app.command(cls=options.Command)(command)

@@ -9,11 +9,12 @@ import typer
 
 from schelling_gpu.cli import options
 from schelling_gpu.cli.options import Text, option, switch
-from schelling_gpu.options import MODEL_OPTIONS, READING_OPTIONS, START, TRACT
+from schelling_gpu.options import MODEL_OPTIONS, READING_OPTIONS, SNAPSHOT_OPTIONS, START
 from schelling_gpu.paths import check_suffix
 
 Number = int | None
-Tract = Annotated[Text, option(f"{TRACT['tract'].help} Default: {TRACT['tract'].default}.", metavar="N")]
+Tract = Annotated[Text, option(SNAPSHOT_OPTIONS["tract"].description, metavar="N")]
+Join = Annotated[Text, option(SNAPSHOT_OPTIONS["join"].description, metavar="NAME")]
 INDEX_FLAGS = ("--index", "--measure")
 
 
@@ -31,13 +32,16 @@ def plot(
     file: options.ResultFile,
     output: Annotated[Path | None, options.output("The .png, .svg or .pdf to write. Default: FILE as .png.")] = None,
     kind: Annotated[
-        str, option("The kind of picture: auto (default), curves, heat-map, scatter, time or patterns.", metavar="NAME")
+        str,
+        option(
+            "The kind of picture: auto (default), curves, heat-map, scatter, time, patterns or maps.", metavar="NAME"
+        ),
     ] = "auto",
     where: options.Where = None,
     index: Annotated[
         list[str] | None,
         option(
-            "What to draw, like moran_color,dissimilarity. For patterns: color, tolerance, partition, entropy.",
+            "What to draw, like moran_color,dissimilarity. For patterns: color, tolerance, partition, entropy, shares.",
             *INDEX_FLAGS,
             metavar="NAMES",
         ),
@@ -52,6 +56,7 @@ def plot(
     step: Annotated[Number, option("The step to show. Default: the last.", metavar="STEP")] = None,
     replica: Annotated[Number, option("The replica whose patterns to show. Default: the first.", metavar="N")] = None,
     tract: Tract = None,
+    join: Join = None,
     style: Annotated[
         list[str] | None,
         option("A matplotlib keyword, like cmap=magma or figsize=8x4. Repeatable.", metavar="NAME=VALUE"),
@@ -64,7 +69,9 @@ def plot(
     output = output or file.with_suffix(".png")
     choices = {"x": x, "y": y, "hue": hue, "col": col, "spread": spread, "step": step, "replica": replica}
     given = {name: value for name, value in choices.items() if value is not None}
-    plot_file(file, output, overwrite, Wanted(kind, where, index, tract, style, given), typer.echo)
+    plot_file(
+        file, output, overwrite, Wanted(kind, where, index, {"tract": tract, "join": join}, style, given), typer.echo
+    )
     typer.echo(f"Wrote {output}.")
 
 
@@ -83,12 +90,13 @@ def export(
         option("Add measures of the snapshots, like clusters,dissimilarity.", *INDEX_FLAGS, metavar="NAMES"),
     ] = None,
     tract: Tract = None,
+    join: Join = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Write the indices as tidy CSV, for R and spreadsheets."""
     from schelling_gpu.analysis.export import Wanted, export_file, export_to
 
-    wanted = Wanted(summary, step, where, index, tract)
+    wanted = Wanted(summary, step, where, index, {"tract": tract, "join": join})
     if output is None:
         export_file(file, sys.stdout.buffer, wanted)
         return
@@ -140,12 +148,15 @@ MEASURE_FLAGS = {
         MODEL_OPTIONS["radius"], default=None, help="The radius for the like share. Default: the metric radius."
     ),
     "window": MODEL_OPTIONS["window"],
-    **TRACT,
+    **SNAPSHOT_OPTIONS,
 }
 READING_FLAGS = READING_OPTIONS | {
+    "groups": replace(
+        MODEL_OPTIONS["groups"], help="The number of groups in a grid file, or their names.", topic=START
+    ),
     "size": replace(
         MODEL_OPTIONS["size"], default=None, help="The size of the grid in a table of agents, like 13x16.", topic=START
-    )
+    ),
 }
 
 

@@ -28,7 +28,7 @@ PROGRESS = np.dtype(
 
 # The arrays that backends change, and that a checkpoint holds.
 STATE_ARRAYS = ("progress", "color", "tolerance_class", "vacancies", "moves_so_far")
-RESULT_ARRAYS = ("records", "moves_by_class", "color_snapshots", "class_snapshots")
+RESULT_ARRAYS = ("records", "moves_by_class", "group_sizes", "color_snapshots", "class_snapshots")
 ARRAYS = STATE_ARRAYS + RESULT_ARRAYS
 
 
@@ -47,13 +47,15 @@ class Batch:
 
     records: np.ndarray  # by record and RECORDED quantity
     moves_by_class: np.ndarray  # by record and class
+    group_sizes: np.ndarray  # by record and group. It has no group unless flips change their sizes.
     color_snapshots: np.ndarray  # by snapshot and cell
     class_snapshots: np.ndarray
 
     @classmethod
     def blank(cls, setups: Mapping[int, Setup], places: np.ndarray, schedule: Schedule, classes: int) -> "Batch":
         """At step 0, with nobody placed yet."""
-        count, cells = len(places), next(iter(setups.values())).kind.cells
+        kind = next(iter(setups.values())).kind
+        count, cells, changing_groups = len(places), kind.cells, kind.groups if kind.rule.relocation == "flip" else 0
         records, snapshots = len(schedule.record_steps), len(schedule.snapshot_steps)
         progress = np.zeros(count, PROGRESS)
         progress["pauses_left"] = len(schedule.pauses)
@@ -68,6 +70,7 @@ class Batch:
             moves_so_far=np.zeros((count, classes), np.int64),
             records=np.zeros((count, records, len(RECORDED))),
             moves_by_class=np.zeros((count, records, classes), np.int64),
+            group_sizes=np.zeros((count, records, changing_groups), np.int32),
             color_snapshots=np.zeros((count, snapshots, cells), np.int8),
             class_snapshots=np.zeros((count, snapshots, cells), np.uint8),
         )

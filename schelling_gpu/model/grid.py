@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from schelling_gpu.model.groups import Groups
 from schelling_gpu.model.space import Shape, size_of
 
-OUTSIDE, VACANT, BLUE, GREEN = -2, 0, 1, 2
-COLORS = (BLUE, GREEN)
+OUTSIDE, VACANT, BLUE, GREEN = -2, 0, 1, 2  # further groups count on from there
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +24,7 @@ class Grid:
     thresholds: tuple[Fraction, ...] = ()  # rising, each held by some agent; empty if the grid has none
     source: str = ""  # the snapshot that it was taken from
     settings: Mapping[str, Any] = field(default_factory=dict, repr=False)  # the options that the snapshot ran under
+    groups: Groups = 2  # that it was read with
 
     @cached_property
     def digest(self) -> str:
@@ -40,19 +41,22 @@ class Grid:
         """The number of cells that are not outside."""
         return int((self.color != OUTSIDE).sum())
 
+    def head_counts(self, groups: int) -> np.ndarray:
+        """Agents by group and tolerance class."""
+        classes, colors = max(1, len(self.thresholds)), range(BLUE, BLUE + groups)
+        return np.array([np.bincount(self.tolerance_class[self.color == color], minlength=classes) for color in colors])
+
     @cached_property
-    def head_counts(self) -> np.ndarray:
-        """Agents by color (blue, green) and tolerance class."""
-        classes = max(1, len(self.thresholds))
-        return np.array([np.bincount(self.tolerance_class[self.color == c], minlength=classes) for c in COLORS])
+    def agents(self) -> int:
+        return int((self.color > VACANT).sum())
 
     @property
     def density(self) -> Fraction:
-        return Fraction(int(self.head_counts.sum()), max(1, self.inside))
+        return Fraction(self.agents, max(1, self.inside))
 
     @property
     def blue_fraction(self) -> Fraction:
-        return Fraction(int(self.head_counts[0].sum()), max(1, int(self.head_counts.sum())))
+        return Fraction(int((self.color == BLUE).sum()), max(1, self.agents))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Grid) and self.digest == other.digest
@@ -62,3 +66,7 @@ class Grid:
 
     def __str__(self) -> str:
         return f"grid-{self.digest[:12]}"
+
+
+def group_sizes(color: np.ndarray, groups: int) -> np.ndarray:
+    return np.bincount(color[color > VACANT] - BLUE, minlength=groups)

@@ -1,49 +1,66 @@
 """The pattern at step 0.
 
-Cells fall into groups, and are shuffled within each. In that order they are dealt the agents: the blue
-first, and each color by rising threshold. The cells that are left over stay vacant.
+Cells fall into *strata*, and are shuffled within each. In that order they are dealt the agents: group by group, and
+each group by rising threshold. The cells that are left over stay vacant.
 """
 
 import numpy as np
 
 from schelling_gpu import limits
 from schelling_gpu.model import streams
-from schelling_gpu.model.grid import BLUE, COLORS, OUTSIDE, VACANT, Grid
+from schelling_gpu.model.grid import BLUE, OUTSIDE, VACANT, Grid
+from schelling_gpu.model.homes import Homes
 from schelling_gpu.model.point import Point
 
-STARTS = ("random", "segregated")
-OUTSIDE_GROUP = 3 * limits.CLASSES  # the last
+STARTS = ("random", "segregated", "observed")
+VACANT_STRATUM = limits.GROUPS * limits.CLASSES  # after those of all agents
+OUTSIDE_STRATUM = VACANT_STRATUM + 1
 
 
-def cell_groups(point: Point) -> np.ndarray:
-    """Each cell's group, row by row."""
+def strata_of(color: np.ndarray, classes: np.ndarray | int = 0) -> np.ndarray:
+    """One for each group and class, so that agents keep their rank by tolerance under new thresholds."""
+    of_agents = (color.astype(np.int32) - BLUE) * limits.CLASSES + classes
+    return np.select([color > VACANT, color == VACANT], [of_agents, VACANT_STRATUM], OUTSIDE_STRATUM).astype(np.uint16)
+
+
+def cell_strata(point: Point) -> np.ndarray:
+    """Each cell's stratum, row by row. An observed start then shuffles them: see `shuffled_within_areas`."""
     if isinstance(point.initial, Grid):
-        # A group for each color and class, so that agents keep their rank by tolerance under new thresholds.
-        color, classes = point.initial.color.ravel(), point.initial.tolerance_class.ravel()
-        groups = np.where(color > VACANT, color - BLUE, len(COLORS)).astype(np.uint16) * limits.CLASSES + classes
-        groups = groups[color != OUTSIDE]
-    else:
-        groups = np.zeros(point.inside, np.uint16) if point.initial == "random" else two_stripes(point)
+        return strata_of(point.initial.color.ravel(), point.initial.tolerance_class.ravel())
+    if point.initial == "observed":
+        return strata_of(point.city.color)
+    strata = np.zeros(point.inside, np.uint16) if point.initial == "random" else stripes(point)
     if point.inside == point.cells:
-        return groups
-    with_outside = np.full(point.cells, OUTSIDE_GROUP, np.uint16)
-    with_outside[point.outline.color.ravel() != OUTSIDE] = groups
+        return strata
+    with_outside = np.full(point.cells, OUTSIDE_STRATUM, np.uint16)
+    with_outside[point.outline.color.ravel() != OUTSIDE] = strata
     return with_outside
 
 
-def two_stripes(point: Point) -> np.ndarray:
-    """The vacancies lie on the two seams."""
-    blue, green = point.head_counts.sum(axis=1).tolist()
-    vacant = point.inside - blue - green
-    return np.array([0, 2, 1, 2], np.uint16).repeat([blue, vacant // 2, green, vacant - vacant // 2])
+def stripes(point: Point) -> np.ndarray:
+    """A stripe for each group, and after each a seam of vacancies."""
+    sizes = point.head_counts.sum(axis=1)
+    vacant_so_far = (point.inside - sizes.sum()) * np.arange(len(sizes) + 1) // len(sizes)
+    strata = np.c_[np.arange(len(sizes)), np.full(len(sizes), len(sizes))]
+    return strata.astype(np.uint16).ravel().repeat(np.c_[sizes, np.diff(vacant_so_far)].ravel())
+
+
+def shuffled_within_areas(strata: np.ndarray, city: Homes, key: int) -> np.ndarray:
+    assert city.area is not None
+    homes = streams.shuffled_cells(key, len(city), streams.Purpose.WITHIN_AREAS)
+    shuffled = np.empty_like(strata)
+    shuffled[homes[np.argsort(city.area[homes], kind="stable")]] = strata[np.argsort(city.area, kind="stable")]
+    return shuffled
 
 
 def initial_pattern(point: Point, key: int) -> tuple[np.ndarray, np.ndarray]:
     """Each cell's color and tolerance class. backends/cpu/start.py gives the same, compiled."""
-    shuffled, groups = streams.shuffled_cells(key, point.cells), cell_groups(point)
-    homes = shuffled[np.argsort(groups[shuffled], kind="stable")][: point.head_counts.sum()]
-    color = np.where(groups == OUTSIDE_GROUP, OUTSIDE, VACANT).astype(np.int8)
+    shuffled, strata, counts = streams.shuffled_cells(key, point.cells), cell_strata(point), point.head_counts
+    if point.initial == "observed":
+        strata = shuffled_within_areas(strata, point.city, key)
+    homes = shuffled[np.argsort(strata[shuffled], kind="stable")][: counts.sum()]
+    color = np.where(strata == OUTSIDE_STRATUM, OUTSIDE, VACANT).astype(np.int8)
     tolerance_class = np.zeros(point.cells, np.uint8)
-    color[homes] = np.repeat(COLORS, point.head_counts.sum(axis=1))
-    tolerance_class[homes] = np.tile(np.arange(len(point.thresholds)), len(COLORS)).repeat(point.head_counts.ravel())
+    color[homes] = np.repeat(BLUE + np.arange(len(counts)), counts.sum(axis=1))
+    tolerance_class[homes] = np.tile(np.arange(len(point.thresholds)), len(counts)).repeat(counts.ravel())
     return color, tolerance_class

@@ -11,8 +11,6 @@ from functools import cache
 
 import numpy as np
 
-from schelling_gpu.model.space import window_cells
-
 EMPTY, NO_FRIENDS = 0, 1
 
 
@@ -34,8 +32,8 @@ class Levels:
 
 
 @cache
-def levels(radius: int) -> Levels:
-    most = window_cells(radius)
+def levels(most: int) -> Levels:
+    """Of neighborhoods with up to so many neighbors."""
     friends, strangers = np.indices((most + 1, most + 1))
     neighbors = friends + strangers
     possible = (neighbors > 0) & (neighbors <= most)

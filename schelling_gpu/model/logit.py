@@ -17,6 +17,7 @@ NOISE_BITS = 20
 LEVEL_SHIFT = 26  # so at T = 0 the noise only breaks ties
 TABLE_BITS = 10  # of a number, that index the table of logarithms
 CEILING_BITS = 8  # of a draw, that index the table of ceilings
+TIE_UNITS = 2  # at T = 0, two sums of rounded utilities that differ by no more count as equal
 CEILINGS_START = 2**TABLE_BITS + 1
 LN_2 = Fraction("0.69314718055994530942")
 
@@ -60,7 +61,24 @@ def heat(temperature: Fraction) -> int:
     return max(1, round(temperature * LN_2 * 2 ** (WORTH_BITS + LEVEL_SHIFT - NOISE_BITS)))
 
 
+def rounded(utility: Fraction) -> int:
+    return math.floor(utility * 2**WORTH_BITS)
+
+
+def logistic(bits: int) -> int:
+    """log2(uniform / (1 − uniform)), which is distributed as the difference of two noises."""
+    uniform = bits >> 32 | 1
+    return (log2(uniform) >> LOG_BITS - NOISE_BITS) - (log2(2**32 - uniform) >> LOG_BITS - NOISE_BITS)
+
+
+def trades(gain: int, temperature: Fraction, bits: int) -> bool:
+    """Whether a swap or a flip is made that adds this much to the sum of the rounded utilities."""
+    if not temperature and abs(gain) <= TIE_UNITS:
+        gain = 0
+    return gain << LEVEL_SHIFT > heat(temperature) * logistic(bits)
+
+
 def score(utility: Fraction, temperature: Fraction, bits: int) -> tuple[Fraction, int] | tuple[int]:
     if not temperature:
         return utility, noise(bits)
-    return ((math.floor(utility * 2**WORTH_BITS) << LEVEL_SHIFT) + heat(temperature) * noise(bits),)
+    return ((rounded(utility) << LEVEL_SHIFT) + heat(temperature) * noise(bits),)

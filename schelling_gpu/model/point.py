@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 
 from schelling_gpu.model import streams, tolerance
-from schelling_gpu.model.grid import Grid
+from schelling_gpu.model.grid import Grid, group_sizes
+from schelling_gpu.model.groups import apportioned, names_of, shares_of, threshold_names
+from schelling_gpu.model.homes import Homes
 from schelling_gpu.model.space import Shape, shape_of, window_cells
 from schelling_gpu.model.tolerance import Distribution
 from schelling_gpu.model.utility import OwnUtility, Preference
@@ -26,12 +28,14 @@ class Rule:
     choice: str = "best"
     counts_itself: bool = True
     has_one_table: bool = True  # whether all classes read their levels from the same one: see worths.py
-    is_warm: bool = False  # whether the choice is a logit with a temperature
+    accept: str = "improving"  # every choice has one: `any` and a warm logit always move, a cold one if no worse off
+    is_forced: bool = False  # whether some tries accept anything
+    relocation: str = "vacancy"
 
     @property
-    def takes_anything(self) -> bool:
-        """Whether a mover may take any vacancy, however little it is worth."""
-        return self.choice == "any" or self.is_warm
+    def all_are_hopeful(self) -> bool:
+        """Whether all who try get their turn, since no best offer could show it to be in vain."""
+        return self.accept == "always" or self.is_forced or self.relocation != "vacancy"
 
 
 @dataclass(frozen=True)
@@ -44,32 +48,65 @@ class Kind:
     window: str = "square"
     torus: bool = True
     rule: Rule = Rule()
+    groups: int = 2
+    city: Homes | None = None
 
     @property
     def cells(self) -> int:
         return self.height * self.width
 
+    @property
+    def most_neighbors(self) -> int:
+        """That the tables of levels have room for."""
+        return self.city.most_neighbors if self.city else window_cells(self.radius)
 
-RULE_OPTIONS = ("utility", "alone", "counts_itself", "order", "choice")
+
+RULE_OPTIONS = ("utility", "alone", "counts_itself", "order", "choice", "accept", "forced", "relocation")
 # All that a point's kind depends on.
-KIND_OPTIONS = ("size", "radius", "window", "edges", "utility", "counts_itself", "order", "choice", "temperature")
+KIND_OPTIONS = ("size", "radius", "window", "edges", "temperature", "groups", "city", *RULE_OPTIONS)
+CHOICES_THAT_ACCEPT = ("best", "first")  # `accept` and `forced` play no part under the others
 
 
 @dataclass(frozen=True)
 class Point(Parameters):
     """Checked parameters. One way of giving thresholds is set, or none if the initial grid holds them."""
 
+    group_thresholds: tuple[tuple[str, Fraction], ...] = ()  # like f_white. Those of blue and green are options.
+
     @cached_property
     def kind(self) -> Kind:
+        choice, (accept, forced) = self.choice, self.acceptance
+        if choice == "any" or self.is_warm:
+            accept = "always"
+        elif choice == "logit":
+            accept = "no_worse"
         # `satisfying` is `best` for agents to whom all that does not satisfy is alike: see rules.py.
-        choice = "best" if self.choice == "satisfying" else self.choice
-        counts_itself = self.counts_itself == "yes" or choice == "any"  # under which no vacancy is judged
-        rule = Rule(self.order, choice, counts_itself, has_one_table(self.utility, self.is_warm), self.is_warm)
-        return Kind(*self.shape, self.radius, self.window, self.edges == "torus", rule)
+        if choice == "satisfying" or (choice == "first" and self.relocation != "vacancy"):
+            choice = "best"
+        counts_itself = self.counts_itself == "yes" or choice == "any" or not self.judges_vacancies
+        one_table = has_one_table(self.utility, self.is_scaled)
+        rule = Rule(self.order, choice, counts_itself, one_table, accept, forced > 0, self.relocation)
+        if self.city:
+            return Kind(*self.shape, radius=1, torus=False, rule=rule, groups=len(self.names), city=self.city)
+        return Kind(*self.shape, self.radius, self.window, self.edges == "torus", rule, len(self.names))
+
+    @property
+    def acceptance(self) -> tuple[str, Fraction]:
+        """`accept` and `forced`, each at its default where it plays no part."""
+        if self.choice not in CHOICES_THAT_ACCEPT:
+            return Parameters.accept, Parameters.forced
+        if self.accept == "always" or self.forced == 1:
+            return "always", Parameters.forced
+        return self.accept, self.forced
+
+    @property
+    def judges_vacancies(self) -> bool:
+        """False under swaps and flips, and for a mover who takes its first candidate unseen."""
+        return self.relocation == "vacancy" and (self.choice, self.acceptance[0]) != ("first", "always")
 
     @property
     def shape(self) -> Shape:
-        return shape_of(self.size)
+        return Shape(1, len(self.city)) if self.city else shape_of(self.size)
 
     @cached_property
     def cells(self) -> int:
@@ -86,69 +123,98 @@ class Point(Parameters):
 
     @cached_property
     def preference(self) -> Preference:
-        return Preference(self.utility, self.alone, window_cells(self.radius, self.window))
+        whole_window = self.city.most_neighbors if self.city else window_cells(self.radius, self.window)
+        return Preference(self.utility, self.alone, whole_window)
 
     @property
     def is_warm(self) -> bool:
-        """Whether utilities count by their size, and not only by their order."""
         return self.choice == "logit" and self.temperature > 0
 
+    @property
+    def is_scaled(self) -> bool:
+        """Whether utilities count by their size, and not only by their order."""
+        return self.is_warm or (self.choice == "logit" and self.relocation != "vacancy")
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Of the groups."""
+        return names_of(self.groups)
+
     @cached_property
-    def distributions(self) -> tuple[Distribution, Distribution] | None:
-        """The thresholds of blue and of green agents, unless the initial grid gives them."""
-        if self.f_blue is not None and self.f_green is not None:
-            return tolerance.common(self.f_blue), tolerance.common(self.f_green)
+    def distributions(self) -> tuple[Distribution, ...] | None:
+        """The thresholds of each group's agents, unless the initial grid gives them."""
         if self.distribution_blue and self.distribution_green:
             return self.distribution_blue, self.distribution_green
-        both = self.distribution
+        shared = self.distribution
         if self.tolerance is not None:
-            both = tolerance.common(self.tolerance)
+            shared = tolerance.common(self.tolerance)
         elif self.f1 is not None and self.f2 is not None and self.alpha is not None:
-            both = tolerance.two_subgroups(self.f1, self.f2, self.alpha)
+            shared = tolerance.two_subgroups(self.f1, self.f2, self.alpha)
         elif self.bb_a and self.bb_b and self.bb_n:
-            both = tolerance.beta_binomial(self.bb_a, self.bb_b, self.bb_n)
-        return (both, both) if both else None
+            shared = tolerance.beta_binomial(self.bb_a, self.bb_b, self.bb_n)
+        if not self.group_thresholds and self.f_blue is None and self.f_green is None:
+            return (shared,) * len(self.names) if shared else None
+        given = {"f_blue": self.f_blue, "f_green": self.f_green, **dict(self.group_thresholds)}
+        by_group = [given.get(name) for name in threshold_names(self.groups)]
+        return tuple(shared if threshold is None else tolerance.common(threshold) for threshold in by_group)
 
     @cached_property
     def thresholds(self) -> tuple[Fraction, ...]:
         """The threshold of each tolerance class, rising."""
-        if self.distributions:
-            blue, green = self.distributions
-            return blue.thresholds if blue is green else tuple(sorted({*blue.thresholds, *green.thresholds}))
-        assert isinstance(self.initial, Grid)
-        return self.initial.thresholds
+        if not self.distributions:
+            assert isinstance(self.initial, Grid)
+            return self.initial.thresholds
+        if all(distribution is self.distributions[0] for distribution in self.distributions):
+            return self.distributions[0].thresholds
+        return tuple(
+            sorted({threshold for distribution in self.distributions for threshold in distribution.thresholds})
+        )
+
+    @cached_property
+    def group_sizes(self) -> list[int]:
+        """At step 0."""
+        if isinstance(self.initial, Grid) or self.initial == "observed":
+            pattern = self.initial if isinstance(self.initial, Grid) else self.city
+            return group_sizes(pattern.color, len(self.names)).tolist()
+        return apportioned(round_half_up(self.density, self.inside), shares_of(self.groups, self.blue_fraction))
 
     @cached_property
     def head_counts(self) -> np.ndarray:
-        """Agents by color (blue, green) and tolerance class."""
+        """Agents by group and tolerance class."""
         if not self.distributions:
-            assert isinstance(self.initial, Grid)
-            return self.initial.head_counts
-        agents = round_half_up(self.density, self.inside)
-        blue = round_half_up(self.blue_fraction, agents)
+            return self.initial.head_counts(len(self.names))
         if len(self.thresholds) == 1:
-            return np.array([[blue], [agents - blue]])
-        by_color = self.distributions[0].head_counts(blue), self.distributions[1].head_counts(agents - blue)
-        return np.array([[counts.get(threshold, 0) for threshold in self.thresholds] for counts in by_color])
+            return np.array(self.group_sizes)[:, None]
+        by_group = map(Distribution.head_counts, self.distributions, self.group_sizes)
+        return np.array([[counts.get(threshold, 0) for threshold in self.thresholds] for counts in by_group])
 
     @cached_property
     def canonical(self) -> str:
         """All that shapes the trajectory. Two spellings of one population give the same text."""
         population = ";".join(
-            f"{threshold}:{blue}:{green}"
-            for threshold, (blue, green) in zip(self.thresholds, self.head_counts.T.tolist(), strict=True)
-            if blue or green
+            ":".join(map(str, [threshold, *by_group]))
+            for threshold, by_group in zip(self.thresholds, self.head_counts.T.tolist(), strict=True)
+            if any(by_group)
         )
         start = self.initial.digest if isinstance(self.initial, Grid) else self.initial
-        candidates = Parameters.candidates if self.choice in ("any", "nearest") else self.candidates
-        text = f"{self.size} {self.radius} {candidates} {self.move_rate} {start} {population}"
-        # Other options stand here only where they differ from the paper, whose replicas so keep their keys.
+        if start == "observed":
+            start = self.city.population_digest
+        space = self.city.links_digest if self.city else f"{self.size} {self.radius}"
+        has_candidates = self.judges_vacancies and self.choice not in ("any", "nearest")
+        candidates = self.candidates if has_candidates else Parameters.candidates
+        return " ".join([f"{space} {candidates} {self.move_rate} {start} {population}", *self.departures()])
+
+    def departures(self) -> list[str]:
+        """The other options stand in the key only where they differ from the paper, whose replicas so keep theirs."""
         others = {name: getattr(self, name) for name in ("edges", "window", *RULE_OPTIONS)}
+        others["accept"], others["forced"] = self.acceptance
         others["temperature"] = self.temperature if self.is_warm else Parameters.temperature
         others["mask"] = self.mask.digest if self.outline is self.mask and self.inside < self.cells else None
         if isinstance(self.utility, OwnUtility):
             others["utility"] = "own"  # its name and its other cases must not matter
-        return " ".join([text, *(f"{name}={one}" for name, one in others.items() if one != getattr(Parameters, name))])
+        if not self.judges_vacancies:
+            others["counts_itself"], others["choice"] = Parameters.counts_itself, self.kind.rule.choice
+        return [f"{name}={value}" for name, value in others.items() if value != getattr(Parameters, name)]
 
     def key(self, seed: int) -> int:
         return int.from_bytes(hashlib.sha256(f"{seed} {self.canonical}".encode()).digest()[:8], "little")

@@ -5,13 +5,22 @@ With every option at its default, this is section 4 of the paper.
 
 from collections.abc import Iterator
 from fractions import Fraction
+from itertools import count
 
 from schelling_gpu.model import logit, streams
 from schelling_gpu.model.grid import VACANT
 from schelling_gpu.model.initial import initial_pattern
 from schelling_gpu.model.point import Point
 from schelling_gpu.model.space import window_offsets
-from schelling_gpu.model.streams import Turn
+from schelling_gpu.model.streams import Purpose, Turn
+
+
+def neighborhood(point: Point, cell: int) -> list[int]:
+    if city := point.city:
+        return city.seen.homes[city.seen.first[cell] : city.seen.first[cell + 1]].tolist()
+    (height, width), wraps = point.shape, point.edges == "torus"
+    near = [(cell // width + dy, cell % width + dx) for dy, dx in window_offsets(point.window, point.radius)]
+    return [y % height * width + x % width for y, x in near if wraps or (0 <= y < height and 0 <= x < width)]
 
 
 class Reference:
@@ -28,23 +37,29 @@ class Reference:
         return [cell for cell in range(self.point.cells) if self.color[cell] > VACANT]
 
     def neighborhood(self, cell: int) -> list[int]:
-        (height, width), wraps = self.point.shape, self.point.edges == "torus"
-        near = [
-            (cell // width + dy, cell % width + dx) for dy, dx in window_offsets(self.point.window, self.point.radius)
-        ]
-        return [y % height * width + x % width for y, x in near if wraps or (0 <= y < height and 0 <= x < width)]
+        return neighborhood(self.point, cell)
 
     def distance(self, one: int, other: int) -> int:
         (height, width), wraps = self.point.shape, self.point.edges == "torus"
         dy, dx = abs(one // width - other // width), abs(one % width - other % width)
         return min(dy, height - dy) + min(dx, width - dx) if wraps else dy + dx
 
-    def utility(self, home: int, cell: int) -> Fraction:
-        """What `cell` is worth to the agent at `home`."""
+    def utility(self, home: int, cell: int, color: int | None = None) -> Fraction:
+        """What `cell` is worth to the agent at `home`, or to one of another color with its threshold."""
         counted = [near for near in self.neighborhood(cell) if near != home or self.point.counts_itself == "yes"]
         neighbors = [self.color[near] for near in counted if self.color[near] > VACANT]
         threshold = self.point.thresholds[self.tolerance_class[home]]
-        return self.point.preference.worth(neighbors.count(self.color[home]), len(neighbors), threshold)
+        return self.point.preference.worth(neighbors.count(color or self.color[home]), len(neighbors), threshold)
+
+    def accepts(self, turn: Turn, offer: Fraction, at_home: Fraction) -> bool:
+        if turn.is_forced(self.point.forced):
+            return True
+        return {
+            "improving": offer > at_home or offer == 1,
+            "better": offer > at_home,
+            "no_worse": offer >= at_home,
+            "always": True,
+        }[self.point.accept]
 
     def candidates(self, turn: Turn) -> list[int]:
         """w distinct places in the list of vacancies, in random order."""
@@ -72,6 +87,9 @@ class Reference:
             return min((slot for slot in range(staying) if utility(slot) == 1), key=remoteness, default=None)
         if choice == "satisfying":
             return next((slot for slot in self.candidates(turn) if utility(slot) == 1), None)
+        if choice == "first":
+            accepted = (slot for slot in self.candidates(turn) if self.accepts(turn, utility(slot), utility(staying)))
+            return next(accepted, None)
         if choice == "logit":
             options = [*self.candidates(turn), staying]
             slot = max(
@@ -79,13 +97,44 @@ class Reference:
             )
             return None if slot == staying else slot
         slot = max(self.candidates(turn), key=utility)  # the first best of a random order is a random best
-        return slot if utility(slot) > utility(staying) or utility(slot) == 1 else None
+        return slot if self.accepts(turn, utility(slot), utility(staying)) else None
 
-    def move(self, home: int, slot: int) -> None:
+    def try_to_move(self, turn: Turn) -> None:
+        if not self.vacancies or (slot := self.choose(turn)) is None:
+            return
+        home = turn.home
         destination, self.vacancies[slot] = self.vacancies[slot], home
         self.moves_by_class[self.tolerance_class[home]] += 1
         self.color[destination], self.color[home] = self.color[home], VACANT
         self.tolerance_class[destination], self.tolerance_class[home] = self.tolerance_class[home], 0
+
+    def all_agree(self, turn: Turn, *parties: tuple[Fraction, Fraction]) -> bool:
+        """Whether a swap or a flip is made. Each party to it has an offer, and the utility that it would give up."""
+        if self.point.choice != "logit":
+            return all(self.accepts(turn, offer, at_home) for offer, at_home in parties)
+        gain = sum(logit.rounded(offer) - logit.rounded(at_home) for offer, at_home in parties)
+        return logit.trades(gain, self.point.temperature, turn.bits(Purpose.TRADE_NOISE))
+
+    def try_to_swap(self, turn: Turn) -> None:
+        home, cells = turn.home, (turn.partner(attempt, self.point.cells) for attempt in count())
+        other = next(cell for cell in cells if self.color[cell] > VACANT)
+        are_neighbors = other in self.neighborhood(home) or home in self.neighborhood(other)
+        if self.color[other] == self.color[home] or are_neighbors:
+            return
+        ours = self.utility(home, other), self.utility(home, home)
+        theirs = self.utility(other, home), self.utility(other, other)
+        if self.all_agree(turn, ours, theirs):
+            for cell in (home, other):
+                self.moves_by_class[self.tolerance_class[cell]] += 1
+            for cells_of in (self.color, self.tolerance_class):
+                cells_of[home], cells_of[other] = cells_of[other], cells_of[home]
+
+    def try_to_flip(self, turn: Turn) -> None:
+        home, groups = turn.home, len(self.point.names)
+        newcomer = (self.color[home] + turn.partner(0, groups - 1)) % groups + 1
+        if self.all_agree(turn, (self.utility(home, home, newcomer), self.utility(home, home))):
+            self.moves_by_class[self.tolerance_class[home]] += 1
+            self.color[home] = newcomer
 
     def turns(self) -> Iterator[tuple[Turn, bool]]:
         """The step's turns, and whether the agent is restless."""
@@ -96,7 +145,7 @@ class Reference:
                 yield next((turn, restless) for turn, restless in drawn if self.color[turn.home] > VACANT)
             return
         restless = streams.restless_cells(self.key, self.step, point.cells, point.move_rate)
-        # An agent moves only on its own turn, so the cell it holds now names it for the whole step.
+        # Turns belong to the homes that are held now. Only a swap brings another agent there before the turn comes.
         for home in sorted(agents, key=lambda cell: streams.order_key(self.key, self.step, cell)):
             yield Turn(self.key, self.step, home), home in restless
 
@@ -105,6 +154,8 @@ class Reference:
         trying: Iterator[Turn] = (
             turn for turn, restless in self.turns() if restless or self.utility(turn.home, turn.home) < 1
         )
+        try_it = {"vacancy": self.try_to_move, "swap": self.try_to_swap, "flip": self.try_to_flip}[
+            self.point.relocation
+        ]
         for turn in list(trying) if self.point.order == "listed" else trying:  # a list decides for all at once
-            if self.vacancies and (slot := self.choose(turn)) is not None:
-                self.move(turn.home, slot)
+            try_it(turn)

@@ -9,16 +9,17 @@ import numpy as np
 
 from schelling_gpu import limits
 from schelling_gpu.model import logit, streams
-from schelling_gpu.model.initial import cell_groups
+from schelling_gpu.model.initial import cell_strata
 from schelling_gpu.model.point import Kind, Point
 from schelling_gpu.model.schedule import Schedule
 from schelling_gpu.model.space import window_cells
 from schelling_gpu.model.worths import Table, Worth, worth_of
-from schelling_gpu.options import CHOICES, ORDERS
+from schelling_gpu.options import ACCEPTANCES, CHOICES, ORDERS, RELOCATIONS
 
 UNREACHABLE = 2**31 - 1  # above every level
-CODES = {name: code for code, name in enumerate((*ORDERS, *CHOICES))}
+CODES = {name: code for code, name in enumerate((*ORDERS, *CHOICES, *ACCEPTANCES, *RELOCATIONS))}
 TURNS_PER_BYTE = 0.2  # what it costs to start, measure and store a replica
+REMEMBERED_AGENTS = 4096  # by the stall check, of those who found nobody to swap with
 LARGEST_SCORE = 2**21  # a window's sum of scores fits in 32 bits
 
 # What the indices need to know of a population. None of it changes while agents move.
@@ -26,8 +27,6 @@ CENSUS = np.dtype(
     [
         ("agents", "f8"),
         ("inside", "f8"),  # cells
-        ("color_mean", "f8"),
-        ("color_spread", "f8"),
         ("tolerance_mean", "f8"),
         ("tolerance_spread", "f8"),
         ("metric_radius", "i4"),
@@ -44,7 +43,8 @@ RULES = np.dtype(
         ("candidates", "i4"),
         ("restless_per_step", "i4"),  # rounded up, so 0 only at m = 0
         ("all_restless", "i4"),
-        ("move_chance", "u8"),
+        ("move_chance", "u8"),  # out of 2**63, as is the next
+        ("forced_chance", "u8"),
         ("heat", "u8"),  # see logit.py
         ("floor_and_need", "i4", 2 * limits.CLASSES),  # of each class side by side, so that one load gives both
         ("highest_need", "i4"),
@@ -68,9 +68,10 @@ class Setup:
     key: int  # those of its replicas are drawn from it
     rules: np.ndarray  # one RULES record
     tables: tuple[Table, ...]  # the distinct ones
-    head_counts: np.ndarray  # by color and class
-    groups: np.ndarray  # by cell: see initial.py
-    group_starts: np.ndarray  # how many cells lie in the groups before each
+    head_counts: np.ndarray  # by group and class
+    strata: np.ndarray  # by cell: see initial.py
+    stratum_starts: np.ndarray  # how many cells lie in the strata before each
+    is_observed: bool = False  # whether each replica shuffles the strata within the city's areas
 
     @property
     def vacancy_count(self) -> int:
@@ -83,12 +84,15 @@ class Setup:
 
 
 def make_setup(point: Point, seed: int) -> Setup:
-    groups = cell_groups(point)
-    starts = np.concatenate([[0], np.bincount(groups).cumsum()])
-    worths = [worth_of(point.preference, threshold, point.radius, point.is_warm) for threshold in point.thresholds]
+    kind, strata = point.kind, cell_strata(point)
+    starts = np.bincount(strata + 1).cumsum()
+    worths = [
+        worth_of(point.preference, threshold, kind.most_neighbors, point.is_scaled) for threshold in point.thresholds
+    ]
     tables = {worth.table.name: worth.table for worth in worths}
-    rules, head_counts = make_rules(point, worths, list(tables)), point.head_counts.astype(np.int64)
-    return Setup(point.kind, point.key(seed), rules, tuple(tables.values()), head_counts, groups, starts)
+    rules, head_counts = make_rules(point, worths, list(tables)), point.head_counts.astype(np.int64, copy=False)
+    is_observed = point.initial == "observed"
+    return Setup(kind, point.key(seed), rules, tuple(tables.values()), head_counts, strata, starts, is_observed)
 
 
 def joined_rules(setups: Sequence[Setup]) -> tuple[np.ndarray, np.ndarray]:
@@ -104,44 +108,41 @@ def joined_rules(setups: Sequence[Setup]) -> tuple[np.ndarray, np.ndarray]:
 
 def make_rules(point: Point, worths: Sequence[Worth], table_names: list[str]) -> np.ndarray:
     """One RULES record, as an array of length 1."""
-    rules, classes = np.zeros(1, RULES), np.s_[0, : len(worths)]
-    rules["agents"] = agents = int(point.head_counts.sum())
+    records, by_class = np.zeros(1, RULES), point.head_counts.sum(axis=0).tolist()
+    rules, classes = records[0], len(worths)
+    rules["agents"] = agents = sum(by_class)
     rules["vacancy_count"] = vacancies = point.inside - agents
     rules["candidates"] = min(point.candidates, vacancies)
     rules["restless_per_step"] = -(-point.move_rate.numerator * point.cells // point.move_rate.denominator)
     rules["all_restless"] = point.move_rate == 1
-    rules["move_chance"] = streams.move_chance(point.move_rate)
+    rules["move_chance"] = streams.in_63_bits(point.move_rate)
+    rules["forced_chance"] = streams.in_63_bits(point.forced)
     rules["heat"] = logit.heat(point.temperature) if point.is_warm else 1
     rules["rises_with"] = rises_with = worths[-1].rises_with  # the least tolerant set off the most alarms
-    rules["ample_level"][classes] = [worth.ample_levels[rises_with] for worth in worths]
+    rules["ample_level"][:classes] = [worth.ample_levels[rises_with] for worth in worths]
     rules["highest_need"] = max(worth.need for worth in worths)
     # To these two choices, all that does not satisfy is alike.
     only_satisfying = point.choice in ("satisfying", "nearest")
     pairs = [(worth.need - 1 if only_satisfying else worth.floor, worth.need) for worth in worths]
-    rules["floor_and_need"][0, : 2 * len(pairs)] = np.ravel(pairs)
+    rules["floor_and_need"][: 2 * classes] = [level for pair in pairs for level in pair]
     rules["table_count"] = len(table_names)
-    rules["table_of_class"][classes] = [table_names.index(worth.table.name) for worth in worths]
+    rules["table_of_class"][:classes] = [table_names.index(worth.table.name) for worth in worths]
     rules["gap_table"] = streams.gap_table(point.move_rate)
-    rules["census"] = take_census(
-        point.head_counts, point.thresholds, point.inside, point.metric_radius, point.boundary_reach
-    )
-    return rules
+    census = rules["census"]
+    census["metric_radius"], census["boundary_reach"] = point.metric_radius, point.boundary_reach
+    take_census(census, by_class, point.thresholds, point.inside, point.kind)
+    return records
 
 
 def take_census(
-    head_counts: np.ndarray, thresholds: Sequence[Fraction], cells: int, metric_radius: int, boundary_reach: int
-) -> np.ndarray:
-    """One CENSUS record, as an array of length 1."""
-    census = np.zeros(1, CENSUS)
-    by_class = head_counts.sum(axis=0).tolist()
-    largest = min(LARGEST_SCORE, math.isqrt(2**62 // (cells * window_cells(metric_radius))))
-    scores = tolerance_scores(thresholds, by_class, largest)
+    census: np.void, by_class: Sequence[int], thresholds: Sequence[Fraction], cells: int, kind: Kind
+) -> None:
+    """Fill in a CENSUS record that has its radii. `by_class` counts the agents."""
+    neighbors = kind.most_neighbors if kind.city else window_cells(int(census["metric_radius"]))
+    scores = tolerance_scores(thresholds, by_class, min(LARGEST_SCORE, math.isqrt(2**62 // (cells * neighbors))))
     census["agents"], census["inside"] = sum(by_class), cells
-    census["color_mean"], census["color_spread"] = mean_and_spread([1, 0], head_counts.sum(axis=1).tolist())
     census["tolerance_mean"], census["tolerance_spread"] = mean_and_spread(scores, by_class)
-    census["metric_radius"], census["boundary_reach"] = metric_radius, boundary_reach
-    census["score"][0, : len(scores)] = scores
-    return census
+    census["score"][: len(scores)] = scores
 
 
 def tolerance_scores(thresholds: Sequence[Fraction], counts: Sequence[int], largest: int) -> list[int]:

@@ -30,14 +30,20 @@ class Purpose(IntEnum):
     CANDIDATES = 3  # (attempt // 2) × cells + the agent's cell
     TIES = 4  # the agent's cell, or the number of the draw. That opens a stream, whose index is a cell or a slot.
     DRAWN_RESTLESS = 5  # the number of the draw
+    # The next three go by the turn's number, which is the agent's cell or in the drawn order the number of the draw.
+    FORCED = 6
+    PARTNER = 7  # of a swap, or the group of a newcomer. The attempt stands above ATTEMPT_SHIFT bits.
+    TRADE_NOISE = 8
+    WITHIN_AREAS = 9  # the home, at step 0
 
 
 PURPOSE_SLOTS = 16  # room for new purposes that leaves these streams as they are
 ORDER_KEY_SHIFT = 33  # 31-bit keys leave the kernel a 32-bit value for "nobody"
+ATTEMPT_SHIFT = 32
 GAP_BITS = 8
 GAP_OUTCOMES = 2**GAP_BITS
-SPARE_BITS = 40
 LONG_GAP = GAP_OUTCOMES - 1  # this many calm cells, with no restless one after them
+LOWER_HALVES = sum((2**128 - 1) << 256 * place for place in range(GAP_OUTCOMES))  # see `powers_in_64_bits`
 
 
 def splitmix(seed: int, index: int) -> int:
@@ -78,22 +84,31 @@ class Turn:
             stream = splitmix(stream, self.number)
         return (splitmix(stream, pair * cells + self.home) * vacancies**digit & WORD) * vacancies >> 64
 
+    def bits(self, purpose: Purpose, attempt: int = 0) -> int:
+        number = self.home if self.number is None else self.number
+        return draw(self.key, self.step, purpose, attempt << ATTEMPT_SHIFT | number)
+
     def tie_bits(self, option: int) -> int:
-        return splitmix(
-            draw(self.key, self.step, Purpose.TIES, self.home if self.number is None else self.number), option
-        )
+        return splitmix(self.bits(Purpose.TIES), option)
+
+    def is_forced(self, chance: Fraction) -> bool:
+        return self.bits(Purpose.FORCED) >> 1 < in_63_bits(chance)
+
+    def partner(self, attempt: int, count: int) -> int:
+        """A uniform number below the count."""
+        return self.bits(Purpose.PARTNER, attempt) * count >> 64
 
 
 def drawn_turns(key: int, step: int, cells: int, move_rate: Fraction) -> Iterator[tuple[Turn, bool]]:
     """Uniform cells without end, each with whether p < m."""
     for number in count():
-        restless = draw(key, step, Purpose.DRAWN_RESTLESS, number) >> 1 < move_chance(move_rate)
+        restless = draw(key, step, Purpose.DRAWN_RESTLESS, number) >> 1 < in_63_bits(move_rate)
         yield Turn(key, step, draw(key, step, Purpose.ORDER, number) * cells >> 64, number), restless
 
 
-def move_chance(move_rate: Fraction) -> int:
+def in_63_bits(chance: Fraction) -> int:
     """Out of 2**63, rounded up."""
-    return -(-(move_rate.numerator << 63) // move_rate.denominator)
+    return -(-(chance.numerator << 63) // chance.denominator)
 
 
 def restless_cells(key: int, step: int, cells: int, move_rate: Fraction) -> set[int]:
@@ -124,38 +139,46 @@ def gap_table(move_rate: Fraction) -> np.ndarray:
     column_weight, gaps = np.uint64(2**64 // GAP_OUTCOMES), np.arange(GAP_OUTCOMES, dtype=np.uint64)
     if move_rate.denominator == 1:  # one gap has all the weight
         return np.full(GAP_OUTCOMES, 0 if move_rate else LONG_GAP, np.uint64)
-    at_least = np.array([0, *powers_in_64_bits(1 - move_rate)[1:], 0], np.uint64)  # the first 0 stands for 2**64
+    at_least = np.zeros(GAP_OUTCOMES + 1, np.uint64)  # the first 0 stands for 2**64
+    at_least[1:-1] = powers_in_64_bits(1 - move_rate)
     weights = at_least[:-1] - at_least[1:]
     if not weights.any():
         return gap_table(Fraction(1))
-    light, heavy = gaps[weights < column_weight][::-1], gaps[weights >= column_weight][::-1]
-    lacking, spare = column_weight - weights[light], weights[heavy] - column_weight
+    is_light = weights < column_weight
+    light, heavy = is_light.nonzero()[0][::-1], (~is_light).nonzero()[0][::-1]
+    of_light, aliases = weights[light], gaps[heavy]
+    lacking, spare = column_weight - of_light, weights[heavy] - column_weight
     lacked, spared = lacking.cumsum(), spare.cumsum()
     table = gaps.copy()  # a full column is its own alias
-    table[light] = weights[light] << GAP_BITS | heavy[spared.searchsorted(lacked - lacking)]
-    used_up = np.flatnonzero(spared < spared[-1])
+    table[light] = of_light << GAP_BITS | aliases[spared.searchsorted(lacked - lacking)]
+    used_up = slice(spared.searchsorted(spared[-1]))
     overdrawn = lacked[lacked.searchsorted(spared[used_up], "right")] - spared[used_up]
-    table[heavy[used_up]] = column_weight - overdrawn << GAP_BITS | heavy[used_up + 1]
+    table[heavy[used_up]] = column_weight - overdrawn << GAP_BITS | aliases[1:][used_up]
     return table
 
 
-def powers_in_64_bits(base: Fraction) -> list[int]:
-    """2**64 × base**gap for each gap, rounded down. The exact powers of a sampled rate have thousands of digits."""
-    spare, point = SPARE_BITS, 64 + SPARE_BITS
-    factor, power = (base.numerator << point) // base.denominator, 1 << point
-    powers = [power] + [power := power * factor >> point for _ in range(LONG_GAP)]
-    # Each product falls short by less than 2. That matters only where it leaves a power just below a whole number.
-    rounded, shortfall = [power >> spare for power in powers], 2 * GAP_OUTCOMES
-    if rounded == [power + shortfall >> spare for power in powers]:
-        return rounded
-    return [2**64 * base.numerator**gap // base.denominator**gap for gap in range(GAP_OUTCOMES)]
+def powers_in_64_bits(base: Fraction) -> np.ndarray:
+    """2**64 × base**gap for each gap from 1 on, rounded down. The base is below 1.
+
+    The exact powers of a sampled rate have thousands of digits, so these keep 128 bits. They lie side by side in one
+    integer, 256 bits apart, and each product doubles their number.
+    """
+    powers = highest = (base.numerator << 128) // base.denominator
+    for doubling in range(GAP_BITS):
+        powers |= (powers * highest >> 128 & LOWER_HALVES) << (256 << doubling)
+        highest = highest * highest >> 128
+    words = np.frombuffer(powers.to_bytes(32 * GAP_OUTCOMES, "little"), "<u8").reshape(-1, 4)[:LONG_GAP]
+    # A power falls short by less than twice its exponent, which matters only just below a whole number.
+    if words[:, 0].max() < 2**64 - 2 * GAP_OUTCOMES:
+        return words[:, 1]
+    return np.array([2**64 * base.numerator**gap // base.denominator**gap for gap in range(1, GAP_OUTCOMES)], np.uint64)
 
 
-def shuffled_cells(key: int, cells: int) -> np.ndarray:
-    """The cells by their PLACEMENT draw: a uniform permutation, without ties since SplitMix64 never repeats."""
+def shuffled_cells(key: int, cells: int, purpose: Purpose = Purpose.PLACEMENT) -> np.ndarray:
+    """The cells by their draw at step 0: a uniform permutation, without ties since SplitMix64 never repeats."""
     z = np.arange(1, cells + 1, dtype=np.uint64)
     z *= np.uint64(GAMMA)
-    z += np.uint64(open_stream(key, 0, Purpose.PLACEMENT))
+    z += np.uint64(open_stream(key, 0, purpose))
     z ^= z >> 30
     z *= np.uint64(FIRST_MULTIPLIER)
     z ^= z >> 27

@@ -8,6 +8,8 @@ from functools import lru_cache
 from itertools import accumulate
 from operator import mul
 
+from schelling_gpu.model.groups import apportioned
+
 WHOLE = (Fraction(1),)
 
 
@@ -29,10 +31,7 @@ class Distribution:
 
     def head_counts(self, agents: int) -> dict[Fraction, int]:
         """Agents per threshold by largest remainder. Ties go to the lower threshold."""
-        counts, remainders = zip(*(divmod(share * agents, 1) for share in self.shares), strict=True)
-        ranked = sorted(range(len(counts)), key=lambda i: -remainders[i])
-        rounded_up = set(ranked[: agents - sum(counts)])
-        return {threshold: counts[i] + (i in rounded_up) for i, threshold in enumerate(self.thresholds)}
+        return dict(zip(self.thresholds, apportioned(agents, self.shares), strict=True))
 
 
 def common(threshold: Fraction) -> Distribution:

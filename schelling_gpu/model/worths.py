@@ -3,7 +3,7 @@
 To an agent, all levels up to its *floor* are worth the same, and so are all from its *need* on, which satisfy it.
 Between the two, a higher level is better. Where the utility only rises with the friends, or with their share,
 all classes read one table. Otherwise each has its own, whose levels run from its floor to its need. So it is
-also under a warm logit, which adds noise to levels.
+also where a logit adds levels to each other, or noise to them.
 """
 
 import hashlib
@@ -15,9 +15,8 @@ from functools import lru_cache
 import numpy as np
 
 from schelling_gpu.model.levels import EMPTY, NO_FRIENDS, levels
-from schelling_gpu.model.logit import WORTH_BITS
+from schelling_gpu.model.logit import rounded
 from schelling_gpu.model.schedule import NONE
-from schelling_gpu.model.space import window_cells
 from schelling_gpu.model.utility import Preference
 
 BY_SHARE, BY_FRIENDS = range(2)  # what the levels of a shared table rise with
@@ -26,7 +25,7 @@ BY_SHARE, BY_FRIENDS = range(2)  # what the levels of a shared table rise with
 @dataclass(frozen=True, eq=False)
 class Table:
     name: str  # equal for equal tables
-    levels: np.ndarray  # by blue neighbors, green neighbors and the agent's color
+    levels: np.ndarray  # by blue neighbors, green neighbors and the agent's color. Of more groups, each reads as blue.
 
 
 @dataclass(frozen=True)
@@ -50,44 +49,44 @@ def both_colors(name: str, by_friends_and_strangers: np.ndarray) -> Table:
 
 
 @lru_cache(maxsize=16)
-def shared_table(rises_with: int, alone: str, radius: int) -> Table:
-    table = levels(radius).table.copy()
+def shared_table(rises_with: int, alone: str, most: int) -> Table:
+    table = levels(most).table.copy()
     if rises_with == BY_FRIENDS:
         table[:] = NO_FRIENDS + np.arange(len(table))[:, None]
     table[0, 0] = {"dissatisfied": EMPTY, "friendless": NO_FRIENDS, "satisfied": table.max()}[alone]
-    return both_colors(f"{rises_with} {alone} {radius}", table)
+    return both_colors(f"{rises_with} {alone} {most}", table)
 
 
-def shared_worth(preference: Preference, threshold: Fraction, radius: int) -> Worth:
+def shared_worth(preference: Preference, threshold: Fraction, most: int) -> Worth:
     """Of a utility that only rises with the friends or with their share."""
     rises_with = BY_FRIENDS if preference.utility == "count" else BY_SHARE
     if rises_with == BY_FRIENDS:
         need = NO_FRIENDS + math.ceil(threshold * preference.whole_window)
     else:
-        need = levels(radius).needed(threshold)
+        need = levels(most).needed(threshold)
     floor = min(NO_FRIENDS, need - 1) if preference.utility == "ramp" else need - 1
-    return Worth(shared_table(rises_with, preference.alone, radius), floor, need, {rises_with: need}, rises_with)
+    return Worth(shared_table(rises_with, preference.alone, most), floor, need, {rises_with: need}, rises_with)
 
 
 @lru_cache(maxsize=1024)
-def worth_of(preference: Preference, threshold: Fraction, radius: int, is_scaled: bool) -> Worth:
-    """With `is_scaled`, levels are in proportion to the utility, and not only in its order."""
+def worth_of(preference: Preference, threshold: Fraction, most: int, is_scaled: bool) -> Worth:
+    """The table has room for `most` neighbors. With `is_scaled`, its levels are in proportion to the utility."""
     if has_one_table(preference.utility, is_scaled):
-        return shared_worth(preference, threshold, radius)
+        return shared_worth(preference, threshold, most)
 
-    most = preference.whole_window
-    cases = [(friends, strangers) for friends in range(most + 1) for strangers in range(most + 1 - friends)]
+    whole = preference.whole_window
+    cases = [(friends, strangers) for friends in range(whole + 1) for strangers in range(whole + 1 - friends)]
     utilities = [preference.worth(friends, friends + strangers, threshold) for friends, strangers in cases]
     ranked = sorted({*utilities, Fraction(1)})
-    level_of = {worth: math.floor(worth * 2**WORTH_BITS) if is_scaled else rank for rank, worth in enumerate(ranked)}
-    table = np.zeros((window_cells(radius) + 1,) * 2, np.int32)
+    level_of = {worth: rounded(worth) if is_scaled else rank for rank, worth in enumerate(ranked)}
+    table = np.zeros((most + 1,) * 2, np.int32)
     table[tuple(np.transpose(cases))] = [level_of[worth] for worth in utilities]
     name = hashlib.sha256(table.tobytes()).hexdigest()
     need = level_of[Fraction(1)]
     satisfies = np.array([worth >= 1 for worth in utilities])
     ample_levels, vouched_for = {}, {}
     for rises_with in (BY_SHARE, BY_FRIENDS):
-        shared = shared_table(rises_with, "dissatisfied", radius).levels[(*np.transpose(cases), 0)]
+        shared = shared_table(rises_with, "dissatisfied", most).levels[(*np.transpose(cases), 0)]
         ample = max(NO_FRIENDS, int(shared[~satisfies].max(initial=EMPTY)) + 1)
         vouched_for[rises_with] = int((shared >= ample).sum())
         ample_levels[rises_with] = ample if vouched_for[rises_with] else NONE

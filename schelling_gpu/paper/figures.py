@@ -14,10 +14,11 @@ from schelling_gpu import plots
 from schelling_gpu.analysis.columns import varied
 from schelling_gpu.analysis.selection import select
 from schelling_gpu.analysis.variables import by_replica
+from schelling_gpu.options import MODEL_OPTIONS
 from schelling_gpu.paper.experiments import SHARED_SPECS
 from schelling_gpu.plots import style
 from schelling_gpu.plots.heat_maps import label_cells
-from schelling_gpu.plots.parameters import NAMING_OPTIONS, point_label
+from schelling_gpu.plots.parameters import names_a_point, point_label
 from schelling_gpu.plots.spreads import draw_band
 from schelling_gpu.quantities import INDICES
 from schelling_gpu.spec.notations import IN_24THS
@@ -49,7 +50,10 @@ def first_replica_indices(point: xr.Dataset) -> str:
 
 def three_kinds(data: xr.Dataset) -> Figure:
     figure, points = style.new_figure(8, 3.2), each_point(data)
-    titles = [f"{point_label(point, list(NAMING_OPTIONS))}\n{first_replica_indices(point)}" for point in points]
+    titles = [
+        f"{point_label(point, [*filter(names_a_point, MODEL_OPTIONS)])}\n{first_replica_indices(point)}"
+        for point in points
+    ]
     pattern_grid(figure, points, titles, ["color"])
     return figure
 

@@ -13,13 +13,21 @@ from matplotlib.figure import Figure
 from schelling_gpu.analysis.columns import applies, column_of, is_a_sample, is_product, label_at, point_rows, varied
 from schelling_gpu.analysis.dataset import load
 from schelling_gpu.analysis.selection import at_step, parse_where, select
-from schelling_gpu.analysis.variables import as_dataset, default_variables, variable_names, with_measures
+from schelling_gpu.analysis.variables import (
+    as_dataset,
+    check_are_used,
+    default_variables,
+    variable_names,
+    with_measures,
+)
 from schelling_gpu.errors import UserError
 from schelling_gpu.plots import panels, style
 from schelling_gpu.plots.heat_maps import heat_map
 from schelling_gpu.plots.lines import curves, time_series
+from schelling_gpu.plots.observed import maps
 from schelling_gpu.plots.scatters import scatter
-from schelling_gpu.plots.snapshots import USUAL_LAYERS, patterns
+from schelling_gpu.plots.snapshots import patterns
+from schelling_gpu.quantities import split_group
 from schelling_gpu.runner.progress import Reporter
 from schelling_gpu.spec.numbers import shown
 from schelling_gpu.spec.options import choose, fold
@@ -35,16 +43,18 @@ ROLES = {
     "time": {"hue": MOST_CURVES, "col": MOST_PANELS},
     "scatter": {"x": ANY_NUMBER},
     "patterns": {},
+    "maps": {},
 }
 TEXT_KEYWORDS = ("label", "marker", "linestyle", "ls", "gid", "url")
 WORDS = {"true": True, "false": False}
-KIND_ALIASES = {"heatmap": "heat_map", "time_series": "time", "pattern": "patterns"}
+KIND_ALIASES = {"heatmap": "heat_map", "time_series": "time", "pattern": "patterns", "map": "maps"}
 OTHER_CHOICES = {
     "curves": ("step", "spread"),
     "heat_map": ("step",),
     "time": ("spread",),
     "scatter": ("step",),
     "patterns": ("step", "replica"),
+    "maps": ("step", "replica"),
 }
 
 
@@ -53,7 +63,7 @@ class Wanted:
     kind: str
     where: list[str] | None
     indices: list[str] | None  # or the layers of a pattern
-    tract: str | None
+    settings: dict[str, Any]  # of the measures
     keywords: list[str] | None  # matplotlib's, as NAME=VALUE
     choices: dict[str, Any]  # the given ones among the roles and OTHER_CHOICES
 
@@ -131,13 +141,16 @@ def draw(data: xr.Dataset, wanted: Wanted, keywords: dict[str, Any], say: Callab
         del choices[name]
         say(f"--{name} is left out, since it has no meaning for --kind {kind.replace('_', '-')}.")
     data = data if kind == "scatter" else hold_surplus(data, kind, choices, say)
-    if kind == "patterns":
-        layers = [name for item in wanted.indices or USUAL_LAYERS for name in item.split(",")]
-        return patterns(data, layers, **choices, **keywords)[0].figure  # type: ignore[return-value]
+    if kind in ("patterns", "maps"):
+        layers = [name for item in wanted.indices or () for name in item.split(",")]
+        check_are_used(wanted.settings, [])
+        panels_drawn: Any = (maps if kind == "maps" else patterns)(data, layers or None, **choices, **keywords)
+        return panels_drawn.flat[0].figure
 
     names = variable_names(data, wanted.indices) if wanted.indices else default_variables(data)
-    if kind != "time" and any(name not in data for name in names):
+    check_are_used(wanted.settings, names)
+    if kind != "time" and any(split_group(name)[0] not in data for name in names):
         data = at_step(data, choices.get("step"), "snapshot_step")
-    data = with_measures(data, names, wanted.tract, Reporter())
+    data = with_measures(data, names, wanted.settings, Reporter())
     functions: dict[str, Any] = {"curves": curves, "heat_map": heat_map, "time": time_series, "scatter": scatter}
     return functions[kind](data, names, **choices, **keywords).figure

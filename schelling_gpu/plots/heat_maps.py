@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
-from schelling_gpu.analysis.columns import is_text, notation_of, spell_stored, varied
+from schelling_gpu.analysis.columns import group_names, is_text, notation_of, spell_stored, varied
 from schelling_gpu.analysis.stacking import NO_POINT, point_grid
 from schelling_gpu.analysis.statistics import mean_and_error
 from schelling_gpu.analysis.variables import (
@@ -50,7 +50,7 @@ def heat_map(
     data
         What `load` returned, or a part of it, unstacked or not.
     index
-        The variable to draw, C by default. Several get panels of their own.
+        The variable to draw: by default C, or I_C where there is none. Several get panels of their own.
     step
         The step to show. It is the last by default.
     x, y, col
@@ -75,7 +75,9 @@ def heat_map(
     (2, 3)
     """
     data = as_dataset(data)
-    names = variable_names(data, index or ("c_index" if "c_index" in data else default_variables(data)))
+    has_c_index = "c_index" in data and "home" not in data.dims and len(group_names(data)) == 2
+    usual = "c_index" if has_c_index else "moran_color" if "c_index" in data else default_variables(data)
+    names = variable_names(data, index or usual)
     data, changing = variables_at(data, names, step), varied(data)
     roles, rest = panels.chosen_roles(data, x=x, y=y, col=col)
     if len(changing) == 3 and not col:

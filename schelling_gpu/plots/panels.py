@@ -21,7 +21,7 @@ from schelling_gpu.analysis.columns import (
 )
 from schelling_gpu.errors import UserError
 from schelling_gpu.plots import style
-from schelling_gpu.plots.parameters import NAMING_OPTIONS, point_label, title
+from schelling_gpu.plots.parameters import names_a_point, point_label, title
 
 MOST_PANELS = 12
 MOST_IN_A_ROW = 4
@@ -44,7 +44,7 @@ def telling_apart(data: xr.Dataset, used: list[str], names: list[str]) -> list[s
     names = [name for name in names if name not in used]
     if point_rows(data, used).max() == data.sizes.get("point", 1) - 1:
         return []
-    needed = without_needless(data, [*used, *names], [name for name in names[::-1] if name not in NAMING_OPTIONS])
+    needed = without_needless(data, [*used, *names], [name for name in names[::-1] if not names_a_point(name)])
     return [name for name in names if name in needed]
 
 

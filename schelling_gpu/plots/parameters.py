@@ -7,23 +7,27 @@ import xarray as xr
 
 from schelling_gpu.analysis.columns import applies, column_of, label_at, parameters_in, spell_stored, varied
 from schelling_gpu.errors import UserError
-from schelling_gpu.options import MODEL_OPTIONS, THRESHOLD_OPTIONS
+from schelling_gpu.options import MODEL_OPTIONS, is_threshold
 from schelling_gpu.plots.style import symbol
-from schelling_gpu.quantities import ON_SNAPSHOTS
+from schelling_gpu.quantities import ON_SNAPSHOTS, split_group
+from schelling_gpu.spec.axes import FROM_GRID
 from schelling_gpu.spec.layers import model_table, parse_layer
 from schelling_gpu.spec.options import fold, label_values
 from schelling_gpu.spec.plan import stored_plan
-from schelling_gpu.spec.points import FROM_GRID
 from schelling_gpu.spec.starts import Files
+from schelling_gpu.text import shortened
 
-NAMING_OPTIONS = (*THRESHOLD_OPTIONS, "bb_a", "bb_b")
 USUAL = {name: (option.default,) for name, option in MODEL_OPTIONS.items() if option.default is not None}
 LETTERS_PER_INCH = 13
 
 
+def names_a_point(name: str) -> bool:
+    return is_threshold(name) or name in ("bb_a", "bb_b")
+
+
 def point_label(data: xr.Dataset, names: list[str], index: int = 0) -> str:
     texts = {name: label_at(data, name, index) for name in names if applies(column_of(data, name))[index]}
-    return ", ".join(f"{symbol(name)} = {text[:30].replace('$', '')}" for name, text in texts.items())
+    return ", ".join(f"{symbol(name)} = {shortened(text, 45)[:60].replace('$', '')}" for name, text in texts.items())
 
 
 def held(data: xr.Dataset) -> list[str]:
@@ -38,6 +42,8 @@ def held(data: xr.Dataset) -> list[str]:
         implied |= set(FROM_GRID)
     elif "mask" in shared:
         implied.add("size")
+    elif applies(columns["city"]).all():
+        implied |= {"size", *{"density", "groups"}.difference(swept)}
     models = [fold(model) for model in columns["model"].tolist() if isinstance(model, str) and model]
     usual = [USUAL | parse_layer(model_table(model), Files()) for model in set(models)] or [USUAL]
 
@@ -63,7 +69,7 @@ def title(data: xr.Dataset, when: str, inches: float) -> str:
 
 def step_note(data: xr.Dataset, names: list[str]) -> str:
     """The step that these variables were taken at."""
-    recorded = any(name not in ON_SNAPSHOTS for name in names)
+    recorded = any(split_group(name)[0] not in ON_SNAPSHOTS for name in names)
     for time in ("step", "snapshot_step") if recorded else ("snapshot_step", "step"):
         if time in data.coords:
             stopped = stopped_note(data, step := int(data[time]))

@@ -21,13 +21,15 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator, Perce
 
 from schelling_gpu.analysis.columns import spell_stored
 from schelling_gpu.errors import UserError
-from schelling_gpu.options import OPTIONS, declared
-from schelling_gpu.quantities import INDICES, QUANTITIES
+from schelling_gpu.options import OPTIONS, declared, is_group_threshold
+from schelling_gpu.quantities import INDICES, QUANTITIES, split_group
 from schelling_gpu.spec.notations import LOWEST_TERMS, PERCENT, denominator_of
 from schelling_gpu.spec.numbers import PAPER_DENOMINATOR
 from schelling_gpu.store.files import written_whole
 
 BLUE, GREEN, ORANGE, GRAY, WHITE = "#1f4e9c", "#8fd18a", "#d55e00", "#d4d4d4", "#ffffff"
+# In the order of model/groups.py. The tests hold them apart under each kind of color blindness.
+GROUP_COLORS = (BLUE, GREEN, ORANGE, "#cc79a7", "#ffe81a", "#111111", "#1aa3ff", "#6b3d10")
 THRESHOLD_COLORS = "plasma"
 INDEX_COLORS = "cividis"
 LINE_COLORS = ("#0072b2", "#d55e00", "#000000", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
@@ -45,10 +47,16 @@ def plain(text: str) -> str:
 
 
 def quantity_symbol(name: str) -> str:
+    quantity, group = split_group(name)
+    if group:
+        return plain(f"{QUANTITIES[quantity].symbol} of {group}")
     return QUANTITIES[name].symbol if name in QUANTITIES else plain(name)
 
 
 def quantity_title(name: str) -> str:
+    quantity, group = split_group(name)
+    if group:
+        return plain(f"{QUANTITIES[quantity].title} of {group}")
     return QUANTITIES[name].title if name in QUANTITIES else plain(name)
 
 
@@ -67,13 +75,16 @@ def hue_of(number: int, count: int, is_alone: bool) -> dict[str, Any]:
 
 
 def symbol(name: str) -> str:
+    if is_group_threshold(name) and not declared(name).symbol:
+        group = name[2:]
+        return rf"$F_\mathrm{{{group}}}$" if group.isascii() and group.isalnum() else f"$F$ of {plain(group)}"
     return declared(name).symbol or name.replace("_", " ")
 
 
 def axis_label(name: str) -> str:
     option = declared(name)
     if option.meaning:
-        return f"{option.meaning} {option.symbol}"
+        return f"{option.meaning} {symbol(name)}"
     return symbol(name).capitalize() if name in OPTIONS else name
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from schelling_gpu.model.batch import Batch
 from schelling_gpu.store.journal import Journal, Place, places_in
 from schelling_gpu.store.layout import Origin, Results
-from schelling_gpu.store.results import bytes_of, join
+from schelling_gpu.store.results import bytes_of, join, shape_of_rows
 from schelling_gpu.store.writing import ResultWriter
 
 PART_SECONDS = 3.0
@@ -37,13 +37,13 @@ class Saver:
         self.journal, self.writer = journal, writer
         self.thread, self.filling_thread = ThreadPoolExecutor(1, "journal"), ThreadPoolExecutor(1, "result")
         self.backlog: deque[Future[None]] = deque()
-        self.growing: dict[tuple[int, ...], Part] = {}  # by the shape of their grids
+        self.growing: dict[tuple[int, ...], Part] = {}  # by the shape of their rows
         self.unsaved: list[Part] = []
         self.checkpoint_due: dict[Place, float] = {}
         self.checkpoint_wait = CHECKPOINT_SECONDS
 
     def add_finished(self, results: Results, origin: Origin) -> None:
-        shape = results["color"].shape[1:]
+        shape = shape_of_rows(results)
         if shape not in self.growing:
             self.growing[shape] = Part(time.monotonic() + PART_SECONDS)
             self.unsaved.append(self.growing[shape])

@@ -19,6 +19,8 @@ from schelling_gpu.store.holdings import survey
 from schelling_gpu.store.locks import sole_writer
 from schelling_gpu.text import shortened
 
+MOST_CITIES_TOLD = 10
+
 
 def run_sweep(request: Request, reporter: Reporter) -> Path:
     output = request.output
@@ -70,10 +72,10 @@ def grids_read(plan: Plan) -> Iterator[str]:
         for grid in (one for one in plan.points.values[name] if isinstance(one, Grid)):
             counts = head_counts(grid)
             if name == "mask":
-                counts = {key: counts[key] for key in ("rows", "columns", "outside")} | {"inside": grid.inside}
-            yield (
-                f"{name.capitalize()} {grid}: " + ", ".join(f"{count:,} {kind}" for kind, count in counts.items()) + "."
-            )
+                counts = [*counts[:2], counts[-1], ("inside", grid.inside)]
+            yield f"{name.capitalize()} {grid}: " + ", ".join(f"{count:,} {kind}" for kind, count in counts) + "."
+    for city, label in list(plan.points.city_labels.items())[:MOST_CITIES_TOLD]:
+        yield f"City {label}: {city.summary}."
 
 
 def extent(plan: Plan, total: int) -> str:

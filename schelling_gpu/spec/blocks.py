@@ -7,16 +7,27 @@ from typing import Any
 
 from schelling_gpu import limits
 from schelling_gpu.errors import UserError
-from schelling_gpu.model.grid import OUTSIDE, VACANT, Grid
+from schelling_gpu.model.grid import OUTSIDE, VACANT, Grid, group_sizes
+from schelling_gpu.model.groups import NamedGroups, names_of, threshold_names
 from schelling_gpu.model.space import shape_of, window_cells
 from schelling_gpu.model.utility import OwnUtility, Renamed
 from schelling_gpu.model.worths import has_one_table
-from schelling_gpu.options import DISTRIBUTION_OPTIONS, MODEL_OPTIONS, THRESHOLD_OPTIONS
-from schelling_gpu.spec.layers import FAMILIES, Layer, families_in, overlay
+from schelling_gpu.options import (
+    DISTRIBUTION_OPTIONS,
+    MODEL_OPTIONS,
+    is_group_threshold,
+    is_model_option,
+    is_threshold,
+)
+from schelling_gpu.spec.axes import FROM_GRID, GRID_ONLY, Axes, axes_of_grid, combinations
+from schelling_gpu.spec.cities.option import population_of
+from schelling_gpu.spec.conflicts import check_city, check_groups, check_rule
+from schelling_gpu.spec.groups import label_groups, without_shares
+from schelling_gpu.spec.layers import Layer, families_in, family_of, overlay
 from schelling_gpu.spec.notations import Column
 from schelling_gpu.spec.options import spell_value, spell_values
 from schelling_gpu.spec.parameters import check_taken
-from schelling_gpu.spec.points import FROM_GRID, Axes, Block, axes_of_grid, combinations, count_classes
+from schelling_gpu.spec.points import Block, count_classes
 from schelling_gpu.spec.starts import warn_of_lost_settings
 from schelling_gpu.spec.utilities import Labels, Sheet, tabulated
 from schelling_gpu.spec.utility_files import check_cases
@@ -30,40 +41,29 @@ DEFAULTS = {
 
 def make_block(not_given: Layer, by_the_user: Layer, labels: Labels) -> Block:
     layer = overlay(not_given, by_the_user)
-    given = {name: layer[name] for name in MODEL_OPTIONS if name in layer}
+    given = {name: layer[name] for name in (*MODEL_OPTIONS, *layer) if name in layer and is_model_option(name)}
     ignores_thresholds = all(isinstance(one, OwnUtility) and not one.thresholds for one in given.get("utility", [None]))
     if ignores_thresholds and not families_in(given):
         given["tolerance"] = (Fraction(1),)
-    axes = DEFAULTS | given
-    for family, defaults in FAMILIES.items():
-        present = [name for name in (*family, *defaults) if name in given]
-        missing = [name for name in family if name not in given]
-        if present and missing:
-            raise UserError(
-                f"{present[0]} needs {' and '.join(missing)} beside it", "Add what is missing, or remove it."
-            )
-        if present:
-            axes = {name: (value,) for name, value in defaults.items()} | axes
+    axes = DEFAULTS | threshold_defaults(given) | given
     if not families_in(given) and not all(isinstance(start, Grid) and start.thresholds for start in axes["initial"]):
         raise UserError("no tolerance is given", "Add --tolerance 5/24, or --f1 3/24 --f2 20/24, or --bb-a 1 --bb-b 1.")
-    if all(isinstance(start, Grid) for start in axes["initial"]):
-        check_grids_fit(given)
-        axes = {name: values for name, values in axes.items() if name not in FROM_GRID}
-    if "mask" in axes:
-        check_masks_fit(given, "edges" in given)
-        axes.pop("size", None)
-    if any(axes["temperature"]) and "logit" not in axes["choice"]:
-        raise UserError("a temperature has no meaning without the logit choice", "Add --choice logit, or leave it out.")
+    axes = fitted_to_the_space(axes, given, by_the_user)
+    check_rule(axes, by_the_user)
+    check_groups(axes, by_the_user)
+    if 2 not in axes["groups"]:
+        axes.pop("blue_fraction", None)
     parameters = parameters_of(layer)
     if "rows" in layer:
         check_one_point_per_row(axes | parameters, layer)
     if not all(isinstance(utility, str) for utility in axes["utility"]):
-        most = max(window_cells(*window) for window in combinations(axes, "radius", "window"))
-        neighbors = range(0 if "friendless" in axes["alone"] else 1, most + 1)
+        neighbors = range(0 if "friendless" in axes["alone"] else 1, most_neighbors(axes) + 1)
         sheets = sheets_in(axes | parameters, list(parameters))
         named = (labels.named(utility) for utility in axes["utility"])
         axes["utility"] = tuple(dict.fromkeys(tabulated(item, list(parameters), sheets, neighbors) for item in named))
-    used = {name: values[0] for name, values in DEFAULTS.items() if name not in (*given, *FROM_GRID, "initial")}
+    used = {
+        name: values[0] for name, values in DEFAULTS.items() if name not in (*given, *FROM_GRID, "initial", "groups")
+    }
     for start in axes["initial"]:
         if isinstance(start, Grid):
             reach = {} if "boundary_reach" in given else {"boundary_reach": 2 * axes["metric_radius"][0]}
@@ -71,13 +71,82 @@ def make_block(not_given: Layer, by_the_user: Layer, labels: Labels) -> Block:
     triangle = layer.get("triangle", False)
     if triangle and axes.get("alpha") != (Fraction(1, 2),):
         raise UserError("triangle needs f1 and f2 with alpha 0.5, where swapping them changes nothing", "Leave it out.")
-    axes = {name: axes[name] for name in MODEL_OPTIONS if name in axes}
+    # The order of the axes is that of the points, so it must not depend on how the options were listed.
+    axes = {name: axes[name] for name in (*MODEL_OPTIONS, *threshold_names(axes["groups"][0])) if name in axes}
     defaulted = tuple(name for name in axes if name not in by_the_user)
     label = {"model": layer["model"]} if "model" in layer else {}
     block = Block(axes | label | parameters, triangle, layer.get("rows", ()), defaulted)
     for part in block.products():
         check_product(part)
     return block
+
+
+def threshold_defaults(given: Axes) -> dict[str, tuple[Any, ...]]:
+    """Those of the way in which thresholds are given. It must have all the options that it needs."""
+    defaults: dict[str, tuple[Any, ...]] = {}
+    for name in (name for name in given if family_of(name) and name != "tolerance" and not is_group_threshold(name)):
+        fellows = {other: option.default for other, option in MODEL_OPTIONS.items() if option.family == family_of(name)}
+        if missing := [other for other, default in fellows.items() if default is None and other not in given]:
+            raise UserError(f"{name} needs {' and '.join(missing)} beside it", "Add what is missing, or remove it.")
+        defaults |= {other: (default,) for other, default in fellows.items() if default is not None}
+    return defaults
+
+
+def fitted_to_the_space(axes: Axes, given: Axes, by_the_user: Layer) -> dict[str, tuple[Any, ...]]:
+    """Without the options that a city, a mask or the initial grids settle."""
+    settled, grids = set(), [start for start in axes["initial"] if isinstance(start, Grid)]
+    if "city" in axes:
+        check_city(axes, by_the_user)
+        settled |= set(GRID_ONLY)
+    if "observed" in axes["initial"]:
+        check_observed(axes)
+    if len(grids) == len(axes["initial"]):
+        check_grids_fit(grids, given)
+        settled |= set(FROM_GRID)
+    if "mask" in axes:
+        check_masks_fit(given, "edges" in given)
+        settled.add("size")
+    fitted = {name: values for name, values in axes.items() if name not in settled}
+    if grids:
+        fitted["groups"] = groups_of_grids(
+            grids, axes["groups"], "groups" in by_the_user, len(grids) == len(axes["initial"])
+        )
+    return fitted
+
+
+def check_observed(axes: Axes) -> None:
+    if not (observed := population_of(axes["city"][0]) if "city" in axes else {}):
+        raise UserError("there is no observed population to start from", "Give a --city that was made from areas.")
+    for name, (value,) in observed.items():
+        if set(axes[name]) != {value}:
+            raise UserError(f"{name} is given, but the observed start has its own head counts", "Leave it out.")
+
+
+def groups_of_grids(
+    grids: list[Grid], all_groups: tuple[Any, ...], given: bool, settle_shares: bool
+) -> tuple[Any, ...]:
+    """Those that were given. Otherwise the most that the default or any grid has, with names if there are any."""
+    if not given:
+        known = (*all_groups, *(grid.groups for grid in grids))
+        all_groups = (max(known, key=lambda groups: (len(names_of(groups)), isinstance(groups, NamedGroups))),)
+    for groups, grid in product(all_groups, grids):
+        if grid.color.max() > len(names_of(groups)):
+            cause = f"the initial grid has {grid.color.max()} groups, and groups is {spell_value('groups', groups)}"
+            raise UserError(cause, "Name them all, or leave groups out.")
+        if given and settle_shares and isinstance(groups, NamedGroups) and groups != without_shares(groups):
+            shares = [Fraction(size, grid.agents) for size in group_sizes(grid.color, len(groups.names)).tolist()]
+            if any(abs(ours - theirs) > 0.01 for ours, theirs in zip(shares, groups.shares, strict=True)):
+                found = label_groups(NamedGroups(groups.names, tuple(shares)))
+                warnings.warn(f"the groups' shares are left out, since the initial grid has {found}.", stacklevel=2)
+    if not settle_shares or isinstance(all_groups, Column):
+        return all_groups
+    return tuple(dict.fromkeys(map(without_shares, all_groups)))
+
+
+def most_neighbors(axes: Axes) -> int:
+    if "city" in axes:
+        return axes["city"][0].most_neighbors
+    return max(window_cells(*window) for window in combinations(axes, "radius", "window"))
 
 
 def parameters_of(layer: Layer) -> dict[str, tuple[Any, ...]]:
@@ -103,9 +172,10 @@ def check_one_point_per_row(axes: Axes, layer: Layer) -> None:
 def sheets_in(axes: Axes, parameters: list[str]) -> list[Sheet]:
     """Each threshold that some point has, with each setting of the parameters that it is met with."""
     sheets: set[Sheet] = set()
-    for name in [name for name in (*THRESHOLD_OPTIONS, "bb_n", *DISTRIBUTION_OPTIONS) if name in axes] or ["initial"]:
+    holders = [name for name in axes if is_threshold(name) or name in ("bb_n", *DISTRIBUTION_OPTIONS)]
+    for name in holders or ["initial"]:
         for value, *setting in combinations(axes, name, *parameters):
-            thresholds = [value] if name in THRESHOLD_OPTIONS else getattr(value, "thresholds", None)
+            thresholds = [value] if is_threshold(name) else getattr(value, "thresholds", None)
             if name == "bb_n":
                 thresholds = [Fraction(numerator, value) for numerator in range(value + 1)]
             sheets.update(product([tuple(setting)], thresholds or ()))
@@ -127,8 +197,8 @@ def check_masks_fit(given: Axes, edges_are_chosen: bool) -> None:
             warnings.warn(message, stacklevel=2)
 
 
-def check_grids_fit(given: Axes) -> None:
-    for grid in given["initial"]:
+def check_grids_fit(grids: list[Grid], given: Axes) -> None:
+    for grid in grids:
         for name, (own,) in axes_of_grid(grid).items():
             if given.get(name, (own,)) != (own,):
                 raise UserError(
@@ -138,7 +208,7 @@ def check_grids_fit(given: Axes) -> None:
 
 
 def check_product(axes: Axes) -> None:
-    for name in ("radius", "metric_radius"):
+    for name in () if "city" in axes else ("radius", "metric_radius"):
         for size, edges, radius in combinations(axes, "size", "edges", name):
             if edges == "torus":
                 check_window(name, radius, min(shape_of(size)))
@@ -147,10 +217,10 @@ def check_product(axes: Axes) -> None:
             f"the two colors have {count_classes(axes)} thresholds in all", f"Use at most {limits.CLASSES}."
         )
 
-    is_warm = "logit" in axes["choice"] and any(axes["temperature"])
+    is_scaled = "logit" in axes["choice"] and (any(axes["temperature"]) or set(axes["relocation"]) != {"vacancy"})
     utilities = (utility.built_in if isinstance(utility, Renamed) else utility for utility in axes["utility"])
-    if not all(has_one_table(utility, is_warm) for utility in utilities):
-        check_cases(count_classes(axes), window_cells(max(axes["radius"])))
+    if not all(has_one_table(utility, is_scaled) for utility in utilities):
+        check_cases(count_classes(axes), most_neighbors(axes) if "city" in axes else window_cells(max(axes["radius"])))
 
 
 def check_window(name: str, radius: int, size: int) -> None:

@@ -40,7 +40,7 @@ class Reading:
 
 
 def check_extent(height: int, width: int) -> None:
-    if max(height, width) > limits.SIZE:
+    if max(height, width) > limits.SIZE and not (height == 1 and width <= limits.HOMES):  # a city's colors are one row
         raise UserError(
             f"the grid is too large, with {height:,} rows and {width:,} columns", f"Use at most {limits.SIZE} of each."
         )

@@ -7,31 +7,29 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from schelling_gpu.errors import UserError
 from schelling_gpu.model.grid import BLUE, GREEN, OUTSIDE, VACANT
+from schelling_gpu.model.groups import USUAL_NAMES, Groups, names_of
 from schelling_gpu.spec.cells import NO_DATA, Cells, Label
 from schelling_gpu.spec.numbers import shown, spell
-from schelling_gpu.spec.options import about, choose
+from schelling_gpu.spec.options import about, choose, fold
 from schelling_gpu.spec.text import parse_cell_number
 
-KINDS = {"blue": BLUE, "green": GREEN, "vacant": VACANT, "outside": OUTSIDE}
 BLANKS = ("", ".", "-", "na", "n/a", "nan", "<na>", "null", "none")
-USUAL_CODES: dict[Any, int] = {
-    **{kind: kind for kind in KINDS.values()},
-    **KINDS,
-    "b": BLUE,
-    "g": GREEN,
-    "empty": VACANT,
-}
 MOST_VALUES = 4096
 MOST_LISTED = 12
 MOST_CODES = 30  # a grid with more distinct numbers holds amounts
 Key = Fraction | str
-START_KINDS = "blue, green, vacant or outside"
+
+
+def kinds_of(groups: Groups) -> dict[str, int]:
+    """The kinds of cell, by name."""
+    return {name: color for color, name in enumerate(names_of(groups), BLUE)} | {"vacant": VACANT, "outside": OUTSIDE}
 
 
 def key_of(value: Any) -> Key:
@@ -47,9 +45,23 @@ def key_of(value: Any) -> Key:
 class Codes:
     own: Mapping[Key, int] = field(default_factory=dict)  # as the user gave them
     inside: frozenset[Key] = frozenset()  # those of them that are for a mask, which takes them as vacant
+    groups: Groups = 2
+
+    @cached_property
+    def usual(self) -> dict[Any, int]:
+        """What holds where the user gives none: each kind's number and name."""
+        kinds = {name.lower(): kind for name, kind in kinds_of(self.groups).items()}
+        initials = {"b": BLUE, "g": GREEN} if isinstance(self.groups, int) else {}
+        return {kind: kind for kind in kinds.values()} | kinds | initials | {"empty": VACANT}
+
+    @property
+    def listed_kinds(self) -> str:
+        return f"{', '.join(names_of(self.groups))}, vacant or outside"
 
     @classmethod
-    def parse(cls, value: Any) -> "Codes":
+    def parse(cls, value: Any, groups: Groups | None = None) -> "Codes":
+        """Without groups, the codes may name any of the usual ones."""
+        kinds = {fold(name): kind for name, kind in kinds_of(groups or len(USUAL_NAMES)).items()}
         with about("codes"):
             pairs = (
                 [one.rsplit("=", 1) for one in re.split("[,;]", value) if one.strip()] if isinstance(value, str) else []
@@ -59,23 +71,24 @@ class Codes:
                 raise UserError(f"{shown(value)} does not map values to kinds", 'Write "B=blue,M=green,F=vacant".')
             meanings: dict[Key, str] = {}
             for written, name in pairs:
-                meaning = choose(name, (*KINDS, "inside"), "kind of cell", {"empty": "vacant"})
+                meaning = choose(name, (*kinds, "inside"), "kind of cell", {"empty": "vacant"})
                 if meanings.setdefault(key_of("" if written == "blank" else written), meaning) != meaning:
                     raise UserError(f"{shown(written)} is given two meanings", "Keep one.")
             inside = frozenset(key for key, meaning in meanings.items() if meaning == "inside")
-            return cls({key: KINDS.get(meaning, VACANT) for key, meaning in meanings.items()}, inside)
+            own = {key: kinds.get(meaning, VACANT) for key, meaning in meanings.items()}
+            return cls(own, inside, groups or max([GREEN, *own.values()]))
 
     def for_a_start(self) -> "Codes":
-        return Codes({key: kind for key, kind in self.own.items() if key not in self.inside})
+        return Codes({key: kind for key, kind in self.own.items() if key not in self.inside}, groups=self.groups)
 
     def of_the_inside(self) -> "Codes":
-        return Codes(dict.fromkeys(self.inside, VACANT), self.inside)
+        return Codes(dict.fromkeys(self.inside, VACANT), self.inside, self.groups)
 
     def kind_of(self, label: Label, blank: int | None = VACANT) -> int | None:
         """None for an unknown value. Letters in the other case count only where none matches exactly."""
         if label == NO_DATA:
             return OUTSIDE
-        known, keys = self.own or USUAL_CODES, [key_of(name) for name in label]
+        known, keys = self.own or self.usual, [key_of(name) for name in label]
         others = [other for key in keys if isinstance(key, str) for other in (key.lower(), key.upper())]
         return next((known[key] for key in (*keys, *others) if key in known), blank if "" in keys else None)
 
@@ -88,20 +101,20 @@ class Codes:
 def colors_of(cells: Cells, codes: Codes, is_a_file: bool) -> np.ndarray:
     """An image goes by its palette's numbers only where its colors have no meaning."""
     if cells.by_palette and codes.unknown_in(cells) is not None and codes.unknown_in(cells.by_palette) is None:
-        warn_of_palette(cells, START_KINDS)
+        warn_of_palette(cells, codes.listed_kinds)
         cells = cells.by_palette
     keys = keys_in(cells)
     if (unknown := codes.unknown_in(cells)) is not None:
         raise not_a_color(cells, unknown, codes)
     kinds = {number: codes.kind_of(cells.labels[number]) for number in cells.used()}
     color = np.array([kinds.get(number, VACANT) for number in range(len(cells.labels))], np.int8)[cells.index]
-    missing = [name for name in ("blue", "green") if KINDS[name] not in kinds.values()]
-    if len(missing) == 1 and not codes.own:
+    missing = [name for color, name in enumerate(names_of(codes.groups), BLUE) if color not in kinds.values()]
+    if len(missing) == 1 and codes.groups == 2 and not codes.own:
         doubt = f"the grid has no {missing[0]} agent, so it is probably in another coding. It holds {listed(keys)}"
         if {0, ""} <= keys:  # two kinds of vacancy
-            raise UserError(doubt, codes_hint(cells, START_KINDS))
+            raise UserError(doubt, codes_hint(cells, codes.listed_kinds))
         if is_a_file or 0.2 < (color == VACANT).mean() < 0.8:
-            warnings.warn(f"{doubt}, with 0 read as vacant. {codes_hint(cells, START_KINDS)}", stacklevel=2)
+            warnings.warn(f"{doubt}, with 0 read as vacant. {codes_hint(cells, codes.listed_kinds)}", stacklevel=2)
     return color
 
 
@@ -115,8 +128,10 @@ def not_a_color(cells: Cells, number: int, codes: Codes) -> UserError:
         )
     if {-1, 1} <= keys <= {-1, 0, 1, ""} and not codes.own:
         cause += ", so it is probably in another coding"
-    usual = "" if codes.own else " Without that, 0 is a vacancy, 1 blue and 2 green."
-    return UserError(cause, codes_hint(cells, START_KINDS) + usual)
+    numbered = [f"{color} {name}" for color, name in enumerate(names_of(codes.groups), BLUE)]
+    usual = f" Without that, 0 is a vacancy, {', '.join(numbered[:-1])} and {numbered[-1]}. --groups names more."
+    usual = "" if codes.own else usual
+    return UserError(cause, codes_hint(cells, codes.listed_kinds) + usual)
 
 
 def warn_of_palette(cells: Cells, kinds: str) -> None:

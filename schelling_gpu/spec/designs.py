@@ -13,7 +13,15 @@ import numpy as np
 from schelling_gpu import limits
 from schelling_gpu.errors import UserError
 from schelling_gpu.model.point import round_half_up
-from schelling_gpu.options import ALIASES, MODEL_OPTIONS, RUN_OPTIONS, Number, declared
+from schelling_gpu.options import (
+    ALIASES,
+    MODEL_OPTIONS,
+    RUN_OPTIONS,
+    Number,
+    declared,
+    is_group_threshold,
+    is_model_option,
+)
 from schelling_gpu.spec.grids import is_path
 from schelling_gpu.spec.notations import Column
 from schelling_gpu.spec.numbers import spell
@@ -22,7 +30,7 @@ from schelling_gpu.spec.parameters import check_name
 from schelling_gpu.spec.text import decode, header_and_rows, is_number, parse_cell_number, read_bytes
 
 # These bring defaults, files or tables with them, so the rows are parted into blocks that share them.
-SHARED_BY_A_BLOCK = ("model", "initial", "mask", "utility")
+SHARED_BY_A_BLOCK = ("model", "initial", "mask", "utility", "city")
 INDEX_NAME = r"|unnamed:?_?\d*|\.*\d+|index|id|row|run|sample|point|no|nr|x"
 
 
@@ -45,6 +53,7 @@ class Design:
     def named(self, keywords: Sequence[str], takes_any: bool) -> dict[str, Sequence[Any]]:
         """The columns under the names of options, or of these keywords of a utility. A saved index is left out."""
         known = {fold(name): name for name in ("model", *MODEL_OPTIONS, *keywords)}
+        known |= {fold(heading): fold(heading) for heading in self.cells if is_group_threshold(fold(heading))}
         columns: dict[str, Sequence[Any]] = {}
         for heading, cells in self.cells.items():
             folded = ALIASES.get(fold(heading), fold(heading))
@@ -53,7 +62,7 @@ class Design:
             if folded in RUN_OPTIONS:
                 raise UserError(f"the column {heading} holds for the whole sweep", f"Give it as --{folded}.")
             name = heading if takes_any and folded not in known else known[choose(folded, known, "column")]
-            if name not in ("model", *MODEL_OPTIONS):
+            if name != "model" and not is_model_option(name):
                 check_name(name)
             if name in columns:
                 raise UserError(f"two columns give {name}", "Keep one.")

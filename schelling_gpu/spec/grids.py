@@ -1,6 +1,7 @@
 """Grids from files, arrays and specs. Nothing is ever unpickled or evaluated."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
@@ -10,11 +11,12 @@ import numpy as np
 
 from schelling_gpu import limits
 from schelling_gpu.errors import UserError
-from schelling_gpu.model.grid import BLUE, GREEN, OUTSIDE, VACANT, Grid
+from schelling_gpu.model.grid import OUTSIDE, VACANT, Grid, group_sizes
+from schelling_gpu.model.groups import names_of
 from schelling_gpu.model.space import shape_of
 from schelling_gpu.options import THRESHOLD
 from schelling_gpu.spec.cells import Cells, Reading, cells_of_array
-from schelling_gpu.spec.codes import KINDS, MOST_VALUES, Codes, colors_of, key_of, threshold_of
+from schelling_gpu.spec.codes import MOST_VALUES, Codes, colors_of, key_of, kinds_of, threshold_of
 from schelling_gpu.spec.formats import cells_of_file
 from schelling_gpu.spec.masks import outside_of
 from schelling_gpu.spec.numbers import parse_number, spell
@@ -31,12 +33,16 @@ class GridReader:
     codes: Codes = field(default_factory=Codes)
     layout: tuple[str, ...] = ()
     shape: tuple[int, int] | None = None  # if the user gave the size
+    has_groups: bool = False  # whether the user gave them
 
     @classmethod
-    def of(cls, table: Mapping[str, Any], folder: Path = Path()) -> "GridReader":
-        """From the options `codes`, `layout` and `size`."""
+    def of(cls, table: Mapping[str, Any], folder: Path = Path(), groups: Any = None) -> "GridReader":
+        """From the options `codes`, `layout`, `size` and `groups`. The last may come from another layer."""
         layout, sizes = (parse_values(name, table[name]) if name in table else () for name in ("layout", "size"))
-        return cls(folder, Codes.parse(table.get("codes")), layout, shape_of(sizes[0]) if len(sizes) == 1 else None)
+        if (groups := table.get("groups", groups)) is not None:
+            groups = max(parse_values("groups", groups), key=lambda value: len(names_of(value)))
+        shape = shape_of(sizes[0]) if len(sizes) == 1 else None
+        return cls(folder, Codes.parse(table.get("codes"), groups), layout, shape, groups is not None)
 
     def cells(self, source: Any, is_value: Callable[[str], bool], marks_vacancy: Callable[[str], bool]) -> Cells:
         if not is_path(source):
@@ -45,6 +51,16 @@ class GridReader:
         return cells_of_file(read_bytes(self.folder / Path(source).expanduser()), reading)
 
     def grid(self, source: Any, thresholds: Any = None) -> Grid:
+        """It has two groups, unless the user says otherwise, or it is an array that plainly holds more."""
+        try:
+            return self.grid_as_stated(source, thresholds)
+        except UserError:
+            # In a file, further values are as often those of another coding.
+            if is_path(source) or self.has_groups or self.codes.own or not (count := plain_group_count(source)):
+                raise
+        return replace(self, codes=Codes(groups=count)).grid_as_stated(source, thresholds)
+
+    def grid_as_stated(self, source: Any, thresholds: Any = None) -> Grid:
         codes = self.codes.for_a_start()
 
         def kind_of(text: str) -> int | None:
@@ -56,7 +72,7 @@ class GridReader:
             )
             padded_shape, cells = cells.index.shape, cells if codes.own else without_padding(cells)
             color = colors_of(cells, codes, is_path(source))
-        grid = Grid(color, np.zeros(color.shape, np.uint8))
+        grid = Grid(color, np.zeros(color.shape, np.uint8), groups=codes.groups)
         return grid if thresholds is None else self.with_thresholds(grid, thresholds, padded_shape)
 
     def with_thresholds(self, grid: Grid, source: Any, padded_shape: tuple[int, ...] = ()) -> Grid:
@@ -78,7 +94,8 @@ class GridReader:
                     thresholds[number] = threshold_of(cells.labels[number])
                 except UserError as error:
                     raise error.concerning(cells.first_place(number)) from None
-            return replace(make_grid(grid.color, cells.index, thresholds), source=grid.source, settings=grid.settings)
+            made = make_grid(grid.color, cells.index, thresholds)
+            return replace(grid, tolerance_class=made.tolerance_class, thresholds=made.thresholds)
 
     def mask(self, source: Any) -> Grid:
         def is_value(text: str) -> bool:
@@ -86,6 +103,15 @@ class GridReader:
 
         with about(source if is_path(source) else None):
             return mask_of(outside_of(self.cells(source, is_value, lambda text: key_of(text) == 0), self.codes))
+
+
+def plain_group_count(array: Any) -> int | None:
+    """If it holds over two groups that are numbered from 1 on, and none of them is a stray cell."""
+    with suppress(UserError):
+        sizes = group_sizes(GridReader(codes=Codes(groups=limits.GROUPS)).grid_as_stated(array).color, 2)
+        if len(sizes) > 2 and sizes.min() > 1:
+            return len(sizes)
+    return None
 
 
 def is_path(source: Any) -> bool:
@@ -113,10 +139,10 @@ def check_shape(grid: Grid) -> None:
         )
 
 
-def head_counts(grid: Grid) -> dict[str, int]:
+def head_counts(grid: Grid) -> list[tuple[str, int]]:
     """What was read, by name."""
-    shape = dict(zip(("rows", "columns"), grid.color.shape, strict=True))
-    return shape | {name: int((grid.color == kind).sum()) for name, kind in KINDS.items()}
+    shape = zip(("rows", "columns"), grid.color.shape, strict=True)
+    return [*shape, *((name, int((grid.color == kind).sum())) for name, kind in kinds_of(grid.groups).items())]
 
 
 def make_grid(color: np.ndarray, classes: np.ndarray, thresholds: list[Fraction | None]) -> Grid:
@@ -149,12 +175,12 @@ def grid_as_table(grid: Grid) -> dict[str, Any]:
 def grid_from_table(table: Mapping[str, Any]) -> Grid:
     try:
         rows = cells_of_array([np.frombuffer(row.encode(), np.int8) - ord("0") for row in table["color"]])
-        color = colors_of(rows, Codes({Fraction(kind): kind for kind in (OUTSIDE, VACANT, BLUE, GREEN)}), False)
+        color = colors_of(rows, Codes({Fraction(kind): kind for kind in kinds_of(limits.GROUPS).values()}), False)
         grid = Grid(color, np.zeros(color.shape, np.uint8))
         if "thresholds" in table:
             classes = np.frombuffer(bytes.fromhex("".join(table["tolerance_class"])), np.uint8)
             thresholds: list[Fraction | None] = [parse_number(threshold) for threshold in table["thresholds"]]
             grid = make_grid(grid.color, classes.reshape(grid.color.shape), thresholds)
-        return replace(grid, source=str(table.get("source", "")))
+        return replace(grid, source=str(table.get("source", "")), groups=max(2, int(color.max())))
     except (ValueError, LookupError, TypeError, AttributeError):
         raise UserError("the grid written in the spec is damaged", "Give the path of a grid file instead.") from None

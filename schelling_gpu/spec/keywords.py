@@ -44,6 +44,11 @@ class ModelKeywords(TypedDict, total=False):
     order: Any
     choice: Any
     temperature: Any
+    accept: Any
+    forced: Any
+    relocation: Any
+    groups: Any
+    city: Any
     codes: Any
     layout: Any
     initial_thresholds: Any
@@ -51,6 +56,7 @@ class ModelKeywords(TypedDict, total=False):
     initial_replica: Any
     initial_step: Any
     model: Any
+    f_group: Any
     parameters: Any
     design: Any
     triangle: Any

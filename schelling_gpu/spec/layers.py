@@ -3,44 +3,52 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cache
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 from schelling_gpu.errors import UserError
 from schelling_gpu.model.grid import Grid
-from schelling_gpu.options import BLOCK_OPTIONS, GRID_OPTIONS, MODEL_OPTIONS
+from schelling_gpu.options import (
+    BLOCK_OPTIONS,
+    GRID_OPTIONS,
+    MODEL_OPTIONS,
+    declared,
+    is_group_threshold,
+    is_model_option,
+)
+from schelling_gpu.spec.axes import FROM_GRID, GRID_ONLY
+from schelling_gpu.spec.cities.option import as_a_grid, parse_cities, population_of
+from schelling_gpu.spec.conflicts import NEEDED_CHOICES, all_have_thresholds
 from schelling_gpu.spec.designs import Design, parse_row_numbers
 from schelling_gpu.spec.notations import Column
 from schelling_gpu.spec.options import about, known_keys, parse_axis, parse_switch
-from schelling_gpu.spec.parameters import keywords_of, parse_parameters
-from schelling_gpu.spec.points import FROM_GRID
+from schelling_gpu.spec.parameters import keywords_of, parse_group_thresholds, parse_parameters
 from schelling_gpu.spec.spec_files import model_spec, parse_spec
 from schelling_gpu.spec.starts import Files, parse_masks, parse_starts
 from schelling_gpu.spec.utilities import parse_utilities
 
 Layer = dict[str, Any]  # values by option. Under "parameters", by a utility's parameter.
 BLOCK_KEYS = (*BLOCK_OPTIONS, "defaults", "design_rows")
+READ_APART = ("initial", "mask", "utility", "city")  # since they may name files
 
 
-def threshold_families() -> dict[tuple[str, ...], dict[str, Any]]:
-    """Each way of giving thresholds: the options that it needs, and those that it has defaults for."""
-    members: dict[str, dict[str, Any]] = {}
-    for name, option in MODEL_OPTIONS.items():
-        if option.family:
-            members.setdefault(option.family, {})[name] = option.default
-    families = {}
-    for defaults in members.values():
-        needed = tuple(name for name, default in defaults.items() if default is None)
-        families[needed] = {name: default for name, default in defaults.items() if default is not None}
-    return families
+def family_of(name: str) -> str:
+    """The way of giving thresholds that it belongs to, if any. `tolerance` serves the groups that have none."""
+    return declared("tolerance" if is_group_threshold(name) else name).family
 
 
-FAMILIES = threshold_families()
+def families_in(layer: Layer) -> list[str]:
+    """An option that has a default, like alpha, starts none."""
+    return list(dict.fromkeys(family_of(name) for name in layer if family_of(name) and declared(name).default is None))
 
 
 def parse_layer(table: Mapping[str, Any], files: Files) -> Layer:
-    plain = [name for name in ("model", *MODEL_OPTIONS) if name in table and name not in ("initial", "mask", "utility")]
-    layer: Layer = {name: parse_axis(name, table[name]) for name in plain}
+    plain = [name for name in ("model", *MODEL_OPTIONS) if name not in READ_APART and not is_group_threshold(name)]
+    layer: Layer = {name: parse_axis(name, table[name]) for name in plain if name in table}
+    layer |= parse_group_thresholds(table)
+    if "city" in table:
+        layer["city"] = parse_cities(table, files)
     if "mask" in table:
         layer["mask"] = parse_masks(table, files)
     if "utility" in table:
@@ -61,28 +69,45 @@ def parse_layer(table: Mapping[str, Any], files: Files) -> Layer:
 
 
 def check_one_family(layer: Layer) -> None:
-    named = [" and ".join(name for name in family if name in layer) for family in families_in(layer)]
+    named = [
+        " and ".join(name for name in layer if family_of(name) == family and declared(name).default is None)
+        for family in families_in(layer)
+    ]
     named += ["initial_thresholds"] if "initial_thresholds" in layer else []
     if len(named) > 1:
         raise UserError(f"{named[0]} and {named[1]} both give the thresholds", "Keep one, or list them as [[points]].")
 
 
-def families_in(layer: Layer) -> list[tuple[str, ...]]:
-    return [family for family in FAMILIES if any(name in layer for name in family)]
-
-
-def overlay(lower: Layer, upper: Layer) -> Layer:
-    """`upper` wins. A new way of giving thresholds displaces the old, and a grid what it settles itself."""
+def displaced_by(upper: Layer, lower: Layer) -> list[str]:
+    """The options of the lower layer that the upper one settles itself, or leaves without a meaning."""
     displaced: list[str] = []
-    if families_in(upper) or "initial_thresholds" in upper:
-        for family, defaults in FAMILIES.items():
-            displaced += [] if family in families_in(upper) else [*family, *defaults]
+    if (families := families_in(upper)) or "initial_thresholds" in upper:
+        displaced += [name for name in (*lower, "f1") if family_of(name) not in ("", *families)]
     if "f1" in displaced:
         displaced.append("triangle")
+    if "tolerance" in upper and "tolerance" not in lower and not any(map(is_group_threshold, upper)):
+        displaced += filter(is_group_threshold, lower)
+    if any(map(is_group_threshold, upper)) and all_have_thresholds(lower | upper, (lower | upper).get("groups", [2])):
+        displaced.append("tolerance")
+
     if all(isinstance(start, Grid) for start in upper.get("initial", ["random"])):
         displaced += FROM_GRID
     if "mask" in upper:
         displaced.append("size")
+    if "city" in upper:
+        displaced += ("size", "mask") if isinstance(upper["city"][0], Grid) else GRID_ONLY
+    if set(upper.get("groups", [2])) != {2}:
+        displaced.append("blue_fraction")
+    if "choice" in upper:
+        displaced += [name for name, choices in NEEDED_CHOICES.items() if not set(choices) & set(upper["choice"])]
+    if set(upper.get("accept", ())) == {"always"}:
+        displaced.append("forced")
+    return displaced
+
+
+def overlay(lower: Layer, upper: Layer) -> Layer:
+    """`upper` wins."""
+    displaced = displaced_by(upper, lower)
     parameters = lower.get("parameters", {})
     if "utility" in upper and "utility" in lower:  # the old utility's parameters go with it
         keywords, takes_any = keywords_in(upper)
@@ -104,7 +129,10 @@ def model_table(name: str) -> dict[str, Any]:
 
 def stacks_of(spec: Mapping[str, Any], flags: Mapping[str, Any], files: Files) -> Iterator[tuple[str, Layer, Layer]]:
     """For each block: its name in messages, the options that were not given, and those that were, as one layer."""
+    files = replace(files, groups=flags.get("groups", spec.get("groups")))
     here = replace(files, folder=Path())
+    if "city" in flags:  # the spec's own need not be at hand
+        spec = {name: value for name, value in spec.items() if name != "city"}
     base, top = parse_layer(spec, files), parse_layer(flags, here)
     if "points" in flags:  # they take the spec's place, and build on the flags beside them
         base, top = overridden(base, top), {}
@@ -116,15 +144,15 @@ def stacks_of(spec: Mapping[str, Any], flags: Mapping[str, Any], files: Files) -
             holder, source = (flags, here) if is_a_flag else (table if "design" in table else spec, files)
             of_design = design_layers(holder, source, lower, top, is_a_flag) if "design" in holder else [{}]
             for layer in (overridden(overridden(lower, rows), top) for rows in of_design):
-                if "rows" in layer and len(layer.get("model", ())) > 1:
-                    raise UserError("with a design, point i is row i", "Name one model, or make it a column.")
-                yield from ((where, *pair) for pair in with_models(layer, files))
+                if "rows" in layer and max(len(layer.get(name, ())) for name in ("model", "city")) > 1:
+                    raise UserError("a design takes one model and one city", "Name one, or make it a column.")
+                yield from ((where, *pair) for pair in with_defaults(layer, files))
 
 
 def overridden(lower: Layer, upper: Layer) -> Layer:
-    """A stored spec spells out every option, and lists those that were not given. A new model displaces them."""
+    """A stored spec lists which of its options were not given. A new model or city displaces them."""
     defaults = [name for name in lower.get("defaults", ()) if name not in upper]
-    if "model" in upper:
+    if "model" in upper or "city" in upper:
         lower, defaults = {name: values for name, values in lower.items() if name not in defaults}, []
     return overlay(lower, upper) | {"defaults": defaults}
 
@@ -157,19 +185,27 @@ def design_layers(
         for rows, options in design.blocks(*keywords_in(overlay(lower, top))):
             columns = {name: values for name, values in options.items() if isinstance(values, Column)}
             layer = parse_layer({name: cell for name, cell in options.items() if name not in columns}, files)
-            layer |= {name: column for name, column in columns.items() if name in MODEL_OPTIONS}
-            layer["parameters"] = {name: column for name, column in columns.items() if name not in MODEL_OPTIONS}
+            layer |= {name: column for name, column in columns.items() if is_model_option(name)}
+            layer["parameters"] = {name: column for name, column in columns.items() if not is_model_option(name)}
             layer["rows"] = tuple(rows if numbers is None else (numbers[row] for row in rows))
-            check_one_family(layer | ({name: top[name] for name in MODEL_OPTIONS if name in top} if is_a_flag else {}))
+            check_one_family(layer | ({name: top[name] for name in top if is_model_option(name)} if is_a_flag else {}))
             for name in options.keys() & {*top, *top.get("parameters", ())} if is_a_flag else ():
                 raise UserError(f"{name} is given both as a column and beside the design", "Keep one.")
             yield layer
 
 
-def with_models(layer: Layer, files: Files) -> Iterator[tuple[Layer, Layer]]:
-    """For each of the layer's models: the options that were not given, and those that were."""
+def with_defaults(layer: Layer, files: Files) -> Iterator[tuple[Layer, Layer]]:
+    """For each of the layer's models and cities: the options that were not given, and those that were."""
     kept = {name: values for name, values in layer.items() if name in layer["defaults"]}
-    given = {name: values for name, values in layer.items() if name not in kept}
-    for name in layer.get("model", [None]):
-        of_model = parse_layer(model_table(name), files) if name else {}
-        yield overlay(of_model, kept), given | ({"model": (name,)} if name else {})
+    given = {name: values for name, values in layer.items() if name not in kept and name != "city"}
+    for name, city in product(layer.get("model", [None]), layer.get("city", [None])):
+        not_given = parse_layer(model_table(name), files) if name else {}
+        labels: Layer = {"model": (name,)} if name else {}
+        if isinstance(city, Grid):
+            if "mask" in given:
+                raise UserError("city and mask both give the outline", "Keep one.")
+            labels |= as_a_grid(city, given.get("initial", ()))
+        elif city:
+            labels["city"] = (city,)
+        observed = population_of(city) if city else {}
+        yield overlay(overlay(not_given, observed), kept), given | labels

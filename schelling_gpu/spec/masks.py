@@ -8,10 +8,11 @@ from fractions import Fraction
 
 import numpy as np
 
+from schelling_gpu import limits
 from schelling_gpu.errors import UserError
 from schelling_gpu.model.grid import OUTSIDE
 from schelling_gpu.spec.cells import NO_DATA, Cells, Label
-from schelling_gpu.spec.codes import MOST_VALUES, USUAL_CODES, Codes, Key, codes_hint, key_of, listed, warn_of_palette
+from schelling_gpu.spec.codes import MOST_VALUES, Codes, Key, codes_hint, key_of, listed, warn_of_palette
 
 EMPTY = (0, "", "false")  # outside, unless the mask marks its outside cells as a pattern does
 PATTERN_MARKS = (OUTSIDE, "outside")
@@ -44,7 +45,7 @@ def held_keys(cells: Cells) -> set[Key]:
 
 
 def is_a_pattern(held: set[Key]) -> bool:
-    return bool(held & set(PATTERN_MARKS)) and held <= {*USUAL_CODES, ""}
+    return bool(held & set(PATTERN_MARKS)) and held <= {*Codes(groups=limits.GROUPS).usual, ""}
 
 
 def outside_labels(cells: Cells, codes: Codes) -> np.ndarray:

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from schelling_gpu.model.point import round_half_up
 from schelling_gpu.model.space import window_cells
-from schelling_gpu.options import DISTRIBUTION_OPTIONS, THRESHOLD_OPTIONS
+from schelling_gpu.options import DISTRIBUTION_OPTIONS, is_threshold
 from schelling_gpu.spec.numbers import decimal_places, spell
 from schelling_gpu.spec.points import PointTable
 
@@ -17,11 +17,12 @@ HAIR_OF_GAP = 0.01  # a wide window holds fractions everywhere, so a hair is als
 
 def warn_of_near_misses(points: PointTable) -> None:
     holders = [holder for name in (*DISTRIBUTION_OPTIONS, "initial") for holder in points.values[name]]
-    thresholds = [value for name in THRESHOLD_OPTIONS for value in points.values[name]]
+    thresholds = [value for name in filter(is_threshold, points.values) for value in points.values[name]]
     thresholds += [value for holder in holders for value in getattr(holder, "thresholds", ())]
     if points.is_design and len(thresholds) > MOST_TYPED:
         return
     windows = {window_cells(radius, window) for radius in points.values["radius"] for window in points.values["window"]}
+    windows |= {city.most_neighbors for city in points.values["city"]}
     misses = {value: miss for value in thresholds for cells in windows for miss in near_misses(value, cells)}
     if misses:
         written, (friends, neighbors) = next(iter(misses.items()))

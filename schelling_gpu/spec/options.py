@@ -11,6 +11,7 @@ from typing import Any
 
 from schelling_gpu import limits
 from schelling_gpu.errors import UserError
+from schelling_gpu.model.groups import NamedGroups
 from schelling_gpu.model.schedule import StopRule
 from schelling_gpu.model.space import Shape, size_of
 from schelling_gpu.model.tolerance import Distribution
@@ -20,12 +21,15 @@ from schelling_gpu.options import (
     NUMBERS,
     OPTIONS,
     THRESHOLD,
-    THRESHOLD_OPTIONS,
     Number,
     Words,
     declared,
+    group_threshold,
+    is_group_threshold,
+    is_threshold,
 )
 from schelling_gpu.quantities import QUANTITY_ALIASES, RECORDED
+from schelling_gpu.spec.groups import label_groups, parse_groups, spell_groups
 from schelling_gpu.spec.notations import Axis, notation_for, spell_list
 from schelling_gpu.spec.numbers import (
     LOOKALIKES,
@@ -75,7 +79,10 @@ def known_keys(table: Mapping[Any, Any], allowed: Iterable[str] = SPEC_KEYS) -> 
             raise UserError(f"{fold(key)} is no part of a spec", "Give it on the command line.")
         if fold(key) in SPEC_KEYS and fold(key) not in allowed:
             raise UserError(f"{fold(key)} holds for the whole sweep", "Move it above the first [[points]].")
-        name = choose(key, allowed, "option", ALIASES | {"point": "points"})
+        if is_group_threshold(fold(key)) and "f_group" in allowed:
+            name = group_threshold(str(key).lstrip("-")[2:])
+        else:
+            name = choose(key, allowed, "option", ALIASES | {"point": "points"})
         if name in known and value is not None:
             raise UserError(f"{name} is given twice", "Keep one.")
         if value is not None:
@@ -118,6 +125,8 @@ def values_as_given(name: str, value: Any) -> list[Any]:
     with about(name):
         if isinstance(kind := declared(name).kind, Words):
             return [choose(word, kind.choices, "value", kind.aliases) for word in split_list(value) or [value]]
+        if name == "groups":
+            return parse_groups(value)
         if name in DISTRIBUTION_OPTIONS:
             several = isinstance(value, list | tuple) and all(isinstance(item, str | Mapping) for item in value)
             return list(map(parse_distribution, value if several and value else [value]))
@@ -130,7 +139,12 @@ def values_as_given(name: str, value: Any) -> list[Any]:
                 values += [special_value(name, item) for item in run]
             else:
                 values += [within_bounds(bounds_of(name), number, value) for number in parse_numbers(list(run))]
-    if isinstance(value, str) and not bounds_of(name).whole and name in OPTIONS and re.fullmatch(r"\d+,\d+", value):
+    if (
+        isinstance(value, str)
+        and not bounds_of(name).whole
+        and (name in OPTIONS or is_threshold(name))
+        and re.fullmatch(r"\d+,\d+", value)
+    ):
         warnings.warn(
             f"{name}: {value} is read as two values. If that is a decimal comma, write {value.replace(',', '.')}.",
             stacklevel=2,
@@ -223,19 +237,23 @@ def spell_value(name: str, value: Any) -> str:
     if isinstance(value, Distribution):
         pairs = zip(value.thresholds, value.shares, strict=True)
         return ", ".join(f"{spell(threshold, in_24ths=True)}={spell(share)}" for threshold, share in pairs)
+    if isinstance(value, NamedGroups):
+        return spell_groups(value)
+    if isinstance(declared(name).kind, Words) and isinstance(value, str):
+        return value.replace("_", "-")
     if isinstance(value, StopRule):
         return f"{value.index} {'>' if value.rising else '<'}{'' if value.strict else '='} {spell(value.value)}"
     if name in NUMBERS and NUMBERS[name].highest_word and value == NUMBERS[name].high:
         return NUMBERS[name].highest_word
     if isinstance(value, tuple) and not isinstance(value, Shape):
         return spell_values(name, value)
-    return spell(value, name in THRESHOLD_OPTIONS) if isinstance(value, Fraction) else str(value)
+    return spell(value, is_threshold(name)) if isinstance(value, Fraction) else str(value)
 
 
 def label_values(name: str, values: Sequence[Any], notation: str = "") -> str:
     """For people to read: long numbers are rounded, and `select` takes them so."""
-    if name == "model":
-        return ", ".join(value.replace("_", "-") for value in values)
+    if any(isinstance(value, NamedGroups) for value in values[:MOST_LABELLED]):
+        return "; ".join(label_groups(value) if isinstance(value, NamedGroups) else str(value) for value in values)
     if not are_plain_numbers(name, values) or not any(map(is_long, values[:MOST_LABELLED])):
         return spell_values(name, values, notation)
     labels = [
@@ -247,5 +265,6 @@ def label_values(name: str, values: Sequence[Any], notation: str = "") -> str:
 def spell_values(name: str, values: Sequence[Any], notation: str = "") -> str:
     """In this notation, or else in the plainest that fits them all."""
     if are_plain_numbers(name, values):
-        return spell_list(values, notation or notation_for(values, (), name in THRESHOLD_OPTIONS))
-    return ("; " if name in DISTRIBUTION_OPTIONS else ", ").join(spell_value(name, value) for value in values)
+        return spell_list(values, notation or notation_for(values, (), is_threshold(name)))
+    have_commas = any(isinstance(value, Distribution | NamedGroups) for value in values)
+    return ("; " if have_commas else ", ").join(spell_value(name, value) for value in values)

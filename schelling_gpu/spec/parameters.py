@@ -8,7 +8,7 @@ from typing import Any
 
 from schelling_gpu.errors import UserError
 from schelling_gpu.model.utility import Function, OwnUtility
-from schelling_gpu.options import ALIASES, RESERVED_NAMES
+from schelling_gpu.options import ALIASES, RESERVED_NAMES, group_threshold, is_group_threshold
 from schelling_gpu.quantities import QUANTITIES
 from schelling_gpu.spec.notations import Axis
 from schelling_gpu.spec.numbers import shown
@@ -41,10 +41,21 @@ def parse_parameters(value: Any) -> dict[str, Axis]:
     return axes
 
 
+def parse_group_thresholds(table: Mapping[str, Any]) -> dict[str, Axis]:
+    """Those in `f_group`, and those that stand under their own names, like f_blue."""
+    axes = {name: parse_axis(name, table[name]) for name in table if is_group_threshold(name)}
+    with about("f_group"):
+        for group, values in named_values(table["f_group"], "white=0.3") if table.get("f_group") else ():
+            if (name := group_threshold(group)) in axes or not is_group_threshold(name):
+                raise UserError(f"{shown(group)} is given twice, or is no group", "Name each group once.")
+            axes[name] = parse_axis(name, values)
+    return axes
+
+
 def check_name(name: str) -> None:
     if not name.isidentifier() or keyword.iskeyword(name) or name.startswith("_"):
         raise UserError(f"{shown(name)} is no name for a parameter", "Use a letter, and then letters, digits and _.")
-    if fold(name) in TAKEN:
+    if fold(name) in TAKEN or is_group_threshold(fold(name)):
         raise UserError(f"{name} is the name of an option or a dataset already", "Call the parameter otherwise.")
 
 

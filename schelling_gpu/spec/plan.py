@@ -15,8 +15,9 @@ from schelling_gpu.errors import UserError
 from schelling_gpu.model.grid import Grid
 from schelling_gpu.model.schedule import Schedule, StopRule, chosen_steps, log_spaced_steps
 from schelling_gpu.model.utility import OwnUtility, Renamed
-from schelling_gpu.options import OPTIONS, RUN_OPTIONS, Number, declared
+from schelling_gpu.options import OPTIONS, RUN_OPTIONS, Number, declared, is_group_threshold
 from schelling_gpu.spec.blocks import make_block
+from schelling_gpu.spec.cities.option import city_as_table
 from schelling_gpu.spec.designs import column_as_toml, spell_row_numbers
 from schelling_gpu.spec.grids import grid_as_table
 from schelling_gpu.spec.layers import model_table, stacks_of
@@ -58,6 +59,9 @@ class Plan:
         for name in STEP_LISTS:
             if max(getattr(self, name) or [0]) > self.steps:
                 raise UserError(f"{name} go past the last step, {self.steps}", "Remove those, or raise steps.")
+        has_c_index = len(self.points.group_names) == 2 and not self.points.values["city"]
+        if self.stop_when and self.stop_when.index == "c_index" and not has_c_index:
+            raise UserError("stop_when: the C index is only for two groups on a grid", "Stop by another index.")
         if (needed := self.replica_bytes) > limits.REPLICA_BYTES:
             raise UserError(
                 f"one replica's results would take {needed / 2**30:,.1f} GB, "
@@ -189,13 +193,13 @@ def block_as_table(block: Block, notations: Mapping[str, str], default_steps: Se
     for name, values in block.axes.items():
         if isinstance(values, Column):
             table.setdefault("design", {})[name] = column_as_toml(name, values)
-        elif name in OPTIONS:
+        elif name in OPTIONS or is_group_threshold(name):
             table[name] = as_toml(name, values, notations.get(name, ""))
         else:
             table.setdefault("parameters", {})[name] = as_toml(name, values, notations.get(name, ""))
     if block.rows:
         if "design" not in table:  # it needs a column, even if all its own are shared by the block or overridden
-            table["design"] = {"window": [table.pop("window")] * len(block.rows)}
+            table["design"] = {"order": [table.pop("order")] * len(block.rows)}
         table["design_rows"] = spell_row_numbers(block.rows)
     if block.triangle:
         table["triangle"] = True
@@ -208,6 +212,8 @@ def as_toml(name: str, values: Sequence[Any], notation: str) -> Any:
     if isinstance(kind := declared(name).kind, Number):
         text = spell_values(name, values, notation)
         return int(text) if kind.whole and text.isdigit() else text
+    if name == "city":
+        return city_as_table(values[0])
     as_tables: dict[type, Any] = {Grid: grid_as_table, OwnUtility: utility_as_table, Renamed: utility_as_table}
     items = [as_tables.get(type(value), partial(spell_value, name))(value) for value in values]
     return items if len(items) > 1 else items[0]

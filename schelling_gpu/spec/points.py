@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
-from itertools import product, repeat
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -14,21 +14,26 @@ import numpy as np
 from schelling_gpu import limits
 from schelling_gpu.errors import UserError
 from schelling_gpu.model.grid import OUTSIDE, Grid
+from schelling_gpu.model.groups import names_by_color
 from schelling_gpu.model.point import KIND_OPTIONS, RULE_OPTIONS, Kind, Point, round_half_up
 from schelling_gpu.model.space import Shape, shape_of
 from schelling_gpu.model.utility import OwnUtility, Renamed
-from schelling_gpu.options import DISTRIBUTION_OPTIONS, MODEL_OPTIONS, THRESHOLD_OPTIONS, Number, Parameters, declared
+from schelling_gpu.options import (
+    DISTRIBUTION_OPTIONS,
+    MODEL_OPTIONS,
+    Number,
+    Parameters,
+    declared,
+    is_group_threshold,
+    is_threshold,
+)
+from schelling_gpu.spec.axes import Axes, axes_of_grid, combinations
+from schelling_gpu.spec.conflicts import idle_options
 from schelling_gpu.spec.notations import Axis, Column, notation_for
 from schelling_gpu.spec.options import KEEPING_REPEATS, label_values
 
-Axes = Mapping[str, tuple[Any, ...]]
 ABSENT = -1  # the code of a parameter that does not apply
-FROM_GRID = ("size", "density", "blue_fraction")
-
-
-def axes_of_grid(grid: Grid) -> Axes:
-    """The parameters that a grid settles."""
-    return dict(zip(FROM_GRID, [(grid.size,), (grid.density,), (grid.blue_fraction,)], strict=True))
+LEADERS = ("model", "city")  # which bring values of other options with them
 
 
 def masked(start: Any, mask: Grid | None) -> Any:
@@ -48,6 +53,9 @@ class Block:
 
     def products(self) -> Iterator[Axes]:
         """The same points, split wherever one parameter follows from another."""
+        if "city" in self.axes:
+            yield {**self.axes, "size": (Shape(1, len(self.axes["city"][0])),)}
+            return
         starts, radii = self.axes["initial"], self.axes["metric_radius"]
         apart = [(start,) for start in starts] if any(isinstance(s, Grid) for s in starts) else [starts]
         for start, mask in product(apart, self.axes.get("mask", [None])):
@@ -56,6 +64,8 @@ class Block:
                 axes |= {"mask": (mask,), "size": (mask.size,)}
             if isinstance(grid := axes["initial"][0], Grid):
                 axes |= axes_of_grid(grid)
+            if 2 not in axes["groups"]:
+                axes.pop("blue_fraction", None)
             if "boundary_reach" in axes:
                 yield axes
             elif isinstance(radii, Column):
@@ -64,16 +74,8 @@ class Block:
                 yield from ({**axes, "metric_radius": (radius,), "boundary_reach": (2 * radius,)} for radius in radii)
 
 
-def combinations(axes: Axes, *names: str) -> list[tuple[Any, ...]]:
-    """The distinct ones that these options have among the points of a block."""
-    if not any(isinstance(axes[name], Column) for name in names):
-        return list(product(*(axes[name] for name in names)))
-    columns = (axes[name] if isinstance(axes[name], Column) else repeat(axes[name][0]) for name in names)
-    return list(dict.fromkeys(zip(*columns, strict=False)))
-
-
 class PointTable:
-    """Its columns are "model", the model options, and then any parameters of a utility."""
+    """Its columns are "model", the model options, and then further groups' thresholds and a utility's parameters."""
 
     def __init__(self, blocks: Sequence[Block]) -> None:
         self.products = [(axes, block) for block in blocks for axes in block.products()]
@@ -84,7 +86,11 @@ class PointTable:
             )
         names = dict.fromkeys(["model", *MODEL_OPTIONS, *(name for block in blocks for name in block.axes)])
         self.code_of: dict[str, dict[Any, int]] = {name: {} for name in names}
-        self.parameters = list(names)[1 + len(MODEL_OPTIONS) :]
+        further = list(names)[1 + len(MODEL_OPTIONS) :]
+        self.group_thresholds = [name for name in further if is_group_threshold(name)]
+        self.parameters = [name for name in further if not is_group_threshold(name)]
+        if len({"city" in block.axes for block in blocks}) > 1:
+            raise UserError("one file cannot hold both grids and cities", "Run them as two sweeps.")
         self.is_design = any(block.rows for block in blocks)
         pieces = [self.encode(axes, block) for axes, block in self.products]
         self.values = {name: tuple(codes) for name, codes in self.code_of.items()}
@@ -130,7 +136,8 @@ class PointTable:
         utility, setting = values["utility"], {name: values.pop(name, None) for name in ("model", *self.parameters)}
         if isinstance(utility, OwnUtility | Renamed):
             values["utility"] = utility.at(setting) if isinstance(utility, OwnUtility) else utility.built_in
-        return Point(**values)
+        by_group = tuple((name, values.pop(name)) for name in self.group_thresholds if name in values)
+        return Point(**values, group_thresholds=by_group)
 
     @cached_property
     def varying_codes(self) -> dict[str, np.ndarray]:
@@ -144,8 +151,11 @@ class PointTable:
     def block_of(self, index: int) -> Block:
         """With that point alone."""
         values = self.values_at(index)
-        if values["choice"] != "logit":  # the temperature is that of other points, and alone it would be refused
-            values["temperature"] = Parameters.temperature
+        for name in idle_options(values):
+            values.pop(name, None)
+        values |= {name: values.get(name, getattr(Parameters, name)) for name in ("temperature", "accept", "forced")}
+        if "city" in values:
+            del values["size"]
         axes = {name: Axis([value]) for name, value in values.items()}
         for name, axis in axes.items():
             axis.typed = (self.notations[name],) if name in self.notations else ()
@@ -167,7 +177,23 @@ class PointTable:
 
     def label(self, name: str, values: Sequence[Any] | None = None) -> str:
         """Some values of a column for people to read, or all."""
-        return label_values(name, self.values[name] if values is None else values, self.notations.get(name, ""))
+        values = self.values[name] if values is None else values
+        if name == "city":
+            return ", ".join(self.city_labels.get(city, str(city)) for city in values)
+        return label_values(name, values, self.notations.get(name, ""))
+
+    @cached_property
+    def city_labels(self) -> dict[Any, str]:
+        """Different cities of one name are numbered."""
+        labels: dict[Any, str] = {}
+        for city in self.values["city"]:
+            numbered = (f"{city}_{number}" if number > 1 else str(city) for number in range(1, len(labels) + 2))
+            labels[city] = next(label for label in numbered if label not in labels.values())
+        return labels
+
+    @cached_property
+    def group_names(self) -> list[str]:
+        return names_by_color(self.values["groups"])
 
     def numbers(self, name: str) -> np.ndarray:
         """A numeric parameter at every point, NaN where it does not apply."""
@@ -181,8 +207,10 @@ class PointTable:
     def thresholds(self) -> np.ndarray:
         """By point and tolerance class, padded with NaN."""
         table = np.full((len(self), self.most_classes), np.nan)
-        plain = np.sort([self.numbers(name) for name in THRESHOLD_OPTIONS], axis=0)[:2].T  # NaN sorts last
+        given = np.sort([self.numbers(name) for name in self.values if is_threshold(name)], axis=0).T  # NaN sorts last
+        plain = given[:, :2]
         plain[plain[:, 0] == plain[:, 1], 1] = np.nan
+        plain[~np.isnan(given[:, 2])] = np.nan  # more than two are worked out one by one
         table[:, :2] = plain[:, : self.most_classes]
         for index in np.flatnonzero(np.isnan(table[:, 0])).tolist():
             own = self[index].thresholds
@@ -191,13 +219,17 @@ class PointTable:
 
     @cached_property
     def varied(self) -> list[str]:
-        """Without the options that only follow from the model."""
-        return without_model_settings(self.varying_codes, all_have_one=bool((self.codes["model"] != ABSENT).all()))
+        """Without the options that only follow from the model or the city."""
+        return without_followers(self.varying_codes, [name for name in LEADERS if (self.codes[name] != ABSENT).all()])
 
     @property
     def follows_the_paper(self) -> bool:
-        """Whether every point has the paper's rule."""
-        return all(self.values[name] == (getattr(Parameters, name),) for name in RULE_OPTIONS)
+        """Whether every point has the paper's rule, with two groups on a grid."""
+        return (
+            len(self.group_names) == 2
+            and not self.values["city"]
+            and all(self.values[name] == (getattr(Parameters, name),) for name in RULE_OPTIONS)
+        )
 
     @cached_property
     def most_classes(self) -> int:
@@ -206,7 +238,10 @@ class PointTable:
     @cached_property
     def kinds_and_ranks(self) -> tuple[list[Kind], np.ndarray]:
         columns = {name: self.codes[name] for name in KIND_OPTIONS}
-        rows = row_numbers(columns | {"temperature": self.numbers("temperature") > 0})
+        forced = self.numbers("forced")
+        rows = row_numbers(
+            columns | {"temperature": self.numbers("temperature") > 0, "forced": (forced > 0) + 2 * (forced == 1)}
+        )
         examples = [self[index].kind for index in np.unique(rows, return_index=True)[1].tolist()]
         kinds = sorted(dict.fromkeys(examples), key=lambda kind: (-kind.cells, -kind.radius))
         rank = {kind: index for index, kind in enumerate(kinds)}
@@ -263,16 +298,16 @@ def occurrences(numbers: np.ndarray) -> np.ndarray:
     return counts
 
 
-def without_model_settings(varying: Mapping[str, np.ndarray], all_have_one: bool) -> list[str]:
-    """The names of these columns of codes, less those that the model settles. It counts only if all points have one."""
-    if "model" not in varying or not all_have_one:
-        return [name for name in varying if name != "model"]
-    models = varying["model"]
+def without_followers(varying: Mapping[str, np.ndarray], leaders: Sequence[str]) -> list[str]:
+    """The names of these columns of codes, less those that a leader settles. Only one that all points have counts."""
 
-    def follows_from_model(codes: np.ndarray) -> bool:
-        return len(np.unique(np.c_[codes, models], axis=0)) == len(np.unique(models))
+    def follows(name: str, leader: str) -> bool:
+        leading = varying[leader]
+        return len(np.unique(np.c_[varying[name], leading], axis=0)) == len(np.unique(leading))
 
-    return [name for name, codes in varying.items() if name == "model" or not follows_from_model(codes)]
+    leaders = [leader for leader in leaders if leader in varying]
+    others = [name for name in varying if name not in LEADERS and not any(follows(name, leader) for leader in leaders)]
+    return [name for name in varying if name in leaders or name in others]
 
 
 def warn_of_repeats(points: PointTable) -> None:
@@ -306,10 +341,8 @@ def outside_mirror(f1: Sequence[Fraction], f2: Sequence[Fraction]) -> np.ndarray
 
 def count_classes(axes: Axes) -> int:
     """The most tolerance classes that a point of this product can have."""
-    if "tolerance" in axes:
-        return 1
-    if "f1" in axes or "f_blue" in axes:
-        return 2
+    if thresholds := sum(map(is_threshold, axes)):
+        return thresholds
     if "bb_n" in axes:
         return max(axes["bb_n"]) + 1
     both, blue, _ = (axes.get(name, ()) for name in DISTRIBUTION_OPTIONS)

@@ -25,6 +25,7 @@ class Files:
     folder: Path = Path()
     # The store lends this. It takes a path, a point, a replica and a step, and gives None unless a sweep lies there.
     read_snapshot: Callable[..., Grid | None] = lambda path, **place: None
+    groups: Any = None  # as given in any layer, which grid files are read by
 
 
 def parse_starts(table: Mapping[str, Any], files: Files) -> tuple[str | Grid, ...]:
@@ -34,7 +35,9 @@ def parse_starts(table: Mapping[str, Any], files: Files) -> tuple[str | Grid, ..
             dict.fromkeys(parse_start(one, table, files) for one in items_in(table.get("initial", "random"), files))
         )
     for name in GRID_OPTIONS:
-        is_used = any(isinstance(start, Grid) for start in starts) or ("mask" in table and name in READING_OPTIONS)
+        is_used = any(isinstance(start, Grid) for start in starts) or (
+            name in READING_OPTIONS and ("mask" in table or "city" in table)
+        )
         if name in table and not is_used:
             raise UserError(f"{name} goes with a grid file", "Give one as initial, beside it.")
     return starts
@@ -45,7 +48,7 @@ def parse_masks(table: Mapping[str, Any], files: Files) -> tuple[Grid, ...]:
     has_a_grid = any(
         not isinstance(one, str) or fold(one) not in STARTS for one in items_in(table.get("initial", "random"), files)
     )
-    reader = GridReader.of(table, files.folder)
+    reader = GridReader.of(table, files.folder, files.groups)
     if has_a_grid:
         reader = replace(reader, codes=reader.codes.of_the_inside())
     with about("mask"):
@@ -85,12 +88,12 @@ def parse_start(item: Any, table: Mapping[str, Any], files: Files) -> str | Grid
     grid = grid_from_table(item) if isinstance(item, Mapping) else read_any_grid(item, table, files)
     check_shape(grid)
     if not grid.density:
-        raise UserError("the grid has no agents", "Mark them with 1 for blue and 2 for green.")
+        raise UserError("the grid has no agents", "Mark them with 1 for blue, 2 for green, and so on.")
     return grid
 
 
 def read_any_grid(source: Any, table: Mapping[str, Any], files: Files) -> Grid:
-    reader, thresholds = GridReader.of(table, files.folder), table.get("initial_thresholds")
+    reader, thresholds = GridReader.of(table, files.folder, files.groups), table.get("initial_thresholds")
     chosen = {
         name.removeprefix("initial_"): parse_single(name, table[name]) for name in SNAPSHOT_OPTIONS if name in table
     }

@@ -49,7 +49,7 @@ def check_can_keep(file: Any, plan: Plan, path: Path) -> None:
     """Refuse before any work, if the extended sweep's file could not hold an addition as it is."""
     stored, added = Header.of_file(file).plan, added_names(file)
     before, after = dimensions(stored), dimensions(plan)
-    changing = {f"/{name}" for name in before if not np.array_equal(before[name], after[name])}
+    changing = {f"/{name}" for name in before if not np.array_equal(before[name], after.get(name, []))}
     if not np.array_equal(plan.points.locate(stored.points), np.arange(len(plan.points))):
         changing.add("/point")
 

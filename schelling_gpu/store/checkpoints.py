@@ -22,9 +22,13 @@ def from_arrays(saved: Mapping[str, np.ndarray], blank: Blank) -> list[Batch]:
         return list(from_version_1(dict(saved), blank))
     if saved["version"] != CHECKPOINT_VERSION:
         return []
-    arrays = {name: saved[name] for name in ARRAYS}
+    empty = blank(saved["places"])
+    # Format 2 has no flips, and so no group sizes.
+    arrays = {
+        name: saved[name] if name != "group_sizes" or empty.group_sizes.size else empty.group_sizes for name in ARRAYS
+    }
     arrays["progress"] = arrays["progress"].view(PROGRESS)  # the file does not say that it is aligned
-    return [Batch(blank(saved["places"]).setups, saved["places"], **arrays)]
+    return [Batch(empty.setups, saved["places"], **arrays)]
 
 
 def from_version_1(saved: dict[str, np.ndarray], blank: Blank) -> Iterator[Batch]:

@@ -3,6 +3,7 @@
 Files in it are written whole, under a temporary name, and renamed:
 
     sweep.json          what the work is for
+    cities.h5           the cities that it runs on, if any
     part-*.npz          finished replicas
     checkpoint-*.npz    replicas in mid-run
 """
@@ -21,15 +22,17 @@ import numpy as np
 
 from schelling_gpu.errors import UserError
 from schelling_gpu.model.batch import Batch
+from schelling_gpu.spec.cities.files import note_cities_in
 from schelling_gpu.store import checkpoints
 from schelling_gpu.store.archives import read_archive
+from schelling_gpu.store.city_files import save_cities
 from schelling_gpu.store.files import keep_as_private, written_whole
 from schelling_gpu.store.header import Header, check_format
 from schelling_gpu.store.layout import SINCE_FORMAT_2, VARIABLES, Origin, Results
 from schelling_gpu.store.reading import blocks_of, open_file, origins_of, read_block, read_header, reading
 
 # The header is deleted first: without it the rest is void.
-OWN_FILES = ("sweep.json*", "part-*", "checkpoint-*", "result.tmp")
+OWN_FILES = ("sweep.json*", "part-*", "checkpoint-*", "cities.h5*", "result.tmp")
 Place = tuple[int, int]
 
 
@@ -62,6 +65,9 @@ class Journal:
             if fields.pop("checksum", None) not in (None, checksum_of(fields)):
                 raise KeyError("checksum")
             check_format(self.folder, fields["format_version"])
+            if (self.folder / "cities.h5").exists():
+                note_cities_in(self.folder / "cities.h5")
+                note_cities_in(self.output)  # where they will be once the sweep has finished
             return Header(**{"c_index_version": 1, "replaces": None, **fields})  # early journals lack these
         except (FileNotFoundError, NotADirectoryError):
             return None
@@ -72,6 +78,8 @@ class Journal:
         self.remove()
         self.folder.mkdir(exist_ok=True)
         keep_as_private(self.output, self.folder)
+        if cities := header.plan.points.values["city"]:
+            save_cities(cities, self.folder / "cities.h5", is_compressed=False)
         self.write_header(header)
 
     def write_header(self, header: Header) -> None:
@@ -125,7 +133,7 @@ class Journal:
         for path in parts:
             part = read_archive(path)
             # A damaged list of the archive's members loses the last ones, and "origins" is the very last.
-            if part.keys() >= {"point", "replica", "origins", *VARIABLES.keys() - SINCE_FORMAT_2}:
+            if part.keys() >= {"point", "replica", "origins", *VARIABLES.keys() - {*SINCE_FORMAT_2, "group_size"}}:
                 yield part, [(backend, device) for backend, device in part.pop("origins").tolist()]
 
     def save_checkpoint(self, batch: Batch) -> None:

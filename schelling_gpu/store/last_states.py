@@ -14,8 +14,8 @@ from schelling_gpu.model.schedule import NONE
 from schelling_gpu.quantities import COLUMNS
 from schelling_gpu.spec.plan import Plan
 from schelling_gpu.store.header import Header
-from schelling_gpu.store.layout import MISSING, VARIABLES
-from schelling_gpu.store.reading import damaged, open_file, reading
+from schelling_gpu.store.layout import MISSING
+from schelling_gpu.store.reading import damaged, held_variables, open_file, reading
 
 
 class LastStates:
@@ -23,7 +23,7 @@ class LastStates:
         """`plan` is the longer sweep's, and holds all the file's points and steps."""
         stored = Header.of_file(file).plan
         self.file, self.schedule, self.steps, self.total = file, plan.schedule, stored.steps, stored.total
-        self.datasets = {name: file[name] for name in VARIABLES if name in file}
+        self.datasets = {name: file[name] for name in held_variables(file)}
         new_index = plan.points.locate(stored.points)
         self.stored_point = dict(zip(new_index.tolist(), range(len(new_index)), strict=True))
         self.usable = np.zeros((len(plan.points), plan.replicas), bool)
@@ -59,7 +59,12 @@ class LastStates:
         progress["stall_step"] = np.where(stored["stop_step"] > 0, NONE, stored["stall_step"])
         count, is_vacant = setup.vacancy_count, batch.color == VACANT
         # The engines check nothing, so a changed file must stop here.
-        if (is_vacant.sum(axis=1) != count).any() or batch.tolerance_class.max() >= setup.head_counts.shape[1]:
+        groups, classes = setup.head_counts.shape
+        if (
+            (is_vacant.sum(axis=1) != count).any()
+            or batch.tolerance_class.max() >= classes
+            or batch.color.max() > groups
+        ):
             raise damaged(Path(self.file.filename))
         kept, rising = stored["vacancies"][:, :count], np.nonzero(is_vacant)[1].reshape(len(batch), count)
         batch.vacancies[:, :count] = np.where(kept == MISSING, rising, kept)  # the order of frozen ones is not kept
@@ -72,7 +77,10 @@ def fill_results(batch: Batch, stored: dict[str, np.ndarray]) -> None:
     for name, column in COLUMNS.items():
         batch.records[:, :records, column] = stored[name]
     batch.moves_by_class[:, :records, :classes] = stored["moves_by_class"]
-    cells, shape = np.s_[..., : batch.kind.height, : batch.kind.width], (len(batch), snapshots, -1)
+    if groups := batch.group_sizes.shape[-1]:
+        batch.group_sizes[:, :records] = stored["group_size"][..., :groups]
+    kind, shape = batch.kind, (len(batch), snapshots, -1)
+    cells = np.s_[..., : kind.cells] if kind.city else np.s_[..., : kind.height, : kind.width]
     batch.color_snapshots[:, :snapshots] = stored["color"][cells].reshape(shape)
     batch.class_snapshots[:, :snapshots] = stored["tolerance_class"][cells].reshape(shape).clip(0)
 

@@ -10,8 +10,10 @@ import h5py
 import numpy as np
 
 from schelling_gpu.errors import UserError
+from schelling_gpu.spec.cities.files import GROUP as CITIES
+from schelling_gpu.spec.cities.files import note_cities_in
 from schelling_gpu.store.header import Header, check_format
-from schelling_gpu.store.layout import SINCE_FORMAT_2, VARIABLES, Results, dimensions
+from schelling_gpu.store.layout import SINCE_FORMAT_2, Results, dimensions, variables_of
 
 BLOCK_BYTES = 2**25
 
@@ -48,6 +50,8 @@ def open_file(path: Path, whole: bool = True) -> Any:
         if "format_version" not in file.attrs or "spec" not in file.attrs:
             raise UserError(f"{path} is not a schelling-gpu file", "Give one that `schelling-gpu sweep` wrote.")
         check_format(path, np.ravel(file.attrs["format_version"])[0])
+        if CITIES in file:
+            note_cities_in(path)
         if whole and not matches_its_spec(file):
             raise UserError(
                 f"{path} is a selection from a sweep, or was saved again by another program",
@@ -65,13 +69,13 @@ def matches_its_spec(file: Any) -> bool:
         return False
     header = Header.of_file(file)
     held: dict[str, np.ndarray] = {}
-    names = [name for name in VARIABLES if header.format_version > 1 or name not in SINCE_FORMAT_2]
-    scales = dimensions(header.plan)
-    for name in names:
-        own = {one: scales[one] for one in ("point", "replica", *VARIABLES[name].dimensions)}
+    variables, scales = variables_of(header.plan), dimensions(header.plan)
+    for name in (name for name in variables if header.format_version > 1 or name not in SINCE_FORMAT_2):
+        own = {one: scales[one] for one in ("point", "replica", *variables[name])}
         if name not in file or file[name].shape != tuple(map(len, own.values())):
             return False
         held |= own
+    held.pop("group", None)  # h5py gives its names as bytes
     return "finished" in file and all(name in file and np.array_equal(file[name], one) for name, one in held.items())
 
 
@@ -110,10 +114,15 @@ def step_index(steps: np.ndarray, step: int | None) -> int:
     return int(np.searchsorted(steps, step))
 
 
+def held_variables(file: Any) -> list[str]:
+    """A user may have added a dataset under a name that only other sweeps have."""
+    return [name for name in variables_of(Header.of_file(file).plan) if name in file]
+
+
 def blocks_of(file: Any) -> Iterator[tuple[slice, slice]]:
     """Ranges of points and replicas that cover the file, each small enough for memory."""
     points, replicas = file["finished"].shape
-    rows = max(1, BLOCK_BYTES * points * replicas // sum(file[name].nbytes for name in VARIABLES if name in file))
+    rows = max(1, BLOCK_BYTES * points * replicas // sum(file[name].nbytes for name in held_variables(file)))
     # Whole chunks where they fit, so that none is inflated twice.
     tall, wide = (file["color"].chunks or (1, 1))[:2]
     point_stride = max(tall, rows // replicas // tall * tall)
@@ -127,7 +136,7 @@ def read_block(file: Any, block: tuple[slice, slice]) -> Results:
     """The finished replicas of a block."""
     finished = file["finished"][block] != 0
     points, replicas = np.nonzero(finished)
-    rows = {name: file[name][block][finished] for name in VARIABLES if name in file}
+    rows = {name: file[name][block][finished] for name in held_variables(file)}
     return {"point": points + block[0].start, "replica": replicas + block[1].start, **rows}
 
 

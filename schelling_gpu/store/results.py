@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from schelling_gpu.model.batch import Batch, stacked
-from schelling_gpu.model.grid import VACANT
+from schelling_gpu.model.grid import BLUE, VACANT
 from schelling_gpu.model.schedule import NONE
 from schelling_gpu.quantities import COLUMNS, RECORDED
 from schelling_gpu.store.layout import MISSING, Results
@@ -20,7 +20,8 @@ def cell_dtype(cells: int) -> type:
 
 
 def results_of(batch: Batch) -> Results:
-    color = batch.color_snapshots.reshape(len(batch), -1, batch.kind.height, batch.kind.width)
+    kind = batch.kind
+    color = batch.color_snapshots.reshape(len(batch), -1, *[kind.cells] if kind.city else [kind.height, kind.width])
     classes: np.ndarray = batch.class_snapshots.reshape(color.shape).astype(class_dtype(batch.moves_so_far.shape[1]))
     classes += (color <= VACANT) * np.int8(MISSING)  # they hold 0 there
     can_go_on = (batch.progress["stall_step"] == NONE) & (batch.progress["stop_step"] == NONE)
@@ -30,6 +31,7 @@ def results_of(batch: Batch) -> Results:
         "replica": batch.places[:, 1],
         **{name: batch.records[..., COLUMNS[name]].astype(quantity.dtype) for name, quantity in RECORDED.items()},
         "moves_by_class": batch.moves_by_class,
+        **({"group_size": batch.group_sizes} if batch.group_sizes.size else {}),
         **{name: batch.progress[name] for name in ("stall_step", "stop_step")},
         "color": color,
         "tolerance_class": classes,
@@ -37,8 +39,24 @@ def results_of(batch: Batch) -> Results:
     }
 
 
+def with_group_sizes(results: Results, records: int, groups: int) -> Results:
+    """For so many groups. Where no flip changes them, they are those of the first snapshot."""
+    if "group_size" in results:
+        sizes = results["group_size"]
+        return results | {"group_size": np.pad(sizes, [(0, 0), (0, 0), (0, groups - sizes.shape[-1])])}
+    first = results["color"][:, 0]
+    sizes = np.stack(
+        [(first == BLUE + group).sum(axis=tuple(range(1, first.ndim))) for group in range(groups)], axis=-1
+    )
+    return results | {"group_size": np.broadcast_to(sizes[:, None], (len(first), records, groups))}
+
+
+def shape_of_rows(results: Results) -> tuple[int, ...]:
+    """Results can be joined if this is the same."""
+    return (*results["color"].shape[1:], results["group_size"].shape[-1] if "group_size" in results else 0)
+
+
 def join(pieces: Sequence[Results]) -> Results:
-    """The pieces have grids of one shape."""
     return {name: stacked([piece[name] for piece in pieces]) for name in pieces[0]} if pieces[1:] else pieces[0]
 
 

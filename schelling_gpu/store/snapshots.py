@@ -35,6 +35,8 @@ def snapshot_grid(path: Path, point: int | None = None, replica: int = 0, step: 
         return None
     with open_result(path) as file, about(path):
         plan = Header.of_file(file).plan
+        if plan.points.values["city"]:
+            raise UserError("its snapshots are of a city, and no grids", "Use `export --index`, or --extend to go on.")
         if point is None and len(plan.points) > 1:
             raise UserError(
                 f"it holds {len(plan.points)} points",
@@ -46,4 +48,5 @@ def snapshot_grid(path: Path, point: int | None = None, replica: int = 0, step: 
         make_grid(color, classes.astype(np.int64), list(plan.points[point].thresholds)),
         source=f"{path.name}, seed {plan.seed}, point {point}, replica {replica}, step {step}",
         settings={name: getattr(plan.points[point], name) for name in MODEL_OPTIONS},
+        groups=plan.points[point].groups,
     )

@@ -11,6 +11,7 @@ import h5py
 import numpy as np
 
 from schelling_gpu.model.streams import STREAM_VERSION
+from schelling_gpu.spec.cities.files import write_cities
 from schelling_gpu.store.additions import copy_additions
 from schelling_gpu.store.files import ShieldedFile
 from schelling_gpu.store.header import Header
@@ -24,11 +25,13 @@ from schelling_gpu.store.layout import (
     column_attributes,
     dimensions,
     point_columns,
+    variables_of,
 )
-from schelling_gpu.store.results import cell_dtype, class_dtype
+from schelling_gpu.store.results import cell_dtype, class_dtype, with_group_sizes
 from schelling_gpu.store.slabs import GZIP_LEVEL, Slabs, tile_shape
 from schelling_gpu.version import __version__
 
+FEW_VALUES = 256  # take less room as they are than in a compressed chunk
 RECORDS_PER_CHUNK = 2**15  # so a tile's default records lie in one
 
 
@@ -44,28 +47,35 @@ class ResultWriter:
         self.shield = ShieldedFile(target, "w+", closefd=isinstance(target, Path))
         # Without a cache of chunks, what is read back is what was last written.
         self.file = h5py.File(self.shield, "w", track_order=True, libver=("v108", "v110"), rdcc_nbytes=0)
-        self.scales = {name: self.create_scale(name, values) for name, values in dimensions(self.plan).items()}
+        labels = dimensions(self.plan)
+        self.scales = {name: self.create_scale(name, values) for name, values in labels.items()}
+        self.lengths = {name: len(values) for name, values in labels.items()}
         tile = tile_shape(self.plan)
-        datasets = {name: self.create_variable(name, tile) for name in VARIABLES if VARIABLES[name].dimensions}
+        self.variables = variables_of(self.plan)
+        datasets = {name: self.create_variable(name, tile) for name, further in self.variables.items() if further}
         self.slabs = Slabs(datasets, tile, expected)
 
     def create_scale(self, name: str, values: np.ndarray) -> Any:
-        scale = self.file.create_dataset(name, data=values)
+        scale = self.file.create_dataset(
+            name, data=values, dtype=h5py.string_dtype() if values.dtype == object else None
+        )
         scale.make_scale(name)
         return scale
 
     def create(self, name: str, names: tuple[str, ...], description: str = "", **options: Any) -> Any:
-        shape = tuple(len(self.scales[dimension]) for dimension in names)
-        dataset = self.file.create_dataset(name, shape, compression="gzip", compression_opts=GZIP_LEVEL, **options)
-        for axis, dimension in zip(dataset.dims, names, strict=True):
-            axis.attach_scale(self.scales[dimension])
+        shape = tuple(self.lengths[dimension] for dimension in names)
+        if "chunks" in options or math.prod(shape) > FEW_VALUES:
+            options |= {"compression": "gzip", "compression_opts": GZIP_LEVEL}
+        dataset = self.file.create_dataset(name, shape, **options)
+        for axis, dimension in enumerate(names):
+            h5py.h5ds.attach_scale(dataset.id, self.scales[dimension].id, axis)
         if description:
             dataset.attrs["long_name"] = description
         return dataset
 
     def create_variable(self, name: str, tile: tuple[int, int]) -> Any:
         variable = VARIABLES[name]
-        names = ("point", "replica", *variable.dimensions)
+        names = ("point", "replica", *self.variables[name])
         most = {
             "point": tile[0],
             "replica": tile[1],
@@ -83,7 +93,7 @@ class ResultWriter:
             names,
             variable.description,
             dtype=dtype,
-            chunks=tuple(min(len(self.scales[dimension]), most.get(dimension, 2**31)) for dimension in names),
+            chunks=tuple(min(self.lengths[dimension], most.get(dimension, 2**31)) for dimension in names),
             shuffle=dtype.itemsize > 1,
             fillvalue=variable.fill,
         )
@@ -93,6 +103,8 @@ class ResultWriter:
         lacking = self.plan.points.most_classes - results["moves_by_class"].shape[-1]
         if lacking:
             results = results | {"moves_by_class": np.pad(results["moves_by_class"], [(0, 0), (0, 0), (0, lacking)])}
+        if "group_size" in self.variables:
+            results = with_group_sizes(results, self.lengths["step"], self.lengths["group"])
         with self.checked():
             self.slabs.add(results)
         places = results["point"], results["replica"]
@@ -109,12 +121,13 @@ class ResultWriter:
             for name, steps in self.stall_and_stop.items():
                 self.create(name, ("point", "replica"), VARIABLES[name].description, data=steps)
             # xarray shows these as NaN. Counts and grids stay integers unless replicas are missing.
-            for name in self.stall_and_stop if self.finished.all() else WHOLE_NUMBERS:
+            for name in self.stall_and_stop if self.finished.all() else self.variables.keys() & WHOLE_NUMBERS:
                 self.file[name].attrs["_FillValue"] = self.file[name].dtype.type(MISSING)
             self.create(
                 "finished", ("point", "replica"), "1 where the replica has run", data=self.finished.view(np.int8)
             )
             self.write_points()
+            write_cities(self.file, self.plan.points.values["city"])
             backends, devices = ("; ".join(origin[i] for origin in sorted(self.origins)) for i in (0, 1))
             self.file.attrs.update(
                 format_version=FORMAT_VERSION,

@@ -10,10 +10,12 @@ from schelling_gpu.backends.protocol import run_to_end
 from schelling_gpu.model.batch import Batch
 from schelling_gpu.model.schedule import Schedule, chosen_steps
 from tests.emulator import driver
-from tests.helpers import plan_of, started
+from tests.helpers import plan_of, scattered_town, started
 
 COUNTING = {"interpreting": True, "lane_order": driver.LANE_ORDERS.index("lockstep"), "most_instructions": 10**10}
 STUCK = {"f1": "3/24", "f2": "20/24"}
+FULL = {"density": 1, "radius": 1, "tolerance": 1, "order": "drawn", "move_rate": 1, "choice": "logit"}
+TOWN = scattered_town(2500, 24)
 # The arguments of `settled_per_step`.
 REGIMES = {
     "calm": ({"tolerance": "8/24"}, 100, 3, 10_000),
@@ -22,6 +24,13 @@ REGIMES = {
     "stuck satisfying": (STUCK | {"choice": "satisfying"}, 50, 3, 2000),
     "stuck nearest": (STUCK | {"choice": "nearest"}, 50, 3, 2000),
     "gauvin": ({"model": "gauvin"}, 2, 2, 200),
+    "groups calm": ({"groups": 4, "tolerance": "6/24"}, 50, 3, 5000),
+    "groups stuck": ({"groups": 4, "f1": "2/24", "f2": "18/24"}, 50, 3, 3000),
+    "better": ({"tolerance": "8/24", "choice": "first", "accept": "better", "forced": 0.2}, 50, 3, 3000),
+    "swap": (FULL | {"relocation": "swap", "temperature": 0.3}, 2, 2, 500),
+    "flip": (FULL | {"relocation": "flip", "window": "diamond", "temperature": 0.4}, 2, 2, 500),
+    "city calm": ({"city": TOWN, "tolerance": "8/24"}, 50, 3, 5000),
+    "city stuck": ({"city": TOWN, "groups": 4, "f1": "2/24", "f2": "18/24"}, 50, 3, 3000),
 }
 
 

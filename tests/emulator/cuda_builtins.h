@@ -29,6 +29,7 @@ Dim emulator_thread(), emulator_block(), emulator_block_size(), emulator_grid_si
 #define blockDim emulator_block_size()
 #define gridDim emulator_grid_size()
 // Turns `extern __shared__ u64 shared_workspace[]` into a function declaration, and its uses into calls.
+#define __align__(bytes)
 #define shared_workspace (*shared_array())
 inline unsigned long long (*shared_array())[] { return (unsigned long long(*)[])emulator_shared_memory(); }
 

@@ -3,23 +3,22 @@
 This is compiled apart from the step, which it calls by address, and so only once for all rules.
 """
 
-import math
 from typing import Annotated, Any
 
 import numba
 import numpy as np
 
 from schelling_gpu.backends.cpu.engine import Progress, make_engines
-from schelling_gpu.backends.cpu.indices import INDEX_COUNT, NEIGHBORS, Meter, copy, make_meters, measure, moran
+from schelling_gpu.backends.cpu.indices import INDEX_COUNT, NEIGHBORS, Meter, copy, make_meters, measure
 from schelling_gpu.backends.cpu.intrinsics import call
 from schelling_gpu.backends.cpu.jit import EntryPoint, called, inlined
-from schelling_gpu.backends.cpu.space import Space
 from schelling_gpu.backends.cpu.standstill import check_stall, count_dissatisfied
 from schelling_gpu.backends.cpu.step import prepare, take_step
 from schelling_gpu.backends.cpu.structs import (
     Each,
     Float64s,
     Int8s,
+    Int32s,
     Int64s,
     PointerType,
     Struct,
@@ -28,8 +27,10 @@ from schelling_gpu.backends.cpu.structs import (
     row_of,
     rows_of,
 )
-from schelling_gpu.backends.cpu.view_sums import count_pairs, lend_views, take_views
+from schelling_gpu.backends.cpu.view_sums import lend_views, like_share_and_moran, take_views
+from schelling_gpu.backends.cpu.views import Space, plane_count
 from schelling_gpu.model.batch import RESULT_ARRAYS, Batch
+from schelling_gpu.model.grid import BLUE
 from schelling_gpu.model.rules import joined_rules
 from schelling_gpu.model.schedule import NONE, PAUSE, STOP, Schedule
 from schelling_gpu.quantities import COLUMNS
@@ -61,6 +62,8 @@ class Course(Struct):
     moves_so_far: Int64s
     records: Float64s
     moves_by_class: Int64s
+    changing_groups: int
+    group_sizes: Int32s
     color_snapshots: Int8s
     class_snapshots: Uint8s
 
@@ -77,7 +80,7 @@ def make_courses(batch: Batch, schedule: Schedule, budget: int) -> Course:
     kind, (setups, index) = batch.kind, batch.distinct_setups()
     rules, tables = joined_rules(setups)
     engines, grids = make_engines(batch, rules, tables, index), batch.color.reshape(-1, kind.height, kind.width)
-    shares_window = (rules["census"]["metric_radius"] == kind.radius) & (kind.window == "square")
+    shares_window = (rules["census"]["metric_radius"] == kind.radius) & (kind.window == "square") | bool(kind.city)
     return Course(
         engines.variant,
         len(batch),
@@ -89,6 +92,7 @@ def make_courses(batch: Batch, schedule: Schedule, budget: int) -> Course:
         space=engines.space,
         meter=make_meters(grids, batch.tolerance_class, rules["census"], index, kind),
         shares_window=Each(shares_window[index]),
+        changing_groups=batch.group_sizes.shape[2],
         classes=batch.moves_so_far.shape[1],
         **{name: rows_of(getattr(batch, name)) for name in ("progress", "moves_so_far", *RESULT_ARRAYS)},
         engine=engines,
@@ -104,23 +108,20 @@ def make_courses(batch: Batch, schedule: Schedule, budget: int) -> Course:
 def update_values(course: Course, wanted: int) -> None:
     """`wanted` has a bit for each column of a record."""
     progress, space, meter = course.progress, course.space, course.meter
-    values, census = progress.values, meter.census
-    views_suffice = wanted == 1 << MORAN_COLOR and course.shares_window
-    if views_suffice or wanted & 1 << LIKE_SHARE:
-        blue_blue, blue_green, green_green = count_pairs(space)
-        pairs, blue_weighted = blue_blue + 2 * blue_green + green_green, blue_blue + blue_green
-        values[LIKE_SHARE] = (blue_blue + green_green) / pairs if pairs else math.nan
-        values[MORAN_COLOR] = moran(
-            pairs, blue_blue, blue_weighted, census.agents, census.color_mean, census.color_spread
-        )
+    values, of_the_meter = progress.values, wanted & ALL_INDICES
+    if course.shares_window:
+        of_the_meter &= ~(1 << MORAN_COLOR)
+    if wanted & ALL_INDICES != of_the_meter or wanted & 1 << LIKE_SHARE:
+        values[LIKE_SHARE], values[MORAN_COLOR] = like_share_and_moran(space, meter.census.agents)
         progress.work += space.cells >> 8
-    if wanted & ALL_INDICES and not views_suffice:
-        meter.wanted = wanted
+    if of_the_meter:
+        meter.wanted = of_the_meter
         if course.shares_window:
             lend_views(space, meter)
         call(course.measure, meter)
         for index in range(INDEX_COUNT):
-            values[index] = meter.indices[index]
+            if of_the_meter & 1 << index:
+                values[index] = meter.indices[index]
         progress.work += space.cells >> 4
     if wanted & 1 << DISSATISFIED:
         call(course.count_dissatisfied, course.engine)
@@ -157,6 +158,11 @@ def record(course: Course, pause: Any) -> None:
         for column in range(COLUMN_COUNT):
             course.records[pause.record * COLUMN_COUNT + column] = progress.values[column]
         copy(offset(course.moves_by_class, pause.record * classes), course.moves_so_far, classes)
+        for group in range(course.changing_groups):
+            size = 0
+            for cell in range(cells):
+                size += space.color[cell] == BLUE + group
+            course.group_sizes[pause.record * course.changing_groups + group] = size
     if pause.snapshot != NONE:
         copy(offset(course.color_snapshots, pause.snapshot * cells), space.color, cells)
         copy(offset(course.class_snapshots, pause.snapshot * cells), space.tolerance_class, cells)
@@ -169,8 +175,10 @@ def advance_replica(course: Course, budget: int) -> None:
     progress = course.progress
     if not course.is_prepared:
         course.meter.wanted, course.is_prepared = NEIGHBORS, 1
-        call(course.measure, course.meter)
-        take_views(course.space, course.meter)
+        for plane in range(plane_count(course.space)):
+            course.meter.counted = BLUE + plane
+            call(course.measure, course.meter)
+            take_views(course.space, course.meter, plane)
         call(course.prepare, course.engine)
     work_limit = progress.work + budget  # so that even the least budget takes a step
     while progress.pauses_left > 0 and progress.work < work_limit:

@@ -1,6 +1,6 @@
 """The weights of alarms, worked out before a run.
 
-An *alarm* is a pair of weights, for a cell's blue and green neighbors. Their weighted sum is the cell's *margin*.
+An *alarm* is a pair of weights, for the two counts in a cell's view. Their weighted sum is the cell's *margin*.
 When a move changes it to the replica's *bar* or less, the alarm goes off and the engine looks at that cell.
 An alarm may go off too often, but never too seldom.
 """
@@ -27,10 +27,10 @@ def bars(rules: np.ndarray, variant: Variant) -> np.ndarray:
     return np.where(rules["rises_with"] == BY_FRIENDS, highest_weight(variant) - 1, 0)
 
 
-def need_alarms(rules: np.ndarray, radius: int, variant: Variant) -> np.ndarray:
-    """By rule, class and color: goes off when a satisfied agent may have ceased to be."""
-    rises_with, need = rules["rises_with"][:, None, None], rules["ample_level"]
-    below = share_alarms(radius, variant)[0]
+def need_alarms(rules: np.ndarray, classes: int, most: int, variant: Variant) -> np.ndarray:
+    """By rule, class and the friends' half of a view: goes off when a satisfied agent may have ceased to be."""
+    rises_with, need = rules["rises_with"][:, None, None], rules["ample_level"][:, :classes]
+    below = share_alarms(most, variant)[0]
     by_share = below[np.minimum(need, len(below) - 1)]
 
     # One friend too few does not reach over the bar. Where none is needed, any neighbor does.
@@ -45,9 +45,9 @@ def need_alarms(rules: np.ndarray, radius: int, variant: Variant) -> np.ndarray:
 
 
 @cache
-def share_alarms(radius: int, variant: Variant) -> tuple[np.ndarray, np.ndarray]:
-    """By level of the friends' share and by color: the alarms that go off below it, and those that go off above."""
-    known = levels(radius)
+def share_alarms(most: int, variant: Variant) -> tuple[np.ndarray, np.ndarray]:
+    """By level of the friends' share and by half: the alarms that go off below it, and those that go off above."""
+    known = levels(most)
     # The mediant of two neighboring fractions lies strictly between them. So a neighborhood is above
     # a level exactly when friends × per_friend + strangers × per_stranger > 0, which an empty one never is.
     numerators = known.numerators + np.r_[known.numerators[1:], 1]

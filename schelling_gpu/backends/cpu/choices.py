@@ -8,6 +8,7 @@ from typing import Any
 
 from schelling_gpu.backends.cpu.candidates import begin_search, draw_all, is_new, slot_pair
 from schelling_gpu.backends.cpu.engine import Engine
+from schelling_gpu.backends.cpu.grid import cell_beside, distance, place_of
 from schelling_gpu.backends.cpu.intrinsics import either
 from schelling_gpu.backends.cpu.jit import called, inlined, one_of
 from schelling_gpu.backends.cpu.noise import most_noise, noise
@@ -20,11 +21,11 @@ from schelling_gpu.backends.cpu.offers import (
     level_in_slot,
     refresh_best,
 )
-from schelling_gpu.backends.cpu.orders import Turn, candidate_stream_of
-from schelling_gpu.backends.cpu.preferences import Agent, agent_at, floor_of, level_at, wish_of
-from schelling_gpu.backends.cpu.space import cell_beside, distance, hide, place_of
+from schelling_gpu.backends.cpu.orders import Turn, candidate_stream_of, is_forced
+from schelling_gpu.backends.cpu.preferences import Agent, agent_at, floor_of, least_accepted, level_at, level_at_home
+from schelling_gpu.backends.cpu.space import hide
 from schelling_gpu.backends.cpu.streams import order_key, splitmix
-from schelling_gpu.backends.cpu.variant import ANY, BEST, LOGIT, NEAREST
+from schelling_gpu.backends.cpu.variant import ACCEPTS_BETTER, ANY, BEST, FIRST, LOGIT, NEAREST
 from schelling_gpu.model.grid import VACANT
 from schelling_gpu.model.logit import LEVEL_SHIFT
 from schelling_gpu.model.schedule import NONE
@@ -42,9 +43,13 @@ def offered(engine: Engine, agent: Agent, slot: int) -> int:
 
 
 @inlined
-def wish_now(engine: Engine, agent: Agent) -> int:
-    level = level_at(engine.preferences, engine.space, agent.outlook, agent.home)
-    return wish_of(engine.preferences, agent, level)
+def least_accepted_now(engine: Engine, agent: Agent) -> int:
+    return least_accepted(engine.preferences, agent, level_at_home(engine.preferences, engine.space, agent))
+
+
+@inlined
+def wish_in_turn(engine: Engine, agent: Agent, turn: Turn) -> int:
+    return either(is_forced(engine, turn), 0, least_accepted_now(engine, agent))
 
 
 @inlined
@@ -68,55 +73,62 @@ def any_vacancy(engine: Engine, agent: Agent, turn: Turn, with_alarms: bool) -> 
     return slot_pair(engine.candidates, candidate_stream_of(engine, turn), agent.home, 0)[0]
 
 
-# The first best of the candidates, if it meets the agent's wish.
+# The first best of the candidates, if it meets the agent's wish. To the choice `first`, all that do are alike.
 
 
 def best_candidate(engine: Engine, agent: Agent, turn: Turn, with_alarms: bool) -> int:
     offers, stream = engine.offers, candidate_stream_of(engine, turn)
+    enough = agent.need  # the first candidate of this level is taken
+    if engine.choice == FIRST or engine.preferences.accept == ACCEPTS_BETTER:
+        wish = wish_in_turn(engine, agent, turn)
+        if wish > agent.need:
+            return NONE
+        enough = wish if engine.choice == FIRST else enough
+
     # While levels are kept, the dissatisfied are mostly stuck. In a step without alarms, `best` is only a hint.
     is_likely_stuck = is_keeping_levels(offers) and not turn.is_restless
-    if agent.need <= offers.best[agent.outlook] and not is_likely_stuck:
+    if offers.all_are_hopeful or (enough <= offers.best[agent.outlook] and not is_likely_stuck):
         hide_itself(engine, agent, 1)
-        slot = glance(engine, agent, stream)
+        slot = glance(engine, agent, stream, enough)
         if slot != NONE:
             return slot
         hide_itself(engine, agent, -1)
-    wish = wish_now(engine, agent)
+    wish = wish_in_turn(engine, agent, turn)
     if wish > ceiling(offers, agent.outlook, with_alarms):
         return NONE
     return search(engine, agent.home, stream, wish, with_alarms)
 
 
 @inlined
-def glance(engine: Engine, agent: Agent, stream: Any) -> int:
-    """The first of a few attempts that satisfies, or NONE. Mostly one does, and then repeats need no counting."""
+def glance(engine: Engine, agent: Agent, stream: Any, enough: int) -> int:
+    """The first of a few attempts that offers enough, or NONE. Mostly one does, and then repeats need no counting."""
     if engine.candidates.count < GLANCED:
         return NONE
-    slot = glance_at_four(engine, agent, stream, 0)
-    return slot if slot != NONE else glance_further(engine, agent.home, stream)
+    slot = glance_at_four(engine, agent, stream, 0, enough)
+    return slot if slot != NONE else glance_further(engine, agent.home, stream, enough)
 
 
 @called
-def glance_further(engine: Engine, home: int, stream: Any) -> int:
+def glance_further(engine: Engine, home: int, stream: Any, enough: int) -> int:
     agent = agent_at(engine.preferences, engine.space, home)
     for attempts in range(2 * GLANCED, min(MOST_GLANCED, engine.candidates.count) + 1, GLANCED):
-        slot = glance_at_four(engine, agent, stream, (attempts - GLANCED) // 2)
+        slot = glance_at_four(engine, agent, stream, (attempts - GLANCED) // 2, enough)
         if slot != NONE:
             return slot
     return NONE
 
 
 @inlined
-def glance_at_four(engine: Engine, agent: Agent, stream: Any, pair: int) -> int:
+def glance_at_four(engine: Engine, agent: Agent, stream: Any, pair: int, enough: int) -> int:
     """The attempts of this pair and the next."""
     first, second = slot_pair(engine.candidates, stream, agent.home, pair)
-    if engine.first_looks_suffice and offered(engine, agent, first) >= agent.need:
+    if engine.first_looks_suffice and offered(engine, agent, first) >= enough:
         return first
     third, fourth = slot_pair(engine.candidates, stream, agent.home, pair + 1)
-    chosen = either(offered(engine, agent, fourth) >= agent.need, fourth, NONE)
-    chosen = either(offered(engine, agent, third) >= agent.need, third, chosen)
-    chosen = either(offered(engine, agent, second) >= agent.need, second, chosen)
-    chosen = either(offered(engine, agent, first) >= agent.need, first, chosen)
+    chosen = either(offered(engine, agent, fourth) >= enough, fourth, NONE)
+    chosen = either(offered(engine, agent, third) >= enough, third, chosen)
+    chosen = either(offered(engine, agent, second) >= enough, second, chosen)
+    chosen = either(offered(engine, agent, first) >= enough, first, chosen)
     engine.second_looks += chosen != first
     return chosen
 
@@ -127,6 +139,8 @@ def search(engine: Engine, home: int, stream: Any, wish: int, with_alarms: bool)
     unbeatable = min(agent.need, ceiling_for_search(engine, agent, engine.candidates.count, with_alarms))
     if wish > unbeatable:
         return NONE
+    if engine.choice == FIRST:
+        unbeatable = wish
     if is_keeping_levels(engine.offers):
         return first_best(engine, agent, stream, wish, unbeatable, True)
     hide_itself(engine, agent, 1)
@@ -146,7 +160,7 @@ def first_best(engine: Engine, agent: Agent, stream: Any, wish: int, unbeatable:
             if level >= wish:
                 if level >= unbeatable:
                     return slot
-                chosen, wish = slot, level + 1
+                chosen, wish = slot, max(level, floor_of(engine.preferences, agent)) + 1
             unseen -= is_new(candidates, this_search, slot)
             if not unseen:
                 return chosen
@@ -211,10 +225,10 @@ def nearest_in_list(engine: Engine, agent: Agent, ties: Any) -> int:
 
 def logit_choice(engine: Engine, agent: Agent, turn: Turn, with_alarms: bool) -> int:
     candidates, table, heat = engine.candidates, engine.logit_table, engine.heat
-    if engine.preferences.takes_anything:
+    if engine.preferences.all_are_hopeful:
         engine.progress.work += candidates.count >> 3
     else:
-        wish = wish_now(engine, agent)
+        wish = least_accepted_now(engine, agent)
         if wish > ceiling(engine.offers, agent.outlook, with_alarms):
             return NONE
         if wish > ceiling_for_search(engine, agent, candidates.count, with_alarms):
@@ -222,7 +236,7 @@ def logit_choice(engine: Engine, agent: Agent, turn: Turn, with_alarms: bool) ->
 
     draw_all(candidates, candidate_stream_of(engine, turn), agent.home)
     ties, staying = splitmix(engine.tie_stream, turn.number), candidates.vacancy_count
-    at_home = level_at(engine.preferences, engine.space, agent.outlook, agent.home)
+    at_home = level_at_home(engine.preferences, engine.space, agent)
     chosen, best = staying, scaled(engine, agent, at_home) + heat * noise(table, splitmix(ties, staying))
     hide_itself(engine, agent, 1)
     for index in range(candidates.count):
@@ -246,4 +260,7 @@ def scaled(engine: Engine, agent: Agent, level: int) -> int:
     return level << LEVEL_SHIFT
 
 
-choose = one_of("choice", {BEST: best_candidate, ANY: any_vacancy, NEAREST: nearest_satisfying, LOGIT: logit_choice})
+choose = one_of(
+    "choice",
+    {BEST: best_candidate, FIRST: best_candidate, ANY: any_vacancy, NEAREST: nearest_satisfying, LOGIT: logit_choice},
+)

@@ -9,12 +9,13 @@ from schelling_gpu.backends.cpu.candidates import Candidates, make_candidates
 from schelling_gpu.backends.cpu.offers import Offers, make_offers
 from schelling_gpu.backends.cpu.preferences import Preferences, make_preferences
 from schelling_gpu.backends.cpu.queue import Queue, make_queues
-from schelling_gpu.backends.cpu.space import Space, make_spaces
 from schelling_gpu.backends.cpu.structs import Constant, Each, Int32s, Int64s, Struct, Uint64, Uint64s, rows_of
 from schelling_gpu.backends.cpu.variant import Variant
+from schelling_gpu.backends.cpu.views import Space, make_spaces
 from schelling_gpu.backends.cpu.watchlist import Watchlist, make_watchlists
 from schelling_gpu.model.batch import PROGRESS, Batch
 from schelling_gpu.model.logit import engine_table
+from schelling_gpu.model.rules import REMEMBERED_AGENTS
 
 Progress = Annotated[Any, numba.from_dtype(PROGRESS)]
 
@@ -22,6 +23,8 @@ Progress = Annotated[Any, numba.from_dtype(PROGRESS)]
 class Engine(Struct):
     order: Constant
     choice: Constant
+    relocation: Constant
+    is_forced: Constant
     space: Space
     preferences: Preferences
     offers: Offers
@@ -42,6 +45,8 @@ class Engine(Struct):
     gap_table: Uint64s
     restless_stream: Uint64 = 0
     candidate_stream: Uint64 = 0
+    forced_chance: Uint64
+    forced_stream: Uint64 = 0
 
     # For choices.py.
     heat: int
@@ -50,12 +55,17 @@ class Engine(Struct):
     second_looks: int = 0  # in this step: glances whose first candidate did not satisfy
     first_looks_suffice: int = 0  # whether those were rare in the last
 
+    # For trades.py.
+    partner_stream: Uint64 = 0
+    noise_stream: Uint64 = 0
+    futile: Int32s  # see standstill.py
+
 
 def make_engines(batch: Batch, rules: np.ndarray, tables: np.ndarray, index: np.ndarray) -> Engine:
     """`index` tells each row's record in `rules`."""
     kind, count, variant = batch.kind, len(batch), Variant.of(batch.kind)
-    outlooks = 2 * int(rules["table_count"].max())
-    per_point = ("agents", "restless_per_step", "all_restless", "move_chance", "heat")
+    outlooks = kind.groups * int(rules["table_count"].max())
+    per_point = ("agents", "restless_per_step", "all_restless", "move_chance", "forced_chance", "heat")
     return Engine(
         variant,
         count,
@@ -64,10 +74,11 @@ def make_engines(batch: Batch, rules: np.ndarray, tables: np.ndarray, index: np.
         offers=make_offers(batch, variant, rules["vacancy_count"][index], outlooks),
         candidates=make_candidates(rules, index, kind.cells, batch.vacancies.shape[1]),
         watchlist=make_watchlists(count, kind.cells, outlooks),
-        queue=make_queues(count, kind.cells, int(rules["highest_need"].max())),
+        queue=make_queues(variant, count, kind.cells, int(rules["highest_need"].max())),
         progress=rows_of(batch.progress),
         moves_so_far=rows_of(batch.moves_so_far),
         **{name: Each(rules[name][index]) for name in per_point},
         gap_table=rows_of(rules["gap_table"], index),
+        futile=np.empty(REMEMBERED_AGENTS, np.int32),
         logit_table=engine_table(kind.rule.choice),
     )

@@ -1,14 +1,15 @@
 """Moran's I and the C index. Reads beside kernels/indices.cu, and gives the same bits."""
 
 import math
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numba
 import numpy as np
 
 from schelling_gpu.backends.cpu.jit import EntryPoint, called, inlined
 from schelling_gpu.backends.cpu.structs import Float64s, Int8s, Int32s, Pointer, Struct, Uint8s, offset, rows_of
-from schelling_gpu.model.grid import BLUE, GREEN, OUTSIDE, VACANT
+from schelling_gpu.model.grid import BLUE, OUTSIDE, VACANT
+from schelling_gpu.model.homes import NO_LINKS
 from schelling_gpu.model.point import Kind
 from schelling_gpu.model.rules import CENSUS
 from schelling_gpu.model.space import window_rows
@@ -23,6 +24,7 @@ NEIGHBORS = 0  # in the agents' own window, and no index
 class Meter(Struct):
     """A pattern to measure, room to work in, and the results."""
 
+    groups: int
     height: int
     width: int
     color: Int8s
@@ -31,7 +33,7 @@ class Meter(Struct):
     score: Int32s  # by class
     ones: Int32s
     scores: Int32s
-    neighbors: Int32s  # blue + (green << 16), the cell itself included
+    neighbors: Int32s  # those of `counted` + (all others << 16), the cell itself included
     neighbor_scores: Int32s
     pure: Int32s
     integrated: Int32s
@@ -42,18 +44,36 @@ class Meter(Struct):
     torus: int
     radius: int  # of the agents' window
     reaches: Int32s  # of its rows to either side, from the middle one on
+    is_city: int  # then a home's list of neighbors is its window, whatever the radius
+    first_seen: Int32s
+    seen: Int32s
+    counted: int = BLUE  # for NEIGHBORS: the color that has the lower half of the counts
     wanted: int = COLOR | TOLERANCE | MIXING
     has_neighbors: int = 0  # whether the caller has filled in `ones` and `neighbors` for the next call
+
+
+class PairCounts(NamedTuple):
+    """One color's agents, and the ordered pairs of neighbors by which of the two have that color."""
+
+    agents: int
+    both: int
+    one: int
+    neither: int
 
 
 def make_meters(color: np.ndarray, classes: np.ndarray, censuses: np.ndarray, index: np.ndarray, kind: Kind) -> Meter:
     """One for each of a stack of grids, all with the same room. `index` tells each grid's census."""
     (count, height, width), radius = color.shape, kind.radius
-    margin = 2 * int(max(censuses["metric_radius"].max(), censuses["boundary_reach"].max(), radius))
+    seen = kind.city.seen if kind.city else NO_LINKS
+    margin = 0 if kind.city else 2 * int(max(censuses["metric_radius"].max(), censuses["boundary_reach"].max(), radius))
     planes = ("ones", "scores", "neighbors", "neighbor_scores", "pure", "integrated")
     return Meter(
         None,
         count,
+        groups=kind.groups,
+        is_city=kind.city is not None,
+        first_seen=seen.first,
+        seen=seen.homes,
         height=height,
         width=width,
         torus=kind.torus,
@@ -70,9 +90,9 @@ def make_meters(color: np.ndarray, classes: np.ndarray, censuses: np.ndarray, in
 
 
 @inlined
-def one_neighbor(color: int) -> int:
+def one_neighbor(color: int, counted: int) -> int:
     """What a cell of this color adds to the counts around it."""
-    return (color == BLUE) | (color == GREEN) << 16
+    return (color == counted) | ((color > VACANT) & (color != counted)) << 16
 
 
 @inlined
@@ -101,12 +121,24 @@ def pad(meter: Meter, values: Pointer, radius: int) -> None:
             row[width + x], row[-1 - x] = row[x] * meter.torus, row[width - 1 - x] * meter.torus
 
 
+@inlined
+def list_sums(meter: Meter, sums: Pointer, values: Pointer) -> None:
+    for home in range(meter.width):
+        total = values[home]
+        for link in range(meter.first_seen[home], meter.first_seen[home + 1]):
+            total += values[meter.seen[link]]
+        sums[home] = total
+
+
 @called
 def window_sums(meter: Meter, sums: Pointer, values: Pointer, radius: int, is_square: bool) -> None:
     """Sum `values` over each cell's window, its center included, in long loops that vectorize.
 
     The rows' sums grow a column to either side at a time, and count once they have the reach of a window's row.
     """
+    if meter.is_city:
+        list_sums(meter, sums, values)
+        return
     stride, padded, row_sums, totals = meter.width + 2 * radius, meter.padded, meter.row_sums, meter.totals
     all_rows, inner_rows = (meter.height + 2 * radius) * stride - 2 * radius, meter.height * stride - 2 * radius
     pad(meter, values, radius)
@@ -127,52 +159,84 @@ def window_sums(meter: Meter, sums: Pointer, values: Pointer, radius: int, is_sq
             row[x] = others[x] + own[x]
 
 
-@inlined
-def count_neighbors(meter: Meter, radius: int) -> None:
+@called
+def count_neighbors(meter: Meter, radius: int, counted: int) -> None:
+    ones, color = meter.ones, meter.color
     for cell in range(meter.height * meter.width):
-        meter.ones[cell] = one_neighbor(meter.color[cell])
-    window_sums(meter, meter.neighbors, meter.ones, radius, meter.wanted != NEIGHBORS)
+        ones[cell] = one_neighbor(color[cell], counted)
+    window_sums(meter, meter.neighbors, ones, radius, meter.wanted != NEIGHBORS)
 
 
 @inlined
-def moran(pairs: int, products: int, weighted: int, agents: float, mean: float, spread: float) -> float:
-    """From sums over ordered pairs (i, j) of neighbors: of 1, of x_i × x_j and of x_i."""
-    if pairs == 0 or spread == 0:
-        return math.nan
-    covariation = float(products) - 2.0 * mean * float(weighted) + mean * mean * float(pairs)
-    return agents * covariation / (float(pairs) * spread)
+def covariation(pairs: int, products: int, ends: int, mean: float) -> float:
+    """From sums over ordered pairs (i, j) of neighbors: of 1, of x_i × x_j and of x_i + x_j."""
+    return float(products) - mean * float(ends) + mean * mean * float(pairs)
 
 
 @inlined
-def moran_of_color(meter: Meter) -> int:
-    """Returns the number of ordered pairs of neighbors."""
-    census, pairs, products, weighted = meter.census, 0, 0, 0
+def moran(pairs: int, its_covariation: float, agents: float, spread: float) -> float:
+    return math.nan if pairs == 0 or spread == 0 else agents * its_covariation / (float(pairs) * spread)
+
+
+@inlined
+def color_terms(counts: PairCounts, agents: float) -> tuple[int, float, float]:
+    """The pairs, and what one color's indicator adds to the covariation and to the spread."""
+    pairs, mean = counts.both + counts.one + counts.neither, counts.agents / agents
+    spread = counts.agents * (agents - counts.agents) / agents
+    return pairs, covariation(pairs, counts.both, 2 * counts.both + counts.one, mean), spread
+
+
+@inlined
+def colors_to_count(groups: int) -> int:
+    """Of two groups, the second would only double both terms."""
+    return 1 if groups == 2 else groups
+
+
+@inlined
+def count_pairs(meter: Meter) -> PairCounts:
+    agents = both = one = neither = 0
     for first in range(0, meter.height * meter.width, CELLS_PER_SUM):
         ones, neighbors = offset(meter.ones, first), offset(meter.neighbors, first)
-        of_agents, of_blue, blue_of_blue = np.int32(0), np.int32(0), np.int32(0)
+        some_agents = some_both = some_one = some_neither = np.int32(0)
         for cell in range(min(CELLS_PER_SUM, meter.height * meter.width - first)):
-            blue = neighbors[cell] & 0xFFFF
-            others = blue + (neighbors[cell] >> 16) - 1
-            of_agents = np.int32(of_agents + (others if ones[cell] else 0))
-            of_blue = np.int32(of_blue + (others if ones[cell] == 1 else 0))
-            blue_of_blue = np.int32(blue_of_blue + (blue - 1 if ones[cell] == 1 else 0))
-        pairs, weighted, products = pairs + int(of_agents), weighted + int(of_blue), products + int(blue_of_blue)
-    meter.indices[0] = moran(pairs, products, weighted, census.agents, census.color_mean, census.color_spread)
-    return pairs
+            is_counted, is_other, around = ones[cell] == 1, ones[cell] > 1, neighbors[cell] - ones[cell]
+            counted, others = around & 0xFFFF, around >> 16
+            some_agents = np.int32(some_agents + is_counted)
+            some_both = np.int32(some_both + (counted if is_counted else 0))
+            some_one = np.int32(some_one + (others if is_counted else 0) + (counted if is_other else 0))
+            some_neither = np.int32(some_neither + (others if is_other else 0))
+        agents, both = agents + int(some_agents), both + int(some_both)
+        one, neither = one + int(some_one), neither + int(some_neither)
+    return PairCounts(agents, both, one, neither)
 
 
 @inlined
-def moran_of_tolerance(meter: Meter, pairs: int) -> None:
-    census, products, weighted = meter.census, 0, 0
+def moran_of_color(meter: Meter) -> None:
+    census, pairs, total, spread = meter.census, 0, 0.0, 0.0
+    for color in range(BLUE, BLUE + colors_to_count(meter.groups)):
+        if color != BLUE:  # blue's neighbors are there already
+            count_neighbors(meter, census.metric_radius, color)
+        pairs, its_covariation, its_spread = color_terms(count_pairs(meter), census.agents)
+        total, spread = total + its_covariation, spread + its_spread
+    meter.indices[0] = moran(pairs, total, census.agents, spread)
+
+
+@inlined
+def moran_of_tolerance(meter: Meter) -> None:
+    census, pairs, products, ends = meter.census, 0, 0, 0
     if census.tolerance_spread > 0:
         for cell in range(meter.height * meter.width):
             meter.scores[cell] = meter.score[meter.tolerance_class[cell]] * (meter.color[cell] > VACANT)
         window_sums(meter, meter.neighbor_scores, meter.scores, census.metric_radius, True)
         for cell in range(meter.height * meter.width):
-            score, others = meter.scores[cell], (meter.neighbors[cell] & 0xFFFF) + (meter.neighbors[cell] >> 16) - 1
-            products += score * np.int32(meter.neighbor_scores[cell] - score)
-            weighted += score * np.int32(others)
-    meter.indices[1] = moran(pairs, products, weighted, census.agents, census.tolerance_mean, census.tolerance_spread)
+            is_agent, score = meter.ones[cell] != 0, meter.scores[cell]
+            others = np.int32((meter.neighbors[cell] & 0xFFFF) + (meter.neighbors[cell] >> 16) - 1 if is_agent else 0)
+            their_scores = np.int32(meter.neighbor_scores[cell] - score if is_agent else 0)
+            pairs += int(others)
+            products += score * their_scores
+            ends += score * others + their_scores
+    total = covariation(pairs, products, ends, census.tolerance_mean)
+    meter.indices[1] = moran(pairs, total, census.agents, census.tolerance_spread)
 
 
 @inlined
@@ -200,6 +264,9 @@ def find_integrated(meter: Meter) -> int:
 
 @inlined
 def c_index(meter: Meter) -> None:
+    if meter.groups > 2 or meter.is_city:
+        meter.indices[2] = math.nan
+        return
     cells, pure_blue, pure_green, integrated = meter.height * meter.width, np.int32(0), np.int32(0), 0
     for cell in range(cells):
         own, around = np.int32(meter.ones[cell]), np.int32(meter.neighbors[cell])
@@ -216,12 +283,14 @@ def c_index(meter: Meter) -> None:
 @EntryPoint
 def measure(meter: Meter) -> None:
     """Fill in the wanted `indices`. MIXING alone leaves the partition in the planes `pure` and `integrated`."""
-    if not meter.has_neighbors:
-        count_neighbors(meter, meter.radius if meter.wanted == NEIGHBORS else meter.census.metric_radius)
+    if meter.wanted == NEIGHBORS:
+        count_neighbors(meter, meter.radius, meter.counted)
+    elif not meter.has_neighbors:
+        count_neighbors(meter, meter.census.metric_radius, BLUE)
     meter.has_neighbors = 0
-    if meter.wanted & (COLOR | TOLERANCE):
-        pairs = moran_of_color(meter)
-        if meter.wanted & TOLERANCE:
-            moran_of_tolerance(meter, pairs)
+    if meter.wanted & COLOR:
+        moran_of_color(meter)
+    if meter.wanted & TOLERANCE:
+        moran_of_tolerance(meter)
     if meter.wanted & MIXING:
         c_index(meter)

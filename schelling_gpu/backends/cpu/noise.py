@@ -28,6 +28,12 @@ def noise(table: Pointer, bits: Any) -> int:
 
 
 @inlined
+def logistic(table: Pointer, bits: Any) -> int:
+    uniform = int64(bits >> uint64(32)) | 1
+    return (log2(table, uniform) >> LOG_BITS - NOISE_BITS) - (log2(table, 2**32 - uniform) >> LOG_BITS - NOISE_BITS)
+
+
+@inlined
 def most_noise(table: Pointer, bits: Any) -> int:
     """No less than `noise`, and far cheaper."""
     return table[CEILINGS_START + int64(bits >> uint64(64 - CEILING_BITS))]

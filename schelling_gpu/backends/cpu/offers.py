@@ -12,16 +12,15 @@ from schelling_gpu.backends.cpu.alarms import ALWAYS
 from schelling_gpu.backends.cpu.jit import called, inlined
 from schelling_gpu.backends.cpu.preferences import (
     Preferences,
-    color_of,
     level_at,
     level_of,
     outlook_count,
+    table_and_group,
 )
-from schelling_gpu.backends.cpu.space import Space, never, without_a_friend
 from schelling_gpu.backends.cpu.structs import Constant, Each, Int32s, Int64s, Pointer, Struct, offset, rows_of
-from schelling_gpu.backends.cpu.variant import BEST, NEAREST, Pairs, Variant
+from schelling_gpu.backends.cpu.variant import BEST, FIRST, NEAREST, Pairs, Variant
+from schelling_gpu.backends.cpu.views import Space, entry_of, half_of, never, plane_count, without_a_friend
 from schelling_gpu.model.batch import Batch
-from schelling_gpu.model.grid import BLUE
 from schelling_gpu.model.levels import NO_FRIENDS
 from schelling_gpu.model.rules import UNREACHABLE
 
@@ -36,6 +35,7 @@ class Offers(Struct):
     count_bits: Constant
     choice: Constant
     has_one_table: Constant
+    all_are_hopeful: Constant
     count: int
     vacancies: Int32s  # cells, by slot
     slots: Int32s  # by vacant cell, while `has_slots`
@@ -62,13 +62,14 @@ def make_offers(batch: Batch, variant: Variant, vacancy_counts: np.ndarray, outl
         vacancies=rows_of(batch.vacancies),
         slots=np.empty(batch.kind.cells, np.int32),
         **{name: np.zeros(outlooks, np.int64) for name in ("best", "best_slot", "refreshed_at", "best_has_fallen")},
-        levels=np.empty(2 * batch.vacancies.shape[1], variant.pair),
+        levels=np.empty(batch.kind.groups * batch.vacancies.shape[1], variant.pair),
     )
 
 
 @inlined
 def is_keeping_levels(offers: Offers) -> bool:
-    return offers.choice == BEST and offers.has_one_table != 0 and offers.keeps_levels != 0
+    searches = offers.choice == BEST or offers.choice == FIRST
+    return searches and offers.has_one_table != 0 and not offers.all_are_hopeful and offers.keeps_levels != 0
 
 
 @inlined
@@ -84,17 +85,18 @@ def kept_levels(offers: Offers, outlook: int) -> Pointer:
 @inlined
 def offer_at(preferences: Preferences, space: Space, outlook: int, cell: int) -> int:
     """The most that a vacancy is worth to any agent of this outlook, even one beside it that leaves itself out."""
-    view = space.views[cell]
+    group = table_and_group(preferences, outlook)[1]
+    view = space.views[entry_of(space, group, cell)]
     level = level_of(preferences, space, outlook, view)
     if preferences.counts_itself:
         return level
-    return max(level, level_of(preferences, space, outlook, without_a_friend(space, view, color_of(outlook))))
+    return max(level, level_of(preferences, space, outlook, without_a_friend(space, view, group)))
 
 
 @inlined
 def ceiling(offers: Offers, outlook: int, with_alarms: bool) -> int:
     """No vacancy offers more, unless this satisfies everyone."""
-    if with_alarms or offers.refreshed_at[outlook] == offers.moves:
+    if not offers.all_are_hopeful and (with_alarms or offers.refreshed_at[outlook] == offers.moves):
         return offers.best[outlook]
     return UNREACHABLE
 
@@ -111,24 +113,33 @@ def exchange(offers: Offers, slot: int, home: int) -> int:
 
 
 @inlined
-def vacancy_alarm(offers: Offers, preferences: Preferences, space: Space, favored: int) -> int:
-    """The alarm of all vacancies, for a change that raises the share of the `favored` color."""
-    if preferences.takes_anything:
+def vacancy_alarm(offers: Offers, preferences: Preferences, space: Space, plane: int, favored: int) -> int:
+    """The alarm of all vacancies in one plane, for a change that raises the share of the `favored` group."""
+    if preferences.all_are_hopeful:
         return never(space)
+    after_any_change = never(space) if plane else ALWAYS  # one plane is enough to tell of it
     if is_keeping_levels(offers):
-        return ALWAYS
+        return after_any_change
     if preferences.has_one_table and preferences.ranks_by_share:
-        return preferences.alarms_above[2 * offers.best[favored - BLUE] + favored - BLUE]
+        return preferences.alarms_above[2 * offers.best[favored] + half_of(space, favored)]
     for outlook in range(outlook_count(preferences)):
         if offers.best[outlook] < preferences.highest_need:
-            return ALWAYS
+            return after_any_change
     return never(space)  # every wish is met already, so a better offer is no news
+
+
+@inlined
+def listen_for_offers(offers: Offers, preferences: Preferences, space: Space, favored: int) -> None:
+    """Set the vacancies' alarms for the next change. Of more than two groups, each listens in its own plane."""
+    for plane in range(plane_count(space)):
+        listener = plane if space.has_many_groups else favored
+        space.vacancy_alarms[plane] = vacancy_alarm(offers, preferences, space, plane, listener)
 
 
 @inlined
 def notice_vacancy(offers: Offers, preferences: Preferences, space: Space, cell: int) -> None:
     """Take in a vacancy that is new or whose view has changed."""
-    if preferences.takes_anything:
+    if preferences.all_are_hopeful:
         return
     for outlook in range(outlook_count(preferences)):
         level = offer_at(preferences, space, outlook, cell)
@@ -148,7 +159,7 @@ def lowest_bound(preferences: Preferences) -> int:
 @called
 def survey(offers: Offers, preferences: Preferences, space: Space) -> None:
     """Work out all that is kept about the vacancies anew."""
-    if preferences.takes_anything:
+    if preferences.all_are_hopeful:
         return
     for slot in range(offers.count if has_slots(offers) else 0):
         offers.slots[offers.vacancies[slot]] = slot
@@ -211,6 +222,8 @@ def refresh_best(offers: Offers, preferences: Preferences, space: Space, outlook
 @inlined
 def is_worth_refreshing(offers: Offers, draws: int) -> bool:
     """Count a search of so many draws. A refresh is due once it costs no more than the searches since the last."""
+    if offers.all_are_hopeful:
+        return False
     offers.search_excess += MOVES_PER_SEARCH
     offers.wasted += draws
     per_draw = KEPT_LEVELS_PER_DRAW if is_keeping_levels(offers) else VACANCIES_PER_DRAW

@@ -36,15 +36,18 @@ from schelling_gpu.backends.cpu.queue import (
 from schelling_gpu.backends.cpu.streams import (
     CANDIDATES,
     DRAWN_RESTLESS,
+    FORCED,
     ORDER,
+    PARTNER,
     RESTLESS,
     TIES,
+    TRADE_NOISE,
     open_stream,
     restless_gap,
     splitmix,
 )
 from schelling_gpu.backends.cpu.structs import offset
-from schelling_gpu.backends.cpu.variant import DRAWN, LOGIT, NEAREST
+from schelling_gpu.backends.cpu.variant import ACCEPTS_ALWAYS, DRAWN, LOGIT, NEAREST, TO_VACANCY
 from schelling_gpu.backends.cpu.watchlist import admit, wish_in
 from schelling_gpu.model.grid import VACANT
 from schelling_gpu.model.rules import UNREACHABLE
@@ -67,6 +70,11 @@ def open_step(engine: Engine, with_alarms: bool) -> None:
     engine.candidate_stream = open_stream(progress.key, progress.step, CANDIDATES)
     if engine.choice == NEAREST or engine.choice == LOGIT:
         engine.tie_stream = open_stream(progress.key, progress.step, TIES)
+    if engine.is_forced:
+        engine.forced_stream = open_stream(progress.key, progress.step, FORCED)
+    if engine.relocation != TO_VACANCY:
+        engine.partner_stream = open_stream(progress.key, progress.step, PARTNER)
+        engine.noise_stream = open_stream(progress.key, progress.step, TRADE_NOISE)
     purpose = DRAWN_RESTLESS if engine.order == DRAWN else RESTLESS
     engine.restless_stream = open_stream(progress.key, progress.step, purpose)
 
@@ -187,7 +195,7 @@ def next_admitted(engine: Engine) -> int:
             prefetch(offset(space.color, cell))
             prefetch(offset(space.tolerance_class, cell))
             prefetch(offset(space.views, cell))
-        if noted_wish(queue, turn) <= engine.offers.best[noted_outlook(turn)] and begin_turn(queue, turn):
+        if noted_wish(queue, turn) <= engine.offers.best[noted_outlook(queue, turn)] and begin_turn(queue, turn):
             return turn
 
 
@@ -212,3 +220,14 @@ def next_drawn_turn(engine: Engine, number: int) -> Turn:
 def candidate_stream_of(engine: Engine, turn: Turn) -> Any:
     """In the drawn order an agent may have several turns at one cell, so each has a stream of its own."""
     return splitmix(engine.candidate_stream, turn.number) if engine.order == DRAWN else engine.candidate_stream
+
+
+@inlined
+def is_forced(engine: Engine, turn: Turn) -> bool:
+    """Whether this try accepts any offer."""
+    return engine.is_forced != 0 and splitmix(engine.forced_stream, turn.number) >> uint64(1) < engine.forced_chance
+
+
+@inlined
+def may_accept_anything(engine: Engine) -> bool:
+    return engine.is_forced != 0 or engine.preferences.accept == ACCEPTS_ALWAYS

@@ -17,12 +17,13 @@ import numpy as np
 from schelling_gpu.backends.cpu.intrinsics import highest_bit, lowest_bit
 from schelling_gpu.backends.cpu.jit import inlined
 from schelling_gpu.backends.cpu.streams import order_key
-from schelling_gpu.backends.cpu.structs import Int32s, Int64s, Pointer, Struct, Uint64
+from schelling_gpu.backends.cpu.structs import Constant, Int32s, Int64s, Pointer, Struct, Uint64
+from schelling_gpu.backends.cpu.variant import Variant
 
 NOBODY = 2**63 - 1  # after every turn
 NOT_RESTLESS = 1
-WISH_BITS = 8
-OUTLOOK_SHIFT, WISH_SHIFT, CELL_SHIFT, KEY_SHIFT = 1, 2, 2 + WISH_BITS, 32
+NOTE_BITS = 9
+OUTLOOK_SHIFT, CELL_SHIFT, KEY_SHIFT = 1, 1 + NOTE_BITS, 32
 BELOW_CELL = 2**CELL_SHIFT - 1
 
 BUCKETS_PER_TURN = 2  # at the least, so that few late turns share one
@@ -31,6 +32,7 @@ LOOKAHEAD = 4  # turns. So many take about as long as a load from main memory.
 
 
 class Queue(Struct):
+    group_bits: Constant  # that an outlook takes in a note. The wish has the others.
     cells: int
     dropped_wish_bits: int  # so that a wish fits in a note. It is rounded down there.
     stream: Uint64 = 0  # of the order keys
@@ -51,14 +53,14 @@ class Queue(Struct):
     earliest_late: int = 0
 
 
-def make_queues(count: int, cells: int, highest_wish: int) -> Queue:
+def make_queues(variant: Variant, count: int, cells: int, highest_wish: int) -> Queue:
     most_buckets = max(FEWEST_BUCKETS, 2 * BUCKETS_PER_TURN * cells)
     early = np.zeros(2 * cells + 3 + LOOKAHEAD, np.int64)
     return Queue(
-        None,
+        variant,
         count,
         cells=cells,
-        dropped_wish_bits=max(0, highest_wish.bit_length() - WISH_BITS),
+        dropped_wish_bits=max(0, highest_wish.bit_length() - (NOTE_BITS - variant.group_bits)),
         is_served=np.zeros(cells // 64 + 1, np.int64),
         unsorted=np.empty(2 * cells + 1, np.int64),
         early=early[1:],  # the zero before the first turn stops `sort_early`
@@ -85,8 +87,8 @@ def turn_of(queue: Queue, cell: int) -> int:
 
 @inlined
 def with_note(queue: Queue, turn: int, outlook: int, wish: int) -> int:
-    """The outlook must be 0 or 1."""
-    return turn | wish >> queue.dropped_wish_bits << WISH_SHIFT | outlook << OUTLOOK_SHIFT
+    """The outlook must be one of the first table."""
+    return turn | wish >> queue.dropped_wish_bits << OUTLOOK_SHIFT + queue.group_bits | outlook << OUTLOOK_SHIFT
 
 
 @inlined
@@ -101,12 +103,12 @@ def is_restless(turn: int) -> bool:
 
 @inlined
 def noted_wish(queue: Queue, turn: int) -> int:
-    return (turn & BELOW_CELL) >> WISH_SHIFT << queue.dropped_wish_bits
+    return (turn & BELOW_CELL) >> OUTLOOK_SHIFT + queue.group_bits << queue.dropped_wish_bits
 
 
 @inlined
-def noted_outlook(turn: int) -> int:
-    return turn >> OUTLOOK_SHIFT & 1
+def noted_outlook(queue: Queue, turn: int) -> int:
+    return turn >> OUTLOOK_SHIFT & (1 << queue.group_bits) - 1
 
 
 # Bit sets.

@@ -1,12 +1,19 @@
 """Who is dissatisfied between two steps, and whether anyone can still move. Reads beside kernels/standstill.cuh."""
 
-from schelling_gpu.backends.cpu.choices import hide_itself, offered, wish_now
+from schelling_gpu.backends.cpu.choices import hide_itself, least_accepted_now, offered
 from schelling_gpu.backends.cpu.engine import Engine
-from schelling_gpu.backends.cpu.jit import EntryPoint, called, inlined
+from schelling_gpu.backends.cpu.jit import EntryPoint, called, inlined, one_of
 from schelling_gpu.backends.cpu.offers import refresh_best, survey
-from schelling_gpu.backends.cpu.preferences import agent_at, level_at, outlook_count
+from schelling_gpu.backends.cpu.orders import may_accept_anything
+from schelling_gpu.backends.cpu.preferences import Agent, agent_at, level_at_home, outlook_count
+from schelling_gpu.backends.cpu.space import are_neighbors
+from schelling_gpu.backends.cpu.trades import may_be_agreed, newcomer
+from schelling_gpu.backends.cpu.variant import FLIP, SWAP, TO_VACANCY
+from schelling_gpu.backends.cpu.views import entry_of, plane_count
 from schelling_gpu.backends.cpu.watchlist import review_all
 from schelling_gpu.model.grid import VACANT
+from schelling_gpu.model.rules import REMEMBERED_AGENTS
+from schelling_gpu.model.schedule import NONE
 from schelling_gpu.quantities import COLUMNS
 
 DISSATISFIED = COLUMNS["dissatisfied"]
@@ -15,7 +22,7 @@ DISSATISFIED = COLUMNS["dissatisfied"]
 @inlined
 def is_dissatisfied(engine: Engine, cell: int) -> bool:
     agent = agent_at(engine.preferences, engine.space, cell)
-    return (agent.color > VACANT) & (level_at(engine.preferences, engine.space, agent.outlook, cell) < agent.need)
+    return (engine.space.color[cell] > VACANT) & (level_at_home(engine.preferences, engine.space, agent) < agent.need)
 
 
 @EntryPoint
@@ -31,15 +38,10 @@ def count_dissatisfied(engine: Engine) -> None:
     engine.progress.values[DISSATISFIED] = count
 
 
-@called
-def can_move(engine: Engine, cell: int) -> bool:
-    """Whether an agent lives there who may try, and has a chance of moving if it does."""
-    agent = agent_at(engine.preferences, engine.space, cell)
-    if agent.color <= VACANT or not (engine.restless_per_step or is_dissatisfied(engine, cell)):
-        return False
-    if engine.preferences.takes_anything:
+def has_a_vacancy(engine: Engine, agent: Agent) -> bool:
+    if may_accept_anything(engine):
         return True
-    wish, highest = wish_now(engine, agent), 0
+    wish, highest = least_accepted_now(engine, agent), 0
     if wish > engine.offers.best[agent.outlook]:
         return False
     # The best offer is only a bound, for it may hold for other agents alone.
@@ -52,15 +54,63 @@ def can_move(engine: Engine, cell: int) -> bool:
     return highest >= wish
 
 
+def has_a_newcomer(engine: Engine, agent: Agent) -> bool:
+    found = False
+    for number in range(engine.space.groups - 1):
+        found |= may_be_agreed(engine, agent, newcomer(engine, agent, number))
+    return found
+
+
+def has_a_partner(engine: Engine, agent: Agent) -> bool:
+    """Agents who are alike fare alike. So one whom nobody would swap with spares its likes the search."""
+    space, signature = engine.space, agent.tolerance_class * engine.space.groups + agent.group
+    for plane in range(plane_count(space)):
+        signature = (signature * 331 + space.views[entry_of(space, plane, agent.home)]) % (REMEMBERED_AGENTS - 3)
+    if engine.futile[signature] != NONE and are_alike(engine, agent.home, engine.futile[signature]):
+        return False
+    only_neighbors_would = False
+    for cell in range(space.cells):
+        other = agent_at(engine.preferences, space, cell)
+        if (space.color[cell] > VACANT) & (other.group != agent.group) & may_be_agreed(engine, agent, other):
+            if not are_neighbors(space, agent.home, cell):
+                return True
+            only_neighbors_would = True
+    if not only_neighbors_would:
+        engine.futile[signature] = agent.home
+    return False
+
+
+@inlined
+def are_alike(engine: Engine, cell: int, other: int) -> bool:
+    space = engine.space
+    alike = (space.color[cell] == space.color[other]) & (space.tolerance_class[cell] == space.tolerance_class[other])
+    for plane in range(plane_count(space)):
+        alike &= space.views[entry_of(space, plane, cell)] == space.views[entry_of(space, plane, other)]
+    return alike
+
+
+has_a_chance = one_of("relocation", {TO_VACANCY: has_a_vacancy, SWAP: has_a_partner, FLIP: has_a_newcomer})
+
+
+@called
+def can_move(engine: Engine, cell: int) -> bool:
+    """Whether an agent lives there who may try, and has a chance of moving if it does."""
+    if engine.space.color[cell] <= VACANT or not (engine.restless_per_step or is_dissatisfied(engine, cell)):
+        return False
+    return has_a_chance(engine, agent_at(engine.preferences, engine.space, cell))
+
+
 @inlined
 def anyone_can_move(engine: Engine) -> bool:
     offers, watchlist = engine.offers, engine.watchlist
-    if not offers.count:
+    if engine.relocation == TO_VACANCY and not offers.count:
         return False
+    for signature in range(REMEMBERED_AGENTS if engine.relocation == SWAP else 0):
+        engine.futile[signature] = NONE
     if not engine.is_watching:
         survey(offers, engine.preferences, engine.space)
     else:
-        for outlook in range(0 if engine.preferences.takes_anything else outlook_count(engine.preferences)):
+        for outlook in range(0 if engine.preferences.all_are_hopeful else outlook_count(engine.preferences)):
             refresh_best(offers, engine.preferences, engine.space, outlook, True)
         for entry in range(1, watchlist.count + 1):
             if can_move(engine, watchlist.cells[entry]):

@@ -21,20 +21,22 @@ from schelling_gpu.backends.cpu.structs import (
     row_of,
     rows_of,
 )
+from schelling_gpu.model import streams
 from schelling_gpu.model.batch import PROGRESS, Batch
-from schelling_gpu.model.grid import BLUE, GREEN, OUTSIDE, VACANT
-from schelling_gpu.model.initial import OUTSIDE_GROUP
+from schelling_gpu.model.grid import BLUE, OUTSIDE, VACANT
+from schelling_gpu.model.initial import OUTSIDE_STRATUM, shuffled_within_areas
 
 
 class Starter(Struct):
     rows: int
     cells: int
+    groups: int
     classes: int
     point_key: Uint64
     replica: int
     head_counts: Int64s
-    groups: Uint16s
-    group_starts: Int64s
+    strata: Uint16s
+    stratum_starts: Int64s
 
     progress: Annotated[Any, numba.from_dtype(PROGRESS)]
     color: Int8s
@@ -55,12 +57,14 @@ def start(batch: Batch) -> Batch:
             len(batch),
             rows=len(batch),
             cells=cells,
+            groups=batch.kind.groups,
+            strata=strata_by_row(batch),
             classes=Each(np.array([setup.head_counts.shape[1] for setup in setups])[index]),
             point_key=Each(np.array([setup.key for setup in setups], np.uint64)[index]),
             replica=Each(batch.places[:, 1]),
             **{
                 name: pointers_to([getattr(setup, name) for setup in setups], index)
-                for name in ("head_counts", "groups", "group_starts")
+                for name in ("head_counts", "stratum_starts")
             },
             **{name: rows_of(getattr(batch, name)) for name in ("progress", "color", "tolerance_class", "vacancies")},
             **{name: np.empty(cells + 1, np.int32) for name in ("buckets", "starts", "shuffled")},
@@ -69,13 +73,23 @@ def start(batch: Batch) -> Batch:
     return batch
 
 
+def strata_by_row(batch: Batch) -> Each:
+    (setups, index), city = batch.distinct_setups(), batch.kind.city
+    strata = [setup.strata for setup in setups]
+    for row, (point, replica) in enumerate(batch.places.tolist() if city else ()):
+        if city and (setup := batch.setups[point]).is_observed:
+            index[row] = len(strata)
+            strata.append(shuffled_within_areas(setup.strata, city, streams.splitmix(setup.key, replica)))
+    return pointers_to(strata, index)
+
+
 @inlined
 def sort_into_buckets(starter: Starter, stream: Any) -> None:
     cells, starts = starter.cells, starter.starts
     for bucket in range(cells + 1):
         starts[bucket] = 0
     for cell in range(cells):
-        first, end = starter.group_starts[starter.groups[cell]], starter.group_starts[starter.groups[cell] + 1]
+        first, end = starter.stratum_starts[starter.strata[cell]], starter.stratum_starts[starter.strata[cell] + 1]
         bucket = first + below(splitmix(stream, cell), end - first)
         starter.buckets[cell] = bucket
         starts[bucket] += 1
@@ -109,7 +123,7 @@ def start_rows(first: Starter) -> None:
         stream = open_stream(starter.progress.key, 0, PLACEMENT)
         sort_into_buckets(starter, stream)
         dealt = 0
-        for color in range(BLUE, GREEN + 1):
+        for color in range(BLUE, BLUE + starter.groups):
             for own_class in range(starter.classes):
                 end = dealt + starter.head_counts[(color - BLUE) * starter.classes + own_class]
                 if end > dealt:
@@ -121,7 +135,7 @@ def start_rows(first: Starter) -> None:
         vacant = 0
         for cell in range(starter.cells):
             starter.shuffled[vacant] = cell
-            if starter.groups[cell] == OUTSIDE_GROUP:
+            if starter.strata[cell] == OUTSIDE_STRATUM:
                 starter.color[cell] = OUTSIDE
             vacant += starter.color[cell] == VACANT
         for slot in range(vacant):

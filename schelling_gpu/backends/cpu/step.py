@@ -1,32 +1,27 @@
 """One step, under any rule. Reads beside kernels/step.cuh.
 
 A rule supplies who tries and the least offer that would move it (preferences.py), whose turn comes next (orders.py)
-and where it goes (choices.py). An agent who is neither restless nor hopeful gets no turn, since its turn would
-change nothing. Alarms tell which agents a move may have made hopeful. Where most agents act anyway, a step is
-faster without them, and looks at every agent.
+and where it goes (choices.py) or whom it trades with (trades.py). An agent who is neither restless nor hopeful gets no
+turn, since its turn would change nothing. Alarms tell which agents a move may have made hopeful. Where most agents act
+anyway, a step is faster without them, and looks at every agent.
 """
 
-from schelling_gpu.backends.cpu.alarms import VACANCY
 from schelling_gpu.backends.cpu.candidates import renumber_if_due
-from schelling_gpu.backends.cpu.choices import choose
 from schelling_gpu.backends.cpu.engine import Engine
 from schelling_gpu.backends.cpu.jit import EntryPoint, called, inlined
-from schelling_gpu.backends.cpu.offers import ceiling, exchange, notice_vacancy, plan_for_step, survey, vacancy_alarm
-from schelling_gpu.backends.cpu.orders import Turn, next_turn, open_step, queue_hopeful, queue_if_ahead
+from schelling_gpu.backends.cpu.moves import try_to_relocate
+from schelling_gpu.backends.cpu.offers import ceiling, plan_for_step, survey
+from schelling_gpu.backends.cpu.orders import Turn, next_turn, open_step
 from schelling_gpu.backends.cpu.preferences import (
     Agent,
     agent_at,
     has_cause_to_try,
-    level_at,
-    need_alarm,
-    outlook_count,
+    level_at_home,
+    remember_views,
     wish_of,
 )
-from schelling_gpu.backends.cpu.queue import mark_served
-from schelling_gpu.backends.cpu.space import arrive, leave, remember_views
 from schelling_gpu.backends.cpu.variant import DRAWN
-from schelling_gpu.backends.cpu.watchlist import review, unwatch, watch_anew
-from schelling_gpu.model.grid import BLUE, GREEN, VACANT
+from schelling_gpu.backends.cpu.watchlist import review, watch_anew
 from schelling_gpu.model.schedule import NONE
 
 # What alarms add to a try, in halves of what a step without them pays for each cell. With these, sweeps over m and
@@ -59,14 +54,14 @@ def take_step(engine: Engine) -> None:
     if offers.moves > moves_before:
         engine.progress.last_move_step = engine.progress.step
     if preferences.decides_at_start:
-        remember_views(space)
+        remember_views(preferences, space)
 
 
 @EntryPoint
 def prepare(engine: Engine) -> None:
     """Fill the working memory for this replica, whose views must be there."""
     if engine.preferences.decides_at_start:
-        remember_views(engine.space)
+        remember_views(engine.preferences, engine.space)
     start_watching(engine)
     engine.is_watching = True
     engine.recent_tries = engine.watchlist.count if engine.progress.step == 0 else 0
@@ -100,65 +95,15 @@ def take_turns(engine: Engine, with_alarms: bool) -> None:
                     review(engine.watchlist, engine.preferences, engine.space, agent.home)
                 continue
             engine.recent_tries += 1
-        slot = choose(engine, agent, turn, with_alarms)
-        if slot != NONE:
-            move(engine, agent, slot, with_alarms)
+        try_to_relocate(engine, agent, turn, with_alarms)
 
 
 @inlined
 def is_hopeful(engine: Engine, agent: Agent, with_alarms: bool) -> bool:
     """Whether it has cause to try, and some vacancy may meet its wish."""
     preferences, space = engine.preferences, engine.space
-    level = level_at(preferences, space, agent.outlook, agent.home)
+    level = level_at_home(preferences, space, agent)
     tries = has_cause_to_try(preferences, space, agent, level)
-    if preferences.takes_anything:
+    if preferences.all_are_hopeful:
         return tries
     return tries & (wish_of(preferences, agent, level) <= ceiling(engine.offers, agent.outlook, with_alarms))
-
-
-@inlined
-def move(engine: Engine, agent: Agent, slot: int, with_alarms: bool) -> None:
-    space, offers, preferences = engine.space, engine.offers, engine.preferences
-    destination, is_hidden = exchange(offers, slot, agent.home), not preferences.counts_itself
-    engine.moves_so_far[agent.tolerance_class] += 1
-    if not with_alarms:
-        leave(space, agent.home, agent.color, is_hidden, None)
-        arrive(space, destination, agent.color, agent.tolerance_class, None, 0)
-        return
-
-    on_leaving = preferences.bar, vacancy_alarm(offers, preferences, space, BLUE + GREEN - agent.color)
-    on_arriving = preferences.bar, vacancy_alarm(offers, preferences, space, agent.color)
-    ringing = leave(space, agent.home, agent.color, is_hidden, on_leaving)
-    ringing = arrive(space, destination, agent.color, agent.tolerance_class, on_arriving, ringing)
-    notice_mover(engine, agent, destination)
-    for index in range(ringing):
-        cell = space.ringing[index]
-        if space.color[cell] == VACANT:
-            notice_vacancy(offers, preferences, space, cell)
-        elif space.color[cell] > VACANT:
-            notice_agent(engine, cell)
-    if not preferences.takes_anything:
-        for outlook in range(outlook_count(preferences)):
-            if offers.best[outlook] > engine.watchlist.admitted[outlook] and engine.order != DRAWN:
-                queue_hopeful(engine, outlook)
-
-
-@inlined
-def notice_mover(engine: Engine, agent: Agent, destination: int) -> None:
-    """Its home is a vacancy now, and it has had its turn."""
-    space, preferences = engine.space, engine.preferences
-    unwatch(engine.watchlist, agent.home)
-    space.alarms[agent.home] = VACANCY
-    notice_vacancy(engine.offers, preferences, space, agent.home)
-    mark_served(engine.queue, destination)
-    space.alarms[destination] = need_alarm(preferences, agent)
-    if level_at(preferences, space, agent.outlook, destination) < agent.need:
-        review(engine.watchlist, preferences, space, destination)
-
-
-@called
-def notice_agent(engine: Engine, cell: int) -> None:
-    """Answer an agent's alarm."""
-    wish = review(engine.watchlist, engine.preferences, engine.space, cell)
-    if wish <= engine.watchlist.admitted[agent_at(engine.preferences, engine.space, cell).outlook]:
-        queue_if_ahead(engine, cell)

@@ -17,6 +17,9 @@ RESTLESS = int(streams.Purpose.RESTLESS)
 CANDIDATES = int(streams.Purpose.CANDIDATES)
 TIES = int(streams.Purpose.TIES)
 DRAWN_RESTLESS = int(streams.Purpose.DRAWN_RESTLESS)
+FORCED = int(streams.Purpose.FORCED)
+PARTNER = int(streams.Purpose.PARTNER)
+TRADE_NOISE = int(streams.Purpose.TRADE_NOISE)
 
 
 @inlined

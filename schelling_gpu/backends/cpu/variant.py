@@ -9,9 +9,10 @@ import numpy as np
 from schelling_gpu.backends.cpu.structs import PointerType
 from schelling_gpu.model.point import Kind
 from schelling_gpu.model.rules import CODES
-from schelling_gpu.model.space import window_cells
 
-BEST, ANY, NEAREST, LOGIT = (CODES[name] for name in ("best", "any", "nearest", "logit"))
+BEST, FIRST, ANY, NEAREST, LOGIT = (CODES[name] for name in ("best", "first", "any", "nearest", "logit"))
+ACCEPTS_BETTER, ACCEPTS_NO_WORSE, ACCEPTS_ALWAYS = (CODES[name] for name in ("better", "no_worse", "always"))
+TO_VACANCY, SWAP, FLIP = (CODES[name] for name in ("vacancy", "swap", "flip"))
 SHUFFLED, LISTED, DRAWN = (CODES[name] for name in ("shuffled", "listed", "drawn"))
 
 
@@ -20,18 +21,38 @@ class Variant:
     """Each field is a Constant of the structs that need it, so a rule pays only for what it uses."""
 
     count_bits: int  # that a cell's number of neighbors of one color takes, and an alarm's weight for them
+    groups: int
+    is_city: bool
     order: int
     choice: int
+    accept: int
+    relocation: int
     has_one_table: bool
     counts_itself: bool
-    takes_anything: bool
+    is_forced: bool
+    all_are_hopeful: bool
 
     @classmethod
     def of(cls, kind: Kind) -> "Variant":
-        # An alarm's weights reach twice the window's cells, and have a sign.
-        count_bits, rule = 8 if 2 * window_cells(kind.radius) < 2**7 else 16, kind.rule
-        order, choice = CODES[rule.order], CODES[rule.choice]
-        return cls(count_bits, order, choice, rule.has_one_table, rule.counts_itself, rule.takes_anything)
+        # An alarm's weights reach twice the most neighbors, and have a sign.
+        return cls(
+            count_bits=8 if 2 * kind.most_neighbors < 2**7 else 16,
+            groups=kind.groups,
+            is_city=kind.city is not None,
+            **{name: CODES[getattr(kind.rule, name)] for name in ("order", "choice", "accept", "relocation")},
+            has_one_table=kind.rule.has_one_table,
+            counts_itself=kind.rule.counts_itself,
+            is_forced=kind.rule.is_forced,
+            all_are_hopeful=kind.rule.all_are_hopeful,
+        )
+
+    @property
+    def has_many_groups(self) -> bool:
+        return self.groups > 2
+
+    @property
+    def group_bits(self) -> int:
+        return (self.groups - 1).bit_length()
 
     @property
     def decides_at_start(self) -> bool:
@@ -39,7 +60,7 @@ class Variant:
 
     @property
     def pair(self) -> np.dtype:
-        """Holds a number for blue in its lower half, and one for green in its upper."""
+        """Holds a number for one group in its lower half, and one for all others in its upper: see views.py."""
         return np.dtype(np.uint16 if self.count_bits == 8 else np.int32)
 
 

@@ -18,11 +18,12 @@ from schelling_gpu.backends.cpu.preferences import (
     has_cause_to_try,
     level_at,
     need_alarm,
+    set_alarm,
     wish_alarm,
     wish_of,
 )
-from schelling_gpu.backends.cpu.space import Space, never
 from schelling_gpu.backends.cpu.structs import Int32s, Int64s, Pointer, Struct
+from schelling_gpu.backends.cpu.views import Space, never, reset_alarms
 from schelling_gpu.model.grid import VACANT
 from schelling_gpu.model.rules import UNREACHABLE
 
@@ -49,7 +50,7 @@ def make_watchlists(rows: int, cells: int, outlooks: int) -> Watchlist:
 @inlined
 def label_of(preferences: Preferences, outlook: int, wish: int) -> int:
     """The wishes of one outlook lie side by side, so one comparison of vectors finds those within a range."""
-    wishes = 1 if preferences.takes_anything else preferences.highest_need + 1
+    wishes = 1 if preferences.all_are_hopeful else preferences.highest_need + 1
     return 1 + outlook * wishes + wish
 
 
@@ -84,11 +85,11 @@ def review(watchlist: Watchlist, preferences: Preferences, space: Space, cell: i
     agent = agent_at(preferences, space, cell)
     level = level_at(preferences, space, agent.outlook, cell)
     if level >= agent.need and not has_cause_to_try(preferences, space, agent, level):
-        space.alarms[cell] = need_alarm(preferences, agent)
+        set_alarm(space, agent, need_alarm(preferences, space, agent))
         unwatch(watchlist, cell)
         return UNREACHABLE
     wish = wish_of(preferences, agent, level)
-    space.alarms[cell] = wish_alarm(preferences, space, agent, level)
+    set_alarm(space, agent, wish_alarm(preferences, space, agent, level))
     watch(watchlist, cell, label_of(preferences, agent.outlook, wish))
     return wish
 
@@ -106,8 +107,10 @@ def watch_anew(watchlist: Watchlist, preferences: Preferences, space: Space) -> 
     dissatisfied = watchlist.count = 0
     for cell in range(space.cells):
         agent = agent_at(preferences, space, cell)
-        is_agent, others_alarm = agent.color > VACANT, either(agent.color == VACANT, VACANCY, never(space))
-        space.alarms[cell] = either(is_agent, need_alarm(preferences, agent), others_alarm)
+        is_agent, is_vacant = space.color[cell] > VACANT, space.color[cell] == VACANT
+        reset_alarms(space, cell, is_vacant)
+        others_alarm = either(is_vacant, VACANCY, never(space))
+        set_alarm(space, agent, either(is_agent, need_alarm(preferences, space, agent), others_alarm))
         watchlist.entries[cell] = watchlist.labels[cell + 1] = 0
         watchlist.cells[dissatisfied + 1] = cell  # each review puts it in this very place again
         dissatisfied += is_agent & (level_at(preferences, space, agent.outlook, cell) < agent.need)

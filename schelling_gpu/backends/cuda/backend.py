@@ -8,17 +8,28 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import count
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import cupy
 import numpy as np
 
 from schelling_gpu.backends.cuda import policy
-from schelling_gpu.backends.cuda.device_batch import DeviceBatch
-from schelling_gpu.backends.cuda.layout import MOST_FRAMES, SHARED_BYTES, WARP, Layout, Variant, make_layout, rounded_up
+from schelling_gpu.backends.cuda.device_batch import DeviceBatch, upload, upload_links
+from schelling_gpu.backends.cuda.layout import (
+    LINK_ARRAYS,
+    MOST_FRAMES,
+    SHARED_BYTES,
+    WARP,
+    Layout,
+    Variant,
+    make_layout,
+    rounded_up,
+)
 from schelling_gpu.backends.cuda.projection import CALM, projected_seconds
 from schelling_gpu.backends.cuda.source import INDEX_KERNELS, KERNELS, OPTIONS, kernel_source
 from schelling_gpu.errors import RunError
 from schelling_gpu.model.batch import Batch
+from schelling_gpu.model.homes import Homes
 from schelling_gpu.model.rules import Setup
 from schelling_gpu.model.schedule import Schedule
 from schelling_gpu.model.space import window_cells
@@ -62,6 +73,7 @@ class CudaBackend:
             self.bytes_per_batch = int(0.8 * device.mem_info[0]) // self.workers
         self.device = f"{name} (sm_{self.gpu.compute_capability})"
         self.kernels: dict[Variant, dict[str, Any]] = {}
+        self.links: WeakKeyDictionary[Homes, dict[str, Any]] = WeakKeyDictionary()
         self.compiling = threading.Lock()
         self.idle_streams: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self.streams: list[Any] = []
@@ -89,7 +101,8 @@ class CudaBackend:
         limits = (
             self.bytes_per_batch // layout.replica_bytes(schedule),
             HOST_BYTES_PER_BATCH // schedule.replica_bytes(layout["cells"], layout["classes"]),
-            LOADS_PER_MEASUREMENT // (layout["frames"] * layout["cells"] * window_cells(widest)),
+            LOADS_PER_MEASUREMENT
+            // (layout["frames"] * layout["cells"] * (layout.variant.longest_list or window_cells(widest))),
         )
         return max(1, min(limits))
 
@@ -98,7 +111,8 @@ class CudaBackend:
         batch = batch[: self.room_for(batch.setups.values(), layout, schedule)]
         with self.own_stream():
             try:
-                return self.run(DeviceBatch(batch, schedule, layout), layout, schedule.steps, should_pause)
+                links = self.links_of(batch.kind.city)
+                return self.run(DeviceBatch(batch, schedule, layout, links), layout, schedule.steps, should_pause)
             except CUDA_ERRORS as error:  # its traceback holds device memory, so it must go before the stream is idle
                 if not isinstance(error, MemoryError) and getattr(error, "status", None) != OUT_OF_MEMORY:
                     raise RunError(f"{self.device} failed ({error})", "`schelling-gpu doctor` checks it.") from error
@@ -152,6 +166,15 @@ class CudaBackend:
                     kernels["advance"].preferred_shared_memory_carveout = 100
                 self.kernels[variant] = kernels
             return self.kernels[variant]
+
+    def links_of(self, city: Homes | None) -> dict[str, Any]:
+        """One copy on the device serves all batches."""
+        if not city:
+            return dict.fromkeys(LINK_ARRAYS, upload(np.zeros(0)))
+        with self.compiling:
+            if city not in self.links:
+                self.links[city] = upload_links(city)
+            return self.links[city]
 
     def is_idle(self) -> bool:
         return self.idle_streams.qsize() == len(self.streams)

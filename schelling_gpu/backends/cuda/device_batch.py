@@ -1,12 +1,14 @@
 """A batch of replicas in device memory."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import cupy
 import numpy as np
 
-from schelling_gpu.backends.cuda.layout import CARRY, DEVICE_ARRAYS, Layout
+from schelling_gpu.backends.cuda.layout import CARRY, DEVICE_ARRAYS, LINK_ARRAYS, Layout
 from schelling_gpu.model.batch import ARRAYS, Batch
+from schelling_gpu.model.homes import Homes
 from schelling_gpu.model.logit import engine_table
 from schelling_gpu.model.rules import joined_rules
 from schelling_gpu.model.schedule import Schedule
@@ -17,7 +19,7 @@ POINTERS = np.dtype([(name, "u8") for name in DEVICE_ARRAYS])
 class DeviceBatch:
     """Uploads on creation. The batch changes only in `download`."""
 
-    def __init__(self, batch: Batch, schedule: Schedule, layout: Layout) -> None:
+    def __init__(self, batch: Batch, schedule: Schedule, layout: Layout, links: Mapping[str, Any]) -> None:
         self.batch, (setups, index) = batch, batch.distinct_setups()
         rules, levels = joined_rules(setups)
         self.host = {
@@ -29,7 +31,7 @@ class DeviceBatch:
             "carry": np.zeros(len(batch), CARRY),
             **{name: getattr(batch, name) for name in ARRAYS},
         }
-        self.device = {name: upload(array) for name, array in self.host.items()}
+        self.device = {name: upload(array) for name, array in self.host.items()} | dict(links)
         for name, length in layout.scratch_lengths.items():
             self.device[name] = cupy.empty(len(batch) * length * np.dtype(DEVICE_ARRAYS[name]).itemsize, np.uint8)
         self.pointers = np.array([tuple(self.device[name].data.ptr for name in DEVICE_ARRAYS)], POINTERS)
@@ -61,3 +63,13 @@ def upload(array: np.ndarray) -> Any:
     if array.size:
         copy.set(as_bytes(array))
     return copy
+
+
+def upload_links(city: Homes) -> dict[str, Any]:
+    """They are there when this returns, so any stream may read them."""
+    seen, seen_by = city.seen, city.seen_by
+    arrays = dict(zip(LINK_ARRAYS, map(upload, (seen.first, seen.homes, seen_by.first, seen_by.homes)), strict=True))
+    uploaded = cupy.cuda.Event(block=True, disable_timing=True)
+    uploaded.record()
+    uploaded.synchronize()
+    return arrays

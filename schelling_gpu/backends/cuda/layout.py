@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from schelling_gpu import limits
 from schelling_gpu.model.batch import PROGRESS
 from schelling_gpu.model.point import Kind, Rule
-from schelling_gpu.model.rules import RULES
+from schelling_gpu.model.rules import REMEMBERED_AGENTS, RULES
 from schelling_gpu.model.schedule import NONE, PAUSE, STOP, Schedule
 
 WARP = 32
@@ -16,6 +17,7 @@ MOST_TIERS = 4
 MOST_TILED_RADIUS = 2
 CLAIM_LINES = 64  # columns, and rows, that kernels/claims.cuh tells apart. They take less room than a queue at 50×50.
 SHARED_BYTES = 48 * 1024  # what a block may have on every GPU; past it, few replicas would be resident anyway
+WORKSPACE_UNIT = 16  # bytes, to which the widest load is aligned
 MOST_FRAMES = 32
 FRAME_CELLS = 2**18  # in all frames of a replica, unless one frame has more
 
@@ -29,32 +31,27 @@ POSITION = np.dtype(integers("key cell"), align=True)
 CARRY = np.dtype(
     [
         ("now", POSITION),
-        ("best", "i4", 2),
-        ("admitted", "i4", 2),
         *integers("step last_move_step prepared mid_step frames"),
+        ("best", "i4", limits.GROUPS),
+        ("admitted", "i4", limits.GROUPS),
     ],
     align=True,
 )
 
 # A replica's state after some step, besides its arrays.
-SUMS = (
-    "friends",
-    "neighbors",
-    "pairs",
-    "blue_products",
-    "blue_weighted",
-    "products",
-    "weighted",
-    "pure_blue",
-    "pure_green",
-    "integrated",
-)
+SUMS = ("friends", "neighbors", "pairs", "products", "ends", "pure_blue", "pure_green", "integrated")
 FRAME = np.dtype(
-    integers("step last_move_step stalled measuring dissatisfied") + [(name, "u8") for name in SUMS], align=True
+    [
+        *integers("step last_move_step stalled measuring dissatisfied"),
+        *((name, "u8") for name in SUMS),
+        *((name, "u8", limits.GROUPS) for name in ("group_agents", "group_products", "group_ends")),
+    ],
+    align=True,
 )
 
 DIVIDER = np.dtype([("factor", "u4"), ("shift", "u4")], align=True)
-SECTIONS = "tolerance_class vacancies slots watched waiting marked seen claims"  # of a workspace, after the planes
+# Of a workspace, after the planes of a grid or the counts of a city.
+SECTIONS = "color tolerance_class vacancies slots watched waiting marked seen claims"
 LAYOUT = np.dtype(
     [
         *integers("height width cells cell_words plane_stride top_entries"),
@@ -67,10 +64,12 @@ LAYOUT = np.dtype(
     align=True,
 )
 
-# The device arrays, and their elements. Past the first four, each has a row per replica or per frame.
+LINK_ARRAYS = ("first_seen", "seen", "first_viewer", "viewers")  # see model/homes.py
+# The device arrays, and their elements. From `rules_index` on, each has a row per replica or per frame.
 DEVICE_ARRAYS: dict[str, Any] = {
     "levels": "i4",  # the tables of model/worths.py, one after the other
     "log_table": "i4",
+    **dict.fromkeys(LINK_ARRAYS, "i4"),
     "pauses": PAUSE,
     "rules": RULES,
     "rules_index": "i4",
@@ -82,11 +81,13 @@ DEVICE_ARRAYS: dict[str, Any] = {
     "moves_so_far": "u8",
     "records": "f8",
     "moves_by_class": "u8",
+    "group_sizes": "i4",
     "color_snapshots": "i1",
     "class_snapshots": "u1",
     "workspace": "u1",
     "live_moves": "u8",
     "levels_by_outlook": "i4",
+    "futile": "i4",
     "frames": FRAME,
     "frame_color": "i1",
     "frame_classes": "u1",
@@ -106,6 +107,12 @@ class Variant:
     window: str = "square"
     torus: bool = True
     rule: Rule = field(default_factory=Rule)
+    groups: int = 2
+    longest_list: int = 0  # of a city's neighbors, and 0 on a grid
+
+    @property
+    def planes(self) -> int:
+        return plane_count(self.groups)
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,9 +131,11 @@ class Layout:
     def scratch_lengths(self) -> dict[str, int]:
         """Per replica, of the arrays that never leave the device."""
         per_frame = {"frames": 1, "frame_vacancies": self["most_vacancies"], "frame_moves": self["classes"]}
-        per_frame |= dict.fromkeys(("frame_color", "frame_classes", "neighborhoods"), self["cells"])
+        per_frame |= dict.fromkeys(("frame_color", "frame_classes"), self["cells"])
+        per_frame["neighborhoods"] = self["cells"] * rounded_up(2 * self.variant.groups + 4, 8)
         per_replica = {"workspace": self["workspace_bytes"], "live_moves": self["classes"]}
-        per_replica["levels_by_outlook"] = 4 * self["classes"]  # `best` and `admitted`, for two colors
+        per_replica["levels_by_outlook"] = 2 * limits.GROUPS * self["classes"]  # `best` and `admitted`
+        per_replica["futile"] = REMEMBERED_AGENTS if self.variant.rule.relocation == "swap" else 0
         return per_replica | {name: self["frames"] * length for name, length in per_frame.items()}
 
     def replica_bytes(self, schedule: Schedule) -> int:
@@ -154,8 +163,17 @@ def tier_entries(cells: int) -> list[int]:
     return [WARP * above for above in entries[1:]] + [TOP_PER_LANE * rounded_up(entries[-1], TOP_PER_LANE)]
 
 
+def plane_count(groups: int) -> int:
+    """A plane for each bit of a color. One load takes two words or four."""
+    return 2 if groups < 4 else 4
+
+
+def count_bytes(longest_list: int) -> int:
+    return 1 if longest_list < 2**8 else 2
+
+
 def plane_shape(kind: Kind) -> tuple[int, int]:
-    """The words of a plane, and of one of its strips or rows. See kernels/planes.cuh."""
+    """The words of a plane, and of one of its strips or rows. See kernels/grid.cuh."""
     if kind.radius <= MOST_TILED_RADIUS:
         stride = rounded_up(kind.height, 4) + 1
         return rounded_up(kind.width, 4) * stride, stride
@@ -172,15 +190,19 @@ def workspace_starts(kind: Kind, most_vacancies: int, in_shared: bool) -> np.nda
     """The byte at which each of SECTIONS and then each tier of the queue begins, and last the end."""
     has_queue, cells_per_word = kind.rule.order != "drawn", 2 if in_shared else 1  # see Cell in source.py
     words = {
+        "color": rounded_up(kind.cells, 4) if kind.city else 0,
         "tolerance_class": rounded_up(kind.cells, 4),
         "vacancies": rounded_up(most_vacancies, cells_per_word),
         "slots": rounded_up(kind.cells, cells_per_word) if kind.rule.choice == "nearest" else 0,
         **dict.fromkeys(("watched", "waiting", "marked"), cell_words_of(kind) if has_queue else 0),
         "seen": rounded_up(most_vacancies, WARP),
-        "claims": 0 if has_queue else 4 * CLAIM_LINES,
+        "claims": 0 if has_queue or kind.city else 4 * CLAIM_LINES,
     }
     tiers = tier_entries(kind.cells) if has_queue else [0]
-    return 4 * np.cumsum([2 * plane_shape(kind)[0], *(words[name] for name in SECTIONS.split()), *tiers])
+    first = plane_count(kind.groups) * plane_shape(kind)[0]
+    if kind.city:
+        first = rounded_up(kind.cells * kind.groups * count_bytes(kind.most_neighbors), 4)
+    return 4 * np.cumsum([first, *(words[name] for name in SECTIONS.split()), *tiers])
 
 
 def make_layout(
@@ -204,7 +226,7 @@ def make_layout(
         "cell_words": cell_words,
         "plane_stride": plane_shape(kind)[1],
         "top_entries": tier_entries(cells)[-1],
-        "by_width": divider(kind.width),
+        "by_width": divider(max(2, kind.width)),
         "by_cell_words": divider(cell_words),
         "most_vacancies": most_vacancies,
         "classes": classes,
@@ -214,10 +236,12 @@ def make_layout(
         "frames": max(1, min(most_frames, frames, FRAME_CELLS // cells)),
         **dict(zip(SECTIONS.split(), starts, strict=False)),
         "tier": np.pad(tier_starts, (0, MOST_TIERS - len(tier_starts))),
-        "workspace_bytes": 8 * rounded_up(starts[-1], 8),
+        "workspace_bytes": WORKSPACE_UNIT * rounded_up(starts[-1], WORKSPACE_UNIT),
         "stop": schedule.stop,
     }
     record = np.zeros(1, LAYOUT)
     for name, value in values.items():
         record[name] = value
-    return Layout(Variant(kind.radius, len(tier_starts), in_shared, kind.window, kind.torus, kind.rule), record)
+    longest_list = kind.most_neighbors if kind.city else 0
+    shape = kind.radius, len(tier_starts), in_shared, kind.window, kind.torus
+    return Layout(Variant(*shape, kind.rule, kind.groups, longest_list), record)

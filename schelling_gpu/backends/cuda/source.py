@@ -7,7 +7,7 @@ import numpy as np
 
 from schelling_gpu.backends.cuda import layout
 from schelling_gpu.model import batch, grid, logit, rules, schedule, streams
-from schelling_gpu.model.space import window_rows
+from schelling_gpu.model.space import window_cells, window_rows
 from schelling_gpu.quantities import COLUMNS
 
 FILES = (
@@ -15,6 +15,8 @@ FILES = (
     "warp.cuh",
     "streams.cuh",
     "engine.cuh",
+    "grid.cuh",
+    "city.cuh",
     "space.cuh",
     "claims.cuh",
     "preferences.cuh",
@@ -25,6 +27,7 @@ FILES = (
     "candidates.cuh",
     "noise.cuh",
     "choices.cuh",
+    "trades.cuh",
     "moves.cuh",
     "together.cuh",
     "step.cuh",
@@ -71,20 +74,29 @@ def constants(variant: layout.Variant) -> dict[str, int]:
     rows = window_rows(variant.window, variant.radius)
     copied = {
         grid: "OUTSIDE VACANT BLUE GREEN",
-        logit: "LOG_BITS NOISE_BITS LEVEL_SHIFT TABLE_BITS",
-        rules: "UNREACHABLE",
+        logit: "LOG_BITS NOISE_BITS LEVEL_SHIFT TABLE_BITS TIE_UNITS",
+        rules: "UNREACHABLE REMEMBERED_AGENTS",
         schedule: "NONE",
-        streams: "GAMMA FIRST_MULTIPLIER SECOND_MULTIPLIER PURPOSE_SLOTS ORDER_KEY_SHIFT GAP_BITS LONG_GAP",
+        streams: "GAMMA FIRST_MULTIPLIER SECOND_MULTIPLIER PURPOSE_SLOTS "
+        "ORDER_KEY_SHIFT ATTEMPT_SHIFT GAP_BITS LONG_GAP",
         layout: "WARP TOP_PER_LANE CLAIM_LINES",
     }
     return {
-        **{name.upper(): int(getattr(variant, name)) for name in ("radius", "tiers", "in_shared", "torus")},
+        **{
+            name.upper(): int(getattr(variant, name))
+            for name in ("radius", "tiers", "in_shared", "torus", "groups", "planes")
+        },
+        "IS_CITY": int(variant.longest_list > 0),
+        "TABLE_SIDE": (variant.longest_list or window_cells(variant.radius)) + 1,
         "REACHES": sum(row.bit_count() // 2 << 4 * dy for dy, row in enumerate(rows[variant.radius :])),
         "TURN_ORDER": rules.CODES[variant.rule.order],
         "CHOICE": rules.CODES[variant.rule.choice],
         "COUNTS_ITSELF": int(variant.rule.counts_itself),
         "ONE_TABLE": int(variant.rule.has_one_table),
-        "TAKES_ANYTHING": int(variant.rule.takes_anything),
+        "ACCEPT": rules.CODES[variant.rule.accept],
+        "RELOCATION": rules.CODES[variant.rule.relocation],
+        "IS_FORCED": int(variant.rule.is_forced),
+        "ALL_ARE_HOPEFUL": int(variant.rule.all_are_hopeful),
         **{name.upper(): code for name, code in rules.CODES.items()},
         "TILED": int(variant.radius <= layout.MOST_TILED_RADIUS),
         "COLUMN_COUNT": len(COLUMNS),
@@ -109,6 +121,7 @@ def kernel_source(variant: layout.Variant) -> str:
     prelude = [
         *(f"typedef {meaning} {name};" for name, meaning in TYPEDEFS.items()),
         f"typedef {'u16' if variant.in_shared else 'int'} Cell;",
+        f"typedef u{8 * layout.count_bytes(variant.longest_list)} Count;",
         *(constant(name, value) for name, value in constants(variant).items()),
         *(struct(name, dtype) for name, dtype in STRUCTS.items()),
         f"struct Batch {{ {' '.join(pointers)} }};",

@@ -1,0 +1,150 @@
+"""Compare a sweep with its city's observed segregation."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from schelling_gpu.analysis.columns import applies, column_of, distinct_values, group_names, label_at, varied
+from schelling_gpu.analysis.drift import CANNOT_TELL, DRIFTING, verdicts_of
+from schelling_gpu.analysis.settings import city_of
+from schelling_gpu.analysis.statistics import mean_and_error
+from schelling_gpu.analysis.tipping import labelled
+from schelling_gpu.analysis.tracts import tract_measures
+from schelling_gpu.analysis.variables import as_dataset, by_replica, variable_names, variables_at
+from schelling_gpu.errors import UserError
+from schelling_gpu.options import SHARE
+from schelling_gpu.quantities import split_group
+from schelling_gpu.spec.options import parse_single
+from schelling_gpu.text import aligned
+
+USUAL_INDICES = ("dissimilarity", "theil")
+NOISE_WIDTH = 2  # standard errors, within which two distances cannot be told apart
+MOST_ROWS = 10
+CAUTION = "A fit shows that a rule can produce this much segregation, not that people hold these preferences."
+
+
+def fit(data: Any, indices: str | Sequence[str] | None = None, within: float | str = 0.03) -> xr.Dataset:
+    """Rank the points of a sweep by how near their last step comes to the city's observed segregation.
+
+    It warns if no point fits, if several fit alike, and if the best still drift. A fit shows that a rule can produce
+    this much segregation. It does not show that people hold these preferences.
+
+    Parameters
+    ----------
+    data
+        What `load` returned for a sweep on one city that was made from areas, or a part of it.
+    indices
+        The measures over areas to compare, such as "group_dissimilarity". By default dissimilarity and theil.
+    within
+        A point fits if the mean of each of them lies this near the observed value.
+
+    Returns
+    -------
+    xarray.Dataset
+        By point, the best first: `distance`, the root mean square of the differences, and its `distance_error`; `fits`;
+        `as_good`, for those that fit or that noise does not tell from the best; and the `verdict` of `drifting`. By
+        point and `index`: the replicas' `mean` and `sd`, beside `observed`. Its attribute `summary` says it in words.
+
+    Examples
+    --------
+    >>> town = sg.City.from_areas({"a": [40, 0, 40, 0], "b": [0, 40, 0, 40]}, ["a", "b"], vacancy=0.2, neighbors="area")
+    >>> path = sg.sweep(city=town, tolerance="0, 0.5", steps=500, replicas=5, seed=1, output="town.h5", quiet=True)
+    >>> float(sg.fit(sg.load(path))["common_tolerance"][0])
+    0.5
+    """
+    points, limit = as_dataset(data), float(parse_single("within", within, SHARE))
+    points = points if "point" in points.dims else points.expand_dims("point")
+    observed = observed_indices(points, indices or USUAL_INDICES)
+    names, target = list(observed), np.array(list(observed.values()))
+    final = variables_at(points, names, None)
+    values = np.stack([by_replica(final[name], "point") for name in names], axis=1)  # by point, index and replica
+    mean, error = mean_and_error(values)
+    distance = np.sqrt(np.mean((mean - target) ** 2, axis=1))
+    if np.isnan(distance).all():
+        raise UserError("no replica has run yet", "Let the sweep run on.")
+    # The indices of one replica rise and fall together, so their errors are averaged, and do not cancel.
+    distance_error, best = np.sqrt(np.mean(error**2, axis=1)), np.nanargmin(distance)
+    fits = (abs(mean - target) <= limit).all(axis=1)
+    noise = NOISE_WIDTH * np.nan_to_num(np.hypot(distance_error, distance_error[best]))
+    by_index = ("point", "index")
+    result = xr.Dataset(
+        {
+            "distance": ("point", distance),
+            "distance_error": ("point", distance_error),
+            "fits": ("point", fits),
+            "as_good": ("point", fits | (distance <= distance[best] + noise)),
+            "verdict": ("point", verdicts_of(points, ["moran_color"])["moran_color"]),
+            "mean": (by_index, mean),
+            "sd": (by_index, error * np.sqrt((~np.isnan(values)).sum(axis=2))),
+            "observed": ("index", target),
+        },
+        {"index": names}
+        | {name: column.variable for name, column in points.coords.items() if set(column.dims) <= {"point"}},
+    ).isel(point=np.argsort(distance, kind="stable"))
+    findings = findings_in(result, varied(points), limit)
+    for finding in findings[1:]:
+        warnings.warn(finding, stacklevel=2)
+    return result.assign_attrs(summary=" ".join([*findings, CAUTION]))
+
+
+def observed_indices(points: xr.Dataset, indices: str | Sequence[str]) -> dict[str, float]:
+    """Those of the city's agents, so that rounding people to agents bears on both sides alike."""
+    city = city_of(points)
+    if not city or city.color is None or city.area is None:
+        raise UserError("these data have no observed population", "Run the sweep on a city that was made from areas.")
+    if len(distinct_values(column_of(points, "city"))) > 1:
+        raise UserError("these points run on several cities", "Select one.")
+    if (names := group_names(points)) != list(city.groups):
+        raise UserError(f"the observed groups are {', '.join(city.groups)}, and the points have others", "Select such.")
+    counts = [
+        np.bincount(city.area[city.color == color], minlength=city.area.max() + 1) for color in range(1, len(names) + 1)
+    ]
+    measured, observed = tract_measures(np.transpose(counts)[None]), {}
+    for name in variable_names(points, indices):
+        quantity, group = split_group(name)
+        if quantity not in measured:
+            raise UserError(f"{name} was not observed, since a census counts by area", f"Use {', '.join(measured)}.")
+        observed[name] = float(measured[quantity][0, names.index(group)] if group else measured[quantity][0])
+        if np.isnan(observed[name]):
+            raise UserError(f"{name} is undefined for the observed population", "Leave it out.")
+    return observed
+
+
+def findings_in(result: xr.Dataset, parameters: list[str], limit: float) -> list[str]:
+    """Sentences: which point is nearest, and then all that speaks against taking it as the answer."""
+
+    def named(is_chosen: Any) -> str:
+        return labelled(result, parameters, np.asarray(is_chosen)) if parameters else "the one point"
+
+    as_good, verdict = result["as_good"].values, result["verdict"].values
+    findings = [f"The nearest is {named([True])}, at a distance of {float(result['distance'][0]):.3f}."]
+    if not result["fits"].any():
+        findings.append(f"No point fits: none has every index within {limit:g} of the observed.")
+    if as_good.sum() > 1:
+        verb = "fit alike" if result["fits"].any() else "come about as near"
+        findings.append(f"Several points {verb}, so the data do not choose among them: {named(as_good)}.")
+    if (drifts := as_good & (verdict == DRIFTING)).any():
+        findings.append(f"The runs are still drifting at {named(drifts)}, so the fit holds for this step only.")
+    elif (is_unknown := as_good & (verdict == CANNOT_TELL)).any():
+        findings.append(f"Cannot tell whether the runs have settled at {named(is_unknown)}.")
+    return findings
+
+
+def describe_fit(result: xr.Dataset) -> str:
+    parameters, indices = varied(result), result["index"].values.tolist()
+    rows = [["point", *parameters, *indices, "distance", "fits", "runs"]]
+    rows.append(
+        ["observed", *[""] * len(parameters), *(f"{value:.3f}" for value in result["observed"].values), "", "", ""]
+    )
+    for row in range(min(MOST_ROWS, result.sizes["point"])):
+        point = result.isel(point=row)
+        labels = [label_at(result, name, row) if applies(column_of(result, name))[row] else "" for name in parameters]
+        spreads = [f"{mean:.3f} ± {sd:.3f}" for mean, sd in zip(point["mean"].values, point["sd"].values, strict=True)]
+        outcome = f"{float(point['distance']):.3f}", "yes" if point["fits"] else "no", point["verdict"].item()
+        rows.append([str(int(point["point"])), *labels, *spreads, *outcome])
+    return "\n".join(
+        ["Mean ± standard deviation at the last step, the nearest first:", aligned(rows), result.attrs["summary"]]
+    )

@@ -1,0 +1,1 @@
+"""Making cities from networks and from census areas."""

@@ -1,0 +1,180 @@
+"""The public face of a city."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+
+from schelling_gpu.cities.areas import survey_of_areas
+from schelling_gpu.cities.networks import survey_of_network
+from schelling_gpu.errors import UserError, file_error
+from schelling_gpu.paths import output_path
+from schelling_gpu.runner.progress import Reporter
+from schelling_gpu.spec.cities.files import cities_in
+from schelling_gpu.spec.cities.survey import Survey
+from schelling_gpu.store.city_files import is_a_city_file, save_cities
+from schelling_gpu.store.files import check_writable
+from schelling_gpu.store.reading import is_hdf5
+
+
+class City(Survey):
+    """Homes that each see a list of others, to run on in place of a grid: `sweep(city=...)` or `Model(city=...)`.
+
+    Make one with `from_areas`, `from_network` or `load`. Its arrays `places` (x and y), `area` (the table's row, from
+    0) and `color` (0 vacant, from 1 the observed `groups`) are by home, or None.
+
+    Examples
+    --------
+    >>> sg.City.from_areas({"old": [30, 5], "new": [5, 30]}, ["old", "new"], neighbors="area")
+    <City of 74 homes, 2,664 links, 2 areas, 35 old, 35 new>
+    """
+
+    @classmethod
+    def _of(cls, survey: Survey) -> Self:
+        return cls(**{field.name: getattr(survey, field.name) for field in fields(survey)})
+
+    @classmethod
+    def from_network(cls, network: Any, places: Any = None, *, mutual: bool | None = None) -> Self:
+        """Make a city with a home for each node of a network, in its order.
+
+        Any nonzero weight is one link, and links to oneself are dropped.
+
+        Parameters
+        ----------
+        network
+            A NetworkX graph, a square matrix whose row i marks whom home i sees, libpysal weights, or a file with a
+            pair of nodes on each line.
+        places
+            Where to draw the homes: x and y for each, a dict by node, or a table with the columns x and y. A graph's
+            nodes may have them as `pos`.
+        mutual
+            Whether each link also holds the other way. By default that is so only for an undirected graph, and with a
+            warning for a file in which no pair stands in both orders.
+
+        Returns
+        -------
+        City
+            Without areas or an observed population.
+
+        Examples
+        --------
+        >>> sg.City.from_network([[0, 1, 1], [1, 0, 0], [0, 0, 0]]).neighbors.sum(axis=1).tolist()
+        [2, 1, 0]
+        """
+        return cls._of(survey_of_network(network, places, mutual))
+
+    @classmethod
+    def from_areas(
+        cls,
+        table: Any,
+        groups: Sequence[str] | Mapping[str, Any] | str,
+        people: float | str = 1,
+        vacancy: float | str = 0.05,
+        neighbors: int | str = 24,
+        seed: int | str = 0,
+        *,
+        layer: str | None = None,
+        crs: Any = None,
+        quiet: bool = False,
+    ) -> Self:
+        """Make a city from census areas. Each gets homes for its agents and its vacancies, at random places inside it.
+
+        Parameters
+        ----------
+        table
+            A GeoDataFrame or a vector file, with a row for each area. With `neighbors="area"` any table will do.
+        groups
+            The columns that count each group's people, or for each group's name the columns that add up to it.
+        people
+            How many an agent stands for. Rounding keeps each group's total, and warns if it distorts one.
+        vacancy
+            The share of homes that are vacant.
+        neighbors
+            How many of the nearest homes each one sees, or "area" for all others in its area.
+        seed
+            That of the random places.
+        layer
+            The one to read, if the file has several.
+        crs
+            The coordinate system, like "EPSG:4326", if the source names none.
+        quiet
+            Whether to show no progress.
+
+        Returns
+        -------
+        City
+            With the observed population.
+
+        Examples
+        --------
+        >>> table = {"a": [300, 50], "b": [50, 200], "c": [0, 100]}
+        >>> town = sg.City.from_areas(table, {"old": "a", "new": ["b", "c"]}, people=10, vacancy=0, neighbors="area")
+        >>> town.groups, int((town.color[town.area == 1] == 2).sum())
+        (('old', 'new'), 30)
+        """
+        return cls._of(survey_of_areas(table, groups, people, vacancy, neighbors, seed, layer, crs, Reporter(quiet)))
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> Self:
+        """Read a city back. That needs no GIS library.
+
+        Parameters
+        ----------
+        path
+            A city file, or the result file of a sweep on one city.
+
+        Returns
+        -------
+        City
+            As it was saved.
+
+        Examples
+        --------
+        >>> len(sg.City.load(sg.City.from_network([[0, 1], [1, 0]]).save("pair.h5")))
+        2
+        """
+        path = Path(path).expanduser()
+        if len(found := cities_in(path) if is_hdf5(path) else []) != 1:
+            cause = f"{path} holds {len(found) or 'no'} cities" if path.exists() else f"there is no file {path}"
+            raise UserError(cause, "Give a file that `save` or `schelling-gpu city` wrote.")
+        return cls._of(found[0])
+
+    def save(self, path: str | PathLike[str]) -> Path:
+        """Write an HDF5 file that `--city` and `load` read. It replaces an earlier city file, but no other.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+
+        Returns
+        -------
+        Path
+            That of the file.
+
+        Examples
+        --------
+        >>> sg.City.from_network([[0, 1], [1, 0]]).save("pair.h5").name
+        'pair.h5'
+        """
+        check_writable(target := output_path(path))
+        if target.exists() and not is_a_city_file(target):
+            raise UserError(f"{target} exists, and is no city file", "Choose another name.")
+        try:
+            save_cities([self], target)
+        except OSError as error:
+            raise file_error(error, target) from error
+        return target
+
+    @property
+    def neighbors(self) -> Any:
+        """A sparse matrix whose row i has a 1 for each home that home i sees."""
+        ones = np.ones(len(self.seen.homes), np.int32)
+        return sparse.csr_array((ones, self.seen.homes.copy(), self.seen.first.copy()), (len(self), len(self)))
+
+    def __repr__(self) -> str:
+        return f"<City of {self.summary}>"

@@ -1,0 +1,84 @@
+"""Commands that make a city, and compare a sweep with it."""
+
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from schelling_gpu.cli import options
+from schelling_gpu.cli.options import Text, option
+from schelling_gpu.errors import UserError
+from schelling_gpu.paths import warn_of_suffix
+
+
+def city(
+    source: Annotated[
+        Path, typer.Argument(help="A vector file or a table of areas, or a list of edges.", show_default=False)
+    ],
+    output: Annotated[Path, options.output("The HDF5 file to write, for --city.")],
+    groups: Annotated[
+        list[str] | None,
+        option(
+            "Read areas, with these columns of counts: a,b,c or white=a+b,asian=c. Without it, read edges.",
+            "--groups",
+            "--group",
+            metavar="COLUMNS",
+        ),
+    ] = None,
+    people: Annotated[Text, option("How many people an agent stands for. Default: 1.", metavar="N")] = None,
+    vacancy: Annotated[Text, option("The share of vacant homes. Default: 0.05.", metavar="SHARE")] = None,
+    neighbors: Annotated[
+        Text, option("How many of the nearest homes each sees, or area for all in its area. Default: 24.", metavar="N")
+    ] = None,
+    seed: Annotated[Text, option("The seed of the homes' places. Default: 0.", metavar="N")] = None,
+    layer: Annotated[Text, option("The layer to read, if the file has several.", metavar="NAME")] = None,
+    crs: Annotated[
+        Text, option("The coordinate system, like EPSG:4326, if the file names none.", metavar="CRS")
+    ] = None,
+    places: Annotated[
+        Path | None, option("A table with the x and y of each node of the edges.", metavar="FILE")
+    ] = None,
+    mutual: Annotated[Text, option("Whether each edge holds both ways: yes or no.", metavar="NAME")] = None,
+    overwrite: options.Overwrite = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Make a city from census areas or from a network."""
+    from schelling_gpu.cities.city import City
+    from schelling_gpu.spec.cities.option import VECTOR_SUFFIXES
+    from schelling_gpu.spec.options import parse_switch
+    from schelling_gpu.store.city_files import save_cities
+    from schelling_gpu.store.files import check_new
+
+    check_new(output, overwrite, source=source)
+    warn_of_suffix(output)
+    of_areas = {"people": people, "vacancy": vacancy, "neighbors": neighbors, "seed": seed, "layer": layer, "crs": crs}
+    given: dict[str, Any] = {name: value for name, value in of_areas.items() if value is not None}
+    if groups:
+        if places or mutual:
+            raise UserError("--places and --mutual are for a list of edges", "Leave them out, or --groups.")
+        made = City.from_areas(source, ",".join(groups), **given, quiet=quiet)
+    elif given or source.suffix.lower() in VECTOR_SUFFIXES:
+        raise UserError("areas need their columns of counts", "Name them with --groups, like white=a+b,asian=c.")
+    else:
+        made = City.from_network(source, places, mutual=None if mutual is None else parse_switch("mutual", mutual))
+    save_cities([made], output)
+    if not quiet:
+        typer.echo(f"Wrote {output}: {made.summary}.")
+
+
+def fit(
+    file: options.ResultFile,
+    index: Annotated[
+        list[str] | None, option("The measures over areas to compare. Default: dissimilarity,theil.", metavar="NAMES")
+    ] = None,
+    within: Annotated[str, option("How near each must come for a fit. Default: 0.03.", metavar="N")] = "0.03",
+    where: options.Where = None,
+) -> None:
+    """Tell which points of a sweep come nearest to its city's observed segregation."""
+    from schelling_gpu.analysis import fitting
+    from schelling_gpu.analysis.dataset import load
+    from schelling_gpu.analysis.selection import parse_where, select
+
+    with load(file) as whole, warnings.catch_warnings(action="ignore"):  # the summary says it all
+        typer.echo(fitting.describe_fit(fitting.fit(select(whole, **parse_where(whole, where)), index, within)))

@@ -1,0 +1,49 @@
+"""The groups of a population. Their number alone stands for so many equal ones with the usual names."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import zip_longest
+
+from schelling_gpu.options import group_threshold
+
+USUAL_NAMES = ("blue", "green", "orange", "pink", "yellow", "black", "cyan", "brown")
+
+
+@dataclass(frozen=True)
+class NamedGroups:
+    names: tuple[str, ...]
+    shares: tuple[Fraction, ...]  # they sum to 1
+
+
+Groups = int | NamedGroups
+
+
+def names_of(groups: Groups) -> tuple[str, ...]:
+    return groups.names if isinstance(groups, NamedGroups) else USUAL_NAMES[:groups]
+
+
+def names_by_color(all_groups: Iterable[Groups]) -> list[str]:
+    """Where these call a color differently, it has all their names."""
+    return [" or ".join(filter(None, dict.fromkeys(names))) for names in zip_longest(*map(names_of, all_groups))]
+
+
+def shares_of(groups: Groups, blue_fraction: Fraction) -> tuple[Fraction, ...]:
+    if isinstance(groups, NamedGroups):
+        return groups.shares
+    return (blue_fraction, 1 - blue_fraction) if groups == 2 else (Fraction(1, groups),) * groups
+
+
+def threshold_names(groups: Groups) -> list[str]:
+    """The parameter that holds each group's own threshold, like f_blue."""
+    return [group_threshold(name) for name in names_of(groups)]
+
+
+def apportioned(total: int, shares: Sequence[Fraction]) -> list[int]:
+    """Whole parts of the total, by largest remainder. Ties go to the earlier share."""
+    parts = [divmod(share.numerator * total, share.denominator) for share in shares]
+    counts = [count for count, _ in parts]
+    remainders = [Fraction(rest, share.denominator) for (_, rest), share in zip(parts, shares, strict=True)]
+    for place in sorted(range(len(shares)), key=remainders.__getitem__, reverse=True)[: total - sum(counts)]:
+        counts[place] += 1
+    return counts

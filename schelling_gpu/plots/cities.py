@@ -1,0 +1,89 @@
+"""A city's homes as dots, and its areas as shapes."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PatchCollection
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+
+from schelling_gpu.spec.cities.survey import Survey
+
+DOT_AREA = 25_000  # in square points, of all homes together in a panel of the usual size
+BORDER: dict[str, Any] = {"edgecolors": "#9a9a9a", "linewidths": 0.15}
+
+
+def places_of(city: Survey) -> np.ndarray:
+    """Homes that have none lie row by row in a square."""
+    if city.places is not None:
+        return city.places
+    rows, columns = np.divmod(np.arange(len(city)), math.ceil(math.sqrt(len(city))))
+    return np.c_[columns, -rows].astype(float)
+
+
+def drawing_order(city: Survey) -> np.ndarray:
+    """Shuffled, so that where dots overlap no group lies on top."""
+    return np.random.default_rng(0).permutation(len(city))
+
+
+def draw_homes(ax: Axes, city: Survey, values: np.ndarray, is_shown: np.ndarray, **look: Any) -> Any:
+    if city.corners is not None:
+        ax.add_collection(PatchCollection(area_patches(city)[1], facecolors="none", zorder=0, **BORDER))
+    shown = (order := drawing_order(city))[is_shown[order]]
+    size = np.clip(DOT_AREA / len(city) / (1 if city.places is None else 3), 0.15, 60)
+    usual: dict[str, Any] = {
+        "s": size,
+        "linewidths": 0,
+        "rasterized": len(city) > 5000,
+        "marker": "s" if city.places is None else "o",
+    }
+    x, y = places_of(city)[shown].T
+    dots = ax.scatter(x, y, c=values[shown], **usual | look)
+    frame(ax)
+    return dots
+
+
+def draw_areas(ax: Axes, city: Survey, values: np.ndarray, **look: Any) -> Any:
+    """`values` are by area."""
+    areas, patches = area_patches(city)
+    shapes = PatchCollection(patches, **BORDER | look)
+    shapes.set_array(values[areas])
+    ax.add_collection(shapes)
+    frame(ax)
+    return shapes
+
+
+def frame(ax: Axes) -> None:
+    ax.set_aspect("equal")
+    ax.margins(0.02)
+    ax.autoscale_view()
+    ax.spines[:].set_visible(False)
+
+
+def area_patches(city: Survey) -> tuple[np.ndarray, list[PathPatch]]:
+    """The areas that have an outline, and those."""
+    assert city.corners is not None and city.ring_starts is not None and city.ring_area is not None
+    codes = np.full(len(city.corners), Path.LINETO)
+    codes[city.ring_starts[:-1]], codes[city.ring_starts[1:] - 1] = Path.MOVETO, Path.CLOSEPOLY
+    areas, first_rings = np.unique(city.ring_area, return_index=True)
+    cuts = city.ring_starts[first_rings[1:]]
+    outlines = zip(np.split(city.corners, cuts), np.split(codes, cuts), strict=True)
+    return areas, [PathPatch(Path(*outline)) for outline in outlines]
+
+
+def home_pixels(city: Survey, longer_side: int) -> np.ndarray:
+    """A picture of the city, as the home that each pixel shows, or -1."""
+    places = places_of(city) * (1, -1)
+    places = places - places.min(axis=0)
+    if city.places is None:
+        dot, scale = 1, 1.0
+    else:
+        dot = int(np.clip(0.6 * longer_side / math.sqrt(len(city)), 1, 9))
+        scale = (longer_side - dot) / (places.max() or 1)
+    columns, rows = (places * scale).astype(int)[order := drawing_order(city)].T
+    pixels = np.full((rows.max() + dot, columns.max() + dot), -1, np.int32)
+    offsets = np.indices((dot, dot)).reshape(2, -1)
+    pixels[rows[:, None] + offsets[0], columns[:, None] + offsets[1]] = order[:, None]
+    return pixels

@@ -1,0 +1,117 @@
+"""What a pattern can show of each cell or home, and in which colors."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import xarray as xr
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap, Normalize, to_rgb
+
+from schelling_gpu.analysis.settings import Settings, carried_settings
+from schelling_gpu.model.grid import OUTSIDE, VACANT
+from schelling_gpu.plots import style
+from schelling_gpu.spec.options import choose, fold
+
+TITLES = {
+    "color": "Color",
+    "tolerance": "Tolerance threshold",
+    "partition": "Partition for $C$",
+    "entropy": "Local entropy",
+}
+OUTSIDE_COLOR = "#8c8577"
+
+
+class Layers:
+    """Of one snapshot. Its *kinds* are those in TITLES, and the local share of each group, like share_blue."""
+
+    def __init__(self, color: np.ndarray, thresholds: Callable[[], np.ndarray], settings: Settings) -> None:
+        """`thresholds` gives each agent's, and is called only if they are wanted."""
+        self.color = np.atleast_2d(color.astype(np.int8))  # a city is one row
+        self.thresholds, self.settings = thresholds, settings
+        self.shares = {f"share_{fold(name)}": group for group, name in enumerate(settings.names)}
+
+    @classmethod
+    def of(cls, snapshot: xr.Dataset) -> "Layers":
+        color = snapshot["color"].values
+
+        def thresholds() -> np.ndarray:
+            classes = np.where(color > VACANT, snapshot["tolerance_class"].values, 0).astype(int)
+            return np.where(color > VACANT, snapshot["thresholds"].values[classes], np.nan)
+
+        return cls(color, thresholds, Settings.over(carried_settings(snapshot), {}))
+
+    @property
+    def usual_kinds(self) -> list[str]:
+        has_partition = len(self.shares) == 2 and not self.settings.city
+        return ["color", "tolerance", "partition" if has_partition else "entropy"]
+
+    def kinds(self, wanted: str | Sequence[str]) -> list[str]:
+        """`shares` stands for that of each group."""
+        known, aliases = [*TITLES, "shares", *self.shares], {"share": "shares"}
+        names = [
+            choose(kind, known, "kind of pattern", aliases)
+            for kind in ([wanted] if isinstance(wanted, str) else wanted)
+        ]
+        return [kind for name in names for kind in (self.shares if name == "shares" else [name])]
+
+    @property
+    def has_outlines(self) -> bool:
+        """Whether shares and entropy can be drawn by area."""
+        return self.settings.city is not None and self.settings.city.corners is not None
+
+    def title(self, kind: str) -> str:
+        if kind == "entropy" and self.has_outlines:
+            return "Entropy"
+        return TITLES.get(kind) or f"Share of {style.plain(self.settings.names[self.shares[kind]])}"
+
+    def legend(self, kind: str) -> dict[str, str]:
+        """The color of each value by its name, from 0 on. Empty for a kind with a scale."""
+        by_group = dict(zip(self.settings.names, style.GROUP_COLORS, strict=False))
+        if kind == "partition":
+            pure = {f"pure {name}": color for name, color in by_group.items()}
+            return {"boundary": style.GRAY, **pure, "integrated": style.ORANGE}
+        return {"vacant": style.WHITE, **by_group} if kind == "color" else {}
+
+    def values(self, kind: str) -> np.ndarray:
+        """By cell. NaN where there is nothing to show, and outside."""
+        if kind == "color":
+            values = self.color
+        elif kind == "tolerance":
+            values = self.thresholds()
+        else:
+            from schelling_gpu.analysis.measures import local_shares, regions  # loads numba
+
+            if kind == "partition":
+                values = regions(self.color, self.settings)
+            else:
+                values = self.of_shares(kind, local_shares(self.color, self.settings))
+        return np.where(self.color == OUTSIDE, np.nan, values)
+
+    def of_shares(self, kind: str, shares: np.ndarray) -> np.ndarray:
+        """The entropy, or one group's share."""
+        from schelling_gpu.analysis.measures import entropy_of
+
+        return entropy_of(shares) if kind == "entropy" else shares[..., self.shares[kind]]
+
+    def highest(self, kind: str) -> float:
+        """The end of its scale."""
+        return float(np.log2(len(self.shares))) if kind == "entropy" else 1
+
+    def coloring(self, kind: str, values: np.ndarray, keywords: Mapping[str, Any]) -> ScalarMappable:
+        """What turns the values into colors, both in the picture and in its legend."""
+        usual: Any = style.THRESHOLD_COLORS if kind == "tolerance" else style.INDEX_COLORS
+        if legend := self.legend(kind):
+            usual, norm = ListedColormap(list(legend.values())), Normalize(-0.5, len(legend) - 0.5)
+        else:
+            norm = style.shared_scale(values, keywords, (0, self.highest(kind)))
+        colors = mpl.colormaps.get_cmap(keywords.get("cmap") or usual)
+        return ScalarMappable(norm, colors.with_extremes(bad=style.WHITE))
+
+    def rgb(self, kind: str) -> np.ndarray:
+        """Red, green and blue bytes by cell."""
+        values = self.values(kind)
+        rgb = self.coloring(kind, values, {}).to_rgba(values, bytes=True)[..., :3]
+        rgb[self.color == OUTSIDE] = np.round(255 * np.array(to_rgb(OUTSIDE_COLOR)))
+        return np.ascontiguousarray(rgb)

@@ -1,0 +1,1 @@
+"""Cities: made from networks and census areas, and kept in files."""
