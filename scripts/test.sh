@@ -2,8 +2,14 @@
 # Install into .venv-test, apart from any CuPy in .venv, then lint, check types and test. Arguments go to pytest.
 set -euo pipefail
 source "$(dirname "$0")/setup.sh" .venv-test test
+has_chromium() { [ -n "${CHROMIUM:-}$(type -P chromium chromium-browser google-chrome)" ]; }
+if ! has_chromium && [ "$(id -u)" = 0 ] && type apt-get &> /dev/null; then
+    echo "Installing Chromium, for the tests of the viewer's page"
+    { apt-get update && apt-get install --yes --no-install-recommends chromium fonts-dejavu-core; } > /dev/null || true
+fi
 ruff check .
 ruff format --check .
 mypy
 lint-imports --no-cache --no-logo
 pytest --numprocesses auto --maxprocesses 8 "$@"
+has_chromium || echo "Not run: the tests of the viewer's page. Install Chromium, or name its program in CHROMIUM."

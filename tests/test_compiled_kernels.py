@@ -95,6 +95,13 @@ def test_a_settled_step_stays_cheap(emulator, regime):
         "stuck satisfying": ((10, 14), 15_000, 800),
         "stuck nearest": ((10, 14), 19_000, 950),
         "gauvin": ((2_200, 2_251), 320_000, 26_000),
+        "groups calm": ((22, 29), 14_800, 1_200),
+        "groups stuck": ((13, 20), 23_800, 1_900),
+        "better": ((6, 11), 8_700, 700),
+        "swap": ((140, 210), 60_000, 6_000),
+        "flip": ((750, 950), 51_000, 5_000),
+        "city calm": ((21, 28), 10_400, 900),
+        "city stuck": ((12, 20), 15_300, 1_300),
     }[regime]
     step = emulator(counts.settled_per_step, *counts.REGIMES[regime], compute_capability=89, **counts.COUNTING)
     assert fewest_moves < step.moves < most_moves

@@ -124,7 +124,7 @@ def findings_in(result: xr.Dataset, parameters: list[str], limit: float) -> list
     if not result["fits"].any():
         findings.append(f"No point fits: none has every index within {limit:g} of the observed.")
     if as_good.sum() > 1:
-        verb = "fit alike" if result["fits"].any() else "come about as near"
+        verb = "fit or come about as near" if result["fits"].any() else "come about as near"
         findings.append(f"Several points {verb}, so the data do not choose among them: {named(as_good)}.")
     if (drifts := as_good & (verdict == DRIFTING)).any():
         findings.append(f"The runs are still drifting at {named(drifts)}, so the fit holds for this step only.")

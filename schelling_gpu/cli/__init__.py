@@ -10,7 +10,7 @@ from typing import Any
 
 import typer
 
-from schelling_gpu.cli import cities, options, results, running, tools
+from schelling_gpu.cli import cities, options, results, running, tools, viewing
 from schelling_gpu.errors import RunError, UserError, file_error
 from schelling_gpu.version import __version__
 
@@ -23,7 +23,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 for command in (
-    *(running.sweep, running.init, running.merge),
+    *(running.sweep, running.init, running.merge, viewing.view),
     *(results.info, results.plot, results.export, results.replay, results.measure),
     *(cities.city, cities.fit),
     *(tools.reproduce, tools.bench, tools.doctor),

@@ -38,7 +38,11 @@ def typed_notations(given: Any) -> tuple[str, ...]:
     items = given if isinstance(given, list | tuple) else [given]
     text = " ".join(item for item in items[:1000] if isinstance(item, str))
     denominators = sorted({int(digits) for digits in re.findall(r"/\s*([1-9]\d{0,3})\b(?!\.)", text)})
-    fractions = [f"/{denominators[0]}"] if len(denominators) == 1 else [LOWEST_TERMS] if denominators else []
+    if len(denominators) > 1:  # then the step of a range decides, as in 0:1/2:1/24
+        of_steps = re.findall(r":[^:,]+:\s*\d+\s*(/[1-9]\d{0,3})\b(?!\.)", text)
+        fractions = [*of_steps, LOWEST_TERMS]
+    else:
+        fractions = [f"/{denominator}" for denominator in denominators]
     return (*([PERCENT] if "%" in text else []), *([DECIMAL] if "." in text else []), *fractions)
 
 

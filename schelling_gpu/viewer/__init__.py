@@ -1,0 +1,1 @@
+"""`schelling-gpu view`: a live model and a result, in a browser."""

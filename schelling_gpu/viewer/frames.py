@@ -1,0 +1,78 @@
+"""Patterns as the page draws them: a byte for each cell, and the color that each byte stands for."""
+
+import json
+from functools import lru_cache
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+
+from schelling_gpu.model.grid import OUTSIDE
+from schelling_gpu.plots import style
+from schelling_gpu.plots.cities import home_pixels
+from schelling_gpu.plots.layers import OUTSIDE_COLOR, Layers
+from schelling_gpu.spec.cities.survey import Survey
+
+LAYERS = {
+    "color": "group",
+    "tolerance": "tolerance",
+    "partition": "partition",
+    "entropy": "entropy",
+}  # with their labels
+SHADES = 64  # of a scale
+NOTHING, OUTSIDE_CODE = 254, 255
+MAP_PIXELS = 900
+
+
+def frame_of(layers: Layers, kind: str) -> tuple[dict[str, Any], bytes]:
+    """A kind that this pattern lacks gives way to the groups."""
+    kinds = {name: label for name, label in LAYERS.items() if name != "partition" or name in layers.usual_kinds}
+    kind, city = kind if kind in kinds else "color", layers.settings.city
+    about: dict[str, Any] = {
+        "layer": kind,
+        "layers": kinds,
+        "shape": layers.color.shape,
+        "city": city and city.identity,
+    }
+    if kind == "color":
+        codes = layers.color.astype(np.uint8)
+    else:
+        values = layers.values(kind)
+        shades = values if layers.legend(kind) else values * ((SHADES - 1) / layers.highest(kind)) + 0.5
+        codes = np.where(np.isnan(shades), NOTHING, shades).astype(np.uint8)
+    codes[layers.color == OUTSIDE] = OUTSIDE_CODE
+    if legend := layers.legend(kind):
+        about |= {"names": list(legend), "colors": list(legend.values())}
+    else:
+        highest = f"{layers.highest(kind):.3g}" + (" bit" if kind == "entropy" else "")
+        about |= {
+            "ends": ["0", highest],
+            "colors": shades_of(style.THRESHOLD_COLORS if kind == "tolerance" else style.INDEX_COLORS),
+        }
+    return about | {"outside": OUTSIDE_COLOR}, codes.tobytes()
+
+
+@lru_cache
+def shades_of(colormap: str) -> list[str]:
+    return [mpl.colors.to_hex(color) for color in mpl.colormaps[colormap](np.linspace(0, 1, SHADES))]
+
+
+def map_of(city: Survey) -> tuple[dict[str, Any], bytes]:
+    """The home that each pixel shows."""
+    pixels = home_pixels(city, MAP_PIXELS)
+    return {"shape": pixels.shape}, pixels.astype("<i4").tobytes()
+
+
+def packed(about: dict[str, Any], content: bytes = b"") -> bytes:
+    """The length of the JSON in four bytes, then that, and then the content, which begins at a multiple of four."""
+    text = json.dumps(about, allow_nan=False).encode()
+    text += b" " * (-len(text) % 4)
+    return len(text).to_bytes(4, "little") + text + content
+
+
+def numbers(values: Any) -> Any:
+    """As lists, with None for NaN, which JSON lacks."""
+    values = np.asarray(values, float)
+    as_objects = values.round(5).astype(object)
+    as_objects[~np.isfinite(values)] = None
+    return as_objects.tolist()

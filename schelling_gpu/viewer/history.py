@@ -1,0 +1,131 @@
+"""How a live run came about, which is all that it takes to repeat it."""
+
+import shlex
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Self
+
+from schelling_gpu.errors import UserError
+from schelling_gpu.live import SETTLED_AT_THE_START, Model
+from schelling_gpu.options import OPTIONS, STEP, is_group_threshold, is_model_option
+from schelling_gpu.spec.numbers import shown
+from schelling_gpu.spec.options import fold, parse_single
+
+Options = Mapping[str, Any]  # as typed
+
+
+@dataclass(frozen=True)
+class History:
+    options: Options  # those of the start. A utility's parameters stand among them under their own names.
+    seed: int | None  # None for that of the sweep
+    replica: int = 0
+    sweep: tuple[Path, int] | None = None  # the result file and the point that the options build on
+    changes: Mapping[int, Options] = field(default_factory=dict)  # by the step after which they were made, rising
+
+    def start(self) -> Model:
+        keywords: dict[str, Any] = as_keywords(self.options) | {"seed": self.seed, "replica": self.replica}
+        return Model.from_sweep(*self.sweep, **keywords) if self.sweep else Model(**keywords)
+
+    def run_to(self, model: Model, step: int) -> None:
+        """A change is made as soon as its step is reached."""
+        for when in [when for when in self.changes if model.time < when <= step]:
+            model.step(when - model.time).set(**self.changes[when])
+        model.step(step - model.time)
+
+    def with_change(self, step: int, options: Options, held: Mapping[str, Any]) -> Self:
+        """`held` is the spec that results. Changes at one step become one."""
+        earlier = {when: change for when, change in self.changes.items() if when < step}
+        return replace(self, changes=earlier | {step: still_held({**self.changes.get(step, {}), **options}, held)})
+
+    def from_the_start(self, held: Mapping[str, Any]) -> Self:
+        """With all changes made before the first step."""
+        options = dict(self.options)
+        for change in self.changes.values():
+            options |= change
+        seed = options.pop("seed", self.seed)
+        return replace(self, options=still_held(options, held), seed=seed, changes={})
+
+    def as_python(self, step: int) -> str:
+        keywords = as_keywords(self.options) | {"seed": self.seed, "replica": self.replica or None}
+        arguments = [*map(repr, (str(self.sweep[0]), self.sweep[1]) if self.sweep else ()), *as_arguments(keywords)]
+        lines, reached = (
+            [
+                "import schelling_gpu as sg",
+                f"model = sg.Model{'.from_sweep' if self.sweep else ''}({', '.join(arguments)})",
+            ],
+            0,
+        )
+        for when, change in self.changes.items():
+            if when <= step:
+                lines.append(f"model.step({when - reached}).set({', '.join(as_arguments(change))})")
+                reached = when
+        return "\n".join([*lines, f"model.step({step - reached})"])
+
+    def as_commands(self, step: int) -> str:
+        """That of the viewer, and for a run without changes that of a sweep whose last replica it is."""
+        flags = as_flags(as_keywords(self.options) | {"seed": self.seed, "steps": step})
+        changes = [
+            f"{when}:{name}={value}"
+            for when, change in self.changes.items()
+            if when <= step
+            for name, value in change.items()
+        ]
+        view = [
+            "schelling-gpu",
+            "view",
+            *([str(self.sweep[0]), "--point", str(self.sweep[1])] if self.sweep else []),
+            *flags,
+        ]
+        view += as_flags({"replica": self.replica or None, "change": changes})
+        if self.sweep or changes:
+            return shlex.join(view)
+        sweep = ["schelling-gpu", "sweep", *flags, "--replicas", str(self.replica + 1), "-o", "run.h5"]
+        return f"{shlex.join(view)}\n{shlex.join(sweep)}"
+
+
+def still_held(options: Options, spec: Mapping[str, Any]) -> dict[str, Any]:
+    """Without those that later ones have displaced, as a tolerance does f1 and f2."""
+    defaults = str(spec.get("defaults", "")).split(", ")
+    may_be_displaced = [name for name in options if is_model_option(name) and name not in SETTLED_AT_THE_START]
+    displaced = [name for name in may_be_displaced if name not in spec or name in defaults]
+    return {name: value for name, value in options.items() if name not in displaced}
+
+
+def as_keywords(options: Options) -> dict[str, Any]:
+    """With the groups' thresholds and the utility's parameters under the options that take them."""
+    keywords: dict[str, Any] = {}
+    for name, value in options.items():
+        if name in OPTIONS:
+            keywords[name] = value
+        elif is_group_threshold(name):
+            keywords.setdefault("f_group", []).append(f"{name[2:]}={value}")
+        else:
+            keywords.setdefault("parameters", []).append(f"{name}={value}")
+    return keywords
+
+
+def as_arguments(keywords: Options) -> list[str]:
+    given = {name: value for name, value in keywords.items() if value is not None}
+    others = {name: given.pop(name) for name in list(given) if not name.isidentifier()}
+    return [f"{name}={value!r}" for name, value in given.items()] + ([f"**{others!r}"] if others else [])
+
+
+def as_flags(keywords: Options) -> list[str]:
+    flags = []
+    for name, value in keywords.items():
+        for item in value if isinstance(value, list) else [] if value is None else [value]:
+            flags += [f"--{name.replace('_', '-')}", str(item)]
+    return flags
+
+
+def parse_changes(texts: Sequence[str]) -> dict[int, dict[str, str]]:
+    changes: dict[int, dict[str, str]] = {}
+    for text in texts:
+        step, _, change = text.partition(":")
+        name, equals, value = change.partition("=")
+        if not equals:
+            raise UserError(f"--change {shown(text)} is no change at a step", "Write it like 100:tolerance=1/2.")
+        name = fold(name) if fold(name) in OPTIONS else name.strip()
+        changes.setdefault(parse_single("change", step, STEP), {})[name] = value
+    return dict(sorted(changes.items()))

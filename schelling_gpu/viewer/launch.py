@@ -1,0 +1,113 @@
+"""From the command line's options to a running viewer."""
+
+import asyncio
+import os
+import secrets
+import sys
+import threading
+import webbrowser
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from schelling_gpu.errors import UserError
+from schelling_gpu.live import one_point, point_of_sweep
+from schelling_gpu.options import POSITION, STEP
+from schelling_gpu.runner.resume import SEED_BITS
+from schelling_gpu.spec.layers import family_of
+from schelling_gpu.spec.options import about, known_keys, parse_single
+from schelling_gpu.spec.parameters import named_values
+from schelling_gpu.store.files import check_new, written_whole
+from schelling_gpu.viewer.browsing import Browsed
+from schelling_gpu.viewer.driving import Driver
+from schelling_gpu.viewer.history import History, as_keywords, parse_changes
+from schelling_gpu.viewer.server import Viewer, listening_socket, serve
+from schelling_gpu.viewer.watching import Watched
+
+MIXED = {"f1": "3/24", "f2": "20/24"}  # the paper's mixed pattern, for a viewer that is given no thresholds
+
+
+@dataclass(frozen=True)
+class Wanted:
+    file: Path | None
+    where: list[str] | None
+    point: str | None
+    replica: str | None
+    seed: str | None
+    steps: str | None
+    changes: list[str] | None
+    flags: Mapping[str, Any]
+
+    def history(self) -> History | None:
+        """None for a result alone. All that can be checked without the engine is."""
+        options = typed_options(self.flags)
+        if self.file and self.point is None:
+            if options or any((self.replica, self.seed, self.steps, self.changes)):
+                raise UserError(
+                    "these options are for a live model", "Add --point to run one of the file's, or leave them out."
+                )
+            return None
+        if not self.file and (self.point is not None or self.where):
+            raise UserError("--point and --where choose from a result", "Give its file.")
+        sweep = (self.file, parse_single("point", self.point, POSITION)) if self.file else None
+        brings_thresholds = options.keys() & {"model", "utility", "initial", "initial_thresholds"} or any(
+            map(family_of, options)
+        )
+        if not sweep and not brings_thresholds:
+            options = MIXED | options
+        one_point(point_of_sweep(*sweep)[0] if sweep else {}, known_keys(as_keywords(options)))
+        changes = parse_changes(self.changes or [])
+        seed = parse_single("seed", self.seed) if self.seed else None if sweep else secrets.randbits(SEED_BITS)
+        history = History(options, seed, parse_single("replica", self.replica or 0, POSITION), sweep, changes)
+        if changes:
+            check_changes(history)
+        return history
+
+
+def typed_options(flags: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that were given, with each group's threshold and each parameter under its own name."""
+    options = {name: value for name, value in flags.items() if value is not None}
+    for name, prefix in (("f_group", "f_"), ("parameters", "")):
+        with about(name):
+            pairs = named_values(options.pop(name), "name=0.3") if options.get(name) else []
+        options.pop(name, None)
+        named = {prefix + key: value for key, value in pairs}
+        options |= known_keys(named) if prefix else named
+    return options
+
+
+def check_changes(history: History) -> None:
+    model = history.start()
+    for step, change in history.changes.items():
+        with about(f"--change at step {step}"):
+            model.set(**change)
+
+
+def write_grid(wanted: Wanted, output: Path, overwrite: bool) -> None:
+    check_new(output, overwrite, source=wanted.file)
+    if not (history := wanted.history()):
+        raise UserError("only a live model has a grid to write", "Add --point.")
+    watched = Watched(history)
+    watched.advance(parse_single("steps", wanted.steps or 0, STEP))
+    with written_whole(output) as file:
+        file.write(watched.grid_file())
+
+
+def view(wanted: Wanted, port: int, opens_browser: bool, say: Callable[[str], None]) -> None:
+    with listening_socket(port) as listener:
+        history, steps = wanted.history(), parse_single("steps", wanted.steps or 0, STEP)
+        browsed = Browsed(wanted.file, wanted.where) if wanted.file else None
+        viewer = Viewer(Driver(history, steps) if history else None, browsed)
+
+        def announce(address: str) -> None:
+            say(address)
+            if opens_browser and has_a_screen():
+                threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
+
+        asyncio.run(serve(viewer, listener, announce))
+
+
+def has_a_screen() -> bool:
+    """Without one, Linux would open a text browser in this terminal."""
+    return sys.platform != "linux" or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER")))

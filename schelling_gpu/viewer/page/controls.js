@@ -1,0 +1,74 @@
+// The live model's options, as the server describes them: see controls.py.
+"use strict";
+
+// Gives a function that sends a value, and shows what the server has to say about it.
+function sender(name, message, whenDone) {
+  const tell = (text, isWarning = false) => {
+    message.textContent = text;
+    message.classList.toggle("warning", isWarning);
+  };
+  return latestOnly(async (value) => {
+    const { warning } = await post("set", { name, value });
+    for (const other of document.querySelectorAll("#live .message")) other.textContent = "";
+    tell(warning, true);
+    whenDone();
+  }, tell);
+}
+
+class Control {
+  constructor({ name, label, help, words, stops }, whenDone) {
+    const id = `option-${name}`;
+    this.message = make("p", { className: "message", role: "alert", id: `${id}-message` });
+    this.field = words ? make("select", { id }) : make("input", { id, type: "text", spellcheck: false });
+    this.field.setAttribute("aria-describedby", this.message.id);
+    const send = sender(name, this.message, whenDone);
+    this.field.addEventListener("change", () => send(this.field.value));
+    if (stops) {
+      this.slider = make("input", { type: "range", min: 0, ariaLabel: `${label} slider` });
+      this.slider.addEventListener("input", () => send((this.field.value = this.stops[this.slider.value])));
+    }
+    const parts = [make("label", { htmlFor: id }, label), this.slider, this.field, this.message];
+    this.element = make("div", { className: "control", title: help }, ...parts.filter(Boolean));
+  }
+
+  show({ value, words, stops, stop }) {
+    // What the user is typing or dragging stays as it is.
+    const isInUse = this.element.contains(document.activeElement);
+    if (words) fillSelect(this.field, [...new Set([...words, value])].map((word) => [word, word]), value);
+    else if (!isInUse) this.field.value = value;
+    if (!stops) return;
+    this.stops = stops;
+    this.slider.max = stops.length - 1;
+    if (document.activeElement !== this.slider) this.slider.value = stop;
+    this.slider.setAttribute("aria-valuetext", value);
+  }
+}
+
+class Controls {
+  constructor(whenDone) {
+    this.whenDone = whenDone;
+    this.byName = new Map();
+    const send = sender("way", byId("way-message"), whenDone);
+    byId("way").addEventListener("change", () => send(byId("way").value));
+  }
+
+  show({ controls, ways, way }) {
+    fillSelect(byId("way"), [...new Set([...ways, way])].map((name) => [name, name]), way);
+    for (const [name, control] of this.byName) {
+      if (controls.some((described) => described.name === name)) continue;
+      control.element.remove();
+      this.byName.delete(name);
+    }
+    const placed = { main: 0, rule: 0, start: 0 };
+    for (const described of controls) {
+      if (!this.byName.has(described.name)) {
+        const control = new Control(described, this.whenDone);
+        const part = byId(`${described.part}-controls`);
+        part.insertBefore(control.element, part.children[placed[described.part]] ?? null);
+        this.byName.set(described.name, control);
+      }
+      placed[described.part]++;
+      this.byName.get(described.name).show(described);
+    }
+  }
+}

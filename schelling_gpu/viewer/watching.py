@@ -1,0 +1,184 @@
+"""A live model as the page sees and changes it. One thread at a time may use it: see driving.py."""
+
+import io
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from schelling_gpu.errors import UserError
+from schelling_gpu.live import Model
+from schelling_gpu.model.grid import OUTSIDE, VACANT
+from schelling_gpu.model.reference import neighborhood
+from schelling_gpu.options import POSITION, RUN_OPTIONS, is_model_option, whole
+from schelling_gpu.plots.layers import Layers
+from schelling_gpu.quantities import COLUMNS, INDICES, RECORDED
+from schelling_gpu.spec.axes import FROM_GRID
+from schelling_gpu.spec.grids import grid_as_table
+from schelling_gpu.spec.layers import family_of
+from schelling_gpu.spec.numbers import shown, spell
+from schelling_gpu.spec.options import parse_single
+from schelling_gpu.viewer.controls import NEED_A_NEW_START, controls_of, threshold_ways
+from schelling_gpu.viewer.frames import frame_of, map_of, numbers
+from schelling_gpu.viewer.history import History
+
+CURVES = (*INDICES, "like_share")
+MOST_RECORDS = 400  # then every other one is dropped
+
+
+class Watched:
+    def __init__(self, history: History) -> None:
+        self.revision = 0  # rises whenever the controls change
+        self.begin(history)
+
+    def begin(self, history: History) -> None:
+        self.model = history.start()
+        if 0 in history.changes:
+            self.model.set(**history.changes[0])
+        self.history, self.revision = history, self.revision + 1
+        self.records: dict[int, np.ndarray] = {}
+        self.unchanged: Model | None = None  # as it was before the last changes
+        self.record()
+
+    def advance(self, steps: int) -> None:
+        spec = self.model._spec
+        self.history.run_to(self.model, self.model.time + steps)
+        self.revision += self.model._spec is not spec
+
+    def record(self) -> None:
+        if len(self.records) >= MOST_RECORDS:
+            self.records = dict(list(self.records.items())[::2])
+        self.records[self.model.time] = self.model._record().copy()
+
+    def reset(self) -> None:
+        """With the options as they stand."""
+        self.begin(self.history_so_far().from_the_start(self.model._spec))
+
+    def history_so_far(self) -> History:
+        changes = {step: change for step, change in self.history.changes.items() if step <= self.model.time}
+        return replace(self.history, changes=changes)
+
+    def change(self, name: str, value: str) -> dict[str, Any]:
+        """Only what a control offers is taken, so no request can name a file."""
+        ways = threshold_ways(self.model._spec, self.model._point)[0]
+        controls = {control["name"]: control for control in self.controls()}
+        offered = list(ways) if name == "way" else controls[name].get("words") if name in controls else []
+        if offered is not None and value not in offered:
+            raise UserError(f"{shown(value)} is not on offer for {shown(name)}", "Use one of the controls.")
+        options = ways[value] if name == "way" else {name: value}
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            if name in NEED_A_NEW_START:
+                self.start_anew(name, options[name])
+            else:
+                self.change_now(options)
+        return {"warning": " ".join(str(warning.message) for warning in caught if warning.category is UserWarning)}
+
+    def start_anew(self, name: str, value: str) -> None:
+        history = self.history_so_far().from_the_start(self.model._spec)
+        if name == "seed":
+            history = replace(history, seed=parse_single("seed", value))
+        elif name == "replica":
+            history = replace(history, replica=parse_single("replica", value, POSITION))
+        else:
+            options = {**history.options, name: value}
+            if name == "groups":
+                options.pop("blue_fraction", None)
+            history = replace(history, options=options)
+        self.begin(history)
+
+    def change_now(self, options: Mapping[str, Any]) -> None:
+        """Further changes at the same step take the place of the earlier ones, so a drag leaves only its end."""
+        time, history = self.model.time, self.history_so_far()
+        held = self.model.copy().set(**options)._spec
+        history = history.with_change(time, options, held)
+        if time == 0:  # then the run is still that of a sweep
+            self.begin(history.from_the_start(held))
+            return
+        if not self.unchanged or self.unchanged.time != time:
+            self.unchanged = self.model if time not in self.history.changes else self.before_changes_at(time)
+        self.model, self.history = self.unchanged.copy().set(**history.changes[time]), history
+        self.revision += 1
+
+    def before_changes_at(self, step: int) -> Model:
+        """This takes as long as the run so far. It is needed only where the run was set up with a change."""
+        earlier = replace(
+            self.history, changes={when: change for when, change in self.history.changes.items() if when < step}
+        )
+        model = Watched(earlier).model
+        earlier.run_to(model, step)
+        return model
+
+    def controls(self) -> list[dict[str, Any]]:
+        return controls_of(self.model._spec, self.model._point, self.model.seed, self.model._replica)
+
+    def frame(self, layer: str) -> tuple[dict[str, Any], bytes]:
+        model = self.model
+        about, content = frame_of(Layers(model.color, lambda: model.thresholds, model._settings()), layer)
+        return about | {"step": model.time, "revision": self.revision}, content
+
+    def map(self) -> tuple[dict[str, Any], bytes]:
+        if not self.model._point.city:
+            raise UserError("this model runs on a grid", "It needs no map.")
+        return map_of(self.model._point.city)
+
+    def details(self) -> dict[str, Any]:
+        self.record()
+        time, values = self.model.time, np.array(list(self.records.values()))
+        ways, way = threshold_ways(self.model._spec, self.model._point)
+        return {
+            "step": time,
+            "revision": self.revision,
+            "controls": self.controls(),
+            "ways": list(ways),
+            "way": way,
+            "steps": list(self.records),
+            "curves": [
+                curve_of(name, values[:, COLUMNS[name]])
+                for name in CURVES
+                if np.isfinite(values[:, COLUMNS[name]]).any()
+            ],
+            "changes": list(self.history_so_far().changes)[-50:],
+            "counts": {name: int(values[-1, COLUMNS[name]]) for name in ("moves", "dissatisfied")},
+            "stalled": self.model.stalled,
+            "is_city": bool(self.model._point.city),
+            "command": self.history.as_commands(time),
+            "python": self.history.as_python(time),
+        }
+
+    def agent(self, cell_number: str) -> dict[str, str]:
+        point, color = self.model._point, self.model.color.ravel()
+        cell = parse_single("cell", cell_number, whole(0, point.cells - 1))
+        where = f"Home {cell:,}" if point.city else "Row {}, column {}".format(*divmod(cell, point.shape.width))
+        if color[cell] <= VACANT:
+            return {"text": f"{where}: {'outside' if color[cell] == OUTSIDE else 'vacant'}"}
+        near, threshold = color[neighborhood(point, cell)], point.thresholds[self.model._classes.flat[cell]]
+        friends, neighbors = int((near == color[cell]).sum()), int((near > VACANT).sum())
+        utility = float(point.preference.worth(friends, neighbors, threshold))
+        parts = (
+            point.names[color[cell] - 1],
+            f"threshold {spell(threshold, in_24ths=True)}",
+            f"{friends} friends among {neighbors} neighbors",
+        )
+        return {"text": f"{where}: {', '.join(parts)}, utility {utility:.2f}"}
+
+    def grid_file(self) -> bytes:
+        np.savetxt(text := io.BytesIO(), self.model.color, "%d", ",")
+        return text.getvalue()
+
+    def spec_file(self) -> bytes:
+        """Of a sweep that starts from this very pattern, thresholds and all, under the present rule."""
+        if self.model._point.city:
+            raise UserError("a sweep can start only from the pattern of a grid", "Save the colors by home instead.")
+        settled = (*FROM_GRID, "initial", "mask", "model", "defaults", *RUN_OPTIONS)
+        spec = {name: value for name, value in self.model._spec.items() if name not in settled}
+        spec = {name: value for name, value in spec.items() if not (is_model_option(name) and family_of(name))}
+        return tomli_w.dumps(spec | {"initial": grid_as_table(self.model._as_grid())}).encode()
+
+
+def curve_of(name: str, values: np.ndarray) -> dict[str, Any]:
+    """Its number keeps its color the same, whichever others are undefined."""
+    return {"title": RECORDED[name].description.split(",")[0], "number": CURVES.index(name), "values": numbers(values)}
