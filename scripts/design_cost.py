@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-ROWS = 3000
+ROWS, ROUNDS = 3000, 5
 RANGES = {"tolerance": (0.2, 0.7), "density": (0.6, 0.95), "blue_fraction": (0.3, 0.7), "move_rate": (0, 0.05)}
 COMMAND = "-m schelling_gpu sweep --model mesa --steps 20 --seed 1 --threads 1 --quiet --overwrite -o"
 FOLDER = tempfile.TemporaryDirectory()
@@ -43,7 +43,8 @@ def at_once(*sweeps: list[str]) -> np.ndarray:
 def main() -> None:
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     at_once(middle_point(1))  # compiles
-    start_up, design, replicas = at_once(middle_point(1), design_of(ROWS), middle_point(ROWS))[:, 0]
+    rounds = [at_once(middle_point(1), design_of(ROWS), middle_point(ROWS))[:, 0] for _ in range(ROUNDS)]
+    start_up, design, replicas = np.mean(rounds, axis=0)
     print(f"{ROWS:,} rows take {design:.2f} s, and as many replicas {replicas:.2f} s: {design / replicas:.1f}×")
     print(f"Without the start-up of {start_up:.2f} s: {(design - start_up) / (replicas - start_up):.1f}×")
     costs = at_once(middle_point(1), design_of(10_000), design_of(100_000))

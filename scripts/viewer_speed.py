@@ -65,10 +65,8 @@ def main() -> None:
             frames, steps, started = progress(page)
             page.wait_for_timeout(1000 * SECONDS)
             last_frames, last_steps, ended = progress(page)
-        seconds = ended - started
-        print(
-            f"500×500: {(last_frames - frames) / seconds:.0f} frames and {(last_steps - steps) / seconds:,.0f} steps a second"
-        )
+        frame_rate, step_rate = (last_frames - frames) / (ended - started), (last_steps - steps) / (ended - started)
+        print(f"500×500: {frame_rate:.0f} frames and {step_rate:,.0f} steps a second")
 
         # Alone, the bare model has a core to itself. The viewer shares the machine with its browser.
         alone, _ = bare_steps(SECONDS / 2)

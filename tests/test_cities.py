@@ -62,7 +62,7 @@ def test_every_kind_of_network_keeps_its_order_and_its_one_way_links():
         "Roads, as of 2011\n\nTarget;Source;Weight\n2;1;0,5\n3;1;1\n;;\n1;2;2\n4;3;1\n1;4;0\n",
         "# Directed graph\n# FromNodeId\tToNodeId\n2\t3\n1\t0\n0\t2\n0\t1\n",
         "0 1 {}\n0 2 {'weight': 2.5, 'kind': 'road'}\n1 0 {}\n2 3 {}\n3 0 {'weight': 0}\n",
-        '"from","to"\n"1","Old Town","Docks"\n"2","Old Town","Hill, north"\n"3","Docks","Old Town"\n"4","Hill, north","w"\n',
+        '"from","to"\n"1","Old Mill","Docks"\n"2","Old Mill","Hill, N"\n"3","Docks","Old Mill"\n"4","Hill, N","w"\n',
         ",0,1\n0,0,1\n1,0,2\n2,1,0\n3,2,3\n",
         "0.0e+00 1.0e+00\n0.0e+00 2.0e+00\n1.0e+00 0.0e+00\n2.0e+00 3.0e+00\n",
         "a b\na c\nb a\nc d\n",

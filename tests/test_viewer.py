@@ -266,7 +266,8 @@ def test_running_dragging_and_saving(page):
         )
         window = model.color[row - 2 : row + 3, column - 2 : column + 3]
         friends, neighbors = (window == 2).sum() - 1, (window > 0).sum() - 1
-        words = f"green, threshold 8/24, {friends} friends among {neighbors} neighbors, utility {min(1, 3 * friends / neighbors):.2f}"
+        utility = min(1, 3 * friends / neighbors)
+        words = f"green, threshold 8/24, {friends} friends among {neighbors} neighbors, utility {utility:.2f}"
         expect(page.locator("#agent")).to_have_text(f"Row {row}, column {column}: {words}")
         page.locator("#city").press("ArrowDown")
         expect(page.locator("#agent")).to_contain_text(f"Row {row + 1}, column {column}:")

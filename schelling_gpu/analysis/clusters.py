@@ -70,7 +70,8 @@ def patches_of(values: np.ndarray, settings: Settings) -> np.ndarray:
 
     has_corners = settings.join == "corners"
     within_a_grid = np.pad(ndimage.generate_binary_structure(2, 1 + has_corners)[None], [(1, 1), (0, 0), (0, 0)])
-    patches, count = np.zeros(values.shape, np.int32), 0
+    patches: Any = np.zeros(values.shape, np.int32)
+    count = 0
     for value in range(1, values.max() + 1):
         numbers, found = ndimage.label(values == value, within_a_grid)
         patches += np.where(numbers > 0, numbers + count, 0)
