@@ -65,6 +65,7 @@ def test_every_kind_of_network_keeps_its_order_and_its_one_way_links():
         '"from","to"\n"1","Old Mill","Docks"\n"2","Old Mill","Hill, N"\n"3","Docks","Old Mill"\n"4","Hill, N","w"\n',
         ",0,1\n0,0,1\n1,0,2\n2,1,0\n3,2,3\n",
         "0.0e+00 1.0e+00\n0.0e+00 2.0e+00\n1.0e+00 0.0e+00\n2.0e+00 3.0e+00\n",
+        "1E+00,2\n1E+00,3\n2E+00,1\n3E+00,4\n",
         "a b\na c\nb a\nc d\n",
         "here,there\n0,1\n0,2\n1,0\n2,3\n",
     ],
@@ -77,7 +78,7 @@ def test_lists_of_edges_are_read_as_people_save_them(text, encoding):
 
 def test_a_list_without_a_pair_in_both_orders_is_mutual_with_a_word():
     Path("edges.txt").write_text("0 1\n1 2\n3\n")
-    Path("places.csv").write_text("id;x;y\n3;3,5;0\n2;2;0\n1;1;0\n0;0;0\n")
+    Path("places.csv").write_text("id;x;y\n3,0;3,5;0\n2;2;0\n1;1;0\n0;0;0\n")
     with pytest.warns(UserWarning, match="--mutual yes or no"):
         assert sg.City.from_network("edges.txt").neighbors.sum(axis=1).tolist() == [1, 2, 1, 0]
     assert "4 homes, 2 links, 2 homes without" in cli(
@@ -92,6 +93,9 @@ def test_a_list_without_a_pair_in_both_orders_is_mutual_with_a_word():
         ("0 1\n1 2 3 4\n2 0\n", "line 2"),
         ("0,1,1,0\n1,0,0,0\n0,0,0,1\n0,0,0,0\n", "4 cells"),
         ("# nothing\n", "no edge"),
+        ("source,target\n", "no edge"),
+        ("source,target\n1,\n2,\n", "no edge"),
+        ("source,target\n1,2\nNA,3\n3,4\n", "line 3 has 'NA'"),
         (np.ones((2, 3)), "2 rows and 3 columns"),
         ([[0, np.nan], [1, 0]], "NaN"),
         (networkx.star_graph(limits.NEIGHBORS + 1), "the node 0 sees 1,001"),

@@ -14,6 +14,7 @@ import distributed
 import h5py
 import pytest
 
+import schelling_gpu as sg
 from schelling_gpu import RunError, UserError
 from schelling_gpu.runner import cluster
 from tests.helpers import ROOT, SMALL, assert_same_data, flags, process, small_sweep, sweep
@@ -58,6 +59,14 @@ def test_workers_run_a_rule_of_your_own_and_lengthen_it(dask):
         small_sweep(output, **rule, **machine)
         sweep(output, extend=True, steps=50, **machine)
     assert_same_data("a.h5", "local.h5")
+
+
+def test_a_city_travels_to_workers_that_have_no_file_of_it(dask):
+    city = sg.City.from_areas({"a": [30, 2, 9], "b": [3, 25, 9], "c": [0, 9, 9]}, list("abc"), neighbors="area")
+    options = {"city": city, "initial": "observed, random", "tolerance": 0.3, "steps": 5, "replicas": 3, "seed": 1}
+    dask.add_worker(ON_EMULATED_GPU)
+    assert_same_data(sweep(scheduler=dask.client, **options), sweep("local.h5", **options))
+    assert h5py.File("a.h5").attrs["backend"] == "cuda"
 
 
 def test_a_sweep_survives_a_worker_killed_in_mid_run(dask):

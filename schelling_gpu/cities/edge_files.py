@@ -4,6 +4,7 @@ import io
 import re
 import warnings
 from collections import Counter
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +32,7 @@ OTHER_FORMATS = {".gal": "libpysal", ".gwt": "libpysal"} | dict.fromkeys(
 )
 STARTS = r"(source|from)_?(node)?_?(id)?|src|start|origin|focal|ego|row|tail|[uia]|(node|home|id|v)_?[1a]"
 ENDS = r"(target|to)_?(node)?_?(id)?|dst|end|destination|neighbou?r|alter|col|column|head|[vjb]|(node|home|id|v)_?[2b]"
+WHOLE_NUMBER = r"(?i)-?\d{1,18}([.,]0*)?|\d([.,]\d+)?e\+\d\d?"
 EXAMPLE = "Write two nodes on each line, perhaps under the headings source and target."
 
 
@@ -61,7 +63,7 @@ def read_edges(path: Path, mutual: bool | None) -> tuple[Any, list[Any], bool]:
 
 
 def edges_in(text: str) -> pd.DataFrame:
-    """With the columns source, target and weight, as text. A node alone on its line has an empty target."""
+    """With the columns source, target and weight, as text, by line. A node alone on its line has an empty target."""
     text = re.sub(r"(?m)([ \t,;]+)(\{.*\})[ \t]*$", weight_of_attributes, text)
     lines = [(number, line) for number, line in numbered_lines(text) if line.strip(" \t,;") and line[0] != "%"]
     if not lines:
@@ -69,13 +71,18 @@ def edges_in(text: str) -> pd.DataFrame:
     delimiter = Counter(delimiter_in(line) for _, line in lines[-1000:]).most_common(1)[0][0]
     rows = [(number, split_cells(line, delimiter)) for number, line in lines]
     columns, rows = columns_and_body(rows)
+    if not rows:
+        raise UserError("it holds no edge", EXAMPLE)
     width = Counter(len(cells) for _, cells in rows).most_common(1)[0][0]
     for number, cells in rows:
         is_alone = not any(cells[columns[0] + 1 :])
         if not (len(cells) == width or is_alone) or UNDECODED in "".join(cells) or not "".join(cells[columns[0] :][:1]):
             raise UserError(f"line {number}, {shown(' '.join(cells))}, is no edge like the others", EXAMPLE)
     table = [[cells[column] if column < len(cells) else "" for column in columns] for _, cells in rows]
-    return pd.DataFrame(table, columns=["source", "target", "weight"], dtype=object)
+    edges = pd.DataFrame(table, [number for number, _ in rows], ["source", "target", "weight"], dtype=object)
+    if (edges["target"] == "").all():
+        raise UserError("it holds no edge", EXAMPLE)
+    return edges
 
 
 def weight_of_attributes(found: re.Match[str]) -> str:
@@ -96,7 +103,7 @@ def columns_and_body(rows: list[tuple[int, list[str]]]) -> tuple[list[int], list
         # Letters such as a and b head columns, unless other lines show them to be nodes.
         others = rows[: start - 1] + rows[start : start + 1000]
         is_a_node = any(cell in other for _, other in others for cell in cells[:2] if len(cell) == 1)
-        if all(found) and rows[start:] and not is_a_node:
+        if all(found) and not is_a_node and (rows[start:] or len(cells[0]) > 1):
             return [found[0][0], found[1][0], names.index("weight") if "weight" in names else width + 1], rows[start:]
 
     if all(is_number(cells[0]) for _, cells in rows[-2:]):  # then words above the numbers are no nodes
@@ -110,13 +117,22 @@ def columns_and_body(rows: list[tuple[int, list[str]]]) -> tuple[list[int], list
     return [0, 1, 2], rows
 
 
+def whole_number(text: str) -> int:
+    return int(Decimal(text.replace(",", ".")))
+
+
 def numbered_nodes(edges: pd.DataFrame) -> tuple[list[Any], np.ndarray]:
     """Whole numbers are put in their order, and names in that of their first mention."""
     ends = np.c_[edges["source"], edges["target"].where(edges["target"] != "", edges["source"])]
     codes, names = pd.factorize(ends.ravel())
-    if not all(re.fullmatch(r"-?\d{1,18}([.,]0*)?|\d([.,]\d+)?e\+\d+", name) for name in names):
+    words = [name for name in names if not re.fullmatch(WHOLE_NUMBER, name)]
+    if 0 < len(words) < len(names) / 2:  # such as NA, or a note below the table
+        line = edges.index[(ends == words[0]).any(axis=1)][0]
+        fix = "Mend or remove that line. If it is a name, read the file with NetworkX."
+        raise UserError(f"line {line} has {shown(words[0])}, where most nodes are whole numbers", fix)
+    if words:
         return list(names), codes.reshape(-1, 2).T
-    whole = [int(name) if name.isdigit() else int(float(name.replace(",", "."))) for name in names]
+    whole = [whole_number(name) for name in names]
     numbers, ranks = np.unique(whole, return_inverse=True)
     if 0 < (gaps := numbers[-1] - numbers[0] + 1 - len(numbers)) < len(numbers):
         fix = "To keep a home without neighbors, put its number alone on a line."

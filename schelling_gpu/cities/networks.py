@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from schelling_gpu import limits
-from schelling_gpu.cities.edge_files import read_edges
+from schelling_gpu.cities.edge_files import WHOLE_NUMBER, read_edges, whole_number
 from schelling_gpu.cities.tables import numbers_in, read_table
 from schelling_gpu.errors import UserError
 from schelling_gpu.model.homes import Links
@@ -98,6 +98,9 @@ def places_in_table(table: Any, nodes: Sequence[Any]) -> Any:
         raise UserError("the table has no columns x and y", "Name them so.")
     places = np.transpose([numbers_in(table, columns[name], are_counts=False) for name in "xy"])
     for name in (columns[name] for name in ("id", "node", "name", "home", "label") if name in columns):
-        by_text = dict(zip(table[name].astype(str), places, strict=True))
+        texts = table[name].astype(str)
+        by_text = dict(zip(texts, places, strict=True))
+        if texts.str.fullmatch(WHOLE_NUMBER).all():
+            by_text |= dict(zip((str(whole_number(text)) for text in texts), places, strict=True))
         return {node: by_text[str(node)] for node in nodes if str(node) in by_text}
     return places

@@ -86,14 +86,14 @@ def column_named(table: pd.DataFrame, wanted: str) -> Any:
     return matches[0] if matches else choose(wanted, map(fold, names), "column")
 
 
-def area_name(table: pd.DataFrame, row: int) -> str:
+def area_name(table: pd.DataFrame, row: int, noun: str = "area") -> str:
     """By its row from 0, as `city.area` has it, and by the first column of words that tells the areas apart."""
     details = [f"line {table.attrs['lines'][row]}"] if "lines" in table.attrs else []
     for _, column in [("", table.index.to_series()), *table.items()]:
         if isinstance(label := column.iloc[row], str) and re.search(r"[^\W\d]", label) and column.is_unique:
             details.append(shown(label))
             break
-    return f"area {row}" + (f" ({', '.join(details)})" if details else "")
+    return f"{noun} {row}" + (f" ({', '.join(details)})" if details else "")
 
 
 def numbers_in(table: pd.DataFrame, column: Any, are_counts: bool = True) -> np.ndarray:
@@ -111,7 +111,8 @@ def numbers_in(table: pd.DataFrame, column: Any, are_counts: bool = True) -> np.
             else f"{shown(cell)} is no {'count' if are_counts else 'number'}"
         )
         fix = "Write 0 if nobody lives there, or leave the area out." if are_counts else "Write one."
-        raise UserError(f"{area_name(table, row)}, column {column}: {problem}", fix)
+        where = area_name(table, row, "area" if are_counts else "row")
+        raise UserError(f"{where}, column {column}: {problem}", fix)
     return numbers
 
 
