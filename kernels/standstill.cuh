@@ -68,7 +68,7 @@ DEVICE bool anyone_can_move(Engine& engine) {
     if (!TRADES && !engine.vacancy_count) return false;
     if (RELOCATION == SWAP) {
         __syncwarp();
-        warp_fill((u32*)engine.futile(), NONE, REMEMBERED_AGENTS);
+        warp_fill((u32*)engine.futile(), (u32)NONE, REMEMBERED_AGENTS);
         __syncwarp();
     }
     refresh_best(engine);

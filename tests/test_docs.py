@@ -65,7 +65,7 @@ def test_the_example_spec():
 
 
 def test_every_option_dataset_and_limit_is_documented():
-    manual = page("sweeps.md") + page("rules.md") + page("grids.md") + page("studies.md")
+    manual = "".join(page(f"{name}.md") for name in ("sweeps", "rules", "grids", "studies", "published-models"))
     assert not [key for key in OPTIONS if f"--{key.replace('_', '-')}" not in manual]
     words = [word for option in OPTIONS.values() for word in getattr(option.kind, "choices", ())]
     assert not [word for word in (*words, *UTILITIES) if f"`{word.replace('_', '-')}`" not in manual]
@@ -103,7 +103,7 @@ def test_the_reference_is_that_of_the_docstrings_and_its_examples_hold():
     for name, target in write_reference.public_names():
         text = inspect.getdoc(target)
         if not isinstance(target, property):
-            arguments = [] if name.endswith("Error") else inspect.signature(target).parameters
+            arguments = [] if name.endswith(("Error", ".City")) else inspect.signature(target).parameters
             entries = re.findall(r"\w+", " ".join(re.findall(r"^\S.*(?=\n    )", text, re.M)))
             assert set(arguments) - {"self", "options"} <= set(entries) and ">>>" in text, name
         with warnings.catch_warnings(action="ignore"):

@@ -35,11 +35,23 @@ class Rule(NamedTuple):
     thresholds: tuple = (0.75, 0.5)  # by group
 
     def utility(self, cells, own, at):
-        """A ramp on a bounded grid, at radius 1."""
-        near = [held for cell, held in enumerate(cells) if held and max(apart(cell, at)) == 1]
-        return min(1, Fraction(near.count(own), len(near)) / Fraction(self.thresholds[own - 1])) if near else 0
+        return ramp(tuple(cells[cell] for cell in window(at)), own, self.thresholds[own - 1])
 
 
+@cache
+def window(at):
+    """On a bounded grid, at radius 1."""
+    return [cell for cell in range(HEIGHT * WIDTH) if max(apart(cell, at)) == 1]
+
+
+@cache
+def ramp(near, own, threshold):
+    """Fractions this small stay distinct as floats."""
+    neighbors = len(near) - near.count(0)
+    return float(min(1, Fraction(near.count(own), neighbors) / Fraction(threshold))) if neighbors else 0
+
+
+@cache
 def apart(one, other):
     return abs(one // WIDTH - other // WIDTH), abs(one % WIDTH - other % WIDTH)
 
@@ -66,7 +78,10 @@ def weights(choice, accept, offers, home, at_home):
 
 
 def changed(cells, *changes):
-    return tuple(dict(changes).get(cell, held) for cell, held in enumerate(cells))
+    after = list(cells)
+    for cell, held in changes:
+        after[cell] = held
+    return tuple(after)
 
 
 def moves(rule, accept, cells, home):
@@ -114,7 +129,7 @@ def after_trying(rule, cells, home):
 def one_step_probabilities(rule):
     start = tuple(np.ravel(rule.start).tolist())
     homes = frozenset(np.flatnonzero(start).tolist())
-    states = {(start, homes): 1.0}
+    states, in_any_order = {(start, homes): 1.0}, rule._replace(order=None)
     for _ in homes:
         following = defaultdict(float)
         for (cells, waiting), chance in states.items():
@@ -124,7 +139,7 @@ def one_step_probabilities(rule):
                 tries = 1 if rule.utility(judged, judged[home], home) < 1 else M
                 left = waiting if rule.order == "drawn" else waiting - {home}
                 following[cells, left] += chance * (1 - tries) / len(turns)
-                for after, of_turn in after_trying(rule, cells, home).items():
+                for after, of_turn in after_trying(in_any_order, cells, home).items():
                     following[after, left] += chance * tries * of_turn / len(turns)
         states = {state: chance for state, chance in following.items() if chance}
     return {cells: chance for (cells, _), chance in states.items()}

@@ -53,7 +53,7 @@ def decide(request: Request, there: Holdings) -> Work | None:
     plan, journal, begun = request.plan, there.journal, there.begun
     if request.is_inherited and (request.overwrite or request.extend):
         check_inherited_leave(there)
-    if there.finished and not request.overwrite:
+    if not request.overwrite and there.finished:
         if isinstance(there.finished, UserError):
             raise UserError(there.finished.cause, "Choose another output, or add --overwrite to replace it.")
         if request.extend:

@@ -19,9 +19,13 @@ class Holdings:
 
     output: Path
     journal: Journal
-    finished: Header | UserError | None  # in the file
     begun: Header | UserError | None  # in the journal
     stamp: Stamp  # of the file, from before it was read
+
+    @cached_property
+    def finished(self) -> Header | UserError | None:
+        """In the file. One that is only to be overwritten need not be read."""
+        return attempt(lambda: read_header(self.output)) if self.output.exists() else None
 
     @cached_property
     def digest(self) -> str:
@@ -36,13 +40,13 @@ class Holdings:
         return self.begun.shard == self.finished.shard and not self.begun.plan.differences(self.finished.plan)
 
 
-def survey(output: Path) -> Holdings:
-    def attempt(read: Callable[[], Header | None]) -> Header | UserError | None:
-        try:
-            return read()
-        except UserError as error:
-            return error
+def attempt(read: Callable[[], Header | None]) -> Header | UserError | None:
+    try:
+        return read()
+    except UserError as error:
+        return error
 
+
+def survey(output: Path) -> Holdings:
     journal, stamp = Journal(journal_folder(output)), stamp_of(output)
-    finished = attempt(lambda: read_header(output)) if output.exists() else None
-    return Holdings(output, journal, finished, attempt(journal.header), stamp)
+    return Holdings(output, journal, attempt(journal.header), stamp)

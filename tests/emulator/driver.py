@@ -55,7 +55,7 @@ def built_kernels(source):
     exports = "".join(f"\nEXPORT_KERNEL({name})" for name in KERNELS)
     architecture = f"-D__CUDA_ARCH__={setting('compute_capability').value}0"
     library = ctypes.CDLL(
-        build(f'#define KERNEL_SOURCE\n#include "cuda_builtins.h"\n{source}{exports}', ["-O1", architecture, *CHECKS])
+        build(f'#define KERNEL_SOURCE\n#include "cuda_builtins.h"\n{source}{exports}', ["-Og", architecture, *CHECKS])
     )
     return {name: ctypes.cast(library[f"emulated_{name}"], ctypes.c_void_p).value for name in KERNELS}
 
