@@ -394,7 +394,8 @@ class Model:
         return picture.getvalue()
 
     def __repr__(self) -> str:
-        space = f"{self._point.cells:,} homes" if self._point.city else f"{self._point.shape} cells"
+        height, width = self._point.shape
+        space = f"{self._point.cells:,} homes" if self._point.city else f"{height}x{width} cells"
         return f"<Model of {space}, seed {self._seed}, replica {self._replica}, at step {self.time:,}>"
 
 

@@ -8,4 +8,5 @@ fi
 [ -x "$1/bin/pip" ] || "$python" -m venv "$1"
 source "$1/bin/activate"
 echo "Installing into $1"
-pip install --quiet --editable ".${2:+[$2]}"
+# Most of what is installed is never imported, so compiling all of it would only cost time.
+pip install --quiet --no-compile --editable ".${2:+[$2]}"

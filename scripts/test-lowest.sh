@@ -9,12 +9,12 @@ import tomllib
 
 project = tomllib.load(open("pyproject.toml", "rb"))["project"]
 extras = project["optional-dependencies"]
-for requirement in (*project["dependencies"], *extras["cluster"], *extras["geotiff"]):
+for requirement in (*project["dependencies"], *extras["cluster"], *extras["geotiff"], *extras["gis"]):
     if ">=" in requirement:
         print(requirement.replace(">=", "=="))
 END
 # The tests load the CUDA bindings, though the quick ones run no kernel.
-pip install --quiet --constraint .venv-lowest/constraints.txt --editable ".[cluster,geotiff]" \
+pip install --quiet --constraint .venv-lowest/constraints.txt --editable ".[cluster,geotiff,gis]" \
     pytest hypothesis joblib "cuda-bindings==12.9.*" "pyparsing<3.3"  # later ones warn of the oldest matplotlib
 # These two import tools that would raise the versions.
 pytest -m quick --ignore tests/test_docs.py --ignore tests/test_indices.py "$@"

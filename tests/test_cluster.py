@@ -69,6 +69,13 @@ def test_a_city_travels_to_workers_that_have_no_file_of_it(dask):
     assert h5py.File("a.h5").attrs["backend"] == "cuda"
 
 
+def test_a_fault_of_a_workers_gpu_reaches_a_client_without_one(dask):
+    failing = "import cupy; from schelling_gpu.backends.cuda import backend; backend.DeviceBatch = lambda *_: "
+    dask.add_worker(ON_EMULATED_GPU + failing + "(_ for _ in ()).throw(cupy.cuda.driver.CUDADriverError(700)); ")
+    with pytest.raises(sg.RunError, match=r"^Emulated GPU \S+ failed"):
+        small_sweep(scheduler=dask.client)
+
+
 def test_a_sweep_survives_a_worker_killed_in_mid_run(dask):
     options = {"size": 30, "steps": 8000, "replicas": 60}
     local = small_sweep("local.h5", **options)

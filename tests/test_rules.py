@@ -123,10 +123,10 @@ def test_the_kernels_equal_the_cpu_engine(gpu, number, interpreting):
     target, memory = (75, 89, 120)[number % 3] if interpreting else 86, ("shared", "global")[number % 4 == 3]
     order = number % len(driver.LANE_ORDERS)
     settings = {"interpreting": interpreting, "compute_capability": target, "lane_order": order}
-    seed = number + 100 * interpreting
+    seed, points = number + 100 * interpreting, 8 if kernel_rule.groups <= 4 else 2  # many groups have many outlooks
     for options in (
-        random_rule_sweep(seed, kernel_rule, 8, 4, **fixed),
-        stuck_rule_sweep(seed, kernel_rule, 2, 20, **fixed),
+        random_rule_sweep(seed, kernel_rule, points, 4, **fixed),
+        stuck_rule_sweep(seed, kernel_rule, points // 8 + 1, 20, **fixed),
     ):
         assert_equal_cpu(gpu(cuda_replicas, options, memory, 25, (target, interpreting), **settings), options)
 

@@ -71,10 +71,15 @@ def run_task(version: str, backend_name: str, payload: bytes) -> tuple[bytes, st
         cause = f"a worker has schelling-gpu {__version__} and the client {version}"
         raise UserError(cause, "Install one version on all.")
     job: Job = pickle.loads(payload)
-    with OPENING:
-        backend = worker_backend(backend_name, job.example.kind)
-    with ThreadPoolExecutor(backend.workers) as streams:
-        outcomes = list(streams.map(partial(run_job, backend), job.split(backend.workers)))
+    try:
+        with OPENING:
+            backend = worker_backend(backend_name, job.example.kind)
+        with ThreadPoolExecutor(backend.workers) as streams:
+            outcomes = list(streams.map(partial(run_job, backend), job.split(backend.workers)))
+    except RunError as error:
+        # Dask sends an error's causes along, and a client without a GPU cannot unpickle those of CUDA.
+        error.__cause__ = error.__context__ = None
+        raise
     size = backend.workers * backend.batch_size(job.example, job.schedule)
     if backend.name == "cpu":  # as many as fill most of a slice
         finished, seconds = len(job) - len(outcomes[0].paused), outcomes[0].seconds

@@ -107,6 +107,8 @@ int fake_cudaEventCreateWithFlags(Event** event, unsigned flags) {
 int fake_cudaEventDestroy(Event* event) { return delete event, SUCCESS; }
 int fake_cudaEventRecord(Event* event, Stream* stream) { return event->stream = stream, SUCCESS; }
 int fake_cudaEventSynchronize(Event* event) {
+    LOCK;
+    if (event->stream) settle(event->stream);
     if (event->stream && event->lets_sleep) event->stream->is_busy = false;
     return SUCCESS;
 }

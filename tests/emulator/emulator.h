@@ -27,6 +27,7 @@ WarpRunner interpreted(const void* kernel, void** arguments);
 // memory.cpp
 void* allocate(size_t bytes, int device);
 void release(void* address);
+void settle(void* stream);  // the host has waited for it
 bool may_copy(const void* address, size_t bytes, int device, void* stream);
 void check_bounds(const void* address, size_t bytes, size_t alignment);
 size_t allocated_bytes();

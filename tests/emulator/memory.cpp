@@ -29,15 +29,17 @@ struct Region {
     char* start = nullptr;
     size_t bytes = 0;
     int device = 0;
-    void* stream = nullptr;  // the only one that may use it
+    void* stream = nullptr;  // the only one that may write it
     std::vector<History> history;
+    bool is_settled = false;  // the host has waited for that stream since the last write, so others may read
 
     bool holds(const char* address, size_t length) const {
         return address >= start && address + length <= start + bytes;
     }
-    bool claim(int by_device, void* by_stream) {
+    bool claim(int by_device, void* by_stream, Access kind) {
         if (!stream) stream = by_stream;
-        return device == by_device && stream == by_stream;
+        if (kind != READ) is_settled = false;
+        return device == by_device && (stream == by_stream || is_settled);
     }
 };
 
@@ -54,18 +56,19 @@ Region* region_of(const char* address, size_t bytes) {
     return after != regions.begin() && (--after)->second.holds(address, bytes) ? latest = &after->second : nullptr;
 }
 
-Region* checked_region(const char* address, size_t bytes, size_t alignment) {
+Region* checked_region(const char* address, size_t bytes, Access kind, size_t alignment) {
     Region* region = region_of(address, bytes);
     if (!region) fault("access out of bounds, bytes:", bytes);
     if (uintptr_t(address) % alignment) fault("misaligned access, bytes:", bytes);
-    if (region != &shared && !region->claim(launch_device, launch_stream)) fault("memory of another stream or device");
+    if (region != &shared && !region->claim(launch_device, launch_stream, kind))
+        fault("memory of another stream or device");
     return region;
 }
 
 void check(const void* pointer, size_t bytes, Access kind, size_t alignment) {
     if (is_on_lane_stack(pointer)) return;
     auto address = (const char*)pointer;
-    Region* region = checked_region(address, bytes, alignment);
+    Region* region = checked_region(address, bytes, kind, alignment);
     for (size_t offset = address - region->start, end = offset + bytes; offset < end; offset++) {
         History& history = region->history[offset];
         for (int earlier = 0; earlier < ACCESS_KINDS; earlier++)
@@ -93,11 +96,15 @@ void release(void* address) {
 
 bool may_copy(const void* address, size_t bytes, int device, void* stream) {
     Region* region = region_of((const char*)address, bytes);
-    return region && region->claim(device, stream);
+    return region && region->claim(device, stream, WRITE);
+}
+
+void settle(void* stream) {
+    for (auto& entry : regions) entry.second.is_settled |= entry.second.stream == stream;
 }
 
 void check_bounds(const void* address, size_t bytes, size_t alignment) {
-    checked_region((const char*)address, bytes, alignment);
+    checked_region((const char*)address, bytes, READ, alignment);
 }
 
 size_t allocated_bytes() {
