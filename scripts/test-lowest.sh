@@ -16,5 +16,5 @@ END
 # The tests load the CUDA bindings, though the quick ones run no kernel.
 pip install --quiet --constraint .venv-lowest/constraints.txt --editable ".[cluster,geotiff,gis]" \
     pytest hypothesis joblib "cuda-bindings==12.9.*" "pyparsing<3.3"  # later ones warn of the oldest matplotlib
-# These two import tools that would raise the versions.
-pytest -m quick --ignore tests/test_docs.py --ignore tests/test_indices.py "$@"
+# These import tools that would raise the versions.
+pytest -m quick --ignore=tests/test_{docs,indices,areas,cities,groups,known_values,viewer}.py "$@"
