@@ -1,7 +1,9 @@
 #!/usr/bin/env bash
 # Install into .venv-test, apart from any CuPy in .venv, then lint, check types and test. Arguments go to pytest.
 set -euo pipefail
-source "$(dirname "$0")/setup.sh" .venv-test test
+# Most of what is installed is never imported. What is, the tests' many processes should compile only once.
+unset PYTHONDONTWRITEBYTECODE
+source "$(dirname "$0")/setup.sh" .venv-test test --no-compile
 has_chromium() { [ -n "${CHROMIUM:-}$(type -P chromium chromium-browser google-chrome)" ]; }
 if ! has_chromium && [ "$(id -u)" = 0 ] && type apt-get &> /dev/null; then
     echo "Installing Chromium, for the tests of the viewer's page"
