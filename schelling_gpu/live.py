@@ -281,8 +281,9 @@ class Model:
         if parameters := {name: options.pop(name) for name in self._spec.get("parameters", ()) if name in options}:
             options["parameters"] = parameters | dict(options.get("parameters", {}))
         options = model_options(options)
-        for name in options.keys() & SETTLED_AT_THE_START:
-            raise UserError(f"{name} is settled when a model is made", "Make a new Model, with initial= if you like.")
+        if settled := [name for name in options if name in SETTLED_AT_THE_START]:
+            cause = f"{settled[0]} is settled when a model is made"
+            raise UserError(cause, "Make a new Model, with initial= if you like.")
         spec, point = one_point(self._spec, options)
         seed = self._seed if seed is None else parse_single("seed", seed)
         replica = self._replica if replica is None else parse_single("replica", replica, POSITION)
@@ -401,8 +402,8 @@ class Model:
 
 def model_options(options: Mapping[str, Any]) -> dict[str, Any]:
     known = known_keys(options)
-    for name in (name for name in known if name not in BLOCK_KEYS and not is_group_threshold(name)):
-        raise UserError(f"{name} belongs to a sweep", "Leave it out. A model goes on with step().")
+    if of_sweeps := [name for name in known if name not in BLOCK_KEYS and not is_group_threshold(name)]:
+        raise UserError(f"{of_sweeps[0]} belongs to a sweep", "Leave it out. A model goes on with step().")
     return known
 
 
@@ -431,5 +432,7 @@ def point_of_sweep(path: Path, point: Any) -> tuple[dict[str, Any], int | None]:
 
 
 def holds_a_function(utility: Any) -> bool:
-    items = utility.values() if isinstance(utility, dict) else utility if isinstance(utility, list) else [utility]
+    if isinstance(utility, dict):
+        utility = list(utility.values())
+    items = utility if isinstance(utility, list) else [utility]
     return any(map(callable, items))

@@ -64,6 +64,11 @@ def group_names(data: xr.Dataset) -> list[str]:
     return names_by_color(all_groups) or names_by_color([2])
 
 
+def has_c_index(data: xr.Dataset) -> bool:
+    """It is defined for two groups on a grid."""
+    return "home" not in data.dims and len(group_names(data)) == 2
+
+
 def cell_dimensions(data: xr.Dataset | xr.DataArray) -> tuple[str, ...]:
     return ("home",) if "home" in data.dims else ("y", "x")
 
@@ -130,9 +135,9 @@ def varied(data: xr.Dataset | xr.DataArray) -> list[str]:
     codes = {name: np.unique(column_of(data, name), return_inverse=True)[1] for name in parameters_in(data)}
     varying = {name: column for name, column in codes.items() if column.any()}
     names = without_followers(varying, [name for name in LEADERS if applies(column_of(data, name)).all()])
-    following = ["boundary_reach"] * bool(
-        (column_of(data, "boundary_reach") == 2 * column_of(data, "metric_radius")).all()
-    )
+    following: list[str] = []
+    if (column_of(data, "boundary_reach") == 2 * column_of(data, "metric_radius")).all():
+        following.append("boundary_reach")
     if any(
         str(one).startswith("grid") for name in ("initial", "mask") for one in distinct_values(column_of(data, name))
     ):

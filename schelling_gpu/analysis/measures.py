@@ -24,8 +24,9 @@ BOUNDARY, INTEGRATED = 0, 3  # the pure regions have their color's number
 
 def make_meters(color: np.ndarray, classes: np.ndarray, thresholds: Sequence[Fraction], settings: Settings) -> Any:
     """The patterns have equally many agents of each class."""
-    for name in ("metric_radius", "radius") if settings.edges == "torus" else ():
-        check_window(name, getattr(settings, name), min(color.shape[1:]))
+    if settings.edges == "torus":
+        for name in ("metric_radius", "radius"):
+            check_window(name, getattr(settings, name), min(color.shape[1:]))
     (_, height, width), torus, groups = color.shape, settings.edges == "torus", len(settings.names)
     kind = Kind(height, width, settings.radius, settings.window, torus, groups=groups, city=settings.city)
     census, thresholds = np.zeros(1, CENSUS), thresholds or [Fraction(0)]
@@ -67,8 +68,9 @@ def agents_around(meters: Any, counted: int) -> tuple[np.ndarray, np.ndarray]:
 def like_share(color: np.ndarray, meters: Any, groups: int) -> np.ndarray:
     alike, others = agents_around(meters, BLUE)
     neighbors, friends = alike + others - 1, np.where(color == BLUE, alike, others) - 1
-    for counted in range(BLUE + 1, BLUE + groups) if groups > 2 else ():
-        friends = np.where(color == counted, agents_around(meters, counted)[0] - 1, friends)
+    if groups > 2:  # then the others are no single group
+        for counted in range(BLUE + 1, BLUE + groups):
+            friends = np.where(color == counted, agents_around(meters, counted)[0] - 1, friends)
     is_agent = color > VACANT
     return (friends * is_agent).sum(axis=(1, 2)) / (neighbors * is_agent).sum(axis=(1, 2))
 

@@ -106,8 +106,9 @@ def wanted_values(name: str, value: Any, as_text: bool) -> list[Any]:
     if name == "point":
         return [float(number) for number in parse_numbers(value)]
     if declared(name).kind in (Form.START, Form.MASK, Form.UTILITY, Form.CITY):
-        items = value.split(",") if isinstance(value, str) else value if isinstance(value, Iterable) else [value]
-        return [str(item).strip() for item in items]
+        if isinstance(value, str):
+            value = value.split(",")
+        return [str(item).strip() for item in (value if isinstance(value, Iterable) else [value])]
     values = parse_values(name, value)
     return [spell_value(name, one) if as_text or not isinstance(one, Rational) else float(one) for one in values]
 

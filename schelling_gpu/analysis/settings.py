@@ -40,8 +40,9 @@ class Settings:
         with about("join"):
             join = choose(values["join"], joins.choices, "value")
         if values["city"]:
-            for name in (name for name in (*GRID_SETTINGS, "tract") if name in given):
-                raise UserError(f"{name} is for a grid, and a city has its own neighbors and areas", "Leave it out.")
+            if for_grids := [name for name in (*GRID_SETTINGS, "tract") if name in given]:
+                cause = f"{for_grids[0]} is for a grid, and a city has its own neighbors and areas"
+                raise UserError(cause, "Leave it out.")
             if join == "corners":
                 raise UserError("the homes of a city have no corners", "Join by sides, which are its links.")
         metric_radius = parse_single("metric_radius", values["metric_radius"])

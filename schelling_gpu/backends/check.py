@@ -72,7 +72,9 @@ def check_against_reference(backend: Backend, points: Sequence[Point], steps: in
 
 def check_before_sweep(backend: Backend, kinds: Iterable[Kind]) -> None:
     """A few short replicas of each kind, so on the very kernels that the sweep will run."""
-    for kind in kinds if backend.name != "cpu" else ():
+    if backend.name == "cpu":
+        return
+    for kind in kinds:
         rule = kind.rule
         calm = replace(
             MIXED,

@@ -96,7 +96,9 @@ def columns_and_body(rows: list[tuple[int, list[str]]]) -> tuple[list[int], list
     """The columns of the source, the target and the weight, and the rows below any title and headings."""
     width = Counter(len(cells) for _, cells in rows[-1000:]).most_common(1)[0][0]
     for start, (_, cells) in enumerate(rows[:MOST_TITLES], 1):
-        names = [""] * (width == len(cells) + 1) + [fold(cell) for cell in cells]  # R leaves its index unnamed
+        names = [fold(cell) for cell in cells]
+        if len(names) == width - 1:  # R leaves its index unnamed
+            names.insert(0, "")
         found = [
             [column for column, name in enumerate(names) if re.fullmatch(pattern, name)] for pattern in (STARTS, ENDS)
         ]

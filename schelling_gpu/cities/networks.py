@@ -79,8 +79,8 @@ def places_of(given: Any, nodes: Sequence[Any]) -> np.ndarray:
     if is_path(given) or hasattr(given, "columns"):
         given = places_in_table(read_table(given), nodes)
     if isinstance(given, Mapping):
-        for node in (node for node in nodes if node not in given):
-            raise UserError(f"the node {shown(node)} has none", "Give each its x and y.")
+        if unplaced := [node for node in nodes if node not in given]:
+            raise UserError(f"the node {shown(unplaced[0])} has none", "Give each its x and y.")
         given = [given[node] for node in nodes]
     try:
         places = np.array(given, float)
@@ -97,10 +97,11 @@ def places_in_table(table: Any, nodes: Sequence[Any]) -> Any:
     if not {"x", "y"} <= columns.keys():
         raise UserError("the table has no columns x and y", "Name them so.")
     places = np.transpose([numbers_in(table, columns[name], are_counts=False) for name in "xy"])
-    for name in (columns[name] for name in ("id", "node", "name", "home", "label") if name in columns):
-        texts = table[name].astype(str)
-        by_text = dict(zip(texts, places, strict=True))
-        if texts.str.fullmatch(WHOLE_NUMBER).all():
-            by_text |= dict(zip((str(whole_number(text)) for text in texts), places, strict=True))
-        return {node: by_text[str(node)] for node in nodes if str(node) in by_text}
-    return places
+    naming = [columns[name] for name in ("id", "node", "name", "home", "label") if name in columns]
+    if not naming:
+        return places
+    texts = table[naming[0]].astype(str)
+    by_text = dict(zip(texts, places, strict=True))
+    if texts.str.fullmatch(WHOLE_NUMBER).all():
+        by_text |= dict(zip((str(whole_number(text)) for text in texts), places, strict=True))
+    return {node: by_text[str(node)] for node in nodes if str(node) in by_text}

@@ -52,8 +52,8 @@ def parse_columns(groups: Any) -> dict[str, list[str]]:
         pairs = [(name, [value] if isinstance(value, str | int) else list(value)) for name, value in groups.items()]
     names = checked_names(name for name, _ in pairs)
     columns = {name: [str(column).strip() for column in given] for name, (_, given) in zip(names, pairs, strict=True)}
-    for name in (name for name, given in columns.items() if not given):
-        raise UserError(f"the group {name} has no column", "Name at least one.")
+    if without := [name for name, given in columns.items() if not given]:
+        raise UserError(f"the group {without[0]} has no column", "Name at least one.")
     return columns
 
 
@@ -61,8 +61,8 @@ def counts_in(table: pd.DataFrame, columns: Mapping[str, list[str]]) -> np.ndarr
     """The people by area and group."""
     found = {wanted: column_named(table, wanted) for given in columns.values() for wanted in given}
     used = [found[wanted] for given in columns.values() for wanted in given]
-    for column in (column for column in used if used.count(column) > 1):
-        raise UserError(f"the column {column} would be counted twice", "Name each once, and as the table does.")
+    if repeated := [column for column in used if used.count(column) > 1]:
+        raise UserError(f"the column {repeated[0]} would be counted twice", "Name each once, and as the table does.")
     counts = np.transpose([sum(numbers_in(table, found[name]) for name in given) for given in columns.values()])
     if not counts.any():
         raise UserError("these columns count nobody", "Name those with the groups' people.")
@@ -103,17 +103,20 @@ def numbers_in(table: pd.DataFrame, column: Any, are_counts: bool = True) -> np.
         texts = without_thousands_marks(texts, column) if are_counts else texts
         cells = pd.to_numeric(texts.str.replace(",", "."), errors="coerce")
     numbers = cells.to_numpy(float, na_value=np.nan)
-    for row in np.flatnonzero(~np.isfinite(numbers) | are_counts & (numbers < 0)).tolist():
-        cell = table[column].iloc[row]
-        problem = (
-            "the cell is empty"
-            if pd.isna(cell) or cell == ""
-            else f"{shown(cell)} is no {'count' if are_counts else 'number'}"
-        )
-        fix = "Write 0 if nobody lives there, or leave the area out." if are_counts else "Write one."
-        where = area_name(table, row, "area" if are_counts else "row")
-        raise UserError(f"{where}, column {column}: {problem}", fix)
+    is_bad = ~np.isfinite(numbers) | (are_counts & (numbers < 0))
+    if is_bad.any():
+        raise bad_cell(table, int(is_bad.argmax()), column, are_counts)
     return numbers
+
+
+def bad_cell(table: pd.DataFrame, row: int, column: Any, is_a_count: bool) -> UserError:
+    cell, where = table[column].iloc[row], area_name(table, row, "area" if is_a_count else "row")
+    if pd.isna(cell) or cell == "":
+        problem = "the cell is empty"
+    else:
+        problem = f"{shown(cell)} is no {'count' if is_a_count else 'number'}"
+    fix = "Write 0 if nobody lives there, or leave the area out." if is_a_count else "Write one."
+    return UserError(f"{where}, column {column}: {problem}", fix)
 
 
 def without_thousands_marks(texts: pd.Series, column: Any) -> pd.Series:

@@ -44,8 +44,12 @@ def flag(name: str, declared: Option) -> Any:
     kind = declared.kind
     if kind is Form.SWITCH:
         return Annotated[bool | None, typer.Option(*names, help=declared.help, rich_help_panel=declared.topic)]
-    metavar = kind.value if isinstance(kind, Form) else "NAME" if isinstance(kind, Words) else "N"
-    metavar = "VALUES" if declared.many and not isinstance(kind, Form) else metavar
+    if isinstance(kind, Form):
+        metavar = kind.value
+    elif declared.many:
+        metavar = "VALUES"
+    else:
+        metavar = "NAME" if isinstance(kind, Words) else "N"
     given: Any = list[str] | None if kind is Form.NAMED_VALUES else Text
     return Annotated[given, option(declared.description, *names, metavar=metavar, topic=declared.topic)]
 

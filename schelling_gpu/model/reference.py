@@ -154,8 +154,6 @@ class Reference:
         trying: Iterator[Turn] = (
             turn for turn, restless in self.turns() if restless or self.utility(turn.home, turn.home) < 1
         )
-        try_it = {"vacancy": self.try_to_move, "swap": self.try_to_swap, "flip": self.try_to_flip}[
-            self.point.relocation
-        ]
+        ways_to_try = {"vacancy": self.try_to_move, "swap": self.try_to_swap, "flip": self.try_to_flip}
         for turn in list(trying) if self.point.order == "listed" else trying:  # a list decides for all at once
-            try_it(turn)
+            ways_to_try[self.point.relocation](turn)

@@ -27,22 +27,40 @@ class Finding:
     def agrees(self) -> bool:
         return self.claim.expected.low - ROUNDING <= self.value <= self.claim.expected.high + ROUNDING
 
-    def row(self) -> list[str]:
+    @property
+    def spelled_value(self) -> str:
+        if math.isnan(self.value):
+            return "never"
         expected = self.claim.expected
-        digits = 1 if expected.unit or abs(self.value) >= 2 else 4 if 0 < expected.high < 0.02 else 3
-        ours = f"{self.value:z,.{digits}f}" + ("" if math.isnan(self.error) else f" ± {self.error:,.{digits}f}")
-        ours = "never" if math.isnan(self.value) else f"({ours}){expected.unit}" if expected.unit else ours
+        if expected.unit or abs(self.value) >= 2:
+            digits = 1
+        else:
+            digits = 4 if 0 < expected.high < 0.02 else 3
+        text = f"{self.value:z,.{digits}f}" + ("" if math.isnan(self.error) else f" ± {self.error:,.{digits}f}")
+        return f"({text}){expected.unit}" if expected.unit else text
+
+    @property
+    def accepted_range(self) -> str:
+        expected = self.claim.expected
         low, high = (f"{bound:,.6g}{expected.unit}" for bound in (expected.low, expected.high))
-        accepted = (
-            f"≥ {low}"
-            if expected.high == math.inf
-            else f"≤ {high}"
-            if expected.low == -math.inf
-            else f"{low} to {high}"
-        )
-        verdict = "agrees" if self.agrees else "**differs**"
-        accepted, cause = low if low == high else accepted, "" if self.agrees else cause_of(self.claim)
-        return [self.claim.section, self.claim.text, expected.paper, accepted, ours, verdict, cause]
+        if expected.high == math.inf:
+            return f"≥ {low}"
+        if expected.low == -math.inf:
+            return f"≤ {high}"
+        return low if low == high else f"{low} to {high}"
+
+    def row(self) -> list[str]:
+        claim = self.claim
+        verdict, cause = ("agrees", "") if self.agrees else ("**differs**", cause_of(claim))
+        return [
+            claim.section,
+            claim.text,
+            claim.expected.paper,
+            self.accepted_range,
+            self.spelled_value,
+            verdict,
+            cause,
+        ]
 
 
 def judge(samples: Mapping[str, Sample]) -> list[Finding]:

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
-from schelling_gpu.analysis.columns import group_names, is_text, notation_of, spell_stored, varied
+from schelling_gpu.analysis.columns import has_c_index, is_text, notation_of, spell_stored, varied
 from schelling_gpu.analysis.stacking import NO_POINT, point_grid
 from schelling_gpu.analysis.statistics import mean_and_error
 from schelling_gpu.analysis.variables import (
@@ -75,9 +75,7 @@ def heat_map(
     (2, 3)
     """
     data = as_dataset(data)
-    has_c_index = "c_index" in data and "home" not in data.dims and len(group_names(data)) == 2
-    usual = "c_index" if has_c_index else "moran_color" if "c_index" in data else default_variables(data)
-    names = variable_names(data, index or usual)
+    names = variable_names(data, index or usual_index(data))
     data, changing = variables_at(data, names, step), varied(data)
     roles, rest = panels.chosen_roles(data, x=x, y=y, col=col)
     if len(changing) == 3 and not col:
@@ -117,6 +115,12 @@ def heat_map(
     headings = ["\n".join(filter(None, [style.quantity_title(name), label])) for name in names for label, _ in columns]
     panels.name_panels(axes, headings, data, step_note(data, names), ax is None)
     return axes.flat[0]
+
+
+def usual_index(data: xr.Dataset) -> Names:
+    if "c_index" not in data:
+        return default_variables(data)
+    return "c_index" if has_c_index(data) else "moran_color"
 
 
 def usual_limits(name: str, means: np.ndarray) -> tuple[float, float]:

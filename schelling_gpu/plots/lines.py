@@ -89,15 +89,20 @@ def curves(
     data = variables_at(data, names, step)
     roles, rest = panels.chosen_roles(data, x=x, hue=hue, col=col)
     is_listed = not x and not is_product(data)
-    along = [roles["x"]] if x else rest if is_listed else rest[:1]
+    if x:
+        along = [roles["x"]]
+    else:
+        along = rest if is_listed else rest[:1]
     rest = panels.telling_apart(data, [*along, *roles.values()], rest)
     column = column_of(data, along[0]) if along and not is_listed else None
     is_axis = column is not None and not is_text(column) and applies(column).all()
     draw = partial(draw_curve, along[0]) if is_axis else Categories(data, along).draw
     picture = Lines(data, names, roles, rest, choose(spread, SPREADS, "spread"), keywords, legend)
     axes = picture.draw(draw, ax, figsize, step_note(data, names), has_outer_legend=not is_axis)
-    for one in axes.flat if is_axis else ():
-        style.format_parameter_axis(one, along[0], np.unique(column_of(data, along[0])), notation_of(data, along[0]))
+    if is_axis:
+        values, notation = np.unique(column_of(data, along[0])), notation_of(data, along[0])
+        for panel in axes.flat:
+            style.format_parameter_axis(panel, along[0], values, notation)
     return axes.flat[0]
 
 

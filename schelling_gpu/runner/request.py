@@ -43,9 +43,9 @@ class Machine:
         backend, threads, devices = table.get("backend") or "auto", table.get("threads"), table.get("devices")
         if scheduler is not None and (threads is not None or devices is not None):
             raise UserError("threads and devices do not apply with a scheduler", "Set them on its workers.")
-        gpus: Devices = (
-            "all" if fold(devices) == "all" else None if devices is None else parse_values("devices", devices)
-        )
+        gpus: Devices = None
+        if devices is not None:
+            gpus = "all" if fold(devices) == "all" else parse_values("devices", devices)
         threads = None if threads is None else parse_single("threads", threads)
         backends: Any = MACHINE_OPTIONS["backend"].kind
         return cls(choose(backend, backends.choices, "backend", backends.aliases), threads, gpus, scheduler)

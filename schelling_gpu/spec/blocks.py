@@ -84,7 +84,9 @@ def make_block(not_given: Layer, by_the_user: Layer, labels: Labels) -> Block:
 def threshold_defaults(given: Axes) -> dict[str, tuple[Any, ...]]:
     """Those of the way in which thresholds are given. It must have all the options that it needs."""
     defaults: dict[str, tuple[Any, ...]] = {}
-    for name in (name for name in given if family_of(name) and name != "tolerance" and not is_group_threshold(name)):
+    for name in given:
+        if not family_of(name) or name == "tolerance" or is_group_threshold(name):
+            continue
         fellows = {other: option.default for other, option in MODEL_OPTIONS.items() if option.family == family_of(name)}
         if missing := [other for other, default in fellows.items() if default is None and other not in given]:
             raise UserError(f"{name} needs {' and '.join(missing)} beside it", "Add what is missing, or remove it.")
@@ -185,8 +187,9 @@ def sheets_in(axes: Axes, parameters: list[str]) -> list[Sheet]:
 def check_masks_fit(given: Axes, edges_are_chosen: bool) -> None:
     for mask in given["mask"]:
         starts = [start for start in given.get("initial", ()) if isinstance(start, Grid)]
-        for size in {*given.get("size", ()), *(start.size for start in starts)} - {mask.size}:
-            raise UserError(f"the size is {size}, but the mask has {mask.size}", "Leave size out, or match the grids.")
+        if other_sizes := {*given.get("size", ()), *(start.size for start in starts)} - {mask.size}:
+            cause = f"the size is {other_sizes.pop()}, but the mask has {mask.size}"
+            raise UserError(cause, "Leave size out, or match the grids.")
         if any(((mask.color == OUTSIDE) & (start.color > VACANT)).any() for start in starts):
             raise UserError("the initial grid has agents outside the mask", "Remove them, or widen the mask.")
         inside = mask.color != OUTSIDE
@@ -208,10 +211,11 @@ def check_grids_fit(grids: list[Grid], given: Axes) -> None:
 
 
 def check_product(axes: Axes) -> None:
-    for name in () if "city" in axes else ("radius", "metric_radius"):
-        for size, edges, radius in combinations(axes, "size", "edges", name):
-            if edges == "torus":
-                check_window(name, radius, min(shape_of(size)))
+    if "city" not in axes:
+        for name in ("radius", "metric_radius"):
+            for size, edges, radius in combinations(axes, "size", "edges", name):
+                if edges == "torus":
+                    check_window(name, radius, min(shape_of(size)))
     if count_classes(axes) > limits.CLASSES:
         raise UserError(
             f"the two colors have {count_classes(axes)} thresholds in all", f"Use at most {limits.CLASSES}."

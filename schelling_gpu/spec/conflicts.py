@@ -54,8 +54,8 @@ def check_rule(axes: Axes, given: Collection[str]) -> None:
 
 def check_groups(axes: Axes, given: Collection[str]) -> None:
     all_groups, own_thresholds = set(axes["groups"]), list(filter(is_group_threshold, axes))
-    for groups in all_groups - {2} if "blue_fraction" in given else ():
-        cause = f"blue_fraction is for two unnamed groups, and groups is {spell_value('groups', groups)}"
+    if "blue_fraction" in given and (others := all_groups - {2}):
+        cause = f"blue_fraction is for two unnamed groups, and groups is {spell_value('groups', others.pop())}"
         raise UserError(cause, 'Leave it out, and give shares like --groups "a=60%,b=25%,c=15%".')
     if "distribution_blue" in axes and any(len(names_of(groups)) > 2 for groups in all_groups):
         raise UserError(
@@ -83,8 +83,8 @@ def check_groups(axes: Axes, given: Collection[str]) -> None:
 
 
 def check_city(axes: Axes, given: Collection[str]) -> None:
-    for name in (name for name in GRID_ONLY if name in given):
-        raise UserError(f"{name} describes a grid, and a city has its own neighbors", "Leave it out.")
+    if for_grids := [name for name in GRID_ONLY if name in given]:
+        raise UserError(f"{for_grids[0]} describes a grid, and a city has its own neighbors", "Leave it out.")
     if "nearest" in axes["choice"]:
         raise UserError("the choice nearest needs a grid", "In a city, use --choice satisfying.")
     if any(start == "segregated" or isinstance(start, Grid) for start in axes["initial"]):

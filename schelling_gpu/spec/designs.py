@@ -78,8 +78,8 @@ class Design:
         parsed = {name: self.parsed(name, cells) for name, cells in columns.items()}
         rows_by_key: dict[tuple[Any, ...], list[int]] = {}
         for row in range(len(next(iter(self.cells.values())))):
-            for name in (name for name, cells in shared.items() if is_blank(cells[row])):
-                raise UserError(f"{self.place(row)}, column {name}: the cell is empty", "Give it a value.")
+            if empty := [name for name, cells in shared.items() if is_blank(cells[row])]:
+                raise UserError(f"{self.place(row)}, column {empty[0]}: the cell is empty", "Give it a value.")
             key = (cells[row] if isinstance(cells[row], str) else id(cells[row]) for cells in shared.values())
             rows_by_key.setdefault(tuple(key), []).append(row)
         for rows in rows_by_key.values():

@@ -189,8 +189,8 @@ def design_layers(
             layer["parameters"] = {name: column for name, column in columns.items() if not is_model_option(name)}
             layer["rows"] = tuple(rows if numbers is None else (numbers[row] for row in rows))
             check_one_family(layer | ({name: top[name] for name in top if is_model_option(name)} if is_a_flag else {}))
-            for name in options.keys() & {*top, *top.get("parameters", ())} if is_a_flag else ():
-                raise UserError(f"{name} is given both as a column and beside the design", "Keep one.")
+            if is_a_flag and (twice := options.keys() & {*top, *top.get("parameters", ())}):
+                raise UserError(f"{min(twice)} is given both as a column and beside the design", "Keep one.")
             yield layer
 
 

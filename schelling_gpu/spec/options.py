@@ -139,12 +139,8 @@ def values_as_given(name: str, value: Any) -> list[Any]:
                 values += [special_value(name, item) for item in run]
             else:
                 values += [within_bounds(bounds_of(name), number, value) for number in parse_numbers(list(run))]
-    if (
-        isinstance(value, str)
-        and not bounds_of(name).whole
-        and (name in OPTIONS or is_threshold(name))
-        and re.fullmatch(r"\d+,\d+", value)
-    ):
+    takes_fractions = not bounds_of(name).whole and (name in OPTIONS or is_threshold(name))
+    if takes_fractions and isinstance(value, str) and re.fullmatch(r"\d+,\d+", value):
         warnings.warn(
             f"{name}: {value} is read as two values. If that is a decimal comma, write {value.replace(',', '.')}.",
             stacklevel=2,

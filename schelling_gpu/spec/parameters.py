@@ -32,8 +32,10 @@ def named_values(value: Any, example: str) -> list[tuple[str, Any]]:
 
 def parse_parameters(value: Any) -> dict[str, Axis]:
     axes: dict[str, Axis] = {}
+    if value == {}:
+        return axes
     with about("parameters"):
-        for name, values in named_values(value, "cap=4,9") if value != {} else ():
+        for name, values in named_values(value, "cap=4,9"):
             check_name(name)
             if fold(name) in map(fold, axes):
                 raise UserError(f"{name} is given twice", "Keep one.")
@@ -44,8 +46,10 @@ def parse_parameters(value: Any) -> dict[str, Axis]:
 def parse_group_thresholds(table: Mapping[str, Any]) -> dict[str, Axis]:
     """Those in `f_group`, and those that stand under their own names, like f_blue."""
     axes = {name: parse_axis(name, table[name]) for name in table if is_group_threshold(name)}
+    if not table.get("f_group"):
+        return axes
     with about("f_group"):
-        for group, values in named_values(table["f_group"], "white=0.3") if table.get("f_group") else ():
+        for group, values in named_values(table["f_group"], "white=0.3"):
             if (name := group_threshold(group)) in axes or not is_group_threshold(name):
                 raise UserError(f"{shown(group)} is given twice, or is no group", "Name each group once.")
             axes[name] = parse_axis(name, values)

@@ -179,8 +179,8 @@ class Plan:
 def check_same_columns(stored: Sequence[Block], new: Sequence[Block]) -> None:
     """A column that new rows lack would take its default in silence."""
     columns = {name for block in stored for name, values in block.axes.items() if isinstance(values, Column)}
-    for name in columns & {name for block in new if block.rows for name in block.defaults}:
-        raise UserError(f"the stored design has a column {name}, and the new rows have none", "Add it.")
+    if lacking := columns & {name for block in new if block.rows for name in block.defaults}:
+        raise UserError(f"the stored design has a column {min(lacking)}, and the new rows have none", "Add it.")
 
 
 def describe_difference(name: str, there: str, here: str) -> str:

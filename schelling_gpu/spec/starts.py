@@ -66,8 +66,10 @@ def parse_masks(table: Mapping[str, Any], files: Files) -> tuple[Grid, ...]:
 
 def items_in(value: Any, files: Files) -> list[Any]:
     """One grid may be a list of lists, and one path may have commas."""
-    if isinstance(value, str) and not exists(files.folder, value):
-        items = [item.strip() for item in split_list(value)] if set(",;") & set(value) else [value] * bool(value)
+    if isinstance(value, str) and not value:
+        items = []
+    elif isinstance(value, str) and set(",;") & set(value) and not exists(files.folder, value):
+        items = [item.strip() for item in split_list(value)]
     elif isinstance(value, list | tuple) and not any(isinstance(item, list | tuple) for item in value):
         items = list(value)
     else:

@@ -99,7 +99,9 @@ def is_spaced(lines: Sequence[str], reading: Reading) -> bool:
 
 def check_gaps(lines: list[tuple[int, str]], reading: Reading) -> None:
     """Between cells of one width, a longer gap would be a vacancy."""
-    for number, line in lines if not reading.layout else ():
+    if reading.layout:
+        return
+    for number, line in lines:
         words, gaps = line.split(), {len(gap) for gap in re.findall(r"(?<=\S) +(?=\S)", line)}
         if len(gaps) > 1 and len({*map(len, words)}) == 1 and all(map(reading.is_value, words)):
             widths = {len(word) for _, other in lines for word in other.split()}
@@ -218,8 +220,9 @@ def without_blank_lines(table: Table, header: list[str], has_index: bool, readin
     trimmed = table.part(*(slice(kept.argmax(), len(kept) - kept[::-1].argmax()) for kept in (rows, columns)))
     if reading.layout:
         return trimmed if "margins" in reading.layout else table
-    for fitting in (one for one in (table, trimmed, solid) if one.cells.shape == reading.shape):
-        return fitting
+    for candidate in (table, trimmed, solid):
+        if candidate.cells.shape == reading.shape:
+            return candidate
     if filled[rows][:, columns].all() and any(map(reading.marks_vacancy, set(solid.cells.ravel()))):
         return solid  # this file writes its vacancies out
     if table.is_square or (trimmed.cells.shape == table.cells.shape and not solid.is_square):

@@ -148,5 +148,6 @@ def check_complete(utility: OwnUtility, parameters: Sequence[str], sheets: Seque
         is_known = np.pad(~np.isnan(sheet), (0, max(0, neighbors.stop - len(sheet))))[
             : neighbors.stop, : neighbors.stop
         ]
-        for around, friends in np.argwhere(is_needed & ~is_known)[:1].tolist():
+        if (is_lacking := is_needed & ~is_known).any():
+            around, friends = np.argwhere(is_lacking)[0]
             raise UserError(f"its table lacks {friends} friends of {around} neighbors", fix)

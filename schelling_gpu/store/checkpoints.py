@@ -23,10 +23,9 @@ def from_arrays(saved: Mapping[str, np.ndarray], blank: Blank) -> list[Batch]:
     if saved["version"] != CHECKPOINT_VERSION:
         return []
     empty = blank(saved["places"])
-    # Format 2 has no flips, and so no group sizes.
-    arrays = {
-        name: saved[name] if name != "group_sizes" or empty.group_sizes.size else empty.group_sizes for name in ARRAYS
-    }
+    if not empty.group_sizes.size:  # nobody flips, as in all checkpoints of format 2, which lack this array
+        saved = {**saved, "group_sizes": empty.group_sizes}
+    arrays = {name: saved[name] for name in ARRAYS}
     arrays["progress"] = arrays["progress"].view(PROGRESS)  # the file does not say that it is aligned
     return [Batch(empty.setups, saved["places"], **arrays)]
 

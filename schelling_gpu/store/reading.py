@@ -70,7 +70,9 @@ def matches_its_spec(file: Any) -> bool:
     header = Header.of_file(file)
     held: dict[str, np.ndarray] = {}
     variables, scales = variables_of(header.plan), dimensions(header.plan)
-    for name in (name for name in variables if header.format_version > 1 or name not in SINCE_FORMAT_2):
+    for name in variables:
+        if header.format_version == 1 and name in SINCE_FORMAT_2:
+            continue
         own = {one: scales[one] for one in ("point", "replica", *variables[name])}
         if name not in file or file[name].shape != tuple(map(len, own.values())):
             return False

@@ -21,7 +21,8 @@ def cell_dtype(cells: int) -> type:
 
 def results_of(batch: Batch) -> Results:
     kind = batch.kind
-    color = batch.color_snapshots.reshape(len(batch), -1, *[kind.cells] if kind.city else [kind.height, kind.width])
+    pattern_shape = (kind.cells,) if kind.city else (kind.height, kind.width)
+    color = batch.color_snapshots.reshape(len(batch), -1, *pattern_shape)
     classes: np.ndarray = batch.class_snapshots.reshape(color.shape).astype(class_dtype(batch.moves_so_far.shape[1]))
     classes += (color <= VACANT) * np.int8(MISSING)  # they hold 0 there
     can_go_on = (batch.progress["stall_step"] == NONE) & (batch.progress["stop_step"] == NONE)

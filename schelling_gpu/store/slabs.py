@@ -54,12 +54,13 @@ class Slabs:
 
     def add(self, results: Results) -> None:
         points, replicas = results["point"], results["replica"]
+        if not len(points):
+            return
         tiles, inside = np.divmod(np.c_[points, replicas], self.shape)
         order = np.lexsort(tiles.T[::-1])
         due: dict[Tile, Slab] = {}  # full, or pushed out of `pending`
-        for rows in (
-            np.split(order, np.flatnonzero(np.diff(tiles[order], axis=0).any(axis=1)) + 1) if len(order) else ()
-        ):
+        tile_starts = np.flatnonzero(np.diff(tiles[order], axis=0).any(axis=1)) + 1
+        for rows in np.split(order, tile_starts):
             tile: Tile = tuple(tiles[rows[0]].tolist())
             slab = self.pending.pop(tile, None) or due.pop(tile, None) or self.open_slab(tile)
             places = tuple(inside[rows].T)

@@ -139,8 +139,11 @@ class ResultWriter:
                 backend=backends,
                 device=devices,
                 created=datetime.now(UTC).isoformat(timespec="seconds"),
-                **({"replay_of": replay_of} if replay_of else {"shard": shard} if shard else {}),
             )
+            if replay_of:
+                self.file.attrs["replay_of"] = replay_of
+            elif shard:
+                self.file.attrs["shard"] = shard
             if extended:
                 copy_additions(extended, self.file)
             self.file.close()

@@ -9,7 +9,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from schelling_gpu.analysis.columns import applies, column_of, is_a_sample, is_text, notation_of, spell_stored, varied
+from schelling_gpu.analysis.columns import (
+    applies,
+    column_of,
+    has_c_index,
+    is_a_sample,
+    is_text,
+    notation_of,
+    spell_stored,
+    varied,
+)
 from schelling_gpu.analysis.dataset import load
 from schelling_gpu.analysis.selection import parse_where, select, time_dimension
 from schelling_gpu.analysis.statistics import mean_and_error
@@ -18,7 +27,7 @@ from schelling_gpu.errors import UserError
 from schelling_gpu.options import POSITION, STEP
 from schelling_gpu.plots.layers import Layers
 from schelling_gpu.plots.snapshots import one_snapshot
-from schelling_gpu.quantities import INDICES, QUANTITIES, split_group
+from schelling_gpu.quantities import QUANTITIES, split_group
 from schelling_gpu.spec.options import parse_single
 from schelling_gpu.store.files import stamp_of
 from schelling_gpu.store.layout import journal_folder
@@ -78,14 +87,14 @@ class Browsed:
 
     def outline(self) -> dict[str, Any]:
         data, names = self.data, varied(self.data)
-        has_c_index = "home" not in data.dims and data.sizes.get("group", 2) == 2
+        indices = {name: title for name, title in self.indices().items() if name != "c_index" or has_c_index(data)}
         return {
             "name": storable(self.path.name),
             "points": data["point"].values.tolist(),
             "parameters": [self.parameter(name) for name in names],
             "is_sample": bool(is_a_sample(data)),
             "mirrors": {"f1", "f2"} <= set(names) and bool((column_of(data, "alpha") == 0.5).all()),
-            "indices": {name: title for name, title in self.indices().items() if name != INDICES[2] or has_c_index},
+            "indices": indices,
             "snapshot_steps": data["snapshot_step"].values.tolist(),
         }
 

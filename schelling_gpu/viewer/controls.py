@@ -24,32 +24,16 @@ def controls_of(spec: Mapping[str, Any], point: Point, seed: int, replica: int) 
     names = [name for name in (*MODEL_OPTIONS, *filter(is_group_threshold, spec)) if name in spec]
     values = {name: spec[name] for name in names if name not in ("mask", "city")} | dict(spec.get("parameters", {}))
     controls = [control_of(name, value, point) for name, value in values.items()]
-    return [
-        *controls,
-        {
-            "name": "seed",
-            "label": "seed",
-            "help": "The seed of all random numbers.",
-            "value": str(seed),
-            "part": "start",
-        },
-        {
-            "name": "replica",
-            "label": "replica",
-            "help": "The replica's number.",
-            "value": str(replica),
-            "part": "start",
-        },
-    ]
+    numbers = ("seed", "The seed of all random numbers.", seed), ("replica", "The replica's number.", replica)
+    for name, text, number in numbers:
+        controls.append({"name": name, "label": name, "help": text, "value": str(number), "part": part_of(name)})
+    return controls
 
 
 def control_of(name: str, value: Any, point: Point) -> dict[str, Any]:
     option = declared(name)
     text = str(value.get("name", "a grid") if isinstance(value, Mapping) else value)
-    control = {"name": name, "label": name.replace("_", " "), "help": option.help, "value": text}
-    control["part"] = (
-        "start" if name in NEED_A_NEW_START else "main" if option.family or name == "move_rate" else "rule"
-    )
+    control = {"name": name, "label": name.replace("_", " "), "help": option.help, "value": text, "part": part_of(name)}
     if isinstance(option.kind, Words):
         return control | {"words": [word.replace("_", "-") for word in option.kind.choices]}
     if isinstance(option.kind, Form) and option.kind in WORDS:
@@ -58,6 +42,13 @@ def control_of(name: str, value: Any, point: Point) -> dict[str, Any]:
         distances = [abs(parse_number(stop) - parse_number(text)) for stop in stops]
         return control | {"stops": stops, "stop": distances.index(min(distances))}
     return control
+
+
+def part_of(name: str) -> str:
+    """The part of the page where its control stands."""
+    if name in NEED_A_NEW_START:
+        return "start"
+    return "main" if declared(name).family or name == "move_rate" else "rule"
 
 
 def slider_stops(name: str, point: Point) -> tuple[str, ...]:

@@ -13,12 +13,7 @@ from schelling_gpu.plots.cities import home_pixels
 from schelling_gpu.plots.layers import OUTSIDE_COLOR, Layers
 from schelling_gpu.spec.cities.survey import Survey
 
-LAYERS = {
-    "color": "group",
-    "tolerance": "tolerance",
-    "partition": "partition",
-    "entropy": "entropy",
-}  # with their labels
+LAYER_LABELS = {"color": "group", "tolerance": "tolerance", "partition": "partition", "entropy": "entropy"}
 SHADES = 64  # of a scale
 NOTHING, OUTSIDE_CODE = 254, 255
 MAP_PIXELS = 900
@@ -26,7 +21,7 @@ MAP_PIXELS = 900
 
 def frame_of(layers: Layers, kind: str) -> tuple[dict[str, Any], bytes]:
     """A kind that this pattern lacks gives way to the groups."""
-    kinds = {name: label for name, label in LAYERS.items() if name != "partition" or name in layers.usual_kinds}
+    kinds = {name: label for name, label in LAYER_LABELS.items() if name != "partition" or name in layers.usual_kinds}
     kind, city = kind if kind in kinds else "color", layers.settings.city
     about: dict[str, Any] = {
         "layer": kind,

@@ -48,14 +48,12 @@ class History:
 
     def as_python(self, step: int) -> str:
         keywords = as_keywords(self.options) | {"seed": self.seed, "replica": self.replica or None}
-        arguments = [*map(repr, (str(self.sweep[0]), self.sweep[1]) if self.sweep else ()), *as_arguments(keywords)]
-        lines, reached = (
-            [
-                "import schelling_gpu as sg",
-                f"model = sg.Model{'.from_sweep' if self.sweep else ''}({', '.join(arguments)})",
-            ],
-            0,
-        )
+        if self.sweep:
+            maker, arguments = "sg.Model.from_sweep", [repr(str(self.sweep[0])), str(self.sweep[1])]
+        else:
+            maker, arguments = "sg.Model", []
+        lines = ["import schelling_gpu as sg", f"model = {maker}({', '.join(arguments + as_arguments(keywords))})"]
+        reached = 0
         for when, change in self.changes.items():
             if when <= step:
                 lines.append(f"model.step({when - reached}).set({', '.join(as_arguments(change))})")
@@ -71,13 +69,10 @@ class History:
             if when <= step
             for name, value in change.items()
         ]
-        view = [
-            "schelling-gpu",
-            "view",
-            *([str(self.sweep[0]), "--point", str(self.sweep[1])] if self.sweep else []),
-            *flags,
-        ]
-        view += as_flags({"replica": self.replica or None, "change": changes})
+        view = ["schelling-gpu", "view"]
+        if self.sweep:
+            view += [str(self.sweep[0]), "--point", str(self.sweep[1])]
+        view += flags + as_flags({"replica": self.replica or None, "change": changes})
         if self.sweep or changes:
             return shlex.join(view)
         sweep = ["schelling-gpu", "sweep", *flags, "--replicas", str(self.replica + 1), "-o", "run.h5"]
@@ -114,7 +109,9 @@ def as_arguments(keywords: Options) -> list[str]:
 def as_flags(keywords: Options) -> list[str]:
     flags = []
     for name, value in keywords.items():
-        for item in value if isinstance(value, list) else [] if value is None else [value]:
+        if value is None:
+            continue
+        for item in value if isinstance(value, list) else [value]:
             flags += [f"--{name.replace('_', '-')}", str(item)]
     return flags
 

@@ -58,7 +58,9 @@ class Wanted:
             options = MIXED | options
         one_point(point_of_sweep(*sweep)[0] if sweep else {}, known_keys(as_keywords(options)))
         changes = parse_changes(self.changes or [])
-        seed = parse_single("seed", self.seed) if self.seed else None if sweep else secrets.randbits(SEED_BITS)
+        seed = parse_single("seed", self.seed) if self.seed else None
+        if seed is None and not sweep:  # a sweep brings its own
+            seed = secrets.randbits(SEED_BITS)
         history = History(options, seed, parse_single("replica", self.replica or 0, POSITION), sweep, changes)
         if changes:
             check_changes(history)

@@ -63,12 +63,10 @@ class Viewer:
     def admits(self, request: web.Request) -> bool:
         host = request.headers.get("Host", "")
         name, _, port = host.partition(":")
-        is_ours = (
-            name in HOST_NAMES and (port or "0").isdigit() and request.headers.get("Origin") in (None, f"http://{host}")
-        )
-        return is_ours and secrets.compare_digest(
-            request.query.get("token", "").encode(errors="replace"), self.token.encode()
-        )
+        is_our_host = name in HOST_NAMES and (port or "0").isdigit()
+        is_our_origin = request.headers.get("Origin") in (None, f"http://{host}")
+        token = request.query.get("token", "").encode(errors="replace")
+        return is_our_host and is_our_origin and secrets.compare_digest(token, self.token.encode())
 
     async def page_file(self, request: web.Request) -> web.Response:
         if (name := request.match_info["name"] or "index.html") not in self.page_files:

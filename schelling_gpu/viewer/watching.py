@@ -64,9 +64,10 @@ class Watched:
     def change(self, name: str, value: str) -> dict[str, Any]:
         """Only what a control offers is taken, so no request can name a file."""
         ways = threshold_ways(self.model._spec, self.model._point)[0]
-        controls = {control["name"]: control for control in self.controls()}
-        offered = list(ways) if name == "way" else controls[name].get("words") if name in controls else []
-        if offered is not None and value not in offered:
+        # A control without words takes any text, which is then read as a number.
+        words: dict[str, Any] = {control["name"]: control.get("words") for control in self.controls()}
+        words["way"] = list(ways)
+        if name not in words or (words[name] is not None and value not in words[name]):
             raise UserError(f"{shown(value)} is not on offer for {shown(name)}", "Use one of the controls.")
         options = ways[value] if name == "way" else {name: value}
         with warnings.catch_warnings(record=True) as caught:

@@ -1,1 +1,1 @@
-"""Cities: made from networks and census areas, and kept in files."""
+"""A city as an option's value: what it holds, and the files that keep it."""
