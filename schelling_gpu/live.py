@@ -373,13 +373,15 @@ class Model:
         import xarray as xr
 
         with warnings.catch_warnings(action="ignore"):  # they were given when the options were
-            color, points = self.color, make_plan(self._spec).points
+            plan = make_plan(self._spec)
+        color, points = self.color, plan.points
         columns, attributes = point_columns(points), column_attributes(points)
         cells = {"color": color, "tolerance_class": np.where(color > VACANT, self._classes.astype(np.int16), -1)}
         return xr.Dataset(
             {name: (("home",) if self._point.city else ("y", "x"), values) for name, values in cells.items()},
             {name: ((), column[0], attributes.get(name)) for name, column in columns.items()}
             | {"thresholds": ("class", points.thresholds()[0]), "replica": self._replica, "snapshot_step": self.time},
+            {"spec": plan.toml} if self._point.mask else {},  # which holds any observed population
         )
 
     def __setattr__(self, name: str, value: Any) -> None:

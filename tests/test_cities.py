@@ -170,6 +170,53 @@ def test_a_grid_file_stays_a_grid_and_supplies_its_people():
     assert (observed == color).all() and (shuffled != color).any() and ((shuffled == -2) == (color == -2)).all()
     assert sorted(shuffled.flat) == sorted(color.flat)
     assert_same_data(sweep("again.h5", "a.h5"), "a.h5")
+    masked = sg.Model(mask=color != -2, density="10/12", blue_fraction=0.7, edges="bounded", tolerance=0, seed=1)
+    np.testing.assert_array_equal(masked.color, shuffled)
+
+
+@pytest.mark.filterwarnings("ignore:Cannot tell", "ignore:Several points")
+def test_a_grid_files_agents_are_what_fit_and_maps_compare_with():
+    halves, stripes = np.repeat([[1] * 3 + [2] * 3], 6, axis=0), np.tile([1, 2], (6, 3))
+    cities = {"halves.csv": halves, "stripes.csv": stripes}
+    for name, color in cities.items():
+        np.savetxt(name, color, "%d", ",")
+    options = {"initial": "observed, random", "edges": "bounded", "tolerance": 0, "steps": 1, "replicas": 2, "seed": 1}
+    data = sg.load(sweep(city=list(cities), **options))
+    with pytest.raises(UserError, match="several cities"):
+        sg.fit(data)
+    # Of the stripes, each tract of 3 × 3 has twice as many of one group as of the other.
+    for points, dissimilarity in (("0, 1", 1), ("2, 3", 1 / 3)):
+        best = sg.fit(sg.select(data, point=points), "dissimilarity", tract=3).isel(point=0, index=0)
+        assert [best["observed"], best["mean"], best["distance"]] == pytest.approx([dissimilarity, dissimilarity, 0])
+    assert "0.333" in cli("fit", "a.h5", "--where", "point=3", "--tract", 3)
+    with style.without_pyplot():
+        for source in (sg.select(data, point=3), sg.Model(city="stripes.csv", edges="bounded", tolerance=0)):
+            observed, simulated = (panel.images[0].get_array() for panel in plots.maps(source)[:, 0])
+            assert (observed == stripes).all() and (simulated != stripes).any()
+    with pytest.raises(UserError, match="no observed population"):
+        sg.fit(sg.load(sweep("masked.h5", mask=stripes > 0, **options | {"initial": None})))
+
+
+def test_a_citys_pattern_starts_a_sweep():
+    city, run = blocks(), {"steps": 2, "replicas": 1, "seed": 1}
+    model = sg.Model(city=city, f1=0, f2=0.6, seed=1).step(2)
+    sweep(city=city, f1=0, f2=0.6, **run)
+    np.savetxt("column.csv", model.color, "%d")
+    starts = [
+        {"initial": "a.h5"},
+        {"initial": model},
+        {"initial": model.color, "initial_thresholds": model.thresholds},
+        {"initial": "column.csv", "initial_thresholds": model.thresholds, "groups": list(BLOCKS)},
+    ]
+    for start in starts:
+        data = sg.load(sweep("b.h5", city="a.h5", **start, **run, overwrite=True))
+        first = data.isel(point=0, replica=0, snapshot_step=0)
+        assert data["group"].values.tolist() == list(BLOCKS) and (first["color"] == model.color).all()
+        held = model.color > 0
+        np.testing.assert_array_equal(first["thresholds"][first["tolerance_class"][held]], model.thresholds[held])
+    assert_same_data(sweep("again.h5", "b.h5"), "b.h5")
+    np.testing.assert_array_equal(sg.replay(sg.select(data, point=0))["color"][-1], data["color"][0, 0, -1])
+    assert f"theil           {model.measure()['theil']:.6f}" in cli("measure", "a.h5")
 
 
 @pytest.mark.parametrize(
@@ -181,6 +228,9 @@ def test_a_grid_file_stays_a_grid_and_supplies_its_people():
         ),
         ({"choice": "nearest"}, "nearest needs a grid"),
         ({"initial": "segregated"}, "needs a grid"),
+        ({"initial": np.ones((3, 3))}, "3 × 3 cells, and the city 159 homes"),
+        ({"initial": np.resize([1, 2, -2], 159)}, "cannot be outside"),
+        ({"initial": np.resize([1, 2, 0], 159), "city": None}, "Add --city"),
         ({"initial": "observed", "density": 0.5}, "its own head counts"),
         ({"initial": "observed", "city": random_city(1, 6)}, "no observed population"),
         ({"initial": "observed", "city": None}, "no observed population"),
@@ -275,7 +325,9 @@ def test_a_fit_finds_the_threshold_that_made_the_city_and_says_what_speaks_again
         sg.fit(early, "group_dissimilarity", within=1)
     assert "still drifting" in str(caught[0].message)
     assert "observed" in cli("fit", "a.h5")
-    with pytest.raises(UserError, match="not observed"):
+    with pytest.raises(UserError, match="no measure over areas"):
         sg.fit(data, "like_share")
+    with pytest.raises(UserError, match="tract is for a grid"):
+        sg.fit(data, tract=3)
     with style.without_pyplot():
         assert plots.maps(sg.select(data, f2=0.7))[0, 0].collections[0].get_array().size == 1600

@@ -316,6 +316,11 @@ def test_a_city_is_a_map_and_names_stay_text(page):
         assert max(on_canvas(page, "#city").shape) > 800 and not page.locator("img").count()
         page.locator("#city").press("ArrowRight")
         expect(page.locator("#agent")).to_contain_text("Home 0:")
+        with page.expect_download() as download:
+            page.get_by_role("button", name="Save as a sweep").click()
+        download.value.save_as("elsewhere/onward.toml")
+    assert process("sweep", "elsewhere/onward.toml", "--steps", 1, "--replicas", 1, "-o", "b.h5").returncode == 0
+    np.testing.assert_array_equal(sg.load("b.h5")["color"][0, 0, 0], sg.load("a.h5")["color"][0, 0, 0])
 
 
 def test_clicking_through_a_result_that_grows(page):

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from schelling_gpu.analysis.columns import applies, column_of, distinct_values, group_names, label_at, varied
+from schelling_gpu.analysis.columns import applies, column_of, group_names, label_at, varied
 from schelling_gpu.analysis.drift import CANNOT_TELL, DRIFTING, verdicts_of
-from schelling_gpu.analysis.settings import city_of
+from schelling_gpu.analysis.observations import observed_pattern
+from schelling_gpu.analysis.settings import Settings, city_of
 from schelling_gpu.analysis.statistics import mean_and_error
 from schelling_gpu.analysis.tipping import labelled
-from schelling_gpu.analysis.tracts import tract_measures
+from schelling_gpu.analysis.tracts import counts_by_tract, tract_measures
 from schelling_gpu.analysis.variables import as_dataset, by_replica, variable_names, variables_at
 from schelling_gpu.errors import UserError
 from schelling_gpu.options import SHARE
@@ -26,7 +27,9 @@ MOST_ROWS = 10
 CAUTION = "A fit shows that a rule can produce this much segregation, not that people hold these preferences."
 
 
-def fit(data: Any, indices: str | Sequence[str] | None = None, within: float | str = 0.03) -> xr.Dataset:
+def fit(
+    data: Any, indices: str | Sequence[str] | None = None, within: float | str = 0.03, *, tract: int | str | None = None
+) -> xr.Dataset:
     """Rank the points of a sweep by how near their last step comes to the city's observed segregation.
 
     It warns if no point fits, if several fit alike, and if the best still drift. A fit shows that a rule can produce
@@ -35,11 +38,13 @@ def fit(data: Any, indices: str | Sequence[str] | None = None, within: float | s
     Parameters
     ----------
     data
-        What `load` returned for a sweep on one city that was made from areas, or a part of it.
+        What `load` returned for a sweep whose `city` was made from areas or is a grid file, or a part of it.
     indices
         The measures over areas to compare, such as "group_dissimilarity". By default dissimilarity and theil.
     within
         A point fits if the mean of each of them lies this near the observed value.
+    tract
+        On a grid, the side of the tracts that stand for areas. It is 5 cells by default.
 
     Returns
     -------
@@ -57,9 +62,9 @@ def fit(data: Any, indices: str | Sequence[str] | None = None, within: float | s
     """
     points, limit = as_dataset(data), float(parse_single("within", within, SHARE))
     points = points if "point" in points.dims else points.expand_dims("point")
-    observed = observed_indices(points, indices or USUAL_INDICES)
+    observed = observed_indices(points, indices or USUAL_INDICES, tract)
     names, target = list(observed), np.array(list(observed.values()))
-    final = variables_at(points, names, None)
+    final = variables_at(points, names, None, {"tract": tract})
     values = np.stack([by_replica(final[name], "point") for name in names], axis=1)  # by point, index and replica
     mean, error = mean_and_error(values)
     distance = np.sqrt(np.mean((mean - target) ** 2, axis=1))
@@ -90,24 +95,16 @@ def fit(data: Any, indices: str | Sequence[str] | None = None, within: float | s
     return result.assign_attrs(summary=" ".join([*findings, CAUTION]))
 
 
-def observed_indices(points: xr.Dataset, indices: str | Sequence[str]) -> dict[str, float]:
+def observed_indices(points: xr.Dataset, indices: str | Sequence[str], tract: int | str | None) -> dict[str, float]:
     """Those of the city's agents, so that rounding people to agents bears on both sides alike."""
-    city = city_of(points)
-    if not city or city.color is None or city.area is None:
-        raise UserError("these data have no observed population", "Run the sweep on a city that was made from areas.")
-    if len(distinct_values(column_of(points, "city"))) > 1:
-        raise UserError("these points run on several cities", "Select one.")
-    if (names := group_names(points)) != list(city.groups):
-        raise UserError(f"the observed groups are {', '.join(city.groups)}, and the points have others", "Select such.")
-    counts = [
-        np.bincount(city.area[city.color == color], minlength=city.area.max() + 1) for color in range(1, len(names) + 1)
-    ]
-    measured, observed = tract_measures(np.transpose(counts)[None]), {}
+    pattern, groups = np.atleast_2d(observed_pattern(points)), group_names(points)
+    settings = Settings.parse(tract=tract, groups=len(groups), city=city_of(points))
+    measured, observed = tract_measures(counts_by_tract(pattern[None], settings)), {}
     for name in variable_names(points, indices):
         quantity, group = split_group(name)
         if quantity not in measured:
-            raise UserError(f"{name} was not observed, since a census counts by area", f"Use {', '.join(measured)}.")
-        observed[name] = float(measured[quantity][0, names.index(group)] if group else measured[quantity][0])
+            raise UserError(f"{name} is no measure over areas or tracts", f"Use {', '.join(measured)}.")
+        observed[name] = float(measured[quantity][0, groups.index(group)] if group else measured[quantity][0])
         if np.isnan(observed[name]):
             raise UserError(f"{name} is undefined for the observed population", "Leave it out.")
     return observed

@@ -211,9 +211,9 @@ def measure_grid(grid: Grid, settings: Settings, functions: Mapping[str, Functio
 
 
 def describe_grid(grid: Grid, given: Mapping[str, Any]) -> str:
-    """One `name value` per line. A snapshot brings its edges and its agents' window."""
-    brought = {name: grid.settings.get(name) for name in ("edges", "radius", "window")} | {"groups": grid.groups}
-    settings = Settings.parse(**brought | {name: value for name, value in given.items() if value is not None})
+    """One `name value` per line. A snapshot brings its edges, its agents' window and its city."""
+    brought = {name: grid.settings.get(name) for name in ("edges", "radius", "window", "city")}
+    settings = Settings.over(brought | {"groups": grid.groups}, given)
     defaults = {name: getattr(settings, name) for name in ("metric_radius", "boundary_reach") if given[name] is None}
     warn_of_lost_settings(grid, defaults)
     values = {

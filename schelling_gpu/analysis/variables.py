@@ -102,10 +102,12 @@ def with_measures(
     return data.assign(added) if added else data
 
 
-def variables_at(data: xr.Dataset, names: Sequence[str], step: int | None) -> xr.Dataset:
+def variables_at(
+    data: xr.Dataset, names: Sequence[str], step: int | None, settings: Mapping[str, Any] | None = None
+) -> xr.Dataset:
     """The data at a step, the last by default, with these variables in it. Only that snapshot is measured."""
     quantities = [name if name in data else split_group(name)[0] for name in names]
     held = {dimension for name in quantities for dimension in (data[name].dims if name in data else ["snapshot_step"])}
     for dimension in ("step", "snapshot_step"):
         data = at_step(data, step if dimension in held else None, dimension)
-    return with_measures(data, names)
+    return with_measures(data, names, settings)

@@ -8,6 +8,7 @@ import typer
 
 from schelling_gpu.cli import options
 from schelling_gpu.cli.options import Text, option
+from schelling_gpu.cli.results import Tract
 from schelling_gpu.errors import UserError
 from schelling_gpu.paths import warn_of_suffix
 
@@ -73,6 +74,7 @@ def fit(
         list[str] | None, option("The measures over areas to compare. Default: dissimilarity,theil.", metavar="NAMES")
     ] = None,
     within: Annotated[str, option("How near each must come for a fit. Default: 0.03.", metavar="N")] = "0.03",
+    tract: Tract = None,
     where: options.Where = None,
 ) -> None:
     """Tell which points of a sweep come nearest to its city's observed segregation."""
@@ -81,4 +83,5 @@ def fit(
     from schelling_gpu.analysis.selection import parse_where, select
 
     with load(file) as whole, warnings.catch_warnings(action="ignore"):  # the summary says it all
-        typer.echo(fitting.describe_fit(fitting.fit(select(whole, **parse_where(whole, where)), index, within)))
+        points = select(whole, **parse_where(whole, where))
+        typer.echo(fitting.describe_fit(fitting.fit(points, index, within, tract=tract)))

@@ -1,4 +1,4 @@
-"""A pattern given by the user. A mask is one without agents."""
+"""A pattern given by the user. A mask is one too, and has agents only if they were observed there."""
 
 import hashlib
 from collections.abc import Mapping
@@ -31,6 +31,10 @@ class Grid:
         content = self.color.astype(np.int8).tobytes() + self.tolerance_class.astype(np.uint8).tobytes()
         shape = f" {self.size}" if isinstance(self.size, Shape) else ""
         return hashlib.sha256(content + (" ".join(map(str, self.thresholds)) + shape).encode()).hexdigest()
+
+    @cached_property
+    def outline_digest(self) -> str:
+        return mask_of(self.color == OUTSIDE).digest
 
     @property
     def size(self) -> int | Shape:
@@ -66,6 +70,10 @@ class Grid:
 
     def __str__(self) -> str:
         return f"grid-{self.digest[:12]}"
+
+
+def mask_of(outside: np.ndarray) -> Grid:
+    return Grid(np.where(outside, OUTSIDE, VACANT).astype(np.int8), np.zeros(outside.shape, np.uint8))
 
 
 def group_sizes(color: np.ndarray, groups: int) -> np.ndarray:

@@ -209,7 +209,8 @@ class Point(Parameters):
         others = {name: getattr(self, name) for name in ("edges", "window", *RULE_OPTIONS)}
         others["accept"], others["forced"] = self.acceptance
         others["temperature"] = self.temperature if self.is_warm else Parameters.temperature
-        others["mask"] = self.mask.digest if self.outline is self.mask and self.inside < self.cells else None
+        is_masked = self.outline is self.mask and self.inside < self.cells
+        others["mask"] = self.mask.outline_digest if is_masked else None
         if isinstance(self.utility, OwnUtility):
             others["utility"] = "own"  # its name and its other cases must not matter
         if not self.judges_vacancies:

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from schelling_gpu.analysis.columns import cell_dimensions
+from schelling_gpu.analysis.observations import observed_pattern
 from schelling_gpu.errors import UserError
 from schelling_gpu.plots import panels, style
 from schelling_gpu.plots.layers import Layers
@@ -29,7 +31,7 @@ def maps(
     Parameters
     ----------
     data
-        One point of a sweep on a city that was made from areas, or a live model of one.
+        One point of a sweep whose `city` was made from areas or is a grid file, or such a live model.
     kinds
         Those of `patterns`. By default they are the homes by color, each group's share, and the entropy.
     replica
@@ -58,14 +60,10 @@ def maps(
     """
     snapshot = one_snapshot(data, replica, step)
     simulated = Layers.of(snapshot)
-    city, kinds = simulated.settings.city, simulated.kinds(kinds or USUAL_KINDS)
-    if not city or city.color is None:
-        raise UserError("there is no observed population to draw", "Use the kind patterns.")
-    if city.groups != simulated.settings.names:
-        raise UserError(f"the observed groups are {', '.join(city.groups)}, and this point has others", "Use patterns.")
+    kinds = simulated.kinds(kinds or USUAL_KINDS)
     if "tolerance" in kinds:
         raise UserError("no tolerance was observed", "Use the kind patterns for it.")
-    observed = Layers.of(snapshot.assign(color=("home", city.color)))
+    observed = Layers.of(snapshot.assign(color=(cell_dimensions(snapshot), observed_pattern(snapshot))))
 
     axes = ax
     if ax is None:

@@ -67,13 +67,20 @@ def open_pool(machine: Machine, plan: Plan, to_run: int, reporter: Reporter) -> 
     yield LocalPool(choice.backends)
 
 
+def in_words(counts: list[tuple[str, int]]) -> str:
+    return ", ".join(f"{count:,} {kind}" for kind, count in counts)
+
+
 def grids_read(plan: Plan) -> Iterator[str]:
-    for name in ("mask", "initial"):
-        for grid in (one for one in plan.points.values[name] if isinstance(one, Grid)):
-            counts = head_counts(grid)
-            if name == "mask":
-                counts = [*counts[:2], counts[-1], ("inside", grid.inside)]
-            yield f"{name.capitalize()} {grid}: " + ", ".join(f"{count:,} {kind}" for kind, count in counts) + "."
+    for mask in plan.points.values["mask"]:
+        rows, columns, *_, outside = head_counts(mask)
+        yield f"Mask {mask}: {in_words([rows, columns, outside, ('inside', mask.inside)])}."
+    for start in plan.points.values["initial"]:
+        if isinstance(start, Grid):
+            counts = head_counts(start)
+            if plan.points.values["city"]:  # it has no rows and columns, and no outside
+                counts = counts[2:-1]
+            yield f"Initial {start}: {in_words(counts)}."
     for city, label in list(plan.points.city_labels.items())[:MOST_CITIES_TOLD]:
         yield f"City {label}: {city.summary}."
 

@@ -21,11 +21,11 @@ from schelling_gpu.options import (
 )
 from schelling_gpu.spec.axes import FROM_GRID, GRID_ONLY, Axes, axes_of_grid, combinations
 from schelling_gpu.spec.cities.option import population_of
-from schelling_gpu.spec.conflicts import check_city, check_groups, check_rule
+from schelling_gpu.spec.conflicts import check_city, check_groups, check_rule, check_start_fits
 from schelling_gpu.spec.groups import label_groups, without_shares
 from schelling_gpu.spec.layers import Layer, families_in, family_of, overlay
 from schelling_gpu.spec.notations import Column
-from schelling_gpu.spec.options import spell_value, spell_values
+from schelling_gpu.spec.options import about, spell_value, spell_values
 from schelling_gpu.spec.parameters import check_taken
 from schelling_gpu.spec.points import Block, count_classes
 from schelling_gpu.spec.starts import warn_of_lost_settings
@@ -61,13 +61,7 @@ def make_block(not_given: Layer, by_the_user: Layer, labels: Labels) -> Block:
         sheets = sheets_in(axes | parameters, list(parameters))
         named = (labels.named(utility) for utility in axes["utility"])
         axes["utility"] = tuple(dict.fromkeys(tabulated(item, list(parameters), sheets, neighbors) for item in named))
-    used = {
-        name: values[0] for name, values in DEFAULTS.items() if name not in (*given, *FROM_GRID, "initial", "groups")
-    }
-    for start in axes["initial"]:
-        if isinstance(start, Grid):
-            reach = {} if "boundary_reach" in given else {"boundary_reach": 2 * axes["metric_radius"][0]}
-            warn_of_lost_settings(start, used | reach)
+    warn_of_snapshots_settings(axes, given)
     triangle = layer.get("triangle", False)
     if triangle and axes.get("alpha") != (Fraction(1, 2),):
         raise UserError("triangle needs f1 and f2 with alpha 0.5, where swapping them changes nothing", "Leave it out.")
@@ -79,6 +73,16 @@ def make_block(not_given: Layer, by_the_user: Layer, labels: Labels) -> Block:
     for part in block.products():
         check_product(part)
     return block
+
+
+def warn_of_snapshots_settings(axes: Axes, given: Axes) -> None:
+    no_defaults = (*given, *FROM_GRID, "initial", "groups")
+    defaults = {name: axes[name][0] for name in DEFAULTS if name in axes and name not in no_defaults}
+    if "metric_radius" in axes and "boundary_reach" not in given:
+        defaults["boundary_reach"] = 2 * axes["metric_radius"][0]
+    for start in axes["initial"]:
+        if isinstance(start, Grid):
+            warn_of_lost_settings(start, defaults)
 
 
 def threshold_defaults(given: Axes) -> dict[str, tuple[Any, ...]]:
@@ -97,6 +101,9 @@ def threshold_defaults(given: Axes) -> dict[str, tuple[Any, ...]]:
 def fitted_to_the_space(axes: Axes, given: Axes, by_the_user: Layer) -> dict[str, tuple[Any, ...]]:
     """Without the options that a city, a mask or the initial grids settle."""
     settled, grids = set(), [start for start in axes["initial"] if isinstance(start, Grid)]
+    with about("initial"):
+        for grid in grids:
+            check_start_fits(grid, axes["city"][0] if "city" in axes else None)
     if "city" in axes:
         check_city(axes, by_the_user)
         settled |= set(GRID_ONLY)

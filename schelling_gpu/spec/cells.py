@@ -40,7 +40,8 @@ class Reading:
 
 
 def check_extent(height: int, width: int) -> None:
-    if max(height, width) > limits.SIZE and not (height == 1 and width <= limits.HOMES):  # a city's colors are one row
+    may_be_by_home = min(height, width) == 1 and height * width <= limits.HOMES  # of a city
+    if max(height, width) > limits.SIZE and not may_be_by_home:
         raise UserError(
             f"the grid is too large, with {height:,} rows and {width:,} columns", f"Use at most {limits.SIZE} of each."
         )

@@ -7,9 +7,11 @@ from typing import Any
 from schelling_gpu.errors import UserError
 from schelling_gpu.model.grid import Grid
 from schelling_gpu.model.groups import Groups, names_of, threshold_names
+from schelling_gpu.model.homes import Homes
 from schelling_gpu.model.point import CHOICES_THAT_ACCEPT
 from schelling_gpu.options import Parameters, is_group_threshold
 from schelling_gpu.spec.axes import GRID_ONLY, Axes, combinations
+from schelling_gpu.spec.grids import check_shape
 from schelling_gpu.spec.options import choose, spell_value
 
 # The options that play a part under some choices only.
@@ -87,5 +89,20 @@ def check_city(axes: Axes, given: Collection[str]) -> None:
         raise UserError(f"{for_grids[0]} describes a grid, and a city has its own neighbors", "Leave it out.")
     if "nearest" in axes["choice"]:
         raise UserError("the choice nearest needs a grid", "In a city, use --choice satisfying.")
-    if any(start == "segregated" or isinstance(start, Grid) for start in axes["initial"]):
-        raise UserError("that start needs a grid", "In a city, use --initial random or observed.")
+    if "segregated" in axes["initial"]:
+        raise UserError("the segregated start needs a grid", "In a city, use --initial random or observed.")
+
+
+def check_start_fits(start: Grid, city: Homes | None) -> None:
+    """A city's pattern is one row, with a cell for each home."""
+    rows, columns = start.color.shape
+    if not city:
+        if rows == 1:
+            cause = f"the pattern is one line of {columns:,} cells, as that of a city is"
+            raise UserError(cause, "Add --city, which takes a result file too. A grid has at least 3 rows and columns.")
+        check_shape(start)
+    elif (rows, columns) != (1, len(city)):
+        cause = f"the pattern has {rows:,} × {columns:,} cells, and the city {len(city):,} homes"
+        raise UserError(cause, "Give one row or column with a color for each home, or a snapshot of this city.")
+    elif start.inside < columns:
+        raise UserError("a home of a city cannot be outside", "Mark it as vacant, with 0.")

@@ -11,7 +11,7 @@ import numpy as np
 
 from schelling_gpu import limits
 from schelling_gpu.errors import UserError
-from schelling_gpu.model.grid import OUTSIDE, VACANT, Grid, group_sizes
+from schelling_gpu.model.grid import VACANT, Grid, group_sizes, mask_of
 from schelling_gpu.model.groups import names_of
 from schelling_gpu.model.space import shape_of
 from schelling_gpu.options import THRESHOLD
@@ -82,6 +82,8 @@ class GridReader:
         height, width = grid.color.shape
         with about(source if is_path(source) else "thresholds"):
             cells = replace(self, shape=(height, width)).cells(source, is_value, lambda text: False)
+            if 1 in (height, width) and cells.index.shape == (width, height):  # a city's may be a row or a column
+                cells = replace(cells, index=cells.index.T)
             if cells.index.shape not in (grid.color.shape, padded_shape):
                 cause = f"the thresholds have shape {cells.index.shape} and the colors {grid.color.shape}"
                 raise UserError(cause, "Match them.")
@@ -118,10 +120,6 @@ def is_path(source: Any) -> bool:
     return isinstance(source, str | Path)
 
 
-def mask_of(outside: np.ndarray) -> Grid:
-    return Grid(np.where(outside, OUTSIDE, VACANT).astype(np.int8), np.zeros(outside.shape, np.uint8))
-
-
 def without_padding(cells: Cells) -> Cells:
     """A snapshot of a smaller grid has it in all rows below and all columns to the right."""
     is_a_cell = [not label or isinstance(label[0], str) or label[0] != PADDING for label in cells.labels]
@@ -141,8 +139,9 @@ def check_shape(grid: Grid) -> None:
 
 def head_counts(grid: Grid) -> list[tuple[str, int]]:
     """What was read, by name."""
-    shape = zip(("rows", "columns"), grid.color.shape, strict=True)
-    return [*shape, *((name, int((grid.color == kind).sum())) for name, kind in kinds_of(grid.groups).items())]
+    rows, columns = grid.color.shape
+    kinds = [(name, int((grid.color == kind).sum())) for name, kind in kinds_of(grid.groups).items()]
+    return [("rows", rows), ("columns", columns), *kinds]
 
 
 def make_grid(color: np.ndarray, classes: np.ndarray, thresholds: list[Fraction | None]) -> Grid:

@@ -53,10 +53,7 @@ class Block:
 
     def products(self) -> Iterator[Axes]:
         """The same points, split wherever one parameter follows from another."""
-        if "city" in self.axes:
-            yield {**self.axes, "size": (Shape(1, len(self.axes["city"][0])),)}
-            return
-        starts, radii = self.axes["initial"], self.axes["metric_radius"]
+        starts, radii = self.axes["initial"], self.axes.get("metric_radius", ())
         apart = [(start,) for start in starts] if any(isinstance(s, Grid) for s in starts) else [starts]
         for start, mask in product(apart, self.axes.get("mask", [None])):
             axes = {**self.axes, "initial": tuple(masked(pattern, mask) for pattern in start)}
@@ -66,7 +63,9 @@ class Block:
                 axes |= axes_of_grid(grid)
             if 2 not in axes["groups"]:
                 axes.pop("blue_fraction", None)
-            if "boundary_reach" in axes:
+            if "city" in axes:
+                yield axes | {"size": (Shape(1, len(axes["city"][0])),)}
+            elif "boundary_reach" in axes:
                 yield axes
             elif isinstance(radii, Column):
                 yield {**axes, "boundary_reach": Column(2 * radius for radius in radii)}

@@ -6,11 +6,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from schelling_gpu.errors import UserError
-from schelling_gpu.model.grid import OUTSIDE, Grid
+from schelling_gpu.model.grid import Grid
 from schelling_gpu.model.initial import STARTS
 from schelling_gpu.options import GRID_OPTIONS, READING_OPTIONS
-from schelling_gpu.spec.grids import GridReader, check_shape, grid_from_table, is_path, mask_of
+from schelling_gpu.spec.grids import GridReader, check_shape, grid_from_table, is_path
 from schelling_gpu.spec.numbers import shown, split_list
 from schelling_gpu.spec.options import about, choose, fold, parse_single, spell_value
 from schelling_gpu.spec.text import exists
@@ -53,10 +55,7 @@ def parse_masks(table: Mapping[str, Any], files: Files) -> tuple[Grid, ...]:
         reader = replace(reader, codes=reader.codes.of_the_inside())
     with about("mask"):
         items = items_in(table["mask"], files)
-        masks = [
-            mask_of(grid_from_table(one).color == OUTSIDE) if isinstance(one, Mapping) else reader.mask(one)
-            for one in items
-        ]
+        masks = [grid_from_table(item) if isinstance(item, Mapping) else reader.mask(item) for item in items]
         for mask in masks:
             check_shape(mask)
             if not mask.inside:
@@ -88,7 +87,8 @@ def parse_start(item: Any, table: Mapping[str, Any], files: Files) -> str | Grid
         cause = f"there is no file {shown(str(files.folder / item))}"
         raise UserError(cause, "Check the path, or use random or segregated.")
     grid = grid_from_table(item) if isinstance(item, Mapping) else read_any_grid(item, table, files)
-    check_shape(grid)
+    if grid.color.shape[1] == 1:  # a city's pattern, which the engines take as one row
+        grid = replace(grid, color=grid.color.T, tolerance_class=grid.tolerance_class.T)
     if not grid.density:
         raise UserError("the grid has no agents", "Mark them with 1 for blue, 2 for green, and so on.")
     return grid
@@ -102,6 +102,10 @@ def read_any_grid(source: Any, table: Mapping[str, Any], files: Files) -> Grid:
     grid = files.read_snapshot(files.folder / Path(source).expanduser(), **chosen) if is_path(source) else None
     if hasattr(source, "_as_grid") and not chosen:  # a live model
         grid = source._as_grid()
+    if getattr(source, "ndim", None) == 1:  # by home
+        source = np.asarray(source)[None]
+    if getattr(thresholds, "ndim", None) == 1:
+        thresholds = np.asarray(thresholds)[None]
     if grid:
         return grid if thresholds is None else reader.with_thresholds(grid, thresholds)
     if chosen:

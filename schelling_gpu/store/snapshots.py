@@ -18,15 +18,16 @@ from schelling_gpu.store.views import open_result
 
 
 def read_snapshot(file: Any, point: int, replica: int, step: int | None = None) -> tuple[np.ndarray, np.ndarray]:
-    """Colors and tolerance classes, without padding."""
+    """Colors and tolerance classes, without padding. A city is one row."""
     for name, number, count in zip(("point", "replica"), (point, replica), file["finished"].shape, strict=True):
         if not 0 <= number < count:
             raise UserError(f"there is no {name} {number}", f"Choose one from 0 to {count - 1}.")
     if not file["finished"][point, replica]:
         raise UserError(f"replica {replica} of point {point} has not run yet", "Choose another, or finish the sweep.")
     height, width = (file[side if side in file else "size"][point] for side in SIDES)
-    where = np.s_[point, replica, step_index(file["snapshot_step"][:], step), :height, :width]
-    return file["color"][where], file["tolerance_class"][where]
+    snapshot = point, replica, step_index(file["snapshot_step"][:], step)
+    color, classes = (np.atleast_2d(file[name][snapshot])[:height, :width] for name in ("color", "tolerance_class"))
+    return color, classes
 
 
 def snapshot_grid(path: Path, point: int | None = None, replica: int = 0, step: int | None = None) -> Grid | None:
@@ -35,8 +36,6 @@ def snapshot_grid(path: Path, point: int | None = None, replica: int = 0, step: 
         return None
     with open_result(path) as file, about(path):
         plan = Header.of_file(file).plan
-        if plan.points.values["city"]:
-            raise UserError("its snapshots are of a city, and no grids", "Use `export --index`, or --extend to go on.")
         if point is None and len(plan.points) > 1:
             raise UserError(
                 f"it holds {len(plan.points)} points",

@@ -23,6 +23,13 @@ class History:
     sweep: tuple[Path, int] | None = None  # the result file and the point that the options build on
     changes: Mapping[int, Options] = field(default_factory=dict)  # by the step after which they were made, rising
 
+    @property
+    def city_file(self) -> Path:
+        """The one that holds the city of a run that has one."""
+        if self.sweep and "city" not in self.options:
+            return self.sweep[0]
+        return Path(self.options["city"]).expanduser()
+
     def start(self) -> Model:
         keywords: dict[str, Any] = as_keywords(self.options) | {"seed": self.seed, "replica": self.replica}
         return Model.from_sweep(*self.sweep, **keywords) if self.sweep else Model(**keywords)

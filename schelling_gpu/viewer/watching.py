@@ -21,6 +21,7 @@ from schelling_gpu.spec.grids import grid_as_table
 from schelling_gpu.spec.layers import family_of
 from schelling_gpu.spec.numbers import shown, spell
 from schelling_gpu.spec.options import parse_single
+from schelling_gpu.text import storable
 from schelling_gpu.viewer.controls import NEED_A_NEW_START, controls_of, threshold_ways
 from schelling_gpu.viewer.frames import frame_of, map_of, numbers
 from schelling_gpu.viewer.history import History
@@ -145,7 +146,6 @@ class Watched:
             "changes": list(self.history_so_far().changes)[-50:],
             "counts": {name: int(values[-1, COLUMNS[name]]) for name in ("moves", "dissatisfied")},
             "stalled": self.model.stalled,
-            "is_city": bool(self.model._point.city),
             "command": self.history.as_commands(time),
             "python": self.history.as_python(time),
         }
@@ -172,11 +172,11 @@ class Watched:
 
     def spec_file(self) -> bytes:
         """Of a sweep that starts from this very pattern, thresholds and all, under the present rule."""
-        if self.model._point.city:
-            raise UserError("a sweep can start only from the pattern of a grid", "Save the colors by home instead.")
         settled = (*FROM_GRID, "initial", "mask", "model", "defaults", *RUN_OPTIONS)
         spec = {name: value for name, value in self.model._spec.items() if name not in settled}
         spec = {name: value for name, value in spec.items() if not (is_model_option(name) and family_of(name))}
+        if "city" in spec:  # its links do not fit into a spec
+            spec["city"] = spec["city"] | {"file": storable(str(self.history.city_file.resolve()))}
         return tomli_w.dumps(spec | {"initial": grid_as_table(self.model._as_grid())}).encode()
 
 

@@ -11,9 +11,9 @@ import h5py
 from schelling_gpu.errors import UserError
 from schelling_gpu.model.grid import OUTSIDE, VACANT, Grid, group_sizes
 from schelling_gpu.model.groups import NamedGroups, names_of
-from schelling_gpu.spec.cities.files import at_hand, cities_in, find_city
+from schelling_gpu.spec.cities.files import at_hand, cities_in, find_city, note_cities_in
 from schelling_gpu.spec.cities.survey import Survey
-from schelling_gpu.spec.grids import GridReader, check_shape, is_path, mask_of
+from schelling_gpu.spec.grids import GridReader, check_shape, is_path
 from schelling_gpu.spec.numbers import shown
 from schelling_gpu.spec.options import about
 from schelling_gpu.spec.starts import Files, items_in
@@ -47,6 +47,8 @@ def parse_city(item: Any, table: Mapping[str, Any], files: Files) -> list[Survey
     if isinstance(item, Survey):
         return [item]
     if isinstance(item, Mapping) and "digest" in item:
+        if "file" in item:
+            note_cities_in(files.folder / str(item["file"]))
         return [renamed(find_city(str(item["digest"])), str(item.get("name", "city")))]
     if is_path(item):
         path = files.folder / Path(item).expanduser()
@@ -81,8 +83,8 @@ def population_of(city: Survey | Grid) -> dict[str, tuple[Any, ...]]:
 
 
 def as_a_grid(grid: Grid, starts: tuple[Any, ...]) -> dict[str, tuple[Any, ...]]:
-    """The options that stand for a city that is a grid."""
-    options: dict[str, tuple[Any, ...]] = {"mask": (mask_of(grid.color == OUTSIDE),)}
+    """The options that stand for a city that is a grid. As the mask, it stays at hand for comparisons."""
+    options: dict[str, tuple[Any, ...]] = {"mask": (grid,)}
     if "observed" in starts:
         options["initial"] = tuple(grid if start == "observed" else start for start in starts)
     return options

@@ -118,7 +118,6 @@ class LiveView {
     const { moves, dissatisfied } = details.counts;
     const stalled = details.stalled ? " Nobody can move any more." : "";
     setText(byId("counts"), `${counted(moves)} moves so far, and ${counted(dissatisfied)} dissatisfied.${stalled}`);
-    byId("save-spec").disabled = details.is_city;
 
     const traces = details.curves.map(({ title, number, values }) => ({
       x: details.steps,
