@@ -1,6 +1,7 @@
 """What the engines must give, worked out slowly and without their code."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -8,9 +9,10 @@ from schelling_gpu.model.reference import Reference
 
 
 def shifts(cells, radius, edges="torus"):
-    reach, margin = range(-radius, radius + 1), radius * (edges == "bounded")
-    padded, inner = np.pad(cells, margin), np.s_[margin : margin + len(cells), margin : margin + cells.shape[1]]
-    return [np.roll(padded, (dy, dx), (0, 1))[inner] for dy in reach for dx in reach if dy or dx]
+    """The grid as seen from each other place in a square window."""
+    padded = np.pad(cells, radius, "wrap" if edges == "torus" else "constant")
+    (height, width), reach = cells.shape, range(2 * radius + 1)
+    return [padded[y : y + height, x : x + width] for y in reach for x in reach if (y, x) != (radius, radius)]
 
 
 def moran(values, occupied, radius, edges="torus"):
@@ -95,6 +97,7 @@ def anyone_can_move(reference):
 def assert_follows_reference(plan, replica):
     point = plan.points[replica.place[0]]
     reference = Reference(point, point.replica_key(plan.seed, replica.place[1]))
+    reference.neighborhood = cache(reference.neighborhood)
     records, snapshots = (steps.tolist() for steps in (plan.schedule.record_steps, plan.schedule.snapshot_steps))
     last_move = 0
     for step in range(plan.steps + 1):

@@ -10,7 +10,9 @@ import signal
 import socket
 import subprocess
 import time
+from base64 import b64decode
 from contextlib import contextmanager
+from io import BytesIO
 from pathlib import Path
 from urllib.parse import urlencode, urlsplit
 
@@ -233,11 +235,10 @@ def until(page, holds):
 
 def on_canvas(page, canvas):
     """Its colors as the numbers of a grid."""
-    height, width, data = page.locator(canvas).evaluate(
-        "(one) => [one.height, one.width, [...one.getContext('2d').getImageData(0, 0, one.width, one.height).data]]"
-    )
+    address = page.locator(canvas).evaluate("(one) => one.toDataURL()")
+    pixels = np.asarray(Image.open(BytesIO(b64decode(address.split(",")[1]))).convert("RGB"))
     palette = 255 * np.array([to_rgb(color) for color in (style.WHITE, *style.GROUP_COLORS)])
-    return abs(np.reshape(data, (height, width, 1, 4))[..., :3] - palette).sum(axis=-1).argmin(axis=-1)
+    return abs(pixels[:, :, None] - palette).sum(axis=-1).argmin(axis=-1)
 
 
 def step_shown(page):

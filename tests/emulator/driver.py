@@ -109,7 +109,11 @@ def install():
     finders = []  # keeps them alive
 
     def compile_both(source, *arguments, **options):
-        kernels = decoded_kernels(compiled_ptx(source)) if setting("interpreting").value else built_kernels(source)
+        if setting("interpreting").value:
+            kernels = decoded_kernels(compiled_ptx(source))
+            source = ""  # NVRTC has just compiled it, and the emulator never reads what CuPy loads
+        else:
+            kernels = built_kernels(source)
         finders.append(ctypes.CFUNCTYPE(ctypes.c_void_p, ctypes.c_char_p)(lambda name: kernels.get(name.decode())))
         with loading:
             setting("find_kernel").value = ctypes.cast(finders[-1], ctypes.c_void_p).value
