@@ -39,6 +39,17 @@ def test_the_compiled_queue_of_two_tiers(emulator):
     assert_equal_cpu(emulator(cuda_replicas, options, "shared", 500, (89, "ptx"), **INTERPRETED), options)
 
 
+def run_with_cupy_compiling(addition):
+    with mock.patch.object(driver, "source_for_cupy", lambda source: source + addition):
+        run_checked()
+
+
+def test_cupy_itself_compiles_the_shipped_source(emulator):
+    emulator(run_with_cupy_compiling, "")
+    with pytest.raises(RunError, match="not this time"):
+        emulator(run_with_cupy_compiling, "\n#error not this time")
+
+
 def run_with_ptx_changed(pattern, replacement):
     def changed(source, compiled=driver.compiled_ptx):
         text, count = re.subn(pattern, replacement, compiled(source))

@@ -101,11 +101,13 @@ def test_pancs_and_vriends_clusters_are_joined_through_vacancies(name):
     assert_mean(last_clusters(path, "vacancies"), published, slack)
 
 
-def test_every_published_model_runs():
+def test_the_published_models_run(pytestconfig):
     text = page("published-models.md")
     exec(code_blocks(text)[0][1], {})
     rows = re.findall(r"^\| [^|]+ \| `(--[^`]+)` \|.*-hand", text, re.M)
     assert len(rows) == 22
+    if not pytestconfig.getoption("every_rule"):
+        rows = rows[1::3]  # nearly each needs an engine of its own
     for number, options in enumerate(rows):
         small = options.replace("--size 500", "--size 50")
         cli("sweep", *shlex.split(small), "--steps", 3, "--replicas", 2, "--seed", 1, "--quiet", "-o", f"{number}.h5")

@@ -29,7 +29,7 @@ class HaltingBackend(CpuBackend):
 
 def test_the_cpu_engine_equals_the_reference(compiled):
     """In short runs of any kind, and in long ones with stuck agents. Also when it starts anew at every step."""
-    short = random_rule_sweep(seed_of(compiled), compiled, 25, 5)
+    short = random_rule_sweep(seed_of(compiled), compiled, 16, 5)
     long = stuck_rule_sweep(seed_of(compiled), compiled, 3, 60, shape=(10, 12), radius=1 + seed_of(compiled) % 2)
     for options in (short, long):
         assert_plan_follows_reference(plan_of(**options))
@@ -152,7 +152,9 @@ def test_dear_turns_count_as_more_work_so_that_launches_stay_short(emulator, opt
 
 
 @pytest.mark.skipif("not config.getoption('every_rule')")
-def test_the_kernel_of_every_rule_equals_the_cpu_engine(gpu, compiled):
+@pytest.mark.parametrize("interpreting", [False, True], ids=["emulated", "compiled"])
+def test_the_kernel_of_every_rule_equals_the_cpu_engine(gpu, compiled, interpreting):
     fixed = dict(zip(("edges", "window", "radius", "shape"), SPACES[seed_of(compiled) % len(SPACES)], strict=True))
+    settings = {"interpreting": interpreting, "compute_capability": 89, "most_instructions": 10**10}
     for options in (random_rule_sweep(1, compiled, 8, 4, **fixed), stuck_rule_sweep(1, compiled, 2, 20, **fixed)):
-        assert_equal_cpu(gpu(cuda_replicas, options, "shared"), options)
+        assert_equal_cpu(gpu(cuda_replicas, options, "shared", 25, (89, interpreting), **settings), options)

@@ -64,6 +64,11 @@ def compiled_ptx(source):
     return nvrtc.compile_source(source, setting("compute_capability").value).ptx
 
 
+def source_for_cupy(source):
+    """The emulator never reads what CuPy loads, and compiling it would take seconds. One test has CuPy do so."""
+    return ""
+
+
 def decoded_kernels(text):
     def counted(values, kind):
         return (kind * len(values))(*values), len(values)
@@ -109,15 +114,11 @@ def install():
     finders = []  # keeps them alive
 
     def compile_both(source, *arguments, **options):
-        if setting("interpreting").value:
-            kernels = decoded_kernels(compiled_ptx(source))
-            source = ""  # NVRTC has just compiled it, and the emulator never reads what CuPy loads
-        else:
-            kernels = built_kernels(source)
+        kernels = decoded_kernels(compiled_ptx(source)) if setting("interpreting").value else built_kernels(source)
         finders.append(ctypes.CFUNCTYPE(ctypes.c_void_p, ctypes.c_char_p)(lambda name: kernels.get(name.decode())))
         with loading:
             setting("find_kernel").value = ctypes.cast(finders[-1], ctypes.c_void_p).value
-            return compile_with_nvrtc(source, *arguments, **options)
+            return compile_with_nvrtc(source_for_cupy(source), *arguments, **options)
 
     cupy.cuda.compiler._compile_with_cache_cuda = compile_both
     cupy.cuda.set_allocator(None)  # a pool would hide an overrun from one array into the next
