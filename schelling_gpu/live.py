@@ -377,11 +377,12 @@ class Model:
         color, points = self.color, plan.points
         columns, attributes = point_columns(points), column_attributes(points)
         cells = {"color": color, "tolerance_class": np.where(color > VACANT, self._classes.astype(np.int16), -1)}
+        was_observed = self._point.mask and self._point.mask.agents
         return xr.Dataset(
             {name: (("home",) if self._point.city else ("y", "x"), values) for name, values in cells.items()},
             {name: ((), column[0], attributes.get(name)) for name, column in columns.items()}
             | {"thresholds": ("class", points.thresholds()[0]), "replica": self._replica, "snapshot_step": self.time},
-            {"spec": plan.toml} if self._point.mask else {},  # which holds any observed population
+            {"spec": plan.toml} if was_observed else {},  # which holds the observed population
         )
 
     def __setattr__(self, name: str, value: Any) -> None:

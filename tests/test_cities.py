@@ -195,6 +195,8 @@ def test_a_grid_files_agents_are_what_fit_and_maps_compare_with():
             assert (observed == stripes).all() and (simulated != stripes).any()
     with pytest.raises(UserError, match="no observed population"):
         sg.fit(sg.load(sweep("masked.h5", mask=stripes > 0, **options | {"initial": None})))
+    with pytest.raises(UserError, match="no observed population"):
+        plots.maps(sg.Model(mask=stripes > 0, edges="bounded", tolerance=0))
 
 
 def test_a_citys_pattern_starts_a_sweep():

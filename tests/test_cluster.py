@@ -54,7 +54,7 @@ def dask():
 
 def test_workers_run_a_rule_of_your_own_and_lengthen_it(dask):
     rule = {"utility": lambda friends, *_: min(friends, 6) / 6, "choice": "nearest", "size": "9x14", "window": "disc"}
-    rule |= {"counts_itself": "no"}
+    rule |= {"counts_itself": "no"}  # as in the fixture of format 2, so that no further engine is compiled
     dask.add_worker()
     for output, machine in (("local.h5", {}), ("a.h5", {"scheduler": dask.client, "backend": "cpu"})):
         small_sweep(output, **rule, **machine)

@@ -88,7 +88,7 @@ def test_a_named_model_is_its_printed_spec_and_flags_override_it(name):
 def test_every_command_takes_words_rectangles_and_masks():
     mask = np.pad(np.tri(6, 9, 3), 1)
     options = TINY | {"size": None, "mask": mask, "tolerance": 0.5, "utility": ["peaked", three_friends]}
-    options |= {"counts_itself": "no"}
+    options |= {"counts_itself": "no"}  # as in the fixture of format 2, so that no further engine is compiled
     options |= {"choice": "nearest, logit", "temperature": 0.1, "order": "drawn", "window": "von-neumann", "w": "all"}
     sg.merge([sweep(f"{number}.h5", shard=f"{number}/2", **options) for number in (1, 2)], "merged.h5")
     sweep(**options | {"replicas": 1})
