@@ -1,0 +1,61 @@
+"""The runs whose digests are pinned in fixtures/stream-1-digests.json. Never change one: add another."""
+
+import hashlib
+import json
+import zlib
+from functools import cache
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+
+FIXTURES = Path(__file__).parent / "fixtures"
+SHORT_RUN = {"f1": "1/4", "f2": "2/3", "density": 0.8, "move_rate": 0.1, "steps": 5, "replicas": 1, "seed": 11}
+SPACES = {"grid": {"size": "8x9", "radius": 1}, "city": {"city": str(FIXTURES / "format-3-city.h5")}}
+
+
+def ways_to_choose(relocation):
+    for choice, accept in product(("best", "first"), ("improving", "better", "no-worse", "always")):
+        yield {"choice": choice, "accept": accept}
+        if accept != "always":
+            yield {"choice": choice, "accept": accept, "forced": "1/4"}
+    yield {"choice": "logit"}
+    yield {"choice": "logit", "temperature": "1/5"}
+    if relocation == "vacancy":
+        yield from ({"choice": choice} for choice in ("satisfying", "any", "nearest"))
+
+
+def rules_under(relocation, order):
+    """Every rule that the engines tell apart. The utility `peaked` takes a table for each class."""
+    for choice, utility in product(ways_to_choose(relocation), ("ramp", "peaked")):
+        rule = {"relocation": relocation, "order": order, "utility": utility} | choice
+        if relocation == "vacancy":
+            yield from (rule | {"counts_itself": word, "candidates": 5} for word in ("yes", "no"))
+        else:
+            yield rule
+
+
+def short_runs(space, relocation, order):
+    """The options of each by its label. The numbers of groups are spread among them."""
+    runs = {}
+    for rule in rules_under(relocation, order):
+        if (space, rule["choice"]) != ("city", "nearest"):
+            label = " ".join([space, *map(str, rule.values())])
+            groups = (2, 2, 3, 5)[zlib.crc32(label.encode()) % 4]
+            runs[label] = SHORT_RUN | SPACES[space] | rule | {"groups": groups}
+    return runs
+
+
+def digest(*arrays):
+    numbers = np.concatenate([np.nan_to_num(np.asarray(array, float).ravel(), nan=-9) for array in arrays])
+    return hashlib.sha256(numbers.astype("<f8").tobytes()).hexdigest()[:12]
+
+
+def digest_of_result(file):
+    names = "color tolerance_class moves dissatisfied stall_step moran_color moran_tolerance c_index like_share"
+    return digest(*(file[name][()] for name in names.split()))
+
+
+@cache
+def pinned(part):
+    return json.loads((FIXTURES / "stream-1-digests.json").read_text())[part]

@@ -1,0 +1,66 @@
+"""What format 3 stored opens and goes on, and every released rule keeps its grids."""
+
+import gzip
+import pickle
+import shutil
+
+import numpy as np
+import pytest
+
+import schelling_gpu as sg
+from schelling_gpu.model.reference import Reference
+from schelling_gpu.options import ORDERS, RELOCATIONS
+from tests.helpers import cli, datasets, plan_of, sweep
+from tests.released import FIXTURES, SPACES, digest, pinned, short_runs
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("order", ORDERS)
+@pytest.mark.parametrize("relocation", RELOCATIONS)
+@pytest.mark.parametrize("space", SPACES)
+def test_every_rule_gives_its_released_grids(space, relocation, order):
+    for label, options in short_runs(space, relocation, order).items():
+        plan = plan_of(**options)
+        reference = Reference(plan.points[0], plan.points[0].replica_key(plan.seed, 0))
+        for _ in range(plan.steps):
+            reference.take_step()
+        assert digest(reference.color, reference.tolerance_class, reference.moves_by_class) == pinned("rules")[label]
+
+
+def assert_holds(path, fixture, replicas=np.s_[:]):
+    held = datasets(path)
+    for name, stored in datasets(fixture).items():
+        is_by_replica = stored.ndim > 1 and name != "thresholds" and not name.startswith("cities/")
+        own = held[name][:, replicas] if is_by_replica else held[name][: len(stored)]
+        np.testing.assert_array_equal(own, stored, err_msg=name, strict=True)
+
+
+@pytest.mark.parametrize("name", ["format-3", "format-3-in-a-city"])
+def test_a_file_of_format_3_reruns_resumes_and_extends(name):
+    fixture = FIXTURES / f"{name}.h5"
+    assert_holds(sweep("again.h5", fixture), fixture)
+
+    shutil.copytree(FIXTURES / f"{name}-journal", "resumed.h5.parts")
+    printed = cli("sweep", "-o", "resumed.h5", "--backend", "cpu")
+    assert "Resuming" in printed and "from a checkpoint" in printed
+    assert_holds("resumed.h5", fixture)
+
+    shutil.copy(fixture, "a.h5")
+    assert_holds(sweep(extend=True, replicas=3), fixture, np.s_[:2])
+    steps = 2 * int(datasets(fixture)["step"][-1])
+    longer, fresh = sweep(extend=True, steps=steps), sweep("fresh.h5", fixture, steps=steps, replicas=3)
+    np.testing.assert_array_equal(datasets(longer)["color"][:, :, -1], datasets(fresh)["color"][:, :, -1])
+
+
+def test_a_city_file_of_format_3_is_saved_again_as_it_was():
+    fixture = FIXTURES / "format-3-city.h5"
+    again = datasets(sg.City.load(fixture).save("again.h5"))
+    np.testing.assert_equal(again, datasets(fixture))
+
+
+def test_models_and_cities_that_were_pickled_go_on():
+    stored = pickle.loads(gzip.decompress((FIXTURES / "format-3-models.pickle.gz").read_bytes()))
+    for name, model in stored["models"].items():
+        assert model.time == 7
+        np.testing.assert_array_equal(model.step(5).set(tolerance="1/3").step(5).color, stored["later"][name])
+    assert sg.Model(city=stored["city"], tolerance=0.3).step(2).color.shape == (len(stored["city"]),)
