@@ -58,13 +58,15 @@ DEVICE void write_frame(Engine& engine, int number, bool stalled, bool measuring
         friends += site.color == VACANT ? 0 : site.neighbors[site.color];
         neighbors += site.color == VACANT ? 0 : sum_of(site.neighbors);
         row(batch.frame_color, index, layout.cells)[cell] = is_outside ? OUTSIDE : site.color;
-        row(batch.frame_classes, index, layout.cells)[cell] = engine.tolerance_class()[cell];
+        row(batch.frame_tolerance_class, index, layout.cells)[cell] = engine.tolerance_class()[cell];
     }
     warp_copy(row(batch.frame_vacancies, index, layout.most_vacancies), engine.vacancies(), engine.vacancy_count);
     warp_copy(row(batch.frame_moves, index, layout.classes), engine.moves(), layout.classes);
     friends = warp_sum(friends), neighbors = warp_sum(neighbors), dissatisfied = warp_sum(dissatisfied);
-    if (lane() == 0)
-        batch.frames[index] = {engine.step, engine.last_move_step, stalled, measuring, dissatisfied, friends, neighbors};
+    if (lane() == 0) {
+        Frame& frame = batch.frames[index] = {engine.step, engine.last_move_step, stalled, measuring};
+        frame.sums.dissatisfied = dissatisfied, frame.sums.friends = friends, frame.sums.neighbors = neighbors;
+    }
     engine.work += layout.cell_words / 8;
 }
 

@@ -1,4 +1,4 @@
-// The vacancies that a mover considers: w distinct slots in random order. Reads beside backends/cpu/candidates.py.
+// The vacancies that a mover considers: w distinct slots in random order. Reads beside backends/cpu/step/candidates.py.
 //
 // Slots are drawn with replacement, and an *attempt* that repeats a slot does not count.
 

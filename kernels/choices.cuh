@@ -1,4 +1,4 @@
-// Where an agent goes. Reads beside backends/cpu/choices.py. Each choice returns a slot, or NONE to stay.
+// Where an agent goes. Reads beside backends/cpu/step/choices.py. Each choice returns a slot, or NONE to stay.
 
 DEVICE int offered(const Engine& engine, const Agent& agent, int slot) {
     return level_for(engine, agent, engine.vacancies()[slot]);

@@ -1,4 +1,4 @@
-// A city, as space.cuh needs it. Reads beside backends/cpu/city.py.
+// A city, as space.cuh needs it. Reads beside backends/cpu/step/city.py.
 //
 // Each home has a color, and a count of its neighbors of each group. All replicas read one copy of the links.
 

@@ -1,4 +1,4 @@
-// A grid, as space.cuh needs it. Reads beside backends/cpu/grid.py.
+// A grid, as space.cuh needs it. Reads beside backends/cpu/step/grid.py.
 //
 // Each bit of the colors' numbers is a plane, from which any cell's neighbors are counted in a few instructions.
 // The grid has a margin of RADIUS cells, so no window wraps. A torus repeats there. Columns and rows count from

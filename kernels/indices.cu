@@ -1,5 +1,5 @@
-// Moran's I and the C index, for all frames that ask for them. Reads beside backends/cpu/indices.py.
-// The sums are integers, so their order does not matter and both backends get the same bits.
+// The sums behind Moran's I and the C index, for all frames that ask for them. declarations/measures.py has their
+// formulas. Reads beside backends/cpu/measuring/indices.py.
 //
 // Launch, for all three: blockIdx.x is the frame. Any number of blocks in y, of whole warps, share its cells.
 
@@ -7,7 +7,7 @@ struct Pattern {
     const Layout& layout;
     const Batch& batch;
     const Census& census;
-    Frame& sums;
+    Sums& sums;
     const i8* color;
     const u8* tolerance_class;
     Neighborhood* neighborhoods;
@@ -19,8 +19,8 @@ DEVICE bool is_measuring(const Layout& layout, const Batch& batch) {
 }
 
 DEVICE Pattern own_pattern(const Layout& layout, const Batch& batch) {
-    return {layout, batch, rules_of(batch, blockIdx.x / layout.frames).census, batch.frames[blockIdx.x],
-            row(batch.frame_color, blockIdx.x, layout.cells), row(batch.frame_classes, blockIdx.x, layout.cells),
+    return {layout, batch, rules_of(batch, blockIdx.x / layout.frames).census, batch.frames[blockIdx.x].sums,
+            row(batch.frame_color, blockIdx.x, layout.cells), row(batch.frame_tolerance_class, blockIdx.x, layout.cells),
             row((Neighborhood*)batch.neighborhoods, blockIdx.x, layout.cells)};
 }
 
@@ -74,30 +74,6 @@ extern "C" __global__ void neighborhood_sums(const Layout layout, const Batch ba
         });
         pattern.neighborhoods[cell] = around;
     });
-}
-
-DEVICE double not_a_number() { return __longlong_as_double(0x7ff8000000000000); }
-
-// From sums over ordered pairs (i, j) of neighbors: of 1, of x_i * x_j and of x_i + x_j.
-DEVICE double covariation(i64 pairs, i64 products, i64 ends, double mean) {
-    return double(products) - mean * double(ends) + mean * mean * double(pairs);
-}
-
-DEVICE double moran(i64 pairs, double its_covariation, double agents, double spread) {
-    return pairs == 0 || spread == 0 ? not_a_number() : agents * its_covariation / (double(pairs) * spread);
-}
-
-// Of two groups, the second would only double both terms of Moran's I.
-constexpr int COUNTED_GROUPS = GROUPS == 2 ? 1 : GROUPS;
-
-DEVICE double moran_of_color(const Frame& frame, double agents) {
-    double total = 0, spread = 0;
-    for (int group = 0; group < COUNTED_GROUPS; group++) {
-        double size = frame.group_agents[group];
-        total += covariation(frame.pairs, frame.group_products[group], frame.group_ends[group], size / agents);
-        spread += size * (agents - size) / agents;
-    }
-    return moran(frame.pairs, total, agents, spread);
 }
 
 extern "C" __global__ void morans_i(const Layout layout, const Batch batch) {

@@ -1,4 +1,4 @@
-// A move, and what follows from it. Reads beside backends/cpu/moves.py.
+// A move, and what follows from it. Reads beside backends/cpu/step/moves.py.
 
 // All but the colors. One lane does this alone.
 DEVICE void hand_over(Engine& engine, const Agent& agent, int slot, int destination) {

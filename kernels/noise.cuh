@@ -1,4 +1,4 @@
-// The noise of model/logit.py on the device. Reads beside backends/cpu/noise.py.
+// The noise of model/logit.py on the device. Reads beside backends/cpu/step/noise.py.
 
 DEVICE u32 fixed_log2(const Engine& engine, u32 number) {
     constexpr int REST_BITS = 31 - TABLE_BITS;

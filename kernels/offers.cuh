@@ -1,4 +1,4 @@
-// What the vacancies offer. Reads beside backends/cpu/offers.py.
+// What the vacancies offer. Reads beside backends/cpu/step/offers.py.
 //
 // `best` bounds the level that any vacancy offers to each outlook, as far as anyone needs more. Moves only raise it,
 // so it grows stale, and it is made exact again when searches have been in vain.

@@ -1,4 +1,4 @@
-// Whose turn comes next. Reads beside backends/cpu/orders.py.
+// Whose turn comes next. Reads beside backends/cpu/step/orders.py.
 //
 // The shuffled and the listed order take turns from the queue, and `now` is the key and the cell of the present one.
 // The drawn order draws cells as it goes. There `now` counts the turns taken, and holds the number of the last draw.

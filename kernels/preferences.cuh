@@ -1,4 +1,4 @@
-// What a cell is worth to an agent, and the least offer that would move it. Reads beside backends/cpu/preferences.py.
+// What a cell is worth to an agent, and the least offer that would move it. Reads beside backends/cpu/step/preferences.py.
 
 struct Agent {
     int home, color, tolerance_class;

@@ -1,4 +1,4 @@
-// The turns still to come in a step. Reads beside backends/cpu/queue.py.
+// The turns still to come in a step. Reads beside backends/cpu/step/queue.py.
 //
 // A tournament tree with 32 branches, so that the lanes compare a node's children at once. Its leaves
 // are the `waiting` bits, whose order keys are computed again when needed. An entry of tier 0 holds

@@ -2,17 +2,9 @@
 
 DEVICE bool is_frozen(const Progress& progress) { return progress.stall_step != NONE || progress.stop_step != NONE; }
 
-DEVICE void update_values(const Layout& layout, const Census& census, const Frame& frame, const u64* moves, double* values) {
-    values[MORAN_COLOR] = moran_of_color(frame, census.agents);
-    double of_tolerance = covariation(frame.pairs, frame.products, frame.ends, census.tolerance_mean);
-    values[MORAN_TOLERANCE] = moran(frame.pairs, of_tolerance, census.agents, census.tolerance_spread);
-    double smallest_region = min(min(frame.pure_blue, frame.pure_green), frame.integrated);
-    values[C_INDEX] = HAS_C_INDEX ? smallest_region / census.inside : not_a_number();
-    values[LIKE_SHARE] = frame.neighbors ? double(frame.friends) / double(frame.neighbors) : not_a_number();
-    values[DISSATISFIED] = frame.dissatisfied;
-    u64 all_moves = 0;
-    for (int own = 0; own < layout.classes; own++) all_moves += moves[own];
-    values[MOVES] = all_moves;
+DEVICE void update_values(const Layout& layout, const Census& census, Sums& sums, const u64* moves, double* values) {
+    for (int own = 0; own < layout.classes; own++) sums.moves += moves[own];
+    evaluate(sums, census, values);
 }
 
 // Make a frame the replica's state.
@@ -21,18 +13,19 @@ DEVICE void adopt(const Layout& layout, const Batch& batch, i64 index) {
     const Rules& rules = rules_of(batch, replica);
     const u64* moves = row(batch.frame_moves, index, layout.classes);
     __syncwarp();
-    warp_copy(row(batch.color, replica, cells), row(batch.frame_color, index, cells), cells);
-    warp_copy(row(batch.tolerance_class, replica, cells), row(batch.frame_classes, index, cells), cells);
+    for_each_field(batch, cells, [&](u8* field, u8* frames, u8*, int bytes) {
+        warp_copy(row(field, replica, bytes), row(frames, index, bytes), bytes);
+    });
     warp_copy(row(batch.vacancies, replica, layout.most_vacancies),
               row(batch.frame_vacancies, index, layout.most_vacancies), rules.vacancy_count);
     warp_copy(row(batch.moves_so_far, replica, layout.classes), moves, layout.classes);
     if (lane() == 0) {
-        const Frame& frame = batch.frames[index];
+        Frame& frame = batch.frames[index];
         Progress& progress = batch.progress[replica];
         progress.step = frame.step, progress.last_move_step = frame.last_move_step;
         if (frame.stalled) progress.stall_step = frame.last_move_step;
         if (frame.measuring) {
-            update_values(layout, rules.census, frame, moves, progress.values);
+            update_values(layout, rules.census, frame.sums, moves, progress.values);
             progress.measured_step = frame.step;
         }
         const Stop& stop = layout.stop;
@@ -57,8 +50,9 @@ DEVICE void write_pause(const Layout& layout, const Batch& batch, Pause pause) {
     }
     if (pause.snapshot != NONE) {
         i64 index = i64(replica) * layout.snapshots + pause.snapshot;
-        warp_copy(row(batch.color_snapshots, index, cells), row(batch.color, replica, cells), cells);
-        warp_copy(row(batch.class_snapshots, index, cells), row(batch.tolerance_class, replica, cells), cells);
+        for_each_field(batch, cells, [&](u8* field, u8*, u8* snapshots, int bytes) {
+            warp_copy(row(snapshots, index, bytes), row(field, replica, bytes), bytes);
+        });
     }
 }
 

@@ -1,4 +1,4 @@
-// The grid or the city, which the step reaches through these functions. Reads beside backends/cpu/space.py.
+// The grid or the city, which the step reaches through these functions. Reads beside backends/cpu/step/space.py.
 
 // The loads are independent, so they cost about one wait.
 DEVICE Site look_at(const Engine& engine, Place place) {

@@ -1,4 +1,4 @@
-// Whether anyone can still move. Reads beside backends/cpu/standstill.py.
+// Whether anyone can still move. Reads beside backends/cpu/step/standstill.py.
 
 // Then an exact `best` is on offer to every agent of its outlook.
 constexpr bool HOPE_SUFFICES = !TRADES && (COUNTS_ITSELF || ALL_ARE_HOPEFUL);

@@ -1,4 +1,4 @@
-// One step, under any rule. Reads beside backends/cpu/step.py.
+// One step, under any rule. Reads beside backends/cpu/step/step.py.
 //
 // The result is that of agents who move strictly one at a time. The lanes share the work of a single turn, and
 // under the drawn order they also take turns together where that changes nothing.

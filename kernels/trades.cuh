@@ -1,4 +1,4 @@
-// Whether a swap or a flip is made. Reads beside backends/cpu/trades.py. Lanes may call all of these apart.
+// Whether a swap or a flip is made. Reads beside backends/cpu/step/trades.py. Lanes may call all of these apart.
 
 constexpr bool TRADES = RELOCATION != VACANCY;
 

@@ -4,9 +4,9 @@
 // capitals, and a struct for each NumPy dtype that the kernels read:
 //
 //   Rules, Census (model/rules.py)     Progress (model/batch.py)     Pause, Stop (model/schedule.py)
-//   Layout, Divider, Position, Carry, Frame, Batch (backends/cuda/layout.py)
-
-#define DEVICE __device__ __forceinline__
+//   Layout, Divider, Position, Carry, Frame, Batch (backends/cuda/layout.py)     Sums (declarations/measures.py)
+//
+// It also writes two functions from the declarations: for_each_field, and evaluate, which has the measures' formulas.
 
 struct alignas(8) ByColor {
     int of[GROUPS];

@@ -1,4 +1,4 @@
-// The dissatisfied agents, as a bit per cell. Reads beside backends/cpu/watchlist.py.
+// The dissatisfied agents, as a bit per cell. Reads beside backends/cpu/step/watchlist.py.
 //
 // An agent is *hopeful* if its wish is no higher than the best offer. The hopeful are *admitted* to the queue.
 

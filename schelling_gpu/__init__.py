@@ -3,7 +3,9 @@
 The names below, and those in `schelling_gpu.plots`, are the public interface.
 """
 
+import sys
 from importlib import import_module
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from schelling_gpu.errors import RunError, UserError
@@ -57,6 +59,24 @@ _HOMES = {
     "partition": "analysis.measuring",
     "replay": "analysis.replay",
 }
+
+
+class _MovedModule(ModuleType):
+    """Stands in for a module that the pickles of earlier releases name."""
+
+    def __getattr__(self, name: str) -> Any:
+        if not (now := _MOVED_CLASSES.get(name)):
+            raise AttributeError(name)
+        return getattr(import_module(f"{__name__}.{now[0]}"), now[1])
+
+
+_MOVED_CLASSES = {
+    "Shape": ("space.lattice", "Shape"),
+    "Links": ("space.space", "Links"),
+    "Survey": ("space.network", "Network"),
+}
+for _name in ("model.space", "model.homes", "spec", "spec.cities", "spec.cities.survey"):
+    sys.modules[f"{__name__}.{_name}"] = _MovedModule(f"{__name__}.{_name}")
 
 
 def __getattr__(name: str) -> Any:

@@ -6,14 +6,14 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Unpack
 
+from schelling_gpu.declarations.keywords import SweepKeywords, with_keywords
+from schelling_gpu.declarations.options import OPTIONS
 from schelling_gpu.errors import UserError, file_error
-from schelling_gpu.options import OPTIONS
 from schelling_gpu.paths import output_path
+from schelling_gpu.progress import Reporter
 from schelling_gpu.runner import shards as sharding
-from schelling_gpu.runner.progress import Reporter
 from schelling_gpu.runner.request import Spec, make_request
 from schelling_gpu.runner.sweep import run_sweep
-from schelling_gpu.spec.keywords import SweepKeywords, with_keywords
 
 
 @with_keywords(OPTIONS)

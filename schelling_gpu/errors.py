@@ -1,6 +1,8 @@
 """The errors that end in one plain message instead of a traceback."""
 
 import errno
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Self
 
 
@@ -77,3 +79,12 @@ def file_error(error: OSError, path: object = None) -> RunError:
     if getattr(error, "winerror", None) in OPEN_ELSEWHERE:
         fix = "Close it wherever it is open. In Python, call close() on what `load` returned."
     return RunError(f"{name}: {error.strerror or error}" if name else error.strerror or str(error), fix)
+
+
+@contextmanager
+def about(subject: object) -> Iterator[None]:
+    """Say what an error inside concerns."""
+    try:
+        yield
+    except UserError as error:
+        raise (error.concerning(subject) if subject else error) from None

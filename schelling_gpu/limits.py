@@ -1,4 +1,6 @@
-"""The largest inputs accepted. Anything past these is refused before memory is allocated."""
+"""The largest inputs accepted, past which all is refused before memory is allocated, and the machine's own limit."""
+
+import os
 
 SIZE = 2048  # one warp still sweeps the grid well within a short launch
 RADIUS = 15  # a window row fits in one 32-bit word
@@ -18,3 +20,8 @@ REPLICA_BYTES = 2 * 2**30  # one replica's records and snapshots are held in mem
 INPUT_FILE_BYTES = 256 * 2**20
 SEED = 2**63 - 1
 THREADS = 4096
+
+
+def usable_cores() -> int:
+    """The cores that this process may run on, which a job scheduler often narrows."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

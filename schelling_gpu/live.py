@@ -19,17 +19,13 @@ from schelling_gpu import limits
 from schelling_gpu.analysis.settings import GRID_SETTINGS, Settings
 from schelling_gpu.backends.cpu.start import start
 from schelling_gpu.backends.cpu.stepper import Access, Stepper
-from schelling_gpu.errors import UserError
-from schelling_gpu.model import streams
-from schelling_gpu.model.batch import STATE_ARRAYS, Batch
-from schelling_gpu.model.grid import VACANT, Grid
-from schelling_gpu.model.initial import initial_pattern
-from schelling_gpu.model.point import Point
-from schelling_gpu.model.rules import make_setup
-from schelling_gpu.model.schedule import NONE
-from schelling_gpu.options import (
+from schelling_gpu.declarations.fields import VACANT
+from schelling_gpu.declarations.keywords import ModelKeywords, with_keywords
+from schelling_gpu.declarations.measures import COLUMNS
+from schelling_gpu.declarations.options import (
     ALIASES,
     BLOCK_OPTIONS,
+    FROM_GRID,
     GRID_OPTIONS,
     LIVE_OPTIONS,
     MODEL_OPTIONS,
@@ -39,22 +35,27 @@ from schelling_gpu.options import (
     is_group_threshold,
     whole,
 )
-from schelling_gpu.quantities import COLUMNS
+from schelling_gpu.errors import UserError
+from schelling_gpu.inputs.grids import make_grid
+from schelling_gpu.inputs.starts import Files
+from schelling_gpu.inputs.utility_files import utility_as_table
+from schelling_gpu.model import streams
+from schelling_gpu.model.batch import STATE_ARRAYS, Batch
+from schelling_gpu.model.grid import Grid
+from schelling_gpu.model.initial import initial_pattern
+from schelling_gpu.model.point import Point
+from schelling_gpu.model.rules import make_setup
+from schelling_gpu.model.schedule import NONE
+from schelling_gpu.plan.layers import BLOCK_KEYS
+from schelling_gpu.plan.near_misses import warn_of_near_misses
+from schelling_gpu.plan.plan import make_plan
 from schelling_gpu.runner.resume import SEED_BITS
-from schelling_gpu.spec.axes import FROM_GRID
-from schelling_gpu.spec.cities.files import at_hand
-from schelling_gpu.spec.grids import make_grid
-from schelling_gpu.spec.keywords import ModelKeywords, with_keywords
-from schelling_gpu.spec.layers import BLOCK_KEYS
-from schelling_gpu.spec.near_misses import warn_of_near_misses
-from schelling_gpu.spec.options import known_keys, parse_single
-from schelling_gpu.spec.plan import make_plan
-from schelling_gpu.spec.starts import Files
-from schelling_gpu.spec.utility_files import utility_as_table
-from schelling_gpu.store.header import Header
+from schelling_gpu.space.storage import CITIES, Cities
+from schelling_gpu.store.header import Header, check_streams
 from schelling_gpu.store.layout import column_attributes, point_columns
 from schelling_gpu.store.snapshots import snapshot_grid
 from schelling_gpu.store.views import open_result
+from schelling_gpu.values.options import known_keys, parse_single
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -180,7 +181,7 @@ class Model:
 
     @property
     def _shape(self) -> tuple[int, ...]:
-        return (self._point.cells,) if self._point.city else self._point.shape
+        return self._point.space.shape
 
     @property
     def _classes(self) -> np.ndarray:
@@ -244,7 +245,9 @@ class Model:
         return measure_grid(self._as_grid(), settings, named(functions)) | counts
 
     def _settings(self, **given: Any) -> Settings:
-        return Settings.over({name: getattr(self._point, name) for name in (*GRID_SETTINGS, "groups", "city")}, given)
+        return Settings.over(
+            self._shape, {name: getattr(self._point, name) for name in (*GRID_SETTINGS, "groups", "city")}, given
+        )
 
     def _record(self) -> np.ndarray:
         """The recorded quantities, as they are now."""
@@ -338,7 +341,7 @@ class Model:
         vars(self).update({name: value for name, value in state.items() if name != "function"})
         self._point, self._first_point = replace(self._point), replace(self._first_point)  # without what they cached
         if self._point.city:
-            at_hand(self._point.city)
+            self._spec = self._spec | {"city": self._point.city}
         with suppress(Exception):  # there may be none, or it may need a module that is not here
             self._spec = self._spec | {"utility": cloudpickle.loads(state["function"])}
         batch = self._blank(self._point)
@@ -378,12 +381,14 @@ class Model:
         columns, attributes = point_columns(points), column_attributes(points)
         cells = {"color": color, "tolerance_class": np.where(color > VACANT, self._classes.astype(np.int16), -1)}
         was_observed = self._point.mask and self._point.mask.agents
-        return xr.Dataset(
+        data = xr.Dataset(
             {name: (("home",) if self._point.city else ("y", "x"), values) for name, values in cells.items()},
             {name: ((), column[0], attributes.get(name)) for name, column in columns.items()}
             | {"thresholds": ("class", points.thresholds()[0]), "replica": self._replica, "snapshot_step": self.time},
             {"spec": plan.toml} if was_observed else {},  # which holds the observed population
         )
+        data.variables["city"].encoding[CITIES] = Cities.of(points.cities)
+        return data
 
     def __setattr__(self, name: str, value: Any) -> None:
         is_an_option = ALIASES.get(name, name) in (*BLOCK_OPTIONS, "seed", "replica") or is_group_threshold(name)
@@ -398,8 +403,7 @@ class Model:
         return picture.getvalue()
 
     def __repr__(self) -> str:
-        height, width = self._point.shape
-        space = f"{self._point.cells:,} homes" if self._point.city else f"{height}x{width} cells"
+        space = self._point.space.extent
         return f"<Model of {space}, seed {self._seed}, replica {self._replica}, at step {self.time:,}>"
 
 
@@ -421,16 +425,17 @@ def one_point(spec: dict[str, Any], options: dict[str, Any]) -> tuple[dict[str, 
     table, utility = plan.as_table(), (spec | options).get("utility")
     if holds_a_function(utility):  # it is called again for new thresholds, new parameters or a new window
         table["utility"] = utility
-    return table, plan.points[0]
+    return table | ({"city": plan.points.cities[0]} if plan.points.cities else {}), plan.points[0]
 
 
 def point_of_sweep(path: Path, point: Any) -> tuple[dict[str, Any], int | None]:
     """Its spec, and the sweep's seed."""
     with open_result(path) as file:
         header = Header.of_file(file)
-        header.check_streams(path)
+        check_streams(path, header.stream_version)
         plan = header.plan
     table = plan.of_point(parse_single("point", point, whole(0, len(plan.points) - 1))).as_table()
+    table |= {"city": plan.points[int(point)].city} if plan.points.cities else {}
     return {name: value for name, value in table.items() if name not in RUN_OPTIONS}, plan.seed
 
 

@@ -1,11 +1,17 @@
-"""Text for people: tables that fit the terminal, and long values cut short."""
+"""Words from people, however they are typed, and text for them: tables that fit, and long values cut short."""
 
+import difflib
 import re
 import shutil
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from schelling_gpu.errors import UserError
 
 GUTTER = "  "
+# Full-width forms, and what word processors put for a minus and a space.
+LOOKALIKES = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | {0x2212: ord("-"), 0xA0: ord(" ")}
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> str:
@@ -35,3 +41,25 @@ def shortened(text: str, width: int) -> str:
     ends = [gap.end() for gap in re.finditer("[,;] ", text)]
     fitting = [end for end in ends if end <= width - 3] or ends[:1]
     return text[: fitting[-1]] + "..." if fitting else text
+
+
+def shown(value: Any) -> str:
+    """A user's value, fit for a one-line message."""
+    if isinstance(value, int) and value.bit_length() > 300:
+        return "a huge number"
+    text = repr(value) if isinstance(value, str) else " ".join(str(value).split())
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def fold(name: object) -> str:
+    return re.sub(r"[-\s]+", "_", str(name).translate(LOOKALIKES).strip().lstrip("-").lower())
+
+
+def choose(word: object, choices: Iterable[str], what: str, aliases: Mapping[str, str] | None = None) -> str:
+    """One of `choices`, in any letter case and with - for _."""
+    choices, name = list(choices), (aliases or {}).get(fold(word), fold(word))
+    if name in choices:
+        return name
+    nearest = difflib.get_close_matches(name[:100], choices, n=1)
+    hint = f"Did you mean {nearest[0]}?" if nearest else f"Use one of: {', '.join(choices)}."
+    raise UserError(f"unknown {what} {shown(word)}", f"{hint}")

@@ -34,7 +34,7 @@ REGIMES: dict[str, tuple[dict[str, Any], int, tuple[int, int, int]]] = {
 
 def rival_steps(rival: Any, point: Point, start: Batch, steps: int) -> Rival:
     in_24ths = np.array([int(24 * threshold) for threshold in point.thresholds], np.int8)[start.tolerance_class]
-    grids = [cells.reshape(point.shape) for cells in (start.color, in_24ths)]
+    grids = [cells.reshape(point.space.shape) for cells in (start.color, in_24ths)]
     arguments = (*grids, point.radius, point.candidates, float(point.move_rate))
     return lambda: partial(rival(*arguments).take_steps, steps)
 

@@ -6,9 +6,9 @@ python scripts/draw_models.py
 from pathlib import Path
 
 import schelling_gpu as sg
-from schelling_gpu.options import MODELS
+from schelling_gpu.declarations.options import MODELS
+from schelling_gpu.inputs.specs import model_spec, parse_spec
 from schelling_gpu.plots import style
-from schelling_gpu.spec.spec_files import model_spec, parse_spec
 
 if __name__ == "__main__":
     figure = style.new_figure(12, 2.8)

@@ -10,7 +10,7 @@ if none moves by 0.02. All replicas decide that, also where the test is given on
 import sys
 
 import schelling_gpu as sg
-from schelling_gpu.quantities import INDICES
+from schelling_gpu.declarations.measures import INDICES
 
 CUTS = (200, 2000, 10_000)
 REPLICAS = (30, 10, 3, 1)

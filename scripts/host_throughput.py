@@ -16,18 +16,18 @@ from pathlib import Path
 from schelling_gpu.backends.cpu.backend import CpuBackend
 from schelling_gpu.backends.cuda import policy
 from schelling_gpu.backends.protocol import run_to_end
+from schelling_gpu.inputs.specs import parse_spec
 from schelling_gpu.model.batch import RESULT_ARRAYS, Batch
 from schelling_gpu.model.rules import Setup
 from schelling_gpu.model.schedule import Schedule
 from schelling_gpu.paper.experiments import EXPERIMENTS
+from schelling_gpu.plan.plan import make_plan
+from schelling_gpu.progress import Reporter
 from schelling_gpu.runner.loop import complete_sweep
 from schelling_gpu.runner.pools import LocalPool
-from schelling_gpu.runner.progress import Reporter
 from schelling_gpu.runner.request import make_request
 from schelling_gpu.runner.resume import decide
 from schelling_gpu.runner.supply import JobMaker
-from schelling_gpu.spec.plan import make_plan
-from schelling_gpu.spec.spec_files import parse_spec
 from schelling_gpu.store.holdings import survey
 
 RESIDENT_REPLICAS = 128 * 16

@@ -12,7 +12,7 @@ import numpy as np
 from literal_numba import below
 
 from schelling_gpu.model.point import Point
-from schelling_gpu.model.space import window_offsets
+from schelling_gpu.space.lattice import window_offsets
 
 
 @numba.njit(inline="always")
@@ -87,8 +87,8 @@ def compiled(order: str, choice: str, counts_itself: bool, width: int) -> Any:
 
 def literal_steps(point: Point, colors: np.ndarray, steps: int) -> Callable[[], Callable[[], float]]:
     """For a point with one threshold, from each of these grids."""
-    (height, width), offsets = point.shape, np.array(window_offsets(point.window, point.radius))
-    y, x = np.indices(point.shape).reshape(2, -1, 1) + offsets.T[:, None]
+    (height, width), offsets = point.space.shape, np.array(window_offsets(point.window, point.radius))
+    y, x = np.indices(point.space.shape).reshape(2, -1, 1) + offsets.T[:, None]
     inside = (point.edges == "torus") | (y % height == y) & (x % width == x)
     neighbors = np.where(inside, y % height * width + x % width, point.cells).astype(np.uint32)  # one spare vacancy
     counts = range(len(offsets) + 1)

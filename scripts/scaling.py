@@ -13,12 +13,12 @@ from pathlib import Path
 from typing import Any
 from unittest import mock
 
+from isal import isal_zlib
 from timing import our_steps, settled, side_by_side
 
 import schelling_gpu
-from schelling_gpu.backends.cpu.jit import EntryPoint
+from schelling_gpu.backends.cpu.compiler.jit import EntryPoint
 from schelling_gpu.runner.saver import Saver
-from schelling_gpu.store.slabs import isal_zlib
 
 ROUNDS = 3
 SETTLING_STEPS = 300

@@ -12,9 +12,9 @@ from schelling_gpu.backends.cpu.backend import CpuBackend
 from schelling_gpu.backends.protocol import run_to_end
 from schelling_gpu.model.batch import Batch
 from schelling_gpu.model.schedule import Schedule, chosen_steps
+from schelling_gpu.plan.plan import Plan, make_plan
 from schelling_gpu.runner.supply import JobMaker
-from schelling_gpu.spec.options import known_keys
-from schelling_gpu.spec.plan import Plan, make_plan
+from schelling_gpu.values.options import known_keys
 
 Rival = Callable[[], Callable[[], float]]  # prepares, and returns what to time. That returns its number of moves.
 

@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 import schelling_gpu as sg
+from schelling_gpu.declarations.options import GRID_ONLY, MODEL_OPTIONS, ORDERS
 from schelling_gpu.model.groups import USUAL_NAMES
-from schelling_gpu.options import MODEL_OPTIONS, ORDERS
-from schelling_gpu.spec.axes import GRID_ONLY
 
 THRESHOLD_NAMES = [name for name, option in MODEL_OPTIONS.items() if option.family] + ["f_group"]
 

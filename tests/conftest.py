@@ -1,3 +1,5 @@
+import os
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -6,6 +8,8 @@ from tests.emulator.process import GpuProcess, has_real_gpu
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, suppress_health_check=HealthCheck)
 settings.load_profile("seeded")
+# One engine then serves all rules. The tests of the own engines, and of the choice between them, set this anew.
+os.environ.setdefault("SCHELLING_GPU_ENGINE", "general")
 
 
 def pytest_addoption(parser):

@@ -45,7 +45,7 @@ def moran_by_weights(variables, weights):
 
 def indices(reference):
     point, cells, agents = reference.point, reference.color, reference.agents()
-    color = np.reshape(cells, point.shape)
+    color = np.reshape(cells, point.space.shape)
     thresholds = np.array(point.thresholds, float)[reference.tolerance_class].reshape(color.shape)
     pairs = [cells[one] == cells[near] for one in agents for near in reference.neighborhood(one) if cells[near] > 0]
     like_share = np.mean(pairs) if pairs else np.nan
@@ -107,7 +107,7 @@ def assert_follows_reference(plan, replica):
             last_move = step if sum(reference.moves_by_class) > moves_before else last_move
         if step in snapshots:
             assert replica.color_snapshots[snapshots.index(step)].tolist() == reference.color
-            assert replica.class_snapshots[snapshots.index(step)].tolist() == reference.tolerance_class
+            assert replica.tolerance_class_snapshots[snapshots.index(step)].tolist() == reference.tolerance_class
         if step in records:
             row = records.index(step)
             assert replica.moves_by_class[row].tolist() == reference.moves_by_class

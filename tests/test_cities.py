@@ -19,7 +19,6 @@ from scipy.io import mmwrite
 
 import schelling_gpu as sg
 from schelling_gpu import UserError, limits, plots
-from schelling_gpu.model.reference import neighborhood
 from schelling_gpu.plots import style
 from tests.cases import random_city
 from tests.helpers import assert_same_data, cli, interrupted_sweep, plan_of, process, scattered_town, sweep
@@ -114,7 +113,7 @@ def test_bad_networks(network, message):
 def test_a_network_of_a_grids_windows_gives_that_grids_statistics():
     options = {"f1": "3/24", "f2": "14/24", "density": 0.9, "steps": 30, "replicas": 200, "seed": 1}
     point = plan_of(size=16, **options).points[0]
-    windows = np.array([np.isin(range(256), neighborhood(point, cell)) for cell in range(256)])
+    windows = np.array([np.isin(range(256), point.space.neighbors_of(cell)) for cell in range(256)])
     on_grid = sg.load(sweep("grid.h5", size=16, **options)).isel(point=0, step=-1)
     in_city = sg.load(sweep("city.h5", city=sg.City.from_network(windows), **options)).isel(point=0, step=-1)
     for name in ("moran_color", "moran_tolerance", "like_share", "moves"):

@@ -15,10 +15,10 @@ from jupyter_client import KernelManager
 import schelling_gpu
 from schelling_gpu import limits
 from schelling_gpu.cli import app
-from schelling_gpu.options import BLOCK_OPTIONS, OPTIONS, UTILITIES
-from schelling_gpu.quantities import QUANTITIES
-from schelling_gpu.spec.keywords import ModelKeywords, SweepKeywords
-from schelling_gpu.spec.plan import stored_plan
+from schelling_gpu.declarations.keywords import ModelKeywords, SweepKeywords
+from schelling_gpu.declarations.measures import QUANTITIES
+from schelling_gpu.declarations.options import BLOCK_OPTIONS, OPTIONS, UTILITIES
+from schelling_gpu.plan.plan import stored_plan
 from scripts import write_reference
 from tests.helpers import ROOT, cli, datasets, small_sweep
 

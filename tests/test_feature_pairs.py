@@ -13,9 +13,9 @@ import xarray as xr
 
 import schelling_gpu as sg
 from schelling_gpu import UserError
-from schelling_gpu.options import MODEL_OPTIONS, RUN_OPTIONS, UTILITIES, Form, Number, Words
-from schelling_gpu.quantities import INDICES
-from schelling_gpu.spec.plan import stored_plan
+from schelling_gpu.analysis.settings import plan_of
+from schelling_gpu.declarations.measures import INDICES
+from schelling_gpu.declarations.options import MODEL_OPTIONS, RUN_OPTIONS, UTILITIES, Form, Number, Words
 from tests.cases import rising_to_a_plateau
 from tests.helpers import assert_same_data, cli, interrupted_sweep, scattered_town, sweep
 
@@ -128,7 +128,8 @@ def test_what_must_hold_between_two_features(pair):
     assert "Wrote" in cli("plot", "a.h5", "-o", "a.svg")
     assert "Wrote" in cli("plot", "a.h5", "--where", f"point={number}", "--kind", "patterns", "-o", "b.svg")
 
-    plan = stored_plan(data.attrs["spec"])
+    plan = plan_of(data)
     spec = {name: value for name, value in plan.of_point(number).as_table().items() if name not in RUN_OPTIONS}
+    spec |= {"city": plan.points[number].city}
     steps = options["steps"] if np.isnan(final["stop_step"]) else int(final["stop_step"])
     np.testing.assert_array_equal(sg.Model(**spec, seed=BASE["seed"], replica=1).step(steps).color, final["color"][-1])

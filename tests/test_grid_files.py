@@ -15,7 +15,7 @@ from PIL import Image
 
 import schelling_gpu
 from schelling_gpu import UserError, limits
-from schelling_gpu.spec.grids import GridReader
+from schelling_gpu.inputs.grids import GridReader
 from tests import oracles
 from tests.helpers import assert_same_data, cli, datasets, grid, small_sweep, sweep
 

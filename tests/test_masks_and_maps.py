@@ -11,7 +11,7 @@ from PIL import Image
 from rasterio import Affine
 
 from schelling_gpu import UserError
-from schelling_gpu.spec.grids import GridReader
+from schelling_gpu.inputs.grids import GridReader
 from tests.helpers import datasets, sweep
 from tests.test_grid_files import WIDE, as_text, read_grid, write
 

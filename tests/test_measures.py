@@ -47,7 +47,7 @@ def test_dissimilarity_and_isolation_equal_pysal():
 
 
 def test_local_entropy_by_hand():
-    found = entropy_of(local_shares(SEAMS, Settings.parse(metric_radius=1, edges="bounded")))
+    found = entropy_of(local_shares(SEAMS, Settings.parse(SEAMS.shape, metric_radius=1, edges="bounded")))
     assert [found[0, 0], found[0, 2], found[3, 0]] == pytest.approx([1, entropy([1, 3], base=2), 0])
 
 

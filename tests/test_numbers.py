@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from schelling_gpu import UserError
-from schelling_gpu.spec.notations import notation_for, spell_list
-from schelling_gpu.spec.numbers import is_far_from_simple, parse_number, parse_numbers, spell
-from schelling_gpu.spec.options import parse_distribution, parse_stop_rule, spell_value
+from schelling_gpu.readers.numbers import is_far_from_simple, parse_number, parse_numbers, spell
+from schelling_gpu.values.axes import notation_for, spell_list
+from schelling_gpu.values.options import parse_distribution, parse_stop_rule, spell_value
 
 fractions = st.fractions(0, 1000, max_denominator=10**14)
 

@@ -7,7 +7,7 @@ import pytest
 
 import schelling_gpu as sg
 from schelling_gpu import UserError
-from schelling_gpu.options import MODELS
+from schelling_gpu.declarations.options import MODELS
 from tests.helpers import assert_same_data, cli, datasets, sweep
 
 TINY = {"size": 9, "radius": 1, "density": 0.8, "steps": 8, "replicas": 2, "seed": 1}

@@ -13,7 +13,7 @@ from schelling_gpu.paper.experiments import EXPERIMENTS
 from schelling_gpu.paper.figures import PICTURES
 from schelling_gpu.paper.report import judge
 from schelling_gpu.paper.sample import Sample
-from schelling_gpu.spec.plan import stored_plan
+from schelling_gpu.plan.plan import stored_plan
 from tests.helpers import ROOT, assert_same_data, cli, plan_of, sweep
 
 

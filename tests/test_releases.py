@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import schelling_gpu as sg
+from schelling_gpu.declarations.options import ORDERS, RELOCATIONS
 from schelling_gpu.model.reference import Reference
-from schelling_gpu.options import ORDERS, RELOCATIONS
 from tests.helpers import cli, datasets, plan_of, sweep
 from tests.released import FIXTURES, SPACES, digest, pinned, short_runs
 

@@ -13,8 +13,8 @@ import pytest
 import schelling_gpu as sg
 from schelling_gpu.backends.cpu.backend import CpuBackend
 from schelling_gpu.backends.protocol import run_to_end
+from schelling_gpu.declarations.options import CHOICES, ORDERS
 from schelling_gpu.model.groups import USUAL_NAMES
-from schelling_gpu.options import CHOICES, ORDERS
 from tests.helpers import plan_of, started, sweep
 from tests.test_random_scheme import SIGNIFICANT, p_value
 

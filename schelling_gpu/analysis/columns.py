@@ -7,10 +7,9 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 
-from schelling_gpu.model.groups import names_by_color
-from schelling_gpu.model.space import size_of
-from schelling_gpu.options import (
+from schelling_gpu.declarations.options import (
     ALIASES,
+    FROM_GRID,
     MODEL_OPTIONS,
     NUMBERS,
     Number,
@@ -18,12 +17,14 @@ from schelling_gpu.options import (
     declared,
     is_threshold,
 )
-from schelling_gpu.spec.axes import FROM_GRID
-from schelling_gpu.spec.notations import notation_for
-from schelling_gpu.spec.numbers import PAPER_DENOMINATOR, simple_fraction
-from schelling_gpu.spec.options import choose, fold, label_values, parse_values, spell_value
-from schelling_gpu.spec.points import LEADERS, without_followers
+from schelling_gpu.model.groups import names_by_color
+from schelling_gpu.plan.points import LEADERS, without_followers
+from schelling_gpu.readers.numbers import PAPER_DENOMINATOR, simple_fraction
+from schelling_gpu.space.lattice import size_of
 from schelling_gpu.store.layout import GROUP_THRESHOLD_NAME, SIDES, USER_PARAMETER_NAME
+from schelling_gpu.text import choose, fold
+from schelling_gpu.values.axes import notation_for
+from schelling_gpu.values.options import label_values, parse_values, spell_value
 
 MOST_NAMED = 12
 MOST_COMPARED = 100  # values of a column, to find a notation for all
@@ -67,10 +68,6 @@ def group_names(data: xr.Dataset) -> list[str]:
 def has_c_index(data: xr.Dataset) -> bool:
     """It is defined for two groups on a grid."""
     return "home" not in data.dims and len(group_names(data)) == 2
-
-
-def cell_dimensions(data: xr.Dataset | xr.DataArray) -> tuple[str, ...]:
-    return ("home",) if "home" in data.dims else ("y", "x")
 
 
 def notation_of(data: xr.Dataset | xr.DataArray, name: str) -> str:

@@ -10,17 +10,19 @@ import numpy as np
 import xarray as xr
 from xarray.backends import CachingFileManager, H5NetCDFStore
 
-from schelling_gpu.analysis.columns import column_of, in_24ths, plainest_notation, user_parameters
+from schelling_gpu.analysis.columns import user_parameters
 from schelling_gpu.analysis.selection import select
-from schelling_gpu.analysis.stacking import NO_POINT, WHOLE_TYPE, parameter_dimensions
+from schelling_gpu.analysis.stacking import NO_POINT, WHOLE_TYPE
+from schelling_gpu.declarations.options import DATASETS
 from schelling_gpu.errors import UserError
-from schelling_gpu.options import DATASETS, MODEL_OPTIONS, NUMBERS, THRESHOLD_OPTIONS, UTILITIES
-from schelling_gpu.spec.notations import IN_24THS
-from schelling_gpu.spec.plan import stored_plan
+from schelling_gpu.readers.hdf5 import opened
+from schelling_gpu.space.storage import CITIES, Cities
 from schelling_gpu.store.files import stamp_of
-from schelling_gpu.store.layout import FORMAT_VERSION, SIDES, WHOLE_NUMBERS
-from schelling_gpu.store.reading import opened, reading
+from schelling_gpu.store.layout import SIDES, WHOLE_NUMBERS
+from schelling_gpu.store.reading import reading
+from schelling_gpu.store.upgrades import added_after, format_of, upgraded_dataset
 from schelling_gpu.store.views import locate, open_located
+from schelling_gpu.text import storable
 
 
 def load(path: str | PathLike[str], **parameters: Any) -> xr.Dataset:
@@ -50,20 +52,25 @@ def load(path: str | PathLike[str], **parameters: Any) -> xr.Dataset:
     with reading(path):
         with open_located(source, whole=False) as file:
             finished = file["finished"][...] if "finished" in file else np.ones(0)
+            cities = Cities.in_file(file)
+            cities = Cities.of(cities[digest] for digest in cities.digests)
             # Given a path, xarray would share an open file that --extend or --overwrite may have replaced since.
             target = source.resolve() if isinstance(source, Path) else source
             own_handle = CachingFileManager(open_unchanged, target, content_mark(target), mode="r")
         data = xr.open_dataset(H5NetCDFStore(own_handle, mode="r"), cache=False, decode_timedelta=False)
         data.encoding["source"] = str(path)
-        close, data = data.close, with_distinct_utilities(with_later_additions(data))
+        close, data = data.close, upgraded_dataset(data)
         for name in set(WHOLE_NUMBERS) & set(data.variables) - {"stall_step", "stop_step"}:
             if "_FillValue" in (encoding := data.variables[name].encoding) and np.dtype(encoding["dtype"]).kind == "i":
                 encoding[WHOLE_TYPE] = np.dtype(encoding["dtype"]).name
         describing = *DATASETS.values(), *user_parameters(data.data_vars), *SIDES, "thresholds"
         coordinates = [name for name in describing if name in data.variables]
-        coordinates += ["model"] if "model" in data.variables and data.attrs["format_version"] >= 3 else []
+        coordinates += ["model"] if "model" in data.variables and "model" not in added_after(format_of(data)) else []
         for name in coordinates:
             data.variables[name].load()
+        if cities.digests:  # see `cities_of`
+            data.variables["city"].encoding[CITIES] = cities
+            data.variables["city"].attrs["file"] = storable(str(path.resolve()))
     if "point" in data.variables and data["point"].shape == finished.shape[: data["point"].ndim]:
         finished = finished[data["point"].values != NO_POINT]  # an unstacked selection has gaps
     if not finished.all() and "replay_of" not in data.attrs:
@@ -73,10 +80,6 @@ def load(path: str | PathLike[str], **parameters: Any) -> xr.Dataset:
             stacklevel=2,
         )
     data = data.set_coords(coordinates)
-    if not parameter_dimensions(data):
-        for name in THRESHOLD_OPTIONS:  # earlier formats do not say, and a selection could no longer tell
-            if DATASETS[name] in data.coords and "notation" not in (attributes := data.variables[DATASETS[name]].attrs):
-                attributes["notation"] = early_notation(name, column_of(data, name))
     chosen = select(data, **parameters)
     chosen.set_close(close)
     return chosen
@@ -94,33 +97,3 @@ def open_unchanged(source: Any, mark: tuple[int, int] | None, mode: str) -> Any:
         raise UserError(f"{source} has been replaced, changed or removed since it was loaded", "Load it again.")
     # Datasets that a user has added may lack dimension scales.
     return opened(h5netcdf.File, source, mode, decode_vlen_strings=True, phony_dims="sort")
-
-
-def early_notation(name: str, column: np.ndarray) -> str:
-    """Thresholds are in 24ths if all of them can be."""
-    return IN_24THS if in_24ths(column) else plainest_notation(name, column)
-
-
-def with_distinct_utilities(data: xr.Dataset) -> xr.Dataset:
-    """Format 2 could hold different utilities under one label. Their spec tells them apart."""
-    if np.ravel(data.attrs["format_version"])[0] != 2 or "utility" not in data.variables:
-        return data
-    if data["utility"].dims != ("point",) or data["utility"].isin(UTILITIES).all():
-        return data
-    points = stored_plan(data.attrs["spec"]).points
-    labels = np.array([str(utility) for utility in points.values["utility"]])
-    return data.assign(utility=("point", labels[points.codes["utility"][data["point"].values]]))
-
-
-def with_later_additions(data: xr.Dataset) -> xr.Dataset:
-    """Earlier formats lack the options that came later. The first also lacks the like share, and has only squares."""
-    if "size" not in data.variables:
-        return data
-    size, added = data["size"].variable, {}
-    for name, option in MODEL_OPTIONS.items():
-        if DATASETS[name] not in data.variables and np.ravel(data.attrs["format_version"])[0] < FORMAT_VERSION:
-            default = float(option.default) if name in NUMBERS else option.default or ""
-            added[name] = size.dims, np.full(size.shape, default)
-    if "edges" in added and "moran_color" in data:
-        added["like_share"] = data["moran_color"].dims, np.broadcast_to(np.nan, data["moran_color"].shape)
-    return data.assign(added | (dict.fromkeys(SIDES, size) if "edges" in added else {}))

@@ -13,8 +13,8 @@ import numpy as np
 from scipy.special import stdtrit
 
 from schelling_gpu.analysis.statistics import mean_and_error
-from schelling_gpu.quantities import INDICES
-from schelling_gpu.store.layout import MISSING
+from schelling_gpu.declarations.fields import MISSING
+from schelling_gpu.declarations.measures import INDICES
 
 if TYPE_CHECKING:
     import xarray as xr

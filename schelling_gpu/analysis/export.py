@@ -19,14 +19,15 @@ from schelling_gpu.analysis.dataset import load
 from schelling_gpu.analysis.selection import parse_where, select
 from schelling_gpu.analysis.statistics import mean_and_error
 from schelling_gpu.analysis.variables import check_are_used, variable_names, with_measures
-from schelling_gpu.options import DATASETS, STEP
+from schelling_gpu.declarations.measures import INDICES, ON_SNAPSHOTS, split_group
+from schelling_gpu.declarations.options import DATASETS, STEP
 from schelling_gpu.paths import check_suffix
-from schelling_gpu.quantities import INDICES, ON_SNAPSHOTS, split_group
-from schelling_gpu.runner.progress import Reporter
-from schelling_gpu.spec.options import fold, parse_single
+from schelling_gpu.progress import Reporter
 from schelling_gpu.store.files import check_new, written_whole
 from schelling_gpu.store.layout import SIDES
 from schelling_gpu.store.reading import check_not_a_selection, reading, step_index
+from schelling_gpu.text import fold
+from schelling_gpu.values.options import parse_single
 
 COUNTS = ("moves", "dissatisfied", "stall_step", "stop_step")
 ROWS_AT_ONCE = 200_000

@@ -13,13 +13,13 @@ from schelling_gpu.analysis.observations import observed_pattern
 from schelling_gpu.analysis.settings import Settings, city_of
 from schelling_gpu.analysis.statistics import mean_and_error
 from schelling_gpu.analysis.tipping import labelled
-from schelling_gpu.analysis.tracts import counts_by_tract, tract_measures
 from schelling_gpu.analysis.variables import as_dataset, by_replica, variable_names, variables_at
+from schelling_gpu.declarations.measures import split_group
+from schelling_gpu.declarations.options import SHARE
 from schelling_gpu.errors import UserError
-from schelling_gpu.options import SHARE
-from schelling_gpu.quantities import split_group
-from schelling_gpu.spec.options import parse_single
+from schelling_gpu.space.areas import tract_measures
 from schelling_gpu.text import aligned
+from schelling_gpu.values.options import parse_single
 
 USUAL_INDICES = ("dissimilarity", "theil")
 NOISE_WIDTH = 2  # standard errors, within which two distances cannot be told apart
@@ -97,9 +97,9 @@ def fit(
 
 def observed_indices(points: xr.Dataset, indices: str | Sequence[str], tract: int | str | None) -> dict[str, float]:
     """Those of the city's agents, so that rounding people to agents bears on both sides alike."""
-    pattern, groups = np.atleast_2d(observed_pattern(points)), group_names(points)
-    settings = Settings.parse(tract=tract, groups=len(groups), city=city_of(points))
-    measured, observed = tract_measures(counts_by_tract(pattern[None], settings)), {}
+    pattern, groups = observed_pattern(points), group_names(points)
+    settings = Settings.parse(pattern.shape, tract=tract, groups=len(groups), city=city_of(points))
+    measured, observed = tract_measures(settings.counts_by_tract(pattern[None])), {}
     for name in variable_names(points, indices):
         quantity, group = split_group(name)
         if quantity not in measured:

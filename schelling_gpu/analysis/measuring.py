@@ -13,22 +13,25 @@ import numpy as np
 from schelling_gpu.analysis.measures import measure_stack, regions
 from schelling_gpu.analysis.settings import Settings, carried_settings
 from schelling_gpu.analysis.snapshot_stacks import DIMENSIONS, Stack, have_run, pattern_shape, snapshot_shape, stacks_of
-from schelling_gpu.backends.cpu.backend import usable_cores
+from schelling_gpu.declarations.fields import MISSING
+from schelling_gpu.declarations.measures import BY_GROUP, OF_A_PATTERN, ON_SNAPSHOTS, QUANTITIES
 from schelling_gpu.errors import UserError
+from schelling_gpu.inputs.grids import GridReader, head_counts
+from schelling_gpu.inputs.starts import warn_of_lost_settings
+from schelling_gpu.limits import usable_cores
 from schelling_gpu.model.grid import Grid
-from schelling_gpu.model.space import Shape
-from schelling_gpu.quantities import BY_GROUP, INDICES, ON_SNAPSHOTS, QUANTITIES
-from schelling_gpu.runner.progress import Reporter
-from schelling_gpu.spec.grids import GridReader, head_counts, is_path
-from schelling_gpu.spec.numbers import real_scalar, shown
-from schelling_gpu.spec.starts import warn_of_lost_settings
-from schelling_gpu.store.layout import MISSING, journal_folder
-from schelling_gpu.store.reading import is_hdf5
+from schelling_gpu.progress import Reporter
+from schelling_gpu.readers.hdf5 import is_hdf5
+from schelling_gpu.readers.numbers import real_scalar
+from schelling_gpu.readers.text import is_path
+from schelling_gpu.space.lattice import Shape
+from schelling_gpu.store.layout import journal_folder
+from schelling_gpu.text import shown
 
 if TYPE_CHECKING:
     import xarray as xr
 
-MEASURES = (*INDICES, "like_share", *ON_SNAPSHOTS)
+MEASURES = (*OF_A_PATTERN, *ON_SNAPSHOTS)
 Function = Callable[[np.ndarray], Any]
 Functions = Mapping[str, Function] | Iterable[Function] | Function | None
 
@@ -173,7 +176,7 @@ def pattern_and_settings(
     groups = brought.get("groups") if reading.get("groups") is None else reading["groups"]
     options = {name: value for name, value in (dict(reading) | {"groups": groups}).items() if value is not None}
     grid = GridReader.of(options).grid(source, thresholds)
-    return grid, Settings.over(brought | {"groups": grid.groups}, given)
+    return grid, Settings.over(grid.color.shape, brought | {"groups": grid.groups}, given)
 
 
 def named(functions: Functions) -> dict[str, Function]:
@@ -188,9 +191,9 @@ def named(functions: Functions) -> dict[str, Function]:
     return dict(functions)
 
 
-def own_measures(color: np.ndarray, settings: Settings, functions: Mapping[str, Function]) -> dict[str, np.ndarray]:
+def own_measures(color: np.ndarray, functions: Mapping[str, Function]) -> dict[str, np.ndarray]:
     values = {name: np.empty(len(color)) for name in functions}
-    for (name, function), (row, grid) in product(functions.items(), enumerate(color[:, 0] if settings.city else color)):
+    for (name, function), (row, grid) in product(functions.items(), enumerate(color)):
         value = function(grid.copy())
         if (number := real_scalar(value)) is None:
             raise UserError(f"the function {name} gives {shown(value)}", "Let it give one number for a grid.")
@@ -199,10 +202,10 @@ def own_measures(color: np.ndarray, settings: Settings, functions: Mapping[str, 
 
 
 def measure_grid(grid: Grid, settings: Settings, functions: Mapping[str, Function]) -> dict[str, float]:
-    color = grid.color[None]
-    measured = measure_stack(color, grid.tolerance_class[None], grid.thresholds, settings)
+    color, classes = (cells.reshape(1, *settings.space.shape) for cells in (grid.color, grid.tolerance_class))
+    measured = measure_stack(color, classes, grid.thresholds, settings)
     values: dict[str, float] = {}
-    for name, (value,) in (measured | own_measures(color, settings, functions)).items():
+    for name, (value,) in (measured | own_measures(color, functions)).items():
         if name in BY_GROUP:
             values |= {f"{name}_{group}": float(number) for group, number in zip(settings.names, value, strict=True)}
         else:
@@ -213,7 +216,7 @@ def measure_grid(grid: Grid, settings: Settings, functions: Mapping[str, Functio
 def describe_grid(grid: Grid, given: Mapping[str, Any]) -> str:
     """One `name value` per line. A snapshot brings its edges, its agents' window and its city."""
     brought = {name: grid.settings.get(name) for name in ("edges", "radius", "window", "city")}
-    settings = Settings.over(brought | {"groups": grid.groups}, given)
+    settings = Settings.over(grid.color.shape, brought | {"groups": grid.groups}, given)
     defaults = {name: getattr(settings, name) for name in ("metric_radius", "boundary_reach") if given[name] is None}
     warn_of_lost_settings(grid, defaults)
     values = {
@@ -243,7 +246,7 @@ def measure_sweep(
 
     def work(stack: Stack) -> dict[str, np.ndarray]:
         measures = measure_stack(stack.color, stack.classes, stack.thresholds, stack.settings)
-        return measures | own_measures(stack.color, stack.settings, functions)
+        return measures | own_measures(stack.color, functions)
 
     def collect(kept: int) -> Iterator[int]:
         while len(pending) > kept:
@@ -284,7 +287,8 @@ def partition_sweep(data: "xr.Dataset", given: Mapping[str, Any]) -> "xr.DataArr
         return spread(partition_sweep(as_points(data), given), names)
     found = np.full((*snapshot_shape(data), *pattern_shape(data)), MISSING, np.int8)
     for stack in stacks_of(data, given):
-        height, width = stack.color.shape[1:]
-        found[*stack.places, :height, :width] = [regions(color, stack.settings) for color in stack.color]
+        found[*stack.places, *map(slice, stack.settings.space.shape)] = [
+            regions(color, stack.settings) for color in stack.color
+        ]
     color = data["color"].transpose(*DIMENSIONS, "y", "x", missing_dims="ignore")
     return xr.DataArray(found.reshape(color.shape), color.coords, color.dims, "partition")

@@ -6,9 +6,8 @@ import numpy as np
 import xarray as xr
 
 from schelling_gpu.analysis.columns import column_of, distinct_values, group_names
-from schelling_gpu.analysis.settings import city_of
+from schelling_gpu.analysis.settings import city_of, plan_of
 from schelling_gpu.errors import UserError
-from schelling_gpu.spec.plan import stored_plan
 
 
 def observed_pattern(points: xr.Dataset) -> np.ndarray:
@@ -31,7 +30,7 @@ def observed_pattern(points: xr.Dataset) -> np.ndarray:
 def agents_of_mask(points: xr.Dataset) -> np.ndarray | None:
     label = column_of(points, "mask")[0]
     with suppress(KeyError):  # data without a spec
-        for mask in stored_plan(points.attrs["spec"]).points.values["mask"]:
+        for mask in plan_of(points).points.values["mask"]:
             if str(mask) == label and mask.agents:
                 return mask.color
     return None

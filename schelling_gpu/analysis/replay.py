@@ -11,23 +11,24 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from schelling_gpu.analysis.columns import cell_dimensions
 from schelling_gpu.analysis.dataset import load
 from schelling_gpu.analysis.selection import select, without_padding
+from schelling_gpu.analysis.settings import cell_dimensions, plan_of
 from schelling_gpu.analysis.stacking import as_points, with_whole_types
+from schelling_gpu.declarations.fields import FIELDS
+from schelling_gpu.declarations.options import POSITION
 from schelling_gpu.errors import RunError, UserError
 from schelling_gpu.model.schedule import log_spaced_steps
-from schelling_gpu.options import POSITION
 from schelling_gpu.paths import output_path, warn_of_suffix
-from schelling_gpu.runner.progress import Reporter
+from schelling_gpu.progress import Reporter
 from schelling_gpu.runner.request import Machine, Request
 from schelling_gpu.runner.shards import Shard
 from schelling_gpu.runner.sweep import run_sweep
-from schelling_gpu.spec.options import parse_single
 from schelling_gpu.store.files import check_new
-from schelling_gpu.store.header import Header
+from schelling_gpu.store.header import check_streams
 from schelling_gpu.store.reading import check_not_a_selection, reading
 from schelling_gpu.text import storable
+from schelling_gpu.values.options import parse_single
 
 
 def replay(
@@ -78,9 +79,8 @@ def replay(
         opened = nullcontext(path) if isinstance(path, xr.Dataset) else load(file)
     with opened as data, reading(file):
         final = last_snapshot(select(data, **parameters), replica).load()
-    header = Header(final.attrs["spec"], stream_version=int(final.attrs["stream_version"]))
-    header.check_streams(file)
-    stored, index, replica = header.plan, int(final["point"]), int(final["replica"])
+    check_streams(file, int(final.attrs["stream_version"]))
+    stored, index, replica = plan_of(final), int(final["point"]), int(final["replica"])
     if "replay_of" in final.attrs:  # it holds its one point alone
         index = 0
     if final["snapshot_step"] != stored.steps:
@@ -105,7 +105,7 @@ def replay(
             history = (
                 with_whole_types(data.isel(point=0, replica=replica)).assign_coords(point=int(final["point"])).load()
             )
-    for name in ("color", "tolerance_class"):
+    for name in FIELDS:
         if not np.array_equal(history[name][-1], final[name].transpose(*cell_dimensions(final))):
             raise RunError(f"the replay does not end on the grid stored in {file}", "It may have been changed.")
     return history
@@ -114,7 +114,7 @@ def replay(
 def last_snapshot(data: xr.Dataset, replica: int | None) -> xr.Dataset:
     """Of the one point in the data."""
     data = as_points(data)
-    if not {"color", "tolerance_class", "finished", "point"} <= set(data.variables) or "spec" not in data.attrs:
+    if not {*FIELDS, "finished", "point"} <= set(data.variables) or "spec" not in data.attrs:
         raise UserError("these data are no sweep with its snapshots", "Give what `load` or `select` returned.")
     if data["point"].size > 1:
         raise UserError(f"{data['point'].size} points match", "Choose one by its parameters or its number.")
@@ -123,7 +123,7 @@ def last_snapshot(data: xr.Dataset, replica: int | None) -> xr.Dataset:
     if replica not in replicas:
         raise UserError(f"there is no replica {replica}", f"Choose one from {min(replicas)} to {max(replicas)}.")
     last = {"point": 0, "replica": replicas.index(replica), "snapshot_step": -1}
-    final = data[["color", "tolerance_class", "finished"]].isel(last, missing_dims="ignore")
+    final = data[[*FIELDS, "finished"]].isel(last, missing_dims="ignore")
     if not final["finished"]:
         cause = f"replica {replica} of point {int(final['point'])} has not run yet"
         raise UserError(cause, "Choose another, or finish the sweep.")

@@ -10,15 +10,14 @@ import numpy as np
 from schelling_gpu import limits
 from schelling_gpu.analysis.drift import CANNOT_TELL, DRIFTING, TO_TELL, verdicts_in_file
 from schelling_gpu.analysis.statistics import mean_and_error
-from schelling_gpu.model.groups import names_of
-from schelling_gpu.quantities import INDICES, RECORDED
-from schelling_gpu.spec.options import spell_value
-from schelling_gpu.spec.plan import stored_plan
-from schelling_gpu.store.c_versions import C_INDEX_VERSION, EARLY_C, versions_may_differ
+from schelling_gpu.declarations.fields import MISSING
+from schelling_gpu.declarations.measures import INDICES, RECORDED
 from schelling_gpu.store.header import Header
-from schelling_gpu.store.layout import MISSING, VARIABLES, journal_folder
+from schelling_gpu.store.layout import VARIABLES, journal_folder
+from schelling_gpu.store.upgrades import C_INDEX_VERSION, EARLY_C, versions_may_differ
 from schelling_gpu.store.views import open_result
 from schelling_gpu.text import aligned, shortened
+from schelling_gpu.values.options import spell_value
 
 MOST_ROWS, MOST_DESIGN_ROWS = 400, 20
 GOING_ON = 5  # times as many steps are advised for a sweep that drifts
@@ -34,12 +33,12 @@ def plus_minus(values: np.ndarray, digits: int) -> str:
 def closing_table(path: Path) -> str:
     """Mean ± standard error per point, at the last step."""
     with open_result(path) as file:
-        plan = stored_plan(file.attrs["spec"])
+        plan = Header.of_file(file).plan
         most_rows = MOST_DESIGN_ROWS if plan.points.is_design else MOST_ROWS
         shown, varied = np.s_[:most_rows], plan.points.varied
         # Other models than the paper's are usually judged by the like share.
         names = [*INDICES] if plan.points.follows_the_paper else [*INDICES, "like_share"]
-        if plan.points.values["city"] or all(len(names_of(groups)) > 2 for groups in plan.points.values["groups"]):
+        if not any(kind.space.has_c_index(kind.groups) for kind in plan.points.kinds):
             names.remove("c_index")
         columns = [[plus_minus(row, 3) for row in file[name][shown, :, -1]] for name in names]
         headings = [RECORDED[name].heading for name in names]
@@ -108,7 +107,7 @@ def stored_spec(path: Path) -> str:
 
 def describe(path: Path) -> str:
     with open_result(path) as file:
-        attributes, plan, finished = dict(file.attrs), stored_plan(file.attrs["spec"]), file["finished"][:]
+        attributes, plan, finished = dict(file.attrs), Header.of_file(file).plan, file["finished"][:]
         advice = drift_advice(path, file, verdicts_in_file(file))
         has_early_c = Header.of_file(file).c_index_version < C_INDEX_VERSION
         shapes = [f"  {name}({', '.join(dimension_sizes(file[name]))})" for name in VARIABLES if name in file]
@@ -138,7 +137,7 @@ def describe(path: Path) -> str:
     parameters = [
         f"  {name}: {shortened(plan.points.label(name), 60)}" + (f"  ({len(values):,} values)" if values[1:] else "")
         for name, values in plan.points.values.items()
-        if values and not (name == "size" and plan.points.values["city"])
+        if values and not (name == "size" and plan.points.cities)
     ]
     parameters += [f"  {label}: {city.summary}" for city, label in plan.points.city_labels.items()]
     starts = plan.points.values["initial"]

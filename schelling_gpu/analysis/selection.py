@@ -18,11 +18,12 @@ from schelling_gpu.analysis.columns import (
     spell_stored,
 )
 from schelling_gpu.analysis.stacking import as_points, parameter_dimensions, with_whole_types
+from schelling_gpu.declarations.options import Form, declared
 from schelling_gpu.errors import UserError
-from schelling_gpu.options import Form, declared
-from schelling_gpu.spec.numbers import is_long, parse_numbers, shown, simple_fraction
-from schelling_gpu.spec.options import parse_values, spell_value
+from schelling_gpu.readers.numbers import is_long, parse_numbers, simple_fraction
 from schelling_gpu.store.reading import step_index
+from schelling_gpu.text import shown
+from schelling_gpu.values.options import parse_values, spell_value
 
 
 def select(data: Data, **parameters: Any) -> Data:

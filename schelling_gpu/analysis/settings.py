@@ -1,38 +1,50 @@
 """How a pattern is measured, and in what space."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
-from schelling_gpu.errors import UserError
+import numpy as np
+
+from schelling_gpu.declarations.options import (
+    MODEL_OPTIONS,
+    SNAPSHOT_OPTIONS,
+)
+from schelling_gpu.errors import UserError, about
 from schelling_gpu.model.groups import Groups, names_of
-from schelling_gpu.options import MODEL_OPTIONS, SNAPSHOT_OPTIONS
-from schelling_gpu.spec.cities.files import find_city
-from schelling_gpu.spec.cities.survey import Survey
-from schelling_gpu.spec.options import about, choose, parse_single, parse_values, parse_word
+from schelling_gpu.plan.plan import Plan, stored_plan
+from schelling_gpu.readers.hdf5 import is_hdf5
+from schelling_gpu.space.areas import counts_by_tract
+from schelling_gpu.space.lattice import Lattice
+from schelling_gpu.space.network import Network
+from schelling_gpu.space.space import Space
+from schelling_gpu.space.storage import CITIES, NO_CITIES, Cities, read_cities
+from schelling_gpu.text import choose
+from schelling_gpu.values.options import parse_single, parse_values, parse_word
 
 GRID_SETTINGS = ("metric_radius", "boundary_reach", "radius", "window", "edges")  # that each point on a grid has
 
 
 @dataclass(frozen=True)
 class Settings:
+    space: Space  # with the agents' own window
     metric_radius: int
     boundary_reach: int
-    radius: int  # of the agents' own window
-    window: str
-    edges: str
     tract: int
     join: str
     groups: Groups
-    city: Survey | None  # then a pattern is a grid of one row
 
     @property
     def names(self) -> tuple[str, ...]:
         return names_of(self.groups)
 
+    def counts_by_tract(self, color: np.ndarray) -> np.ndarray:
+        return counts_by_tract(color, self.space, self.tract, len(self.names))
+
     @classmethod
-    def parse(cls, **given: Any) -> "Settings":
+    def parse(cls, shape: Sequence[int], **given: Any) -> "Settings":
         """Those that are None or missing take their defaults. That of the radius is the metric radius."""
         given = {name: value for name, value in given.items() if value is not None}
         values = {name: option.default for name, option in (MODEL_OPTIONS | SNAPSHOT_OPTIONS).items()} | given
@@ -46,26 +58,24 @@ class Settings:
             if join == "corners":
                 raise UserError("the homes of a city have no corners", "Join by sides, which are its links.")
         metric_radius = parse_single("metric_radius", values["metric_radius"])
+        window = parse_single("radius", given.get("radius", metric_radius)), parse_word("window", values["window"])
         return cls(
+            values["city"] or Lattice(shape[0], shape[1], *window, parse_word("edges", values["edges"]) == "torus"),
             metric_radius,
             parse_single("boundary_reach", given.get("boundary_reach", 2 * metric_radius)),
-            parse_single("radius", given.get("radius", metric_radius)),
-            parse_word("window", values["window"]),
-            "bounded" if values["city"] else parse_word("edges", values["edges"]),
             parse_single("tract", values["tract"], SNAPSHOT_OPTIONS["tract"].kind),
             join,
             parse_values("groups", values["groups"])[0],
-            values["city"],
         )
 
     @classmethod
-    def over(cls, brought: Mapping[str, Any], given: Mapping[str, Any]) -> "Settings":
+    def over(cls, shape: Sequence[int], brought: Mapping[str, Any], given: Mapping[str, Any]) -> "Settings":
         """Those that a snapshot brings, unless others are given. A new metric radius brings its own reach."""
         given = {name: value for name, value in given.items() if value is not None}
         left_out = ["boundary_reach"] if "metric_radius" in given else []
         if given.get("city") or brought.get("city"):
             left_out += GRID_SETTINGS
-        return cls.parse(**{**brought, **dict.fromkeys(left_out), **given})
+        return cls.parse(shape, **{**brought, **dict.fromkeys(left_out), **given})
 
 
 def carried_settings(snapshot: Any) -> dict[str, Any]:
@@ -75,8 +85,27 @@ def carried_settings(snapshot: Any) -> dict[str, Any]:
     return {name: coordinates[name].values.item() for name in names} | {"city": city_of(snapshot)}
 
 
-def city_of(data: Any, label: str | None = None) -> Survey | None:
+def cities_of(data: Any) -> Cities:
+    """The coordinate `city` carries them in its encoding. Where xarray has dropped that, they are read again."""
+    if "city" not in getattr(data, "coords", ()):
+        return NO_CITIES
+    column = data.coords.variables["city"]
+    if CITIES not in column.encoding and is_hdf5(path := Path(column.attrs.get("file", ""))):
+        column.encoding[CITIES] = Cities.of(read_cities(path, Network))
+    return column.encoding.get(CITIES, NO_CITIES)
+
+
+def city_of(data: Any, label: str | None = None) -> Network | None:
     """The one with this label, or else that of the data's first point. None on a grid."""
     if "city" not in getattr(data, "coords", ()) or "digests" not in data["city"].attrs:
         return None
-    return find_city(json.loads(data["city"].attrs["digests"])[label or data["city"].values.flat[0]])
+    return cities_of(data)[json.loads(data["city"].attrs["digests"])[label or data["city"].values.flat[0]]]
+
+
+def plan_of(data: Any) -> Plan:
+    """That of the sweep which the data are from."""
+    return stored_plan(data.attrs["spec"], cities_of(data))
+
+
+def cell_dimensions(data: Any) -> tuple[str, ...]:
+    return Network.dimensions if set(Network.dimensions) <= set(data.dims) else Lattice.dimensions

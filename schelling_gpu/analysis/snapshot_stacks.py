@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from schelling_gpu.analysis.settings import GRID_SETTINGS, Settings, city_of
+from schelling_gpu.analysis.settings import GRID_SETTINGS, Settings, cell_dimensions, city_of
+from schelling_gpu.declarations.fields import VACANT
 from schelling_gpu.errors import UserError
-from schelling_gpu.model.grid import VACANT
-from schelling_gpu.spec.numbers import simple_fraction
+from schelling_gpu.readers.numbers import simple_fraction
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -40,9 +40,9 @@ def snapshot_shape(data: "xr.Dataset") -> list[int]:
     return [data.sizes.get(name, 1) for name in DIMENSIONS]
 
 
-def pattern_shape(data: "xr.Dataset") -> tuple[int, int]:
-    """With any padding. A city is one row."""
-    return (1, data.sizes["home"]) if "home" in data.dims else (data.sizes["y"], data.sizes["x"])
+def pattern_shape(data: "xr.Dataset") -> list[int]:
+    """With any padding."""
+    return [data.sizes[name] for name in cell_dimensions(data)]
 
 
 def values_of(data: "xr.Dataset", name: str, dimensions: tuple[str, ...], **ranges: slice) -> np.ndarray:
@@ -78,20 +78,20 @@ def stacks_of(data: "xr.Dataset", given: Mapping[str, Any]) -> Iterator[Stack]:
         name: values_of(data, name, ("point",)) for name in (*GRID_SETTINGS, "groups", "city", "height", "width")
     }
     all_thresholds, finished = values_of(data, "thresholds", ("point", "class")), have_run(data)
-    dimensions = (*DIMENSIONS, "y", "home" if "home" in data.dims else "x")
+    dimensions = (*DIMENSIONS, *cell_dimensions(data))
     for ranges in blocks_to_read(data):
         colors, classes = (values_of(data, name, dimensions, **ranges) for name in ("color", "tolerance_class"))
         first_point, first_replica, first_step = (part.start for part in ranges.values())
         for row, point in enumerate(range(first_point, first_point + len(colors))):
             brought = {name: columns[name][point] for name in (*GRID_SETTINGS, "groups")}
-            settings = Settings.over(brought | {"city": city_of(data, columns["city"][point])}, given)
+            sides = int(columns["height"][point]), int(columns["width"][point])
+            settings = Settings.over(sides, brought | {"city": city_of(data, columns["city"][point])}, given)
             thresholds = [simple_fraction(value) for value in all_thresholds[point].tolist() if not np.isnan(value)]
-            height, width = int(columns["height"][point]), int(columns["width"][point])
             is_there = np.broadcast_to(finished[point, ranges["replica"], None], colors.shape[1:3])
-            places, stride = np.argwhere(is_there), max(1, CELLS_PER_STACK // (height * width))
+            places, stride = np.argwhere(is_there), max(1, CELLS_PER_STACK // settings.space.cells)
             for start in range(0, len(places), stride):
                 replicas, steps = places[start : start + stride].T
-                cells = np.s_[row, replicas, steps, :height, :width]
+                cells = (row, replicas, steps, *map(slice, settings.space.shape))
                 color = colors[cells].astype(np.int8)
                 agents_classes = np.where(color > VACANT, classes[cells], 0).astype(np.uint8)
                 where = point, first_replica + replicas, first_step + steps

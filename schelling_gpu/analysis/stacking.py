@@ -11,14 +11,15 @@ from xarray.core import indexing
 
 from schelling_gpu import limits
 from schelling_gpu.analysis.columns import Data, applies, column_of, distinct_values, is_text, parameters_in, varied
+from schelling_gpu.declarations.fields import FIELDS, MISSING
+from schelling_gpu.declarations.options import dataset_of
 from schelling_gpu.errors import UserError
-from schelling_gpu.options import dataset_of
-from schelling_gpu.store.layout import MISSING
+from schelling_gpu.space.storage import CITIES
 
 NO_POINT = -1
 EAGER_BYTES = 2**22
 # Where no point lies. Grids hold there what they hold as padding, so they stay integers. Other numbers are NaN.
-FILLS = {"point": NO_POINT, "finished": 0, **dict.fromkeys(("color", "tolerance_class", "partition"), MISSING)}
+FILLS = {"point": NO_POINT, "finished": 0, **dict.fromkeys((*FIELDS, "partition"), MISSING)}
 WHOLE_TYPE = "whole_type"  # in a variable's encoding: its type before gaps made it a float
 
 
@@ -53,8 +54,17 @@ def spread(data: Data, names: list[str]) -> Data:
     constant = {name: one[0].variable for name, one in own.coords.items() if is_constant(one) and name != "point"}
     own = own.assign_coords(constant)
     own = gathered(own, {"point": xr.Variable(names, positions)})
-    labelled = {name: (name, axes[name], data[dataset_of(name)].attrs) for name in names}
+    labelled = {name: like(data[dataset_of(name)], name, axes[name]) for name in names}
     return own.assign_coords(labelled | {dataset_of(name): labelled[name] for name in names})
+
+
+def like(column: xr.DataArray, dimension: str, values: np.ndarray) -> xr.Variable:
+    """Other values with the attributes of this column, and with the cities that it may carry."""
+    return xr.Variable(dimension, values, column.attrs, carried_by(column))
+
+
+def carried_by(column: xr.DataArray | xr.Variable) -> dict[str, Any]:
+    return {CITIES: column.encoding[CITIES]} if CITIES in column.encoding else {}
 
 
 def is_constant(coordinate: xr.DataArray) -> bool:
@@ -108,7 +118,7 @@ def as_points(data: Data) -> Data:
         numbers = data["point"].variable.set_dims(shape).values
     places = {name: xr.Variable("point", own) for name, own in zip(names, np.nonzero(numbers >= 0), strict=True)}
     columns: dict[str, Any] = {
-        dataset_of(name): ("point", data[name].values[places[name].values], data[name].attrs) for name in names
+        dataset_of(name): like(data[name], "point", data[name].values[places[name].values]) for name in names
     }
     replaced: list[str] = [*names, *columns, "point"]
     own = gathered(data.drop_vars(replaced, errors="ignore"), places)
@@ -122,7 +132,7 @@ def gathered(data: Data, places: Mapping[str, xr.Variable]) -> Data:
         if not (own := {dimension: place for dimension, place in places.items() if dimension in variable.dims}):
             return variable
         array = Gathered(variable.to_base_variable().transpose(*own, ...), list(own.values()), FILLS.get(name))
-        lazy = xr.Variable(array.dimensions, indexing.LazilyIndexedArray(array), variable.attrs)
+        lazy = xr.Variable(array.dimensions, indexing.LazilyIndexedArray(array), variable.attrs, carried_by(variable))
         if whole_type := variable.dtype.name if variable.dtype.kind == "i" else variable.encoding.get(WHOLE_TYPE):
             lazy.encoding[WHOLE_TYPE] = whole_type
         return lazy

@@ -10,10 +10,10 @@ import xarray as xr
 from schelling_gpu.analysis.columns import group_names
 from schelling_gpu.analysis.selection import at_step
 from schelling_gpu.analysis.stacking import as_points
+from schelling_gpu.declarations.measures import BY_GROUP, INDICES, ON_SNAPSHOTS, QUANTITY_ALIASES, split_group
 from schelling_gpu.errors import UserError
-from schelling_gpu.quantities import BY_GROUP, INDICES, ON_SNAPSHOTS, QUANTITY_ALIASES, split_group
-from schelling_gpu.runner.progress import Reporter
-from schelling_gpu.spec.options import choose
+from schelling_gpu.progress import Reporter
+from schelling_gpu.text import choose
 
 Names = str | Sequence[str]
 OF_CLUSTERS = {"clusters", "largest_cluster", "cluster_index"}

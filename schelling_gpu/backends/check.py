@@ -18,7 +18,7 @@ from schelling_gpu.model.point import Kind, Point
 from schelling_gpu.model.reference import Reference
 from schelling_gpu.model.rules import make_setup
 from schelling_gpu.model.schedule import Schedule, chosen_steps
-from schelling_gpu.model.space import size_of
+from schelling_gpu.space.lattice import size_of
 
 MIXED = Point(f1=Fraction(3, 24), f2=Fraction(20, 24), alpha=Fraction(1, 2))
 SEED = 1
@@ -54,7 +54,7 @@ def check_against_cpu(backend: Backend, points: Sequence[Point], steps: int) -> 
         runs = [short_run(way, point, steps) for way in ways_to_run(backend, point, steps, ours.progress["work"][0])]
         for theirs, name in product(runs, COMPARED):
             if not np.array_equal(getattr(theirs, name), getattr(ours, name), equal_nan=True):
-                space = "the city" if point.city else f"size {point.size} and radius {point.radius}"
+                space = point.space.extent
                 raise RunError(
                     f"{backend.device} and the CPU engine differ in {name} on a test replica of {space}",
                     "Use --backend cpu, and report this with the output of `schelling-gpu doctor`.",
@@ -75,17 +75,17 @@ def check_before_sweep(backend: Backend, kinds: Iterable[Kind]) -> None:
     if backend.name == "cpu":
         return
     for kind in kinds:
-        rule = kind.rule
+        rule, space = kind.rule, kind.space
         calm = replace(
             MIXED,
             f2=Fraction(5, 24),
-            size=size_of(kind.height, kind.width),
-            radius=kind.radius,
-            metric_radius=min(2, kind.radius),
-            window=kind.window,
-            edges="torus" if kind.torus else "bounded",
+            size=size_of(space.height, space.width),
+            radius=space.radius,
+            metric_radius=min(2, space.radius),
+            window=space.window,
+            edges="torus" if space.torus else "bounded",
             groups=kind.groups,
-            city=kind.city,
+            city=space if space.is_network else None,
             utility="ramp" if rule.has_one_table else "peaked",
             counts_itself="yes" if rule.counts_itself else "no",
             order=rule.order,
@@ -95,5 +95,5 @@ def check_before_sweep(backend: Backend, kinds: Iterable[Kind]) -> None:
             relocation=rule.relocation,
             temperature=Fraction(1, 10) if (rule.choice, rule.accept) == ("logit", "always") else Fraction(0),
         )
-        stuck = [replace(calm, f2=Fraction(20, 24))] if kind.cells <= 200**2 else []
+        stuck = [replace(calm, f2=Fraction(20, 24))] if space.cells <= 200**2 else []
         check_against_cpu(backend, [calm, *stuck], steps=3)

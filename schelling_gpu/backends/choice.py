@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from schelling_gpu.backends.cuda import policy, projection
-from schelling_gpu.backends.protocol import Backend
+from schelling_gpu.backends.protocol import CPU_SECONDS_PER_TURN, Backend
 from schelling_gpu.errors import UserError
 from schelling_gpu.model.rules import Setup
 from schelling_gpu.model.schedule import Schedule
@@ -86,7 +86,7 @@ def too_small_for_a_gpu(load: Load, cores: int) -> str:
             f"against {cores} cores a GPU is projected to pay from {fewest:,} such replicas on, not {load.replicas:,}"
         )
     turns = load.replicas * load.example.rough_turns(load.schedule)
-    if turns * projection.CPU_SECONDS_PER_TURN < cores * projection.START_SECONDS:
+    if turns * CPU_SECONDS_PER_TURN < cores * projection.START_SECONDS:
         return "the sweep is likely to end sooner than a GPU is ready"
     return ""
 

@@ -1,17 +1,23 @@
 """What every backend offers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Protocol
 
 from schelling_gpu.model.batch import Batch
+from schelling_gpu.model.point import Kind
 from schelling_gpu.model.rules import Setup
 from schelling_gpu.model.schedule import Schedule
+
+CPU_SECONDS_PER_TURN = 1e-7
 
 
 class Backend(Protocol):
     name: str  # "cpu" or "cuda"
     device: str  # the hardware, for people
     workers: int  # how many calls of `advance` it takes at once to keep the hardware busy
+
+    def get_ready(self, turns: Mapping[Kind, float]) -> None:
+        """Compile for a sweep that will take about so many turns of each kind."""
 
     def batch_size(self, example: Setup, schedule: Schedule) -> int:
         """How many replicas like this a call of `advance` should get."""

@@ -12,19 +12,18 @@ import numpy as np
 from scipy import spatial
 
 from schelling_gpu import limits
-from schelling_gpu.analysis.tracts import tract_measures
-from schelling_gpu.backends.cpu.backend import usable_cores
 from schelling_gpu.cities.tables import TEXT_SUFFIXES, area_name, counts_in, parse_columns, read_table
-from schelling_gpu.errors import UserError
-from schelling_gpu.model.grid import VACANT
-from schelling_gpu.model.homes import Links
+from schelling_gpu.declarations.fields import VACANT
+from schelling_gpu.declarations.options import SHARE, Number, whole
+from schelling_gpu.errors import UserError, about
+from schelling_gpu.limits import usable_cores
 from schelling_gpu.model.point import round_half_up
-from schelling_gpu.options import SHARE, Number, whole
-from schelling_gpu.runner.progress import Reporter
-from schelling_gpu.spec.cities.survey import Survey
-from schelling_gpu.spec.grids import is_path
-from schelling_gpu.spec.options import about, fold, parse_single
-from schelling_gpu.text import storable
+from schelling_gpu.progress import Reporter
+from schelling_gpu.readers.text import is_path
+from schelling_gpu.space.areas import tract_measures
+from schelling_gpu.space.space import Links
+from schelling_gpu.text import fold, storable
+from schelling_gpu.values.options import parse_single
 
 PEOPLE = Number(0, 10**9, low_excluded=True)
 MOST_SHIFT = 0.02  # of a group's dissimilarity by rounding, before a warning
@@ -57,7 +56,7 @@ class Housing:
         return ""
 
 
-def survey_of_areas(
+def parts_of_areas(
     source: Any,
     groups: Any,
     people: Any,
@@ -67,7 +66,8 @@ def survey_of_areas(
     layer: str | None,
     crs: Any,
     reporter: Reporter,
-) -> Survey:
+) -> dict[str, Any]:
+    """The fields of a Network."""
     housing = Housing(
         Fraction(parse_single("people", people, PEOPLE)),
         Fraction(parse_single("vacancy", vacancy, SHARE)),
@@ -103,7 +103,7 @@ def survey_of_areas(
     else:
         seen = all_in_each_area(homes.sum(axis=1))
     name = storable(Path(source).stem) if is_path(source) else "areas"
-    return Survey(seen, area, color, name, tuple(columns), people=counts, **drawing)
+    return dict(seen=seen, area=area, color=color, name=name, groups=tuple(columns), people=counts, **drawing)
 
 
 def table_of(source: Any, wanted: set[str], layer: str | None, crs: Any) -> Any:
@@ -156,7 +156,7 @@ def checked_homes(table: Any, counts: np.ndarray, housing: Housing, names: Seque
 
 
 def placed(table: Any, crs: Any, homes: np.ndarray, random: np.random.Generator) -> tuple[dict[str, Any], np.ndarray]:
-    """What a Survey keeps for drawing, and the places as distances are judged."""
+    """What a Network keeps for drawing, and the places as distances are judged."""
     from schelling_gpu.cities import geometry
 
     shapes = geometry.projected(table, crs)

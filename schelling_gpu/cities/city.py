@@ -1,7 +1,6 @@
 """The public face of a city."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -9,19 +8,19 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from schelling_gpu.cities.areas import survey_of_areas
-from schelling_gpu.cities.networks import survey_of_network
+from schelling_gpu.cities.areas import parts_of_areas
+from schelling_gpu.cities.networks import parts_of_network
 from schelling_gpu.errors import UserError, file_error
 from schelling_gpu.paths import output_path
-from schelling_gpu.runner.progress import Reporter
-from schelling_gpu.spec.cities.files import cities_in
-from schelling_gpu.spec.cities.survey import Survey
-from schelling_gpu.store.city_files import is_a_city_file, save_cities
-from schelling_gpu.store.files import check_writable
-from schelling_gpu.store.reading import is_hdf5
+from schelling_gpu.progress import Reporter
+from schelling_gpu.readers.hdf5 import is_hdf5
+from schelling_gpu.space.network import Network
+from schelling_gpu.space.storage import read_cities
+from schelling_gpu.store.files import check_writable, save_cities
+from schelling_gpu.store.reading import is_a_city_file
 
 
-class City(Survey):
+class City(Network):
     """Homes that each see a list of others, to run on in place of a grid: `sweep(city=...)` or `Model(city=...)`.
 
     Make one with `from_areas`, `from_network` or `load`. Its arrays `places` (x and y), `area` (the table's row, from
@@ -32,10 +31,6 @@ class City(Survey):
     >>> sg.City.from_areas({"old": [30, 5], "new": [5, 30]}, ["old", "new"], neighbors="area")
     <City of 74 homes, 2,664 links, 2 areas, 35 old, 35 new>
     """
-
-    @classmethod
-    def _of(cls, survey: Survey) -> Self:
-        return cls(**{field.name: getattr(survey, field.name) for field in fields(survey)})
 
     @classmethod
     def from_network(cls, network: Any, places: Any = None, *, mutual: bool | None = None) -> Self:
@@ -65,7 +60,7 @@ class City(Survey):
         >>> sg.City.from_network([[0, 1, 1], [1, 0, 0], [0, 0, 0]]).neighbors.sum(axis=1).tolist()
         [2, 1, 0]
         """
-        return cls._of(survey_of_network(network, places, mutual))
+        return cls(**parts_of_network(network, places, mutual))
 
     @classmethod
     def from_areas(
@@ -116,7 +111,7 @@ class City(Survey):
         >>> town.groups, int((town.color[town.area == 1] == 2).sum())
         (('old', 'new'), 30)
         """
-        return cls._of(survey_of_areas(table, groups, people, vacancy, neighbors, seed, layer, crs, Reporter(quiet)))
+        return cls(**parts_of_areas(table, groups, people, vacancy, neighbors, seed, layer, crs, Reporter(quiet)))
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
@@ -138,10 +133,10 @@ class City(Survey):
         2
         """
         path = Path(path).expanduser()
-        if len(found := cities_in(path) if is_hdf5(path) else []) != 1:
+        if len(found := read_cities(path, cls) if is_hdf5(path) else []) != 1:
             cause = f"{path} holds {len(found) or 'no'} cities" if path.exists() else f"there is no file {path}"
             raise UserError(cause, "Give a file that `save` or `schelling-gpu city` wrote.")
-        return cls._of(found[0])
+        return found[0]
 
     def save(self, path: str | PathLike[str]) -> Path:
         """Write an HDF5 file that `--city` and `load` read. It replaces an earlier city file, but no other.
@@ -175,6 +170,3 @@ class City(Survey):
         """A sparse matrix whose row i has a 1 for each home that home i sees."""
         ones = np.ones(len(self.seen.homes), np.int32)
         return sparse.csr_array((ones, self.seen.homes.copy(), self.seen.first.copy()), (len(self), len(self)))
-
-    def __repr__(self) -> str:
-        return f"<City of {self.summary}>"

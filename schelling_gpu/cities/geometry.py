@@ -142,7 +142,7 @@ def places_in(polygon: Any, box: Any, count: int, random: np.random.Generator) -
 
 
 def outlines_of(polygons: np.ndarray, areas: np.ndarray) -> dict[str, np.ndarray]:
-    """As the plain arrays of a Survey."""
+    """As the plain arrays of a Network."""
     left, bottom, right, top = shapely.total_bounds(polygons)
     simpler = shapely.simplify(polygons, max(right - left, top - bottom) / OUTLINE_DETAIL)
     rings, polygon_of_ring = shapely.get_rings(shapely.orient_polygons(simpler), return_index=True)

@@ -8,20 +8,18 @@ import numpy as np
 from scipy import sparse
 
 from schelling_gpu import limits
-from schelling_gpu.cities.edge_files import WHOLE_NUMBER, read_edges, whole_number
 from schelling_gpu.cities.tables import numbers_in, read_table
-from schelling_gpu.errors import UserError
-from schelling_gpu.model.homes import Links
-from schelling_gpu.spec.cities.survey import Survey
-from schelling_gpu.spec.grids import is_path
-from schelling_gpu.spec.numbers import shown
-from schelling_gpu.spec.options import about, fold
-from schelling_gpu.text import storable
+from schelling_gpu.errors import UserError, about
+from schelling_gpu.readers.edges import WHOLE_NUMBER, read_edges, whole_number
+from schelling_gpu.readers.text import is_path
+from schelling_gpu.space.space import Links
+from schelling_gpu.text import fold, shown, storable
 
 SOURCES = "Give a NetworkX graph, a square matrix, libpysal weights or a file of edges."
 
 
-def survey_of_network(network: Any, places: Any, mutual: bool | None) -> Survey:
+def parts_of_network(network: Any, places: Any, mutual: bool | None) -> dict[str, Any]:
+    """The fields of a Network."""
     with about(network if is_path(network) else None):
         if is_path(network):
             matrix, nodes, mutual = read_edges(Path(network).expanduser(), mutual)
@@ -35,7 +33,7 @@ def survey_of_network(network: Any, places: Any, mutual: bool | None) -> Survey:
         seen = links_of(matrix, nodes, bool(mutual))
     with about("places"):
         places = None if places is None else places_of(places, nodes)
-    return Survey(seen, name=storable(Path(network).stem) if is_path(network) else "network", places=places)
+    return {"seen": seen, "name": storable(Path(network).stem) if is_path(network) else "network", "places": places}
 
 
 def matrix_of_graph(graph: Any) -> Any:

@@ -10,12 +10,10 @@ import numpy as np
 import pandas as pd
 
 from schelling_gpu.errors import UserError
-from schelling_gpu.spec.grids import is_path
-from schelling_gpu.spec.groups import checked_names
-from schelling_gpu.spec.numbers import LOOKALIKES, shown
-from schelling_gpu.spec.options import choose, fold
-from schelling_gpu.spec.parameters import named_values
-from schelling_gpu.spec.text import decode, header_and_rows, is_number, read_bytes
+from schelling_gpu.readers.text import decode, header_and_rows, is_number, is_path, read_bytes
+from schelling_gpu.text import LOOKALIKES, choose, fold, shown
+from schelling_gpu.values.groups import checked_names
+from schelling_gpu.values.parameters import named_values
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat", "")
 FIELD_LETTERS = 10  # that a shapefile keeps of a column's name

@@ -46,10 +46,9 @@ def city(
 ) -> None:
     """Make a city from census areas or from a network."""
     from schelling_gpu.cities.city import City
-    from schelling_gpu.spec.cities.option import VECTOR_SUFFIXES
-    from schelling_gpu.spec.options import parse_switch
-    from schelling_gpu.store.city_files import save_cities
-    from schelling_gpu.store.files import check_new
+    from schelling_gpu.inputs.cities import VECTOR_SUFFIXES
+    from schelling_gpu.store.files import check_new, save_cities
+    from schelling_gpu.values.options import parse_switch
 
     check_new(output, overwrite, source=source)
     warn_of_suffix(output)

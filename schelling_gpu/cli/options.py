@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from schelling_gpu.options import MACHINE, TOPICS, Form, Option, Words
+from schelling_gpu.declarations.options import MACHINE, TOPICS, Form, Option, Words
 from schelling_gpu.paths import output_path
 
 Text = str | None

@@ -9,7 +9,7 @@ import typer
 
 from schelling_gpu.cli import options
 from schelling_gpu.cli.options import Text, option, switch
-from schelling_gpu.options import MODEL_OPTIONS, READING_OPTIONS, SNAPSHOT_OPTIONS, START
+from schelling_gpu.declarations.options import MODEL_OPTIONS, READING_OPTIONS, SNAPSHOT_OPTIONS, START
 from schelling_gpu.paths import check_suffix
 
 Number = int | None
@@ -173,9 +173,9 @@ def measure(
 ) -> None:
     """Print what a grid holds, and its measures."""
     from schelling_gpu.analysis.measuring import describe_grid
-    from schelling_gpu.spec.options import known_keys
-    from schelling_gpu.spec.starts import Files, read_any_grid
+    from schelling_gpu.inputs.starts import Files, read_any_grid
     from schelling_gpu.store.snapshots import snapshot_grid
+    from schelling_gpu.values.options import known_keys
 
     chosen = {
         "initial_thresholds": thresholds,

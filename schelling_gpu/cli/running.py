@@ -9,7 +9,7 @@ import typer
 
 from schelling_gpu.cli import options
 from schelling_gpu.cli.options import Text, option, switch
-from schelling_gpu.options import MACHINE, MODELS, OPTIONS
+from schelling_gpu.declarations.options import MACHINE, MODELS, OPTIONS
 from schelling_gpu.paths import output_path, warn_of_suffix
 
 
@@ -53,8 +53,8 @@ def sweep(
     """
     with resumable():
         from schelling_gpu.analysis.report import closing_table
+        from schelling_gpu.progress import Reporter
         from schelling_gpu.runner import sweep as runner
-        from schelling_gpu.runner.progress import Reporter
         from schelling_gpu.runner.request import make_request
 
         request = make_request(spec, output, flags, scheduler, shard, overwrite, extend)
@@ -79,11 +79,11 @@ def init(
     """Write a commented starter spec, or that of a named model."""
     from importlib.resources import files
 
-    from schelling_gpu.spec.options import choose
-    from schelling_gpu.spec.spec_files import model_spec
+    from schelling_gpu.inputs.specs import model_spec
     from schelling_gpu.store.files import check_new, written_whole
+    from schelling_gpu.text import choose
 
-    starter = (files("schelling_gpu.spec") / "starter.toml").read_text(encoding="utf-8")
+    starter = (files("schelling_gpu.inputs") / "starter.toml").read_text(encoding="utf-8")
     text = model_spec(choose(model, MODELS, "model")) if model else starter
     if print_spec:
         typer.echo(text, nl=False)

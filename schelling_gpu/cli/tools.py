@@ -8,7 +8,7 @@ import typer
 from schelling_gpu.cli import options
 from schelling_gpu.cli.options import Text, option, switch
 from schelling_gpu.cli.running import resumable
-from schelling_gpu.options import MACHINE_OPTIONS
+from schelling_gpu.declarations.options import MACHINE_OPTIONS
 
 
 @options.with_flags(MACHINE_OPTIONS)

@@ -9,7 +9,7 @@ import typer
 
 from schelling_gpu.cli import options
 from schelling_gpu.cli.options import Text, option, switch
-from schelling_gpu.options import LIVE_OPTIONS
+from schelling_gpu.declarations.options import LIVE_OPTIONS
 
 
 @options.with_flags(LIVE_OPTIONS)

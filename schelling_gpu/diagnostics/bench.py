@@ -14,11 +14,11 @@ from schelling_gpu.backends.cuda.projection import CALM, STUCK, projected_second
 from schelling_gpu.backends.protocol import Backend
 from schelling_gpu.diagnostics.doctor import SMALL_CASES
 from schelling_gpu.errors import UserError
+from schelling_gpu.plan.plan import Plan, make_plan
 from schelling_gpu.runner.pools import LocalPool
 from schelling_gpu.runner.request import Machine
 from schelling_gpu.runner.supply import JobMaker, Supply
-from schelling_gpu.spec.options import choose
-from schelling_gpu.spec.plan import Plan, make_plan
+from schelling_gpu.text import choose
 
 WORKLOADS: dict[str, dict[str, Any]] = {
     "calm": {"tolerance": "8/24"},

@@ -12,7 +12,7 @@ from schelling_gpu.backends.cpu.backend import CpuBackend
 from schelling_gpu.backends.cuda.source import FILES, kernel_folder
 from schelling_gpu.errors import RunError
 from schelling_gpu.model.point import Point
-from schelling_gpu.model.space import Shape
+from schelling_gpu.space.lattice import Shape
 from schelling_gpu.version import __version__
 
 PACKAGES = ("numpy", "numba", "h5py", "xarray", "matplotlib", "cupy-cuda12x", "cupy-cuda13x", "distributed")

@@ -1,15 +1,15 @@
 """Replicas as the rows of a few arrays: their state between steps, and what they have recorded."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from schelling_gpu.declarations.fields import FIELDS
+from schelling_gpu.declarations.measures import RECORDED
 from schelling_gpu.model.point import Kind
 from schelling_gpu.model.rules import Setup
 from schelling_gpu.model.schedule import NONE, Schedule
-from schelling_gpu.quantities import RECORDED
 
 PROGRESS = np.dtype(
     [
@@ -26,53 +26,58 @@ PROGRESS = np.dtype(
     align=True,
 )
 
+SNAPSHOTS = {name: f"{name}_snapshots" for name in FIELDS}
 # The arrays that backends change, and that a checkpoint holds.
-STATE_ARRAYS = ("progress", "color", "tolerance_class", "vacancies", "moves_so_far")
-RESULT_ARRAYS = ("records", "moves_by_class", "group_sizes", "color_snapshots", "class_snapshots")
+STATE_ARRAYS = ("progress", *FIELDS, "vacancies", "moves_so_far")
+RECORD_ARRAYS = ("records", "moves_by_class", "group_sizes")
+RESULT_ARRAYS = (*RECORD_ARRAYS, *SNAPSHOTS.values())
 ARRAYS = STATE_ARRAYS + RESULT_ARRAYS
 
 
-@dataclass(frozen=True, eq=False)
 class Batch:
-    """Replicas of one kind, which any backend can continue. Every array has a row for each."""
+    """Replicas of one kind, which any backend can continue. Every array has a row for each.
 
-    setups: Mapping[int, Setup]  # by point
-    places: np.ndarray  # the point's index in its sweep, and the replica's number
+    Beside those below, each of FIELDS has an array by cell, and one of SNAPSHOTS by snapshot and cell.
+    """
 
     progress: np.ndarray
-    color: np.ndarray  # by cell
-    tolerance_class: np.ndarray  # by cell; 0 at vacancies
+    color: np.ndarray
+    tolerance_class: np.ndarray
     vacancies: np.ndarray  # cells, in the order that candidate draws refer to; padded with NONE
     moves_so_far: np.ndarray  # by class
 
     records: np.ndarray  # by record and RECORDED quantity
     moves_by_class: np.ndarray  # by record and class
     group_sizes: np.ndarray  # by record and group. It has no group unless flips change their sizes.
-    color_snapshots: np.ndarray  # by snapshot and cell
-    class_snapshots: np.ndarray
+
+    def __init__(self, setups: Mapping[int, Setup], places: np.ndarray, **arrays: np.ndarray) -> None:
+        """`setups` are by point. A place is the point's index in its sweep, and the replica's number."""
+        self.setups, self.places = setups, places
+        vars(self).update({name: arrays[name] for name in ARRAYS})
 
     @classmethod
     def blank(cls, setups: Mapping[int, Setup], places: np.ndarray, schedule: Schedule, classes: int) -> "Batch":
         """At step 0, with nobody placed yet."""
         kind = next(iter(setups.values())).kind
-        count, cells, changing_groups = len(places), kind.cells, kind.groups if kind.rule.relocation == "flip" else 0
+        count, changing_groups = len(places), kind.groups if kind.rule.relocation == "flip" else 0
         records, snapshots = len(schedule.record_steps), len(schedule.snapshot_steps)
         progress = np.zeros(count, PROGRESS)
         progress["pauses_left"] = len(schedule.pauses)
         progress[["measured_step", "stall_step", "stop_step"]] = NONE, NONE, NONE
+        fields = {}
+        for name, field in FIELDS.items():
+            fields[name] = np.full((count, kind.space.cells), field.fill, field.dtype)
+            fields[SNAPSHOTS[name]] = np.zeros((count, snapshots, kind.space.cells), field.dtype)
         return cls(
             setups,
             places,
-            progress,
-            color=np.zeros((count, cells), np.int8),
-            tolerance_class=np.zeros((count, cells), np.uint8),
+            progress=progress,
             vacancies=np.full((count, max(setup.vacancy_count for setup in setups.values())), NONE, np.int32),
             moves_so_far=np.zeros((count, classes), np.int64),
             records=np.zeros((count, records, len(RECORDED))),
             moves_by_class=np.zeros((count, records, classes), np.int64),
             group_sizes=np.zeros((count, records, changing_groups), np.int32),
-            color_snapshots=np.zeros((count, snapshots, cells), np.int8),
-            class_snapshots=np.zeros((count, snapshots, cells), np.uint8),
+            **fields,
         )
 
     @classmethod
@@ -88,9 +93,10 @@ class Batch:
     def __getitem__(self, rows: Any) -> "Batch":
         """As in NumPy, a slice is a view and a mask is a copy."""
         arrays = {name: getattr(self, name)[rows] for name in ("places", *ARRAYS)}
-        return replace(
-            self, setups={point: self.setups[point] for point in set(arrays["places"][:, 0].tolist())}, **arrays
-        )
+        return Batch({point: self.setups[point] for point in set(arrays["places"][:, 0].tolist())}, **arrays)
+
+    def snapshots(self, field: str) -> np.ndarray:
+        return getattr(self, SNAPSHOTS[field])
 
     @property
     def example(self) -> Setup:

@@ -9,10 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from schelling_gpu.declarations.fields import BLUE, OUTSIDE, VACANT
 from schelling_gpu.model.groups import Groups
-from schelling_gpu.model.space import Shape, size_of
-
-OUTSIDE, VACANT, BLUE, GREEN = -2, 0, 1, 2  # further groups count on from there
+from schelling_gpu.space.lattice import Shape, size_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +73,3 @@ class Grid:
 
 def mask_of(outside: np.ndarray) -> Grid:
     return Grid(np.where(outside, OUTSIDE, VACANT).astype(np.int8), np.zeros(outside.shape, np.uint8))
-
-
-def group_sizes(color: np.ndarray, groups: int) -> np.ndarray:
-    return np.bincount(color[color > VACANT] - BLUE, minlength=groups)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from itertools import zip_longest
 
-from schelling_gpu.options import group_threshold
+from schelling_gpu.declarations.options import group_threshold
 
 USUAL_NAMES = ("blue", "green", "orange", "pink", "yellow", "black", "cyan", "brown")
 

@@ -7,10 +7,12 @@ each group by rising threshold. The cells that are left over stay vacant.
 import numpy as np
 
 from schelling_gpu import limits
+from schelling_gpu.declarations.fields import BLUE, OUTSIDE, VACANT
 from schelling_gpu.model import streams
-from schelling_gpu.model.grid import BLUE, OUTSIDE, VACANT, Grid
-from schelling_gpu.model.homes import Homes
+from schelling_gpu.model.grid import Grid
 from schelling_gpu.model.point import Point
+from schelling_gpu.space.network import Network
+from schelling_gpu.space.space import Space
 
 STARTS = ("random", "segregated", "observed")
 VACANT_STRATUM = limits.GROUPS * limits.CLASSES  # after those of all agents
@@ -45,8 +47,8 @@ def stripes(point: Point) -> np.ndarray:
     return strata.astype(np.uint16).ravel().repeat(np.c_[sizes, np.diff(vacant_so_far)].ravel())
 
 
-def shuffled_within_areas(strata: np.ndarray, city: Homes, key: int) -> np.ndarray:
-    assert city.area is not None
+def shuffled_within_areas(strata: np.ndarray, city: Space, key: int) -> np.ndarray:
+    assert isinstance(city, Network) and city.area is not None
     homes = streams.shuffled_cells(key, len(city), streams.Purpose.WITHIN_AREAS)
     shuffled = np.empty_like(strata)
     shuffled[homes[np.argsort(city.area[homes], kind="stable")]] = strata[np.argsort(city.area, kind="stable")]

@@ -1,7 +1,6 @@
 """One parameter point, and the population that it describes."""
 
 import hashlib
-import math
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -9,15 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from schelling_gpu.declarations.fields import group_sizes
+from schelling_gpu.declarations.options import Parameters
 from schelling_gpu.model import streams, tolerance
-from schelling_gpu.model.grid import Grid, group_sizes
+from schelling_gpu.model.grid import Grid
 from schelling_gpu.model.groups import apportioned, names_of, shares_of, threshold_names
-from schelling_gpu.model.homes import Homes
-from schelling_gpu.model.space import Shape, shape_of, window_cells
 from schelling_gpu.model.tolerance import Distribution
 from schelling_gpu.model.utility import OwnUtility, Preference
 from schelling_gpu.model.worths import has_one_table
-from schelling_gpu.options import Parameters
+from schelling_gpu.space.lattice import Lattice, shape_of
+from schelling_gpu.space.space import Space
 
 
 @dataclass(frozen=True)
@@ -42,23 +42,9 @@ class Rule:
 class Kind:
     """Replicas of one kind can share a batch."""
 
-    height: int
-    width: int
-    radius: int
-    window: str = "square"
-    torus: bool = True
+    space: Space
     rule: Rule = Rule()
     groups: int = 2
-    city: Homes | None = None
-
-    @property
-    def cells(self) -> int:
-        return self.height * self.width
-
-    @property
-    def most_neighbors(self) -> int:
-        """That the tables of levels have room for."""
-        return self.city.most_neighbors if self.city else window_cells(self.radius)
 
 
 RULE_OPTIONS = ("utility", "alone", "counts_itself", "order", "choice", "accept", "forced", "relocation")
@@ -86,9 +72,7 @@ class Point(Parameters):
         counts_itself = self.counts_itself == "yes" or choice == "any" or not self.judges_vacancies
         one_table = has_one_table(self.utility, self.is_scaled)
         rule = Rule(self.order, choice, counts_itself, one_table, accept, forced > 0, self.relocation)
-        if self.city:
-            return Kind(*self.shape, radius=1, torus=False, rule=rule, groups=len(self.names), city=self.city)
-        return Kind(*self.shape, self.radius, self.window, self.edges == "torus", rule, len(self.names))
+        return Kind(self.space, rule, len(self.names))
 
     @property
     def acceptance(self) -> tuple[str, Fraction]:
@@ -104,13 +88,13 @@ class Point(Parameters):
         """False under swaps and flips, and for a mover who takes its first candidate unseen."""
         return self.relocation == "vacancy" and (self.choice, self.acceptance[0]) != ("first", "always")
 
-    @property
-    def shape(self) -> Shape:
-        return Shape(1, len(self.city)) if self.city else shape_of(self.size)
-
     @cached_property
+    def space(self) -> Space:
+        return self.city or Lattice(*shape_of(self.size), self.radius, self.window, self.edges == "torus")
+
+    @property
     def cells(self) -> int:
-        return math.prod(self.shape)
+        return self.space.cells
 
     @property
     def outline(self) -> Any:
@@ -123,8 +107,7 @@ class Point(Parameters):
 
     @cached_property
     def preference(self) -> Preference:
-        whole_window = self.city.most_neighbors if self.city else window_cells(self.radius, self.window)
-        return Preference(self.utility, self.alone, whole_window)
+        return Preference(self.utility, self.alone, self.space.whole_window)
 
     @property
     def is_warm(self) -> bool:
@@ -199,10 +182,9 @@ class Point(Parameters):
         start = self.initial.digest if isinstance(self.initial, Grid) else self.initial
         if start == "observed":
             start = self.city.population_digest
-        space = self.city.links_digest if self.city else f"{self.size} {self.radius}"
         has_candidates = self.judges_vacancies and self.choice not in ("any", "nearest")
         candidates = self.candidates if has_candidates else Parameters.candidates
-        return " ".join([f"{space} {candidates} {self.move_rate} {start} {population}", *self.departures()])
+        return " ".join([f"{self.space.key} {candidates} {self.move_rate} {start} {population}", *self.departures()])
 
     def departures(self) -> list[str]:
         """The other options stand in the key only where they differ from the paper, whose replicas so keep theirs."""

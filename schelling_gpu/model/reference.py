@@ -7,20 +7,11 @@ from collections.abc import Iterator
 from fractions import Fraction
 from itertools import count
 
+from schelling_gpu.declarations.fields import FIELDS, VACANT
 from schelling_gpu.model import logit, streams
-from schelling_gpu.model.grid import VACANT
 from schelling_gpu.model.initial import initial_pattern
 from schelling_gpu.model.point import Point
-from schelling_gpu.model.space import window_offsets
 from schelling_gpu.model.streams import Purpose, Turn
-
-
-def neighborhood(point: Point, cell: int) -> list[int]:
-    if city := point.city:
-        return city.seen.homes[city.seen.first[cell] : city.seen.first[cell + 1]].tolist()
-    (height, width), wraps = point.shape, point.edges == "torus"
-    near = [(cell // width + dy, cell % width + dx) for dy, dx in window_offsets(point.window, point.radius)]
-    return [y % height * width + x % width for y, x in near if wraps or (0 <= y < height and 0 <= x < width)]
 
 
 class Reference:
@@ -37,10 +28,10 @@ class Reference:
         return [cell for cell in range(self.point.cells) if self.color[cell] > VACANT]
 
     def neighborhood(self, cell: int) -> list[int]:
-        return neighborhood(self.point, cell)
+        return self.point.space.neighbors_of(cell)
 
     def distance(self, one: int, other: int) -> int:
-        (height, width), wraps = self.point.shape, self.point.edges == "torus"
+        (height, width), wraps = self.point.space.shape, self.point.edges == "torus"
         dy, dx = abs(one // width - other // width), abs(one % width - other % width)
         return min(dy, height - dy) + min(dx, width - dx) if wraps else dy + dx
 
@@ -105,8 +96,14 @@ class Reference:
         home = turn.home
         destination, self.vacancies[slot] = self.vacancies[slot], home
         self.moves_by_class[self.tolerance_class[home]] += 1
-        self.color[destination], self.color[home] = self.color[home], VACANT
-        self.tolerance_class[destination], self.tolerance_class[home] = self.tolerance_class[home], 0
+        self.exchange(home, destination)
+
+    def exchange(self, cell: int, other: int) -> None:
+        """Whoever lives in either goes to the other, with all that it carries."""
+        for name, field in FIELDS.items():
+            if field.moves_with_agent:
+                values = getattr(self, name)
+                values[cell], values[other] = values[other], values[cell]
 
     def all_agree(self, turn: Turn, *parties: tuple[Fraction, Fraction]) -> bool:
         """Whether a swap or a flip is made. Each party to it has an offer, and the utility that it would give up."""
@@ -126,8 +123,7 @@ class Reference:
         if self.all_agree(turn, ours, theirs):
             for cell in (home, other):
                 self.moves_by_class[self.tolerance_class[cell]] += 1
-            for cells_of in (self.color, self.tolerance_class):
-                cells_of[home], cells_of[other] = cells_of[other], cells_of[home]
+            self.exchange(home, other)
 
     def try_to_flip(self, turn: Turn) -> None:
         home, groups = turn.home, len(self.point.names)

@@ -8,13 +8,13 @@ from fractions import Fraction
 import numpy as np
 
 from schelling_gpu import limits
+from schelling_gpu.declarations.measures import counted_groups
+from schelling_gpu.declarations.options import ACCEPTANCES, CHOICES, ORDERS, RELOCATIONS
 from schelling_gpu.model import logit, streams
 from schelling_gpu.model.initial import cell_strata
 from schelling_gpu.model.point import Kind, Point
 from schelling_gpu.model.schedule import Schedule
-from schelling_gpu.model.space import window_cells
 from schelling_gpu.model.worths import Table, Worth, worth_of
-from schelling_gpu.options import ACCEPTANCES, CHOICES, ORDERS, RELOCATIONS
 
 UNREACHABLE = 2**31 - 1  # above every level
 CODES = {name: code for code, name in enumerate((*ORDERS, *CHOICES, *ACCEPTANCES, *RELOCATIONS))}
@@ -26,9 +26,10 @@ LARGEST_SCORE = 2**21  # a window's sum of scores fits in 32 bits
 CENSUS = np.dtype(
     [
         ("agents", "f8"),
-        ("inside", "f8"),  # cells
+        ("partitioned_cells", "f8"),  # 0 where there is no C index
         ("tolerance_mean", "f8"),
         ("tolerance_spread", "f8"),
+        ("counted_groups", "i4"),
         ("metric_radius", "i4"),
         ("boundary_reach", "i4"),
         ("score", "i4", limits.CLASSES),
@@ -79,7 +80,7 @@ class Setup:
 
     def rough_turns(self, schedule: Schedule) -> float:
         """What a replica may cost, before anything is known of how it goes."""
-        stored = schedule.replica_bytes(self.kind.cells, self.head_counts.shape[1])
+        stored = schedule.replica_bytes(self.kind.space.cells, self.head_counts.shape[1])
         return schedule.steps * (1 + int(self.rules["restless_per_step"][0])) + TURNS_PER_BYTE * stored
 
 
@@ -87,7 +88,8 @@ def make_setup(point: Point, seed: int) -> Setup:
     kind, strata = point.kind, cell_strata(point)
     starts = np.bincount(strata + 1).cumsum()
     worths = [
-        worth_of(point.preference, threshold, kind.most_neighbors, point.is_scaled) for threshold in point.thresholds
+        worth_of(point.preference, threshold, kind.space.most_neighbors, point.is_scaled)
+        for threshold in point.thresholds
     ]
     tables = {worth.table.name: worth.table for worth in worths}
     rules, head_counts = make_rules(point, worths, list(tables)), point.head_counts.astype(np.int64, copy=False)
@@ -138,9 +140,10 @@ def take_census(
     census: np.void, by_class: Sequence[int], thresholds: Sequence[Fraction], cells: int, kind: Kind
 ) -> None:
     """Fill in a CENSUS record that has its radii. `by_class` counts the agents."""
-    neighbors = kind.most_neighbors if kind.city else window_cells(int(census["metric_radius"]))
+    neighbors = kind.space.with_square_window(int(census["metric_radius"])).whole_window
     scores = tolerance_scores(thresholds, by_class, min(LARGEST_SCORE, math.isqrt(2**62 // (cells * neighbors))))
-    census["agents"], census["inside"] = sum(by_class), cells
+    census["agents"], census["counted_groups"] = sum(by_class), counted_groups(kind.groups)
+    census["partitioned_cells"] = cells if kind.space.has_c_index(kind.groups) else 0
     census["tolerance_mean"], census["tolerance_spread"] = mean_and_spread(scores, by_class)
     census["score"][: len(scores)] = scores
 

@@ -7,8 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from schelling_gpu.quantities import COLUMNS, RECORDED
+from schelling_gpu.declarations.fields import FIELDS
+from schelling_gpu.declarations.measures import COLUMNS, RECORDED
 
+CELL_BYTES = sum(np.dtype(field.dtype).itemsize for field in FIELDS.values())
 NONE = -1  # no such step, index or place
 
 # A step at which a replica writes a record, a snapshot or both, and the places that they go to.
@@ -63,7 +65,7 @@ class Schedule:
 
     def replica_bytes(self, cells: int, classes: int) -> int:
         """The size of one replica's results in memory."""
-        return len(self.record_steps) * 8 * (len(RECORDED) + classes) + len(self.snapshot_steps) * 2 * cells
+        return len(self.record_steps) * 8 * (len(RECORDED) + classes) + len(self.snapshot_steps) * CELL_BYTES * cells
 
 
 def chosen_steps(steps: int, every: int | None = None, extra: tuple[int, ...] = ()) -> np.ndarray:

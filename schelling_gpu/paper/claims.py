@@ -8,9 +8,9 @@ from math import inf
 
 import numpy as np
 
+from schelling_gpu.declarations.measures import INDICES
 from schelling_gpu.paper import statistics as s
 from schelling_gpu.paper.statistics import NONZERO, SEGREGATED, Statistic
-from schelling_gpu.quantities import INDICES
 
 I_C, I_T, C = INDICES
 

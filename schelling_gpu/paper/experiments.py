@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from importlib.resources import files
 
 from schelling_gpu.errors import UserError
-from schelling_gpu.spec.numbers import shown
-from schelling_gpu.spec.options import fold
+from schelling_gpu.text import fold, shown
 
 
 @dataclass(frozen=True)

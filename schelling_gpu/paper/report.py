@@ -11,7 +11,7 @@ from schelling_gpu.paper.claims import CLAIMS, Claim
 from schelling_gpu.paper.experiments import EXPERIMENTS
 from schelling_gpu.paper.sample import Sample
 from schelling_gpu.paper.statistics import NONZERO, SEGREGATED, SETTLED
-from schelling_gpu.spec.plan import Plan, stored_plan
+from schelling_gpu.plan.plan import Plan, stored_plan
 
 HEADINGS = ("Section", "Claim", "Paper", "Accepted", "Ours", "Verdict", "Cause")
 ROUNDING = 1e-9  # of floats, not a tolerance

@@ -7,20 +7,20 @@ from typing import Any
 
 from schelling_gpu.analysis.dataset import load
 from schelling_gpu.errors import UserError
+from schelling_gpu.inputs.specs import parse_spec
 from schelling_gpu.paper.experiments import EXPERIMENTS, Experiment
 from schelling_gpu.paper.figures import pictures
 from schelling_gpu.paper.report import judge, reductions, report, tally
 from schelling_gpu.paper.sample import Sample
+from schelling_gpu.plan.plan import stored_plan
 from schelling_gpu.plots import style
+from schelling_gpu.progress import Reporter, duration
 from schelling_gpu.runner.estimate import run_seconds
-from schelling_gpu.runner.progress import Reporter, duration
 from schelling_gpu.runner.request import Request, make_request
 from schelling_gpu.runner.sweep import run_sweep, work_left
-from schelling_gpu.spec.options import parse_single, parse_values
-from schelling_gpu.spec.plan import stored_plan
-from schelling_gpu.spec.spec_files import parse_spec
 from schelling_gpu.store.files import written_whole
 from schelling_gpu.text import aligned
+from schelling_gpu.values.options import parse_single, parse_values
 
 PICTURE_DPI = 150
 ESTIMATE_SECONDS = 1.0  # per experiment

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from schelling_gpu.analysis.statistics import mean_and_error
-from schelling_gpu.quantities import INDICES
-from schelling_gpu.spec.options import parse_values
-from schelling_gpu.spec.plan import Plan, stored_plan
-from schelling_gpu.store.layout import MISSING
+from schelling_gpu.declarations.fields import MISSING
+from schelling_gpu.declarations.measures import INDICES
+from schelling_gpu.plan.plan import Plan
+from schelling_gpu.store.header import Header
 from schelling_gpu.store.views import open_result
+from schelling_gpu.values.options import parse_values
 
 RESAMPLES = 200
 
@@ -27,7 +28,7 @@ class Sample:
     @classmethod
     def read(cls, path: Path) -> "Sample":
         with open_result(path) as file:
-            plan = stored_plan(file.attrs["spec"])
+            plan = Header.of_file(file).plan
             values = {name: file[name][:] for name in (*INDICES, "moves", "moves_by_class")}
             for event in ("stall", "stop"):
                 steps = file[f"{event}_step"][:]

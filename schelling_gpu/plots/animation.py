@@ -24,8 +24,8 @@ FRAME_MILLISECONDS, LAST_FRAME_MILLISECONDS = 100, 2000
 
 def picture_of(layers: Layers, kind: str) -> Image.Image:
     rgb = layers.rgb(kind)
-    if layers.settings.city:
-        rgb = np.r_[rgb[0], [WHITE]].astype(np.uint8)[home_pixels(layers.settings.city, CITY_PIXELS)]
+    if layers.city:
+        rgb = np.r_[rgb, [WHITE]].astype(np.uint8)[home_pixels(layers.city, CITY_PIXELS)]
     picture = Image.fromarray(rgb)
     scale = -(-PANEL_PIXELS // max(picture.size))
     return picture.resize((scale * picture.width, scale * picture.height), Image.Resampling.NEAREST)

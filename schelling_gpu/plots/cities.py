@@ -9,26 +9,18 @@ from matplotlib.collections import PatchCollection
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
-from schelling_gpu.spec.cities.survey import Survey
+from schelling_gpu.space.network import Network
 
 DOT_AREA = 25_000  # in square points, of all homes together in a panel of the usual size
 BORDER: dict[str, Any] = {"edgecolors": "#9a9a9a", "linewidths": 0.15}
 
 
-def places_of(city: Survey) -> np.ndarray:
-    """Homes that have none lie row by row in a square."""
-    if city.places is not None:
-        return city.places
-    rows, columns = np.divmod(np.arange(len(city)), math.ceil(math.sqrt(len(city))))
-    return np.c_[columns, -rows].astype(float)
-
-
-def drawing_order(city: Survey) -> np.ndarray:
+def drawing_order(city: Network) -> np.ndarray:
     """Shuffled, so that where dots overlap no group lies on top."""
     return np.random.default_rng(0).permutation(len(city))
 
 
-def draw_homes(ax: Axes, city: Survey, values: np.ndarray, is_shown: np.ndarray, **look: Any) -> Any:
+def draw_homes(ax: Axes, city: Network, values: np.ndarray, is_shown: np.ndarray, **look: Any) -> Any:
     if city.corners is not None:
         ax.add_collection(PatchCollection(area_patches(city)[1], facecolors="none", zorder=0, **BORDER))
     shown = (order := drawing_order(city))[is_shown[order]]
@@ -39,13 +31,13 @@ def draw_homes(ax: Axes, city: Survey, values: np.ndarray, is_shown: np.ndarray,
         "rasterized": len(city) > 5000,
         "marker": "s" if city.places is None else "o",
     }
-    x, y = places_of(city)[shown].T
+    x, y = city.positions[shown].T
     dots = ax.scatter(x, y, c=values[shown], **usual | look)
     frame(ax)
     return dots
 
 
-def draw_areas(ax: Axes, city: Survey, values: np.ndarray, **look: Any) -> Any:
+def draw_areas(ax: Axes, city: Network, values: np.ndarray, **look: Any) -> Any:
     """`values` are by area."""
     areas, patches = area_patches(city)
     shapes = PatchCollection(patches, **BORDER | look)
@@ -62,7 +54,7 @@ def frame(ax: Axes) -> None:
     ax.spines[:].set_visible(False)
 
 
-def area_patches(city: Survey) -> tuple[np.ndarray, list[PathPatch]]:
+def area_patches(city: Network) -> tuple[np.ndarray, list[PathPatch]]:
     """The areas that have an outline, and those."""
     assert city.corners is not None and city.ring_starts is not None and city.ring_area is not None
     codes = np.full(len(city.corners), Path.LINETO)
@@ -73,9 +65,9 @@ def area_patches(city: Survey) -> tuple[np.ndarray, list[PathPatch]]:
     return areas, [PathPatch(Path(*outline)) for outline in outlines]
 
 
-def home_pixels(city: Survey, longer_side: int) -> np.ndarray:
+def home_pixels(city: Network, longer_side: int) -> np.ndarray:
     """A picture of the city, as the home that each pixel shows, or -1."""
-    places = places_of(city) * (1, -1)
+    places = city.positions * (1, -1)
     places = places - places.min(axis=0)
     if city.places is None:
         dot, scale = 1, 1.0

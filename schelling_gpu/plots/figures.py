@@ -20,6 +20,7 @@ from schelling_gpu.analysis.variables import (
     variable_names,
     with_measures,
 )
+from schelling_gpu.declarations.measures import split_group
 from schelling_gpu.errors import UserError
 from schelling_gpu.plots import panels, style
 from schelling_gpu.plots.heat_maps import heat_map
@@ -27,12 +28,10 @@ from schelling_gpu.plots.lines import curves, time_series
 from schelling_gpu.plots.observed import maps
 from schelling_gpu.plots.scatters import scatter
 from schelling_gpu.plots.snapshots import patterns
-from schelling_gpu.quantities import split_group
-from schelling_gpu.runner.progress import Reporter
-from schelling_gpu.spec.numbers import shown
-from schelling_gpu.spec.options import choose, fold
+from schelling_gpu.progress import Reporter
 from schelling_gpu.store.files import check_new
 from schelling_gpu.store.reading import reading
+from schelling_gpu.text import choose, fold, shown
 
 ANY_NUMBER = 10**9
 MOST_CURVES, MOST_PANELS = 30, 6  # unless asked for

@@ -18,11 +18,11 @@ from schelling_gpu.analysis.variables import (
     variable_names,
     variables_at,
 )
+from schelling_gpu.declarations.measures import INDICES
 from schelling_gpu.errors import UserError
 from schelling_gpu.plots import panels, style
 from schelling_gpu.plots.parameters import step_note
-from schelling_gpu.quantities import INDICES
-from schelling_gpu.spec.notations import denominator_of
+from schelling_gpu.values.axes import denominator_of
 
 MOST_TICKS = 7
 LEAST_RANGE = 0.05  # of an index, so that noise does not look like a pattern

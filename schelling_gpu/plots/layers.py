@@ -10,9 +10,10 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize, to_rgb
 
 from schelling_gpu.analysis.settings import Settings, carried_settings
-from schelling_gpu.model.grid import OUTSIDE, VACANT
+from schelling_gpu.declarations.fields import OUTSIDE, VACANT
 from schelling_gpu.plots import style
-from schelling_gpu.spec.options import choose, fold
+from schelling_gpu.space.network import Network
+from schelling_gpu.text import choose, fold
 
 TITLES = {
     "color": "Color",
@@ -28,8 +29,9 @@ class Layers:
 
     def __init__(self, color: np.ndarray, thresholds: Callable[[], np.ndarray], settings: Settings) -> None:
         """`thresholds` gives each agent's, and is called only if they are wanted."""
-        self.color = np.atleast_2d(color.astype(np.int8))  # a city is one row
+        self.color = color.astype(np.int8)
         self.thresholds, self.settings = thresholds, settings
+        self.city = settings.space if isinstance(settings.space, Network) else None  # which is drawn as a map
         self.shares = {f"share_{fold(name)}": group for group, name in enumerate(settings.names)}
 
     @classmethod
@@ -40,11 +42,11 @@ class Layers:
             classes = np.where(color > VACANT, snapshot["tolerance_class"].values, 0).astype(int)
             return np.where(color > VACANT, snapshot["thresholds"].values[classes], np.nan)
 
-        return cls(color, thresholds, Settings.over(carried_settings(snapshot), {}))
+        return cls(color, thresholds, Settings.over(color.shape, carried_settings(snapshot), {}))
 
     @property
     def usual_kinds(self) -> list[str]:
-        has_partition = len(self.shares) == 2 and not self.settings.city
+        has_partition = self.settings.space.has_c_index(len(self.shares))
         return ["color", "tolerance", "partition" if has_partition else "entropy"]
 
     def kinds(self, wanted: str | Sequence[str]) -> list[str]:
@@ -59,7 +61,7 @@ class Layers:
     @property
     def has_outlines(self) -> bool:
         """Whether shares and entropy can be drawn by area."""
-        return self.settings.city is not None and self.settings.city.corners is not None
+        return self.city is not None and self.city.corners is not None
 
     def title(self, kind: str) -> str:
         if kind == "entropy" and self.has_outlines:

@@ -29,7 +29,7 @@ from schelling_gpu.plots.parameters import (
     stopped_note,
 )
 from schelling_gpu.plots.spreads import SPREADS, Categories, Look, draw_course, draw_curve
-from schelling_gpu.spec.options import choose
+from schelling_gpu.text import choose
 
 MOST_IN_LEGEND = 30
 

@@ -6,16 +6,15 @@ import numpy as np
 import xarray as xr
 
 from schelling_gpu.analysis.columns import applies, column_of, label_at, parameters_in, spell_stored, varied
+from schelling_gpu.analysis.settings import plan_of
+from schelling_gpu.declarations.measures import ON_SNAPSHOTS, split_group
+from schelling_gpu.declarations.options import FROM_GRID, MODEL_OPTIONS, is_threshold
 from schelling_gpu.errors import UserError
-from schelling_gpu.options import MODEL_OPTIONS, is_threshold
+from schelling_gpu.inputs.starts import Files
+from schelling_gpu.plan.layers import model_table, parse_layer
 from schelling_gpu.plots.style import symbol
-from schelling_gpu.quantities import ON_SNAPSHOTS, split_group
-from schelling_gpu.spec.axes import FROM_GRID
-from schelling_gpu.spec.layers import model_table, parse_layer
-from schelling_gpu.spec.options import fold, label_values
-from schelling_gpu.spec.plan import stored_plan
-from schelling_gpu.spec.starts import Files
-from schelling_gpu.text import shortened
+from schelling_gpu.text import fold, shortened
+from schelling_gpu.values.options import label_values
 
 USUAL = {name: (option.default,) for name, option in MODEL_OPTIONS.items() if option.default is not None}
 LETTERS_PER_INCH = 13
@@ -34,7 +33,7 @@ def held(data: xr.Dataset) -> list[str]:
     """The parameters that these points share, and that the sweep varied or that differ from their model's."""
     swept: list[str] = []
     with suppress(KeyError, UserError):
-        swept = stored_plan(data.attrs["spec"]).points.varied
+        swept = plan_of(data).points.varied
     columns = {name: column_of(data, name) for name in parameters_in(data)}
     shared = {name: column[0] for name, column in columns.items() if (column == column[0]).all() and column[0] != ""}
     implied = {"boundary_reach"} if (columns["boundary_reach"] == 2 * columns["metric_radius"]).all() else set()

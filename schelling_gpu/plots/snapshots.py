@@ -12,12 +12,11 @@ from matplotlib.patches import Patch
 
 from schelling_gpu.analysis.columns import in_24ths
 from schelling_gpu.analysis.selection import at_step, without_padding
-from schelling_gpu.analysis.tracts import counts_by_tract
 from schelling_gpu.analysis.variables import as_dataset
+from schelling_gpu.declarations.fields import OUTSIDE, VACANT
 from schelling_gpu.errors import UserError
-from schelling_gpu.model.grid import OUTSIDE, VACANT
 from schelling_gpu.plots import panels, style
-from schelling_gpu.plots.cities import draw_areas, draw_homes, places_of
+from schelling_gpu.plots.cities import draw_areas, draw_homes
 from schelling_gpu.plots.layers import OUTSIDE_COLOR, Layers
 from schelling_gpu.plots.parameters import single_point, snapshot_time, title
 
@@ -99,12 +98,12 @@ def pattern(
 
 
 def draw_layer(ax: Axes, layers: Layers, kind: str, legend: bool, keywords: Mapping[str, Any]) -> Axes:
-    named, city, is_outside = layers.legend(kind), layers.settings.city, layers.color == OUTSIDE
+    named, city, is_outside = layers.legend(kind), layers.city, layers.color == OUTSIDE
     if named and (meaningless := [name for name in style.SCALE_KEYWORDS if name in keywords]):
         warnings.warn(f"{meaningless[0]} is left out, since the kind {kind} has no scale.", stacklevel=2)
     fills_areas = layers.has_outlines and (kind == "entropy" or kind in layers.shares)
     if fills_areas:
-        counts = counts_by_tract(layers.color[None], layers.settings)[0]
+        counts = layers.settings.counts_by_tract(layers.color[None])[0]
         values = layers.of_shares(kind, counts / np.where(counts.any(axis=1), counts.sum(axis=1), np.nan)[:, None])
     else:
         values = layers.values(kind)
@@ -113,7 +112,7 @@ def draw_layer(ax: Axes, layers: Layers, kind: str, legend: bool, keywords: Mapp
     if city and fills_areas:
         image = draw_areas(ax, city, values, cmap=colors.cmap, norm=colors.norm, **look)
     elif city:
-        image = draw_homes(ax, city, values[0], layers.color[0] > VACANT, cmap=colors.cmap, norm=colors.norm, **look)
+        image = draw_homes(ax, city, values, layers.color > VACANT, cmap=colors.cmap, norm=colors.norm, **look)
     else:
         look = {"interpolation": "none"} | look
         image = ax.imshow(values, colors.cmap, colors.norm, **look)
@@ -219,8 +218,7 @@ def draw_row(
 
 
 def tallness(layers: Layers) -> float:
-    city = layers.settings.city
-    width, height = np.ptp(places_of(city), axis=0) if city else layers.color.shape[::-1]
+    width, height = np.ptp(layers.settings.space.positions, axis=0)
     return float(np.clip(height / (width or 1), 0.3, 2))
 
 

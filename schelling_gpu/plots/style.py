@@ -20,12 +20,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator, PercentFormatter
 
 from schelling_gpu.analysis.columns import spell_stored
+from schelling_gpu.declarations.measures import INDICES, QUANTITIES, split_group
+from schelling_gpu.declarations.options import OPTIONS, declared, is_group_threshold
 from schelling_gpu.errors import UserError
-from schelling_gpu.options import OPTIONS, declared, is_group_threshold
-from schelling_gpu.quantities import INDICES, QUANTITIES, split_group
-from schelling_gpu.spec.notations import LOWEST_TERMS, PERCENT, denominator_of
-from schelling_gpu.spec.numbers import PAPER_DENOMINATOR
+from schelling_gpu.readers.numbers import PAPER_DENOMINATOR
 from schelling_gpu.store.files import written_whole
+from schelling_gpu.values.axes import LOWEST_TERMS, PERCENT, denominator_of
 
 BLUE, GREEN, ORANGE, GRAY, WHITE = "#1f4e9c", "#8fd18a", "#d55e00", "#d4d4d4", "#ffffff"
 # In the order of model/groups.py. The tests hold them apart under each kind of color blindness.

@@ -17,9 +17,9 @@ from schelling_gpu.backends.choice import choose_backends
 from schelling_gpu.backends.protocol import Backend
 from schelling_gpu.errors import PlainError, RunError, UserError
 from schelling_gpu.model.point import Kind
+from schelling_gpu.progress import Reporter
 from schelling_gpu.runner.jobs import SLICE_SECONDS, Job, Outcome, run_job
 from schelling_gpu.runner.pools import take
-from schelling_gpu.runner.progress import Reporter
 from schelling_gpu.runner.supply import Supply
 from schelling_gpu.version import __version__
 
@@ -83,7 +83,7 @@ def run_task(version: str, backend_name: str, payload: bytes) -> tuple[bytes, st
     size = backend.workers * backend.batch_size(job.example, job.schedule)
     if backend.name == "cpu":  # as many as fill most of a slice
         finished, seconds = len(job) - len(outcomes[0].paused), outcomes[0].seconds
-        fitting = MOST_TASK_BYTES // job.schedule.replica_bytes(job.example.kind.cells, job.classes)
+        fitting = MOST_TASK_BYTES // job.schedule.replica_bytes(job.example.kind.space.cells, job.classes)
         size = max(1, min(fitting, 8 * len(job), int(0.7 * SLICE_SECONDS * finished / max(seconds, 1e-3))))
     return pickle.dumps(outcomes), distributed.get_worker().address, size
 

@@ -11,10 +11,10 @@ from schelling_gpu.backends.protocol import Backend
 from schelling_gpu.errors import UserError
 from schelling_gpu.model.batch import Batch
 from schelling_gpu.model.schedule import Schedule
+from schelling_gpu.plan.plan import Plan
+from schelling_gpu.progress import byte_size
 from schelling_gpu.runner.jobs import time_is_up
-from schelling_gpu.runner.progress import byte_size
 from schelling_gpu.runner.supply import JobMaker
-from schelling_gpu.spec.plan import Plan
 
 SAMPLED_POINTS = 12
 SLICE_SECONDS = {"cpu": 0.04, "cuda": 1.0}  # long enough to hide the cost of taking up a batch
@@ -46,8 +46,20 @@ def check_disk(plan: Plan, replicas: int, to_run: int, output: Path) -> None:
         )
 
 
+def get_ready(backends: Sequence[Backend], plan: Plan, replicas: int) -> None:
+    """Compile before anything is timed. The middle point of each kind stands for the others."""
+    maker, ranks, turns = JobMaker(plan), plan.points.kind_ranks, dict.fromkeys(plan.points.kinds, 0.0)
+    for rank in np.unique(ranks):
+        points = np.flatnonzero(ranks == rank)
+        example = maker.setup(int(points[len(points) // 2]))
+        turns[example.kind] += example.rough_turns(plan.schedule) * replicas * len(points) / len(ranks)
+    for backend in backends:
+        backend.get_ready(turns)
+
+
 def run_seconds(plan: Plan, replicas: int, backends: Sequence[Backend], patience: float = 3.0) -> float:
     """Extrapolated from the first moments of a few points, sampled for about `patience` seconds."""
+    get_ready(backends[:1], plan, replicas)
     backend, maker = backends[0], JobMaker(plan)
     deadline, costs = time.monotonic() + patience, []
     sample = np.random.default_rng(0).permutation(len(plan.points))[:SAMPLED_POINTS].tolist()
@@ -57,7 +69,6 @@ def run_seconds(plan: Plan, replicas: int, backends: Sequence[Backend], patience
         count = min(replicas, streams * backend.batch_size(maker.setup(point), plan.schedule))
         alike = [point, *(other for other in sample if maker.setup(other).kind == maker.setup(point).kind)]
         batch = maker.job([(alike[number * len(alike) // count], number) for number in range(count)]).assemble()
-        backend.advance(Batch.joined([batch[:1]]), plan.schedule, lambda: True)  # compiles
         costs.append(batch_seconds(backend, batch, plan.schedule) / count)
         if time.monotonic() > deadline:
             break

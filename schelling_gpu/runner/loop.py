@@ -1,20 +1,21 @@
 """Feed a pool with jobs and save what comes back, until the result file is whole."""
 
 import signal
+import threading
 import time
 import warnings
 from collections.abc import Callable
 from contextlib import closing, nullcontext, suppress
+from typing import Any, Self
 
 import numpy as np
 
 from schelling_gpu.errors import Interrupted, RunError, file_error
+from schelling_gpu.progress import Reporter
 from schelling_gpu.runner.jobs import Outcome
 from schelling_gpu.runner.pools import Pool
-from schelling_gpu.runner.progress import Reporter
 from schelling_gpu.runner.resume import Work
 from schelling_gpu.runner.saver import Saver
-from schelling_gpu.runner.signals import SignalWatch
 from schelling_gpu.runner.supply import JobMaker, Supply
 from schelling_gpu.store.files import publish
 from schelling_gpu.store.journal import Journal
@@ -25,6 +26,33 @@ from schelling_gpu.store.writing import ResultWriter
 POLL_SECONDS = 0.1
 GRACE_SECONDS = 0.8  # for running jobs to come back after a signal or an error
 RESUME = "Finished work is saved. Run the same command again to resume."
+SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+
+class SignalWatch:
+    """Turns Ctrl-C and SIGTERM into a flag, so that a sweep stops at a moment of its own choosing."""
+
+    def __init__(self) -> None:
+        self.received = 0
+        self.earlier: dict[int, Any] = {}
+
+    def __enter__(self) -> Self:
+        if threading.current_thread() is threading.main_thread():
+            self.earlier = {number: signal.signal(number, self.handle) for number in SIGNALS}
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for number, handler in self.earlier.items():
+            signal.signal(number, handler if handler is not None else signal.SIG_DFL)
+
+    def handle(self, number: int, _: object) -> None:
+        if self.received == number == signal.SIGINT:
+            raise KeyboardInterrupt  # the user insists; the journal survives that too
+        self.received = number
+
+    def check(self) -> None:
+        if self.received:
+            raise KeyboardInterrupt
 
 
 def complete_sweep(journal: Journal, work: Work, pool: Pool, reporter: Reporter) -> None:

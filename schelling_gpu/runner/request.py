@@ -7,24 +7,27 @@ from pathlib import Path
 from typing import Any
 
 from schelling_gpu.backends.choice import Choice, Devices, Load, choose_backends
+from schelling_gpu.declarations.options import MACHINE_OPTIONS, MODEL_OPTIONS, RULE, RUN_OPTIONS
 from schelling_gpu.errors import UserError
+from schelling_gpu.inputs.specs import parse_spec, read_spec
+from schelling_gpu.inputs.starts import Files
 from schelling_gpu.model.rules import make_setup
-from schelling_gpu.options import MACHINE_OPTIONS, MODEL_OPTIONS, RULE, RUN_OPTIONS
 from schelling_gpu.paths import output_path, warn_of_suffix
+from schelling_gpu.plan.layers import model_table, parse_layer
+from schelling_gpu.plan.near_misses import warn_of_near_misses
+from schelling_gpu.plan.plan import Plan, make_plan
+from schelling_gpu.plan.points import warn_of_repeats
+from schelling_gpu.readers.hdf5 import is_hdf5
 from schelling_gpu.runner.shards import Shard
-from schelling_gpu.spec.layers import model_table, parse_layer
-from schelling_gpu.spec.near_misses import warn_of_near_misses
-from schelling_gpu.spec.options import choose, fold, known_keys, parse_single, parse_values
-from schelling_gpu.spec.plan import Plan, make_plan
-from schelling_gpu.spec.points import warn_of_repeats
-from schelling_gpu.spec.spec_files import parse_spec, read_spec
-from schelling_gpu.spec.starts import Files
+from schelling_gpu.space.storage import Cities
 from schelling_gpu.store.files import check_writable
 from schelling_gpu.store.header import Header
 from schelling_gpu.store.holdings import survey
 from schelling_gpu.store.layout import journal_folder
-from schelling_gpu.store.reading import is_hdf5, read_header
+from schelling_gpu.store.reading import read_header
 from schelling_gpu.store.snapshots import snapshot_grid
+from schelling_gpu.text import choose, fold
+from schelling_gpu.values.options import known_keys, parse_single, parse_values
 
 Spec = str | PathLike[str] | Mapping[str, Any] | None
 
@@ -79,12 +82,15 @@ def make_request(
     extend: bool = False,
 ) -> Request:
     flags, folder = known_keys(flags), Path()
+    stored: list[Header] = []  # of the result files that bring cities
     is_stored = False  # whether the points come from a result file, whose extensions may overlap
     if spec is None or isinstance(spec, Mapping):
         table = known_keys(spec or {})
     else:
         path = Path(spec).expanduser()
-        table, folder, is_stored = read_any_spec(path), path.parent, is_hdf5(path)
+        folder, is_stored = path.parent, is_hdf5(path)
+        stored += [read_header(path)] if is_stored else []
+        table = parse_spec(stored[0].spec) if is_stored else read_spec(path)
     target = None if output is None else output_path(output).resolve()
     if target:
         check_writable(target)
@@ -101,6 +107,7 @@ def make_request(
             return Request(begun.plan, target, machine, own_shard, replaces, begun.extends, is_inherited=is_inherited)
         if isinstance(there.finished, Header) and not overwrite and not extend and not there.finished.replay_of:
             table, shard, is_stored = parse_spec(there.finished.spec), shard or there.finished.shard, True
+            stored.append(there.finished)
     utilities: tuple[Any, ...] = ()
     if extend:
         if not target or not target.exists():
@@ -109,12 +116,14 @@ def make_request(
                 "--extend needs a finished sweep at the output", f"{'Finish it' if unfinished else 'Run one'} first."
             )
         header, is_stored = read_header(target), is_stored or spec is None
-        stored, utilities = parse_spec(header.spec), header.plan.points.values["utility"]
-        table = stored if spec is None else {name: stored[name] for name in RUN_OPTIONS if name in stored} | table
+        earlier, utilities = parse_spec(header.spec), header.plan.points.values["utility"]
+        table = earlier if spec is None else {name: earlier[name] for name in RUN_OPTIONS if name in earlier} | table
+        stored.append(header)
+    files = Files(folder, snapshot_grid, Cities.of(city for header in stored for city in header.plan.points.cities))
     if is_stored and "model" in flags and not lists_defaults(table):
-        check_same_models(make_plan(table), flags)
+        check_same_models(make_plan(table, files=files), flags)
         del flags["model"]
-    plan = make_plan(table, flags, Files(folder, snapshot_grid), utilities)
+    plan = make_plan(table, flags, files, utilities)
     warn_of_near_misses(plan.points)
     if not is_stored:
         warn_of_repeats(plan.points)
@@ -140,9 +149,3 @@ def check_same_models(stored: Plan, flags: Mapping[str, Any]) -> None:
                 f"--model {model} would have no effect: the file spells out every option, and has another rule",
                 "Start a new sweep from the model, with the options that you want to keep.",
             )
-
-
-def read_any_spec(path: Path) -> dict[str, Any]:
-    if not is_hdf5(path):
-        return read_spec(path)
-    return parse_spec(read_header(path).spec)

@@ -7,16 +7,16 @@ from functools import cached_property
 import numpy as np
 
 from schelling_gpu.errors import UserError
+from schelling_gpu.plan.plan import Plan, describe_difference
 from schelling_gpu.runner.request import Request
 from schelling_gpu.runner.shards import Shard
-from schelling_gpu.spec.plan import Plan, describe_difference
 from schelling_gpu.store.additions import check_can_keep
-from schelling_gpu.store.c_versions import C_INDEX_VERSION, warn_of_early_c
 from schelling_gpu.store.files import Stamp
-from schelling_gpu.store.header import Header
+from schelling_gpu.store.header import Header, check_streams
 from schelling_gpu.store.holdings import Holdings
 from schelling_gpu.store.journal import Saved
 from schelling_gpu.store.reading import open_file
+from schelling_gpu.store.upgrades import C_INDEX_VERSION, warn_of_early_c
 
 SEED_BITS = 48  # R and spreadsheets read these exactly
 
@@ -75,7 +75,7 @@ def decide(request: Request, there: Holdings) -> Work | None:
         raise UserError(f"{there.output} is gone, and {journal.folder} only extends it", "Put that file back.")
     if isinstance(begun, Header):
         if not (different := differences(plan, request.shard, begun)) and begun.extends == request.extend:
-            begun.check_streams(journal.folder)
+            check_streams(journal.folder, begun.stream_version)
             c_index_version = min(c_index_version, begun.c_index_version)
             warn_of_early_c(c_index_version, plan, there.output if begun.extends else journal.folder)
             header = replace(begun, c_index_version=c_index_version, replaces=there.digest)
@@ -90,7 +90,7 @@ def decide(request: Request, there: Holdings) -> Work | None:
     if plan.seed is None:
         plan = replace(plan, seed=secrets.randbits(SEED_BITS))
     warn_of_early_c(c_index_version, plan, there.output)
-    header = Header(plan.toml, str(request.shard), request.extend, replay_of=request.replay_of)
+    header = Header.of_plan(plan, shard=str(request.shard), extends=request.extend, replay_of=request.replay_of)
     header = replace(header, c_index_version=c_index_version, replaces=there.digest)
     return Work(header, journal.saved(header, parts=[]), resumes=False, replaceable=there.stamp)
 
@@ -110,7 +110,7 @@ def check_inherited_leave(there: Holdings) -> None:
 
 
 def check_extensible(stored: Header, there: Holdings) -> None:
-    stored.check_streams(there.output)
+    check_streams(there.output, stored.stream_version)
     if stored.replay_of:
         raise UserError(f"{there.output} is a replay of {stored.replay_of}", "Extend that sweep instead.")
     if stored.shard:

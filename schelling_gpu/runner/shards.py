@@ -11,23 +11,16 @@ import numpy as np
 
 from schelling_gpu.errors import UserError
 from schelling_gpu.paths import warn_of_suffix
-from schelling_gpu.spec.numbers import shown
-from schelling_gpu.spec.plan import Plan, describe_difference
-from schelling_gpu.store.c_versions import warn_of_early_c
+from schelling_gpu.plan.plan import Plan, describe_difference
+from schelling_gpu.readers.hdf5 import opened
 from schelling_gpu.store.files import check_new, written_whole
-from schelling_gpu.store.header import Header
+from schelling_gpu.store.header import Header, check_streams
 from schelling_gpu.store.layout import journal_folder
 from schelling_gpu.store.locks import sole_writer
-from schelling_gpu.store.reading import (
-    blocks_of,
-    open_file,
-    opened,
-    origins_of,
-    read_block,
-    read_header,
-    reading,
-)
+from schelling_gpu.store.reading import blocks_of, open_file, origins_of, read_block, read_header, reading
+from schelling_gpu.store.upgrades import warn_of_early_c
 from schelling_gpu.store.writing import ResultWriter
+from schelling_gpu.text import shown
 
 
 @dataclass(frozen=True)
@@ -65,7 +58,7 @@ def merge(paths: Sequence[Path], output: Path, overwrite: bool = False) -> Plan:
     c_versions = {read_header(path).c_index_version: path for path in paths}
     if len(c_versions) > 1:
         warn_of_early_c(min(c_versions), plan, c_versions[min(c_versions)])
-    header = Header(plan.toml, c_index_version=min(c_versions))
+    header = Header.of_plan(plan, c_index_version=min(c_versions))
     with open_file(paths[0]) as first:
         blocks = list(blocks_of(first))
     with (
@@ -87,7 +80,7 @@ def check_shards(paths: Sequence[Path]) -> Plan:
         if not path.is_file() and (path.suffix == ".parts" or journal_folder(path).is_dir()):
             raise UserError(f"the shard {path} is unfinished", "Run its command again to finish it.")
         header = read_header(path)
-        header.check_streams(path)
+        check_streams(path, header.stream_version)
         if header.replay_of:
             raise UserError(f"{path} is a replay, not a shard", "Leave it out.")
         own_plan, shard = header.plan, Shard.parse(header.shard)

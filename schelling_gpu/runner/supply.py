@@ -4,7 +4,6 @@ They go in rounds of a few replicas of every point, so that a sweep stopped half
 The last ones go dearest first, so that no long replica ends the sweep alone.
 """
 
-import math
 from collections import deque
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
@@ -13,8 +12,8 @@ import numpy as np
 
 from schelling_gpu.model.batch import Batch
 from schelling_gpu.model.rules import Setup, make_setup
+from schelling_gpu.plan.plan import Plan
 from schelling_gpu.runner.jobs import Job
-from schelling_gpu.spec.plan import Plan
 from schelling_gpu.store.last_states import LastStates
 from schelling_gpu.store.slabs import tile_shape
 
@@ -26,7 +25,7 @@ LAST_LOADS = 5  # how many times the pool can be filled with those that go deare
 class JobMaker:
     def __init__(self, plan: Plan, last_states: LastStates | None = None) -> None:
         self.plan, self.last_states = plan, last_states
-        kept = max(1, SETUP_BYTES // (10_000 + 2 * math.prod(plan.points.largest_shape)))
+        kept = max(1, SETUP_BYTES // (10_000 + 2 * plan.points.largest_space.cells))
         self.setup = lru_cache(kept)(lambda point: make_setup(plan.points[point], plan.seed or 0))
 
     def job(self, fresh: Iterable[tuple[int, int]] | np.ndarray, paused: Iterable[Batch] = ()) -> Job:

@@ -5,16 +5,16 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from schelling_gpu.errors import UserError, file_error
+from schelling_gpu.inputs.grids import head_counts
 from schelling_gpu.model.grid import Grid
+from schelling_gpu.plan.plan import Plan
+from schelling_gpu.progress import Reporter, byte_size, duration
 from schelling_gpu.runner import estimate
 from schelling_gpu.runner.cluster import ClusterPool, connected
 from schelling_gpu.runner.loop import complete_sweep
 from schelling_gpu.runner.pools import LocalPool, Pool
-from schelling_gpu.runner.progress import Reporter, byte_size, duration
 from schelling_gpu.runner.request import Machine, Request
 from schelling_gpu.runner.resume import decide
-from schelling_gpu.spec.grids import head_counts
-from schelling_gpu.spec.plan import Plan
 from schelling_gpu.store.holdings import survey
 from schelling_gpu.store.locks import sole_writer
 from schelling_gpu.text import shortened
@@ -58,12 +58,10 @@ def open_pool(machine: Machine, plan: Plan, to_run: int, reporter: Reporter) -> 
             reporter.say(f"Backend: {machine.backend} on each worker of {client.scheduler.address}.")
             yield ClusterPool(client, machine.backend, reporter)
         return
-    from schelling_gpu.backends.check import check_before_sweep
-
     choice = machine.choose(plan, to_run)
     reporter.say(f"Backend: {choice}.")
-    for backend in choice.backends:
-        check_before_sweep(backend, plan.points.kinds)
+    with reporter.if_slow("Compiling the engine, which later runs will find ready."):
+        estimate.get_ready(choice.backends, plan, to_run)
     yield LocalPool(choice.backends)
 
 
@@ -78,7 +76,7 @@ def grids_read(plan: Plan) -> Iterator[str]:
     for start in plan.points.values["initial"]:
         if isinstance(start, Grid):
             counts = head_counts(start)
-            if plan.points.values["city"]:  # it has no rows and columns, and no outside
+            if plan.points.cities:  # it has no rows and columns, and no outside
                 counts = counts[2:-1]
             yield f"Initial {start}: {in_words(counts)}."
     for city, label in list(plan.points.city_labels.items())[:MOST_CITIES_TOLD]:

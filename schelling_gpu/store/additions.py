@@ -8,16 +8,17 @@ import h5py
 import numpy as np
 
 from schelling_gpu.errors import UserError
-from schelling_gpu.spec.plan import Plan
+from schelling_gpu.plan.plan import Plan
 from schelling_gpu.store.header import Header
 from schelling_gpu.store.layout import ATTRIBUTES, dataset_names, dimensions
+from schelling_gpu.store.upgrades import added_after
 
 SCALE_LINKS = ("DIMENSION_LIST", "REFERENCE_LIST")  # addresses in the file, which attaching a scale writes anew
 
 
 def added_names(file: Any) -> list[str]:
     header = Header.of_file(file)
-    written = dataset_names(header.plan, header.format_version)
+    written = dataset_names(header.plan) - added_after(header.format_version)
     return [name for name in file if name not in written]
 
 

@@ -5,12 +5,16 @@ import io
 import os
 import shutil
 import stat
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
+import h5py
+
 from schelling_gpu.errors import RunError, UserError
+from schelling_gpu.space.network import Network
+from schelling_gpu.space.storage import write_cities
 
 Stamp = tuple[int, int, int] | None
 
@@ -126,3 +130,12 @@ class ShieldedFile(io.FileIO):
     def raise_error(self) -> None:
         if self.error:
             raise self.error
+
+
+def save_cities(cities: Iterable[Network], path: Path, is_compressed: bool = True) -> None:
+    with written_whole(path) as file, ShieldedFile(file.fileno(), "r+", closefd=False) as shield:
+        try:
+            with h5py.File(shield, "w") as target:
+                write_cities(target, cities, is_compressed)
+        finally:
+            shield.raise_error()

@@ -8,28 +8,36 @@ Files in it are written whole, under a temporary name, and renamed:
     checkpoint-*.npz    replicas in mid-run
 """
 
+import io
 import json
 import time
 import uuid
+import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 
 from schelling_gpu.errors import UserError
-from schelling_gpu.model.batch import Batch
-from schelling_gpu.spec.cities.files import note_cities_in
-from schelling_gpu.store import checkpoints
-from schelling_gpu.store.archives import read_archive
-from schelling_gpu.store.city_files import save_cities
-from schelling_gpu.store.files import keep_as_private, written_whole
+from schelling_gpu.model.batch import ARRAYS, Batch
+from schelling_gpu.readers.hdf5 import is_hdf5, opened
+from schelling_gpu.space.storage import NO_CITIES, Cities
+from schelling_gpu.store.files import keep_as_private, save_cities, written_whole
 from schelling_gpu.store.header import Header, check_format
-from schelling_gpu.store.layout import SINCE_FORMAT_2, VARIABLES, Origin, Results
+from schelling_gpu.store.layout import VARIABLES, Origin, Results
 from schelling_gpu.store.reading import blocks_of, open_file, origins_of, read_block, read_header, reading
+from schelling_gpu.store.upgrades import (
+    CHECKPOINT_VERSION,
+    LACKING_IN_EARLY_HEADERS,
+    Blank,
+    added_after,
+    batches_in_checkpoint,
+)
 
 # The header is deleted first: without it the rest is void.
 OWN_FILES = ("sweep.json*", "part-*", "checkpoint-*", "cities.h5*", "result.tmp")
@@ -65,10 +73,11 @@ class Journal:
             if fields.pop("checksum", None) not in (None, checksum_of(fields)):
                 raise KeyError("checksum")
             check_format(self.folder, fields["format_version"])
-            if (self.folder / "cities.h5").exists():
-                note_cities_in(self.folder / "cities.h5")
-                note_cities_in(self.output)  # where they will be once the sweep has finished
-            return Header(**{"c_index_version": 1, "replaces": None, **fields})  # early journals lack these
+            # A sweep that finishes meanwhile leaves its cities in the output.
+            if holders := [path for path in (self.folder / "cities.h5", self.output) if is_hdf5(path)]:
+                with suppress(OSError), opened(h5py.File, holders[0]) as file:
+                    return Header.of(cities=Cities.in_file(file), **LACKING_IN_EARLY_HEADERS | fields)
+            return Header.of(cities=NO_CITIES, **LACKING_IN_EARLY_HEADERS | fields)
         except (FileNotFoundError, NotADirectoryError):
             return None
         except (json.JSONDecodeError, UnicodeError, KeyError, TypeError, AttributeError):
@@ -78,12 +87,12 @@ class Journal:
         self.remove()
         self.folder.mkdir(exist_ok=True)
         keep_as_private(self.output, self.folder)
-        if cities := header.plan.points.values["city"]:
+        if cities := header.plan.points.cities:
             save_cities(cities, self.folder / "cities.h5", is_compressed=False)
         self.write_header(header)
 
     def write_header(self, header: Header) -> None:
-        fields = asdict(header)
+        fields = {name: value for name, value in vars(header).items() if name != "plan"}
         with written_whole(self.folder / "sweep.json") as file:
             file.write(json.dumps(fields | {"checksum": checksum_of(fields)}).encode())
 
@@ -133,11 +142,12 @@ class Journal:
         for path in parts:
             part = read_archive(path)
             # A damaged list of the archive's members loses the last ones, and "origins" is the very last.
-            if part.keys() >= {"point", "replica", "origins", *VARIABLES.keys() - {*SINCE_FORMAT_2, "group_size"}}:
+            if part.keys() >= {"point", "replica", "origins", *VARIABLES.keys() - {*added_after(1), "group_size"}}:
                 yield part, [(backend, device) for backend, device in part.pop("origins").tolist()]
 
     def save_checkpoint(self, batch: Batch) -> None:
-        path, places = self.save("checkpoint", checkpoints.as_arrays(batch)), set(places_in(batch.places))
+        arrays = {name: getattr(batch, name) for name in ("places", *ARRAYS)}
+        path, places = self.save("checkpoint", {"version": CHECKPOINT_VERSION, **arrays}), set(places_in(batch.places))
         self.supersede(places)
         self.checkpoints[path] = places
 
@@ -148,16 +158,36 @@ class Journal:
                 path.unlink(missing_ok=True)
                 del self.checkpoints[path]
 
-    def restore_checkpoints(self, wanted: np.ndarray, blank: checkpoints.Blank) -> list[Batch]:
+    def restore_checkpoints(self, wanted: np.ndarray, blank: Blank) -> list[Batch]:
         """The wanted replicas that have a checkpoint, each from its latest."""
         lacking, restored = wanted.copy(), []
         for path in sorted(self.folder.glob("checkpoint-*.npz"), reverse=True):
             self.checkpoints[path] = set()
             with suppress(KeyError):  # of an array that damage has taken
-                for batch in checkpoints.from_arrays(read_archive(path), blank):
+                for batch in batches_in_checkpoint(read_archive(path), blank):
                     if len(kept := batch[lacking[tuple(batch.places.T)]]):
                         lacking[tuple(kept.places.T)] = False
                         self.checkpoints[path].update(places_in(kept.places))
                         restored.append(kept)
         self.supersede(set())
         return restored
+
+
+def read_archive(path: Path, only: Collection[str] | None = None) -> dict[str, np.ndarray]:
+    """Its arrays by name. Empty if the file is damaged or has gone.
+
+    NumPy's own reader stops where an array's header says that it ends, so a damaged header escapes the checksum.
+    """
+    try:
+        file = path.open("rb")
+    except FileNotFoundError:
+        return {}
+    try:
+        with file, zipfile.ZipFile(file) as archive:
+            members = {name.removesuffix(".npy"): name for name in archive.namelist()}
+            wanted = members if only is None else only
+            return {name: np.lib.format.read_array(io.BytesIO(archive.read(members[name]))) for name in wanted}
+    except MemoryError:
+        raise
+    except Exception:  # a flipped bit can make zipfile raise almost anything
+        return {}

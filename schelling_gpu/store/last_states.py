@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from schelling_gpu.declarations.fields import FIELDS, MISSING, VACANT
+from schelling_gpu.declarations.measures import COLUMNS
 from schelling_gpu.model import streams
 from schelling_gpu.model.batch import Batch
-from schelling_gpu.model.grid import VACANT
 from schelling_gpu.model.schedule import NONE
-from schelling_gpu.quantities import COLUMNS
-from schelling_gpu.spec.plan import Plan
+from schelling_gpu.plan.plan import Plan
 from schelling_gpu.store.header import Header
-from schelling_gpu.store.layout import MISSING
 from schelling_gpu.store.reading import damaged, held_variables, open_file, reading
 
 
@@ -46,10 +45,8 @@ class LastStates:
     def fill_state(self, batch: Batch, stored: dict[str, np.ndarray]) -> None:
         progress, setup = batch.progress, batch.example
         record, snapshot = (stored[name].shape[1] - 1 for name in ("moves", "color"))
-        batch.color[:], batch.tolerance_class[:] = (
-            batch.color_snapshots[:, snapshot],
-            batch.class_snapshots[:, snapshot],
-        )
+        for name in FIELDS:
+            getattr(batch, name)[:] = batch.snapshots(name)[:, snapshot]
         batch.moves_so_far[:], progress["values"] = batch.moves_by_class[:, record], batch.records[:, record]
         progress["key"] = [streams.splitmix(setup.key, number) for number in batch.places[:, 1].tolist()]
         progress[["step", "last_move_step", "measured_step"]] = (self.steps,) * 3
@@ -79,10 +76,10 @@ def fill_results(batch: Batch, stored: dict[str, np.ndarray]) -> None:
     batch.moves_by_class[:, :records, :classes] = stored["moves_by_class"]
     if groups := batch.group_sizes.shape[-1]:
         batch.group_sizes[:, :records] = stored["group_size"][..., :groups]
-    kind, shape = batch.kind, (len(batch), snapshots, -1)
-    cells = np.s_[..., : kind.cells] if kind.city else np.s_[..., : kind.height, : kind.width]
-    batch.color_snapshots[:, :snapshots] = stored["color"][cells].reshape(shape)
-    batch.class_snapshots[:, :snapshots] = stored["tolerance_class"][cells].reshape(shape).clip(0)
+    without_padding: Any = (..., *map(slice, batch.kind.space.shape))
+    for name, field in FIELDS.items():
+        values = field.from_stored(stored[name][without_padding])
+        batch.snapshots(name)[:, :snapshots] = values.reshape(len(batch), snapshots, -1)
 
 
 @contextmanager

@@ -6,51 +6,48 @@ from pathlib import Path
 
 import numpy as np
 
-from schelling_gpu.options import Number, dataset_of, declared
-from schelling_gpu.quantities import RECORDED
-from schelling_gpu.spec.cities.files import GROUP as CITIES
-from schelling_gpu.spec.options import spell_value
-from schelling_gpu.spec.plan import Plan
-from schelling_gpu.spec.points import PointTable
+from schelling_gpu.declarations.fields import FIELDS, MISSING
+from schelling_gpu.declarations.measures import RECORDED
+from schelling_gpu.declarations.options import Number, dataset_of, declared
+from schelling_gpu.plan.plan import Plan
+from schelling_gpu.plan.points import PointTable
+from schelling_gpu.space.storage import CITIES
+from schelling_gpu.values.options import spell_value
 
-FORMAT_VERSION = 3
-MISSING = -1  # in integer datasets: padding, a vacancy's class, a step that never came, or a replica not yet run
+FORMAT_VERSION = 4
 
 
 @dataclass(frozen=True)
 class Variable:
     dimensions: tuple[str, ...]  # after point and replica
-    dtype: type
+    dtype: str
     description: str
+    numbers: str = ""  # if its type is fitted to how many of these there are
 
     @property
     def fill(self) -> float:
-        return np.nan if self.dtype is np.float64 else MISSING
+        return np.nan if self.dtype == "f8" else MISSING
+
+    def fitted_type(self, **counts: int) -> np.dtype:
+        """For so many groups, classes and cells."""
+        return np.promote_types(self.dtype, np.min_scalar_type(-counts.get(self.numbers, 1)))
 
 
 VARIABLES = {
-    **{name: Variable(("step",), np.dtype(one.dtype).type, one.description) for name, one in RECORDED.items()},
-    "moves_by_class": Variable(("step", "class"), np.int64, "moves so far by tolerance class"),
-    "group_size": Variable(("step", "group"), np.int32, "agents of each group"),
-    "stall_step": Variable((), np.int32, "step after which nobody could move"),
-    "stop_step": Variable((), np.int32, "step at which stop_when first held"),
-    "color": Variable(("snapshot_step", "y", "x"), np.int8, "0 vacant, from 1 the groups, -2 outside, -1 no cell"),
-    "tolerance_class": Variable(("snapshot_step", "y", "x"), np.int16, "index into thresholds, -1 where no agent is"),
-    "vacancies": Variable(("slot",), np.int32, "the vacant cells at the last step, in their order, if it can go on"),
+    **{name: Variable(("step",), one.dtype, one.description) for name, one in RECORDED.items()},
+    "moves_by_class": Variable(("step", "class"), "i8", "moves so far by tolerance class"),
+    "group_size": Variable(("step", "group"), "i4", "agents of each group"),
+    "stall_step": Variable((), "i4", "step after which nobody could move"),
+    "stop_step": Variable((), "i4", "step at which stop_when first held"),
+    **{name: Variable(("snapshot_step",), "i1", one.description, one.numbers) for name, one in FIELDS.items()},
+    "vacancies": Variable(
+        ("slot",), "i2", "the vacant cells at the last step, in their order, if it can go on", "cells"
+    ),
 }
 WHOLE_NUMBERS = [name for name, variable in VARIABLES.items() if variable.fill == MISSING]
 USER_PARAMETER_NAME = "a parameter of the utility"
 GROUP_THRESHOLD_NAME = "the threshold of a group"
 SIDES = ("height", "width")
-SINCE_FORMAT_2 = ("like_share", "vacancies")
-# The datasets that each format brought.
-NEW_IN_FORMAT = {
-    2: (
-        *(*SINCE_FORMAT_2, *SIDES, "slot", "edges", "window", "mask"),
-        *("utility", "alone", "counts_itself", "order", "choice", "temperature"),
-    ),
-    3: ("model", "accept", "forced", "relocation", "groups", "city"),
-}
 ATTRIBUTES = (
     *("format_version", "stream_version", "c_index_version", "package_version", "created"),
     *("seed", "spec", "backend", "device", "shard", "replay_of"),
@@ -64,17 +61,17 @@ Origin = tuple[str, str]  # a backend's name and its device
 def variables_of(plan: Plan) -> dict[str, tuple[str, ...]]:
     """Those that its file holds, each with its dimensions after point and replica."""
     values, held = plan.points.values, {name: variable.dimensions for name, variable in VARIABLES.items()}
-    if values["city"]:
-        held |= dict.fromkeys(("color", "tolerance_class"), ("snapshot_step", "home"))
+    for name in FIELDS:
+        held[name] += plan.points.largest_space.dimensions
     if values["groups"] == (2,) and "flip" not in values["relocation"]:
         del held["group_size"]
     return held
 
 
 def dimensions(plan: Plan) -> dict[str, np.ndarray]:
-    points, (height, width) = plan.points, plan.points.largest_shape
+    points, space = plan.points, plan.points.largest_space
     lengths = {"point": len(points), "replica": plan.replicas, "class": points.most_classes}
-    lengths |= {"home": width} if points.values["city"] else {"y": height, "x": width}
+    lengths |= zip(space.dimensions, space.shape, strict=True)
     lengths["slot"] = max(1, points.most_vacancies)
     labelled = {"step": plan.schedule.record_steps, "snapshot_step": plan.schedule.snapshot_steps}
     if "group_size" in variables_of(plan):
@@ -82,18 +79,10 @@ def dimensions(plan: Plan) -> dict[str, np.ndarray]:
     return {name: np.arange(length) for name, length in lengths.items()} | labelled
 
 
-def dataset_names(plan: Plan, format_version: int = FORMAT_VERSION) -> set[str]:
+def dataset_names(plan: Plan) -> set[str]:
     """All that a sweep writes."""
-    later = {name for version, names in NEW_IN_FORMAT.items() if version > format_version for name in names}
-    names = {
-        *dimensions(plan),
-        *variables_of(plan),
-        *map(dataset_of, plan.points.codes),
-        *SIDES,
-        "thresholds",
-        "finished",
-    }
-    return names - later | ({CITIES} if plan.points.values["city"] else set())
+    of_points = *map(dataset_of, plan.points.codes), *SIDES, "thresholds"
+    return {*dimensions(plan), *variables_of(plan), *of_points, "finished", *([CITIES] if plan.points.cities else [])}
 
 
 def point_columns(points: PointTable) -> dict[str, np.ndarray]:

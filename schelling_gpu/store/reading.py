@@ -1,7 +1,7 @@
 """Open result files, with a plain message for whatever is not one."""
 
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -10,30 +10,13 @@ import h5py
 import numpy as np
 
 from schelling_gpu.errors import UserError
-from schelling_gpu.spec.cities.files import GROUP as CITIES
-from schelling_gpu.spec.cities.files import note_cities_in
+from schelling_gpu.readers.hdf5 import is_hdf5, opened
+from schelling_gpu.space.storage import CITIES
 from schelling_gpu.store.header import Header, check_format
-from schelling_gpu.store.layout import SINCE_FORMAT_2, Results, dimensions, variables_of
+from schelling_gpu.store.layout import Results, dimensions, variables_of
+from schelling_gpu.store.upgrades import added_after
 
 BLOCK_BYTES = 2**25
-
-
-def is_hdf5(path: Path) -> bool:
-    try:
-        return path.is_file() and h5py.is_hdf5(path)
-    except OSError:
-        return False
-
-
-def opened(opener: Callable[..., Any], source: Any, mode: str = "r", **options: Any) -> Any:
-    """Reading needs no lock, since a file never changes in place, and cluster file systems often have none.
-
-    HDF5's default comes first only because it refuses to open one file in both ways, and users open it too.
-    """
-    try:
-        return opener(source, mode, **options)
-    except OSError:
-        return opener(source, mode, locking=False, **options)
 
 
 def open_file(path: Path, whole: bool = True) -> Any:
@@ -50,8 +33,6 @@ def open_file(path: Path, whole: bool = True) -> Any:
         if "format_version" not in file.attrs or "spec" not in file.attrs:
             raise UserError(f"{path} is not a schelling-gpu file", "Give one that `schelling-gpu sweep` wrote.")
         check_format(path, np.ravel(file.attrs["format_version"])[0])
-        if CITIES in file:
-            note_cities_in(path)
         if whole and not matches_its_spec(file):
             raise UserError(
                 f"{path} is a selection from a sweep, or was saved again by another program",
@@ -71,7 +52,7 @@ def matches_its_spec(file: Any) -> bool:
     held: dict[str, np.ndarray] = {}
     variables, scales = variables_of(header.plan), dimensions(header.plan)
     for name in variables:
-        if header.format_version == 1 and name in SINCE_FORMAT_2:
+        if name in added_after(header.format_version):
             continue
         own = {one: scales[one] for one in ("point", "replica", *variables[name])}
         if name not in file or file[name].shape != tuple(map(len, own.values())):
@@ -145,3 +126,10 @@ def read_block(file: Any, block: tuple[slice, slice]) -> Results:
 def origins_of(file: Any) -> list[tuple[str, str]]:
     pairs = zip(file.attrs["backend"].split("; "), file.attrs["device"].split("; "), strict=False)
     return [pair for pair in pairs if pair[0]]
+
+
+def is_a_city_file(path: Path) -> bool:
+    if not is_hdf5(path):
+        return False
+    with opened(h5py.File, path) as file:
+        return list(file) == [CITIES]

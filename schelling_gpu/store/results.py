@@ -4,39 +4,35 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from schelling_gpu.declarations.fields import BLUE, FIELDS, MISSING
+from schelling_gpu.declarations.measures import COLUMNS, RECORDED
 from schelling_gpu.model.batch import Batch, stacked
-from schelling_gpu.model.grid import BLUE, VACANT
 from schelling_gpu.model.schedule import NONE
-from schelling_gpu.quantities import COLUMNS, RECORDED
-from schelling_gpu.store.layout import MISSING, Results
-
-
-def class_dtype(classes: int) -> type:
-    return np.int8 if classes <= 128 else np.int16
-
-
-def cell_dtype(cells: int) -> type:
-    return np.int16 if cells <= 2**15 else np.int32
+from schelling_gpu.store.layout import VARIABLES, Results
 
 
 def results_of(batch: Batch) -> Results:
-    kind = batch.kind
-    pattern_shape = (kind.cells,) if kind.city else (kind.height, kind.width)
-    color = batch.color_snapshots.reshape(len(batch), -1, *pattern_shape)
-    classes: np.ndarray = batch.class_snapshots.reshape(color.shape).astype(class_dtype(batch.moves_so_far.shape[1]))
-    classes += (color <= VACANT) * np.int8(MISSING)  # they hold 0 there
+    space = batch.kind.space
+    counts = {"classes": batch.moves_so_far.shape[1], "cells": space.cells}
+    snapshots = {name: batch.snapshots(name).reshape(len(batch), -1, *space.shape) for name in FIELDS}
+    stored_fields = {
+        name: field.as_stored(snapshots[name], snapshots["color"], VARIABLES[name].fitted_type(**counts))
+        for name, field in FIELDS.items()
+    }
+    records = np.where(np.isnan(batch.records), np.nan, batch.records)  # processors differ in the NaN of 0 / 0
     can_go_on = (batch.progress["stall_step"] == NONE) & (batch.progress["stop_step"] == NONE)
-    vacancies = batch.vacancies[:, : batch.vacancies.shape[1] * int(can_go_on.any())]
+    vacancies = np.where(can_go_on[:, None], batch.vacancies, MISSING)
+    if not can_go_on.any():  # stalled and stopped replicas need no list of vacancies
+        vacancies = vacancies[:, :0]
     return {
         "point": batch.places[:, 0],
         "replica": batch.places[:, 1],
-        **{name: batch.records[..., COLUMNS[name]].astype(quantity.dtype) for name, quantity in RECORDED.items()},
+        **{name: records[..., COLUMNS[name]].astype(quantity.dtype) for name, quantity in RECORDED.items()},
         "moves_by_class": batch.moves_by_class,
         **({"group_size": batch.group_sizes} if batch.group_sizes.size else {}),
         **{name: batch.progress[name] for name in ("stall_step", "stop_step")},
-        "color": color,
-        "tolerance_class": classes,
-        "vacancies": np.where(can_go_on[:, None], vacancies, MISSING).astype(cell_dtype(batch.kind.cells)),
+        **stored_fields,
+        "vacancies": vacancies.astype(VARIABLES["vacancies"].fitted_type(**counts)),
     }
 
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from isal import isal_zlib
 
-from schelling_gpu.spec.plan import Plan
+from schelling_gpu.plan.plan import Plan
 from schelling_gpu.store.layout import Results
 
 GZIP_LEVEL = 1

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from schelling_gpu.errors import UserError
+from schelling_gpu.declarations.options import MODEL_OPTIONS
+from schelling_gpu.errors import UserError, about
+from schelling_gpu.inputs.grids import make_grid
 from schelling_gpu.model.grid import Grid
-from schelling_gpu.options import MODEL_OPTIONS
-from schelling_gpu.spec.grids import make_grid
-from schelling_gpu.spec.options import about
+from schelling_gpu.readers.hdf5 import is_hdf5
 from schelling_gpu.store.header import Header
-from schelling_gpu.store.layout import SIDES, journal_folder
-from schelling_gpu.store.reading import is_hdf5, step_index
+from schelling_gpu.store.layout import journal_folder
+from schelling_gpu.store.reading import step_index
 from schelling_gpu.store.views import open_result
 
 
@@ -24,7 +24,7 @@ def read_snapshot(file: Any, point: int, replica: int, step: int | None = None) 
             raise UserError(f"there is no {name} {number}", f"Choose one from 0 to {count - 1}.")
     if not file["finished"][point, replica]:
         raise UserError(f"replica {replica} of point {point} has not run yet", "Choose another, or finish the sweep.")
-    height, width = (file[side if side in file else "size"][point] for side in SIDES)
+    height, width = Header.of_file(file).plan.points.shapes()[point]
     snapshot = point, replica, step_index(file["snapshot_step"][:], step)
     color, classes = (np.atleast_2d(file[name][snapshot])[:height, :width] for name in ("color", "tolerance_class"))
     return color, classes

@@ -10,14 +10,14 @@ from typing import Any
 import h5py
 import numpy as np
 
+from schelling_gpu.declarations.fields import MISSING
 from schelling_gpu.model.streams import STREAM_VERSION
-from schelling_gpu.spec.cities.files import write_cities
+from schelling_gpu.space.storage import write_cities
 from schelling_gpu.store.additions import copy_additions
 from schelling_gpu.store.files import ShieldedFile
 from schelling_gpu.store.header import Header
 from schelling_gpu.store.layout import (
     FORMAT_VERSION,
-    MISSING,
     VARIABLES,
     WHOLE_NUMBERS,
     Origin,
@@ -27,7 +27,7 @@ from schelling_gpu.store.layout import (
     point_columns,
     variables_of,
 )
-from schelling_gpu.store.results import cell_dtype, class_dtype, with_group_sizes
+from schelling_gpu.store.results import with_group_sizes
 from schelling_gpu.store.slabs import GZIP_LEVEL, Slabs, tile_shape
 from schelling_gpu.version import __version__
 
@@ -83,11 +83,7 @@ class ResultWriter:
             "snapshot_step": 1,
         }
         points = self.plan.points
-        fitted = {
-            "tolerance_class": class_dtype(points.most_classes),
-            "vacancies": cell_dtype(math.prod(points.largest_shape)),
-        }
-        dtype = np.dtype(fitted.get(name, variable.dtype))
+        dtype = variable.fitted_type(classes=points.most_classes, cells=points.largest_space.cells)
         return self.create(
             name,
             names,
@@ -127,7 +123,7 @@ class ResultWriter:
                 "finished", ("point", "replica"), "1 where the replica has run", data=self.finished.view(np.int8)
             )
             self.write_points()
-            write_cities(self.file, self.plan.points.values["city"])
+            write_cities(self.file, self.plan.points.cities)
             backends, devices = ("; ".join(origin[i] for origin in sorted(self.origins)) for i in (0, 1))
             self.file.attrs.update(
                 format_version=FORMAT_VERSION,

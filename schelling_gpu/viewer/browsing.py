@@ -23,16 +23,16 @@ from schelling_gpu.analysis.dataset import load
 from schelling_gpu.analysis.selection import parse_where, select, time_dimension
 from schelling_gpu.analysis.statistics import mean_and_error
 from schelling_gpu.analysis.variables import by_replica, variable_names, variables_at, with_measures
+from schelling_gpu.declarations.measures import QUANTITIES, split_group
+from schelling_gpu.declarations.options import POSITION, STEP
 from schelling_gpu.errors import UserError
-from schelling_gpu.options import POSITION, STEP
 from schelling_gpu.plots.layers import Layers
 from schelling_gpu.plots.snapshots import one_snapshot
-from schelling_gpu.quantities import QUANTITIES, split_group
-from schelling_gpu.spec.options import parse_single
 from schelling_gpu.store.files import stamp_of
 from schelling_gpu.store.layout import journal_folder
 from schelling_gpu.store.reading import check_not_a_selection, reading
 from schelling_gpu.text import storable
+from schelling_gpu.values.options import parse_single
 from schelling_gpu.viewer.frames import frame_of, map_of, numbers
 
 MOST_POINTS = 20_000
@@ -160,7 +160,7 @@ class Browsed:
         return frame_of(self.layers(query), query.get("layer", "color"))
 
     def map(self, query: Mapping[str, str]) -> tuple[dict[str, Any], bytes]:
-        if not (city := self.layers(query).settings.city):
+        if not (city := self.layers(query).city):
             raise UserError("this sweep runs on a grid", "It needs no map.")
         return map_of(city)
 

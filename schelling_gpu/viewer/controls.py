@@ -4,12 +4,20 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
+from schelling_gpu.declarations.options import (
+    MODEL_OPTIONS,
+    UTILITIES,
+    Form,
+    Words,
+    declared,
+    is_group_threshold,
+    is_threshold,
+)
 from schelling_gpu.live import SETTLED_AT_THE_START
 from schelling_gpu.model.groups import threshold_names
 from schelling_gpu.model.initial import STARTS
 from schelling_gpu.model.point import Point
-from schelling_gpu.options import MODEL_OPTIONS, UTILITIES, Form, Words, declared, is_group_threshold, is_threshold
-from schelling_gpu.spec.numbers import parse_number, spell
+from schelling_gpu.readers.numbers import parse_number, spell
 
 MOVE_RATES = ("0", "0.001", "0.002", "0.005", "0.01", "0.02", "0.05", "0.1", "0.2", "0.5", "1")
 TWENTIETHS = tuple(spell(Fraction(number, 20)) for number in range(21))

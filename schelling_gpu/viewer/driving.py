@@ -10,7 +10,7 @@ from concurrent.futures import Future
 from typing import Any
 
 from schelling_gpu import limits
-from schelling_gpu.backends.cpu.jit import COMPILING
+from schelling_gpu.backends.cpu.compiler.jit import COMPILING
 from schelling_gpu.errors import PlainError
 from schelling_gpu.viewer.history import History
 from schelling_gpu.viewer.watching import Watched

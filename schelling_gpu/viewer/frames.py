@@ -7,11 +7,11 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 
-from schelling_gpu.model.grid import OUTSIDE
+from schelling_gpu.declarations.fields import OUTSIDE
 from schelling_gpu.plots import style
 from schelling_gpu.plots.cities import home_pixels
 from schelling_gpu.plots.layers import OUTSIDE_COLOR, Layers
-from schelling_gpu.spec.cities.survey import Survey
+from schelling_gpu.space.network import Network
 
 LAYER_LABELS = {"color": "group", "tolerance": "tolerance", "partition": "partition", "entropy": "entropy"}
 SHADES = 64  # of a scale
@@ -22,11 +22,11 @@ MAP_PIXELS = 900
 def frame_of(layers: Layers, kind: str) -> tuple[dict[str, Any], bytes]:
     """A kind that this pattern lacks gives way to the groups."""
     kinds = {name: label for name, label in LAYER_LABELS.items() if name != "partition" or name in layers.usual_kinds}
-    kind, city = kind if kind in kinds else "color", layers.settings.city
+    kind, city = kind if kind in kinds else "color", layers.city
     about: dict[str, Any] = {
         "layer": kind,
         "layers": kinds,
-        "shape": layers.color.shape,
+        "shape": (layers.settings.space.height, layers.settings.space.width),
         "city": city and city.identity,
     }
     if kind == "color":
@@ -52,7 +52,7 @@ def shades_of(colormap: str) -> list[str]:
     return [mpl.colors.to_hex(color) for color in mpl.colormaps[colormap](np.linspace(0, 1, SHADES))]
 
 
-def map_of(city: Survey) -> tuple[dict[str, Any], bytes]:
+def map_of(city: Network) -> tuple[dict[str, Any], bytes]:
     """The home that each pixel shows."""
     pixels = home_pixels(city, MAP_PIXELS)
     return {"shape": pixels.shape}, pixels.astype("<i4").tobytes()

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
+from schelling_gpu.declarations.options import OPTIONS, STEP, is_group_threshold, is_model_option
 from schelling_gpu.errors import UserError
 from schelling_gpu.live import SETTLED_AT_THE_START, Model
-from schelling_gpu.options import OPTIONS, STEP, is_group_threshold, is_model_option
-from schelling_gpu.spec.numbers import shown
-from schelling_gpu.spec.options import fold, parse_single
+from schelling_gpu.text import fold, shown
+from schelling_gpu.values.options import parse_single
 
 Options = Mapping[str, Any]  # as typed
 

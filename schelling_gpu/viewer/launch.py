@@ -11,14 +11,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from schelling_gpu.errors import UserError
+from schelling_gpu.declarations.options import POSITION, STEP
+from schelling_gpu.errors import UserError, about
 from schelling_gpu.live import one_point, point_of_sweep
-from schelling_gpu.options import POSITION, STEP
+from schelling_gpu.plan.layers import family_of
 from schelling_gpu.runner.resume import SEED_BITS
-from schelling_gpu.spec.layers import family_of
-from schelling_gpu.spec.options import about, known_keys, parse_single
-from schelling_gpu.spec.parameters import named_values
 from schelling_gpu.store.files import check_new, written_whole
+from schelling_gpu.values.options import known_keys, parse_single
+from schelling_gpu.values.parameters import named_values
 from schelling_gpu.viewer.browsing import Browsed
 from schelling_gpu.viewer.driving import Driver
 from schelling_gpu.viewer.history import History, as_keywords, parse_changes

@@ -15,10 +15,10 @@ from typing import Any
 from aiohttp import web
 
 from schelling_gpu import limits
+from schelling_gpu.declarations.options import Number
 from schelling_gpu.errors import PlainError, UserError, file_error
-from schelling_gpu.options import Number
 from schelling_gpu.runner.resume import SEED_BITS
-from schelling_gpu.spec.options import parse_single
+from schelling_gpu.values.options import parse_single
 from schelling_gpu.viewer.browsing import Browsed
 from schelling_gpu.viewer.driving import Driver, Task
 from schelling_gpu.viewer.frames import packed

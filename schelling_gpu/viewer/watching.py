@@ -9,19 +9,18 @@ from typing import Any
 import numpy as np
 import tomli_w
 
+from schelling_gpu.declarations.fields import OUTSIDE, VACANT
+from schelling_gpu.declarations.measures import COLUMNS, INDICES, RECORDED
+from schelling_gpu.declarations.options import FROM_GRID, POSITION, RUN_OPTIONS, is_model_option, whole
 from schelling_gpu.errors import UserError
+from schelling_gpu.inputs.cities import city_as_table
+from schelling_gpu.inputs.grids import grid_as_table
 from schelling_gpu.live import Model
-from schelling_gpu.model.grid import OUTSIDE, VACANT
-from schelling_gpu.model.reference import neighborhood
-from schelling_gpu.options import POSITION, RUN_OPTIONS, is_model_option, whole
+from schelling_gpu.plan.layers import family_of
 from schelling_gpu.plots.layers import Layers
-from schelling_gpu.quantities import COLUMNS, INDICES, RECORDED
-from schelling_gpu.spec.axes import FROM_GRID
-from schelling_gpu.spec.grids import grid_as_table
-from schelling_gpu.spec.layers import family_of
-from schelling_gpu.spec.numbers import shown, spell
-from schelling_gpu.spec.options import parse_single
-from schelling_gpu.text import storable
+from schelling_gpu.readers.numbers import spell
+from schelling_gpu.text import shown, storable
+from schelling_gpu.values.options import parse_single
 from schelling_gpu.viewer.controls import NEED_A_NEW_START, controls_of, threshold_ways
 from schelling_gpu.viewer.frames import frame_of, map_of, numbers
 from schelling_gpu.viewer.history import History
@@ -153,10 +152,10 @@ class Watched:
     def agent(self, cell_number: str) -> dict[str, str]:
         point, color = self.model._point, self.model.color.ravel()
         cell = parse_single("cell", cell_number, whole(0, point.cells - 1))
-        where = f"Home {cell:,}" if point.city else "Row {}, column {}".format(*divmod(cell, point.shape.width))
+        where = point.space.name_of(cell)
         if color[cell] <= VACANT:
             return {"text": f"{where}: {'outside' if color[cell] == OUTSIDE else 'vacant'}"}
-        near, threshold = color[neighborhood(point, cell)], point.thresholds[self.model._classes.flat[cell]]
+        near, threshold = color[point.space.neighbors_of(cell)], point.thresholds[self.model._classes.flat[cell]]
         friends, neighbors = int((near == color[cell]).sum()), int((near > VACANT).sum())
         utility = float(point.preference.worth(friends, neighbors, threshold))
         parts = (
@@ -176,7 +175,7 @@ class Watched:
         spec = {name: value for name, value in self.model._spec.items() if name not in settled}
         spec = {name: value for name, value in spec.items() if not (is_model_option(name) and family_of(name))}
         if "city" in spec:  # its links do not fit into a spec
-            spec["city"] = spec["city"] | {"file": storable(str(self.history.city_file.resolve()))}
+            spec["city"] = city_as_table(spec["city"]) | {"file": storable(str(self.history.city_file.resolve()))}
         return tomli_w.dumps(spec | {"initial": grid_as_table(self.model._as_grid())}).encode()
 
 

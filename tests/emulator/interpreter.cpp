@@ -72,6 +72,7 @@ u64 compute_double(const Instruction& in) {
         case SUB: return as_bits(a - b);
         case MUL: return as_bits(a * b);
         case DIV: return as_bits(a / b);
+        case MIN: return as_bits(std::fmin(a, b));
         case NEG: return as_bits(-a);
         case SETP: return std::isunordered(a, b) ? in.unordered : compare(in.mode, a, b);
         default: fault("unknown opcode for doubles in line", in.line);

@@ -1,6 +1,6 @@
 """Take replicas through their schedule. Reads beside kernels/advance.cu.
 
-This is compiled apart from the step, which it calls by address, and so only once for all rules.
+This is compiled apart from the step, which it calls by address, and so only once for each kind of space.
 """
 
 from typing import Annotated, Any
@@ -8,37 +8,35 @@ from typing import Annotated, Any
 import numba
 import numpy as np
 
-from schelling_gpu.backends.cpu.engine import Progress, make_engines
-from schelling_gpu.backends.cpu.indices import INDEX_COUNT, NEIGHBORS, Meter, copy, make_meters, measure
-from schelling_gpu.backends.cpu.intrinsics import call
-from schelling_gpu.backends.cpu.jit import EntryPoint, called, inlined
-from schelling_gpu.backends.cpu.standstill import check_stall, count_dissatisfied
-from schelling_gpu.backends.cpu.step import prepare, take_step
-from schelling_gpu.backends.cpu.structs import (
+from schelling_gpu.backends.cpu.compiler.intrinsics import call
+from schelling_gpu.backends.cpu.compiler.jit import EntryPoint, called, inlined
+from schelling_gpu.backends.cpu.compiler.structs import (
     Each,
     Float64s,
-    Int8s,
     Int32s,
     Int64s,
     PointerType,
     Struct,
-    Uint8s,
+    bytes_at,
     offset,
     row_of,
     rows_of,
 )
-from schelling_gpu.backends.cpu.view_sums import lend_views, like_share_and_moran, take_views
-from schelling_gpu.backends.cpu.views import Space, plane_count
-from schelling_gpu.model.batch import RESULT_ARRAYS, Batch
-from schelling_gpu.model.grid import BLUE
+from schelling_gpu.backends.cpu.measuring.indices import NEIGHBORS, Meter, copy, make_meters, measure
+from schelling_gpu.backends.cpu.measuring.view_sums import lend_views, sum_views, take_views
+from schelling_gpu.backends.cpu.step.engine import Progress, make_engines
+from schelling_gpu.backends.cpu.step.standstill import check_stall, count_dissatisfied
+from schelling_gpu.backends.cpu.step.step import prepare, take_step
+from schelling_gpu.backends.cpu.step.views import Space, plane_count
+from schelling_gpu.backends.cpu.variant import Variant
+from schelling_gpu.declarations.fields import BLUE, FIELDS
+from schelling_gpu.declarations.measures import ALL_PASSES, COLOR_PAIRS, DISSATISFACTION, FRIENDS, RECORDED
+from schelling_gpu.model.batch import RECORD_ARRAYS, Batch
 from schelling_gpu.model.rules import joined_rules
 from schelling_gpu.model.schedule import NONE, PAUSE, STOP, Schedule
-from schelling_gpu.quantities import COLUMNS
 
-COLUMN_COUNT = len(COLUMNS)
-MORAN_COLOR, LIKE_SHARE = COLUMNS["moran_color"], COLUMNS["like_share"]
-MOVES, DISSATISFIED = COLUMNS["moves"], COLUMNS["dissatisfied"]
-EVERYTHING, ALL_INDICES = 2**COLUMN_COUNT - 1, 2**INDEX_COUNT - 1
+STEP_FUNCTIONS = {one.function.__name__: one for one in (prepare, take_step, count_dissatisfied, check_stall)}
+COLUMN_COUNT, FIELD_COUNT = len(RECORDED), len(FIELDS)
 
 
 class Course(Struct):
@@ -51,6 +49,7 @@ class Course(Struct):
     pauses: Annotated[Any, PointerType(numba.from_dtype(PAUSE))]
     pause_count: int
     stop: Annotated[Any, numba.from_dtype(STOP)]
+    stop_passes: int  # that its measure needs
 
     space: Space
     meter: Meter
@@ -64,8 +63,7 @@ class Course(Struct):
     moves_by_class: Int64s
     changing_groups: int
     group_sizes: Int32s
-    color_snapshots: Int8s
-    class_snapshots: Uint8s
+    fields: Int64s  # for each: its address, that of its snapshots, and its bytes
 
     # The addresses of the replica's Engine and of entry points.
     engine: int
@@ -76,59 +74,59 @@ class Course(Struct):
     measure: int
 
 
-def make_courses(batch: Batch, schedule: Schedule, budget: int) -> Course:
+def make_courses(batch: Batch, variant: Variant, schedule: Schedule, budget: int) -> Course:
     kind, (setups, index) = batch.kind, batch.distinct_setups()
     rules, tables = joined_rules(setups)
-    engines, grids = make_engines(batch, rules, tables, index), batch.color.reshape(-1, kind.height, kind.width)
-    shares_window = (rules["census"]["metric_radius"] == kind.radius) & (kind.window == "square") | bool(kind.city)
+    meters = make_meters(kind, batch.color, batch.tolerance_class, rules["census"], index, batch.progress["values"])
+    engines, space = make_engines(batch, variant, rules, tables, index, meters.sums), kind.space
+    shares_window = (rules["census"]["metric_radius"] == space.radius) & (space.window == "square") | space.is_network
+    fields = np.empty((len(batch), FIELD_COUNT, 3), np.int64)
+    for number, name in enumerate(FIELDS):
+        values = getattr(batch, name)
+        fields[:, number, 0], fields[:, number, 1] = rows_of(values).words, rows_of(batch.snapshots(name)).words
+        fields[:, number, 2] = values[0].nbytes
     return Course(
-        engines.variant,
+        variant,
         len(batch),
         rows_left=Each(np.arange(len(batch), 0, -1)),
         budget=budget,
         pauses=schedule.pauses,
         pause_count=len(schedule.pauses),
         stop=schedule.stop,
+        stop_passes=RECORDED[schedule.stop_rule.index].passes if schedule.stop_rule else 0,
         space=engines.space,
-        meter=make_meters(grids, batch.tolerance_class, rules["census"], index, kind),
+        meter=meters,
         shares_window=Each(shares_window[index]),
         changing_groups=batch.group_sizes.shape[2],
         classes=batch.moves_so_far.shape[1],
-        **{name: rows_of(getattr(batch, name)) for name in ("progress", "moves_so_far", *RESULT_ARRAYS)},
+        **{name: rows_of(getattr(batch, name)) for name in ("progress", "moves_so_far", *RECORD_ARRAYS)},
+        fields=rows_of(fields),
         engine=engines,
-        prepare=prepare.address(engines.variant),
-        take_step=take_step.address(engines.variant),
-        count_dissatisfied=count_dissatisfied.address(engines.variant),
-        check_stall=check_stall.address(engines.variant),
+        **{name: function.address(variant) for name, function in STEP_FUNCTIONS.items()},
         measure=measure.address(),
     )
 
 
 @called
 def update_values(course: Course, wanted: int) -> None:
-    """`wanted` has a bit for each column of a record."""
+    """Those of the measures that need no more than the wanted passes. The views spare the meter some of them."""
     progress, space, meter = course.progress, course.space, course.meter
-    values, of_the_meter = progress.values, wanted & ALL_INDICES
-    if course.shares_window:
-        of_the_meter &= ~(1 << MORAN_COLOR)
-    if wanted & ALL_INDICES != of_the_meter or wanted & 1 << LIKE_SHARE:
-        values[LIKE_SHARE], values[MORAN_COLOR] = like_share_and_moran(space, meter.census.agents)
+    from_views = FRIENDS | COLOR_PAIRS if course.shares_window else FRIENDS
+    if wanted & from_views:
+        sum_views(space, meter.sums)
         progress.work += space.cells >> 8
-    if of_the_meter:
-        meter.wanted = of_the_meter
-        if course.shares_window:
-            lend_views(space, meter)
-        call(course.measure, meter)
-        for index in range(INDEX_COUNT):
-            if of_the_meter & 1 << index:
-                values[index] = meter.indices[index]
-        progress.work += space.cells >> 4
-    if wanted & 1 << DISSATISFIED:
+    if wanted & DISSATISFACTION:
         call(course.count_dissatisfied, course.engine)
     moves = 0
     for tolerance_class in range(course.classes):
         moves += course.moves_so_far[tolerance_class]
-    values[MOVES] = moves
+    meter.sums.moves = moves
+    meter.wanted = wanted & ~(from_views | DISSATISFACTION)
+    if meter.wanted:
+        if course.shares_window:
+            lend_views(space, meter)
+        progress.work += space.cells >> 4
+    call(course.measure, meter)
 
 
 @inlined
@@ -142,7 +140,7 @@ def may_have_stalled(course: Course) -> bool:
 def check_stop(course: Course) -> None:
     progress, stop = course.progress, course.stop
     if stop.index != NONE and progress.last_move_step == progress.step:
-        update_values(course, 1 << stop.index)
+        update_values(course, course.stop_passes)
         progress.measured_step = NONE
         if stop.sign * (progress.values[stop.index] - stop.value) >= 0:
             progress.stop_step = progress.step
@@ -153,7 +151,7 @@ def record(course: Course, pause: Any) -> None:
     progress, space, classes, cells = course.progress, course.space, course.classes, course.space.cells
     if pause.record != NONE:
         if progress.measured_step < progress.last_move_step:
-            update_values(course, EVERYTHING)
+            update_values(course, ALL_PASSES)
             progress.measured_step = progress.step
         for column in range(COLUMN_COUNT):
             course.records[pause.record * COLUMN_COUNT + column] = progress.values[column]
@@ -164,8 +162,13 @@ def record(course: Course, pause: Any) -> None:
                 size += space.color[cell] == BLUE + group
             course.group_sizes[pause.record * course.changing_groups + group] = size
     if pause.snapshot != NONE:
-        copy(offset(course.color_snapshots, pause.snapshot * cells), space.color, cells)
-        copy(offset(course.class_snapshots, pause.snapshot * cells), space.tolerance_class, cells)
+        for field in range(FIELD_COUNT):
+            values, snapshots, size = (
+                course.fields[3 * field],
+                course.fields[3 * field + 1],
+                course.fields[3 * field + 2],
+            )
+            copy(bytes_at(snapshots + pause.snapshot * size), bytes_at(values), size)
         progress.work += cells >> 8
     progress.work += 1
 

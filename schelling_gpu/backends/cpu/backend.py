@@ -1,14 +1,19 @@
 """The CPU engine behind the backend protocol: one replica per thread at a time."""
 
-import os
 import platform
 import re
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
 from schelling_gpu.backends.cpu.advance import advance, make_courses
+from schelling_gpu.backends.cpu.engines import ENGINES
+from schelling_gpu.backends.cpu.start import start_rows
+from schelling_gpu.backends.protocol import CPU_SECONDS_PER_TURN
+from schelling_gpu.limits import usable_cores
 from schelling_gpu.model.batch import Batch
+from schelling_gpu.model.point import Kind
 from schelling_gpu.model.rules import Setup
 from schelling_gpu.model.schedule import Schedule
 
@@ -25,22 +30,23 @@ class CpuBackend:
         self.device = processor_name()
         self.turns_per_call = turns_per_call
 
+    def get_ready(self, turns: Mapping[Kind, float]) -> None:
+        start_rows.address()
+        ENGINES.get_ready({kind: CPU_SECONDS_PER_TURN * turns[kind] / self.workers for kind in turns})
+
     def batch_size(self, example: Setup, schedule: Schedule) -> int:
-        size = schedule.replica_bytes(example.kind.cells, example.head_counts.shape[1])
+        size = schedule.replica_bytes(example.kind.space.cells, example.head_counts.shape[1])
         return max(1, min(BYTES_PER_BATCH // size, int(TURNS_PER_BATCH / example.rough_turns(schedule))))
 
     def advance(self, batch: Batch, schedule: Schedule, should_pause: Callable[[], bool]) -> None:
         """One replica after the other."""
-        courses = make_courses(batch, schedule, self.turns_per_call)
+        variant = ENGINES.variant_for(batch.kind)
+        courses, started = make_courses(batch, variant, schedule, self.turns_per_call), time.thread_time()
         while not (finished := batch.finished).all():
             advance(courses, row=int(finished.argmin()))
             if should_pause():
-                return
-
-
-def usable_cores() -> int:
-    """The cores that this process may run on, which a job scheduler often narrows."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+                break
+        ENGINES.count(batch.kind, variant, (time.thread_time() - started) / self.workers)
 
 
 def processor_name() -> str:

@@ -5,10 +5,9 @@ from typing import Annotated, Any
 import numba
 import numpy as np
 
-from schelling_gpu.backends.cpu.intrinsics import below
-from schelling_gpu.backends.cpu.jit import EntryPoint, inlined
-from schelling_gpu.backends.cpu.streams import PLACEMENT, open_stream, splitmix
-from schelling_gpu.backends.cpu.structs import (
+from schelling_gpu.backends.cpu.compiler.intrinsics import below
+from schelling_gpu.backends.cpu.compiler.jit import EntryPoint, inlined
+from schelling_gpu.backends.cpu.compiler.structs import (
     Each,
     Int8s,
     Int32s,
@@ -21,9 +20,10 @@ from schelling_gpu.backends.cpu.structs import (
     row_of,
     rows_of,
 )
+from schelling_gpu.backends.cpu.streams import PLACEMENT, open_stream, splitmix
+from schelling_gpu.declarations.fields import BLUE, OUTSIDE, VACANT
 from schelling_gpu.model import streams
 from schelling_gpu.model.batch import PROGRESS, Batch
-from schelling_gpu.model.grid import BLUE, OUTSIDE, VACANT
 from schelling_gpu.model.initial import OUTSIDE_STRATUM, shuffled_within_areas
 
 
@@ -50,7 +50,7 @@ class Starter(Struct):
 
 def start(batch: Batch) -> Batch:
     """Place the agents of a blank batch."""
-    (setups, index), cells = batch.distinct_setups(), batch.kind.cells
+    (setups, index), cells = batch.distinct_setups(), batch.kind.space.cells
     start_rows(
         Starter(
             None,
@@ -74,12 +74,12 @@ def start(batch: Batch) -> Batch:
 
 
 def strata_by_row(batch: Batch) -> Each:
-    (setups, index), city = batch.distinct_setups(), batch.kind.city
+    setups, index = batch.distinct_setups()
     strata = [setup.strata for setup in setups]
-    for row, (point, replica) in enumerate(batch.places.tolist() if city else ()):
-        if city and (setup := batch.setups[point]).is_observed:
+    for row, (point, replica) in enumerate(batch.places.tolist()):
+        if (setup := batch.setups[point]).is_observed:
             index[row] = len(strata)
-            strata.append(shuffled_within_areas(setup.strata, city, streams.splitmix(setup.key, replica)))
+            strata.append(shuffled_within_areas(setup.strata, batch.kind.space, streams.splitmix(setup.key, replica)))
     return pointers_to(strata, index)
 
 

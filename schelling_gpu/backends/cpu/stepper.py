@@ -1,14 +1,17 @@
 """One replica whose engine stays ready between calls, so that a single step costs little."""
 
 import threading
-from collections.abc import Callable
+import time
 from dataclasses import replace
 from typing import Any
 
 from schelling_gpu.backends.cpu.advance import advance, make_courses
 from schelling_gpu.backends.cpu.backend import TURNS_PER_CALL
+from schelling_gpu.backends.cpu.engines import ENGINES
 from schelling_gpu.model.batch import Batch
 from schelling_gpu.model.schedule import NONE, Schedule, chosen_steps
+
+SECONDS_BETWEEN_CHOICES = 0.2
 
 
 class Access:
@@ -39,7 +42,8 @@ class Stepper:
         self.batch, self.progress, self.schedule = batch, batch.progress[0], replace(self.SCHEDULE)
         self.pause = self.schedule.pauses[0]
         self.pause["step"], self.pause["record"], self.pause["snapshot"] = time, NONE, NONE
-        self.advance: Callable[[], None] | None = None  # made on first use, since an unpickled batch is only copied
+        self.seconds = 0.0  # of stepping, since the engine was chosen
+        self.advance: Any = None  # made on first use, since an unpickled batch is only copied
 
     @property
     def time(self) -> int:
@@ -48,12 +52,21 @@ class Stepper:
 
     def run_toward(self, step: int) -> bool:
         """Take some 30 ms worth of whole steps, so that Ctrl-C gets through. Returns whether it is there."""
-        if not self.advance:
-            self.course = make_courses(self.batch, self.schedule, TURNS_PER_CALL)
-            self.advance = advance.bound(self.course)
+        if not self.advance or self.seconds > SECONDS_BETWEEN_CHOICES:
+            self.choose_engine()
         self.pause["step"], self.progress["pauses_left"] = step, 1
+        started = time.perf_counter()
         self.advance()
+        self.seconds += time.perf_counter() - started
         return not self.progress["pauses_left"]
+
+    def choose_engine(self) -> None:
+        if self.advance:
+            ENGINES.count(self.batch.kind, self.course.variant, self.seconds)
+        variant, self.seconds = ENGINES.variant_for(self.batch.kind), 0.0
+        if not self.advance or variant != self.course.variant:
+            self.course: Any = make_courses(self.batch, variant, self.schedule, TURNS_PER_CALL)
+            self.advance = advance.bound(self.course)
 
     def recorded(self) -> Batch:
         """The batch, with its one record brought up to date."""

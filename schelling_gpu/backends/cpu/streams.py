@@ -4,8 +4,8 @@ from typing import Any
 
 from numpy import int64, uint64
 
-from schelling_gpu.backends.cpu.jit import inlined
-from schelling_gpu.backends.cpu.structs import Pointer
+from schelling_gpu.backends.cpu.compiler.jit import inlined
+from schelling_gpu.backends.cpu.compiler.structs import Pointer
 from schelling_gpu.model import streams
 
 GAMMA = uint64(streams.GAMMA)

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import numba
 import numpy as np
 
-from schelling_gpu.backends.cpu.structs import PointerType
+from schelling_gpu.backends.cpu.compiler.structs import PointerType
 from schelling_gpu.model.point import Kind
 from schelling_gpu.model.rules import CODES
 
@@ -18,11 +18,15 @@ SHUFFLED, LISTED, DRAWN = (CODES[name] for name in ("shuffled", "listed", "drawn
 
 @dataclass(frozen=True)
 class Variant:
-    """Each field is a Constant of the structs that need it, so a rule pays only for what it uses."""
+    """Each field is a Constant of the structs that need it.
+
+    A rule's *own* engine has them compiled in, and pays only for what it uses. The *general* engine reads them as it
+    runs, and so serves all rules.
+    """
 
     count_bits: int  # that a cell's number of neighbors of one color takes, and an alarm's weight for them
     groups: int
-    is_city: bool
+    is_network: bool
     order: int
     choice: int
     accept: int
@@ -31,20 +35,26 @@ class Variant:
     counts_itself: bool
     is_forced: bool
     all_are_hopeful: bool
+    is_general: bool
 
     @classmethod
-    def of(cls, kind: Kind) -> "Variant":
+    def of(cls, kind: Kind, is_general: bool) -> "Variant":
         # An alarm's weights reach twice the most neighbors, and have a sign.
         return cls(
-            count_bits=8 if 2 * kind.most_neighbors < 2**7 else 16,
+            count_bits=8 if 2 * kind.space.most_neighbors < 2**7 and not is_general else 16,
             groups=kind.groups,
-            is_city=kind.city is not None,
+            is_network=kind.space.is_network,
             **{name: CODES[getattr(kind.rule, name)] for name in ("order", "choice", "accept", "relocation")},
             has_one_table=kind.rule.has_one_table,
             counts_itself=kind.rule.counts_itself,
             is_forced=kind.rule.is_forced,
             all_are_hopeful=kind.rule.all_are_hopeful,
+            is_general=is_general,
         )
+
+    def fixes(self, constant: str) -> bool:
+        """The width of the counts settles the types of arrays, so even the general engine must know it."""
+        return not self.is_general or constant == "count_bits"
 
     @property
     def has_many_groups(self) -> bool:

@@ -4,7 +4,7 @@ import queue
 import random
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import count
 from typing import Any
@@ -13,6 +13,7 @@ from weakref import WeakKeyDictionary
 import cupy
 import numpy as np
 
+from schelling_gpu.backends.check import check_before_sweep
 from schelling_gpu.backends.cuda import policy
 from schelling_gpu.backends.cuda.device_batch import DeviceBatch, upload, upload_links
 from schelling_gpu.backends.cuda.layout import (
@@ -29,10 +30,11 @@ from schelling_gpu.backends.cuda.projection import CALM, projected_seconds
 from schelling_gpu.backends.cuda.source import INDEX_KERNELS, KERNELS, OPTIONS, kernel_source
 from schelling_gpu.errors import RunError
 from schelling_gpu.model.batch import Batch
-from schelling_gpu.model.homes import Homes
+from schelling_gpu.model.point import Kind
 from schelling_gpu.model.rules import Setup
 from schelling_gpu.model.schedule import Schedule
-from schelling_gpu.model.space import window_cells
+from schelling_gpu.space.lattice import window_cells
+from schelling_gpu.space.space import Space
 
 HOST_BYTES_PER_BATCH = 2**27
 LOADS_PER_MEASUREMENT = 2 * 10**10  # keeps the index kernels short at wide windows
@@ -73,7 +75,7 @@ class CudaBackend:
             self.bytes_per_batch = int(0.8 * device.mem_info[0]) // self.workers
         self.device = f"{name} (sm_{self.gpu.compute_capability})"
         self.kernels: dict[Variant, dict[str, Any]] = {}
-        self.links: WeakKeyDictionary[Homes, dict[str, Any]] = WeakKeyDictionary()
+        self.links: WeakKeyDictionary[Space, dict[str, Any]] = WeakKeyDictionary()
         self.compiling = threading.Lock()
         self.idle_streams: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self.streams: list[Any] = []
@@ -89,6 +91,9 @@ class CudaBackend:
             for shared_bytes in (self.shared_bytes, 0)
         ]
         return min(layouts, key=lambda layout: projected_seconds(self.gpu, layout, self.workers * replicas, 1, CALM))
+
+    def get_ready(self, turns: Mapping[Kind, float]) -> None:
+        check_before_sweep(self, turns)  # which compiles the kernels
 
     def batch_size(self, example: Setup, schedule: Schedule) -> int:
         layout = self.layout_of(example, schedule)
@@ -111,7 +116,7 @@ class CudaBackend:
         batch = batch[: self.room_for(batch.setups.values(), layout, schedule)]
         with self.own_stream():
             try:
-                links = self.links_of(batch.kind.city)
+                links = self.links_of(batch.kind.space)
                 return self.run(DeviceBatch(batch, schedule, layout, links), layout, schedule.steps, should_pause)
             except CUDA_ERRORS as error:  # its traceback holds device memory, so it must go before the stream is idle
                 if not isinstance(error, MemoryError) and getattr(error, "status", None) != OUT_OF_MEMORY:
@@ -167,14 +172,14 @@ class CudaBackend:
                 self.kernels[variant] = kernels
             return self.kernels[variant]
 
-    def links_of(self, city: Homes | None) -> dict[str, Any]:
+    def links_of(self, space: Space) -> dict[str, Any]:
         """One copy on the device serves all batches."""
-        if not city:
+        if not space.is_network:
             return dict.fromkeys(LINK_ARRAYS, upload(np.zeros(0)))
         with self.compiling:
-            if city not in self.links:
-                self.links[city] = upload_links(city)
-            return self.links[city]
+            if space not in self.links:
+                self.links[space] = upload_links(space)
+            return self.links[space]
 
     def is_idle(self) -> bool:
         return self.idle_streams.qsize() == len(self.streams)

@@ -8,10 +8,10 @@ import numpy as np
 
 from schelling_gpu.backends.cuda.layout import CARRY, DEVICE_ARRAYS, LINK_ARRAYS, Layout
 from schelling_gpu.model.batch import ARRAYS, Batch
-from schelling_gpu.model.homes import Homes
 from schelling_gpu.model.logit import engine_table
 from schelling_gpu.model.rules import joined_rules
 from schelling_gpu.model.schedule import Schedule
+from schelling_gpu.space.space import Space
 
 POINTERS = np.dtype([(name, "u8") for name in DEVICE_ARRAYS])
 
@@ -65,7 +65,7 @@ def upload(array: np.ndarray) -> Any:
     return copy
 
 
-def upload_links(city: Homes) -> dict[str, Any]:
+def upload_links(city: Space) -> dict[str, Any]:
     """They are there when this returns, so any stream may read them."""
     seen, seen_by = city.seen, city.seen_by
     arrays = dict(zip(LINK_ARRAYS, map(upload, (seen.first, seen.homes, seen_by.first, seen_by.homes)), strict=True))

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from schelling_gpu import limits
-from schelling_gpu.model.batch import PROGRESS
+from schelling_gpu.declarations.fields import FIELDS
+from schelling_gpu.declarations.measures import SUMS
+from schelling_gpu.model.batch import PROGRESS, SNAPSHOTS
 from schelling_gpu.model.point import Kind, Rule
 from schelling_gpu.model.rules import REMEMBERED_AGENTS, RULES
-from schelling_gpu.model.schedule import NONE, PAUSE, STOP, Schedule
+from schelling_gpu.model.schedule import CELL_BYTES, NONE, PAUSE, STOP, Schedule
 
 WARP = 32
 TOP_PER_LANE = 3  # entries in the queue's top tier, which is the only one at the paper's size
@@ -39,15 +41,7 @@ CARRY = np.dtype(
 )
 
 # A replica's state after some step, besides its arrays.
-SUMS = ("friends", "neighbors", "pairs", "products", "ends", "pure_blue", "pure_green", "integrated")
-FRAME = np.dtype(
-    [
-        *integers("step last_move_step stalled measuring dissatisfied"),
-        *((name, "u8") for name in SUMS),
-        *((name, "u8", limits.GROUPS) for name in ("group_agents", "group_products", "group_ends")),
-    ],
-    align=True,
-)
+FRAME = np.dtype([*integers("step last_move_step stalled measuring"), ("sums", SUMS)], align=True)
 
 DIVIDER = np.dtype([("factor", "u4"), ("shift", "u4")], align=True)
 # Of a workspace, after the planes of a grid or the counts of a city.
@@ -64,7 +58,8 @@ LAYOUT = np.dtype(
     align=True,
 )
 
-LINK_ARRAYS = ("first_seen", "seen", "first_viewer", "viewers")  # see model/homes.py
+LINK_ARRAYS = ("first_seen", "seen", "first_viewer", "viewers")  # see space/network.py
+FRAMES = {name: f"frame_{name}" for name in FIELDS}
 # The device arrays, and their elements. From `rules_index` on, each has a row per replica or per frame.
 DEVICE_ARRAYS: dict[str, Any] = {
     "levels": "i4",  # the tables of model/worths.py, one after the other
@@ -75,22 +70,19 @@ DEVICE_ARRAYS: dict[str, Any] = {
     "rules_index": "i4",
     "carry": CARRY,
     "progress": PROGRESS,
-    "color": "i1",
-    "tolerance_class": "u1",
+    **{name: field.dtype for name, field in FIELDS.items()},
     "vacancies": "i4",
     "moves_so_far": "u8",
     "records": "f8",
     "moves_by_class": "u8",
     "group_sizes": "i4",
-    "color_snapshots": "i1",
-    "class_snapshots": "u1",
+    **{SNAPSHOTS[name]: field.dtype for name, field in FIELDS.items()},
     "workspace": "u1",
     "live_moves": "u8",
     "levels_by_outlook": "i4",
     "futile": "i4",
     "frames": FRAME,
-    "frame_color": "i1",
-    "frame_classes": "u1",
+    **{FRAMES[name]: field.dtype for name, field in FIELDS.items()},
     "frame_vacancies": "i4",
     "frame_moves": "u8",
     "neighborhoods": "u8",
@@ -131,7 +123,7 @@ class Layout:
     def scratch_lengths(self) -> dict[str, int]:
         """Per replica, of the arrays that never leave the device."""
         per_frame = {"frames": 1, "frame_vacancies": self["most_vacancies"], "frame_moves": self["classes"]}
-        per_frame |= dict.fromkeys(("frame_color", "frame_classes"), self["cells"])
+        per_frame |= dict.fromkeys(FRAMES.values(), self["cells"])
         per_frame["neighborhoods"] = self["cells"] * rounded_up(2 * self.variant.groups + 4, 8)
         per_replica = {"workspace": self["workspace_bytes"], "live_moves": self["classes"]}
         per_replica["levels_by_outlook"] = 2 * limits.GROUPS * self["classes"]  # `best` and `admitted`
@@ -140,7 +132,7 @@ class Layout:
 
     def replica_bytes(self, schedule: Schedule) -> int:
         scratch = sum(length * np.dtype(DEVICE_ARRAYS[name]).itemsize for name, length in self.scratch_lengths.items())
-        state = 2 * self["cells"] + 4 * self["most_vacancies"]
+        state = CELL_BYTES * self["cells"] + 4 * self["most_vacancies"]
         return scratch + state + schedule.replica_bytes(self["cells"], self["classes"])
 
 
@@ -174,34 +166,36 @@ def count_bytes(longest_list: int) -> int:
 
 def plane_shape(kind: Kind) -> tuple[int, int]:
     """The words of a plane, and of one of its strips or rows. See kernels/grid.cuh."""
-    if kind.radius <= MOST_TILED_RADIUS:
-        stride = rounded_up(kind.height, 4) + 1
-        return rounded_up(kind.width, 4) * stride, stride
-    stride = rounded_up(kind.width + 2 * kind.radius, WARP)
-    return (kind.height + 2 * kind.radius) * stride + 1, stride  # a window's row reads one word past its own
+    if kind.space.radius <= MOST_TILED_RADIUS:
+        stride = rounded_up(kind.space.height, 4) + 1
+        return rounded_up(kind.space.width, 4) * stride, stride
+    stride = rounded_up(kind.space.width + 2 * kind.space.radius, WARP)
+    return (
+        kind.space.height + 2 * kind.space.radius
+    ) * stride + 1, stride  # a window's row reads one word past its own
 
 
 def cell_words_of(kind: Kind) -> int:
     """The words of a set with a bit per cell. A divider needs at least two."""
-    return max(2, rounded_up(kind.cells, WARP))
+    return max(2, rounded_up(kind.space.cells, WARP))
 
 
 def workspace_starts(kind: Kind, most_vacancies: int, in_shared: bool) -> np.ndarray:
     """The byte at which each of SECTIONS and then each tier of the queue begins, and last the end."""
     has_queue, cells_per_word = kind.rule.order != "drawn", 2 if in_shared else 1  # see Cell in source.py
     words = {
-        "color": rounded_up(kind.cells, 4) if kind.city else 0,
-        "tolerance_class": rounded_up(kind.cells, 4),
+        "color": rounded_up(kind.space.cells, 4) if kind.space.is_network else 0,
+        "tolerance_class": rounded_up(kind.space.cells, 4),
         "vacancies": rounded_up(most_vacancies, cells_per_word),
-        "slots": rounded_up(kind.cells, cells_per_word) if kind.rule.choice == "nearest" else 0,
+        "slots": rounded_up(kind.space.cells, cells_per_word) if kind.rule.choice == "nearest" else 0,
         **dict.fromkeys(("watched", "waiting", "marked"), cell_words_of(kind) if has_queue else 0),
         "seen": rounded_up(most_vacancies, WARP),
-        "claims": 0 if has_queue or kind.city else 4 * CLAIM_LINES,
+        "claims": 0 if has_queue or kind.space.is_network else 4 * CLAIM_LINES,
     }
-    tiers = tier_entries(kind.cells) if has_queue else [0]
+    tiers = tier_entries(kind.space.cells) if has_queue else [0]
     first = plane_count(kind.groups) * plane_shape(kind)[0]
-    if kind.city:
-        first = rounded_up(kind.cells * kind.groups * count_bytes(kind.most_neighbors), 4)
+    if kind.space.is_network:
+        first = rounded_up(kind.space.cells * kind.groups * count_bytes(kind.space.most_neighbors), 4)
     return 4 * np.cumsum([first, *(words[name] for name in SECTIONS.split()), *tiers])
 
 
@@ -214,19 +208,19 @@ def make_layout(
     most_frames: int = MOST_FRAMES,
 ) -> Layout:
     """The workspace lies in shared memory if it takes at most `shared_bytes` there."""
-    cells, cell_words = kind.cells, cell_words_of(kind)
+    cells, cell_words = kind.space.cells, cell_words_of(kind)
     in_shared = bool(workspace_starts(kind, most_vacancies, in_shared=True)[-1] <= shared_bytes)
     starts = workspace_starts(kind, most_vacancies, in_shared)
     tier_starts = starts[len(SECTIONS.split()) : -1]
     frames = schedule.steps + 1 if schedule.stop["index"][0] != NONE else len(schedule.pauses)
     values = {
-        "height": kind.height,
-        "width": kind.width,
+        "height": kind.space.height,
+        "width": kind.space.width,
         "cells": cells,
         "cell_words": cell_words,
         "plane_stride": plane_shape(kind)[1],
         "top_entries": tier_entries(cells)[-1],
-        "by_width": divider(max(2, kind.width)),
+        "by_width": divider(max(2, kind.space.width)),
         "by_cell_words": divider(cell_words),
         "most_vacancies": most_vacancies,
         "classes": classes,
@@ -242,6 +236,6 @@ def make_layout(
     record = np.zeros(1, LAYOUT)
     for name, value in values.items():
         record[name] = value
-    longest_list = kind.most_neighbors if kind.city else 0
-    shape = kind.radius, len(tier_starts), in_shared, kind.window, kind.torus
+    longest_list = kind.space.most_neighbors if kind.space.is_network else 0
+    shape = kind.space.radius, len(tier_starts), in_shared, kind.space.window, kind.space.torus
     return Layout(Variant(*shape, kind.rule, kind.groups, longest_list), record)

@@ -40,7 +40,6 @@ STUCK = Regime(143_000 / 25_000, 196_000 / 25_000)
 # How many times longer a replica is projected to take on a GPU with room to spare than on one CPU core.
 SLOWDOWN = 10
 UNEVENNESS = 3  # the dearest replica of a sweep of several points, against the mean
-CPU_SECONDS_PER_TURN = 1e-7
 START_SECONDS = 3.0  # to open a GPU, compile for it and check it
 
 

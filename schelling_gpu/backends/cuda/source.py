@@ -1,14 +1,15 @@
 """The kernels as one string. CuPy's cache would not notice a change in an included file."""
 
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from schelling_gpu.backends.cuda import layout
-from schelling_gpu.model import batch, grid, logit, rules, schedule, streams
-from schelling_gpu.model.space import window_cells, window_rows
-from schelling_gpu.quantities import COLUMNS
+from schelling_gpu.declarations import fields, measures
+from schelling_gpu.model import batch, logit, rules, schedule, streams
+from schelling_gpu.space.lattice import window_cells, window_rows
 
 FILES = (
     "types.cuh",
@@ -57,9 +58,17 @@ STRUCTS = {
     "Stop": schedule.STOP,
     "Position": layout.POSITION,
     "Carry": layout.CARRY,
+    "Sums": measures.SUMS,
     "Frame": layout.FRAME,
     "Divider": layout.DIVIDER,
     "Layout": layout.LAYOUT,
+}
+OPERATIONS: dict[np.ufunc, str] = {
+    np.add: "({} + {})",
+    np.subtract: "({} - {})",
+    np.multiply: "({} * {})",
+    np.divide: "({} / {})",
+    np.minimum: "min({}, {})",
 }
 C_TYPES = {np.dtype(code): name for code, name in SCALARS.items()} | {dtype: name for name, dtype in STRUCTS.items()}
 
@@ -73,7 +82,7 @@ def kernel_folder() -> Path:
 def constants(variant: layout.Variant) -> dict[str, int]:
     rows = window_rows(variant.window, variant.radius)
     copied = {
-        grid: "OUTSIDE VACANT BLUE GREEN",
+        fields: "OUTSIDE VACANT BLUE GREEN",
         logit: "LOG_BITS NOISE_BITS LEVEL_SHIFT TABLE_BITS TIE_UNITS",
         rules: "UNREACHABLE REMEMBERED_AGENTS",
         schedule: "NONE",
@@ -99,8 +108,8 @@ def constants(variant: layout.Variant) -> dict[str, int]:
         "ALL_ARE_HOPEFUL": int(variant.rule.all_are_hopeful),
         **{name.upper(): code for name, code in rules.CODES.items()},
         "TILED": int(variant.radius <= layout.MOST_TILED_RADIUS),
-        "COLUMN_COUNT": len(COLUMNS),
-        **{name.upper(): column for name, column in COLUMNS.items()},
+        "COLUMN_COUNT": len(measures.RECORDED),
+        "COUNTED_GROUPS": measures.counted_groups(variant.groups),
         **{purpose.name: purpose.value for purpose in streams.Purpose},
         **{name: getattr(module, name) for module, names in copied.items() for name in names.split()},
     }
@@ -116,15 +125,59 @@ def struct(name: str, dtype: Any) -> str:
     return f"struct {name} {{ {' '.join(fields)} }};\nstatic_assert(sizeof({name}) == {dtype.itemsize});"
 
 
+class Term(np.lib.mixins.NDArrayOperatorsMixin):
+    """Stands in for a number in a formula, and notes what is done with it as an expression in C."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+
+    def __array_ufunc__(self, operation: np.ufunc, method: str, *operands: Any) -> "Term":
+        texts = (operand.text if isinstance(operand, Term) else repr(float(operand)) for operand in operands)
+        return Term(OPERATIONS[operation].format(*texts))
+
+
+def terms_of(name: str, dtype: Any) -> SimpleNamespace:
+    """For the fields of a struct of this name."""
+    terms: dict[str, Any] = {}
+    for field in dtype.names:
+        if dtype[field].shape:
+            terms[field] = [Term(f"double({name}.{field}[{index}])") for index in range(dtype[field].shape[0])]
+        else:
+            terms[field] = Term(f"double({name}.{field})")
+    return SimpleNamespace(**terms)
+
+
+def formulas(groups: int) -> str:
+    """Those of declarations/measures.py, as one function that fills a record."""
+    sums, census = terms_of("sums", measures.SUMS), terms_of("census", rules.CENSUS)
+    census.counted_groups = measures.counted_groups(groups)
+    texts = (measure.formula(sums, census).text for measure in measures.RECORDED.values())
+    lines = "".join(f"    values[{column}] = {text};\n" for column, text in enumerate(texts))
+    return f"DEVICE void evaluate(const Sums& sums, const Census& census, double* values) {{\n{lines}}}"
+
+
+def field_visitor() -> str:
+    """A function that visits each field: its arrays of replicas, of frames and of snapshots, and a row's bytes."""
+    calls = []
+    for name in fields.FIELDS:
+        arrays = ", ".join(f"(u8*)batch.{array}" for array in (name, layout.FRAMES[name], batch.SNAPSHOTS[name]))
+        calls.append(f"    visit({arrays}, cells * sizeof(*batch.{name}));")
+    heading = "template <class Visit> DEVICE void for_each_field(const Batch& batch, int cells, Visit visit) {"
+    return "\n".join([heading, *calls, "}"])
+
+
 def kernel_source(variant: layout.Variant) -> str:
     pointers = (f"{C_TYPES[np.dtype(element)]}* {name};" for name, element in layout.DEVICE_ARRAYS.items())
     prelude = [
+        "#define DEVICE __device__ __forceinline__",
         *(f"typedef {meaning} {name};" for name, meaning in TYPEDEFS.items()),
         f"typedef {'u16' if variant.in_shared else 'int'} Cell;",
         f"typedef u{8 * layout.count_bytes(variant.longest_list)} Count;",
         *(constant(name, value) for name, value in constants(variant).items()),
         *(struct(name, dtype) for name, dtype in STRUCTS.items()),
         f"struct Batch {{ {' '.join(pointers)} }};",
+        field_visitor(),
+        formulas(variant.groups),
     ]
     files = [f'#line 1 "{name}"\n' + (kernel_folder() / name).read_text(encoding="ascii") for name in FILES]
     return "\n".join(prelude + files)

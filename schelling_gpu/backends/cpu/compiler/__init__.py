@@ -1,0 +1,1 @@
+"""All that touches numba's private parts. pyproject.toml bounds its version for that reason."""

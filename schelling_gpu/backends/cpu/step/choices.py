@@ -1,0 +1,273 @@
+"""Where an agent goes. Reads beside kernels/choices.cuh.
+
+Each choice is a function of the engine, the agent, its turn and whether alarms are kept. It returns a slot, or NONE
+to stay. A mover that does not count itself is hidden while it looks, and remains so if it gets a slot.
+"""
+
+from typing import Any
+
+from schelling_gpu.backends.cpu.compiler.intrinsics import either
+from schelling_gpu.backends.cpu.compiler.jit import called, inlined, one_of
+from schelling_gpu.backends.cpu.step.candidates import begin_search, draw_all, is_new, slot_pair
+from schelling_gpu.backends.cpu.step.engine import Engine
+from schelling_gpu.backends.cpu.step.grid import cell_beside, distance, place_of
+from schelling_gpu.backends.cpu.step.noise import most_noise, noise
+from schelling_gpu.backends.cpu.step.offers import (
+    VACANCIES_PER_DRAW,
+    ceiling,
+    is_keeping_levels,
+    is_worth_refreshing,
+    kept_levels,
+    level_in_slot,
+    refresh_best,
+)
+from schelling_gpu.backends.cpu.step.orders import Turn, candidate_stream_of, is_forced
+from schelling_gpu.backends.cpu.step.preferences import (
+    Agent,
+    agent_at,
+    floor_of,
+    least_accepted,
+    level_at,
+    level_at_home,
+)
+from schelling_gpu.backends.cpu.step.space import hide
+from schelling_gpu.backends.cpu.streams import order_key, splitmix
+from schelling_gpu.backends.cpu.variant import ACCEPTS_BETTER, ANY, BEST, FIRST, LOGIT, NEAREST
+from schelling_gpu.declarations.fields import VACANT
+from schelling_gpu.model.logit import LEVEL_SHIFT
+from schelling_gpu.model.schedule import NONE
+
+GLANCED = 4  # attempts judged at once, since a branch on each would be a coin toss
+MOST_GLANCED = 16  # if so many do not satisfy, the rest seldom do
+CELLS_PER_VACANCY = 2  # looking at so many ring by ring costs as much as at one vacancy from the list
+CELL_BITS = 22
+NOWHERE = 2**63 - 1
+
+
+@inlined
+def offered(engine: Engine, agent: Agent, slot: int) -> int:
+    return level_in_slot(engine.offers, engine.preferences, engine.space, agent.outlook, slot)
+
+
+@inlined
+def least_accepted_now(engine: Engine, agent: Agent) -> int:
+    return least_accepted(engine.preferences, agent, level_at_home(engine.preferences, engine.space, agent))
+
+
+@inlined
+def wish_in_turn(engine: Engine, agent: Agent, turn: Turn) -> int:
+    return either(is_forced(engine, turn), 0, least_accepted_now(engine, agent))
+
+
+@inlined
+def hide_itself(engine: Engine, agent: Agent, sign: int) -> None:
+    """With a sign of 1, take a mover that does not count itself out of the views. With -1, put it back."""
+    if not engine.preferences.counts_itself:
+        hide(engine.space, agent.home, sign)
+
+
+@inlined
+def ceiling_for_search(engine: Engine, agent: Agent, draws: int, with_alarms: bool) -> int:
+    """No vacancy offers the agent more. Call it before a search that costs so many draws, with nobody hidden."""
+    offers = engine.offers
+    engine.progress.work += 1 + (draws >> 3)
+    if is_worth_refreshing(offers, draws):
+        refresh_best(offers, engine.preferences, engine.space, agent.outlook, with_alarms)
+    return ceiling(offers, agent.outlook, with_alarms)
+
+
+def any_vacancy(engine: Engine, agent: Agent, turn: Turn, with_alarms: bool) -> int:
+    return slot_pair(engine.candidates, candidate_stream_of(engine, turn), agent.home, 0)[0]
+
+
+# The first best of the candidates, if it meets the agent's wish. To the choice `first`, all that do are alike.
+
+
+def best_candidate(engine: Engine, agent: Agent, turn: Turn, with_alarms: bool) -> int:
+    offers, stream = engine.offers, candidate_stream_of(engine, turn)
+    enough = agent.need  # the first candidate of this level is taken
+    if engine.choice == FIRST or engine.preferences.accept == ACCEPTS_BETTER:
+        wish = wish_in_turn(engine, agent, turn)
+        if wish > agent.need:
+            return NONE
+        enough = wish if engine.choice == FIRST else enough
+
+    # While levels are kept, the dissatisfied are mostly stuck. In a step without alarms, `best` is only a hint.
+    is_likely_stuck = is_keeping_levels(offers) and not turn.is_restless
+    if offers.all_are_hopeful or (enough <= offers.best[agent.outlook] and not is_likely_stuck):
+        hide_itself(engine, agent, 1)
+        slot = glance(engine, agent, stream, enough)
+        if slot != NONE:
+            return slot
+        hide_itself(engine, agent, -1)
+    wish = wish_in_turn(engine, agent, turn)
+    if wish > ceiling(offers, agent.outlook, with_alarms):
+        return NONE
+    return search(engine, agent.home, stream, wish, with_alarms)
+
+
+@inlined
+def glance(engine: Engine, agent: Agent, stream: Any, enough: int) -> int:
+    """The first of a few attempts that offers enough, or NONE. Mostly one does, and then repeats need no counting."""
+    if engine.candidates.count < GLANCED:
+        return NONE
+    slot = glance_at_four(engine, agent, stream, 0, enough)
+    return slot if slot != NONE else glance_further(engine, agent.home, stream, enough)
+
+
+@called
+def glance_further(engine: Engine, home: int, stream: Any, enough: int) -> int:
+    agent = agent_at(engine.preferences, engine.space, home)
+    for attempts in range(2 * GLANCED, min(MOST_GLANCED, engine.candidates.count) + 1, GLANCED):
+        slot = glance_at_four(engine, agent, stream, (attempts - GLANCED) // 2, enough)
+        if slot != NONE:
+            return slot
+    return NONE
+
+
+@inlined
+def glance_at_four(engine: Engine, agent: Agent, stream: Any, pair: int, enough: int) -> int:
+    """The attempts of this pair and the next."""
+    first, second = slot_pair(engine.candidates, stream, agent.home, pair)
+    if engine.first_looks_suffice and offered(engine, agent, first) >= enough:
+        return first
+    third, fourth = slot_pair(engine.candidates, stream, agent.home, pair + 1)
+    chosen = either(offered(engine, agent, fourth) >= enough, fourth, NONE)
+    chosen = either(offered(engine, agent, third) >= enough, third, chosen)
+    chosen = either(offered(engine, agent, second) >= enough, second, chosen)
+    chosen = either(offered(engine, agent, first) >= enough, first, chosen)
+    engine.second_looks += chosen != first
+    return chosen
+
+
+@called
+def search(engine: Engine, home: int, stream: Any, wish: int, with_alarms: bool) -> int:
+    agent = agent_at(engine.preferences, engine.space, home)
+    unbeatable = min(agent.need, ceiling_for_search(engine, agent, engine.candidates.count, with_alarms))
+    if wish > unbeatable:
+        return NONE
+    if engine.choice == FIRST:
+        unbeatable = wish
+    if is_keeping_levels(engine.offers):
+        return first_best(engine, agent, stream, wish, unbeatable, True)
+    hide_itself(engine, agent, 1)
+    slot = first_best(engine, agent, stream, wish, unbeatable, False)
+    if slot == NONE:
+        hide_itself(engine, agent, -1)
+    return slot
+
+
+@inlined
+def first_best(engine: Engine, agent: Agent, stream: Any, wish: int, unbeatable: int, from_kept: bool) -> int:
+    candidates, kept = engine.candidates, kept_levels(engine.offers, agent.outlook)
+    this_search, chosen, pair, unseen = begin_search(candidates), NONE, 0, candidates.count
+    while True:
+        for slot in slot_pair(candidates, stream, agent.home, pair):
+            level = kept[slot] if from_kept else offered(engine, agent, slot)
+            if level >= wish:
+                if level >= unbeatable:
+                    return slot
+                chosen, wish = slot, max(level, floor_of(engine.preferences, agent)) + 1
+            unseen -= is_new(candidates, this_search, slot)
+            if not unseen:
+                return chosen
+        pair += 1
+
+
+# The nearest vacancy that satisfies. Equally near ones go by a random key, and then by their cell.
+
+
+def nearest_satisfying(engine: Engine, agent: Agent, turn: Turn, with_alarms: bool) -> int:
+    if agent.need > ceiling(engine.offers, agent.outlook, with_alarms):
+        return NONE
+    ties = splitmix(engine.tie_stream, turn.number)
+    hide_itself(engine, agent, 1)
+    key_and_cell = nearest_in_rings(engine, agent, ties)
+    if key_and_cell == NOWHERE:
+        key_and_cell = nearest_in_list(engine, agent, ties)
+    if key_and_cell == NOWHERE:  # the best offer was stale, so spare the next agent this search
+        hide_itself(engine, agent, -1)
+        ceiling_for_search(engine, agent, engine.offers.count // VACANCIES_PER_DRAW + 1, with_alarms)
+        return NONE
+    return engine.offers.slots[key_and_cell & (1 << CELL_BITS) - 1]
+
+
+@inlined
+def satisfies(engine: Engine, agent: Agent, cell: int) -> bool:
+    return level_at(engine.preferences, engine.space, agent.outlook, cell) >= agent.need
+
+
+@inlined
+def nearest_in_rings(engine: Engine, agent: Agent, ties: Any) -> int:
+    """Its key and cell as one number, or NOWHERE once a pass over all vacancies would be faster."""
+    space, ring, nearest = engine.space, 1, NOWHERE
+    place = place_of(space, agent.home)
+    while nearest == NOWHERE and 2 * ring * (ring + 1) <= CELLS_PER_VACANCY * engine.offers.count:
+        for dy in range(-ring, ring + 1):
+            for dx in (abs(dy) - ring, ring - abs(dy)):
+                cell = cell_beside(space, place, dx, dy)
+                if cell != NONE and space.color[cell] == VACANT and satisfies(engine, agent, cell):
+                    nearest = min(nearest, order_key(ties, cell) << CELL_BITS | cell)
+        engine.progress.work += ring >> 2
+        ring += 1
+    return nearest
+
+
+@inlined
+def nearest_in_list(engine: Engine, agent: Agent, ties: Any) -> int:
+    space, offers, nearest, shortest = engine.space, engine.offers, NOWHERE, NOWHERE
+    place = place_of(space, agent.home)
+    for slot in range(offers.count):
+        cell = offers.vacancies[slot]
+        apart = distance(space, place, cell)
+        if satisfies(engine, agent, cell) & (apart <= shortest):
+            key_and_cell = order_key(ties, cell) << CELL_BITS | cell
+            nearest, shortest = key_and_cell if apart < shortest else min(nearest, key_and_cell), apart
+    engine.progress.work += offers.count >> 3
+    return nearest
+
+
+# Home or a candidate, whichever has the highest level plus noise. See model/logit.py.
+
+
+def logit_choice(engine: Engine, agent: Agent, turn: Turn, with_alarms: bool) -> int:
+    candidates, table, heat = engine.candidates, engine.logit_table, engine.heat
+    if engine.preferences.all_are_hopeful:
+        engine.progress.work += candidates.count >> 3
+    else:
+        wish = least_accepted_now(engine, agent)
+        if wish > ceiling(engine.offers, agent.outlook, with_alarms):
+            return NONE
+        if wish > ceiling_for_search(engine, agent, candidates.count, with_alarms):
+            return NONE
+
+    draw_all(candidates, candidate_stream_of(engine, turn), agent.home)
+    ties, staying = splitmix(engine.tie_stream, turn.number), candidates.vacancy_count
+    at_home = level_at_home(engine.preferences, engine.space, agent)
+    chosen, best = staying, scaled(engine, agent, at_home) + heat * noise(table, splitmix(ties, staying))
+    hide_itself(engine, agent, 1)
+    for index in range(candidates.count):
+        slot = candidates.drawn[index]
+        worth, bits = scaled(engine, agent, offered(engine, agent, slot)), splitmix(ties, slot)
+        if worth + heat * most_noise(table, bits) >= best:
+            score = worth + heat * noise(table, bits)
+            wins = (score > best) | (score == best) & (slot > chosen)
+            best, chosen = max(best, score), either(wins, slot, chosen)
+    if chosen != staying:
+        return chosen
+    hide_itself(engine, agent, -1)
+    return NONE
+
+
+@inlined
+def scaled(engine: Engine, agent: Agent, level: int) -> int:
+    """A level as the agent feels it, in the units of a score."""
+    if engine.preferences.has_one_table:
+        level = min(max(level, floor_of(engine.preferences, agent)), agent.need)
+    return level << LEVEL_SHIFT
+
+
+choose = one_of(
+    "choice",
+    {BEST: best_candidate, FIRST: best_candidate, ANY: any_vacancy, NEAREST: nearest_satisfying, LOGIT: logit_choice},
+)

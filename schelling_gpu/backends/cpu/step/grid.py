@@ -1,0 +1,119 @@
+"""Where the cells of a grid lie, and how a change reaches their windows. Reads beside kernels/grid.cuh."""
+
+from typing import Any
+
+from numpy import uint64
+
+from schelling_gpu.backends.cpu.compiler.intrinsics import LANES, either, lowest_bit, narrowed, shift_rows
+from schelling_gpu.backends.cpu.compiler.jit import called, inlined
+from schelling_gpu.backends.cpu.compiler.structs import offset
+from schelling_gpu.backends.cpu.step.views import ROW_BITS, Space, entry_of
+from schelling_gpu.model.schedule import NONE
+
+# The usual windows are shifted in one go. These are the lanes of their rows.
+THREE_BY_THREE = (0b111, 0b101, 0b111)
+FIVE_BY_FIVE = (0b11111, 0b11111, 0b11011, 0b11111, 0b11111)
+
+
+@inlined
+def place_of(space: Space, cell: int) -> tuple[int, int]:
+    """Its column and row."""
+    y = cell * space.per_width >> ROW_BITS
+    return cell - y * space.width, y
+
+
+@inlined
+def distance(space: Space, place: tuple[int, int], cell: int) -> int:
+    x, y = place_of(space, cell)
+    dx, dy = abs(x - place[0]), abs(y - place[1])
+    return min(dx, space.width - dx) + min(dy, space.height - dy) if space.torus else dx + dy
+
+
+@inlined
+def cell_beside(space: Space, place: tuple[int, int], dx: int, dy: int) -> int:
+    """NONE past an edge, and past half-way round a torus, where the other side is the nearer one."""
+    x, y, width, height = place[0] + dx, place[1] + dy, space.width, space.height
+    if not space.torus:
+        return y * width + x if (uint64(x) < uint64(width)) & (uint64(y) < uint64(height)) else NONE
+    if (2 * abs(dx) > width) | (2 * abs(dy) > height):
+        return NONE
+    x = x + width if x < 0 else x - width if x >= width else x
+    y = y + height if y < 0 else y - height if y >= height else y
+    return y * width + x
+
+
+def are_in_one_window(space: Space, cell: int, other: int) -> bool:
+    (x, y), (other_x, other_y) = place_of(space, cell), place_of(space, other)
+    dx, dy, radius = abs(x - other_x), abs(y - other_y), space.radius
+    if space.torus:
+        dx, dy = min(dx, space.width - dx), min(dy, space.height - dy)
+    return max(dx, dy) <= radius and space.window_rows[radius + dy] >> radius + dx & 1 != 0
+
+
+def shift_window(space: Space, plane: int, center: int, change: int, listening: Any, ringing: int) -> int:
+    """Add `change` to the views around `center`: see space.py."""
+    x, y = place_of(space, center)
+    if uint64(x - 2) < uint64(space.columns_of_five):
+        return shift_strip(space, plane, x - 2, y, FIVE_BY_FIVE, change, listening, ringing)
+    if uint64(x - 1) < uint64(space.columns_of_three):
+        return shift_strip(space, plane, x - 1, y, THREE_BY_THREE, change, listening, ringing)
+    return shift_unusual_window(space, plane, x, y, change, listening, ringing)
+
+
+@called
+def shift_unusual_window(space: Space, plane: int, x: int, y: int, change: int, listening: Any, ringing: int) -> int:
+    rows = space.window_rows
+    if space.radius == 2 and space.width >= 5:
+        five_rows = rows[0], rows[1], rows[2], rows[3], rows[4]
+        return shift_small_window(space, plane, x, y, five_rows, change, listening, ringing)
+    if space.radius == 1:
+        return shift_small_window(space, plane, x, y, (rows[0], rows[1], rows[2]), change, listening, ringing)
+    return shift_any_window(space, plane, x, y, change, listening, ringing)
+
+
+@inlined
+def shift_strip(
+    space: Space, plane: int, column: int, y: int, lanes: Any, change: int, listening: Any, ringing: int
+) -> int:
+    """The same for up to LANES columns, and a row for each of `lanes`."""
+    entry, starts = entry_of(space, plane, column), offset(space.row_starts, y)
+    bits = shift_rows(offset(space.views, entry), offset(space.alarms, entry), starts, lanes, change, listening)
+    while bits:
+        bit = lowest_bit(bits)
+        space.ringing[ringing] = cell = starts[bit // LANES] + column + bit % LANES
+        ringing += cell < space.cells  # the spare row does not count
+        bits &= bits - 1
+    return ringing
+
+
+@inlined
+def shift_small_window(
+    space: Space, plane: int, x: int, y: int, lanes: Any, change: int, listening: Any, ringing: int
+) -> int:
+    """The same for a window that fits one strip. Across the seam, it has a part at each edge."""
+    radius = len(lanes) // 2
+    first_column = either(x < radius, x + space.width, x) - radius
+    before_seam = min(space.width - first_column, LANES)  # columns
+    # Without a torus, only the part on the center's own side counts.
+    lanes_before = narrowed(lanes, 0, either(space.torus | (x >= radius) != 0, (1 << before_seam) - 1, 0))
+    ringing = shift_strip(space, plane, first_column, y, lanes_before, change, listening, ringing)
+    if before_seam >= len(lanes):
+        return ringing
+    lanes_after = narrowed(lanes, before_seam, either(space.torus | (x < radius) != 0, -1, 0))
+    return shift_strip(space, plane, 0, y, lanes_after, change, listening, ringing)
+
+
+@called
+def shift_any_window(space: Space, plane: int, x: int, y: int, change: int, listening: Any, ringing: int) -> int:
+    """The same for any window, in strips of columns that end at the seam or the edge."""
+    radius = space.radius
+    left, right = (-radius, radius) if space.torus else (max(-radius, -x), min(radius, space.width - 1 - x))
+    column = x + left + (space.width if x + left < 0 else 0)
+    while left <= right:
+        width = min(LANES, right + 1 - left, space.width - column)
+        for row in range(2 * radius + 1):
+            lanes = (space.window_rows[row] >> radius + left & (1 << width) - 1,)
+            ringing = shift_strip(space, plane, column, y + row, lanes, change, listening, ringing)
+        left += width
+        column = column + width if column + width < space.width else 0
+    return ringing

@@ -1,0 +1,230 @@
+"""What a cell is worth to an agent, and the least offer that would move it. Reads beside kernels/preferences.cuh.
+
+Worth is a *level* (see model/worths.py). An *outlook* is a table of levels and a group: agents of one outlook rank
+all vacancies alike. An agent's *wish* is the lowest level that it might move to.
+"""
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy import int64, uint64
+
+from schelling_gpu.backends.cpu.compiler.intrinsics import either
+from schelling_gpu.backends.cpu.compiler.jit import called, inlined
+from schelling_gpu.backends.cpu.compiler.structs import (
+    Constant,
+    Each,
+    Int32s,
+    Struct,
+    Uint8s,
+    offset,
+    pointers_to,
+    rows_of,
+)
+from schelling_gpu.backends.cpu.step.alarms import ALWAYS, bars, need_alarms, share_alarms
+from schelling_gpu.backends.cpu.step.views import (
+    Space,
+    entry_of,
+    group_at,
+    half_of,
+    lower_count,
+    never,
+    plane_count,
+    upper_count,
+)
+from schelling_gpu.backends.cpu.variant import ACCEPTS_ALWAYS, ACCEPTS_BETTER, ACCEPTS_NO_WORSE, SWAP, Pairs, Variant
+from schelling_gpu.model.batch import Batch
+from schelling_gpu.model.rules import UNREACHABLE
+from schelling_gpu.model.worths import BY_SHARE, Table
+
+NARROW_VIEWS = 2**14  # above every view whose counts take 8 bits, since each count is then below 64
+
+
+class Preferences(Struct):
+    count_bits: Constant
+    groups: Constant
+    accept: Constant
+    relocation: Constant
+    has_one_table: Constant
+    counts_itself: Constant
+    decides_at_start: Constant  # whether agents decide to try as the step begins, which is the listed order
+    all_are_hopeful: Constant  # then all wishes are 0, and nothing needs to be known of the offers
+
+    floor_and_need: Int32s  # by class, as is the next
+    table_of_class: Uint8s
+    highest_need: int
+    table_count: int
+    table_start: Int32s
+    tables: Int32s  # of the whole batch, each by the two counts of a view, and the half with the friends
+    table_side: int  # one more than the most neighbors
+    by_view: Pairs  # the one table again, by half and view, if counts take 8 bits
+
+    bar: int  # see alarms.py
+    need_alarms: Pairs  # by class and half
+    ranks_by_share: int  # whether levels are those of the friends' share, which the next two need
+    alarms_below: Pairs  # by level and half
+    alarms_above: Pairs
+
+
+class Agent(NamedTuple):
+    home: int
+    group: int  # its color less BLUE
+    tolerance_class: int
+    outlook: int
+    need: int
+
+
+def make_preferences(batch: Batch, variant: Variant, rules: np.ndarray, tables: np.ndarray) -> Preferences:
+    """`rules` and `tables` are those of the batch's distinct setups."""
+    kind, (setups, index) = batch.kind, batch.distinct_setups()
+    by_view: np.ndarray | Each = np.empty(0, variant.pair)
+    if variant.has_one_table and variant.count_bits == 8:
+        by_view = pointers_to([indexed_by_view(setup.tables[0]) for setup in setups], index)
+    alarms_below, alarms_above = share_alarms(kind.space.most_neighbors, variant)
+    return Preferences(
+        variant,
+        len(batch),
+        **{name: Each(rules[name][index]) for name in ("highest_need", "table_count")},
+        **{name: rows_of(rules[name], index) for name in ("floor_and_need", "table_of_class", "table_start")},
+        tables=tables,
+        table_side=kind.space.most_neighbors + 1,
+        by_view=by_view,
+        bar=Each(bars(rules, variant)[index]),
+        need_alarms=rows_of(need_alarms(rules, batch.moves_so_far.shape[1], kind.space.most_neighbors, variant), index),
+        ranks_by_share=Each((rules["rises_with"] == BY_SHARE)[index]),
+        alarms_below=alarms_below,
+        alarms_above=alarms_above,
+    )
+
+
+@lru_cache(maxsize=16)
+def indexed_by_view(table: Table) -> np.ndarray:
+    """A view is its own index here, which saves a multiplication in every look at a cell."""
+    side = len(table.levels)
+    by_view = np.zeros((2, NARROW_VIEWS // 2**8, 2**8), np.uint16)
+    by_view[:, :side, :side] = table.levels.transpose(2, 1, 0)
+    return by_view
+
+
+@inlined
+def outlook_count(preferences: Preferences) -> int:
+    return preferences.groups * (1 if preferences.has_one_table else preferences.table_count)
+
+
+@inlined
+def table_and_group(preferences: Preferences, outlook: int) -> tuple[int, int]:
+    if preferences.has_one_table:
+        return 0, outlook
+    table: Any = int64(uint64(outlook) // uint64(preferences.groups))  # without a sign, two groups need only a shift
+    return table, outlook - table * preferences.groups
+
+
+@inlined
+def agent_of(preferences: Preferences, home: int, group: int, tolerance_class: int) -> Agent:
+    outlook = group
+    if not preferences.has_one_table:
+        outlook += preferences.groups * preferences.table_of_class[tolerance_class]
+    return Agent(home, group, tolerance_class, outlook, preferences.floor_and_need[2 * tolerance_class + 1])
+
+
+@inlined
+def agent_at(preferences: Preferences, space: Space, cell: int) -> Agent:
+    """Who lives there. Of a cell without an agent it gives one that is safe to look up, so callers need no branch."""
+    return agent_of(preferences, cell, group_at(space, cell), space.tolerance_class[cell])
+
+
+@inlined
+def floor_of(preferences: Preferences, agent: Agent) -> int:
+    return preferences.floor_and_need[2 * agent.tolerance_class]
+
+
+@inlined
+def level_of(preferences: Preferences, space: Space, outlook: int, view: int) -> int:
+    table, group = table_and_group(preferences, outlook)
+    if preferences.has_one_table and preferences.count_bits == 8:
+        return offset(preferences.by_view, half_of(space, group) * NARROW_VIEWS)[view]
+    levels = offset(preferences.tables, preferences.table_start[table] + half_of(space, group))
+    return levels[2 * (lower_count(space, view) * preferences.table_side + upper_count(space, view))]
+
+
+@inlined
+def level_at(preferences: Preferences, space: Space, outlook: int, cell: int) -> int:
+    group = table_and_group(preferences, outlook)[1]
+    return level_of(preferences, space, outlook, space.views[entry_of(space, group, cell)])
+
+
+@inlined
+def level_at_home(preferences: Preferences, space: Space, agent: Agent) -> int:
+    return level_at(preferences, space, agent.outlook, agent.home)
+
+
+@called
+def remember_views(preferences: Preferences, space: Space) -> None:
+    """Between two steps of the listed order. A swap may bring another agent to a home, so then the verdict is kept."""
+    views, remembered = space.views, space.remembered_views
+    if preferences.relocation == SWAP:
+        for cell in range(space.cells):
+            agent = agent_at(preferences, space, cell)
+            remembered[cell] = level_at_home(preferences, space, agent) < agent.need
+    else:
+        for entry in range(plane_count(space) * space.plane_size):
+            remembered[entry] = views[entry]
+
+
+@inlined
+def has_cause_to_try(preferences: Preferences, space: Space, agent: Agent, level: int) -> bool:
+    """Whether an agent whose home has this level tries without being restless."""
+    if not preferences.decides_at_start:
+        return level < agent.need
+    if preferences.relocation == SWAP:
+        return space.remembered_views[agent.home] != 0
+    view = space.remembered_views[entry_of(space, agent.group, agent.home)]
+    return level_of(preferences, space, agent.outlook, view) < agent.need
+
+
+@inlined
+def least_accepted(preferences: Preferences, agent: Agent, level: int) -> int:
+    """The least offer that an agent whose home has this level accepts, unless it is forced."""
+    floor = floor_of(preferences, agent)
+    if preferences.accept == ACCEPTS_ALWAYS:
+        return 0
+    if preferences.accept == ACCEPTS_NO_WORSE:
+        return either(level > floor, min(level, agent.need), 0)
+    if preferences.accept == ACCEPTS_BETTER and level >= agent.need:
+        return UNREACHABLE
+    return min(max(level, floor) + 1, agent.need)
+
+
+@inlined
+def wish_of(preferences: Preferences, agent: Agent, level: int) -> int:
+    """No offer below this can move an agent whose home has this level."""
+    if preferences.all_are_hopeful:
+        return 0
+    return min(least_accepted(preferences, agent, level), agent.need)
+
+
+@inlined
+def set_alarm(space: Space, agent: Agent, alarm: int) -> None:
+    space.alarms[entry_of(space, agent.group, agent.home)] = alarm
+
+
+@inlined
+def need_alarm(preferences: Preferences, space: Space, agent: Agent) -> int:
+    """Goes off when a satisfied agent may have ceased to be."""
+    return preferences.need_alarms[2 * agent.tolerance_class + half_of(space, agent.group)]
+
+
+@inlined
+def wish_alarm(preferences: Preferences, space: Space, agent: Agent, level: int) -> int:
+    """Goes off when an agent whose home has this level may have come to wish for less."""
+    if preferences.all_are_hopeful:
+        return never(space)
+    if preferences.decides_at_start and level >= agent.need:
+        alarm = need_alarm(preferences, space, agent)
+    elif preferences.has_one_table:  # then only a share has levels between the floor and the need
+        alarm = preferences.alarms_below[2 * level + half_of(space, agent.group)]
+    else:
+        alarm = ALWAYS
+    can_fall = wish_of(preferences, agent, level) > wish_of(preferences, agent, 0)
+    return either(can_fall, alarm, never(space))

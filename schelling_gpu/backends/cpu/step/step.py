@@ -1,0 +1,109 @@
+"""One step, under any rule. Reads beside kernels/step.cuh.
+
+A rule supplies who tries and the least offer that would move it (preferences.py), whose turn comes next (orders.py)
+and where it goes (choices.py) or whom it trades with (trades.py). An agent who is neither restless nor hopeful gets no
+turn, since its turn would change nothing. Alarms tell which agents a move may have made hopeful. Where most agents act
+anyway, a step is faster without them, and looks at every agent.
+"""
+
+from schelling_gpu.backends.cpu.compiler.jit import EntryPoint, called, inlined
+from schelling_gpu.backends.cpu.step.candidates import renumber_if_due
+from schelling_gpu.backends.cpu.step.engine import Engine
+from schelling_gpu.backends.cpu.step.moves import try_to_relocate
+from schelling_gpu.backends.cpu.step.offers import ceiling, plan_for_step, survey
+from schelling_gpu.backends.cpu.step.orders import Turn, next_turn, open_step
+from schelling_gpu.backends.cpu.step.preferences import (
+    Agent,
+    agent_at,
+    has_cause_to_try,
+    level_at_home,
+    remember_views,
+    wish_of,
+)
+from schelling_gpu.backends.cpu.step.watchlist import review, watch_anew
+from schelling_gpu.backends.cpu.variant import DRAWN
+from schelling_gpu.model.schedule import NONE
+
+# What alarms add to a try, in halves of what a step without them pays for each cell. With these, sweeps over m and
+# `--model agents-jl` took the least time.
+RESTLESS_TRY_COST = 3
+OTHER_TRY_COST = 8  # the dissatisfied live where alarms are about to go off
+
+
+@EntryPoint
+def take_step(engine: Engine) -> None:
+    preferences, space, offers = engine.preferences, engine.space, engine.offers
+    engine.progress.step += 1
+    engine.progress.work += 1
+    with_alarms = alarms_pay(engine)
+    if with_alarms and not engine.is_watching:
+        start_watching(engine)
+    engine.is_watching, engine.recent_tries = with_alarms, 0
+    engine.first_looks_suffice, engine.second_looks = 5 * engine.second_looks < engine.restless_per_step, 0
+    renumber_if_due(engine.candidates)
+    plan_for_step(offers, preferences, space, with_alarms)
+    open_step(engine, with_alarms)
+
+    # With the flag as a constant, each kind of step is compiled without the other's work.
+    moves_before = offers.moves
+    if with_alarms:
+        take_turns(engine, True)
+    else:
+        take_turns(engine, False)
+    offers.search_excess -= offers.moves - moves_before
+    if offers.moves > moves_before:
+        engine.progress.last_move_step = engine.progress.step
+    if preferences.decides_at_start:
+        remember_views(preferences, space)
+
+
+@EntryPoint
+def prepare(engine: Engine) -> None:
+    """Fill the working memory for this replica, whose views must be there."""
+    if engine.preferences.decides_at_start:
+        remember_views(engine.preferences, engine.space)
+    start_watching(engine)
+    engine.is_watching = True
+    engine.recent_tries = engine.watchlist.count if engine.progress.step == 0 else 0
+
+
+@inlined
+def alarms_pay(engine: Engine) -> bool:
+    """The tries of the last step stand in for those of this one."""
+    cost = RESTLESS_TRY_COST * engine.restless_per_step + OTHER_TRY_COST * engine.recent_tries
+    return cost <= 2 * engine.space.cells
+
+
+@called
+def start_watching(engine: Engine) -> None:
+    survey(engine.offers, engine.preferences, engine.space)
+    watch_anew(engine.watchlist, engine.preferences, engine.space)
+    engine.progress.work += engine.space.cells >> 4
+
+
+@inlined
+def take_turns(engine: Engine, with_alarms: bool) -> None:
+    turn = Turn(NONE, False, NONE)
+    while True:
+        turn = next_turn(engine, turn, with_alarms)
+        if turn.home == NONE:
+            return
+        agent = agent_at(engine.preferences, engine.space, turn.home)
+        if not turn.is_restless:
+            if not is_hopeful(engine, agent, with_alarms):
+                if with_alarms and engine.order != DRAWN:  # it was admitted, so its entry may be out of date
+                    review(engine.watchlist, engine.preferences, engine.space, agent.home)
+                continue
+            engine.recent_tries += 1
+        try_to_relocate(engine, agent, turn, with_alarms)
+
+
+@inlined
+def is_hopeful(engine: Engine, agent: Agent, with_alarms: bool) -> bool:
+    """Whether it has cause to try, and some vacancy may meet its wish."""
+    preferences, space = engine.preferences, engine.space
+    level = level_at_home(preferences, space, agent)
+    tries = has_cause_to_try(preferences, space, agent, level)
+    if preferences.all_are_hopeful:
+        return tries
+    return tries & (wish_of(preferences, agent, level) <= ceiling(engine.offers, agent.outlook, with_alarms))

@@ -1,0 +1,1 @@
+"""Options, measures and fields, each declared once."""

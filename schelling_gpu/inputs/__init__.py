@@ -1,0 +1,1 @@
+"""The options whose value may be a file: specs, designs, grids, utilities and cities."""

@@ -1,0 +1,200 @@
+"""A design: a table with a column for each option and a row for each point, kept in order and with repeats."""
+
+import re
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from schelling_gpu import limits
+from schelling_gpu.declarations.options import (
+    ALIASES,
+    MODEL_OPTIONS,
+    RUN_OPTIONS,
+    Number,
+    declared,
+    is_group_threshold,
+    is_model_option,
+)
+from schelling_gpu.errors import UserError, about
+from schelling_gpu.model.point import round_half_up
+from schelling_gpu.readers.numbers import spell
+from schelling_gpu.readers.text import decode, header_and_rows, is_number, is_path, parse_cell_number, read_bytes
+from schelling_gpu.text import choose, fold
+from schelling_gpu.values.axes import Column
+from schelling_gpu.values.options import parse_values, special_value, within_bounds
+from schelling_gpu.values.parameters import check_name
+
+# These bring defaults, files or tables with them, so the rows are parted into blocks that share them.
+SHARED_BY_A_BLOCK = ("model", "initial", "mask", "utility", "city")
+INDEX_NAME = r"|unnamed:?_?\d*|\.*\d+|index|id|row|run|sample|point|no|nr|x"
+
+
+@dataclass(frozen=True)
+class Design:
+    cells: Mapping[str, Sequence[Any]]  # by the column's heading
+    place: Callable[[int], str]  # names a row in messages
+
+    @classmethod
+    def read(cls, source: Any, folder: Path) -> "Design":
+        """From a file, a DataFrame, a dict of columns or a list of rows."""
+        with about(source if is_path(source) else "design"):
+            design = design_in_file(folder / Path(source).expanduser()) if is_path(source) else design_in(source)
+            lengths = {len(cells) for cells in design.cells.values()}
+            if len(lengths) != 1 or not 0 < max(lengths) <= limits.POINTS:
+                cause = f"its columns have {' and '.join(f'{length:,}' for length in sorted(lengths or [0]))} rows"
+                raise UserError(cause, f"Give each the same number, from 1 to {limits.POINTS:,}.")
+        return design
+
+    def named(self, keywords: Sequence[str], takes_any: bool) -> dict[str, Sequence[Any]]:
+        """The columns under the names of options, or of these keywords of a utility. A saved index is left out."""
+        known = {fold(name): name for name in ("model", *MODEL_OPTIONS, *keywords)}
+        known |= {fold(heading): fold(heading) for heading in self.cells if is_group_threshold(fold(heading))}
+        columns: dict[str, Sequence[Any]] = {}
+        for heading, cells in self.cells.items():
+            folded = ALIASES.get(fold(heading), fold(heading))
+            if folded not in known and is_an_index(folded, cells):
+                continue
+            if folded in RUN_OPTIONS:
+                raise UserError(f"the column {heading} holds for the whole sweep", f"Give it as --{folded}.")
+            name = heading if takes_any and folded not in known else known[choose(folded, known, "column")]
+            if name != "model" and not is_model_option(name):
+                check_name(name)
+            if name in columns:
+                raise UserError(f"two columns give {name}", "Keep one.")
+            columns[name] = cells
+        if not columns:
+            raise UserError("no column is an option", "Name them like tolerance or density.")
+        return columns
+
+    def blocks(self, keywords: Sequence[str], takes_any: bool) -> Iterator[tuple[list[int], dict[str, Any]]]:
+        """Each block's rows, and its options: a Column for most, and one cell for those that it shares."""
+        columns = self.named(keywords, takes_any)
+        shared = {name: columns.pop(name) for name in SHARED_BY_A_BLOCK if name in columns}
+        parsed = {name: self.parsed(name, cells) for name, cells in columns.items()}
+        rows_by_key: dict[tuple[Any, ...], list[int]] = {}
+        for row in range(len(next(iter(self.cells.values())))):
+            if empty := [name for name, cells in shared.items() if is_blank(cells[row])]:
+                raise UserError(f"{self.place(row)}, column {empty[0]}: the cell is empty", "Give it a value.")
+            key = (cells[row] if isinstance(cells[row], str) else id(cells[row]) for cells in shared.values())
+            rows_by_key.setdefault(tuple(key), []).append(row)
+        for rows in rows_by_key.values():
+            options = {name: cells[rows[0]] for name, cells in shared.items()}
+            for name, (values, texts) in parsed.items():
+                options[name] = column = Column.of([values[row] for row in rows], list(columns[name][:100]))
+                column.texts = [texts[row] for row in rows]
+            yield rows, options
+
+    def parsed(self, name: str, cells: Sequence[Any]) -> tuple[list[Any], list[str]]:
+        """A column's values, and their texts."""
+        kind, texts, values, rounded = declared(name).kind, [], {}, 0
+        for row, cell in enumerate(cells):
+            try:
+                texts.append(text := text_of(cell, kind))
+                if text not in values:
+                    values[text] = parse_cell(name, text)
+            except UserError as error:
+                raise error.concerning(f"{self.place(row)}, column {name}") from None
+            if isinstance(values[text], int) and not text.isdigit() and is_number(text):
+                rounded += parse_cell_number(text) != values[text]
+                texts[-1], values[str(values[text])] = str(values[text]), values[text]
+        if rounded:
+            message = f"design: {name} takes whole numbers, so {rounded:,} of its {len(cells):,} values are rounded."
+            warnings.warn(message, stacklevel=2)
+        return [values[text] for text in texts], texts
+
+
+def is_blank(cell: Any) -> bool:
+    return cell is None or (isinstance(cell, str | float) and str(cell).strip().lower() in ("", "nan", "na"))
+
+
+def text_of(cell: Any, kind: Any) -> str:
+    if is_blank(cell):
+        raise UserError("the cell is empty", "Give it a value.")
+    if not isinstance(kind, Number):
+        return str(cell)
+    if isinstance(cell, str):  # within one cell a comma parts nothing, so it is a decimal one
+        return cell.strip().replace(",", ".")
+    return repr(cell) if type(cell) is float else spell(parse_cell_number(cell))
+
+
+def parse_cell(name: str, text: str) -> Any:
+    kind = declared(name).kind
+    if not isinstance(kind, Number):
+        first, *others = parse_values(name, text)
+        if others:
+            raise UserError("the cell holds several values", "Give each a row.")
+        return first
+    if kind.whole and (special := special_value(name, text)) is not None:
+        return special
+    number: Fraction = parse_cell_number(text)
+    return within_bounds(kind, Fraction(round_half_up(number)) if kind.whole else number)
+
+
+def is_an_index(heading: str, cells: Sequence[Any]) -> bool:
+    """By its heading, if it holds distinct whole numbers. A column without a heading may be empty too."""
+    texts = [str(cell).strip() for cell in cells]
+    counts_rows = all(text.isdigit() for text in texts) and len(set(texts)) == len(texts)
+    return not heading or (bool(re.fullmatch(INDEX_NAME, heading)) and counts_rows)
+
+
+def design_in_file(path: Path) -> Design:
+    text, known = decode(read_bytes(path)), {"model", *MODEL_OPTIONS, *ALIASES}
+
+    def is_all_words(names: list[str]) -> bool:
+        return any(names) and not any(map(is_number, names))
+
+    names, rows = header_and_rows(text, lambda names: is_all_words(names) and bool(known & set(names)))
+    if not names:  # its columns may be misspelled, or all be a utility's
+        names, rows = header_and_rows(text, lambda names: is_all_words(names) and all(map(str.isidentifier, names)))
+    if not names:
+        raise UserError("it is no table with options above its rows", "Start it with a line like tolerance,density.")
+    if len(set(filter(None, names))) < len(list(filter(None, names))):
+        raise UserError("two columns have the same heading", "Keep one.")
+    cells = {name: [row[column] for _, row in rows] for column, name in enumerate(names) if name}
+    return Design(cells, lambda row: f"row {row + 1} (line {rows[row][0]})")
+
+
+def design_in(source: Any) -> Design:
+    if isinstance(source, list | tuple) and source and all(isinstance(row, Mapping) for row in source):
+        source = {name: [row.get(name) for row in source] for name in dict.fromkeys(n for row in source for n in row)}
+    elif getattr(getattr(source, "dtype", None), "names", None):
+        source = {name: source[name] for name in source.dtype.names}
+    headings = list(source) if isinstance(source, Mapping) else list(getattr(source, "columns", ()))
+    if not headings or not all(isinstance(heading, str) for heading in headings):
+        raise UserError("its columns have no names", 'Give pandas.DataFrame(sample, columns=problem["names"]).')
+    if len(set(headings)) < len(headings):
+        raise UserError("two columns have the same heading", "Keep one.")
+    return Design({heading: cells_in(source[heading]) for heading in headings}, lambda row: f"row {row + 1}")
+
+
+def cells_in(column: Any) -> list[Any]:
+    """A spec holds a column as one text. Floats of fewer than 64 bits stay NumPy's, which know their precision."""
+    if isinstance(column, str):
+        return column.split(",")
+    if not hasattr(column, "__array__"):
+        return list(column) if isinstance(column, list | tuple | range) else [column]
+    array = np.atleast_1d(np.asarray(column))
+    return list(array) if array.dtype.kind == "f" and array.itemsize < 8 else array.tolist()
+
+
+def column_as_toml(name: str, column: Column) -> str | list[str]:
+    return ", ".join(column.texts) if isinstance(declared(name).kind, Number) else list(column.texts)
+
+
+def parse_row_numbers(text: Any) -> list[int]:
+    """A stored block's places in its design, like `0:99, 120`."""
+    try:
+        spans = [[int(end) for end in span.split(":")] for span in text.split(",")]
+        return [row for span in spans for row in range(span[0], min(span[-1], limits.POINTS) + 1)]
+    except (ValueError, AttributeError):
+        raise UserError("design_rows is damaged", "Leave it out.") from None
+
+
+def spell_row_numbers(rows: Sequence[int]) -> str:
+    runs = np.split(np.array(rows), np.flatnonzero(np.diff(rows) != 1) + 1)
+    return ", ".join(f"{run[0]}:{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)

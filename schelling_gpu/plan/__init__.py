@@ -1,0 +1,1 @@
+"""From layers of options to a Plan. Nothing here opens a file."""

@@ -1,0 +1,246 @@
+"""Make a block of points from its options, and check that they fit together."""
+
+import warnings
+from fractions import Fraction
+from itertools import product
+from typing import Any
+
+from schelling_gpu import limits
+from schelling_gpu.declarations.fields import OUTSIDE, VACANT, group_sizes
+from schelling_gpu.declarations.options import (
+    DISTRIBUTION_OPTIONS,
+    FROM_GRID,
+    GRID_ONLY,
+    MODEL_OPTIONS,
+    is_group_threshold,
+    is_model_option,
+    is_threshold,
+)
+from schelling_gpu.errors import UserError, about
+from schelling_gpu.inputs.cities import population_of
+from schelling_gpu.inputs.starts import warn_of_lost_settings
+from schelling_gpu.inputs.utilities import Labels, Sheet, tabulated
+from schelling_gpu.inputs.utility_files import check_cases
+from schelling_gpu.model.grid import Grid
+from schelling_gpu.model.groups import NamedGroups, names_of, threshold_names
+from schelling_gpu.model.utility import OwnUtility, Renamed
+from schelling_gpu.model.worths import has_one_table
+from schelling_gpu.plan.conflicts import check_city, check_groups, check_rule, check_start_fits
+from schelling_gpu.plan.layers import Layer, families_in, family_of, overlay
+from schelling_gpu.plan.points import Block, axes_of_grid, count_classes
+from schelling_gpu.space.lattice import shape_of, window_cells
+from schelling_gpu.values.axes import Axes, Column, combinations
+from schelling_gpu.values.groups import label_groups, without_shares
+from schelling_gpu.values.options import spell_value, spell_values
+from schelling_gpu.values.parameters import check_taken
+
+DEFAULTS = {
+    name: (option.default,)
+    for name, option in MODEL_OPTIONS.items()
+    if option.default is not None and not option.family
+}
+
+
+def make_block(not_given: Layer, by_the_user: Layer, labels: Labels) -> Block:
+    layer = overlay(not_given, by_the_user)
+    given = {name: layer[name] for name in (*MODEL_OPTIONS, *layer) if name in layer and is_model_option(name)}
+    ignores_thresholds = all(isinstance(one, OwnUtility) and not one.thresholds for one in given.get("utility", [None]))
+    if ignores_thresholds and not families_in(given):
+        given["tolerance"] = (Fraction(1),)
+    axes = DEFAULTS | threshold_defaults(given) | given
+    if not families_in(given) and not all(isinstance(start, Grid) and start.thresholds for start in axes["initial"]):
+        raise UserError("no tolerance is given", "Add --tolerance 5/24, or --f1 3/24 --f2 20/24, or --bb-a 1 --bb-b 1.")
+    axes = fitted_to_the_space(axes, given, by_the_user)
+    check_rule(axes, by_the_user)
+    check_groups(axes, by_the_user)
+    if 2 not in axes["groups"]:
+        axes.pop("blue_fraction", None)
+    parameters = parameters_of(layer)
+    if "rows" in layer:
+        check_one_point_per_row(axes | parameters, layer)
+    if not all(isinstance(utility, str) for utility in axes["utility"]):
+        neighbors = range(0 if "friendless" in axes["alone"] else 1, most_neighbors(axes) + 1)
+        sheets = sheets_in(axes | parameters, list(parameters))
+        named = (labels.named(utility) for utility in axes["utility"])
+        axes["utility"] = tuple(dict.fromkeys(tabulated(item, list(parameters), sheets, neighbors) for item in named))
+    warn_of_snapshots_settings(axes, given)
+    triangle = layer.get("triangle", False)
+    if triangle and axes.get("alpha") != (Fraction(1, 2),):
+        raise UserError("triangle needs f1 and f2 with alpha 0.5, where swapping them changes nothing", "Leave it out.")
+    # The order of the axes is that of the points, so it must not depend on how the options were listed.
+    axes = {name: axes[name] for name in (*MODEL_OPTIONS, *threshold_names(axes["groups"][0])) if name in axes}
+    defaulted = tuple(name for name in axes if name not in by_the_user)
+    label = {"model": layer["model"]} if "model" in layer else {}
+    block = Block(axes | label | parameters, triangle, layer.get("rows", ()), defaulted)
+    for part in block.products():
+        check_product(part)
+    return block
+
+
+def warn_of_snapshots_settings(axes: Axes, given: Axes) -> None:
+    no_defaults = (*given, *FROM_GRID, "initial", "groups")
+    defaults = {name: axes[name][0] for name in DEFAULTS if name in axes and name not in no_defaults}
+    if "metric_radius" in axes and "boundary_reach" not in given:
+        defaults["boundary_reach"] = 2 * axes["metric_radius"][0]
+    for start in axes["initial"]:
+        if isinstance(start, Grid):
+            warn_of_lost_settings(start, defaults)
+
+
+def threshold_defaults(given: Axes) -> dict[str, tuple[Any, ...]]:
+    """Those of the way in which thresholds are given. It must have all the options that it needs."""
+    defaults: dict[str, tuple[Any, ...]] = {}
+    for name in given:
+        if not family_of(name) or name == "tolerance" or is_group_threshold(name):
+            continue
+        fellows = {other: option.default for other, option in MODEL_OPTIONS.items() if option.family == family_of(name)}
+        if missing := [other for other, default in fellows.items() if default is None and other not in given]:
+            raise UserError(f"{name} needs {' and '.join(missing)} beside it", "Add what is missing, or remove it.")
+        defaults |= {other: (default,) for other, default in fellows.items() if default is not None}
+    return defaults
+
+
+def fitted_to_the_space(axes: Axes, given: Axes, by_the_user: Layer) -> dict[str, tuple[Any, ...]]:
+    """Without the options that a city, a mask or the initial grids settle."""
+    settled, grids = set(), [start for start in axes["initial"] if isinstance(start, Grid)]
+    with about("initial"):
+        for grid in grids:
+            check_start_fits(grid, axes["city"][0] if "city" in axes else None)
+    if "city" in axes:
+        check_city(axes, by_the_user)
+        settled |= set(GRID_ONLY)
+    if "observed" in axes["initial"]:
+        check_observed(axes)
+    if len(grids) == len(axes["initial"]):
+        check_grids_fit(grids, given)
+        settled |= set(FROM_GRID)
+    if "mask" in axes:
+        check_masks_fit(given, "edges" in given)
+        settled.add("size")
+    fitted = {name: values for name, values in axes.items() if name not in settled}
+    if grids:
+        fitted["groups"] = groups_of_grids(
+            grids, axes["groups"], "groups" in by_the_user, len(grids) == len(axes["initial"])
+        )
+    return fitted
+
+
+def check_observed(axes: Axes) -> None:
+    if not (observed := population_of(axes["city"][0]) if "city" in axes else {}):
+        raise UserError("there is no observed population to start from", "Give a --city that was made from areas.")
+    for name, (value,) in observed.items():
+        if set(axes[name]) != {value}:
+            raise UserError(f"{name} is given, but the observed start has its own head counts", "Leave it out.")
+
+
+def groups_of_grids(
+    grids: list[Grid], all_groups: tuple[Any, ...], given: bool, settle_shares: bool
+) -> tuple[Any, ...]:
+    """Those that were given. Otherwise the most that the default or any grid has, with names if there are any."""
+    if not given:
+        known = (*all_groups, *(grid.groups for grid in grids))
+        all_groups = (max(known, key=lambda groups: (len(names_of(groups)), isinstance(groups, NamedGroups))),)
+    for groups, grid in product(all_groups, grids):
+        if grid.color.max() > len(names_of(groups)):
+            cause = f"the initial grid has {grid.color.max()} groups, and groups is {spell_value('groups', groups)}"
+            raise UserError(cause, "Name them all, or leave groups out.")
+        if given and settle_shares and isinstance(groups, NamedGroups) and groups != without_shares(groups):
+            shares = [Fraction(size, grid.agents) for size in group_sizes(grid.color, len(groups.names)).tolist()]
+            if any(abs(ours - theirs) > 0.01 for ours, theirs in zip(shares, groups.shares, strict=True)):
+                found = label_groups(NamedGroups(groups.names, tuple(shares)))
+                warnings.warn(f"the groups' shares are left out, since the initial grid has {found}.", stacklevel=2)
+    if not settle_shares or isinstance(all_groups, Column):
+        return all_groups
+    return tuple(dict.fromkeys(map(without_shares, all_groups)))
+
+
+def most_neighbors(axes: Axes) -> int:
+    if "city" in axes:
+        return axes["city"][0].most_neighbors
+    return max(window_cells(*window) for window in combinations(axes, "radius", "window"))
+
+
+def parameters_of(layer: Layer) -> dict[str, tuple[Any, ...]]:
+    """Those of a table of utilities that are given no values run through all that it has."""
+    in_tables: dict[str, tuple[Any, ...]] = {}
+    for utility in layer.get("utility", ()):
+        for place, name in enumerate(getattr(utility, "parameters", ())):
+            in_tables.setdefault(name, tuple(dict.fromkeys(setting[place] for setting in utility.settings)))
+    parameters = in_tables | layer["parameters"]
+    check_taken(parameters, layer.get("utility", ()))
+    return parameters
+
+
+def check_one_point_per_row(axes: Axes, layer: Layer) -> None:
+    if layer.get("triangle"):
+        raise UserError("triangle has no meaning for a design", "Leave it out.")
+    for name, values in axes.items():
+        if len(values) > 1 and not isinstance(values, Column):
+            cause = f"{name} has {len(values):,} values, and with a design point i is row i"
+            raise UserError(cause, "Give it one, or make it a column.")
+
+
+def sheets_in(axes: Axes, parameters: list[str]) -> list[Sheet]:
+    """Each threshold that some point has, with each setting of the parameters that it is met with."""
+    sheets: set[Sheet] = set()
+    holders = [name for name in axes if is_threshold(name) or name in ("bb_n", *DISTRIBUTION_OPTIONS)]
+    for name in holders or ["initial"]:
+        for value, *setting in combinations(axes, name, *parameters):
+            thresholds = [value] if is_threshold(name) else getattr(value, "thresholds", None)
+            if name == "bb_n":
+                thresholds = [Fraction(numerator, value) for numerator in range(value + 1)]
+            sheets.update(product([tuple(setting)], thresholds or ()))
+    return sorted(sheets)
+
+
+def check_masks_fit(given: Axes, edges_are_chosen: bool) -> None:
+    for mask in given["mask"]:
+        starts = [start for start in given.get("initial", ()) if isinstance(start, Grid)]
+        if other_sizes := {*given.get("size", ()), *(start.size for start in starts)} - {mask.size}:
+            cause = f"the size is {other_sizes.pop()}, but the mask has {mask.size}"
+            raise UserError(cause, "Leave size out, or match the grids.")
+        if any(((mask.color == OUTSIDE) & (start.color > VACANT)).any() for start in starts):
+            raise UserError("the initial grid has agents outside the mask", "Remove them, or widen the mask.")
+        inside = mask.color != OUTSIDE
+        if not edges_are_chosen and ((inside[0] & inside[-1]).any() or (inside[:, 0] & inside[:, -1]).any()):
+            message = (
+                "the city touches opposite edges of its mask, which meet on a torus. To part them, add --edges bounded."
+            )
+            warnings.warn(message, stacklevel=2)
+
+
+def check_grids_fit(grids: list[Grid], given: Axes) -> None:
+    for grid in grids:
+        for name, (own,) in axes_of_grid(grid).items():
+            if given.get(name, (own,)) != (own,):
+                raise UserError(
+                    f"{name} is {spell_values(name, given[name])}, but the initial grid has {spell_value(name, own)}",
+                    f"Leave {name} out.",
+                )
+
+
+def check_product(axes: Axes) -> None:
+    if "city" not in axes:
+        for name in ("radius", "metric_radius"):
+            for size, edges, radius in combinations(axes, "size", "edges", name):
+                if edges == "torus":
+                    check_window(name, radius, min(shape_of(size)))
+    if count_classes(axes) > limits.CLASSES:
+        raise UserError(
+            f"the two colors have {count_classes(axes)} thresholds in all", f"Use at most {limits.CLASSES}."
+        )
+
+    is_scaled = "logit" in axes["choice"] and (any(axes["temperature"]) or set(axes["relocation"]) != {"vacancy"})
+    utilities = (utility.built_in if isinstance(utility, Renamed) else utility for utility in axes["utility"])
+    if not all(has_one_table(utility, is_scaled) for utility in utilities):
+        check_cases(count_classes(axes), most_neighbors(axes) if "city" in axes else window_cells(max(axes["radius"])))
+
+
+def check_window(name: str, radius: int, size: int) -> None:
+    if 2 * radius + 1 > size:
+        smaller = f", or a {name} of at most {(size - 1) // 2}" if size > 2 else ""
+        raise UserError(
+            f"{name} {radius} makes a window {2 * radius + 1} cells wide, "
+            f"which on a torus of size {size} would count cells twice",
+            f"Use a size of at least {2 * radius + 1}{smaller}, or --edges bounded.",
+        )

@@ -1,0 +1,47 @@
+"""Warn of thresholds that lie just above a fraction that a window can hold, and so ask for one friend more."""
+
+import warnings
+from collections.abc import Iterator
+from fractions import Fraction
+
+from schelling_gpu.declarations.options import DISTRIBUTION_OPTIONS, is_threshold
+from schelling_gpu.model.point import round_half_up
+from schelling_gpu.plan.points import PointTable
+from schelling_gpu.readers.numbers import decimal_places, spell
+from schelling_gpu.space.lattice import window_cells
+
+MOST_TYPED = 200  # a design with more thresholds than so many is a sample, and holds no slips
+HAIR = 1e-4
+HAIR_OF_GAP = 0.01  # a wide window holds fractions everywhere, so a hair is also this share of the gap to the next
+
+
+def warn_of_near_misses(points: PointTable) -> None:
+    holders = [holder for name in (*DISTRIBUTION_OPTIONS, "initial") for holder in points.values[name]]
+    thresholds = [value for name in filter(is_threshold, points.values) for value in points.values[name]]
+    thresholds += [value for holder in holders for value in getattr(holder, "thresholds", ())]
+    if points.is_design and len(thresholds) > MOST_TYPED:
+        return
+    windows = {window_cells(radius, window) for radius in points.values["radius"] for window in points.values["window"]}
+    windows |= {city.whole_window for city in points.cities}
+    misses = {value: miss for value in thresholds for cells in windows for miss in near_misses(value, cells)}
+    if misses:
+        written, (friends, neighbors) = next(iter(misses.items()))
+        others = f" The same holds for {len(misses) - 1} more." if len(misses) > 1 else ""
+        warnings.warn(
+            f"the threshold {spell(written)} lies just above {friends}/{neighbors}, so it acts as {friends + 1}/"
+            f"{neighbors} among {neighbors} neighbors. Write {friends}/{neighbors} if you mean that.{others}",
+            stacklevel=2,
+        )
+
+
+def near_misses(value: Fraction, cells: int) -> Iterator[tuple[int, int]]:
+    """The friends and neighbors that the value seems meant to accept, but does not."""
+    if value.denominator <= cells and cells % value.denominator == 0:
+        return
+    friends, scale = int(value * cells), 10 ** (decimal_places(value) or 0)
+    if friends and scale >= 100 and round_half_up(Fraction(friends * scale, cells)) == value * scale:
+        yield friends, cells
+    elif (nearest := value.limit_denominator(cells)) and nearest < value:
+        times = cells // nearest.denominator
+        if value - nearest < min(HAIR, HAIR_OF_GAP / cells / nearest.denominator):
+            yield nearest.numerator * times, nearest.denominator * times

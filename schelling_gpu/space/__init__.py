@@ -1,0 +1,1 @@
+"""Where agents live: a lattice or a network, behind one interface."""

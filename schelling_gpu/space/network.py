@@ -1,0 +1,191 @@
+"""A city: homes that each see a list of others, and what is known of where they lie and who lived in them."""
+
+import hashlib
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from schelling_gpu import limits
+from schelling_gpu.declarations.fields import group_sizes
+from schelling_gpu.errors import UserError
+from schelling_gpu.space.lattice import row_by_row
+from schelling_gpu.space.space import Links, Pairs, Space, components
+
+CITY_VERSION = 1
+ARRAYS = ("area", "color", "places", "people", "corners", "ring_starts", "ring_area")  # that a city may lack
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Network(Space):
+    seen: Links
+    area: np.ndarray | None = None  # by home, from 0
+    color: np.ndarray | None = None  # by home: the observed population
+    name: str = "city"
+    groups: tuple[str, ...] = ()  # the names of the observed ones
+    places: np.ndarray | None = None  # by home: x and y
+    crs: str = ""  # their coordinate system, as WKT
+    people: np.ndarray | None = None  # by area and group, before they were rounded to agents
+    # The areas' outlines. Ring r has the corners from ring_starts[r] to ring_starts[r + 1]. Holes run clockwise.
+    corners: np.ndarray | None = None
+    ring_starts: np.ndarray | None = None
+    ring_area: np.ndarray | None = None
+
+    dimensions, is_network = ("home",), True
+    height, radius, window, torus = 1, 1, "square", False
+
+    def __len__(self) -> int:
+        return len(self.seen.first) - 1
+
+    @property
+    def width(self) -> int:  # type: ignore[override]
+        return len(self)
+
+    @cached_property
+    def seen_by(self) -> Links:  # type: ignore[override]
+        from scipy import sparse
+
+        rows = np.ones(len(self.seen.homes), bool), self.seen.homes, self.seen.first
+        columns = sparse.csr_array(rows, (len(self), len(self))).tocsc()
+        return Links(columns.indptr.astype(np.int32, copy=False), columns.indices.astype(np.int32, copy=False))
+
+    @cached_property
+    def whole_window(self) -> int:
+        return max(1, self.seen.longest)
+
+    @cached_property
+    def key(self) -> str:
+        return digest_of(self.seen.first, self.seen.homes)
+
+    @cached_property
+    def population_digest(self) -> str:
+        return digest_of(self.area, self.color)
+
+    @cached_property
+    def identity(self) -> str:
+        """A digest of all but the name."""
+        texts = np.frombuffer(" ".join([self.key, self.crs, *self.groups]).encode(), np.uint8)
+        return digest_of(texts, *(getattr(self, name) for name in ARRAYS))
+
+    @property
+    def extent(self) -> str:
+        return f"{len(self):,} homes"
+
+    @property
+    def summary(self) -> str:
+        parts = [self.extent, f"{len(self.seen.homes):,} links"]
+        if alone := int((np.diff(self.seen.first) == 0).sum()):
+            parts.append(f"{alone:,} homes without a neighbor")
+        if self.people is not None and self.color is not None:
+            sizes = zip(group_sizes(self.color, len(self.groups)), self.groups, strict=True)
+            parts += [f"{len(self.people):,} areas", *(f"{size:,} {name}" for size, name in sizes)]
+        return ", ".join(parts)
+
+    @property
+    def positions(self) -> np.ndarray:
+        """Homes that have no places lie in a square."""
+        return row_by_row(len(self), math.ceil(math.sqrt(len(self)))) if self.places is None else self.places
+
+    def name_of(self, cell: int) -> str:
+        return f"Home {cell:,}"
+
+    def neighbors_of(self, cell: int) -> list[int]:
+        return self.seen.homes[self.seen.first[cell] : self.seen.first[cell + 1]].tolist()
+
+    def with_square_window(self, radius: int) -> Self:
+        return self  # its indices go by its links too
+
+    def areas(self, tract: int) -> tuple[np.ndarray | None, int]:
+        if self.area is None:
+            return None, 0
+        return self.area, int(self.area.max()) + 1 if self.people is None else len(self.people)
+
+    def touching(self) -> Pairs:
+        return np.arange(len(self), dtype=np.int32).repeat(np.diff(self.seen.first)), self.seen.homes
+
+    def patches(self, values: np.ndarray, has_corners: bool) -> np.ndarray:
+        (viewers, seen), patches = self.touching(), np.empty(values.shape, np.int64)
+        for number, pattern in enumerate(values):
+            alike = pattern[viewers] == pattern[seen]
+            patches[number] = components(len(self), viewers[alike], seen[alike])
+            patches[number] += number * len(self)
+        return patches
+
+    def renamed(self, name: str) -> Self:
+        if name == self.name:
+            return self
+        twin = replace(self, name=name)
+        vars(twin).update(identity=self.identity, key=self.key)  # working them out may take seconds
+        return twin
+
+    def write(self, group: Any, is_compressed: bool = True) -> None:
+        """Into an HDF5 group that is named by its identity."""
+        filters = {"compression": "gzip", "compression_opts": 1, "shuffle": True} if is_compressed else {}
+        group.attrs.update(version=CITY_VERSION, name=self.name, crs=self.crs, groups=",".join(self.groups))
+        arrays = {"first_neighbor": self.seen.first, "neighbors": self.seen.homes}
+        for name, array in (arrays | {name: getattr(self, name) for name in ARRAYS}).items():
+            if array is not None:
+                group.create_dataset(name, data=array, **filters if array.size else {})
+
+    @classmethod
+    def read(cls, group: Any) -> Self:
+        try:
+            if group.attrs["version"] > CITY_VERSION:
+                raise UserError("a later release wrote this city", "Upgrade schelling-gpu.")
+            city = cls(
+                Links(group["first_neighbor"][:], group["neighbors"][:]),
+                name=group.attrs["name"],
+                crs=group.attrs["crs"],
+                groups=tuple(filter(None, group.attrs["groups"].split(","))),
+                **{name: group[name][:] for name in ARRAYS if name in group},
+            )
+            if city.identity == Path(group.name).name and city.is_sound():
+                return city
+        except (OSError, KeyError, TypeError, AttributeError):
+            pass
+        raise damaged_city(group.file.filename)
+
+    def is_sound(self) -> bool:
+        """The engines check nothing."""
+        first, homes = self.seen.first, self.seen.homes
+        by_home = [array for array in (self.area, self.color, self.places) if array is not None]
+        return bool(
+            first.dtype == homes.dtype == np.int32
+            and 0 < len(self) <= limits.HOMES
+            and (first[0], first[-1]) == (0, len(homes))
+            and (np.diff(first) >= 0).all()
+            and 0 <= homes.min(initial=0) <= homes.max(initial=0) < len(self)
+            and all(len(array) == len(self) for array in by_home)
+            and (self.color is None or 0 <= self.color.min() <= self.color.max() <= len(self.groups))
+        )
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Network) and self.identity == other.identity
+
+    def __hash__(self) -> int:
+        return hash(self.identity)
+
+    def __str__(self) -> str:
+        return self.name
+
+    def __repr__(self) -> str:
+        return f"<City of {self.summary}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The reversed lists are as large as all the rest, and are soon made again."""
+        return {name: value for name, value in vars(self).items() if name != "seen_by"} | {"identity": self.identity}
+
+
+def damaged_city(path: object) -> UserError:
+    return UserError(f"the city in {path} is truncated or damaged", "Copy it again, or make it anew.")
+
+
+def digest_of(*arrays: np.ndarray | None) -> str:
+    digest = hashlib.sha256()
+    for array in arrays:
+        digest.update(b"none" if array is None else f"{array.dtype} {array.shape}".encode())
+        digest.update(b"" if array is None else np.ascontiguousarray(array).data)
+    return digest.hexdigest()

@@ -1,1 +1,0 @@
-"""From what users write (flags, specs, grid files) to a checked plan."""

@@ -1,1 +1,0 @@
-"""A city as an option's value: what it holds, and the files that keep it."""

@@ -1,0 +1,128 @@
+"""All that is known of earlier formats. Elsewhere, files, journals and checkpoints are read as if they were new."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from schelling_gpu.declarations.measures import COLUMNS, INDICES, RECORDED
+from schelling_gpu.declarations.options import MODEL_OPTIONS, NUMBERS, THRESHOLD_OPTIONS, UTILITIES, dataset_of
+from schelling_gpu.model.batch import PROGRESS, SNAPSHOTS, Batch
+from schelling_gpu.model.grid import Grid
+from schelling_gpu.plan.plan import Plan, stored_plan
+from schelling_gpu.readers.numbers import simple_fraction
+from schelling_gpu.store.layout import SIDES
+from schelling_gpu.values.axes import IN_24THS, notation_for
+
+# The datasets that each format brought. The fourth brought changes in mid-run, whose columns only some sweeps have.
+NEW_IN_FORMAT = {
+    2: "like_share vacancies height width slot edges window mask utility alone counts_itself order choice temperature",
+    3: "model accept forced relocation groups city",
+}
+LACKING_IN_EARLY_HEADERS: dict[str, Any] = {"c_index_version": 1, "replaces": None}
+CHECKPOINT_VERSION = 3
+# Version 1 counted empty land as integrated. Stored values stay, so users are told where the two meet.
+C_INDEX_VERSION = 2
+EARLY_C = "its C index may count empty land as integrated"
+FULL_CITY = Fraction(98, 100)  # the paper's density, at which the versions agree
+Blank = Callable[[np.ndarray], Batch]  # gives the sweep's batch for some places
+
+
+def added_after(format_version: int) -> set[str]:
+    return {name for version, names in NEW_IN_FORMAT.items() if version > format_version for name in names.split()}
+
+
+def format_of(data: Any) -> int:
+    return int(np.ravel(data.attrs["format_version"])[0])
+
+
+def upgraded_dataset(data: Any) -> Any:
+    """An xarray Dataset with what its format lacks: later options at their defaults, and later measures as NaN."""
+    lacking = added_after(format_of(data)) - set(data.variables)
+    if not lacking or "size" not in data.variables:
+        return data
+    size, added = data["size"].variable, {}
+    for name in filter(lacking.__contains__, MODEL_OPTIONS):
+        default = MODEL_OPTIONS[name].default
+        added[name] = size.dims, np.full(size.shape, float(default) if name in NUMBERS else default or "")
+    for name in lacking & set(SIDES):  # all grids were square
+        added[name] = size
+    for name in lacking & set(RECORDED) if "moran_color" in data else ():
+        added[name] = data["moran_color"].dims, np.broadcast_to(np.nan, data["moran_color"].shape)
+    data = data.assign(added)
+    for name in set(map(dataset_of, THRESHOLD_OPTIONS)) & set(data.variables):
+        data.variables[name].attrs.setdefault("notation", early_notation(data[name].values))
+    if format_of(data) == 2 and "utility" in data.variables and data["utility"].dims == ("point",):
+        return with_distinct_utilities(data)
+    return data
+
+
+def early_notation(thresholds: np.ndarray) -> str:
+    """Files did not say how they were typed. They are in 24ths if all of them can be."""
+    values = [simple_fraction(value) for value in np.unique(thresholds[~np.isnan(thresholds)])[:100].tolist()]
+    return notation_for(values, [IN_24THS], is_threshold=True)
+
+
+def with_distinct_utilities(data: Any) -> Any:
+    """Format 2 could hold different utilities under one label. Their spec tells them apart."""
+    if data["utility"].isin(UTILITIES).all():
+        return data
+    points = stored_plan(data.attrs["spec"]).points
+    labels = np.array([str(utility) for utility in points.values["utility"]])
+    return data.assign(utility=("point", labels[points.codes["utility"][data["point"].values]]))
+
+
+def batches_in_checkpoint(saved: dict[str, np.ndarray], blank: Blank) -> list[Batch]:
+    """Nothing for an unknown version, whose replicas then run again."""
+    if saved["version"] > CHECKPOINT_VERSION:
+        return []
+    if saved["version"] < 3:
+        saved[SNAPSHOTS["tolerance_class"]] = saved["class_snapshots"]
+    if saved["version"] == 1:
+        return list(from_version_1(saved, blank))
+    empty = blank(saved["places"])
+    if not empty.group_sizes.size:  # nobody flips, as in all checkpoints of format 2, which lack this array
+        saved["group_sizes"] = empty.group_sizes
+    saved["progress"] = saved["progress"].view(PROGRESS)  # the file does not say that it is aligned
+    return [Batch(empty.setups, **saved)]
+
+
+def versions_may_differ(plan: Plan) -> bool:
+    points = plan.points
+    has_outline = points.values["mask"] or any(isinstance(start, Grid) for start in points.values["initial"])
+    has_short_reach = (points.numbers("boundary_reach") < 2 * points.numbers("metric_radius")).any()
+    return bool(has_outline or has_short_reach or min(points.values["density"]) < FULL_CITY)
+
+
+def warn_of_early_c(version: int, plan: Plan, source: object) -> None:
+    """Call it where values from this source join those of today."""
+    if version < C_INDEX_VERSION and versions_may_differ(plan):
+        warnings.warn(
+            f"{source} is from an earlier release, and {EARLY_C}. Those values stay, and new ones do not count it, so "
+            "c_index mixes the two. For one kind, run the result again into a new file, or use `measure`.",
+            stacklevel=2,
+        )
+
+
+def from_version_1(saved: dict[str, np.ndarray], blank: Blank) -> Iterator[Batch]:
+    """Each of its arrays is flat, and holds one replica after the other without padding."""
+
+    def fill(target: np.ndarray, name: str) -> None:
+        target[...], saved[name] = saved[name][: target.size].reshape(target.shape), saved[name][target.size :]
+
+    for place, progress in zip(saved["places"], saved["progress"], strict=True):
+        batch = blank(place[None])
+        classes = batch.example.head_counts.shape[1]
+        for name in ("key", "step", "pauses_left", "last_move_step", "stall_step", "stop_step"):
+            batch.progress[name] = progress[name]
+        for name in ("color", "tolerance_class", "vacancies", "color_snapshots", "tolerance_class_snapshots"):
+            fill(getattr(batch, name), name)
+        for name in ("moves_so_far", "moves_by_class"):
+            fill(getattr(batch, name)[..., :classes], name)
+        batch.records[...] = np.nan
+        fill(batch.records[..., : len(INDICES)], "indices")
+        fill(batch.records[..., COLUMNS["dissatisfied"]], "dissatisfied")
+        batch.records[..., COLUMNS["moves"]] = batch.moves_by_class.sum(axis=-1)
+        yield batch

@@ -1,0 +1,93 @@
+"""The parameters of a user's utility, each of which is an axis like any option."""
+
+import inspect
+import keyword
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from schelling_gpu.declarations.measures import QUANTITIES
+from schelling_gpu.declarations.options import ALIASES, RESERVED_NAMES, group_threshold, is_group_threshold
+from schelling_gpu.errors import UserError, about
+from schelling_gpu.model.utility import Function, OwnUtility
+from schelling_gpu.text import fold, shown
+from schelling_gpu.values.axes import Axis
+from schelling_gpu.values.options import COMMAND_ONLY, SPEC_KEYS, parse_axis
+
+TAKEN = {*SPEC_KEYS, *COMMAND_ONLY, *ALIASES, *QUANTITIES, *RESERVED_NAMES}
+FIRST_ARGUMENTS = (0, 1, 0.5)  # friends, neighbors and the threshold
+
+
+def named_values(value: Any, example: str) -> list[tuple[str, Any]]:
+    """From a dict, or from texts like `cap=4,9`. Several may stand in one text, parted by commas or semicolons."""
+    if isinstance(value, Mapping):
+        return [(str(name), values) for name, values in value.items()]
+    texts = value if isinstance(value, list | tuple) else [value]
+    entries = [entry for text in texts for entry in re.split(r"[,;](?=[^,;=]*=)", str(text))]
+    pairs = [entry.partition("=") for entry in entries]
+    if not pairs or not all(name.strip() and equals for name, equals, _ in pairs):
+        raise UserError(f"{shown(value)} does not give names their values", f"Write it like {example}.")
+    return [(name.strip(), values) for name, _, values in pairs]
+
+
+def parse_parameters(value: Any) -> dict[str, Axis]:
+    axes: dict[str, Axis] = {}
+    if value == {}:
+        return axes
+    with about("parameters"):
+        for name, values in named_values(value, "cap=4,9"):
+            check_name(name)
+            if fold(name) in map(fold, axes):
+                raise UserError(f"{name} is given twice", "Keep one.")
+            axes[name] = parse_axis(name, values)
+    return axes
+
+
+def parse_group_thresholds(table: Mapping[str, Any]) -> dict[str, Axis]:
+    """Those in `f_group`, and those that stand under their own names, like f_blue."""
+    axes = {name: parse_axis(name, table[name]) for name in table if is_group_threshold(name)}
+    if not table.get("f_group"):
+        return axes
+    with about("f_group"):
+        for group, values in named_values(table["f_group"], "white=0.3"):
+            if (name := group_threshold(group)) in axes or not is_group_threshold(name):
+                raise UserError(f"{shown(group)} is given twice, or is no group", "Name each group once.")
+            axes[name] = parse_axis(name, values)
+    return axes
+
+
+def check_name(name: str) -> None:
+    if not name.isidentifier() or keyword.iskeyword(name) or name.startswith("_"):
+        raise UserError(f"{shown(name)} is no name for a parameter", "Use a letter, and then letters, digits and _.")
+    if fold(name) in TAKEN or is_group_threshold(fold(name)):
+        raise UserError(f"{name} is the name of an option or a dataset already", "Call the parameter otherwise.")
+
+
+def keywords_of(utility: Any) -> tuple[list[str], bool]:
+    """The parameters that it names, and whether it takes any other too."""
+    if isinstance(utility, OwnUtility):
+        return list(utility.parameters), False
+    if not isinstance(utility, Function):
+        return [], False
+    try:
+        signature = inspect.signature(utility.call)
+        filled = signature.bind_partial(*FIRST_ARGUMENTS).arguments
+    except (TypeError, ValueError):  # calling it will tell
+        return [], True
+    rest = [parameter for parameter in signature.parameters.values() if parameter.name not in filled]
+    by_name = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
+    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in rest)
+    return [parameter.name for parameter in rest if parameter.kind in by_name], takes_any
+
+
+def check_taken(names: Iterable[str], utilities: Iterable[Any]) -> None:
+    """Each utility of the user's must take each parameter. The built-in ones beside them pass it over."""
+    of_the_user = [utility for utility in utilities if isinstance(utility, Function | OwnUtility)]
+    for name in names:
+        if not of_the_user:
+            raise UserError(f"no utility here takes the parameter {name}", "Give one of your own that does.")
+        for utility in of_the_user:
+            known, takes_any = keywords_of(utility)
+            if name not in known and not takes_any:
+                fix = f"It takes {', '.join(known)}." if known else "Add it after the threshold, or leave it out."
+                raise UserError(f"the utility {utility.name} takes no parameter {name}", fix)
