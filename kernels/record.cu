@@ -35,13 +35,16 @@ DEVICE void adopt(const Layout& layout, const Batch& batch, i64 index) {
     __syncwarp();
 }
 
+// Only where flips change their sizes in some phase does the host give room for them.
+DEVICE bool counts_groups(const Batch& batch) { return batch.group_sizes != nullptr; }
+
 DEVICE void write_pause(const Layout& layout, const Batch& batch, Pause pause) {
     int replica = blockIdx.x, classes = layout.classes, cells = layout.cells;
     if (pause.record != NONE) {
         i64 index = i64(replica) * layout.records + pause.record;
         warp_copy(row(batch.records, index, COLUMN_COUNT), batch.progress[replica].values, COLUMN_COUNT);
         warp_copy(row(batch.moves_by_class, index, classes), row(batch.moves_so_far, replica, classes), classes);
-        for (int group = 0; RELOCATION == FLIP && group < GROUPS; group++) {
+        for (int group = 0; counts_groups(batch) && group < GROUPS; group++) {
             u64 size = 0;
             for (int cell = lane(); cell < cells; cell += WARP) size += row(batch.color, replica, cells)[cell] == BLUE + group;
             size = warp_sum(size);
@@ -70,7 +73,7 @@ extern "C" __global__ void record(const Layout layout, const Batch batch, int bu
     }
     for (int work = 0; is_frozen(progress) && pause < layout.pause_count && work < budget; pause++) {
         write_pause(layout, batch, batch.pauses[pause]);
-        work += batch.pauses[pause].snapshot == NONE && RELOCATION != FLIP ? 1 : 1 + layout.cell_words / 2;
+        work += batch.pauses[pause].snapshot == NONE && !counts_groups(batch) ? 1 : 1 + layout.cell_words / 2;
     }
     __syncwarp();
     if (lane() == 0) {

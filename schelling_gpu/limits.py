@@ -20,6 +20,7 @@ REPLICA_BYTES = 2 * 2**30  # one replica's records and snapshots are held in mem
 INPUT_FILE_BYTES = 256 * 2**20
 SEED = 2**63 - 1
 THREADS = 4096
+SEED_BITS = 48  # R and spreadsheets read these exactly
 
 
 def usable_cores() -> int:

@@ -17,4 +17,4 @@ END
 pip install --quiet --constraint .venv-lowest/constraints.txt --editable ".[cluster,geotiff,gis]" \
     pytest hypothesis joblib "cuda-bindings==12.9.*" "pyparsing<3.3"  # later ones warn of the oldest matplotlib
 # These import tools that would raise the versions.
-pytest -m quick --ignore=tests/test_{docs,indices,areas,cities,groups,known_values,viewer}.py "$@"
+pytest -m quick --ignore=tests/{test_docs.py,analysis,cities,model/test_{groups,known_values}.py,viewer} "$@"

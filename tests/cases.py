@@ -100,17 +100,6 @@ def drawn_rule(rng):
 COMPILED_CHOICES = ("best", "any", "nearest", "logit", "warm")
 EVERY_RULE = sorted({rule(*parts) for parts in product(ORDERS, COMPILED_CHOICES, (True, False), (True, False))})
 EVERY_RULE += [drawn_rule(random.Random(seed)) for seed in range(60)]  # all of the rest would be thousands
-# Each takes seconds to compile. These hold every order with every choice, and each of those with the other two parts.
-SOME_RULES = [
-    *(rule(order, choice) for order in ORDERS for choice in ("best", "any", "nearest", "warm")),
-    rule("shuffled", "best", has_one_table=False),
-    rule("shuffled", "nearest", counts_itself=False),
-    rule("shuffled", "logit", counts_itself=False),
-    rule("listed", "best", has_one_table=False, counts_itself=False),
-    rule("listed", "logit"),
-    rule("drawn", "best", counts_itself=False),
-    rule("drawn", "logit", has_one_table=False),
-]
 # These hold each acceptance and each relocation under every order, with many groups and in cities.
 WIDER_RULES = [
     rule("shuffled", "best", groups=4),
@@ -125,7 +114,7 @@ WIDER_RULES = [
     rule("shuffled", "first", is_forced=True, relocation="flip", groups=4, longest_list=6),
     rule("drawn", "warm", relocation="flip"),
 ]
-SOME_RULES += WIDER_RULES
+EVERY_RULE += WIDER_RULES
 PAPERS_RULE = rule("shuffled", "best")
 
 

@@ -1,9 +1,10 @@
 import os
+import sys
 
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.cases import EVERY_RULE, SOME_RULES
+from tests.cases import EVERY_RULE
 from tests.emulator.process import GpuProcess, has_real_gpu
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, suppress_health_check=HealthCheck)
@@ -15,13 +16,12 @@ os.environ.setdefault("SCHELLING_GPU_ENGINE", "general")
 def pytest_addoption(parser):
     parser.addoption("--kills", type=int, default=6, help="how often to stop a running sweep at a random moment")
     parser.addoption("--pair-seed", type=int, default=1, help="which pairs of features to draw")
-    parser.addoption("--every-rule", action="store_true", help="compile the engines for every rule, not only for some")
+    parser.addoption("--every-rule", action="store_true", help="compile the kernels for every rule, not only for some")
 
 
 def pytest_generate_tests(metafunc):
     if "compiled" in metafunc.fixturenames:
-        rules = EVERY_RULE if metafunc.config.getoption("every_rule") else SOME_RULES
-        metafunc.parametrize("compiled", rules, ids=str)
+        metafunc.parametrize("compiled", EVERY_RULE, ids=str)
 
 
 @pytest.fixture(autouse=True)
@@ -46,7 +46,7 @@ def gpu(request):
             yield process
 
 
-QUICK_FILES = "specs numbers grid_files masks_and_maps other_readings edge_cases"
+QUICK_FILES = "specs numbers grid_files masks_and_maps values starts output edge_cases"
 QUICK_TESTS = ("test_the_cpu_engine_equals_the_reference[shuffled-best-True-True]", "test_pausing_after_every_step")
 
 
@@ -54,3 +54,10 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if item.path.stem.removeprefix("test_") in QUICK_FILES.split() or item.name.startswith(QUICK_TESTS):
             item.add_marker("quick")
+
+
+@pytest.fixture(autouse=True)
+def closing_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")

@@ -12,12 +12,12 @@ from typer.testing import CliRunner
 
 import schelling_gpu
 from schelling_gpu.backends.cpu.backend import CpuBackend
-from schelling_gpu.backends.protocol import run_to_end
 from schelling_gpu.cli import app
 from schelling_gpu.declarations.measures import COLUMNS
 from schelling_gpu.model.batch import ARRAYS
 from schelling_gpu.plan.plan import make_plan
 from schelling_gpu.runner import loop
+from schelling_gpu.runner.phases import advance
 from schelling_gpu.runner.supply import JobMaker
 from schelling_gpu.values.options import known_keys
 
@@ -49,7 +49,9 @@ def replicas_of(plan, backend=None):
     places, kinds, replicas = list(np.ndindex(len(plan.points), plan.replicas)), plan.points.kind_ranks, []
     for kind in set(kinds.tolist()):
         batch = started(plan, [place for place in places if kinds[place[0]] == kind])
-        replicas += replicas_in(run_to_end(backend or CpuBackend(), batch, plan.schedule))
+        while not batch.finished.all():
+            advance(backend or CpuBackend(), batch[int(batch.finished.argmin()) :], plan.schedule, lambda: False)
+        replicas += replicas_in(batch)
     return sorted(replicas, key=lambda replica: replica.place)
 
 

@@ -46,7 +46,7 @@ def moran_by_weights(variables, weights):
 def indices(reference):
     point, cells, agents = reference.point, reference.color, reference.agents()
     color = np.reshape(cells, point.space.shape)
-    thresholds = np.array(point.thresholds, float)[reference.tolerance_class].reshape(color.shape)
+    thresholds = np.array(reference.classes, float)[reference.tolerance_class].reshape(color.shape)
     pairs = [cells[one] == cells[near] for one in agents for near in reference.neighborhood(one) if cells[near] > 0]
     like_share = np.mean(pairs) if pairs else np.nan
     if len(point.names) == 2 and not point.city:
@@ -97,7 +97,9 @@ def anyone_can_move(reference):
 def assert_follows_reference(plan, replica):
     point = plan.points[replica.place[0]]
     reference = Reference(point, point.replica_key(plan.seed, replica.place[1]))
-    reference.neighborhood = cache(reference.neighborhood)
+    neighborhood = reference.neighborhood = cache(reference.neighborhood)
+    changes, seed, number = {phase.step: phase for phase in point.changes}, plan.seed, replica.place[1]
+    has_flips = any(phase.point.relocation == "flip" for phase in point.phases)
     records, snapshots = (steps.tolist() for steps in (plan.schedule.record_steps, plan.schedule.snapshot_steps))
     last_move = 0
     for step in range(plan.steps + 1):
@@ -114,7 +116,12 @@ def assert_follows_reference(plan, replica):
             assert replica.dissatisfied[row] == sum(reference.utility(home, home) < 1 for home in reference.agents())
             np.testing.assert_allclose(replica.records[row, :4], indices(reference), atol=1e-10)
             sizes = [reference.color.count(group + 1) for group in range(len(point.names))]
-            assert replica.group_sizes[row].tolist() == (sizes if point.relocation == "flip" else [])
+            assert replica.group_sizes[row].tolist() == (sizes if has_flips else [])
             assert replica.moves[row] == sum(reference.moves_by_class)
+        if phase := changes.get(step):
+            key = point.replica_key(seed if phase.seed is None else phase.seed, phase.replica or number)
+            reference.change(phase.point, key)
+            neighborhood.cache_clear()
+            last_move = step
     assert replica.vacancies.tolist() == reference.vacancies
     assert replica.progress["stall_step"] == (-1 if anyone_can_move(reference) else last_move)

@@ -15,7 +15,7 @@ import schelling_gpu as sg
 from schelling_gpu import UserError
 from schelling_gpu.analysis.settings import plan_of
 from schelling_gpu.declarations.measures import INDICES
-from schelling_gpu.declarations.options import MODEL_OPTIONS, RUN_OPTIONS, UTILITIES, Form, Number, Words
+from schelling_gpu.declarations.options import GRID_ONLY, MODEL_OPTIONS, RUN_OPTIONS, UTILITIES, Form, Number, Words
 from tests.cases import rising_to_a_plateau
 from tests.helpers import assert_same_data, cli, interrupted_sweep, scattered_town, sweep
 
@@ -25,6 +25,7 @@ WAYS = ("shards", "resuming", "extending replicas", "extending steps")
 OTHERS = {
     "own utility": {"utility": ["ramp", rising_to_a_plateau]},
     "gaps": {"points": [{"m": 0, "w": "2, 5"}, {"m": 0.2, "w": 2}]},
+    "changing": {"change": {2: {"move_rate": "0, 0.3"}, 3: {"distribution": "1/8=1, 3/4=2"}}},
     "stopping": {"stop_when": "moves>=12"},
     **{way: {} for way in WAYS},
 }
@@ -91,6 +92,35 @@ def run_in_these_ways(options, ways):
     sweep("a.h5", extend=True, steps=options["steps"], replicas=options["replicas"])
 
 
+def expected_refusal(options):
+    """The words with which two features that exclude each other are refused. Empty for all other pairs."""
+
+    def has(name, *values):
+        given = options.get(name, [])
+        return any(value in values for value in (given if isinstance(given, list) else [given]))
+
+    families = {MODEL_OPTIONS[name].family for name in options if name in MODEL_OPTIONS} - {""}
+    by_color = [name for name in ("f_blue", "distribution_blue") if name in options]
+    for_grids = [name for name in GRID_ONLY if name in options]
+    differ_by_color = by_color and np.any(
+        np.array(options[by_color[0]]) != options[by_color[0].replace("blue", "green")]
+    )
+    refusals = {
+        "both give the thresholds": len(families) > 1,
+        "unknown group of f_blue": "groups" in options and "f_blue" in options,
+        "are for two groups": "groups" in options and "distribution_blue" in options,
+        "is for two unnamed groups": "groups" in options and "blue_fraction" in options,
+        "a flip hands the leaver's threshold": has("relocation", "flip") and differ_by_color,
+        "but the mask has 11": "mask" in options and has("size", "9x12"),
+        "describes a grid": "city" in options and for_grids,
+        "needs a grid": "city" in options and (has("initial", "segregated") or has("choice", "nearest")),
+        "without the best or first choice": "temperature" in options and options.keys() & {"accept", "forced"},
+        "picks a vacancy": "relocation" in options and has("choice", "satisfying", "any", "nearest"),
+        "without the logit choice": "temperature" in options and not has("choice", "logit"),
+    }
+    return next((words for words, applies in refusals.items() if applies), "")
+
+
 @pytest.mark.filterwarnings("ignore")
 def test_what_must_hold_between_two_features(pair):
     rng = random.Random(str(pair))
@@ -101,11 +131,12 @@ def test_what_must_hold_between_two_features(pair):
         del options["size"]
     if "extending steps" in pair:
         options["snapshot_steps"] = 4
-    try:
-        sweep("plain.h5", **options)
-    except UserError as error:  # two features may exclude each other, but then before any work
-        assert error.fix and set(pair) <= set(MODEL_OPTIONS) and not list(Path().iterdir())
+    if refusal := expected_refusal(options):
+        with pytest.raises(UserError, match=refusal):
+            sweep("plain.h5", **options)
+        assert not list(Path().iterdir())
         return
+    sweep("plain.h5", **options)
     run_in_these_ways(options, pair)
     assert_same_data("a.h5", "plain.h5")
     assert_same_data(sweep("again.h5", "a.h5"), "plain.h5")

@@ -72,4 +72,4 @@ def test_the_wheel_and_the_sdist():
 @pytest.mark.skipif(not (ROOT / ".git").exists(), reason="not a git checkout")
 def test_an_install_from_a_git_url_has_the_kernels_and_the_specs():
     installed = files_in(install(f"git+{ROOT.as_uri()}", "site") / "schelling_gpu")
-    assert {Path("kernels/advance.cu"), Path("paper/specs/figure8.toml"), Path("spec/starter.toml")} <= installed
+    assert {Path("kernels/advance.cu"), Path("paper/specs/figure8.toml"), Path("inputs/starter.toml")} <= installed

@@ -10,7 +10,7 @@ import pytest
 import schelling_gpu as sg
 from schelling_gpu.declarations.options import ORDERS, RELOCATIONS
 from schelling_gpu.model.reference import Reference
-from tests.helpers import cli, datasets, plan_of, sweep
+from tests.helpers import cli, datasets, plan_of, replicas_of, sweep
 from tests.released import FIXTURES, SPACES, digest, pinned, short_runs
 
 
@@ -25,6 +25,8 @@ def test_every_rule_gives_its_released_grids(space, relocation, order):
         for _ in range(plan.steps):
             reference.take_step()
         assert digest(reference.color, reference.tolerance_class, reference.moves_by_class) == pinned("rules")[label]
+        (replica,) = replicas_of(plan)
+        assert digest(replica.color, replica.tolerance_class, replica.moves_so_far) == pinned("rules")[label], label
 
 
 def assert_holds(path, fixture, replicas=np.s_[:]):

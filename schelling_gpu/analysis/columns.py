@@ -1,27 +1,28 @@
 """The parameters of a Dataset's points, and which of them vary."""
 
 import math
-from collections.abc import Mapping
 from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
 
+from schelling_gpu.analysis.settings import changes_in, user_parameters
 from schelling_gpu.declarations.options import (
     ALIASES,
     FROM_GRID,
     MODEL_OPTIONS,
-    NUMBERS,
+    Changed,
     Number,
     dataset_of,
     declared,
     is_threshold,
+    option_of,
 )
 from schelling_gpu.model.groups import names_by_color
 from schelling_gpu.plan.points import LEADERS, without_followers
 from schelling_gpu.readers.numbers import PAPER_DENOMINATOR, simple_fraction
 from schelling_gpu.space.lattice import size_of
-from schelling_gpu.store.layout import GROUP_THRESHOLD_NAME, SIDES, USER_PARAMETER_NAME
+from schelling_gpu.store.layout import SIDES
 from schelling_gpu.text import choose, fold
 from schelling_gpu.values.axes import notation_for
 from schelling_gpu.values.options import label_values, parse_values, spell_value
@@ -43,20 +44,14 @@ def column_of(data: xr.Dataset | xr.DataArray, name: str) -> np.ndarray:
     if name == "size" and np.isnan(column).any():
         sides = (np.broadcast_to(data[side].values, count).tolist() for side in SIDES)
         return np.array([str(size_of(*shape)) for shape in zip(*sides, strict=True)])
-    if name in NUMBERS and NUMBERS[name].highest_word and column.max() == NUMBERS[name].high:
-        return np.array([spell_value(name, int(value)) for value in column])
+    if isinstance(kind := declared(name).kind, Number) and kind.highest_word and (column == kind.high).any():
+        return np.array(["" if np.isnan(value) else spell_value(name, int(value)) for value in column])
     return column
 
 
 def parameters_in(data: xr.Dataset | xr.DataArray) -> list[str]:
-    """All that may tell points apart: the model, the options, groups' thresholds and a utility's parameters."""
+    """All that may tell points apart: the model, the options, groups' thresholds, parameters and changes."""
     return ["model", *MODEL_OPTIONS, *user_parameters(data.coords)]
-
-
-def user_parameters(variables: Mapping[Any, Any]) -> list[str]:
-    """Those that only some sweeps have. An attribute tells them from datasets that the user has added."""
-    marked = (USER_PARAMETER_NAME, GROUP_THRESHOLD_NAME)
-    return [str(name) for name, column in variables.items() if column.attrs.get("long_name") in marked]
 
 
 def group_names(data: xr.Dataset) -> list[str]:
@@ -79,7 +74,7 @@ def notation_of(data: xr.Dataset | xr.DataArray, name: str) -> str:
 
 def plainest_notation(name: str, column: np.ndarray) -> str:
     values = [] if is_text(column) else distinct_values(column)[:MOST_COMPARED].tolist()
-    return notation_for([simple_fraction(float(value)) for value in values], (), is_threshold(name))
+    return notation_for([simple_fraction(float(value)) for value in values], (), is_threshold(option_of(name)))
 
 
 def in_24ths(values: np.ndarray) -> bool:
@@ -132,7 +127,9 @@ def varied(data: xr.Dataset | xr.DataArray) -> list[str]:
     codes = {name: np.unique(column_of(data, name), return_inverse=True)[1] for name in parameters_in(data)}
     varying = {name: column for name, column in codes.items() if column.any()}
     names = without_followers(varying, [name for name in LEADERS if applies(column_of(data, name)).all()])
-    following: list[str] = []
+    following: list[str] = [
+        name for name in changes_in(data.coords) if name.option == "boundary_reach" and follows_its_radius(data, name)
+    ]
     if (column_of(data, "boundary_reach") == 2 * column_of(data, "metric_radius")).all():
         following.append("boundary_reach")
     if any(
@@ -142,6 +139,20 @@ def varied(data: xr.Dataset | xr.DataArray) -> list[str]:
     if not applies(column_of(data, "blue_fraction")).all():  # only points with two groups have it
         following.append("blue_fraction")
     return without_needless(data, names, following)
+
+
+def follows_its_radius(data: xr.Dataset | xr.DataArray, reach: Changed) -> bool:
+    return np.array_equal(
+        column_of(data, reach), 2 * column_of(data, Changed("metric_radius", reach.step)), equal_nan=True
+    )
+
+
+def change_steps(data: xr.Dataset | xr.DataArray) -> dict[int, np.ndarray]:
+    """The steps of the points' changes, rising, and for each which points have one there."""
+    steps: dict[int, Any] = {}
+    for name in changes_in(data.coords):
+        steps[name.step] = steps.get(name.step, False) | applies(column_of(data, name))
+    return {step: has_one for step, has_one in steps.items() if has_one.any()}
 
 
 def without_needless(data: xr.Dataset | xr.DataArray, names: list[str], candidates: list[str]) -> list[str]:

@@ -10,8 +10,8 @@ import numpy as np
 import xarray as xr
 from xarray.backends import CachingFileManager, H5NetCDFStore
 
-from schelling_gpu.analysis.columns import user_parameters
 from schelling_gpu.analysis.selection import select
+from schelling_gpu.analysis.settings import user_parameters
 from schelling_gpu.analysis.stacking import NO_POINT, WHOLE_TYPE
 from schelling_gpu.declarations.options import DATASETS
 from schelling_gpu.errors import UserError

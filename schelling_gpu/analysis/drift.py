@@ -3,10 +3,12 @@
 Each replica's late records get a straight line against the logarithm of the step. A point *drifts* when the mean
 rise of those lines is large enough to matter, and too large for chance by Student's t over the replicas. It has
 *settled* when the rise is too small to matter, and known well enough to rule out twice as much.
+Steps count from a point's last change.
 """
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,6 +17,8 @@ from scipy.special import stdtrit
 from schelling_gpu.analysis.statistics import mean_and_error
 from schelling_gpu.declarations.fields import MISSING
 from schelling_gpu.declarations.measures import INDICES
+from schelling_gpu.plan.points import ABSENT
+from schelling_gpu.store.header import Header
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -32,7 +36,7 @@ REPLICAS_AT_ONCE = 100_000
 def drifting(data: Any, indices: str | Sequence[str] | None = None) -> "xr.Dataset":
     """Tell where the last three quarters of a run still move, beyond noise and by over 0.03.
 
-    Replicas that have stalled or stopped count as settled.
+    Replicas that have stalled or stopped count as settled. After a change in mid-run, only the steps since count.
 
     Parameters
     ----------
@@ -80,8 +84,12 @@ def verdicts_of(points: "xr.Dataset", names: Sequence[str]) -> dict[str, np.ndar
     """For each of these variables, by point."""
     import xarray as xr
 
+    from schelling_gpu.analysis.columns import change_steps
     from schelling_gpu.analysis.selection import time_dimension
     from schelling_gpu.analysis.variables import by_replica, with_measures
+
+    def read_late(variable: xr.DataArray, time: str, late: np.ndarray) -> np.ndarray:
+        return by_replica(variable.isel({time: late}, missing_dims="ignore"), "point", time)
 
     points, verdicts = with_measures(points, names), {}
     has_run = points["finished"].variable == 1 if "finished" in points.variables else xr.Variable((), True)
@@ -89,26 +97,43 @@ def verdicts_of(points: "xr.Dataset", names: Sequence[str]) -> dict[str, np.ndar
         variable = points[name] if time_dimension(points[name]) else points[name].drop_vars("step", errors="ignore")
         time = time_dimension(variable) or "step"
         steps = variable[time].values if time in variable.dims else np.zeros(1)
-        late = late_records(steps)
         is_frozen = xr.Variable((), False)
         for event in {"stall_step", "stop_step"} & set(points.variables):
             is_frozen = is_frozen | (points[event].variable >= 0) & (points[event].variable <= steps[-1])
-        values = by_replica(variable.isel({time: late}, missing_dims="ignore"), "point", time)
         flags = (flag.load().set_dims(("point", "replica")).values for flag in (is_frozen, has_run))
-        verdicts[name] = judge(values, steps[late], *flags)
+        verdicts[name] = judge_since_changes(partial(read_late, variable, time), steps, change_steps(points), *flags)
     return verdicts
 
 
 def verdicts_in_file(file: Any) -> np.ndarray:
     """By index and point."""
     steps, (points, replicas) = file["step"][:], file["finished"].shape
-    late, stride, parts = late_records(steps), max(1, REPLICAS_AT_ONCE // replicas), []
+    stride, parts, table = max(1, REPLICAS_AT_ONCE // replicas), [], Header.of_file(file).plan.points
+
+    def read_late(name: str, rows: slice, late: np.ndarray) -> np.ndarray:
+        return file[name][rows, :, late]
+
     for start in range(0, points, stride):
         rows = slice(start, start + stride)
         is_frozen = (file["stall_step"][rows] != MISSING) | (file["stop_step"][rows] != MISSING)
         has_run = file["finished"][rows] == 1
-        parts.append([judge(file[name][rows, :, late], steps[late], is_frozen, has_run) for name in INDICES])
+        changes: dict[int, Any] = dict.fromkeys(table.change_steps, False)
+        for changed in table.changes:
+            changes[changed.step] |= table.codes[changed][rows] != ABSENT
+        readers = (partial(read_late, name, rows) for name in INDICES)
+        parts.append([judge_since_changes(read, steps, changes, is_frozen, has_run) for read in readers])
     return np.concatenate(parts, axis=1)
+
+
+def judge_since_changes(
+    read: Callable[[np.ndarray], np.ndarray], steps: np.ndarray, changes: Mapping[int, np.ndarray], *flags: np.ndarray
+) -> np.ndarray:
+    """`read` gives the values at some records. `changes` tells by rising step which points have one there."""
+    verdicts, of_all_points = np.array(CANNOT_TELL), np.array(True)
+    for since, has_one in [(0, of_all_points), *(change for change in changes.items() if change[0] < steps[-1])]:
+        late = late_records(steps - since)
+        verdicts = np.where(has_one, judge(read(late), steps[late] - since, *flags), verdicts)
+    return verdicts
 
 
 def late_records(steps: np.ndarray) -> np.ndarray:

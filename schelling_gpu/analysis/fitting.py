@@ -9,11 +9,10 @@ import xarray as xr
 
 from schelling_gpu.analysis.columns import applies, column_of, group_names, label_at, varied
 from schelling_gpu.analysis.drift import CANNOT_TELL, DRIFTING, verdicts_of
-from schelling_gpu.analysis.observations import observed_pattern
 from schelling_gpu.analysis.settings import Settings, city_of
 from schelling_gpu.analysis.statistics import mean_and_error
 from schelling_gpu.analysis.tipping import labelled
-from schelling_gpu.analysis.variables import as_dataset, by_replica, variable_names, variables_at
+from schelling_gpu.analysis.variables import as_dataset, by_replica, observed_pattern, variable_names, variables_at
 from schelling_gpu.declarations.measures import split_group
 from schelling_gpu.declarations.options import SHARE
 from schelling_gpu.errors import UserError

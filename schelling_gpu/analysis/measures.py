@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from schelling_gpu.analysis.clusters import cluster_measures
+from schelling_gpu import limits
 from schelling_gpu.analysis.settings import Settings
 from schelling_gpu.backends.cpu.measuring import indices as engine
 from schelling_gpu.declarations.fields import BLUE, OUTSIDE, VACANT
@@ -18,6 +18,7 @@ from schelling_gpu.model.point import Kind
 from schelling_gpu.model.rules import CENSUS, take_census
 from schelling_gpu.plan.blocks import check_window
 from schelling_gpu.space.areas import tract_measures
+from schelling_gpu.space.space import Space
 
 BOUNDARY, INTEGRATED = 0, 3  # the pure regions have their color's number
 
@@ -25,17 +26,23 @@ BOUNDARY, INTEGRATED = 0, 3  # the pure regions have their color's number
 def make_meters(
     color: np.ndarray, classes: np.ndarray, thresholds: Sequence[Fraction], settings: Settings, values: np.ndarray
 ) -> Any:
-    """The patterns have equally many agents of each class. Their measures will go into the rows of `values`."""
+    """The patterns have one outline. Their measures will go into the rows of `values`."""
     space = settings.space
     if space.torus:
         check_window("metric_radius", settings.metric_radius, min(space.shape))
         check_window("radius", space.radius, min(space.shape))
-    kind, census, thresholds = Kind(space, groups=len(settings.names)), np.zeros(1, CENSUS), thresholds or [Fraction(0)]
-    census["metric_radius"], census["boundary_reach"] = settings.metric_radius, settings.boundary_reach
-    by_class = np.bincount(classes[0][color[0] > VACANT], minlength=len(thresholds)).tolist()
-    take_census(census[0], by_class, thresholds, max(1, int((color[0] != OUTSIDE).sum())), kind)
+    kind, thresholds = Kind(space, groups=len(settings.names)), thresholds or [Fraction(0)]
+    by_class = [
+        np.bincount(own[is_agent], minlength=len(thresholds))
+        for own, is_agent in zip(classes, color > VACANT, strict=True)
+    ]
+    populations, index = np.unique(by_class, axis=0, return_inverse=True)
+    censuses, inside = np.zeros(len(populations), CENSUS), max(1, int((color[0] != OUTSIDE).sum()))
+    censuses["metric_radius"], censuses["boundary_reach"] = settings.metric_radius, settings.boundary_reach
+    for census, population in zip(censuses, populations.tolist(), strict=True):
+        take_census(census, population, thresholds, inside, kind)
     cells = np.ascontiguousarray(color, np.int8), np.ascontiguousarray(classes, np.uint8)
-    return engine.make_meters(kind, *cells, census, np.zeros(len(color), int), values)
+    return engine.make_meters(kind, *cells, censuses, index.ravel(), values)
 
 
 def measure_stack(
@@ -86,3 +93,31 @@ def shares_of(counts: np.ndarray) -> np.ndarray:
 def entropy_of(shares: np.ndarray) -> np.ndarray:
     """In bits."""
     return special.entr(shares).sum(axis=-1) / np.log(2)
+
+
+def cluster_measures(color: np.ndarray, settings: Settings) -> dict[str, np.ndarray]:
+    joined = with_vacancies_taken(color, settings.space) if settings.join == "vacancies" else color
+    patches, is_agent = settings.space.patches(joined, settings.join == "corners"), color > VACANT
+    sizes = np.bincount(patches[is_agent], minlength=patches.max() + 1)
+    pattern_of, count = np.zeros(len(sizes), int), len(color)
+    pattern_of[patches.reshape(count, -1)] = np.arange(count)[:, None]
+    agents, largest = np.bincount(pattern_of, sizes, count), np.zeros(count)
+    np.maximum.at(largest, pattern_of, sizes)
+    return {
+        "clusters": np.bincount(pattern_of, sizes > 0, count),
+        "largest_cluster": largest / agents,
+        "cluster_index": len(settings.names) * np.bincount(pattern_of, sizes.astype(float) ** 2, count) / agents**2,
+    }
+
+
+def with_vacancies_taken(color: np.ndarray, space: Space) -> np.ndarray:
+    """A patch of vacancies that only one group borders gets that group's color."""
+    is_vacant, (first, second) = color == VACANT, space.touching()
+    patches = space.patches(is_vacant.astype(np.int8), has_corners=False)
+    lowest, highest = np.full(patches.max() + 1, limits.GROUPS + 1), np.zeros(patches.max() + 1, int)
+    for pattern, patch in zip(color.reshape(len(color), -1), patches.reshape(len(color), -1), strict=True):
+        for cell, beside in ((first, second), (second, first)):
+            borders = (pattern[cell] == VACANT) & (pattern[beside] > VACANT)
+            np.minimum.at(lowest, patch[cell[borders]], pattern[beside[borders]])
+            np.maximum.at(highest, patch[cell[borders]], pattern[beside[borders]])
+    return np.where(is_vacant & (lowest == highest)[patches], highest[patches], color)

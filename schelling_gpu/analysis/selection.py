@@ -18,7 +18,7 @@ from schelling_gpu.analysis.columns import (
     spell_stored,
 )
 from schelling_gpu.analysis.stacking import as_points, parameter_dimensions, with_whole_types
-from schelling_gpu.declarations.options import Form, declared
+from schelling_gpu.declarations.options import Form, declared, option_of
 from schelling_gpu.errors import UserError
 from schelling_gpu.readers.numbers import is_long, parse_numbers, simple_fraction
 from schelling_gpu.store.reading import step_index
@@ -79,7 +79,7 @@ def select_unstacked(data: Data, parameters: dict[str, Any]) -> Data:
 
 def matching(name: str, value: Any, column: np.ndarray, kept: np.ndarray, notation: str) -> tuple[np.ndarray, bool]:
     """Which of the kept have one of the wanted values, and whether a single one was wanted."""
-    if name in ("utility", "city") and isinstance(value, str) and value in column:  # a label may have commas
+    if option_of(name) in ("utility", "city") and isinstance(value, str) and value in column:  # a label may have commas
         return kept & (column == value), True
     wanted = [as_stored(name, one, column[kept]) for one in wanted_values(name, value, is_text(column))]
     present = column[kept].tolist()

@@ -1,6 +1,7 @@
-"""How a pattern is measured, and in what space."""
+"""How a pattern is measured and in what space, and how a Dataset tells that."""
 
 import json
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +12,8 @@ import numpy as np
 from schelling_gpu.declarations.options import (
     MODEL_OPTIONS,
     SNAPSHOT_OPTIONS,
+    Changed,
+    option_of,
 )
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.model.groups import Groups, names_of
@@ -21,6 +24,7 @@ from schelling_gpu.space.lattice import Lattice
 from schelling_gpu.space.network import Network
 from schelling_gpu.space.space import Space
 from schelling_gpu.space.storage import CITIES, NO_CITIES, Cities, read_cities
+from schelling_gpu.store.layout import CHANGE_NAME, GROUP_THRESHOLD_NAME, USER_PARAMETER_NAME
 from schelling_gpu.text import choose
 from schelling_gpu.values.options import parse_single, parse_values, parse_word
 
@@ -81,8 +85,9 @@ class Settings:
 def carried_settings(snapshot: Any) -> dict[str, Any]:
     """Those of its point, if it is out of a Dataset."""
     coordinates = getattr(snapshot, "coords", {})
-    names = [name for name in (*GRID_SETTINGS, "groups") if name in coordinates]
-    return {name: coordinates[name].values.item() for name in names} | {"city": city_of(snapshot)}
+    columns = {name: coordinates[name].values.item() for name in setting_columns(coordinates)}
+    step = coordinates["snapshot_step"].values.item() if "snapshot_step" in coordinates else math.inf
+    return settings_at(step, columns) | {"city": city_of(snapshot)}
 
 
 def cities_of(data: Any) -> Cities:
@@ -109,3 +114,32 @@ def plan_of(data: Any) -> Plan:
 
 def cell_dimensions(data: Any) -> tuple[str, ...]:
     return Network.dimensions if set(Network.dimensions) <= set(data.dims) else Lattice.dimensions
+
+
+def user_parameters(variables: Mapping[Any, Any]) -> list[str]:
+    """Those that only some sweeps have. An attribute tells them from datasets that the user has added."""
+    marked = (USER_PARAMETER_NAME, GROUP_THRESHOLD_NAME)
+    named = [str(name) for name, column in variables.items() if column.attrs.get("long_name") in marked]
+    return [*named, *changes_in(variables)]
+
+
+def changes_in(variables: Mapping[Any, Any]) -> list[Changed]:
+    """By rising step."""
+    marked = [column.attrs for column in variables.values() if column.attrs.get("long_name") == CHANGE_NAME]
+    changes = dict.fromkeys(Changed(attributes["option"], int(attributes["step"])) for attributes in marked)
+    return sorted(changes, key=lambda name: name.step)
+
+
+def settings_at(step: float, columns: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that held at this step, from one point's values of the settings and then of their changes."""
+    settings = {}
+    for name, value in columns.items():
+        applies = value == value and value != ""
+        if not isinstance(name, Changed) or (applies and name.step < step):
+            settings[option_of(name)] = value
+    return settings
+
+
+def setting_columns(coordinates: Mapping[Any, Any]) -> list[str]:
+    names = (*GRID_SETTINGS, "groups", *(name for name in changes_in(coordinates) if name.option in GRID_SETTINGS))
+    return [name for name in names if name in coordinates]

@@ -9,10 +9,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from schelling_gpu.analysis.settings import GRID_SETTINGS, Settings, cell_dimensions, city_of
+from schelling_gpu.analysis.settings import (
+    Settings,
+    cell_dimensions,
+    city_of,
+    setting_columns,
+    settings_at,
+)
 from schelling_gpu.declarations.fields import VACANT
+from schelling_gpu.declarations.options import Changed
 from schelling_gpu.errors import UserError
 from schelling_gpu.readers.numbers import simple_fraction
+from schelling_gpu.store.layout import SIDES
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -74,25 +82,27 @@ def blocks_to_read(data: "xr.Dataset") -> Iterator[dict[str, slice]]:
 
 def stacks_of(data: "xr.Dataset", given: Mapping[str, Any]) -> Iterator[Stack]:
     """The settings that are `given` take the place of each point's."""
-    columns = {
-        name: values_of(data, name, ("point",)) for name in (*GRID_SETTINGS, "groups", "city", "height", "width")
-    }
+    columns = {name: values_of(data, name, ("point",)) for name in setting_columns(data.coords)}
+    cities, heights, widths = (values_of(data, name, ("point",)) for name in ("city", *SIDES))
     all_thresholds, finished = values_of(data, "thresholds", ("point", "class")), have_run(data)
-    dimensions = (*DIMENSIONS, *cell_dimensions(data))
+    change_steps = sorted({name.step for name in columns if isinstance(name, Changed)})
+    all_steps, dimensions = values_of(data, "snapshot_step", DIMENSIONS[2:]), (*DIMENSIONS, *cell_dimensions(data))
     for ranges in blocks_to_read(data):
         colors, classes = (values_of(data, name, dimensions, **ranges) for name in ("color", "tolerance_class"))
         first_point, first_replica, first_step = (part.start for part in ranges.values())
-        for row, point in enumerate(range(first_point, first_point + len(colors))):
-            brought = {name: columns[name][point] for name in (*GRID_SETTINGS, "groups")}
-            sides = int(columns["height"][point]), int(columns["width"][point])
-            settings = Settings.over(sides, brought | {"city": city_of(data, columns["city"][point])}, given)
+        steps = all_steps[ranges["snapshot_step"]]
+        phases = np.searchsorted(change_steps, steps)
+        for (row, point), phase in product(enumerate(range(first_point, first_point + len(colors))), set(phases)):
+            brought = settings_at(steps[phases == phase][0], {name: column[point] for name, column in columns.items()})
+            brought["city"] = city_of(data, cities[point])
+            settings = Settings.over((int(heights[point]), int(widths[point])), brought, given)
             thresholds = [simple_fraction(value) for value in all_thresholds[point].tolist() if not np.isnan(value)]
-            is_there = np.broadcast_to(finished[point, ranges["replica"], None], colors.shape[1:3])
-            places, stride = np.argwhere(is_there), max(1, CELLS_PER_STACK // settings.space.cells)
+            places = np.argwhere(finished[point, ranges["replica"], None] & (phases == phase))
+            stride = max(1, CELLS_PER_STACK // settings.space.cells)
             for start in range(0, len(places), stride):
-                replicas, steps = places[start : start + stride].T
-                cells = (row, replicas, steps, *map(slice, settings.space.shape))
+                replicas, snapshots = places[start : start + stride].T
+                cells = (row, replicas, snapshots, *map(slice, settings.space.shape))
                 color = colors[cells].astype(np.int8)
                 agents_classes = np.where(color > VACANT, classes[cells], 0).astype(np.uint8)
-                where = point, first_replica + replicas, first_step + steps
+                where = point, first_replica + replicas, first_step + snapshots
                 yield Stack(where, color, agents_classes, thresholds, settings)

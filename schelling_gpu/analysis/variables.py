@@ -1,14 +1,16 @@
-"""A Dataset's variables by name: the recorded ones, the user's own, and measures of its snapshots."""
+"""A Dataset's variables by name: recorded ones, the user's own, measures of its snapshots, and what was observed."""
 
 import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from schelling_gpu.analysis.columns import group_names
+from schelling_gpu.analysis.columns import column_of, distinct_values, group_names
 from schelling_gpu.analysis.selection import at_step
+from schelling_gpu.analysis.settings import city_of, plan_of
 from schelling_gpu.analysis.stacking import as_points
 from schelling_gpu.declarations.measures import BY_GROUP, INDICES, ON_SNAPSHOTS, QUANTITY_ALIASES, split_group
 from schelling_gpu.errors import UserError
@@ -111,3 +113,29 @@ def variables_at(
     for dimension in ("step", "snapshot_step"):
         data = at_step(data, step if dimension in held else None, dimension)
     return with_measures(data, names, settings)
+
+
+def observed_pattern(points: xr.Dataset) -> np.ndarray:
+    """Its colors, in the shape of the points' snapshots. It has their groups."""
+    if any(len(distinct_values(column_of(points, name))) > 1 for name in ("city", "mask")):
+        raise UserError("these points run in several cities", "Select one.")
+    names, city = group_names(points), city_of(points)
+    color = city.color if city else agents_of_mask(points)
+    if color is None:
+        raise UserError(
+            "these data have no observed population", "Run the sweep with a --city that was made from areas, or a grid."
+        )
+    if city and list(city.groups) != names:
+        raise UserError(f"the observed groups are {', '.join(city.groups)}, and the points have others", "Select such.")
+    if color.max() > len(names):
+        raise UserError(f"{color.max()} groups were observed, and the points have {len(names)}", "Select others.")
+    return color
+
+
+def agents_of_mask(points: xr.Dataset) -> np.ndarray | None:
+    label = column_of(points, "mask")[0]
+    with suppress(KeyError):  # data without a spec
+        for mask in plan_of(points).points.values["mask"]:
+            if str(mask) == label and mask.agents:
+                return mask.color
+    return None

@@ -1,4 +1,4 @@
-"""Options that several commands share. Values stay text here: `spec` parses them as it does a spec's."""
+"""Options that several commands share. Values stay text here: `values` parses them as it does a spec's."""
 
 import warnings
 from collections import Counter
@@ -50,7 +50,7 @@ def flag(name: str, declared: Option) -> Any:
         metavar = "VALUES"
     else:
         metavar = "NAME" if isinstance(kind, Words) else "N"
-    given: Any = list[str] | None if kind is Form.NAMED_VALUES else Text
+    given: Any = list[str] | None if kind in (Form.NAMED_VALUES, Form.CHANGES) else Text
     return Annotated[given, option(declared.description, *names, metavar=metavar, topic=declared.topic)]
 
 

@@ -26,10 +26,6 @@ def view(
     steps: Annotated[
         Text, option("The step at which the model stands when the page opens. Default: 0.", metavar="N")
     ] = None,
-    change: Annotated[
-        list[str] | None,
-        option("Change an option in mid-run, like 100:tolerance=1/2. Repeatable.", metavar="STEP:NAME=VALUE"),
-    ] = None,
     port: Annotated[
         int,
         typer.Option(
@@ -50,7 +46,7 @@ def view(
         signal.signal(signal.SIGINT, lambda *_: os._exit(128 + signal.SIGINT))
     from schelling_gpu.viewer import launch
 
-    wanted = launch.Wanted(file, where, point, replica, seed, steps, change, flags)
+    wanted = launch.Wanted(file, where, point, replica, seed, steps, flags)
     if output is None:
         launch.view(wanted, port, not no_browser, lambda address: typer.echo(f"Viewing at {address}\nCtrl-C ends it."))
         return

@@ -58,6 +58,7 @@ class ModelKeywords(TypedDict, total=False):
     model: Any
     f_group: Any
     parameters: Any
+    change: Any
     design: Any
     triangle: Any
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from enum import Enum
 from fractions import Fraction
-from typing import Any
+from typing import Any, Self
 
 from schelling_gpu import limits
 
@@ -39,6 +39,7 @@ class Form(Enum):
     FILE = "FILE"
     CONDITION = "CONDITION"
     NAMED_VALUES = "NAME=VALUES"
+    CHANGES = "STEP:NAME=VALUES"
     SWITCH = ""
 
 
@@ -186,7 +187,7 @@ class Parameters:
 
 
 MODEL_OPTIONS: dict[str, Option] = {one.name: one.metadata["option"] for one in fields(Parameters)}
-MODEL_OPTIONS["boundary_reach"] = replace(MODEL_OPTIONS["boundary_reach"], default=None)  # see spec/points.py
+MODEL_OPTIONS["boundary_reach"] = replace(MODEL_OPTIONS["boundary_reach"], default=None)  # see plan/points.py
 
 STEP, INTERVAL, POSITION = whole(0, limits.STEPS), whole(1, limits.STEPS), whole(0, limits.TOTAL_REPLICAS)
 READING_OPTIONS = {
@@ -210,6 +211,8 @@ BLOCK_OPTIONS = MODEL_OPTIONS | GRID_OPTIONS | {
         "One group's threshold, like white=0:1:1/4. Give it once for each. The others take --tolerance.", THRESHOLDS),
     "parameters": Option(
         Form.NAMED_VALUES, None, "Sweep a parameter of your own utility, like cap=4,9. Give it once for each.", RULE),
+    "change": Option(
+        Form.CHANGES, None, "Change an option after a step, like 100:tolerance=1/2. Give it once for each.", RUN),
     "design": Option(Form.FILE, None, "Run a table with a column for each option. Point i is row i.", RUN),
     "triangle": Option(Form.SWITCH, None, "Run only F1 <= F2 of a symmetric grid.", THRESHOLDS),
 }
@@ -237,6 +240,7 @@ SNAPSHOT_OPTIONS = {
 # fmt: on
 OPTIONS = BLOCK_OPTIONS | RUN_OPTIONS | MACHINE_OPTIONS
 LIVE_OPTIONS = {name: option for name, option in BLOCK_OPTIONS.items() if name not in ("design", "triangle")}
+REPLICA = Option(POSITION, 0, "The replica's number.", RUN)
 USER_PARAMETER = Option(Number(-(10**15), 10**15), None, "A parameter of a user's utility.", RULE, many=True)
 # Of datasets, dimensions, columns of exports, and arguments that stand beside parameters.
 RESERVED_NAMES = (
@@ -252,7 +256,31 @@ THRESHOLD_OPTIONS = tuple(name for name, kind in NUMBERS.items() if kind.is_thre
 DISTRIBUTION_OPTIONS = tuple(name for name, option in OPTIONS.items() if option.kind is Form.DISTRIBUTION)
 FROM_GRID = ("size", "density", "blue_fraction")  # an initial grid settles these
 GRID_ONLY = ("size", "edges", "radius", "window", "mask", "metric_radius", "boundary_reach")
+SETTLED_AT_THE_START = (*FROM_GRID, "initial", "mask", "groups", "city", "model", "design", "change", *GRID_OPTIONS)
+STREAM_OPTIONS = ("seed", "replica")  # a change of either gives the steps to come other random numbers
 DATASETS = {name: option.dataset or name for name, option in MODEL_OPTIONS.items()}
+
+
+class Changed(str):
+    """The name of an option's value after a change in mid-run, like tolerance_at_100.
+
+    Its type tells it from a parameter or a group that a user has given such a name.
+    """
+
+    option: str
+    step: int
+
+    def __new__(cls, option: str, step: int) -> Self:
+        name = super().__new__(cls, f"{option}_at_{step}")
+        name.option, name.step = option, step
+        return name
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Changed, (self.option, self.step)
+
+
+def option_of(name: str) -> str:
+    return name.option if isinstance(name, Changed) else name
 
 
 def group_threshold(group: str) -> str:
@@ -261,7 +289,7 @@ def group_threshold(group: str) -> str:
 
 
 def is_group_threshold(name: str) -> bool:
-    return name.startswith("f_") and name != "f_group"
+    return name.startswith("f_") and name != "f_group" and not isinstance(name, Changed)
 
 
 def is_model_option(name: str) -> bool:
@@ -274,12 +302,15 @@ def is_threshold(name: str) -> bool:
 
 def declared(name: str) -> Option:
     """Any name that is no option's is that of a group's threshold, or of a user's parameter."""
-    if name in OPTIONS:
+    name = option_of(name)
+    if name in OPTIONS and name != "change":  # a user's parameter may have that name too
         return OPTIONS[name]
+    if name == "replica":
+        return REPLICA
     if is_group_threshold(name):
         return replace(OPTIONS["f_blue"], help="The threshold of one group.", symbol="")
     return USER_PARAMETER
 
 
 def dataset_of(name: str) -> str:
-    return DATASETS.get(name, name)
+    return DATASETS.get(name, str(name))

@@ -28,7 +28,7 @@ WORKLOADS: dict[str, dict[str, Any]] = {
     "large": {"tolerance": "8/24", "size": 1000, "steps": 50, "record_every": 50},
     "figure11": {"f1": "0:1:1/24", "f2": "0:1:1/24", "triangle": True},
 }
-# The warp instructions of a mean replica on sm_89, and their kind. scripts/gpu_projection.py prints them.
+# The warp instructions of a mean replica on sm_89, and their kind. scripts/benchmarks/gpu_projection.py prints them.
 GPU_COSTS = {
     "calm": (5.4e8, CALM),
     "stuck": (1.2e9, STUCK),

@@ -15,10 +15,13 @@ from schelling_gpu.declarations.options import (
     ALIASES,
     MODEL_OPTIONS,
     RUN_OPTIONS,
+    STREAM_OPTIONS,
+    Changed,
     Number,
     declared,
     is_group_threshold,
     is_model_option,
+    option_of,
 )
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.model.point import round_half_up
@@ -57,12 +60,14 @@ class Design:
         columns: dict[str, Sequence[Any]] = {}
         for heading, cells in self.cells.items():
             folded = ALIASES.get(fold(heading), fold(heading))
+            if folded not in map(fold, keywords) and (changed := changed_option(folded, keywords)):
+                known[folded] = changed
             if folded not in known and is_an_index(folded, cells):
                 continue
             if folded in RUN_OPTIONS:
                 raise UserError(f"the column {heading} holds for the whole sweep", f"Give it as --{folded}.")
             name = heading if takes_any and folded not in known else known[choose(folded, known, "column")]
-            if name != "model" and not is_model_option(name):
+            if name != "model" and not is_model_option(name) and not isinstance(name, Changed):
                 check_name(name)
             if name in columns:
                 raise UserError(f"two columns give {name}", "Keep one.")
@@ -74,7 +79,7 @@ class Design:
     def blocks(self, keywords: Sequence[str], takes_any: bool) -> Iterator[tuple[list[int], dict[str, Any]]]:
         """Each block's rows, and its options: a Column for most, and one cell for those that it shares."""
         columns = self.named(keywords, takes_any)
-        shared = {name: columns.pop(name) for name in SHARED_BY_A_BLOCK if name in columns}
+        shared = {name: columns.pop(name) for name in list(columns) if option_of(name) in SHARED_BY_A_BLOCK}
         parsed = {name: self.parsed(name, cells) for name, cells in columns.items()}
         rows_by_key: dict[tuple[Any, ...], list[int]] = {}
         for row in range(len(next(iter(self.cells.values())))):
@@ -106,6 +111,15 @@ class Design:
             message = f"design: {name} takes whole numbers, so {rounded:,} of its {len(cells):,} values are rounded."
             warnings.warn(message, stacklevel=2)
         return [values[text] for text in texts], texts
+
+
+def changed_option(heading: str, keywords: Sequence[str]) -> Changed | None:
+    """If the heading is like tolerance_at_100."""
+    if not (parts := re.fullmatch(r"(.+)_at_(\d{1,9})", heading)):
+        return None
+    option = {fold(name): name for name in keywords}.get(parts[1], ALIASES.get(parts[1], parts[1]))
+    is_known = is_model_option(option) or option in (*keywords, *STREAM_OPTIONS)
+    return Changed(option, int(parts[2])) if is_known else None
 
 
 def is_blank(cell: Any) -> bool:
@@ -148,7 +162,9 @@ def design_in_file(path: Path) -> Design:
     def is_all_words(names: list[str]) -> bool:
         return any(names) and not any(map(is_number, names))
 
-    names, rows = header_and_rows(text, lambda names: is_all_words(names) and bool(known & set(names)))
+    names, rows = header_and_rows(
+        text, lambda names: is_all_words(names) and any(re.sub(r"_at_\d+$", "", name) in known for name in names)
+    )
     if not names:  # its columns may be misspelled, or all be a utility's
         names, rows = header_and_rows(text, lambda names: is_all_words(names) and all(map(str.isidentifier, names)))
     if not names:

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from schelling_gpu.declarations.fields import FIELDS
+from schelling_gpu.declarations.fields import FIELDS, VACANT, group_sizes
 from schelling_gpu.declarations.measures import RECORDED
+from schelling_gpu.model import streams
+from schelling_gpu.model.initial import dealt, strata_of
 from schelling_gpu.model.point import Kind
 from schelling_gpu.model.rules import Setup
 from schelling_gpu.model.schedule import NONE, Schedule
@@ -58,8 +60,9 @@ class Batch:
     @classmethod
     def blank(cls, setups: Mapping[int, Setup], places: np.ndarray, schedule: Schedule, classes: int) -> "Batch":
         """At step 0, with nobody placed yet."""
-        kind = next(iter(setups.values())).kind
-        count, changing_groups = len(places), kind.groups if kind.rule.relocation == "flip" else 0
+        example = next(iter(setups.values()))
+        kind, has_flips = example.kind, any(setup.kind.rule.relocation == "flip" for setup in example.phases)
+        count, changing_groups = len(places), kind.groups if has_flips else 0
         records, snapshots = len(schedule.record_steps), len(schedule.snapshot_steps)
         progress = np.zeros(count, PROGRESS)
         progress["pauses_left"] = len(schedule.pauses)
@@ -109,6 +112,23 @@ class Batch:
     @property
     def finished(self) -> np.ndarray:
         return self.progress["pauses_left"] == 0
+
+    def change(self, row: int, before: Setup, after: Setup) -> None:
+        """Take a replica from the end of one phase into the next. Every agent stays where it is."""
+        progress, step, color = self.progress[row], after.phase.step, self.color[row]
+        progress["stall_step"] = NONE
+        if progress["stop_step"] != NONE:
+            return
+        key = after.replica_key(int(self.places[row, 1]))
+        progress["key"], progress["step"], progress["last_move_step"], progress["measured_step"] = key, step, step, NONE
+
+        # Within each group, those who had the lowest thresholds get the lowest new ones. Chance settles ties.
+        ranks, point = np.searchsorted(before.own_classes, self.tolerance_class[row]), after.phase.point
+        if not np.array_equal(point.head_counts, before.phase.point.head_counts):
+            counts = point.head_counts_of(group_sizes(color, len(point.names)).tolist())
+            dealing_key = streams.draw(key, step, streams.Purpose.PLACEMENT, len(color))
+            ranks = dealt(strata_of(color, ranks), counts, dealing_key)[1]
+        self.tolerance_class[row] = np.where(color > VACANT, np.take(after.own_classes, ranks), 0)
 
     def distinct_setups(self) -> tuple[list[Setup], np.ndarray]:
         """And for each row, the index of its own among them."""

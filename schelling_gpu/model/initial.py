@@ -57,12 +57,18 @@ def shuffled_within_areas(strata: np.ndarray, city: Space, key: int) -> np.ndarr
 
 def initial_pattern(point: Point, key: int) -> tuple[np.ndarray, np.ndarray]:
     """Each cell's color and tolerance class. backends/cpu/start.py gives the same, compiled."""
-    shuffled, strata, counts = streams.shuffled_cells(key, point.cells), cell_strata(point), point.head_counts
+    strata = cell_strata(point)
     if point.initial == "observed":
         strata = shuffled_within_areas(strata, point.city, key)
+    return dealt(strata, point.head_counts, key)
+
+
+def dealt(strata: np.ndarray, counts: np.ndarray, key: int) -> tuple[np.ndarray, np.ndarray]:
+    """Colors and classes by cell, for so many agents of each group and class."""
+    shuffled, (groups, classes) = streams.shuffled_cells(key, len(strata)), counts.shape
     homes = shuffled[np.argsort(strata[shuffled], kind="stable")][: counts.sum()]
     color = np.where(strata == OUTSIDE_STRATUM, OUTSIDE, VACANT).astype(np.int8)
-    tolerance_class = np.zeros(point.cells, np.uint8)
-    color[homes] = np.repeat(BLUE + np.arange(len(counts)), counts.sum(axis=1))
-    tolerance_class[homes] = np.tile(np.arange(len(point.thresholds)), len(counts)).repeat(counts.ravel())
+    tolerance_class = np.zeros(len(strata), np.uint8)
+    color[homes] = np.repeat(BLUE + np.arange(groups), counts.sum(axis=1))
+    tolerance_class[homes] = np.tile(np.arange(classes), groups).repeat(counts.ravel())
     return color, tolerance_class

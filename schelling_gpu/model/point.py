@@ -1,6 +1,7 @@
 """One parameter point, and the population that it describes."""
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -54,10 +55,36 @@ CHOICES_THAT_ACCEPT = ("best", "first")  # `accept` and `forced` play no part un
 
 
 @dataclass(frozen=True)
+class Phase:
+    """The parameters that hold after some step."""
+
+    step: int
+    point: "Point"
+    seed: int | None = None  # these two, if its random numbers are others than the sweep's
+    replica: int | None = None
+
+
+@dataclass(frozen=True)
 class Point(Parameters):
     """Checked parameters. One way of giving thresholds is set, or none if the initial grid holds them."""
 
     group_thresholds: tuple[tuple[str, Fraction], ...] = ()  # like f_white. Those of blue and green are options.
+    changes: tuple[Phase, ...] = ()  # by rising step. All else here is of the first phase, the key too.
+
+    @property
+    def phases(self) -> tuple[Phase, ...]:
+        return Phase(0, self), *self.changes
+
+    def at(self, step: int) -> "Point":
+        """What held when this step was taken and recorded."""
+        return next((phase.point for phase in reversed(self.changes) if phase.step < step), self)
+
+    @property
+    def classes(self) -> tuple[Fraction, ...]:
+        """The thresholds of all its phases together, rising."""
+        if not self.changes:
+            return self.thresholds
+        return tuple(sorted({threshold for phase in self.phases for threshold in phase.point.thresholds}))
 
     @cached_property
     def kind(self) -> Kind:
@@ -143,7 +170,7 @@ class Point(Parameters):
 
     @cached_property
     def thresholds(self) -> tuple[Fraction, ...]:
-        """The threshold of each tolerance class, rising."""
+        """Rising."""
         if not self.distributions:
             assert isinstance(self.initial, Grid)
             return self.initial.thresholds
@@ -163,12 +190,15 @@ class Point(Parameters):
 
     @cached_property
     def head_counts(self) -> np.ndarray:
-        """Agents by group and tolerance class."""
+        """Agents by group and threshold, at step 0."""
+        return self.head_counts_of(self.group_sizes)
+
+    def head_counts_of(self, sizes: Sequence[int]) -> np.ndarray:
         if not self.distributions:
             return self.initial.head_counts(len(self.names))
         if len(self.thresholds) == 1:
-            return np.array(self.group_sizes)[:, None]
-        by_group = map(Distribution.head_counts, self.distributions, self.group_sizes)
+            return np.array(sizes)[:, None]
+        by_group = map(Distribution.head_counts, self.distributions, sizes)
         return np.array([[counts.get(threshold, 0) for threshold in self.thresholds] for counts in by_group])
 
     @cached_property

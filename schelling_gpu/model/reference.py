@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 from itertools import count
 
-from schelling_gpu.declarations.fields import FIELDS, VACANT
+from schelling_gpu.declarations.fields import BLUE, FIELDS, VACANT
 from schelling_gpu.model import logit, streams
 from schelling_gpu.model.initial import initial_pattern
 from schelling_gpu.model.point import Point
@@ -18,11 +18,30 @@ class Reference:
     """One replica. Cells are numbered row by row."""
 
     def __init__(self, point: Point, key: int) -> None:
-        self.point, self.key = point, key
+        self.point, self.key, self.classes = point, key, point.classes
         self.color, self.tolerance_class = (cells.tolist() for cells in initial_pattern(point, key))
         self.vacancies = [cell for cell in range(point.cells) if self.color[cell] == VACANT]
-        self.moves_by_class = [0] * len(point.thresholds)
+        for home in self.agents():
+            self.tolerance_class[home] = self.classes.index(point.thresholds[self.tolerance_class[home]])
+        self.moves_by_class = [0] * len(self.classes)
         self.step = 0
+
+    def change(self, point: Point, key: int) -> None:
+        """Go on with other parameters. Within each group, the new thresholds are dealt by rank."""
+        dealing_key = streams.draw(key, self.step, Purpose.PLACEMENT, point.cells)
+        homes = sorted(self.agents(), key=lambda home: streams.draw(dealing_key, 0, Purpose.PLACEMENT, home))
+        if point.head_counts.tolist() == self.point.head_counts.tolist():
+            held = (self.point.thresholds.index(self.classes[self.tolerance_class[home]]) for home in homes)
+            thresholds = [point.thresholds[rank] for rank in held]
+        else:
+            homes.sort(key=lambda home: (self.color[home], self.tolerance_class[home]))
+            counts = point.head_counts_of([self.color.count(BLUE + group) for group in range(len(point.names))])
+            thresholds = [
+                one for own in counts for one, agents in zip(point.thresholds, own, strict=True) for _ in range(agents)
+            ]
+        for home, threshold in zip(homes, thresholds, strict=True):
+            self.tolerance_class[home] = self.classes.index(threshold)
+        self.point, self.key = point, key
 
     def agents(self) -> list[int]:
         return [cell for cell in range(self.point.cells) if self.color[cell] > VACANT]
@@ -39,7 +58,7 @@ class Reference:
         """What `cell` is worth to the agent at `home`, or to one of another color with its threshold."""
         counted = [near for near in self.neighborhood(cell) if near != home or self.point.counts_itself == "yes"]
         neighbors = [self.color[near] for near in counted if self.color[near] > VACANT]
-        threshold = self.point.thresholds[self.tolerance_class[home]]
+        threshold = self.classes[self.tolerance_class[home]]
         return self.point.preference.worth(neighbors.count(color or self.color[home]), len(neighbors), threshold)
 
     def accepts(self, turn: Turn, offer: Fraction, at_home: Fraction) -> bool:

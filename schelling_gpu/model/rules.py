@@ -1,18 +1,20 @@
 """A point as the integers that the engines work with. The kernels get a struct for each dtype."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
 
 from schelling_gpu import limits
+from schelling_gpu.declarations.fields import VACANT
 from schelling_gpu.declarations.measures import counted_groups
 from schelling_gpu.declarations.options import ACCEPTANCES, CHOICES, ORDERS, RELOCATIONS
 from schelling_gpu.model import logit, streams
 from schelling_gpu.model.initial import cell_strata
-from schelling_gpu.model.point import Kind, Point
+from schelling_gpu.model.point import Kind, Phase, Point
 from schelling_gpu.model.schedule import Schedule
 from schelling_gpu.model.worths import Table, Worth, worth_of
 
@@ -63,8 +65,10 @@ RULES = np.dtype(
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """All that it takes to start and run a point's replicas."""
+    """All that it takes to start a point's replicas, and to run them through one phase."""
 
+    phase: Phase
+    classes: tuple[Fraction, ...]  # their thresholds, which may include those of other phases
     kind: Kind
     key: int  # those of its replicas are drawn from it
     rules: np.ndarray  # one RULES record
@@ -72,7 +76,25 @@ class Setup:
     head_counts: np.ndarray  # by group and class
     strata: np.ndarray  # by cell: see initial.py
     stratum_starts: np.ndarray  # how many cells lie in the strata before each
-    is_observed: bool = False  # whether each replica shuffles the strata within the city's areas
+    later: tuple["Setup", ...] = ()  # those of the phases that follow the first
+
+    @property
+    def phases(self) -> tuple["Setup", ...]:
+        return self, *self.later
+
+    @property
+    def own_classes(self) -> list[int]:
+        """Those of this phase's thresholds."""
+        return [self.classes.index(threshold) for threshold in self.phase.point.thresholds]
+
+    def replica_key(self, replica: int) -> int:
+        return streams.splitmix(self.key, replica if self.phase.replica is None else self.phase.replica)
+
+    def recounted(self, color: np.ndarray, tolerance_class: np.ndarray) -> "Setup":
+        """For one replica. After flips its groups have other sizes, and so new thresholds other head counts."""
+        rules, by_class = self.rules.copy(), np.bincount(tolerance_class[color > VACANT], minlength=len(self.classes))
+        take_census(rules["census"][0], by_class.tolist(), self.classes, self.phase.point.inside, self.kind)
+        return replace(self, rules=rules)
 
     @property
     def vacancy_count(self) -> int:
@@ -85,16 +107,27 @@ class Setup:
 
 
 def make_setup(point: Point, seed: int) -> Setup:
-    kind, strata = point.kind, cell_strata(point)
-    starts = np.bincount(strata + 1).cumsum()
-    worths = [
-        worth_of(point.preference, threshold, kind.space.most_neighbors, point.is_scaled)
-        for threshold in point.thresholds
-    ]
+    classes = point.classes
+    later = tuple(
+        setup_of_phase(phase, classes, point.key(seed if phase.seed is None else phase.seed)) for phase in point.changes
+    )
+    return setup_of_phase(Phase(0, point), classes, point.key(seed), later)
+
+
+def setup_of_phase(phase: Phase, classes: tuple[Fraction, ...], key: int, later: tuple[Setup, ...] = ()) -> Setup:
+    point, kind, strata = phase.point, phase.point.kind, cell_strata(phase.point)
+    thresholds, head_counts = point.thresholds, point.head_counts.astype(np.int64, copy=False)
+    if classes != thresholds:
+        own_counts, head_counts = head_counts, np.zeros((kind.groups, len(classes)), np.int64)
+        head_counts[:, [classes.index(threshold) for threshold in thresholds]] = own_counts
+        # Nobody is in the classes of other phases. They borrow the next threshold, so that they need no table.
+        thresholds = tuple(thresholds[min(bisect_left(thresholds, one), len(thresholds) - 1)] for one in classes)
+    most = kind.space.most_neighbors
+    worths = [worth_of(point.preference, threshold, most, point.is_scaled) for threshold in thresholds]
     tables = {worth.table.name: worth.table for worth in worths}
-    rules, head_counts = make_rules(point, worths, list(tables)), point.head_counts.astype(np.int64, copy=False)
-    is_observed = point.initial == "observed"
-    return Setup(kind, point.key(seed), rules, tuple(tables.values()), head_counts, strata, starts, is_observed)
+    rules = make_rules(point, classes, head_counts.sum(axis=0).tolist(), worths, list(tables))
+    starts = np.bincount(strata + 1).cumsum()
+    return Setup(phase, classes, kind, key, rules, tuple(tables.values()), head_counts, strata, starts, later)
 
 
 def joined_rules(setups: Sequence[Setup]) -> tuple[np.ndarray, np.ndarray]:
@@ -108,9 +141,11 @@ def joined_rules(setups: Sequence[Setup]) -> tuple[np.ndarray, np.ndarray]:
     return rules, np.stack(list(tables.values()))
 
 
-def make_rules(point: Point, worths: Sequence[Worth], table_names: list[str]) -> np.ndarray:
+def make_rules(
+    point: Point, thresholds: Sequence[Fraction], by_class: list[int], worths: Sequence[Worth], table_names: list[str]
+) -> np.ndarray:
     """One RULES record, as an array of length 1."""
-    records, by_class = np.zeros(1, RULES), point.head_counts.sum(axis=0).tolist()
+    records = np.zeros(1, RULES)
     rules, classes = records[0], len(worths)
     rules["agents"] = agents = sum(by_class)
     rules["vacancy_count"] = vacancies = point.inside - agents
@@ -132,7 +167,7 @@ def make_rules(point: Point, worths: Sequence[Worth], table_names: list[str]) ->
     rules["gap_table"] = streams.gap_table(point.move_rate)
     census = rules["census"]
     census["metric_radius"], census["boundary_reach"] = point.metric_radius, point.boundary_reach
-    take_census(census, by_class, point.thresholds, point.inside, point.kind)
+    take_census(census, by_class, thresholds, point.inside, point.kind)
     return records
 
 

@@ -43,10 +43,12 @@ class Schedule:
     record_steps: np.ndarray
     snapshot_steps: np.ndarray
     stop_rule: StopRule | None = None
+    change_steps: tuple[int, ...] = ()  # of any point. Both lists have them.
+    until: int | None = None  # the end of the phase, in the schedule that a backend gets for it
 
     @property
     def steps(self) -> int:
-        return int(self.record_steps[-1])
+        return int(self.record_steps[-1]) if self.until is None else self.until
 
     @cached_property
     def pauses(self) -> np.ndarray:
@@ -55,7 +57,14 @@ class Schedule:
         pauses["step"] = steps
         pauses["record"][np.searchsorted(steps, self.record_steps)] = np.arange(len(self.record_steps))
         pauses["snapshot"][np.searchsorted(steps, self.snapshot_steps)] = np.arange(len(self.snapshot_steps))
-        return pauses
+        # A second pause at each change writes nothing. There the stop condition is tried under the new set-up.
+        after_changes = np.array([(step, NONE, NONE) for step in self.change_steps], PAUSE)
+        pauses = np.insert(pauses, np.searchsorted(steps, self.change_steps, "right"), after_changes)
+        return pauses[: np.searchsorted(pauses["step"], self.steps) + 1]
+
+    def pauses_after(self, step: int) -> int:
+        """How many are left when this step has been recorded."""
+        return len(self.pauses) - int(np.searchsorted(self.pauses["step"], step)) - 1
 
     @cached_property
     def stop(self) -> np.ndarray:

@@ -2,24 +2,58 @@
 
 To an agent, all levels up to its *floor* are worth the same, and so are all from its *need* on, which satisfy it.
 Between the two, a higher level is better. Where the utility only rises with the friends, or with their share,
-all classes read one table. Otherwise each has its own, whose levels run from its floor to its need. So it is
-also where a logit adds levels to each other, or noise to them.
+all classes read one table. Otherwise each has its own, whose levels run from its floor to its need. A logit
+that does arithmetic on levels also needs a table for each class.
 """
 
 import hashlib
 import math
+from bisect import bisect_left
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 
-from schelling_gpu.model.levels import EMPTY, NO_FRIENDS, levels
 from schelling_gpu.model.logit import rounded
 from schelling_gpu.model.schedule import NONE
 from schelling_gpu.model.utility import Preference
 
 BY_SHARE, BY_FRIENDS = range(2)  # what the levels of a shared table rise with
+EMPTY, NO_FRIENDS = 0, 1
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """Shares of friends by their rank: 0 for no neighbors, 1 for no friends, and so on."""
+
+    table: np.ndarray  # the level of [friends, strangers]
+    numerators: np.ndarray  # of the reduced fraction at each level; -1/0 for the empty one
+    denominators: np.ndarray
+
+    def needed(self, threshold: Fraction) -> int:
+        """The lowest level that satisfies this threshold."""
+
+        def reaches(level: int) -> bool:
+            return int(self.numerators[level]) * threshold.denominator >= threshold.numerator * int(
+                self.denominators[level]
+            )
+
+        return bisect_left(range(len(self.numerators)), True, lo=NO_FRIENDS, key=reaches)
+
+
+@cache
+def levels(most: int) -> Levels:
+    """Of neighborhoods with up to so many neighbors."""
+    friends, strangers = np.indices((most + 1, most + 1))
+    neighbors = friends + strangers
+    possible = (neighbors > 0) & (neighbors <= most)
+    friends, neighbors = friends[possible], neighbors[possible]
+    # Distinct fractions lie at least 1 / most² apart, so this rounding keeps them apart and in order.
+    _, lowest_terms, rank = np.unique(friends * most**2 // neighbors, return_index=True, return_inverse=True)
+    table = np.full(possible.shape, EMPTY, np.int32)
+    table[possible] = NO_FRIENDS + rank
+    return Levels(table, np.r_[-1, friends[lowest_terms]], np.r_[0, neighbors[lowest_terms]])
 
 
 @dataclass(frozen=True, eq=False)

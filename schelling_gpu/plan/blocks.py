@@ -1,6 +1,7 @@
 """Make a block of points from its options, and check that they fit together."""
 
 import warnings
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from itertools import product
 from typing import Any
@@ -12,23 +13,31 @@ from schelling_gpu.declarations.options import (
     FROM_GRID,
     GRID_ONLY,
     MODEL_OPTIONS,
-    is_group_threshold,
     is_model_option,
     is_threshold,
+    option_of,
 )
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.inputs.cities import population_of
 from schelling_gpu.inputs.starts import warn_of_lost_settings
-from schelling_gpu.inputs.utilities import Labels, Sheet, tabulated
+from schelling_gpu.inputs.utilities import Labels, Sheet, Utility, tabulated
 from schelling_gpu.inputs.utility_files import check_cases
 from schelling_gpu.model.grid import Grid
 from schelling_gpu.model.groups import NamedGroups, names_of, threshold_names
 from schelling_gpu.model.utility import OwnUtility, Renamed
 from schelling_gpu.model.worths import has_one_table
 from schelling_gpu.plan.conflicts import check_city, check_groups, check_rule, check_start_fits
-from schelling_gpu.plan.layers import Layer, families_in, family_of, overlay
+from schelling_gpu.plan.layers import (
+    Layer,
+    changed_axes,
+    families_in,
+    keywords_in,
+    overlay,
+    threshold_defaults,
+)
 from schelling_gpu.plan.points import Block, axes_of_grid, count_classes
 from schelling_gpu.space.lattice import shape_of, window_cells
+from schelling_gpu.text import choose
 from schelling_gpu.values.axes import Axes, Column, combinations
 from schelling_gpu.values.groups import label_groups, without_shares
 from schelling_gpu.values.options import spell_value, spell_values
@@ -43,6 +52,37 @@ DEFAULTS = {
 
 def make_block(not_given: Layer, by_the_user: Layer, labels: Labels) -> Block:
     layer = overlay(not_given, by_the_user)
+    phases, changes = [fitted_phase(not_given, by_the_user)], {}
+    for step, change in sorted(layer["change"].items()):
+        with about(f"change at step {step}"):
+            phases.append(changed_phase(phases[-1], change))
+        # A new table of utilities runs through the values of those of its parameters that have none yet.
+        brought = {
+            name: values for name, values in phases[-1]["parameters"].items() if name not in phases[-2]["parameters"]
+        }
+        changes[step] = change | {"parameters": brought | change["parameters"]}
+    axes = {name: values for name, values in phases[0].items() if name != "parameters"}
+    parameters, changed = phases[0]["parameters"], changed_axes(changes)
+    if both := changed.keys() & {*axes, *parameters}:
+        raise UserError(f"{min(both)} names both a change and a parameter or group of yours", "Call yours otherwise.")
+    if "rows" in layer:
+        check_one_point_per_row(axes | parameters | changed, layer)
+    if layer.get("triangle"):
+        check_triangle(axes, changes.values())
+    warn_of_snapshots_settings(axes, layer)
+
+    tables = tabulated_utilities(phases, labels)
+    for holder in (axes, changed):
+        for name in [name for name in holder if option_of(name) == "utility"]:
+            holder[name] = tuple(dict.fromkeys(tables[utility] for utility in holder[name]))
+    defaulted = tuple(name for name in axes if name not in by_the_user)
+    label = {"model": layer["model"]} if "model" in layer else {}
+    return Block(axes | label | parameters | changed, layer.get("triangle", False), layer.get("rows", ()), defaulted)
+
+
+def fitted_phase(not_given: Layer, by_the_user: Layer) -> Layer:
+    """All the options that apply and the utility's parameters, checked to fit together."""
+    layer = overlay(not_given, by_the_user)
     given = {name: layer[name] for name in (*MODEL_OPTIONS, *layer) if name in layer and is_model_option(name)}
     ignores_thresholds = all(isinstance(one, OwnUtility) and not one.thresholds for one in given.get("utility", [None]))
     if ignores_thresholds and not families_in(given):
@@ -55,26 +95,47 @@ def make_block(not_given: Layer, by_the_user: Layer, labels: Labels) -> Block:
     check_groups(axes, by_the_user)
     if 2 not in axes["groups"]:
         axes.pop("blue_fraction", None)
-    parameters = parameters_of(layer)
-    if "rows" in layer:
-        check_one_point_per_row(axes | parameters, layer)
-    if not all(isinstance(utility, str) for utility in axes["utility"]):
-        neighbors = range(0 if "friendless" in axes["alone"] else 1, most_neighbors(axes) + 1)
-        sheets = sheets_in(axes | parameters, list(parameters))
-        named = (labels.named(utility) for utility in axes["utility"])
-        axes["utility"] = tuple(dict.fromkeys(tabulated(item, list(parameters), sheets, neighbors) for item in named))
-    warn_of_snapshots_settings(axes, given)
-    triangle = layer.get("triangle", False)
-    if triangle and axes.get("alpha") != (Fraction(1, 2),):
-        raise UserError("triangle needs f1 and f2 with alpha 0.5, where swapping them changes nothing", "Leave it out.")
     # The order of the axes is that of the points, so it must not depend on how the options were listed.
     axes = {name: axes[name] for name in (*MODEL_OPTIONS, *threshold_names(axes["groups"][0])) if name in axes}
-    defaulted = tuple(name for name in axes if name not in by_the_user)
-    label = {"model": layer["model"]} if "model" in layer else {}
-    block = Block(axes | label | parameters, triangle, layer.get("rows", ()), defaulted)
-    for part in block.products():
+    parameters = parameters_of(layer)
+    if "rows" in layer:
+        check_one_point_per_row(axes, layer)
+    for part in Block(axes).products():
         check_product(part)
-    return block
+    return axes | {"parameters": parameters}
+
+
+def changed_phase(before: Layer, change: Layer) -> Layer:
+    keywords, takes_any = keywords_in(before | change)
+    for name in change["parameters"]:
+        if name not in keywords and not takes_any:
+            choose(name, (*MODEL_OPTIONS, *keywords), "option")
+    return fitted_phase(before, change) | {"groups": before["groups"]}
+
+
+def check_triangle(axes: Axes, changes: Iterable[Layer]) -> None:
+    if axes.get("alpha") != (Fraction(1, 2),):
+        raise UserError("triangle needs f1 and f2 with alpha 0.5, where swapping them changes nothing", "Leave it out.")
+    if any(change.keys() & {"f1", "f2", "alpha"} and not change.keys() >= {"f1", "f2"} for change in changes):
+        raise UserError("triangle swaps f1 and f2, and a change tells the two apart", "Leave it out.")
+
+
+def tabulated_utilities(phases: Sequence[Layer], labels: Labels) -> dict[Utility, Utility]:
+    """For each utility, one with a value for every case of the phases in which it holds."""
+    tables: dict[Utility, Utility] = {}
+    for utility in dict.fromkeys(utility for phase in phases for utility in phase["utility"]):
+        if isinstance(utility, str):
+            tables[utility] = utility
+            continue
+        own = [phase for phase in phases if utility in phase["utility"]]
+        names = list(own[0]["parameters"])
+        if lacking := {name for phase in own for name in phase["parameters"].keys() ^ names}:
+            raise UserError(f"the parameter {min(lacking)} has no value before its change", "Add it to --parameters.")
+        sheets = sorted({sheet for phase in own for sheet in sheets_in(phase | phase["parameters"], names)})
+        fewest = 0 if any("friendless" in phase["alone"] for phase in own) else 1
+        neighbors = range(fewest, max(map(most_neighbors, own)) + 1)
+        tables[utility] = tabulated(labels.named(utility), names, sheets, neighbors)
+    return tables
 
 
 def warn_of_snapshots_settings(axes: Axes, given: Axes) -> None:
@@ -85,19 +146,6 @@ def warn_of_snapshots_settings(axes: Axes, given: Axes) -> None:
     for start in axes["initial"]:
         if isinstance(start, Grid):
             warn_of_lost_settings(start, defaults)
-
-
-def threshold_defaults(given: Axes) -> dict[str, tuple[Any, ...]]:
-    """Those of the way in which thresholds are given. It must have all the options that it needs."""
-    defaults: dict[str, tuple[Any, ...]] = {}
-    for name in given:
-        if not family_of(name) or name == "tolerance" or is_group_threshold(name):
-            continue
-        fellows = {other: option.default for other, option in MODEL_OPTIONS.items() if option.family == family_of(name)}
-        if missing := [other for other, default in fellows.items() if default is None and other not in given]:
-            raise UserError(f"{name} needs {' and '.join(missing)} beside it", "Add what is missing, or remove it.")
-        defaults |= {other: (default,) for other, default in fellows.items() if default is not None}
-    return defaults
 
 
 def fitted_to_the_space(axes: Axes, given: Axes, by_the_user: Layer) -> dict[str, tuple[Any, ...]]:
@@ -180,7 +228,7 @@ def check_one_point_per_row(axes: Axes, layer: Layer) -> None:
             raise UserError(cause, "Give it one, or make it a column.")
 
 
-def sheets_in(axes: Axes, parameters: list[str]) -> list[Sheet]:
+def sheets_in(axes: Axes, parameters: list[str]) -> set[Sheet]:
     """Each threshold that some point has, with each setting of the parameters that it is met with."""
     sheets: set[Sheet] = set()
     holders = [name for name in axes if is_threshold(name) or name in ("bb_n", *DISTRIBUTION_OPTIONS)]
@@ -190,7 +238,7 @@ def sheets_in(axes: Axes, parameters: list[str]) -> list[Sheet]:
             if name == "bb_n":
                 thresholds = [Fraction(numerator, value) for numerator in range(value + 1)]
             sheets.update(product([tuple(setting)], thresholds or ()))
-    return sorted(sheets)
+    return sheets
 
 
 def check_masks_fit(given: Axes, edges_are_chosen: bool) -> None:

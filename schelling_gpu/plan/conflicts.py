@@ -20,16 +20,18 @@ NEEDED_CHOICES = {"temperature": ("logit",), "accept": CHOICES_THAT_ACCEPT, "for
 CHOICES_THAT_TRADE = (*CHOICES_THAT_ACCEPT, "logit")
 
 
-def idle_options(values: Mapping[str, Any]) -> list[str]:
-    """Those of one point's options that are there for other points of its sweep, and alone would be refused."""
-    idle = [name for name, choices in NEEDED_CHOICES.items() if values["choice"] not in choices]
-    if values["accept"] == "always":
-        idle.append("forced")
-    if values["groups"] != 2:
-        idle.append("blue_fraction")
-    if all_have_thresholds(values, [values["groups"]]):
-        idle.append("tolerance")
-    return idle
+def without_idle_options(values: Mapping[str, Any]) -> dict[str, Any]:
+    """One point's options, less those that are there for other points of its sweep and alone would be refused."""
+    defaults = {name: getattr(Parameters, name) for name in NEEDED_CHOICES}
+    kept = dict(values) | {name: default for name, default in defaults.items() if name not in values}
+    kept |= {name: defaults[name] for name, choices in NEEDED_CHOICES.items() if kept["choice"] not in choices}
+    if kept["accept"] == "always":
+        kept["forced"] = defaults["forced"]
+    if kept["groups"] != 2:
+        kept.pop("blue_fraction", None)
+    if all_have_thresholds(kept, [kept["groups"]]):
+        kept.pop("tolerance", None)
+    return kept
 
 
 def all_have_thresholds(names: Collection[str], all_groups: Collection[Groups]) -> bool:

@@ -1,6 +1,7 @@
 """Model options come in *layers*: a named model, a spec, its [[points]], a design and the flags. The upper one wins."""
 
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cache
 from itertools import product
@@ -12,7 +13,11 @@ from schelling_gpu.declarations.options import (
     FROM_GRID,
     GRID_ONLY,
     GRID_OPTIONS,
+    LIVE_OPTIONS,
     MODEL_OPTIONS,
+    SETTLED_AT_THE_START,
+    STREAM_OPTIONS,
+    Changed,
     declared,
     is_group_threshold,
     is_model_option,
@@ -24,13 +29,24 @@ from schelling_gpu.inputs.specs import model_spec, parse_spec
 from schelling_gpu.inputs.starts import Files, parse_masks, parse_starts
 from schelling_gpu.inputs.utilities import parse_utilities
 from schelling_gpu.model.grid import Grid
-from schelling_gpu.plan.conflicts import NEEDED_CHOICES, all_have_thresholds
-from schelling_gpu.values.axes import Column
-from schelling_gpu.values.options import known_keys, parse_axis, parse_switch
-from schelling_gpu.values.parameters import keywords_of, parse_group_thresholds, parse_parameters
+from schelling_gpu.plan.conflicts import (
+    NEEDED_CHOICES,
+    all_have_thresholds,
+)
+from schelling_gpu.readers.numbers import parse_numbers
+from schelling_gpu.values.axes import Axes, Column
+from schelling_gpu.values.options import SPEC_KEYS, known_keys, parse_axis, parse_switch
+from schelling_gpu.values.parameters import (
+    changes_by_step,
+    check_name,
+    keywords_of,
+    parse_group_thresholds,
+    parse_parameters,
+)
 
-Layer = dict[str, Any]  # values by option. Under "parameters", by a utility's parameter.
+Layer = dict[str, Any]  # values by option. Under "parameters" by a utility's parameter; "change" has a Layer by step.
 BLOCK_KEYS = (*BLOCK_OPTIONS, "defaults", "design_rows")
+CHANGE_KEYS = (*SPEC_KEYS, "replica")
 READ_APART = ("initial", "mask", "utility", "city")  # since they may name files
 
 
@@ -63,10 +79,61 @@ def parse_layer(table: Mapping[str, Any], files: Files) -> Layer:
         layer["triangle"] = parse_switch("triangle", table["triangle"])
     if "initial_thresholds" in table:
         layer["initial_thresholds"] = True
+    if "change" in table:
+        changes = changes_by_step(table["change"])
+        layer["change"] = {step: parse_change(step, options, files) for step, options in changes.items()}
     if "defaults" in table:
         layer["defaults"] = [name.strip() for name in str(table["defaults"]).split(",")]
     check_one_family(layer)
     return layer
+
+
+def parse_change(step: int, options: Mapping[str, Any], files: Files) -> Layer:
+    """A name that is no option's is that of a utility's parameter."""
+    with about(f"change at step {step}"):
+        parameters = {name: values for name, values in options.items() if is_a_parameter(name, values)}
+        table = known_keys({name: options[name] for name in options if name not in parameters}, CHANGE_KEYS)
+        check_changeable(table)
+        layer: Layer = parse_layer(table, files) | {
+            name: parse_axis(name, table[name]) for name in STREAM_OPTIONS if name in table
+        }
+        return layer | {"parameters": layer.get("parameters", {}) | parse_parameters(parameters)}
+
+
+def is_a_parameter(name: Any, values: Any) -> bool:
+    try:
+        check_name(str(name))
+        return bool(parse_numbers(values))
+    except UserError:
+        return False
+
+
+def check_changeable(names: Iterable[str]) -> None:
+    for name in names:
+        if name in SETTLED_AT_THE_START:
+            raise UserError(
+                f"{name} is settled when a model is made", "Start anew with it, from a snapshot if you like."
+            )
+        if name not in (*LIVE_OPTIONS, *STREAM_OPTIONS) and not is_group_threshold(name):
+            raise UserError(f"{name} belongs to a sweep, and cannot change in mid-run", "Leave it out.")
+
+
+def changed_axes(changes: Mapping[int, Layer]) -> dict[str, Any]:
+    """By step, and then in an order that does not depend on how they were listed."""
+    axes: dict[str, Any] = {}
+    for step, change in sorted(changes.items()):
+        others = sorted(change.keys() - {*MODEL_OPTIONS, "parameters", "change"})
+        axes |= {Changed(name, step): change[name] for name in (*MODEL_OPTIONS, *others) if name in change}
+        axes |= {Changed(name, step): values for name, values in change["parameters"].items()}
+    return axes
+
+
+def after_change(values: Mapping[str, Any], change: Mapping[str, Any]) -> dict[str, Any]:
+    """What `overlay` does, for the options of one point."""
+    lower, upper = ({name: (value,) for name, value in options.items()} for options in (values, change))
+    displaced = displaced_by(upper, lower)
+    given = {name: values for name, values in lower.items() if name not in displaced} | upper
+    return {name: value for name, (value,) in (threshold_defaults(given) | given).items()}
 
 
 def check_one_family(layer: Layer) -> None:
@@ -114,7 +181,10 @@ def overlay(lower: Layer, upper: Layer) -> Layer:
         keywords, takes_any = keywords_in(upper)
         parameters = {name: values for name, values in parameters.items() if takes_any or name in keywords}
     joined = {name: value for name, value in lower.items() if name not in displaced} | upper
-    return joined | {"parameters": parameters | upper.get("parameters", {})}
+    changes = dict(lower.get("change", {}))
+    for step, change in upper.get("change", {}).items():
+        changes[step] = overlay(changes.get(step, {}), change)
+    return joined | {"parameters": parameters | upper.get("parameters", {}), "change": changes}
 
 
 def keywords_in(layer: Layer) -> tuple[list[str], bool]:
@@ -184,15 +254,34 @@ def design_layers(
     numbers = parse_row_numbers(holder["design_rows"]) if "design_rows" in holder else None
     with about("design"):
         for rows, options in design.blocks(*keywords_in(overlay(lower, top))):
-            columns = {name: values for name, values in options.items() if isinstance(values, Column)}
-            layer = parse_layer({name: cell for name, cell in options.items() if name not in columns}, files)
-            layer |= {name: column for name, column in columns.items() if is_model_option(name)}
-            layer["parameters"] = {name: column for name, column in columns.items() if not is_model_option(name)}
+            layer = layer_of_rows(options, files)
             layer["rows"] = tuple(rows if numbers is None else (numbers[row] for row in rows))
             check_one_family(layer | ({name: top[name] for name in top if is_model_option(name)} if is_a_flag else {}))
-            if is_a_flag and (twice := options.keys() & {*top, *top.get("parameters", ())}):
+            if is_a_flag and (
+                twice := options.keys() & {*top, *top.get("parameters", ()), *changed_axes(top.get("change", {}))}
+            ):
                 raise UserError(f"{min(twice)} is given both as a column and beside the design", "Keep one.")
             yield layer
+
+
+def layer_of_rows(options: Mapping[str, Any], files: Files) -> Layer:
+    """From a block's Columns, which are parsed already, and the cells that its rows share."""
+    layer: Layer = {"parameters": {}, "change": {}}
+    cells, changes = {}, defaultdict[int, dict[str, Any]](dict)
+    for name, values in options.items():
+        if isinstance(name, Changed):
+            changes[name.step][name.option] = values
+        elif not isinstance(values, Column):
+            cells[name] = values
+        elif is_model_option(name) or name in STREAM_OPTIONS:
+            layer[name] = values
+        else:
+            layer["parameters"][name] = values
+    for step, change in changes.items():
+        check_changeable(filter(is_model_option, change))
+        layer["change"][step] = layer_of_rows(change, files)
+        check_one_family(layer["change"][step])
+    return parse_layer(cells, files) | layer
 
 
 def with_defaults(layer: Layer, files: Files) -> Iterator[tuple[Layer, Layer]]:
@@ -210,3 +299,16 @@ def with_defaults(layer: Layer, files: Files) -> Iterator[tuple[Layer, Layer]]:
             labels["city"] = (city,)
         observed = population_of(city) if city else {}
         yield overlay(overlay(not_given, observed), kept), given | labels
+
+
+def threshold_defaults(given: Axes) -> dict[str, tuple[Any, ...]]:
+    """Those of the way in which thresholds are given. It must have all the options that it needs."""
+    defaults: dict[str, tuple[Any, ...]] = {}
+    for name in given:
+        if not family_of(name) or name == "tolerance" or is_group_threshold(name):
+            continue
+        fellows = {other: option.default for other, option in MODEL_OPTIONS.items() if option.family == family_of(name)}
+        if missing := [other for other, default in fellows.items() if default is None and other not in given]:
+            raise UserError(f"{name} needs {' and '.join(missing)} beside it", "Add what is missing, or remove it.")
+        defaults |= {other: (default,) for other, default in fellows.items() if default is not None}
+    return defaults

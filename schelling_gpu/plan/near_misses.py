@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterator
 from fractions import Fraction
 
-from schelling_gpu.declarations.options import DISTRIBUTION_OPTIONS, is_threshold
+from schelling_gpu.declarations.options import DISTRIBUTION_OPTIONS, is_threshold, option_of
 from schelling_gpu.model.point import round_half_up
 from schelling_gpu.plan.points import PointTable
 from schelling_gpu.readers.numbers import decimal_places, spell
@@ -16,12 +16,12 @@ HAIR_OF_GAP = 0.01  # a wide window holds fractions everywhere, so a hair is als
 
 
 def warn_of_near_misses(points: PointTable) -> None:
-    holders = [holder for name in (*DISTRIBUTION_OPTIONS, "initial") for holder in points.values[name]]
-    thresholds = [value for name in filter(is_threshold, points.values) for value in points.values[name]]
+    holders = [holder for name in (*DISTRIBUTION_OPTIONS, "initial") for holder in points.ever(name)]
+    thresholds = [value for name, values in points.values.items() if is_threshold(option_of(name)) for value in values]
     thresholds += [value for holder in holders for value in getattr(holder, "thresholds", ())]
     if points.is_design and len(thresholds) > MOST_TYPED:
         return
-    windows = {window_cells(radius, window) for radius in points.values["radius"] for window in points.values["window"]}
+    windows = {window_cells(radius, window) for radius in points.ever("radius") for window in points.ever("window")}
     windows |= {city.whole_window for city in points.cities}
     misses = {value: miss for value in thresholds for cells in windows for miss in near_misses(value, cells)}
     if misses:

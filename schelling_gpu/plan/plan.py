@@ -10,7 +10,14 @@ import numpy as np
 import tomli_w
 
 from schelling_gpu import limits
-from schelling_gpu.declarations.options import OPTIONS, RUN_OPTIONS, Number, declared, is_group_threshold
+from schelling_gpu.declarations.options import (
+    RUN_OPTIONS,
+    USER_PARAMETER,
+    Changed,
+    Number,
+    declared,
+    option_of,
+)
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.inputs.cities import city_as_table
 from schelling_gpu.inputs.designs import column_as_toml, spell_row_numbers
@@ -81,7 +88,10 @@ class Plan:
         records = chosen_steps(self.steps, self.record_every, self.record_steps or ())
         snapshots = chosen_steps(self.steps, self.snapshot_every, self.snapshot_steps or ())
         are_chosen = self.record_every or self.record_steps
-        return Schedule(records if are_chosen else log_spaced_steps(self.steps), snapshots, self.stop_when)
+        changes = tuple(step for step in self.points.change_steps if step < self.steps)
+        at_changes = chosen_steps(self.steps, None, changes)
+        records = np.union1d(records if are_chosen else log_spaced_steps(self.steps), at_changes)
+        return Schedule(records, np.union1d(snapshots, at_changes), self.stop_when, changes)
 
     def of_point(self, index: int) -> "Plan":
         """With that point alone."""
@@ -146,6 +156,10 @@ class Plan:
                 f"--extend adds replicas, points and steps only, but these differ: {'; '.join(conflicts.values())}",
                 "Leave them out, or write a new file.",
             )
+        kept = np.intersect1d(stored.schedule.record_steps, stored.schedule.snapshot_steps)
+        if unkept := [step for step in plan.points.change_steps if step < stored.steps and step not in kept]:
+            cause = f"a change at step {unkept[0]} needs a record and a snapshot there, which the stored replicas lack"
+            raise UserError(cause, "Write a new file. Its replicas share their history with these up to the change.")
         if (plan.points.locate(stored.points) != ABSENT).all():
             return plan
         if (stored.points.locate(plan.points) != ABSENT).all():
@@ -191,11 +205,14 @@ def block_as_table(block: Block, notations: Mapping[str, str], default_steps: Se
     table: dict[str, Any] = {}
     for name, values in block.axes.items():
         if isinstance(values, Column):
-            table.setdefault("design", {})[name] = column_as_toml(name, values)
-        elif name in OPTIONS or is_group_threshold(name):
-            table[name] = as_toml(name, values, notations.get(name, ""))
-        else:
-            table.setdefault("parameters", {})[name] = as_toml(name, values, notations.get(name, ""))
+            table.setdefault("design", {})[str(name)] = column_as_toml(name, values)
+            continue
+        holder, option = table, option_of(name)
+        if isinstance(name, Changed):
+            holder = table.setdefault("change", {}).setdefault(str(name.step), {})
+        if declared(option) is USER_PARAMETER:
+            holder = holder.setdefault("parameters", {})
+        holder[option] = as_toml(option, values, notations.get(name, ""))
     if block.rows:
         if "design" not in table:  # it needs a column, even if all its own are shared by the block or overridden
             table["design"] = {"order": [table.pop("order")] * len(block.rows)}

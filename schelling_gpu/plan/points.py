@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -17,18 +18,21 @@ from schelling_gpu.declarations.options import (
     DISTRIBUTION_OPTIONS,
     FROM_GRID,
     MODEL_OPTIONS,
+    Changed,
     Number,
     Parameters,
     declared,
     is_group_threshold,
     is_threshold,
+    option_of,
 )
 from schelling_gpu.errors import UserError
 from schelling_gpu.model.grid import Grid
 from schelling_gpu.model.groups import names_by_color
-from schelling_gpu.model.point import KIND_OPTIONS, RULE_OPTIONS, Kind, Point, round_half_up
+from schelling_gpu.model.point import KIND_OPTIONS, RULE_OPTIONS, Kind, Phase, Point, round_half_up
 from schelling_gpu.model.utility import OwnUtility, Renamed
-from schelling_gpu.plan.conflicts import idle_options
+from schelling_gpu.plan.conflicts import NEEDED_CHOICES, without_idle_options
+from schelling_gpu.plan.layers import after_change, family_of
 from schelling_gpu.space.lattice import Lattice, Shape, shape_of
 from schelling_gpu.space.network import Network
 from schelling_gpu.space.space import Space
@@ -49,14 +53,14 @@ def masked(start: Any, mask: Grid | None) -> Any:
 class Block:
     """The product of its axes. Or a part of a design, whose axes are Columns, or else have one value."""
 
-    axes: Axes  # by option, then "model" and a utility's parameters if it has them
+    axes: Axes  # by option, then "model", a utility's parameters and what is Changed, if it has them
     triangle: bool = False
     rows: tuple[int, ...] = ()  # of a design: the place of each of these points in it
     defaults: tuple[str, ...] = ()  # the options that were not given
 
     def products(self) -> Iterator[Axes]:
         """The same points, split wherever one parameter follows from another."""
-        starts, radii = self.axes["initial"], self.axes.get("metric_radius", ())
+        starts = self.axes["initial"]
         apart = [(start,) for start in starts] if any(isinstance(s, Grid) for s in starts) else [starts]
         for start, mask in product(apart, self.axes.get("mask", [None])):
             axes = {**self.axes, "initial": tuple(masked(pattern, mask) for pattern in start)}
@@ -68,16 +72,32 @@ class Block:
                 axes.pop("blue_fraction", None)
             if "city" in axes:
                 yield axes | {"size": (Shape(1, len(axes["city"][0])),)}
-            elif "boundary_reach" in axes:
-                yield axes
-            elif isinstance(radii, Column):
-                yield {**axes, "boundary_reach": Column(2 * radius for radius in radii)}
             else:
-                yield from ({**axes, "metric_radius": (radius,), "boundary_reach": (2 * radius,)} for radius in radii)
+                yield from with_reaches(axes, self.following_reaches())
+
+    def following_reaches(self) -> dict[str, str]:
+        """The boundary reach is twice the metric radius until it is given. These are such reaches, by their radius."""
+        if "boundary_reach" in self.axes:
+            return {}
+        changes = [name for name in self.axes if isinstance(name, Changed)]
+        given_at = min((name.step for name in changes if name.option == "boundary_reach"), default=math.inf)
+        radii = [name for name in changes if name.option == "metric_radius" and name.step < given_at]
+        return {"metric_radius": "boundary_reach"} | {name: Changed("boundary_reach", name.step) for name in radii}
+
+
+def with_reaches(axes: Axes, reaches: Mapping[str, str]) -> Iterator[Axes]:
+    columns = {name: reach for name, reach in reaches.items() if isinstance(axes[name], Column)}
+    axes = {**axes, **{reach: Column(2 * radius for radius in axes[name]) for name, reach in columns.items()}}
+    others = [name for name in reaches if name not in columns]
+    for radii in product(*(axes[name] for name in others)):
+        own = dict(axes)
+        for name, radius in zip(others, radii, strict=True):
+            own[name], own[reaches[name]] = (radius,), (2 * radius,)
+        yield own
 
 
 class PointTable:
-    """Its columns are "model", the model options, and then further groups' thresholds and a utility's parameters."""
+    """Its columns are "model", the model options, and then groups' thresholds, a utility's parameters and changes."""
 
     def __init__(self, blocks: Sequence[Block]) -> None:
         self.products = [(axes, block) for block in blocks for axes in block.products()]
@@ -86,11 +106,12 @@ class PointTable:
             raise UserError(
                 f"the sweep has {count:,} points", f"Use at most {limits.POINTS:,}: fewer values or larger steps."
             )
-        names = dict.fromkeys(["model", *MODEL_OPTIONS, *(name for block in blocks for name in block.axes)])
+        names = dict.fromkeys(["model", *MODEL_OPTIONS, *(name for axes, _ in self.products for name in axes)])
         self.code_of: dict[str, dict[Any, int]] = {name: {} for name in names}
         further = list(names)[1 + len(MODEL_OPTIONS) :]
         self.group_thresholds = [name for name in further if is_group_threshold(name)]
-        self.parameters = [name for name in further if not is_group_threshold(name)]
+        self.changes = [name for name in further if isinstance(name, Changed)]
+        self.parameters = [name for name in further if name not in (*self.group_thresholds, *self.changes)]
         if len({"city" in block.axes for block in blocks}) > 1:
             raise UserError("one file cannot hold both grids and cities", "Run them as two sweeps.")
         self.is_design = any(block.rows for block in blocks)
@@ -134,12 +155,20 @@ class PointTable:
     def __getitem__(self, index: int) -> Point:
         if not -len(self) <= index < len(self):
             raise IndexError(index)
-        values = self.values_at(index)
-        utility, setting = values["utility"], {name: values.pop(name, None) for name in ("model", *self.parameters)}
-        if isinstance(utility, OwnUtility | Renamed):
-            values["utility"] = utility.at(setting) if isinstance(utility, OwnUtility) else utility.built_in
-        by_group = tuple((name, values.pop(name)) for name in self.group_thresholds if name in values)
-        return Point(**values, group_thresholds=by_group)
+        values, changes = parted(self.values_at(index))
+        phases, later = [], values
+        for step, change in changes.items():
+            later = after_change(later, change)
+            phases.append(Phase(step, point_of(later), later.get("seed"), later.get("replica")))
+        return point_of(values, tuple(phases))
+
+    def ever(self, option: str) -> list[Any]:
+        """The values that an option has at the start or after any change."""
+        return [value for name in self.values if option_of(name) == option for value in self.values[name]]
+
+    @cached_property
+    def change_steps(self) -> tuple[int, ...]:
+        return tuple(sorted({name.step for name in self.changes}))
 
     @cached_property
     def varying_codes(self) -> dict[str, np.ndarray]:
@@ -152,16 +181,20 @@ class PointTable:
 
     def block_of(self, index: int) -> Block:
         """With that point alone."""
-        values = self.values_at(index)
-        for name in idle_options(values):
-            values.pop(name, None)
-        values |= {name: values.get(name, getattr(Parameters, name)) for name in ("temperature", "accept", "forced")}
+        later, changes = parted(self.values_at(index))
+        values = held = without_idle_options(later)
+        for step, change in changes.items():
+            later = after_change(later, change)
+            before, held = held, without_idle_options(later)
+            # An option that was idle, and so left out, may begin to count with this change.
+            names = [*change, *(name for name in NEEDED_CHOICES if held[name] != before[name])]
+            values = values | {Changed(name, step): held[name] for name in names if name in held}
         if "city" in values:
             del values["size"]
         axes = {name: Axis([value]) for name, value in values.items()}
         for name, axis in axes.items():
             axis.typed = (self.notations[name],) if name in self.notations else ()
-        if isinstance(values["utility"], OwnUtility):
+        if isinstance(values["utility"], OwnUtility) and not changes:
             axes["utility"] = Axis([values["utility"].at(values)])
         return Block(axes)
 
@@ -214,8 +247,8 @@ class PointTable:
         plain[plain[:, 0] == plain[:, 1], 1] = np.nan
         plain[~np.isnan(given[:, 2])] = np.nan  # more than two are worked out one by one
         table[:, :2] = plain[:, : self.most_classes]
-        for index in np.flatnonzero(np.isnan(table[:, 0])).tolist():
-            own = self[index].thresholds
+        for index in np.flatnonzero(np.isnan(table[:, 0]) | self.thresholds_change).tolist():
+            own = self[index].classes
             table[index, : len(own)] = own
         return table
 
@@ -227,32 +260,46 @@ class PointTable:
     @property
     def follows_the_paper(self) -> bool:
         """Whether every point has the paper's rule, with two groups on a grid."""
-        return self.has_c_index and all(self.values[name] == (getattr(Parameters, name),) for name in RULE_OPTIONS)
+        return self.has_c_index and all(set(self.ever(name)) == {getattr(Parameters, name)} for name in RULE_OPTIONS)
 
     @cached_property
     def most_classes(self) -> int:
-        return max(count_classes(axes) for axes, _ in self.products)
+        most = max(count_classes(axes) for axes, _ in self.products)
+        if self.thresholds_change:
+            names = ["size", "initial", "groups", *filter(family_of, self.codes)]
+            examples = np.unique(row_numbers({name: self.codes[name] for name in names}), return_index=True)[1]
+            most = max(most, *(len(self[index].classes) for index in examples.tolist()))
+        if most > limits.CLASSES:
+            raise UserError(f"a point has {most} thresholds in all its phases", f"Use at most {limits.CLASSES}.")
+        return most
+
+    @property
+    def thresholds_change(self) -> bool:
+        return any(map(family_of, self.changes))
 
     @cached_property
     def kinds_and_ranks(self) -> tuple[list[Kind], np.ndarray]:
-        columns = {name: self.codes[name] for name in KIND_OPTIONS}
-        forced = self.numbers("forced")
-        rows = row_numbers(
-            columns | {"temperature": self.numbers("temperature") > 0, "forced": (forced > 0) + 2 * (forced == 1)}
-        )
-        examples = [self[index].kind for index in np.unique(rows, return_index=True)[1].tolist()]
-        kinds = sorted(dict.fromkeys(examples), key=lambda kind: (-kind.space.cells, -kind.space.radius))
-        rank = {kind: index for index, kind in enumerate(kinds)}
-        return kinds, np.array([rank[kind] for kind in examples])[rows]
+        columns = {name: codes for name, codes in self.codes.items() if option_of(name) in KIND_OPTIONS}
+        for name in columns:  # of these numbers it matters only whether they are given, and 0 or 1
+            if option_of(name) in ("temperature", "forced"):
+                numbers = self.numbers(name)
+                columns[name] = np.select([numbers == 0, numbers == 1, numbers > 0], [1, 2, 3])
+        rows = row_numbers(columns)
+        points = (self[index] for index in np.unique(rows, return_index=True)[1].tolist())
+        examples = [tuple(dict.fromkeys(phase.point.kind for phase in point.phases)) for point in points]
+        distinct = sorted(dict.fromkeys(examples), key=lambda kinds: (-kinds[0].space.cells, -kinds[0].space.radius))
+        rank = {kinds: index for index, kinds in enumerate(distinct)}
+        all_kinds = list(dict.fromkeys(kind for kinds in distinct for kind in kinds))
+        return all_kinds, np.array([rank[kinds] for kinds in examples])[rows]
 
     @property
     def kinds(self) -> list[Kind]:
-        """The distinct ones, large grids first."""
+        """The distinct ones of all phases."""
         return self.kinds_and_ranks[0]
 
     @property
     def kind_ranks(self) -> np.ndarray:
-        """Each point's index into `kinds`."""
+        """By point: equal where they go through the same kinds, and lowest for the largest grids."""
         return self.kinds_and_ranks[1]
 
     @cached_property
@@ -297,6 +344,25 @@ class PointTable:
         index_of_row = np.full(rows.max() + 1, ABSENT)
         index_of_row[rows[: len(self)]] = np.arange(len(self))
         return index_of_row[rows[len(self) :]]
+
+
+def parted(values: Mapping[str, Any]) -> tuple[dict[str, Any], dict[int, dict[str, Any]]]:
+    """Those of the start, and the changes by rising step."""
+    start, changes = {}, defaultdict[int, dict[str, Any]](dict)
+    for name, value in values.items():
+        if isinstance(name, Changed):
+            changes[name.step][name.option] = value
+        else:
+            start[name] = value
+    return start, dict(sorted(changes.items()))
+
+
+def point_of(values: Mapping[str, Any], changes: tuple[Phase, ...] = ()) -> Point:
+    options = {name: value for name, value in values.items() if name in MODEL_OPTIONS}
+    if isinstance(utility := values["utility"], OwnUtility | Renamed):
+        options["utility"] = utility.at(values) if isinstance(utility, OwnUtility) else utility.built_in
+    by_group = tuple((name, values[name]) for name in values if name not in options and is_group_threshold(name))
+    return Point(**options, group_thresholds=by_group, changes=changes)
 
 
 def occurrences(numbers: np.ndarray) -> np.ndarray:

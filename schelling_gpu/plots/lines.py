@@ -11,7 +11,15 @@ from matplotlib.axes import Axes
 from matplotlib.cbook import normalize_kwargs
 from matplotlib.lines import Line2D
 
-from schelling_gpu.analysis.columns import applies, column_of, is_product, is_text, notation_of, point_rows
+from schelling_gpu.analysis.columns import (
+    applies,
+    change_steps,
+    column_of,
+    is_product,
+    is_text,
+    notation_of,
+    point_rows,
+)
 from schelling_gpu.analysis.selection import time_dimension
 from schelling_gpu.analysis.variables import (
     Names,
@@ -120,7 +128,8 @@ def time_series(
 ) -> Axes:
     """Draw variables over time, with a curve for each point.
 
-    A stopped replica counts with its last state, and a curve ends when all of its replicas have stopped.
+    A stopped replica counts with its last state, and a curve ends when all of its replicas have stopped. A dotted
+    line marks each change in mid-run.
 
     Parameters
     ----------
@@ -163,8 +172,9 @@ def time_series(
     steps = data[time_dimension(data[names[0]])]
     note, is_one_point = stopped_note(data, int(steps[-1])), data.sizes.get("point", 1) == 1
     axes = picture.draw(draw_course, ax, figsize, "" if is_one_point else note)
+    changes = [step for step in change_steps(data) if steps[0] <= step <= steps[-1]]
     for one in axes.flat:
-        style.format_step_axis(one, steps.values[steps.values <= one.dataLim.x1])
+        style.format_step_axis(one, steps.values[steps.values <= one.dataLim.x1], changes)
     if note and is_one_point:
         stops = stop_steps(data)
         axes.flat[0].axvspan(stops.min(), stops.max(), color=style.GRAY, alpha=0.6, label=note.replace(" at", "\nat"))

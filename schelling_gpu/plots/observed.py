@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from schelling_gpu.analysis.observations import observed_pattern
 from schelling_gpu.analysis.settings import cell_dimensions
+from schelling_gpu.analysis.variables import observed_pattern
 from schelling_gpu.errors import UserError
 from schelling_gpu.plots import panels, style
 from schelling_gpu.plots.layers import Layers

@@ -21,7 +21,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator, Perce
 
 from schelling_gpu.analysis.columns import spell_stored
 from schelling_gpu.declarations.measures import INDICES, QUANTITIES, split_group
-from schelling_gpu.declarations.options import OPTIONS, declared, is_group_threshold
+from schelling_gpu.declarations.options import USER_PARAMETER, Changed, declared, is_group_threshold
 from schelling_gpu.errors import UserError
 from schelling_gpu.readers.numbers import PAPER_DENOMINATOR
 from schelling_gpu.store.files import written_whole
@@ -75,6 +75,8 @@ def hue_of(number: int, count: int, is_alone: bool) -> dict[str, Any]:
 
 
 def symbol(name: str) -> str:
+    if isinstance(name, Changed):
+        return f"{symbol(name.option)} after step {name.step:,}"
     if is_group_threshold(name) and not declared(name).symbol:
         group = name[2:]
         return rf"$F_\mathrm{{{group}}}$" if group.isascii() and group.isalnum() else f"$F$ of {plain(group)}"
@@ -85,7 +87,7 @@ def axis_label(name: str) -> str:
     option = declared(name)
     if option.meaning:
         return f"{option.meaning} {symbol(name)}"
-    return symbol(name).capitalize() if name in OPTIONS else name
+    return symbol(name).capitalize() if option is not USER_PARAMETER else name
 
 
 def use_fractions(axis: Axis, denominator: int = PAPER_DENOMINATOR, span: float = 1.0) -> None:
@@ -108,9 +110,12 @@ def format_parameter_axis(ax: Axes, name: str, values: np.ndarray, notation: str
         ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
 
 
-def format_step_axis(ax: Axes, steps: np.ndarray) -> None:
+def format_step_axis(ax: Axes, steps: np.ndarray, changes: Sequence[int] = ()) -> None:
     ax.set_xlabel("Time step")
-    if len(np.unique(np.diff(steps))) > 2:  # log-spaced, with step 0 too
+    for step in changes:
+        ax.axvline(step, color="0.35", linestyle=":", linewidth=1, label="change")
+    regular = np.setdiff1d(steps, [step for step in changes if step])
+    if len(np.unique(np.diff(regular))) > 2 + 2 * len(changes):  # log-spaced, with step 0 too
         ax.set_xscale("symlog", linthresh=1, linscale=0.3)
     ax.margins(x=0)
 

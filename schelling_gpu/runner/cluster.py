@@ -73,7 +73,8 @@ def run_task(version: str, backend_name: str, payload: bytes) -> tuple[bytes, st
     job: Job = pickle.loads(payload)
     try:
         with OPENING:
-            backend = worker_backend(backend_name, job.example.kind)
+            for setup in job.example.phases:
+                backend = worker_backend(backend_name, setup.kind)
         with ThreadPoolExecutor(backend.workers) as streams:
             outcomes = list(streams.map(partial(run_job, backend), job.split(backend.workers)))
     except RunError as error:

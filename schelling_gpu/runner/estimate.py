@@ -14,6 +14,7 @@ from schelling_gpu.model.schedule import Schedule
 from schelling_gpu.plan.plan import Plan
 from schelling_gpu.progress import byte_size
 from schelling_gpu.runner.jobs import time_is_up
+from schelling_gpu.runner.phases import advance
 from schelling_gpu.runner.supply import JobMaker
 
 SAMPLED_POINTS = 12
@@ -52,7 +53,10 @@ def get_ready(backends: Sequence[Backend], plan: Plan, replicas: int) -> None:
     for rank in np.unique(ranks):
         points = np.flatnonzero(ranks == rank)
         example = maker.setup(int(points[len(points) // 2]))
-        turns[example.kind] += example.rough_turns(plan.schedule) * replicas * len(points) / len(ranks)
+        for setup in example.phases:
+            turns[setup.kind] += (
+                setup.rough_turns(plan.schedule) * replicas * len(points) / len(ranks) / len(example.phases)
+            )
     for backend in backends:
         backend.get_ready(turns)
 
@@ -83,7 +87,7 @@ def batch_seconds(backend: Backend, batch: Batch, schedule: Schedule) -> float:
     for _ in range(2):
         steps_before, started = steps.sum(), time.monotonic()
         if not batch.finished.all():
-            backend.advance(batch, schedule, time_is_up(SLICE_SECONDS[backend.name]))
+            advance(backend, batch, schedule, time_is_up(SLICE_SECONDS[backend.name]))
         seconds = time.monotonic() - started
         elapsed += seconds
     return elapsed + (schedule.steps - steps[~batch.finished]).sum(dtype=float) * seconds / max(

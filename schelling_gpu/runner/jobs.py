@@ -10,6 +10,7 @@ from schelling_gpu.backends.protocol import Backend
 from schelling_gpu.model.batch import Batch
 from schelling_gpu.model.rules import Setup
 from schelling_gpu.model.schedule import Schedule
+from schelling_gpu.runner.phases import advance
 from schelling_gpu.store.layout import Origin, Results
 from schelling_gpu.store.results import results_of
 
@@ -69,7 +70,7 @@ def run_job(backend: Backend, job: Job, closing: Callable[[], bool] = lambda: Fa
     batch = job.assemble()
     steps_before, started, slice_is_over = batch.progress["step"].sum(), time.monotonic(), time_is_up(SLICE_SECONDS)
     if not closing():
-        backend.advance(batch, job.schedule, lambda: closing() or slice_is_over())
+        advance(backend, batch, job.schedule, lambda: closing() or slice_is_over())
     return outcome_of(batch, job.schedule, (backend.name, backend.device), steps_before, time.monotonic() - started)
 
 

@@ -116,7 +116,7 @@ def make_request(
                 "--extend needs a finished sweep at the output", f"{'Finish it' if unfinished else 'Run one'} first."
             )
         header, is_stored = read_header(target), is_stored or spec is None
-        earlier, utilities = parse_spec(header.spec), header.plan.points.values["utility"]
+        earlier, utilities = parse_spec(header.spec), tuple(header.plan.points.ever("utility"))
         table = earlier if spec is None else {name: earlier[name] for name in RUN_OPTIONS if name in earlier} | table
         stored.append(header)
     files = Files(folder, snapshot_grid, Cities.of(city for header in stored for city in header.plan.points.cities))
@@ -124,6 +124,9 @@ def make_request(
         check_same_models(make_plan(table, files=files), flags)
         del flags["model"]
     plan = make_plan(table, flags, files, utilities)
+    if late := [step for step in plan.points.change_steps if step >= plan.steps]:
+        cause = f"the change at step {late[0]:,} would have no effect, since the last step is {plan.steps:,}"
+        raise UserError(cause, "Make it earlier, or raise steps.")
     warn_of_near_misses(plan.points)
     if not is_stored:
         warn_of_repeats(plan.points)

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from schelling_gpu.errors import UserError
+from schelling_gpu.limits import SEED_BITS
 from schelling_gpu.plan.plan import Plan, describe_difference
 from schelling_gpu.runner.request import Request
 from schelling_gpu.runner.shards import Shard
@@ -17,8 +18,6 @@ from schelling_gpu.store.holdings import Holdings
 from schelling_gpu.store.journal import Saved
 from schelling_gpu.store.reading import open_file
 from schelling_gpu.store.upgrades import C_INDEX_VERSION, warn_of_early_c
-
-SEED_BITS = 48  # R and spreadsheets read these exactly
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,6 @@ import numpy as np
 
 from schelling_gpu.declarations.fields import FIELDS, MISSING, VACANT
 from schelling_gpu.declarations.measures import COLUMNS
-from schelling_gpu.model import streams
 from schelling_gpu.model.batch import Batch
 from schelling_gpu.model.schedule import NONE
 from schelling_gpu.plan.plan import Plan
@@ -48,7 +47,7 @@ class LastStates:
         for name in FIELDS:
             getattr(batch, name)[:] = batch.snapshots(name)[:, snapshot]
         batch.moves_so_far[:], progress["values"] = batch.moves_by_class[:, record], batch.records[:, record]
-        progress["key"] = [streams.splitmix(setup.key, number) for number in batch.places[:, 1].tolist()]
+        progress["key"] = [setup.phases[-1].replica_key(number) for number in batch.places[:, 1].tolist()]
         progress[["step", "last_move_step", "measured_step"]] = (self.steps,) * 3
         progress["pauses_left"] = (self.schedule.pauses["step"] > self.steps).sum()
         progress["stop_step"] = stored["stop_step"]

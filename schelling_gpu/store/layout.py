@@ -3,6 +3,7 @@
 import json
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -47,6 +48,7 @@ VARIABLES = {
 WHOLE_NUMBERS = [name for name, variable in VARIABLES.items() if variable.fill == MISSING]
 USER_PARAMETER_NAME = "a parameter of the utility"
 GROUP_THRESHOLD_NAME = "the threshold of a group"
+CHANGE_NAME = "the value of an option after a change"
 SIDES = ("height", "width")
 ATTRIBUTES = (
     *("format_version", "stream_version", "c_index_version", "package_version", "created"),
@@ -63,7 +65,7 @@ def variables_of(plan: Plan) -> dict[str, tuple[str, ...]]:
     values, held = plan.points.values, {name: variable.dimensions for name, variable in VARIABLES.items()}
     for name in FIELDS:
         held[name] += plan.points.largest_space.dimensions
-    if values["groups"] == (2,) and "flip" not in values["relocation"]:
+    if values["groups"] == (2,) and "flip" not in plan.points.ever("relocation"):
         del held["group_size"]
     return held
 
@@ -97,23 +99,29 @@ def point_columns(points: PointTable) -> dict[str, np.ndarray]:
                 points.city_labels[value] if name == "city" else spell_value(name, value)
                 for value in points.values[name]
             )
-            columns[name] = np.array([*spelled, ""], object)[codes]
+            columns[dataset_of(name)] = np.array([*spelled, ""], object)[codes]
         else:
-            numbers = points.numbers(name)
-            always_whole = option.kind.whole and not option.family and not np.isnan(numbers).any()
-            columns[dataset_of(name)] = numbers.astype(np.int32 if always_whole else np.float64)
+            column = points.numbers(name)
+            if option.kind.whole and not option.family and not np.isnan(column).any():
+                column = np.array(points.values[name], np.int32 if option.kind.high < 2**31 else np.int64)[codes]
+            columns[dataset_of(name)] = column
     are_blue_and_green = np.array([value == 2 for value in points.values["groups"]])[points.codes["groups"]]
     columns["blue_fraction"][~are_blue_and_green] = np.nan
     return columns | dict(zip(SIDES, points.shapes().T.astype(np.int32), strict=True))
 
 
-def column_attributes(points: PointTable) -> dict[str, dict[str, str]]:
+def column_attributes(points: PointTable) -> dict[str, dict[str, Any]]:
     """By dataset. They travel with a column through xarray, and tell readers how to treat and label it."""
-    attributes = {dataset_of(name): {"notation": notation} for name, notation in points.notations.items()}
+    attributes: dict[str, dict[str, Any]] = {
+        dataset_of(name): {"notation": notation} for name, notation in points.notations.items()
+    }
     for name in points.parameters:
         attributes[name]["long_name"] = USER_PARAMETER_NAME
     for name in points.group_thresholds:
         attributes[name]["long_name"] = GROUP_THRESHOLD_NAME
+    for changed in points.changes:
+        about_it = {"long_name": CHANGE_NAME, "option": changed.option, "step": changed.step}
+        attributes.setdefault(dataset_of(changed), {}).update(about_it)
     if points.city_labels:
         attributes["city"] = {
             "digests": json.dumps({label: city.identity for city, label in points.city_labels.items()})

@@ -44,8 +44,8 @@ def snapshot_grid(path: Path, point: int | None = None, replica: int = 0, step: 
         point, step = point or 0, plan.steps if step is None else step
         color, classes = read_snapshot(file, point, replica, step)
     return replace(
-        make_grid(color, classes.astype(np.int64), list(plan.points[point].thresholds)),
+        make_grid(color, classes.astype(np.int64), list(plan.points[point].classes)),
         source=f"{path.name}, seed {plan.seed}, point {point}, replica {replica}, step {step}",
-        settings={name: getattr(plan.points[point], name) for name in MODEL_OPTIONS},
+        settings={name: getattr(plan.points[point].at(step), name) for name in MODEL_OPTIONS},
         groups=plan.points[point].groups,
     )

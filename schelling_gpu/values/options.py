@@ -21,6 +21,7 @@ from schelling_gpu.declarations.options import (
     group_threshold,
     is_group_threshold,
     is_threshold,
+    option_of,
 )
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.model.groups import NamedGroups
@@ -89,6 +90,7 @@ def parse_axis(name: str, value: Any) -> Axis:
 
 
 def values_as_given(name: str, value: Any) -> list[Any]:
+    name = option_of(name)
     with about(name):
         if isinstance(kind := declared(name).kind, Words):
             return [choose(word, kind.choices, "value", kind.aliases) for word in split_list(value) or [value]]
@@ -197,6 +199,7 @@ def parse_stop_rule(value: Any) -> StopRule:
 
 def spell_value(name: str, value: Any) -> str:
     """Text for one value of any option. It parses back, unless it names a grid."""
+    name = option_of(name)
     if isinstance(value, Distribution):
         pairs = zip(value.thresholds, value.shares, strict=True)
         return ", ".join(f"{spell(threshold, in_24ths=True)}={spell(share)}" for threshold, share in pairs)
@@ -228,6 +231,6 @@ def label_values(name: str, values: Sequence[Any], notation: str = "") -> str:
 def spell_values(name: str, values: Sequence[Any], notation: str = "") -> str:
     """In this notation, or else in the plainest that fits them all."""
     if are_plain_numbers(name, values):
-        return spell_list(values, notation or notation_for(values, (), is_threshold(name)))
+        return spell_list(values, notation or notation_for(values, (), is_threshold(option_of(name))))
     have_commas = any(isinstance(value, Distribution | NamedGroups) for value in values)
     return ("; " if have_commas else ", ").join(spell_value(name, value) for value in values)

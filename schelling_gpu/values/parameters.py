@@ -1,20 +1,21 @@
-"""The parameters of a user's utility, each of which is an axis like any option."""
+"""Options that give values by name: a utility's parameters, groups' thresholds and changes. Each name is an axis."""
 
 import inspect
 import keyword
 import re
+import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from schelling_gpu.declarations.measures import QUANTITIES
-from schelling_gpu.declarations.options import ALIASES, RESERVED_NAMES, group_threshold, is_group_threshold
+from schelling_gpu.declarations.options import ALIASES, RESERVED_NAMES, STEP, group_threshold, is_group_threshold
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.model.utility import Function, OwnUtility
 from schelling_gpu.text import fold, shown
 from schelling_gpu.values.axes import Axis
-from schelling_gpu.values.options import COMMAND_ONLY, SPEC_KEYS, parse_axis
+from schelling_gpu.values.options import COMMAND_ONLY, SPEC_KEYS, parse_axis, parse_single
 
-TAKEN = {*SPEC_KEYS, *COMMAND_ONLY, *ALIASES, *QUANTITIES, *RESERVED_NAMES}
+TAKEN = {*SPEC_KEYS, *COMMAND_ONLY, *ALIASES, *QUANTITIES, *RESERVED_NAMES} - {"change"}
 FIRST_ARGUMENTS = (0, 1, 0.5)  # friends, neighbors and the threshold
 
 
@@ -54,6 +55,27 @@ def parse_group_thresholds(table: Mapping[str, Any]) -> dict[str, Axis]:
                 raise UserError(f"{shown(group)} is given twice, or is no group", "Name each group once.")
             axes[name] = parse_axis(name, values)
     return axes
+
+
+def changes_by_step(value: Any) -> dict[int, dict[str, Any]]:
+    """From a dict, or from texts like `100:tolerance=1/2`. The steps rise, and the values stay as they were given."""
+    fix = 'Write it like 100:tolerance=1/2, or in Python {100: {"tolerance": "1/2"}}.'
+    entries: list[tuple[Any, Any]] = list(value.items()) if isinstance(value, Mapping) else []
+    for text in [] if isinstance(value, Mapping) else value if isinstance(value, list | tuple) else [value]:
+        if not (parts := re.fullmatch(r"([^:=]+):([^=]+)=(.*)", str(text), re.DOTALL)):
+            raise UserError(f"change: {shown(text)} is no change at a step", fix)
+        entries.append((parts[1], {parts[2].strip(): parts[3]}))
+
+    changes: dict[int, dict[str, Any]] = {}
+    for given_step, options in entries:
+        change = changes.setdefault(step := parse_single("change", given_step, STEP), {})
+        if not isinstance(options, Mapping) or all(values is None for values in options.values()):
+            raise UserError(f"change: {shown(options)} at step {step} names no option", fix)
+        for name in change.keys() & options.keys():
+            several = "To sweep several values, part them by commas."
+            warnings.warn(f"{name} is changed twice at step {step}, and only the last counts. {several}", stacklevel=2)
+        change |= options
+    return dict(sorted(changes.items()))
 
 
 def check_name(name: str) -> None:

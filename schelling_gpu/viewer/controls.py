@@ -6,6 +6,8 @@ from typing import Any
 
 from schelling_gpu.declarations.options import (
     MODEL_OPTIONS,
+    SETTLED_AT_THE_START,
+    STREAM_OPTIONS,
     UTILITIES,
     Form,
     Words,
@@ -13,7 +15,6 @@ from schelling_gpu.declarations.options import (
     is_group_threshold,
     is_threshold,
 )
-from schelling_gpu.live import SETTLED_AT_THE_START
 from schelling_gpu.model.groups import threshold_names
 from schelling_gpu.model.initial import STARTS
 from schelling_gpu.model.point import Point
@@ -24,7 +25,7 @@ TWENTIETHS = tuple(spell(Fraction(number, 20)) for number in range(21))
 FINEST_SLIDER = 100  # steps
 # Options that may name a file have only these words, and keep a file that the command line gave.
 WORDS = {Form.UTILITY: UTILITIES, Form.START: STARTS, Form.MASK: (), Form.CITY: ()}
-NEED_A_NEW_START = (*SETTLED_AT_THE_START, "seed", "replica")
+NEED_A_NEW_START = (*SETTLED_AT_THE_START, *STREAM_OPTIONS)
 
 
 def controls_of(spec: Mapping[str, Any], point: Point, seed: int, replica: int) -> list[dict[str, Any]]:

@@ -11,6 +11,7 @@ from typing import Any
 
 from schelling_gpu import limits
 from schelling_gpu.backends.cpu.compiler.jit import COMPILING
+from schelling_gpu.backends.cpu.engines import ENGINES
 from schelling_gpu.errors import PlainError
 from schelling_gpu.viewer.history import History
 from schelling_gpu.viewer.watching import Watched
@@ -72,6 +73,8 @@ class Driver:
                 watched = Watched(history)
         except (PlainError, MemoryError) as error:
             self.problem = str(error)
+        else:
+            ENGINES.warm_up(watched.model.point.kind)
         while True:
             try:
                 request = self.tasks.get(timeout=self.idle_seconds(watched))
@@ -121,6 +124,6 @@ class Driver:
         if stepped > self.next_record or steps < self.steps_per_slice / 2:
             watched.record()
             self.next_record = stepped + min(1, (time.monotonic() - stepped) / MEASURING_SHARE)
-        if self.is_running and watched.model._has_stalled():  # steps cost nothing now, and a slider may wake it
+        if self.is_running and watched.model.is_stuck():  # steps cost nothing now, and a slider may wake it
             self.next_step = max(self.next_step, stepped + SLICE_SECONDS)
             self.steps_per_slice = 1

@@ -1,16 +1,20 @@
 """How a live run came about, which is all that it takes to repeat it."""
 
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
-from schelling_gpu.declarations.options import OPTIONS, STEP, is_group_threshold, is_model_option
-from schelling_gpu.errors import UserError
-from schelling_gpu.live import SETTLED_AT_THE_START, Model
-from schelling_gpu.text import fold, shown
-from schelling_gpu.values.options import parse_single
+from schelling_gpu.declarations.options import (
+    OPTIONS,
+    SETTLED_AT_THE_START,
+    USER_PARAMETER,
+    declared,
+    is_group_threshold,
+    is_model_option,
+)
+from schelling_gpu.live.replica import LiveReplica
 
 Options = Mapping[str, Any]  # as typed
 
@@ -30,20 +34,16 @@ class History:
             return self.sweep[0]
         return Path(self.options["city"]).expanduser()
 
-    def start(self) -> Model:
-        keywords: dict[str, Any] = as_keywords(self.options) | {"seed": self.seed, "replica": self.replica}
-        return Model.from_sweep(*self.sweep, **keywords) if self.sweep else Model(**keywords)
-
-    def run_to(self, model: Model, step: int) -> None:
-        """A change is made as soon as its step is reached."""
-        for when in [when for when in self.changes if model.time < when <= step]:
-            model.step(when - model.time).set(**self.changes[when])
-        model.step(step - model.time)
+    def start(self) -> LiveReplica:
+        return LiveReplica(as_keywords(self.options) | {"change": self.changes}, self.seed, self.replica, self.sweep)
 
     def with_change(self, step: int, options: Options, held: Mapping[str, Any]) -> Self:
         """`held` is the spec that results. Changes at one step become one."""
-        earlier = {when: change for when, change in self.changes.items() if when < step}
-        return replace(self, changes=earlier | {step: still_held({**self.changes.get(step, {}), **options}, held)})
+        change = still_held({**self.changes.get(step, {}), **options}, held)
+        return replace(self, changes=dict(sorted({**self.changes, step: change}.items())))
+
+    def before(self, step: int) -> Self:
+        return replace(self, changes={when: change for when, change in self.changes.items() if when < step})
 
     def from_the_start(self, held: Mapping[str, Any]) -> Self:
         """With all changes made before the first step."""
@@ -68,22 +68,29 @@ class History:
         return "\n".join([*lines, f"model.step({step - reached})"])
 
     def as_commands(self, step: int) -> str:
-        """That of the viewer, and for a run without changes that of a sweep whose last replica it is."""
+        """That of the viewer, and for a run that is from no file that of a sweep whose last replica it is."""
         flags = as_flags(as_keywords(self.options) | {"seed": self.seed, "steps": step})
-        changes = [
-            f"{when}:{name}={value}"
-            for when, change in self.changes.items()
-            if when <= step
-            for name, value in change.items()
-        ]
         view = ["schelling-gpu", "view"]
         if self.sweep:
             view += [str(self.sweep[0]), "--point", str(self.sweep[1])]
-        view += flags + as_flags({"replica": self.replica or None, "change": changes})
-        if self.sweep or changes:
+        view += flags + as_flags({"replica": self.replica or None}) + self.before(step + 1).change_flags()
+        if self.sweep:
             return shlex.join(view)
-        sweep = ["schelling-gpu", "sweep", *flags, "--replicas", str(self.replica + 1), "-o", "run.h5"]
+        sweep = [
+            "schelling-gpu",
+            "sweep",
+            *flags,
+            *self.before(step).change_flags(),
+            "--replicas",
+            str(self.replica + 1),
+            "-o",
+            "run.h5",
+        ]
         return f"{shlex.join(view)}\n{shlex.join(sweep)}"
+
+    def change_flags(self) -> list[str]:
+        changes = [f"{when}:{name}={value}" for when, change in self.changes.items() for name, value in change.items()]
+        return as_flags({"change": changes})
 
 
 def still_held(options: Options, spec: Mapping[str, Any]) -> dict[str, Any]:
@@ -98,7 +105,7 @@ def as_keywords(options: Options) -> dict[str, Any]:
     """With the groups' thresholds and the utility's parameters under the options that take them."""
     keywords: dict[str, Any] = {}
     for name, value in options.items():
-        if name in OPTIONS:
+        if name in OPTIONS and declared(name) is not USER_PARAMETER:
             keywords[name] = value
         elif is_group_threshold(name):
             keywords.setdefault("f_group", []).append(f"{name[2:]}={value}")
@@ -121,15 +128,3 @@ def as_flags(keywords: Options) -> list[str]:
         for item in value if isinstance(value, list) else [value]:
             flags += [f"--{name.replace('_', '-')}", str(item)]
     return flags
-
-
-def parse_changes(texts: Sequence[str]) -> dict[int, dict[str, str]]:
-    changes: dict[int, dict[str, str]] = {}
-    for text in texts:
-        step, _, change = text.partition(":")
-        name, equals, value = change.partition("=")
-        if not equals:
-            raise UserError(f"--change {shown(text)} is no change at a step", "Write it like 100:tolerance=1/2.")
-        name = fold(name) if fold(name) in OPTIONS else name.strip()
-        changes.setdefault(parse_single("change", step, STEP), {})[name] = value
-    return dict(sorted(changes.items()))

@@ -5,23 +5,26 @@ import os
 import secrets
 import sys
 import threading
+import warnings
 import webbrowser
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from schelling_gpu.declarations.options import POSITION, STEP
+from schelling_gpu.backends.cpu.engines import ENGINES
+from schelling_gpu.declarations.options import ALIASES, OPTIONS, POSITION, STEP
 from schelling_gpu.errors import UserError, about
-from schelling_gpu.live import one_point, point_of_sweep
+from schelling_gpu.limits import SEED_BITS
+from schelling_gpu.live.replica import one_point, point_of_sweep
 from schelling_gpu.plan.layers import family_of
-from schelling_gpu.runner.resume import SEED_BITS
 from schelling_gpu.store.files import check_new, written_whole
+from schelling_gpu.text import fold
 from schelling_gpu.values.options import known_keys, parse_single
-from schelling_gpu.values.parameters import named_values
+from schelling_gpu.values.parameters import changes_by_step, named_values
 from schelling_gpu.viewer.browsing import Browsed
 from schelling_gpu.viewer.driving import Driver
-from schelling_gpu.viewer.history import History, as_keywords, parse_changes
+from schelling_gpu.viewer.history import History, as_keywords
 from schelling_gpu.viewer.server import Viewer, listening_socket, serve
 from schelling_gpu.viewer.watching import Watched
 
@@ -36,14 +39,13 @@ class Wanted:
     replica: str | None
     seed: str | None
     steps: str | None
-    changes: list[str] | None
     flags: Mapping[str, Any]
 
     def history(self) -> History | None:
         """None for a result alone. All that can be checked without the engine is."""
-        options = typed_options(self.flags)
+        options, changes = typed_options({**self.flags, "change": None}), self.flags.get("change") or []
         if self.file and self.point is None:
-            if options or any((self.replica, self.seed, self.steps, self.changes)):
+            if options or any((self.replica, self.seed, self.steps, changes)):
                 raise UserError(
                     "these options are for a live model", "Add --point to run one of the file's, or leave them out."
                 )
@@ -56,15 +58,13 @@ class Wanted:
         )
         if not sweep and not brings_thresholds:
             options = MIXED | options
-        one_point(point_of_sweep(*sweep)[0] if sweep else {}, known_keys(as_keywords(options)))
-        changes = parse_changes(self.changes or [])
+        one_point(point_of_sweep(*sweep)[0] if sweep else {}, known_keys(as_keywords(options) | {"change": changes}))
         seed = parse_single("seed", self.seed) if self.seed else None
         if seed is None and not sweep:  # a sweep brings its own
             seed = secrets.randbits(SEED_BITS)
-        history = History(options, seed, parse_single("replica", self.replica or 0, POSITION), sweep, changes)
-        if changes:
-            check_changes(history)
-        return history
+        return History(
+            options, seed, parse_single("replica", self.replica or 0, POSITION), sweep, typed_changes(changes)
+        )
 
 
 def typed_options(flags: Mapping[str, Any]) -> dict[str, Any]:
@@ -79,11 +79,14 @@ def typed_options(flags: Mapping[str, Any]) -> dict[str, Any]:
     return options
 
 
-def check_changes(history: History) -> None:
-    model = history.start()
-    for step, change in history.changes.items():
-        with about(f"--change at step {step}"):
-            model.set(**change)
+def typed_changes(texts: list[str]) -> dict[int, dict[str, Any]]:
+    """With the options under their proper names."""
+    with warnings.catch_warnings(action="ignore"):  # checking them has given those
+        changes = changes_by_step(texts)
+    names = ALIASES | {name: name for name in OPTIONS}
+    return {
+        step: {names.get(fold(name), name): value for name, value in change.items()} for step, change in changes.items()
+    }
 
 
 def write_grid(wanted: Wanted, output: Path, overwrite: bool) -> None:
@@ -100,6 +103,7 @@ def view(wanted: Wanted, port: int, opens_browser: bool, say: Callable[[str], No
     with listening_socket(port) as listener:
         history, steps = wanted.history(), parse_single("steps", wanted.steps or 0, STEP)
         browsed = Browsed(wanted.file, wanted.where) if wanted.file else None
+        ENGINES.may_wait = False
         viewer = Viewer(Driver(history, steps) if history else None, browsed)
 
         def announce(address: str) -> None:

@@ -17,7 +17,7 @@ from aiohttp import web
 from schelling_gpu import limits
 from schelling_gpu.declarations.options import Number
 from schelling_gpu.errors import PlainError, UserError, file_error
-from schelling_gpu.runner.resume import SEED_BITS
+from schelling_gpu.limits import SEED_BITS
 from schelling_gpu.values.options import parse_single
 from schelling_gpu.viewer.browsing import Browsed
 from schelling_gpu.viewer.driving import Driver, Task
@@ -94,6 +94,7 @@ class Viewer:
             "map": lambda watched: watched.map(),
             "grid": lambda watched: ({}, watched.grid_file()),
             "spec": lambda watched: ({}, watched.spec_file()),
+            "onward": lambda watched: ({}, watched.onward_spec_file()),
         }
         of_the_result: dict[str, Callable[[Browsed], Any]] = {
             "follow": lambda browsed: browsed.follow(),

@@ -15,7 +15,7 @@ from schelling_gpu.declarations.options import FROM_GRID, POSITION, RUN_OPTIONS,
 from schelling_gpu.errors import UserError
 from schelling_gpu.inputs.cities import city_as_table
 from schelling_gpu.inputs.grids import grid_as_table
-from schelling_gpu.live import Model
+from schelling_gpu.live.replica import LiveReplica
 from schelling_gpu.plan.layers import family_of
 from schelling_gpu.plots.layers import Layers
 from schelling_gpu.readers.numbers import spell
@@ -36,34 +36,34 @@ class Watched:
 
     def begin(self, history: History) -> None:
         self.model = history.start()
-        if 0 in history.changes:
-            self.model.set(**history.changes[0])
+        self.planned = list(self.model.pending)  # the steps of its changes, with those that a sweep brings
+        self.model.make_due_change()
         self.history, self.revision = history, self.revision + 1
         self.records: dict[int, np.ndarray] = {}
-        self.unchanged: Model | None = None  # as it was before the last changes
+        self.unchanged: LiveReplica | None = None  # as it was before the last changes
         self.record()
 
     def advance(self, steps: int) -> None:
-        spec = self.model._spec
-        self.history.run_to(self.model, self.model.time + steps)
-        self.revision += self.model._spec is not spec
+        spec = self.model.spec
+        run_to(self.model, self.model.time + steps)
+        self.model.make_due_change()
+        self.revision += self.model.spec is not spec
 
     def record(self) -> None:
         if len(self.records) >= MOST_RECORDS:
             self.records = dict(list(self.records.items())[::2])
-        self.records[self.model.time] = self.model._record().copy()
+        self.records[self.model.time] = self.model.record().copy()
 
     def reset(self) -> None:
         """With the options as they stand."""
-        self.begin(self.history_so_far().from_the_start(self.model._spec))
+        self.begin(self.history_so_far().from_the_start(self.model.spec))
 
     def history_so_far(self) -> History:
-        changes = {step: change for step, change in self.history.changes.items() if step <= self.model.time}
-        return replace(self.history, changes=changes)
+        return self.history.before(self.model.time + 1)
 
     def change(self, name: str, value: str) -> dict[str, Any]:
         """Only what a control offers is taken, so no request can name a file."""
-        ways = threshold_ways(self.model._spec, self.model._point)[0]
+        ways = threshold_ways(self.model.spec, self.model.point)[0]
         # A control without words takes any text, which is then read as a number.
         words: dict[str, Any] = {control["name"]: control.get("words") for control in self.controls()}
         words["way"] = list(ways)
@@ -79,7 +79,7 @@ class Watched:
         return {"warning": " ".join(str(warning.message) for warning in caught if warning.category is UserWarning)}
 
     def start_anew(self, name: str, value: str) -> None:
-        history = self.history_so_far().from_the_start(self.model._spec)
+        history = self.history_so_far().from_the_start(self.model.spec)
         if name == "seed":
             history = replace(history, seed=parse_single("seed", value))
         elif name == "replica":
@@ -93,43 +93,42 @@ class Watched:
 
     def change_now(self, options: Mapping[str, Any]) -> None:
         """Further changes at the same step take the place of the earlier ones, so a drag leaves only its end."""
-        time, history = self.model.time, self.history_so_far()
-        held = self.model.copy().set(**options)._spec
-        history = history.with_change(time, options, held)
-        if time == 0:  # then the run is still that of a sweep
-            self.begin(history.from_the_start(held))
+        time, tried = self.model.time, self.model.copy()
+        tried.set(options)
+        history = self.history.with_change(time, options, tried.spec)
+        if time == 0:  # then the run still starts as a sweep without that change does
+            later = {step: change for step, change in history.changes.items() if step}
+            self.begin(replace(history.before(1).from_the_start(tried.spec), changes=later))
             return
         if not self.unchanged or self.unchanged.time != time:
             self.unchanged = self.model if time not in self.history.changes else self.before_changes_at(time)
-        self.model, self.history = self.unchanged.copy().set(**history.changes[time]), history
-        self.revision += 1
+        changed = self.unchanged.copy()
+        changed.set(history.changes[time])
+        self.model, self.history, self.revision = changed, history, self.revision + 1
 
-    def before_changes_at(self, step: int) -> Model:
+    def before_changes_at(self, step: int) -> LiveReplica:
         """This takes as long as the run so far. It is needed only where the run was set up with a change."""
-        earlier = replace(
-            self.history, changes={when: change for when, change in self.history.changes.items() if when < step}
-        )
-        model = Watched(earlier).model
-        earlier.run_to(model, step)
+        run_to(model := self.history.before(step).start(), step)
+        model.pending |= self.model.pending
         return model
 
     def controls(self) -> list[dict[str, Any]]:
-        return controls_of(self.model._spec, self.model._point, self.model.seed, self.model._replica)
+        return controls_of(self.model.spec, self.model.point, self.model.seed, self.model.number)
 
     def frame(self, layer: str) -> tuple[dict[str, Any], bytes]:
         model = self.model
-        about, content = frame_of(Layers(model.color, lambda: model.thresholds, model._settings()), layer)
+        about, content = frame_of(Layers(model.field("color"), model.thresholds, model.settings()), layer)
         return about | {"step": model.time, "revision": self.revision}, content
 
     def map(self) -> tuple[dict[str, Any], bytes]:
-        if not self.model._point.city:
+        if not self.model.point.city:
             raise UserError("this model runs on a grid", "It needs no map.")
-        return map_of(self.model._point.city)
+        return map_of(self.model.point.city)
 
     def details(self) -> dict[str, Any]:
         self.record()
         time, values = self.model.time, np.array(list(self.records.values()))
-        ways, way = threshold_ways(self.model._spec, self.model._point)
+        ways, way = threshold_ways(self.model.spec, self.model.point)
         return {
             "step": time,
             "revision": self.revision,
@@ -142,20 +141,23 @@ class Watched:
                 for name in CURVES
                 if np.isfinite(values[:, COLUMNS[name]]).any()
             ],
-            "changes": list(self.history_so_far().changes)[-50:],
+            "changes": self.changes_so_far()[-50:],
             "counts": {name: int(values[-1, COLUMNS[name]]) for name in ("moves", "dissatisfied")},
-            "stalled": self.model.stalled,
+            "stalled": self.model.has_stalled(),
             "command": self.history.as_commands(time),
             "python": self.history.as_python(time),
         }
 
     def agent(self, cell_number: str) -> dict[str, str]:
-        point, color = self.model._point, self.model.color.ravel()
+        point, color = self.model.point, self.model.field("color").ravel()
         cell = parse_single("cell", cell_number, whole(0, point.cells - 1))
         where = point.space.name_of(cell)
         if color[cell] <= VACANT:
             return {"text": f"{where}: {'outside' if color[cell] == OUTSIDE else 'vacant'}"}
-        near, threshold = color[point.space.neighbors_of(cell)], point.thresholds[self.model._classes.flat[cell]]
+        near, threshold = (
+            color[point.space.neighbors_of(cell)],
+            point.thresholds[self.model.field("tolerance_class").flat[cell]],
+        )
         friends, neighbors = int((near == color[cell]).sum()), int((near > VACANT).sum())
         utility = float(point.preference.worth(friends, neighbors, threshold))
         parts = (
@@ -166,17 +168,43 @@ class Watched:
         return {"text": f"{where}: {', '.join(parts)}, utility {utility:.2f}"}
 
     def grid_file(self) -> bytes:
-        np.savetxt(text := io.BytesIO(), self.model.color, "%d", ",")
+        np.savetxt(text := io.BytesIO(), self.model.field("color"), "%d", ",")
         return text.getvalue()
 
+    def changes_so_far(self) -> list[int]:
+        return sorted(step for step in {*self.planned, *self.history.changes} if step <= self.model.time)
+
     def spec_file(self) -> bytes:
+        """Of a sweep that has this very run among its replicas, if it has had changes. Otherwise one that goes on."""
+        if not (changes := self.changes_so_far()):
+            return self.onward_spec_file()
+        start, time = self.history_so_far().start(), self.model.time
+        made = {str(step): change for step, change in start.pending.items() if step <= time}
+        run = {
+            "steps": time if time > changes[-1] else max(1, 2 * time),  # a change needs steps to follow it
+            "replicas": max(RUN_OPTIONS["replicas"].default, start.number + 1),
+            "seed": start.seed,
+        }
+        return self.as_toml(start.spec | run | {"change": made})
+
+    def onward_spec_file(self) -> bytes:
         """Of a sweep that starts from this very pattern, thresholds and all, under the present rule."""
         settled = (*FROM_GRID, "initial", "mask", "model", "defaults", *RUN_OPTIONS)
-        spec = {name: value for name, value in self.model._spec.items() if name not in settled}
+        spec = {name: value for name, value in self.model.spec.items() if name not in settled}
         spec = {name: value for name, value in spec.items() if not (is_model_option(name) and family_of(name))}
+        return self.as_toml(spec | {"initial": grid_as_table(self.model.as_grid())})
+
+    def as_toml(self, spec: dict[str, Any]) -> bytes:
         if "city" in spec:  # its links do not fit into a spec
-            spec["city"] = city_as_table(spec["city"]) | {"file": storable(str(self.history.city_file.resolve()))}
-        return tomli_w.dumps(spec | {"initial": grid_as_table(self.model._as_grid())}).encode()
+            spec = spec | {
+                "city": city_as_table(spec["city"]) | {"file": storable(str(self.history.city_file.resolve()))}
+            }
+        return tomli_w.dumps(spec).encode()
+
+
+def run_to(model: LiveReplica, step: int) -> None:
+    while not model.run_toward(step):
+        pass
 
 
 def curve_of(name: str, values: np.ndarray) -> dict[str, Any]:

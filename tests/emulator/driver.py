@@ -65,8 +65,8 @@ def compiled_ptx(source):
 
 
 def source_for_cupy(source):
-    """The emulator never reads what CuPy loads, and compiling it would take seconds. One test has CuPy do so."""
-    return ""
+    """The emulator never reads what CuPy loads, but NVRTC must take the source. For the interpreter it just has."""
+    return "" if setting("interpreting").value else source
 
 
 def decoded_kernels(text):

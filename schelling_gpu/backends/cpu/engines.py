@@ -5,6 +5,7 @@ repays that. The general engine is compiled once for all rules.
 """
 
 import os
+import threading
 from collections import defaultdict
 from contextlib import suppress
 
@@ -54,6 +55,10 @@ class Engines:
             own = Variant.of(kind, is_general=False)
             expected = REPAYING_SECONDS if is_one_rule and self.comes_back_to(own) else by_rule[own]
             compile_engine(self.variant_for(kind, expected, not is_one_rule))
+
+    def warm_up(self, kind: Kind) -> None:
+        """Compile the general engine in the background, so that no later rule has to wait."""
+        threading.Thread(target=compile_engine, args=[Variant.of(kind, is_general=True)], daemon=True).start()
 
     def comes_back_to(self, own: Variant) -> bool:
         """Whether an earlier process has swept this rule too. It is then in use, and no longer on trial."""

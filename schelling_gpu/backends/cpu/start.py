@@ -22,7 +22,6 @@ from schelling_gpu.backends.cpu.compiler.structs import (
 )
 from schelling_gpu.backends.cpu.streams import PLACEMENT, open_stream, splitmix
 from schelling_gpu.declarations.fields import BLUE, OUTSIDE, VACANT
-from schelling_gpu.model import streams
 from schelling_gpu.model.batch import PROGRESS, Batch
 from schelling_gpu.model.initial import OUTSIDE_STRATUM, shuffled_within_areas
 
@@ -77,9 +76,9 @@ def strata_by_row(batch: Batch) -> Each:
     setups, index = batch.distinct_setups()
     strata = [setup.strata for setup in setups]
     for row, (point, replica) in enumerate(batch.places.tolist()):
-        if (setup := batch.setups[point]).is_observed:
+        if (setup := batch.setups[point]).phase.point.initial == "observed":
             index[row] = len(strata)
-            strata.append(shuffled_within_areas(setup.strata, batch.kind.space, streams.splitmix(setup.key, replica)))
+            strata.append(shuffled_within_areas(setup.strata, batch.kind.space, setup.replica_key(replica)))
     return pointers_to(strata, index)
 
 

@@ -1,6 +1,5 @@
 """One replica whose engine stays ready between calls, so that a single step costs little."""
 
-import threading
 import time
 from dataclasses import replace
 from typing import Any
@@ -12,25 +11,6 @@ from schelling_gpu.model.batch import Batch
 from schelling_gpu.model.schedule import NONE, Schedule, chosen_steps
 
 SECONDS_BETWEEN_CHOICES = 0.2
-
-
-class Access:
-    """A lock whose holder may take it again. A thread that steps lets those who wait go first."""
-
-    def __init__(self) -> None:
-        self.lock, self.door = threading.RLock(), threading.Lock()
-
-    def __enter__(self) -> None:
-        if not self.lock.acquire(blocking=False):
-            with self.door:
-                self.lock.acquire()
-
-    def __exit__(self, *error: object) -> None:
-        self.lock.release()
-
-    def let_others_in(self) -> None:
-        with self.door:
-            pass
 
 
 class Stepper:

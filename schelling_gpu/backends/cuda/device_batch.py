@@ -34,7 +34,8 @@ class DeviceBatch:
         self.device = {name: upload(array) for name, array in self.host.items()} | dict(links)
         for name, length in layout.scratch_lengths.items():
             self.device[name] = cupy.empty(len(batch) * length * np.dtype(DEVICE_ARRAYS[name]).itemsize, np.uint8)
-        self.pointers = np.array([tuple(self.device[name].data.ptr for name in DEVICE_ARRAYS)], POINTERS)
+        addresses = (self.device[name].data.ptr if self.device[name].size else 0 for name in DEVICE_ARRAYS)
+        self.pointers = np.array([tuple(addresses)], POINTERS)
         self.finished = cupy.cuda.Event(block=True, disable_timing=True)
 
     def wait(self) -> None:

@@ -1,4 +1,4 @@
-"""How work is cut up for a GPU. It needs no CuPy, so that scripts/gpu_projection.py can drive it too.
+"""How work is cut up for a GPU. It needs no CuPy, so that scripts/benchmarks/gpu_projection.py can drive it too.
 
 Several streams each hold a batch. Together they hold more replicas than are resident at once, so the slot of
 a block that leaves is taken at once, and the device works on while the host deals with one stream.

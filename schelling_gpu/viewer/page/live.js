@@ -54,7 +54,8 @@ class LiveView {
     };
     byId("save-picture").onclick = async () => download(`step-${this.frame.step}.png`, await this.pattern.asPicture());
     byId("save-grid").onclick = save("grid", "grid.csv");
-    byId("save-spec").onclick = save("spec", "onward.toml");
+    byId("save-spec").onclick = save("spec", "sweep.toml");
+    byId("save-onward").onclick = save("onward", "onward.toml");
     addEventListener("resize", () => this.refresh());
   }
 
@@ -115,6 +116,7 @@ class LiveView {
     this.described.revision = details.revision;
     setText(byId("command"), details.command);
     setText(byId("python"), details.python);
+    byId("save-onward").hidden = !details.changes.length;
     const { moves, dissatisfied } = details.counts;
     const stalled = details.stalled ? " Nobody can move any more." : "";
     setText(byId("counts"), `${counted(moves)} moves so far, and ${counted(dissatisfied)} dissatisfied.${stalled}`);

@@ -10,9 +10,8 @@ from functools import cache
 import numpy as np
 
 from schelling_gpu.backends.cpu.variant import Variant
-from schelling_gpu.model.levels import NO_FRIENDS, levels
 from schelling_gpu.model.schedule import NONE
-from schelling_gpu.model.worths import BY_FRIENDS, BY_SHARE
+from schelling_gpu.model.worths import BY_FRIENDS, BY_SHARE, NO_FRIENDS, levels
 
 ALWAYS = -1  # both weights, so no margin is positive
 VACANCY = 0  # marks a vacancy. All of them share one alarm, which each move brings along.

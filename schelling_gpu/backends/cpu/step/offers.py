@@ -21,8 +21,8 @@ from schelling_gpu.backends.cpu.step.preferences import (
 from schelling_gpu.backends.cpu.step.views import Space, entry_of, half_of, never, plane_count, without_a_friend
 from schelling_gpu.backends.cpu.variant import BEST, FIRST, NEAREST, Pairs, Variant
 from schelling_gpu.model.batch import Batch
-from schelling_gpu.model.levels import NO_FRIENDS
 from schelling_gpu.model.rules import UNREACHABLE
+from schelling_gpu.model.worths import NO_FRIENDS
 
 # These three were found by timing stuck agents on grids from 50×50 to 500×500.
 MANY_VACANCIES = 128  # with fewer, their views stay in the processor's cache anyway

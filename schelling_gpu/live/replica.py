@@ -1,0 +1,222 @@
+"""A replica that is stepped and changed by hand. `Model` and the viewer are two faces on it."""
+
+import secrets
+import warnings
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+from schelling_gpu import limits
+from schelling_gpu.analysis.settings import GRID_SETTINGS, Settings
+from schelling_gpu.backends.cpu.start import start
+from schelling_gpu.backends.cpu.stepper import Stepper
+from schelling_gpu.declarations.fields import FIELDS, VACANT
+from schelling_gpu.declarations.options import MODEL_OPTIONS, POSITION, RUN_OPTIONS, is_group_threshold, whole
+from schelling_gpu.errors import UserError
+from schelling_gpu.inputs.grids import make_grid
+from schelling_gpu.inputs.starts import Files
+from schelling_gpu.inputs.utility_files import utility_as_table
+from schelling_gpu.limits import SEED_BITS
+from schelling_gpu.model.batch import STATE_ARRAYS, Batch
+from schelling_gpu.model.grid import Grid
+from schelling_gpu.model.point import Phase, Point
+from schelling_gpu.model.rules import setup_of_phase
+from schelling_gpu.model.schedule import NONE
+from schelling_gpu.plan.layers import BLOCK_KEYS, check_changeable
+from schelling_gpu.plan.near_misses import warn_of_near_misses
+from schelling_gpu.plan.plan import make_plan
+from schelling_gpu.space.storage import CITIES, Cities
+from schelling_gpu.store.header import Header, check_streams
+from schelling_gpu.store.layout import VARIABLES, column_attributes, point_columns
+from schelling_gpu.store.snapshots import snapshot_grid
+from schelling_gpu.store.views import open_result
+from schelling_gpu.values.options import known_keys, parse_single
+from schelling_gpu.values.parameters import changes_by_step
+
+Spec = dict[str, Any]
+
+
+class LiveReplica:
+    """For one thread at a time."""
+
+    def __init__(
+        self, options: Mapping[str, Any], seed: Any, number: Any, sweep: tuple[Path, Any] | None = None
+    ) -> None:
+        """The options may build on a point of a result file, which then gives the seed too."""
+        spec, seed_of_sweep = point_of_sweep(*sweep) if sweep else ({}, secrets.randbits(SEED_BITS))
+        self.seed = parse_single("seed", seed_of_sweep if seed is None else seed)
+        self.number = parse_single("replica", number, POSITION)
+        self.spec, self.point, self.pending = one_point(spec, model_options(options))
+        self.first_point = self.point  # the random streams stay with it
+        self.stepper = Stepper(start(self.blank(self.point, self.seed, self.number, 0)), 0)
+
+    def blank(self, point: Point, seed: int, number: int, step: int) -> Batch:
+        setup = setup_of_phase(Phase(step, point), point.thresholds, self.first_point.key(seed))
+        return Batch.blank({0: setup}, np.array([[0, number]]), Stepper.SCHEDULE, len(point.thresholds))
+
+    def take_up(self, batch: Batch, step: int) -> None:
+        batch.setups = {0: batch.example.recounted(batch.color[0], batch.tolerance_class[0])}
+        self.stepper = Stepper(batch, step)
+
+    @property
+    def time(self) -> int:
+        return self.stepper.time
+
+    def field(self, name: str) -> np.ndarray:
+        return getattr(self.stepper.batch, name).reshape(self.point.space.shape).copy()
+
+    def thresholds(self) -> np.ndarray:
+        by_cell = np.array(self.point.thresholds, float)[self.field("tolerance_class")]
+        return np.where(self.field("color") > VACANT, by_cell, np.nan)
+
+    def record(self) -> np.ndarray:
+        """The recorded measures, as they are now."""
+        return self.stepper.recorded().records[0, 0]
+
+    def is_stuck(self) -> bool:
+        """Whether the steps so far have shown that nobody can move. That costs nothing to ask."""
+        return bool(self.stepper.progress["stall_step"] != NONE)
+
+    def has_stalled(self) -> bool:
+        self.record()
+        return self.is_stuck() and not self.pending
+
+    def settings(self, **given: Any) -> Settings:
+        brought = {name: getattr(self.point, name) for name in (*GRID_SETTINGS, "groups", "city")}
+        return Settings.over(self.point.space.shape, brought, given)
+
+    def run_toward(self, end: int) -> bool:
+        """Take a few steps, and the changes that lie before them. Returns whether it is there."""
+        if not self.pending:
+            return self.stepper.run_toward(end)
+        if self.time < end:
+            self.make_due_change()
+        self.stepper.run_toward(min([end, *self.pending]))
+        return self.time == end
+
+    def make_due_change(self) -> None:
+        if self.time in self.pending:
+            with warnings.catch_warnings(action="ignore"):  # they were given when the options were
+                self.set(self.pending.pop(self.time))
+
+    def set(self, given: Mapping[str, Any]) -> None:
+        self.make_due_change()
+        options = {name: value for name, value in given.items() if value is not None}
+        seed = parse_single("seed", options.pop("seed", self.seed))
+        number = parse_single("replica", options.pop("replica", self.number), POSITION)
+        if parameters := {name: options.pop(name) for name in self.spec.get("parameters", ()) if name in options}:
+            options["parameters"] = parameters | dict(options.get("parameters", {}))
+        check_changeable(options := model_options(options))
+        spec, point, _ = one_point(self.spec, options)
+
+        old, batch = self.stepper.batch, self.blank(point, seed, number, self.time)
+        for name in (*FIELDS, "vacancies"):
+            getattr(batch, name)[:] = getattr(old, name)
+        batch.moves_so_far[0, 0] = old.moves_so_far.sum()
+        batch.change(0, old.example, batch.example)
+        self.take_up(batch, self.time)
+        self.spec, self.point, self.seed, self.number = spec, point, seed, number
+
+    def copy(self) -> "LiveReplica":
+        branch = object.__new__(LiveReplica)
+        vars(branch).update(vars(self), pending=dict(self.pending))
+        branch.stepper = Stepper(Batch.joined([self.stepper.batch]), self.time)
+        return branch
+
+    def as_grid(self) -> Grid:
+        color, classes = (np.atleast_2d(self.field(name)) for name in ("color", "tolerance_class"))
+        return replace(
+            make_grid(color, classes, list(self.point.thresholds)),
+            source=f"a live model, seed {self.seed}, replica {self.number}, step {self.time}",
+            settings={name: getattr(self.point, name) for name in MODEL_OPTIONS},
+            groups=self.point.groups,
+        )
+
+    def as_dataset(self) -> Any:
+        import xarray as xr
+
+        with warnings.catch_warnings(action="ignore"):  # they were given when the options were
+            plan = make_plan(self.spec)
+        points, fields = plan.points, {}
+        for name, field in FIELDS.items():
+            dtype = VARIABLES[name].fitted_type(classes=limits.CLASSES, cells=self.point.cells)
+            fields[name] = self.point.space.dimensions, field.as_stored(self.field(name), self.field("color"), dtype)
+        attributes = column_attributes(points)
+        columns = {
+            name: xr.Variable((), column[0], attributes.get(name)) for name, column in point_columns(points).items()
+        }
+        columns["city"].encoding[CITIES] = Cities.of(points.cities)
+        about_it = {"thresholds": ("class", points.thresholds()[0]), "replica": self.number, "snapshot_step": self.time}
+        was_observed = self.point.mask and self.point.mask.agents  # then the spec holds the observed population
+        return xr.Dataset(fields, columns | about_it, {"spec": plan.toml} if was_observed else {})
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A utility's function travels beside its table, which serves alone where the function cannot."""
+        state = vars(self.copy())
+        if holds_a_function(function := self.spec.get("utility")):
+            state["spec"] = self.spec | {"utility": utility_as_table(self.point.utility)}
+            with suppress(Exception):  # it may hold anything
+                state["function"] = cloudpickle.dumps(function)
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """The arrays may arrive read-only, and the setup may be another release's, so both are made anew."""
+        vars(self).update({name: value for name, value in state.items() if name != "function"})
+        self.point, self.first_point = replace(self.point), replace(self.first_point)  # without what they cached
+        self.spec = with_city(self.spec, self.point)
+        with suppress(Exception):  # there may be none, or it may need a module that is not here
+            self.spec = self.spec | {"utility": cloudpickle.loads(state["function"])}
+        batch = self.blank(self.point, self.seed, self.number, self.time)
+        for name in STATE_ARRAYS:
+            getattr(batch, name)[...] = getattr(self.stepper.batch, name)
+        batch.progress["measured_step"] = NONE
+        self.take_up(batch, self.time)
+
+
+def model_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    known = known_keys(options)
+    if of_sweeps := [name for name in known if name not in BLOCK_KEYS and not is_group_threshold(name)]:
+        raise UserError(f"{of_sweeps[0]} belongs to a sweep", "Leave it out. A model goes on with step().")
+    return known
+
+
+def one_point(spec: Spec, options: Spec) -> tuple[Spec, Point, dict[int, Spec]]:
+    """The spec with these options in it, its point at the start, and its changes by step."""
+    plan = make_plan(spec, options, Files(read_snapshot=snapshot_grid))
+    if len(plan.points) > 1:
+        varied = [*plan.points.varied, "the design"][0]
+        raise UserError(f"{varied} has several values", "Give a model one, or run a sweep.")
+    warn_of_near_misses(plan.points)
+    table, point, utility = plan.as_table(), plan.points[0], (spec | options).get("utility")
+    changes = changes_by_step(plan.of_point(0).as_table()["change"]) if point.changes else {}
+    table.pop("change", None)
+    if holds_a_function(utility):  # it is called again for new thresholds, new parameters or a new window
+        table["utility"] = utility
+    return with_city(table, point), replace(point, changes=()), changes
+
+
+def point_of_sweep(path: Path, number: Any) -> tuple[Spec, Any]:
+    """Its spec, and the sweep's seed."""
+    with open_result(path) as file:
+        header = Header.of_file(file)
+    check_streams(path, header.stream_version)
+    plan = header.plan.of_point(parse_single("point", number, whole(0, len(header.plan.points) - 1)))
+    spec = {name: value for name, value in plan.as_table().items() if name not in RUN_OPTIONS}
+    return with_city(spec, plan.points[0]), plan.seed
+
+
+def with_city(spec: Spec, point: Point) -> Spec:
+    """A spec that is not stored holds the city itself, in place of its digest."""
+    return spec | {"city": point.city} if point.city else spec
+
+
+def holds_a_function(utility: Any) -> bool:
+    if isinstance(utility, dict):
+        utility = list(utility.values())
+    items = utility if isinstance(utility, list) else [utility]
+    return any(map(callable, items))

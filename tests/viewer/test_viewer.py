@@ -1,0 +1,374 @@
+"""The viewer: its server by plain requests, and its page in a real browser."""
+
+import http.client
+import json
+import os
+import re
+import shlex
+import shutil
+import signal
+import socket
+import subprocess
+import time
+from base64 import b64decode
+from contextlib import contextmanager
+from io import BytesIO
+from pathlib import Path
+from urllib.parse import urlencode, urlsplit
+
+import numpy as np
+import pytest
+from matplotlib.colors import to_rgb
+from PIL import Image
+from playwright.sync_api import expect, sync_playwright
+
+import schelling_gpu as sg
+from schelling_gpu import UserError
+from schelling_gpu.plots import style
+from schelling_gpu.store.files import digest_of
+from tests.helpers import COMMAND, cli, interrupted_sweep, process, scattered_town, sweep
+
+PATIENCE = 60  # seconds. The engine may have to compile first.
+SWEEP = {"f1": "0:1/2:1/8", "f2": "0:1/2:1/8", "size": 16, "density": 0.9, "steps": 40, "snapshot_every": 10, "seed": 1}
+HOSTILE = "<img src onerror&#61x>"
+
+
+class Server:
+    def __init__(self, running):
+        self.running = running
+        self.address = re.search(r"http\S+", running.stdout.readline())[0]
+        self.port, self.token = urlsplit(self.address).port, urlsplit(self.address).query
+
+    def fetch(self, path, body=None, **headers):
+        connection = http.client.HTTPConnection("127.0.0.1", self.port, timeout=PATIENCE)
+        headers |= {"Content-Type": "application/x-www-form-urlencoded"}
+        connection.request("GET" if body is None else "POST", path, body, headers)
+        response = connection.getresponse()
+        return response.status, response.read()
+
+    def ask(self, request, **fields):
+        """`fields` make it a change."""
+        _, body = self.fetch(
+            f"/api/{request}{'&' if '?' in request else '?'}{self.token}", urlencode(fields) if fields else None
+        )
+        end = 4 + int.from_bytes(body[:4], "little")
+        return json.loads(body[4:end]) | {"content": body[end:]}
+
+    def grid(self):
+        return np.loadtxt(self.ask("grid")["content"].decode().splitlines(), int, delimiter=",")
+
+
+@contextmanager
+def viewing(*words):
+    with subprocess.Popen(
+        [*COMMAND, "view", "--no-browser", *map(str, words)], stdout=subprocess.PIPE, text=True
+    ) as running:
+        try:
+            yield Server(running)
+        finally:
+            running.kill()
+
+
+def assert_lines_repeat(python, command, grid):
+    exec(python, names := {})
+    np.testing.assert_array_equal(names["model"].color, grid)
+    view, *of_a_sweep = (shlex.split(line)[1:] for line in command.splitlines())
+    cli(*view, "-o", "repeated.csv", "--overwrite")
+    np.testing.assert_array_equal(np.loadtxt("repeated.csv", int, delimiter=","), grid)
+    for words in of_a_sweep:
+        cli(*words, "--overwrite")
+        np.testing.assert_array_equal(sg.load("run.h5")["color"][0, -1, -1], grid)
+
+
+def test_only_the_printed_address_is_answered_and_ctrl_c_ends_it():
+    with viewing("--size", 12) as server:
+        page, port = f"/?{server.token}", server.port
+        assert (
+            server.fetch(page)[0] == server.fetch(page, Host="localhost:8080", Origin="http://localhost:8080")[0] == 200
+        )
+        refused = [
+            *(
+                server.fetch(path)
+                for path in ("/", "/?token=", f"{page}x", "/?token=%ff", "/live.js", "/api/details", "/nothing")
+            ),
+            server.fetch("/api/step", ""),
+            server.fetch(page, Host=f"other.test:{port}"),
+            server.fetch(page, Host=f"127.0.0.1:{port}.other.test"),
+            *(
+                server.fetch(f"/api/step?{server.token}", "", Origin=origin)
+                for origin in ("http://other.test", "null", "http://127.0.0.1:1")
+            ),
+        ]
+        assert {status for status, _ in refused} == {403} and server.ask("details")["step"] == 0
+        assert server.fetch(f"/..%2Fserver.py?{server.token}")[0] == 404
+        assert server.fetch(f"/api/set?{server.token}", "value=" + "1" * 10**5)[0] == 413
+        listening = [
+            line.split()[1] for line in Path("/proc/net/tcp").read_text().splitlines() if line.split()[3] == "0A"
+        ]
+        assert [address for address in listening if address.endswith(f":{port:04X}")] == [f"0100007F:{port:04X}"]
+
+        Path("grid.csv").write_text("1,2,0\n" * 3)
+        for name in ("initial", "mask", "utility", "city", "design", "initial_thresholds", "output"):
+            assert "not on offer" in server.ask("set", name=name, value="grid.csv")["problem"]
+        assert "2,048" in server.ask("set", name="size", value=10**5)["problem"]
+        assert "several values" in server.ask("set", name="f1", value="0:1:1/4")["problem"]
+        assert f"port {port} is in use" in process("view", "--port", port).stderr
+
+        server.ask("speed", value="all")
+        server.ask("run", now=1)
+        server.running.send_signal(signal.SIGINT)
+        assert server.running.wait(5) == 130
+    with socket.create_server(("127.0.0.1", port)):
+        pass
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["--tolerance", 5], "out of range"),
+        (["--change", "5:size=9"], "at step 5: size is settled"),
+        (["--change", "tolerance"], "no change at a step"),
+        (["a.h5", "--tolerance", 0], "Add --point"),
+        (["--point", 1], "Give its file"),
+    ],
+)
+def test_bad_options_are_refused_before_it_serves(words, message):
+    with pytest.raises(UserError, match=message):
+        cli("view", *words, "-o", "a.csv")
+
+
+def test_the_lines_that_it_shows_repeat_any_history():
+    with viewing(
+        "--groups", "old=2,new one=1", "--tolerance", "1/3", "--size", 14, "--density", 0.8, "--replica", 1
+    ) as server:
+
+        def check():
+            details = server.ask("details")
+            assert_lines_repeat(details["python"], details["command"], server.grid())
+            return details
+
+        def change(*pairs, steps=0):
+            for name, value in pairs:
+                assert "problem" not in server.ask("set", name=name, value=value)
+            for _ in range(steps):
+                server.ask("step", now=1)
+
+        change(("move_rate", "0.3"), steps=2)
+        assert "schelling-gpu sweep" in check()["command"]
+        change(("way", "two subgroups"), ("f1", "0"), ("f2", "1"), ("f2", "1/2"), ("window", "diamond"), steps=2)
+        change(("way", "by group"), ("f_new_one", "1/4"), steps=1)
+        change(("way", "with weights"), ("way", "one for all"))
+        details = check()
+        assert details["changes"] == [2, 4, 5] and ".set(tolerance='12/24')" in details["python"]
+
+        Path("scenario.toml").write_bytes(server.ask("spec")["content"])
+        scenario = sg.load(sweep("scenario.h5", "scenario.toml", replicas=2))
+        np.testing.assert_array_equal(scenario["color"].sel(point=0, replica=1, snapshot_step=5), server.grid())
+        assert scenario["snapshot_step"].values.tolist() == [0, 2, 4, 5, 10] and scenario["tolerance_at_5"] == 0.5
+        Path("onward.toml").write_bytes(server.ask("onward")["content"])
+        onward = sg.load(sweep(spec="onward.toml", steps=1, replicas=1))
+        np.testing.assert_array_equal(onward["color"][0, 0, 0], server.grid())
+        assert (onward["window"].item(), onward["move_rate"].item(), onward["thresholds"].item()) == (
+            "diamond",
+            0.3,
+            0.5,
+        )
+        change(("size", "10"), ("seed", "7"), steps=1)
+        assert check()["changes"] == [] and server.grid().shape == (10, 10)
+        shown = shlex.split(details["command"].splitlines()[0])[2:]
+    with viewing(*shown) as server:
+        while server.ask("details")["step"] < 5:
+            time.sleep(0.05)
+        assert server.ask("details")["changes"] == details["changes"]
+        assert_lines_repeat(details["python"], details["command"], server.grid())
+        server.ask("set", name="tolerance", value="1/24")
+        server.ask("step", now=1)
+        assert check()["changes"] == [2, 4, 5]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = os.environ.get("CHROMIUM") or next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+    )
+    if not path:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("The tests of the viewer's page need Chromium.")
+    expect.set_options(timeout=1000 * PATIENCE)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path)
+
+
+@pytest.fixture
+def page(browser):
+    """It must have no error in its console, and ask for nothing from elsewhere."""
+    with browser.new_context(viewport={"width": 1280, "height": 720}) as context:
+        page, faults = context.new_page(), []
+        page.set_default_timeout(1000 * PATIENCE)
+        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+        page.on("pageerror", lambda error: faults.append(str(error)))
+        page.on(
+            "request",
+            lambda request: urlsplit(request.url).hostname in (None, "127.0.0.1") or faults.append(request.url),
+        )
+        yield page
+    assert not faults
+
+
+@contextmanager
+def opened(page, *words):
+    with viewing(*words) as server:
+        page.goto(server.address)
+        yield server
+        unlabelled = (
+            "[...document.querySelectorAll('input, select')].filter((one) => !one.labels.length && !one.ariaLabel)"
+        )
+        assert not page.evaluate(f"{unlabelled}.length")
+        assert (
+            page.evaluate("[document.body.scrollWidth <= innerWidth, document.body.scrollHeight <= innerHeight]")
+            == [True] * 2
+        )
+        page.goto("about:blank")
+
+
+def until(page, holds):
+    deadline = time.monotonic() + PATIENCE
+    while not holds():
+        assert time.monotonic() < deadline
+        page.wait_for_timeout(50)
+
+
+def on_canvas(page, canvas):
+    """Its colors as the numbers of a grid."""
+    address = page.locator(canvas).evaluate("(one) => one.toDataURL()")
+    pixels = np.asarray(Image.open(BytesIO(b64decode(address.split(",")[1]))).convert("RGB"))
+    palette = 255 * np.array([to_rgb(color) for color in (style.WHITE, *style.GROUP_COLORS)])
+    return abs(pixels[:, :, None] - palette).sum(axis=-1).argmin(axis=-1)
+
+
+def step_shown(page):
+    return int(re.sub(r"\D", "", page.locator("#time").inner_text()) or -1)
+
+
+def pause(page, server):
+    page.get_by_role("button", name="Pause").click()
+    until(page, lambda: not server.ask("frame").get("running") and server.ask("details")["step"] == step_shown(page))
+    expect(page.locator("#python")).to_have_text(server.ask("details")["python"])
+
+
+def test_running_dragging_and_saving(page):
+    with opened(page, "--tolerance", "8/24", "--size", 20, "--density", 0.9, "--seed", 1) as server:
+        expect(page.locator("#time")).to_have_text("Step 0")
+        model = sg.Model(tolerance="8/24", size=20, density=0.9, seed=1)
+        np.testing.assert_array_equal(on_canvas(page, "#city"), model.color)
+        page.get_by_role("button", name="Step").press("Enter")
+        expect(page.locator("#time")).to_have_text("Step 1")
+        np.testing.assert_array_equal(on_canvas(page, "#city"), model.step().color)
+
+        box, (row, column) = page.locator("#city").bounding_box(), np.argwhere(model.color[2:-2, 2:-2] == 2)[0] + 2
+        side = min(box["width"], box["height"])
+        page.mouse.move(
+            box["x"] + (box["width"] - side) / 2 + side * (column + 0.5) / 20, box["y"] + side * (row + 0.5) / 20
+        )
+        window = model.color[row - 2 : row + 3, column - 2 : column + 3]
+        friends, neighbors = (window == 2).sum() - 1, (window > 0).sum() - 1
+        utility = min(1, 3 * friends / neighbors)
+        words = f"green, threshold 8/24, {friends} friends among {neighbors} neighbors, utility {utility:.2f}"
+        expect(page.locator("#agent")).to_have_text(f"Row {row}, column {column}: {words}")
+        page.locator("#city").press("ArrowDown")
+        expect(page.locator("#agent")).to_contain_text(f"Row {row + 1}, column {column}:")
+
+        page.get_by_role("button", name="Run").click()
+        slider = page.get_by_label("tolerance slider")
+        box = slider.bounding_box()
+        slider.hover(position={"x": box["width"] / 3, "y": box["height"] / 2})
+        page.mouse.down()
+        page.mouse.move(box["x"] + box["width"] / 2, box["y"], steps=6)
+        page.mouse.up()
+        page.get_by_label("move rate slider").press("ArrowRight")
+        expect(page.locator("#python")).to_contain_text(re.compile(r"tolerance='12/24'.*move_rate='0.02'", re.S))
+        page.get_by_label("candidates").fill("many")
+        page.get_by_label("candidates").press("Enter")
+        expect(page.locator("#option-candidates-message")).to_contain_text("candidates: 'many' is not a number")
+        step = step_shown(page)
+        until(page, lambda: step_shown(page) > step + 3)
+        pause(page, server)
+        grid = on_canvas(page, "#city")
+        assert_lines_repeat(page.locator("#python").inner_text(), page.locator("#command").inner_text(), grid)
+
+        for button, name in (
+            ("Save picture", "a.png"),
+            ("Save grid", "grid.csv"),
+            ("Save a sweep from here", "b.toml"),
+        ):
+            with page.expect_download() as download:
+                page.get_by_role("button", name=button).click()
+            download.value.save_as(name)
+        assert Image.open("a.png").size == (1200, 1200)
+        np.testing.assert_array_equal(sg.Model(initial="grid.csv", tolerance=0).color, grid)
+        for layer, legend in (("partition", "integrated"), ("entropy", "1 bit")):
+            page.get_by_label("Show").first.select_option(layer)
+            expect(page.locator("#legend")).to_contain_text(legend)
+        page.get_by_role("button", name="Reset").click()
+        expect(page.locator("#python")).to_contain_text(re.compile(r"Model\(tolerance='12/24'.*\)\nmodel.step\(0\)"))
+
+
+def test_a_city_is_a_map_and_names_stay_text(page):
+    scattered_town(300, 6).save("town.h5")
+    sweep(
+        city="town.h5", groups=[HOSTILE, "b"], tolerance=0.3, f_group={HOSTILE: "0, 0.5"}, steps=5, replicas=1, seed=1
+    )
+    with opened(page, "a.h5"):
+        expect(page.locator("#snapshot-legend")).to_contain_text(HOSTILE)
+        expect(page.locator("#diagram")).to_contain_text("f_<img_src_onerror&#61x>")
+        page.get_by_role("button", name="Replay live").click()
+        expect(page.locator("#legend")).to_contain_text(HOSTILE)
+        assert max(on_canvas(page, "#city").shape) > 800 and not page.locator("img").count()
+        page.locator("#city").press("ArrowRight")
+        expect(page.locator("#agent")).to_contain_text("Home 0:")
+        with page.expect_download() as download:
+            page.get_by_role("button", name="Save as a sweep").click()
+        download.value.save_as("elsewhere/onward.toml")
+    assert process("sweep", "elsewhere/onward.toml", "--steps", 1, "--replicas", 1, "-o", "b.h5").returncode == 0
+    np.testing.assert_array_equal(sg.load("b.h5")["color"][0, 0, 0], sg.load("a.h5")["color"][0, 0, 0])
+
+
+def test_clicking_through_a_result_that_grows(page):
+    interrupted_sweep(**SWEEP, replicas=2)
+    with opened(page, "a.h5") as server:
+        expect(page.locator("#status")).to_contain_text("50 replicas so far")
+        sweep(**SWEEP, replicas=2)
+        data = sg.load(sweep(extend=True, replicas=3))
+        digest = digest_of(Path("a.h5"))
+        expect(page.locator("#status")).to_have_text("a.h5: 75 replicas.")
+
+        page.get_by_label("Index").select_option("clusters")
+        expect(page.locator("#diagram")).to_contain_text("Clusters")
+        means = sg.unstack(sg.measure(data, quiet=True))["clusters"][..., -1].mean("replica")
+        np.testing.assert_allclose(page.evaluate("byId('diagram').data[0].z"), means.T, atol=1e-4)
+        box = page.locator("#diagram .nsewdrag").bounding_box()
+        page.mouse.click(box["x"] + 0.3 * box["width"], box["y"] + 0.1 * box["height"], delay=100)
+        expect(page.locator("#point-label")).to_have_text("f1 = 1/8, f2 = 4/8")
+        page.get_by_role("button", name="Replica 2").click()
+        page.get_by_label("Snapshot").press("ArrowLeft")
+        expect(page.locator("#snapshot-text")).to_have_text("step 30")
+        stored = sg.select(data, f1="1/8", f2="1/2")["color"].sel(replica=2)
+        until(page, lambda: np.array_equal(on_canvas(page, "#snapshot-canvas"), stored.sel(snapshot_step=30)))
+        page.get_by_label("As", exact=True).select_option("curves")
+        expect(page.locator("#diagram .legend .traces")).to_have_count(5)
+
+        page.get_by_role("button", name="Branch here").click()
+        expect(page.locator("#time")).to_have_text("Step 30")
+        np.testing.assert_array_equal(on_canvas(page, "#city"), stored.sel(snapshot_step=30))
+        page.get_by_role("button", name="Run").click()
+        until(page, lambda: step_shown(page) > 32)
+        pause(page, server)
+        assert_lines_repeat(
+            page.locator("#python").inner_text(), page.locator("#command").inner_text(), on_canvas(page, "#city")
+        )
+        page.get_by_role("button", name="Result").click()
+        page.get_by_role("button", name="Replay live").click()
+        expect(page.locator("#time")).to_have_text("Step 0")
+        for _ in range(10):
+            server.ask("step", now=1)
+        np.testing.assert_array_equal(server.grid(), stored.sel(snapshot_step=10))
+    assert digest_of(Path("a.h5")) == digest and not Path("a.h5.parts").exists()
