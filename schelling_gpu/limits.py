@@ -18,6 +18,7 @@ STEPS = 1_000_000_000
 RECORDED_STEPS = 2_000_000
 REPLICA_BYTES = 2 * 2**30  # one replica's records and snapshots are held in memory together
 INPUT_FILE_BYTES = 256 * 2**20
+UNPACKED_BYTES = 4 * 2**30  # of all files in an archive
 SEED = 2**63 - 1
 THREADS = 4096
 SEED_BITS = 48  # R and spreadsheets read these exactly

@@ -9,11 +9,14 @@ from typing import Any
 from schelling_gpu.errors import UserError
 
 HDF5_SUFFIXES = (".h5", ".hdf5", ".hdf", ".nc")
-TEXT_SUFFIXES = ".csv .tsv .json .toml .yaml .yml .xml .html"
-DATA_SUFFIXES = ".xlsx .xls .ods .parquet .feather .npy .npz .pkl .mat .rds .rdata .dta .sav .db .sqlite .zarr"
+TEXT_SUFFIXES = ".csv .tsv .json .jsonl .toml .yaml .yml .xml .html .md .tex .docx"
+DATA_SUFFIXES = ".xlsx .xls .ods .parquet .feather .arrow .npy .npz .pkl .mat .rds .rdata .dta .sav .db .sqlite .zarr"
 PICTURE_SUFFIXES = ".png .apng .jpg .jpeg .svg .pdf .tif .tiff .webp .gif .mp4 .mov .avi .mkv .webm .mpg .mpeg"
 ARCHIVE_SUFFIXES = ".gz .bz2 .xz .zst .zip .tar .7z"
-KNOWN_SUFFIXES = {*HDF5_SUFFIXES, *f"{TEXT_SUFFIXES} {DATA_SUFFIXES} {PICTURE_SUFFIXES} {ARCHIVE_SUFFIXES}".split()}
+MAP_SUFFIXES = ".gpkg .geojson .topojson .geoparquet .shp .dbf .fgb .kml .kmz .gml .gdb .gpx .asc .graphml .gexf"
+
+OTHER_SUFFIXES = f"{TEXT_SUFFIXES} {DATA_SUFFIXES} {PICTURE_SUFFIXES} {ARCHIVE_SUFFIXES} {MAP_SUFFIXES}".split()
+KNOWN_SUFFIXES = {*HDF5_SUFFIXES, *OTHER_SUFFIXES}
 
 
 def output_path(name: Any) -> Any:

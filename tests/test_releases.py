@@ -1,4 +1,4 @@
-"""What format 3 stored opens and goes on, and every released rule keeps its grids."""
+"""What formats 3 and 4 stored opens and goes on, and every released rule keeps its grids."""
 
 import gzip
 import pickle
@@ -37,8 +37,8 @@ def assert_holds(path, fixture, replicas=np.s_[:]):
         np.testing.assert_array_equal(own, stored, err_msg=name, strict=True)
 
 
-@pytest.mark.parametrize("name", ["format-3", "format-3-in-a-city"])
-def test_a_file_of_format_3_reruns_resumes_and_extends(name):
+@pytest.mark.parametrize("name", ["format-3", "format-3-in-a-city", "format-4", "format-4-in-a-city"])
+def test_a_stored_file_reruns_resumes_and_extends(name):
     fixture = FIXTURES / f"{name}.h5"
     assert_holds(sweep("again.h5", fixture), fixture)
 
@@ -54,8 +54,20 @@ def test_a_file_of_format_3_reruns_resumes_and_extends(name):
     np.testing.assert_array_equal(datasets(longer)["color"][:, :, -1], datasets(fresh)["color"][:, :, -1])
 
 
-def test_a_city_file_of_format_3_is_saved_again_as_it_was():
-    fixture = FIXTURES / "format-3-city.h5"
+def test_distributions_of_format_3_stay_with_the_groups_that_had_them():
+    """There distribution_blue went to the first group, here named green."""
+    stored = datasets(fixture := FIXTURES / "format-3-green-first.h5")
+    shutil.copytree(FIXTURES / "format-3-green-first-journal", "resumed.h5.parts")
+    shutil.copy(fixture, "a.h5")
+    for path in (fixture, sweep("again.h5", fixture), sweep("resumed.h5"), sweep(extend=True, replicas=3)):
+        data = sg.load(path).isel(replica=slice(2))
+        np.testing.assert_array_equal(data["color"], stored["color"])
+        assert data["distribution_green"].values.tolist() == stored["distribution_blue"].astype(str).tolist()
+
+
+@pytest.mark.parametrize("name", ["format-3-city.h5", "format-4-city.h5"])
+def test_a_city_file_is_saved_again_as_it_was(name):
+    fixture = FIXTURES / name
     again = datasets(sg.City.load(fixture).save("again.h5"))
     np.testing.assert_equal(again, datasets(fixture))
 

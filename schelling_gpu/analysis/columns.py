@@ -1,6 +1,7 @@
 """The parameters of a Dataset's points, and which of them vary."""
 
 import math
+from collections.abc import Iterable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -52,6 +53,11 @@ def column_of(data: xr.Dataset | xr.DataArray, name: str) -> np.ndarray:
 def parameters_in(data: xr.Dataset | xr.DataArray) -> list[str]:
     """All that may tell points apart: the model, the options, groups' thresholds, parameters and changes."""
     return ["model", *MODEL_OPTIONS, *user_parameters(data.coords)]
+
+
+def with_parameters_apart_from(data: xr.Dataset, names: Iterable[str]) -> xr.Dataset:
+    """A user's parameter that is named like one of these results, such as mean, becomes parameter_mean."""
+    return data.rename({name: f"parameter_{name}" for name in names if name in user_parameters(data.coords)})
 
 
 def group_names(data: xr.Dataset) -> list[str]:

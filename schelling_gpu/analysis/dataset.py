@@ -59,7 +59,7 @@ def load(path: str | PathLike[str], **parameters: Any) -> xr.Dataset:
             own_handle = CachingFileManager(open_unchanged, target, content_mark(target), mode="r")
         data = xr.open_dataset(H5NetCDFStore(own_handle, mode="r"), cache=False, decode_timedelta=False)
         data.encoding["source"] = str(path)
-        close, data = data.close, upgraded_dataset(data)
+        close, data = data.close, upgraded_dataset(data, cities)
         for name in set(WHOLE_NUMBERS) & set(data.variables) - {"stall_step", "stop_step"}:
             if "_FillValue" in (encoding := data.variables[name].encoding) and np.dtype(encoding["dtype"]).kind == "i":
                 encoding[WHOLE_TYPE] = np.dtype(encoding["dtype"]).name

@@ -72,11 +72,13 @@ def drifting(data: Any, indices: str | Sequence[str] | None = None) -> "xr.Datas
                 stacklevel=2,
             )
     coordinates = {name: column.variable for name, column in points.coords.items() if set(column.dims) <= {"point"}}
-    for name, verdict in verdicts.items():
-        coordinates[f"{name}_verdict"] = xr.Variable("point", verdict) if "point" in points.dims else verdict[0]
-    result = xr.Dataset(coords=coordinates)
+    by_point = "point" in points.dims
+    columns = {f"{name}_verdict": ("point", verdict) if by_point else verdict[0] for name, verdict in verdicts.items()}
+    result = xr.Dataset(columns, coordinates)  # as coordinates, verdicts that all agree would shrink to one
     if dimensions := parameter_dimensions(data):
         result = spread(result, dimensions)
+        result = result.where(result != "", CANNOT_TELL)  # where the sweep has no point
+    result = result.set_coords(list(columns))
     return result.assign({name: result[f"{name}_verdict"] == DRIFTING for name in verdicts})
 
 

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from schelling_gpu.analysis.columns import applies, column_of, group_names, label_at, varied
+from schelling_gpu.analysis.columns import applies, column_of, group_names, label_at, varied, with_parameters_apart_from
 from schelling_gpu.analysis.drift import CANNOT_TELL, DRIFTING, verdicts_of
 from schelling_gpu.analysis.settings import Settings, city_of
+from schelling_gpu.analysis.snapshot_stacks import have_run
 from schelling_gpu.analysis.statistics import mean_and_error
 from schelling_gpu.analysis.tipping import labelled
 from schelling_gpu.analysis.variables import as_dataset, by_replica, observed_pattern, variable_names, variables_at
@@ -67,27 +68,29 @@ def fit(
     values = np.stack([by_replica(final[name], "point") for name in names], axis=1)  # by point, index and replica
     mean, error = mean_and_error(values)
     distance = np.sqrt(np.mean((mean - target) ** 2, axis=1))
-    if np.isnan(distance).all():
+    if not have_run(points).any():
         raise UserError("no replica has run yet", "Let the sweep run on.")
+    if np.isnan(distance).all():
+        cause = f"{' or '.join(names)} is undefined in every run, as where one group has taken over the city"
+        raise UserError(cause, "Run fewer steps, or compare a measure that stays defined, such as isolation.")
     # The indices of one replica rise and fall together, so their errors are averaged, and do not cancel.
     distance_error, best = np.sqrt(np.mean(error**2, axis=1)), np.nanargmin(distance)
     fits = (abs(mean - target) <= limit).all(axis=1)
     noise = NOISE_WIDTH * np.nan_to_num(np.hypot(distance_error, distance_error[best]))
     by_index = ("point", "index")
-    result = xr.Dataset(
-        {
-            "distance": ("point", distance),
-            "distance_error": ("point", distance_error),
-            "fits": ("point", fits),
-            "as_good": ("point", fits | (distance <= distance[best] + noise)),
-            "verdict": ("point", verdicts_of(points, ["moran_color"])["moran_color"]),
-            "mean": (by_index, mean),
-            "sd": (by_index, error * np.sqrt((~np.isnan(values)).sum(axis=2))),
-            "observed": ("index", target),
-        },
-        {"index": names}
-        | {name: column.variable for name, column in points.coords.items() if set(column.dims) <= {"point"}},
-    ).isel(point=np.argsort(distance, kind="stable"))
+    found = {
+        "distance": ("point", distance),
+        "distance_error": ("point", distance_error),
+        "fits": ("point", fits),
+        "as_good": ("point", fits | (distance <= distance[best] + noise)),
+        "verdict": ("point", verdicts_of(points, ["moran_color"])["moran_color"]),
+        "mean": (by_index, mean),
+        "sd": (by_index, error * np.sqrt((~np.isnan(values)).sum(axis=2))),
+        "observed": ("index", target),
+    }
+    points = with_parameters_apart_from(points, [*found, "index"])
+    coordinates = {name: column.variable for name, column in points.coords.items() if set(column.dims) <= {"point"}}
+    result = xr.Dataset(found, {"index": names} | coordinates).isel(point=np.argsort(distance, kind="stable"))
     findings = findings_in(result, varied(points), limit)
     for finding in findings[1:]:
         warnings.warn(finding, stacklevel=2)

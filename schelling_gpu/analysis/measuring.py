@@ -24,8 +24,10 @@ from schelling_gpu.progress import Reporter
 from schelling_gpu.readers.hdf5 import is_hdf5
 from schelling_gpu.readers.numbers import real_scalar
 from schelling_gpu.readers.text import is_path
+from schelling_gpu.schelling_gpu.analysis.census import check_only_a_census, measure_census
 from schelling_gpu.space.lattice import Shape
 from schelling_gpu.store.layout import journal_folder
+from schelling_gpu.store.reading import city_in
 from schelling_gpu.text import shown
 
 if TYPE_CHECKING:
@@ -60,7 +62,8 @@ def measure(
     ----------
     color
         A grid file, or a two-dimensional array: 0 vacant, from 1 the groups, −2 outside. Or a result file, a Dataset,
-        one snapshot out of it, or a live model. These bring their own settings as the defaults.
+        one snapshot out of it, or a live model. These bring their own settings as the defaults. A `City` or its file
+        gives a Dataset of the census's own measures over areas.
     thresholds
         Each agent's F, in the shape of the grid.
     metric_radius
@@ -102,6 +105,10 @@ def measure(
     given = {"metric_radius": metric_radius, "boundary_reach": boundary_reach, "radius": radius}
     given |= {"window": window, "edges": edges, "tract": tract, "join": join}  # type: ignore[dict-item]
     reading = {"codes": codes, "layout": layout, "groups": groups}
+    if observed := city_in(color):
+        unused = given | reading | {"thresholds": thresholds, "city": city, "functions": functions}
+        check_only_a_census(unused)
+        return measure_census(observed)
     if is_a_sweep(color):
         if any(option is not None for option in (thresholds, city, *reading.values())):
             raise UserError("a sweep has its own thresholds, groups, city, codes and layout", "Leave them out.")

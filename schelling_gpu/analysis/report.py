@@ -12,8 +12,10 @@ from schelling_gpu.analysis.drift import CANNOT_TELL, DRIFTING, TO_TELL, verdict
 from schelling_gpu.analysis.statistics import mean_and_error
 from schelling_gpu.declarations.fields import MISSING
 from schelling_gpu.declarations.measures import INDICES, RECORDED
+from schelling_gpu.schelling_gpu.analysis.census import describe_city
 from schelling_gpu.store.header import Header
 from schelling_gpu.store.layout import VARIABLES, journal_folder
+from schelling_gpu.store.reading import city_in
 from schelling_gpu.store.upgrades import C_INDEX_VERSION, EARLY_C, versions_may_differ
 from schelling_gpu.store.views import open_result
 from schelling_gpu.text import aligned, shortened
@@ -102,10 +104,12 @@ def count_and_step(steps: np.ndarray, replicas: int) -> str:
 
 def stored_spec(path: Path) -> str:
     with open_result(path) as file:
-        return file.attrs["spec"].rstrip()
+        return Header.of_file(file).spec.rstrip()
 
 
 def describe(path: Path) -> str:
+    if city := city_in(path):
+        return f"{path}\n{describe_city(city)}"
     with open_result(path) as file:
         attributes, plan, finished = dict(file.attrs), Header.of_file(file).plan, file["finished"][:]
         advice = drift_advice(path, file, verdicts_in_file(file))

@@ -1,10 +1,12 @@
 """From counts of people by area to agents, homes and their neighbors."""
 
 import math
+import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -12,21 +14,24 @@ import numpy as np
 from scipy import spatial
 
 from schelling_gpu import limits
-from schelling_gpu.cities.tables import TEXT_SUFFIXES, area_name, counts_in, parse_columns, read_table
+from schelling_gpu.cities.census import Source, read_census, with_wkt_read
+from schelling_gpu.cities.frames import area_name, has_geometry, wkt_column
 from schelling_gpu.declarations.fields import VACANT
 from schelling_gpu.declarations.options import SHARE, Number, whole
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.limits import usable_cores
 from schelling_gpu.model.point import round_half_up
 from schelling_gpu.progress import Reporter
-from schelling_gpu.readers.text import is_path
-from schelling_gpu.space.areas import tract_measures
+from schelling_gpu.readers.archives import stem_of
+from schelling_gpu.readers.text import is_path, parse_cell_number
+from schelling_gpu.space.areas import stored_columns, tract_measures
 from schelling_gpu.space.space import Links
-from schelling_gpu.text import fold, storable
+from schelling_gpu.text import fold, shown, storable
 from schelling_gpu.values.options import parse_single
 
 PEOPLE = Number(0, 10**9, low_excluded=True)
 MOST_SHIFT = 0.02  # of a group's dissimilarity by rounding, before a warning
+METERS = {"km": 1000, "m": 1, "mi": 1609.344, "ft": 0.3048}
 LINKS_AT_ONCE = 2**21
 
 
@@ -34,7 +39,8 @@ LINKS_AT_ONCE = 2**21
 class Housing:
     people: Fraction  # that an agent stands for
     vacancy: Fraction
-    neighbors: int | None  # None for all others in the area
+    neighbors: int | None  # the nearest so many, or with a reach all homes within it, or else all in the area
+    reach: float | None = None  # in meters
 
     def homes(self, counts: np.ndarray) -> np.ndarray:
         """By area and color: the vacant ones, and then those of each group."""
@@ -48,6 +54,8 @@ class Housing:
         if (total := counts.sum() / float(self.people * (1 - self.vacancy))) > limits.HOMES - limits.GROUPS:
             return f"the city would have {total:,.0f} homes, and the limit is {limits.HOMES:,}"
         homes = self.homes(counts).sum(axis=1)
+        if self.reach:  # the homes' places will tell
+            return ""
         if self.neighbors is None and homes.max() - 1 > limits.NEIGHBORS:
             where = area_name(table, int(homes.argmax()))
             return f"a home in {where} would have {homes.max() - 1:,} neighbors, and the limit is {limits.NEIGHBORS:,}"
@@ -57,21 +65,16 @@ class Housing:
 
 
 def parts_of_areas(
-    source: Any,
-    groups: Any,
-    people: Any,
-    vacancy: Any,
-    neighbors: Any,
-    seed: Any,
-    layer: str | None,
-    crs: Any,
-    reporter: Reporter,
+    source: Source, people: Any, vacancy: Any, neighbors: Any, seed: Any, reporter: Reporter
 ) -> dict[str, Any]:
     """The fields of a Network."""
+    with about("neighbors"):
+        reach = parse_distance(neighbors)
     housing = Housing(
         Fraction(parse_single("people", people, PEOPLE)),
         Fraction(parse_single("vacancy", vacancy, SHARE)),
-        None if fold(neighbors) == "area" else parse_single("neighbors", neighbors, whole(1, 10**9)),
+        None if reach or fold(neighbors) == "area" else parse_single("neighbors", neighbors, whole(1, 10**9)),
+        reach,
     )
     if housing.vacancy == 1:
         raise UserError("vacancy: 1 leaves no home for anybody", "Use a share like 0.05.")
@@ -80,47 +83,95 @@ def parts_of_areas(
         fix = f"Use people={people} and neighbors={limits.NEIGHBORS}, which reach as far."
         raise UserError(f"neighbors: a home has at most {limits.NEIGHBORS:,}", fix)
     random = np.random.default_rng(parse_single("seed", seed))
-    with about("groups"):
-        columns = parse_columns(groups)
-    with about(source if is_path(source) else None):
-        table = table_of(source, {column for given in columns.values() for column in given}, layer, crs)
-        counts = counts_in(table, columns)
-        homes = checked_homes(table, counts, housing, list(columns))
-        drawing: dict[str, Any] = {}
-        ground = None
-        if has_geometry(table):
-            drawing, ground = placed(table, crs, homes.sum(axis=1), random)
-        elif housing.neighbors:
-            raise UserError(
-                "the table has no polygons to tell the nearest homes by", 'Give some, or use neighbors="area".'
-            )
+    census = read_census(source)
+    with about(source.table if is_path(source.table) else None):
+        homes = checked_homes(census.table, census.counts, housing, census.groups)
+        drawing, ground = placed(census.table, source.crs, homes.sum(axis=1), housing, random)
 
     area = np.arange(len(homes), dtype=np.int32).repeat(homes.sum(axis=1))
     colors = np.tile(np.arange(VACANT, homes.shape[1], dtype=np.int8), len(homes)).repeat(homes.ravel())
     color = colors[np.argsort(area + random.random(len(area)), kind="stable")]  # shuffled within each area
-    if housing.neighbors and ground is not None:
+    if housing.reach:
+        seen = homes_within(ground, housing, reporter)
+    elif housing.neighbors:
         seen = nearest_homes(ground, min(housing.neighbors, len(area) - 1), reporter)
     else:
         seen = all_in_each_area(homes.sum(axis=1))
-    name = storable(Path(source).stem) if is_path(source) else "areas"
-    return dict(seen=seen, area=area, color=color, name=name, groups=tuple(columns), people=counts, **drawing)
+    name = storable(stem_of(Path(source.table))) if is_path(source.table) else "areas"
+    parts = {"seen": seen, "area": area, "color": color, "name": name, "groups": census.groups, "people": census.counts}
+    return parts | drawing | {"columns": stored_columns(census.kept, has_id=bool(source.id))}
 
 
-def table_of(source: Any, wanted: set[str], layer: str | None, crs: Any) -> Any:
-    if is_path(source) and (Path(source).suffix.lower() not in TEXT_SUFFIXES or Path(source).is_dir()):
-        from schelling_gpu.cities.geometry import read_areas
-
-        return read_areas(Path(source).expanduser(), layer)
-    table = read_table(source, wanted)
-    if layer is not None or (crs is not None and not has_geometry(table)):
-        raise UserError(
-            f"this table has no {'layers' if layer else 'coordinates'}", f"Leave {'layer' if layer else 'crs'} out."
-        )
-    return table
+def parse_distance(value: Any) -> float | None:
+    """In meters. None if it has no unit."""
+    if not (parts := re.fullmatch(rf"(.*?)\s*({'|'.join(METERS)})", str(value).strip().lower())):
+        return None
+    if not (meters := float(parse_cell_number(parts[1])) * METERS[parts[2]]) > 0 or re.search(r",\d{3}$", parts[1]):
+        raise UserError(f"{shown(value)} is no plain distance above 0", "Write it like 800m or 1.5km.")
+    return meters
 
 
-def has_geometry(table: Any) -> bool:
-    return getattr(table, "active_geometry_name", None) in table.columns
+def placed(
+    table: Any, crs: Any, homes: np.ndarray, housing: Housing, random: np.random.Generator
+) -> tuple[dict[str, Any], Any]:
+    """What a Network keeps for drawing, and the places as distances are judged: in meters, if there is a reach."""
+    needs_outlines = housing.neighbors or housing.reach
+    if not has_geometry(table) and wkt_column(table) is not None and (needs_outlines or find_spec("geopandas")):
+        # Outlines that are only drawn must not change who lives in which home.
+        table, random = with_wkt_read(table), random if needs_outlines else random.spawn(1)[0]
+    no_polygons = UserError(
+        "the table has no polygons to tell the nearest homes by", 'Give some with --outlines, or use neighbors="area".'
+    )
+    if not has_geometry(table):
+        if needs_outlines:
+            raise no_polygons
+        if crs is not None:
+            raise UserError("this table has no coordinates", "Leave crs out.")
+        return {}, None
+    from schelling_gpu.cities import geometry
+
+    shapes = geometry.projected(table, crs)
+    drawing: dict[str, Any] = {"crs": shapes.crs.to_wkt() if shapes.crs else ""}
+    if (places := geometry.points_of(shapes, homes)) is None:
+        polygons, areas = geometry.polygons_of(shapes)
+        places = geometry.random_places(table, polygons, areas, homes, random)
+        drawing |= geometry.outlines_of(polygons, areas)
+    elif needs_outlines:
+        raise no_polygons
+    unit, ground = geometry.meters_per_unit(places, shapes), geometry.on_the_ground(places, shapes)
+    if housing.reach and ground is places:  # otherwise it has been projected anew, to meters
+        if unit is None:
+            raise UserError(
+                "a distance needs a coordinate system, and the areas name none", "Add --crs, or crs= in Python."
+            )
+        ground = places * unit
+    return drawing | {"places": places, "meters_per_unit": unit}, ground
+
+
+def homes_within(places: np.ndarray, housing: Housing, reporter: Reporter) -> Links:
+    """The links are counted before they are made, first for a sample of the homes."""
+    tree, count = spatial.KDTree(places), len(places)
+    for sample in (places[:: -(-count // 500)], places):
+        lengths = tree.query_ball_point(sample, housing.reach, return_length=True, workers=usable_cores()) - 1
+        most, links = lengths.max(), lengths.mean() * count
+        if (excess := max(most / limits.NEIGHBORS, math.sqrt(links / limits.LINKS))) > 1:
+            cause = (
+                f"within {housing.reach:,g} m a home has up to {most:,} others, and the city about {links:,.0f} links"
+            )
+            allowed = f"The limits are {limits.NEIGHBORS:,} and {limits.LINKS:,}."
+            raise UserError(
+                cause, f"{allowed} Use a shorter distance, or about people={math.ceil(1.3 * excess * housing.people)}."
+            )
+    first = np.r_[0, lengths.cumsum()].astype(np.int32)
+    seen, stride = np.empty(first[-1], np.int32), max(1, LINKS_AT_ONCE // (most + 1))
+    with (reporter if count > stride else Reporter(quiet=True)).progress(count, 0, "homes") as show:
+        for start in range(0, count, stride):
+            end = min(count, start + stride)
+            lists = tree.query_ball_point(places[start:end], housing.reach, return_sorted=True, workers=usable_cores())
+            near = np.concatenate(lists)
+            seen[first[start] : first[end]] = near[near != np.arange(start, end).repeat(lengths[start:end] + 1)]
+            show(end)
+    return Links(first, seen)
 
 
 def shared_out(total: int, weights: np.ndarray) -> np.ndarray:
@@ -153,21 +204,6 @@ def checked_homes(table: Any, counts: np.ndarray, housing: Housing, names: Seque
             shift = f"moves the dissimilarity of {name} from {of_people:.3f} to {of_agents:.3f}"
             warnings.warn(f"rounding to agents {shift}. A smaller number for people keeps it.", stacklevel=2)
     return homes
-
-
-def placed(table: Any, crs: Any, homes: np.ndarray, random: np.random.Generator) -> tuple[dict[str, Any], np.ndarray]:
-    """What a Network keeps for drawing, and the places as distances are judged."""
-    from schelling_gpu.cities import geometry
-
-    shapes = geometry.projected(table, crs)
-    polygons, areas = geometry.polygons_of(shapes)
-    places = geometry.random_places(table, polygons, areas, homes, random)
-    drawing = {
-        "places": places,
-        "crs": shapes.crs.to_wkt() if shapes.crs else "",
-        **geometry.outlines_of(polygons, areas),
-    }
-    return drawing, geometry.on_the_ground(places, shapes)
 
 
 def nearest_homes(places: np.ndarray, neighbors: int, reporter: Reporter) -> Links:

@@ -9,11 +9,13 @@ import numpy as np
 from scipy import sparse
 
 from schelling_gpu.cities.areas import parts_of_areas
+from schelling_gpu.cities.census import Source
 from schelling_gpu.cities.networks import parts_of_network
 from schelling_gpu.errors import UserError, file_error
 from schelling_gpu.paths import output_path
 from schelling_gpu.progress import Reporter
 from schelling_gpu.readers.hdf5 import is_hdf5
+from schelling_gpu.space.areas import columns_as_frame
 from schelling_gpu.space.network import Network
 from schelling_gpu.space.storage import read_cities
 from schelling_gpu.store.files import check_writable, save_cities
@@ -24,7 +26,8 @@ class City(Network):
     """Homes that each see a list of others, to run on in place of a grid: `sweep(city=...)` or `Model(city=...)`.
 
     Make one with `from_areas`, `from_network` or `load`. Its arrays `places` (x and y), `area` (the table's row, from
-    0) and `color` (0 vacant, from 1 the observed `groups`) are by home, or None.
+    0) and `color` (0 vacant, from 1 the observed `groups`) are by home, or None. `people` has the census's counts by
+    area and group, and `neighborhood` says how many people one stands for and how far it reaches.
 
     Examples
     --------
@@ -33,7 +36,9 @@ class City(Network):
     """
 
     @classmethod
-    def from_network(cls, network: Any, places: Any = None, *, mutual: bool | None = None) -> Self:
+    def from_network(
+        cls, network: Any, places: Any = None, *, mutual: bool | None = None, columns: Any = None, quiet: bool = False
+    ) -> Self:
         """Make a city with a home for each node of a network, in its order.
 
         Any nonzero weight is one link, and links to oneself are dropped.
@@ -41,14 +46,18 @@ class City(Network):
         Parameters
         ----------
         network
-            A NetworkX graph, a square matrix whose row i marks whom home i sees, libpysal weights, or a file with a
-            pair of nodes on each line.
+            A NetworkX graph, a square matrix whose row i marks whom home i sees, libpysal weights, or a file: a list
+            of edges, a matrix, GraphML, GML, GEXF, Pajek, GAL or GWT.
         places
-            Where to draw the homes: x and y for each, a dict by node, or a table with the columns x and y. A graph's
-            nodes may have them as `pos`.
+            Where to draw the homes: x and y for each, a dict by node, or a table with the columns x and y. A table goes
+            by node if its index or a column names them. A graph's nodes may have them as `pos`.
         mutual
             Whether each link also holds the other way. By default that is so only for an undirected graph, and with a
-            warning for a file in which no pair stands in both orders.
+            warning for a file that lists a–b but never b–a.
+        columns
+            The source, the target and perhaps the weight in a list of edges, by their headings or numbers from 1.
+        quiet
+            Whether to leave unsaid which columns were used.
 
         Returns
         -------
@@ -60,7 +69,7 @@ class City(Network):
         >>> sg.City.from_network([[0, 1, 1], [1, 0, 0], [0, 0, 0]]).neighbors.sum(axis=1).tolist()
         [2, 1, 0]
         """
-        return cls(**parts_of_network(network, places, mutual))
+        return cls(**parts_of_network(network, places, mutual, columns, Reporter(quiet)))
 
     @classmethod
     def from_areas(
@@ -72,8 +81,14 @@ class City(Network):
         neighbors: int | str = 24,
         seed: int | str = 0,
         *,
+        outlines: Any = None,
+        id: str | None = None,
+        where: Mapping[str, Any] | Sequence[str] | str | None = None,
+        keep: Sequence[str] | str = (),
         layer: str | None = None,
         crs: Any = None,
+        missing_as_zero: bool = False,
+        totals: str | None = None,
         quiet: bool = False,
     ) -> Self:
         """Make a city from census areas. Each gets homes for its agents and its vacancies, at random places inside it.
@@ -81,7 +96,8 @@ class City(Network):
         Parameters
         ----------
         table
-            A GeoDataFrame or a vector file, with a row for each area. With `neighbors="area"` any table will do.
+            A DataFrame, a text file or a vector file, with a row for each area. It may lie in a .gz or a zip. Outlines
+            are needed, in it or as `outlines`, unless `neighbors="area"`.
         groups
             The columns that count each group's people, or for each group's name the columns that add up to it.
         people
@@ -89,13 +105,28 @@ class City(Network):
         vacancy
             The share of homes that are vacant.
         neighbors
-            How many of the nearest homes each one sees, or "area" for all others in its area.
+            How many of the nearest homes each one sees, a distance like "800m" for all within it, or "area" for all
+            others in its area.
         seed
             That of the random places.
+        outlines
+            A vector file or a GeoDataFrame, which is joined to the table by `id`. Areas that only one side has are
+            left out, with a warning.
+        id
+            The column that names the areas. If the outlines call it otherwise, both names, like "GEO_ID=GEOID".
+        where
+            The values that the rows to keep have, by column.
+        keep
+            Further columns to hold on to in `table`.
         layer
-            The one to read, if the file has several.
+            The layer or the table to read, if the file has several. With a file of `outlines`, it is of that.
         crs
             The coordinate system, like "EPSG:4326", if the source names none.
+        missing_as_zero
+            Whether to take suppressed and empty cells as 0. Otherwise they are refused.
+        totals
+            "drop" leaves out rows that hold the sums of others, and "keep" takes them as areas. By default they are
+            refused.
         quiet
             Whether to show no progress.
 
@@ -111,7 +142,8 @@ class City(Network):
         >>> town.groups, int((town.color[town.area == 1] == 2).sum())
         (('old', 'new'), 30)
         """
-        return cls(**parts_of_areas(table, groups, people, vacancy, neighbors, seed, layer, crs, Reporter(quiet)))
+        source = Source(table, groups, outlines, id, where, keep, layer, crs, missing_as_zero, totals)
+        return cls(**parts_of_areas(source, people, vacancy, neighbors, seed, Reporter(quiet)))
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
@@ -164,6 +196,11 @@ class City(Network):
         except OSError as error:
             raise file_error(error, target) from error
         return target
+
+    @property
+    def table(self) -> Any:
+        """A DataFrame with a row for each area, and its id and kept columns."""
+        return columns_as_frame(self.columns, self.areas(1)[1])
 
     @property
     def neighbors(self) -> Any:

@@ -1,73 +1,42 @@
-"""Areas as polygons, and random places inside them. Only this file needs the GIS libraries."""
+"""Areas as polygons, and random places inside them."""
 
 import warnings
-import zipfile
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from schelling_gpu.cities.tables import area_name
-from schelling_gpu.errors import UserError
+from schelling_gpu.cities.vector_files import CRS_IS_ASSUMED  # it says what to install, so it comes first
 
-try:
-    import geopandas
-    import pyogrio
-    import pyproj
-    import shapely
-except ImportError:
-    raise UserError("areas with outlines need GeoPandas", 'Run pip install ".[gis]" in the checkout.') from None
+# isort: split
+import pyproj
+import shapely
+
+from schelling_gpu.cities.frames import area_name
+from schelling_gpu.errors import UserError
 
 MOST_TRIES_AT_ONCE = 2**20
 MOST_DISTORTION = 1.01  # of lengths in one direction against those in another, before nearness is judged anew
 OUTLINE_DETAIL = 5000  # an outline that is kept for drawing is right to one part in so many of the city's width
 
 
-def read_areas(path: Path, layer: str | None) -> Any:
-    if not path.exists():
-        raise UserError("there is no such file", "Check the path.")
-    try:
-        layers = layers_in(path)
-        if layer is None and len(layers) > 1:
-            raise UserError(f"it has the layers {', '.join(layers)}", "Choose one with --layer, or layer= in Python.")
-        if layer is not None and layer not in layers:
-            raise UserError(f"it has no layer {layer}", f"Choose from {', '.join(layers)}.")
-        source, name = layers[layer] if layer else next(iter(layers.values()))
-        with warnings.catch_warnings(action="ignore"):  # of rings that are mended below
-            return geopandas.read_file(source, layer=name, on_invalid="fix")
-    except (RuntimeError, OSError, StopIteration, zipfile.BadZipFile) as error:
-        reason = str(error).split(";")[0].rstrip(". ")[:200]
-        raise UserError(
-            f"it cannot be read as areas ({reason})",
-            "Give a shapefile with its .dbf and .shx, a GeoPackage or GeoJSON.",
-        ) from None
-
-
-def layers_in(path: Path) -> dict[str, tuple[str, str]]:
-    """Those with polygons if there are any, by name: where each lies, and its name there. A zip may have folders."""
-    sources = [str(path)]
-    if path.suffix.lower() == ".zip":
-        with zipfile.ZipFile(path) as archive:
-            members = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
-        wanted = [name for name in members if name.lower().endswith((".shp", ".gpkg", ".geojson"))]
-        sources = [f"/vsizip/{path.resolve()}/{name}" for name in wanted] or sources
-    found = [(source, name, kind or "") for source in sources for name, kind in pyogrio.list_layers(source)]
-    with_polygons = [entry for entry in found if "Polygon" in entry[2] or entry[2] == "Unknown"]
-    return {name: (source, name) for source, name, _ in with_polygons or found}
-
-
 def projected(areas: Any, crs: Any) -> Any:
     """The areas' geometry, in lengths and not in degrees."""
     shapes = areas.geometry
+    may_be_degrees = (abs(shapes.total_bounds) <= (360, 90, 360, 90)).all()
+    # GDAL gives a system to files that have none: degrees to GeoJSON, and an "undefined" one to a GeoPackage.
+    is_undefined = shapes.crs is not None and shapes.crs.name.lower().startswith("undefined")
+    is_untrue = shapes.crs is not None and shapes.crs.is_geographic and not may_be_degrees
+    is_own = shapes.crs is not None and not (is_undefined or is_untrue or areas.attrs.get(CRS_IS_ASSUMED))
+    if is_undefined and (is_untrue or not shapes.crs.is_geographic):
+        shapes = shapes.set_crs(None, allow_override=True)
     if crs is not None:
         try:
             crs = pyproj.CRS(crs)
         except pyproj.exceptions.CRSError:
             raise UserError(f"{crs} is no coordinate system", "Write it like EPSG:4326.") from None
-        if shapes.crs is not None and shapes.crs != crs:
+        if is_own and not shapes.crs.equals(crs, ignore_axis_order=True):
             raise UserError(f"the areas have their own coordinate system, {shapes.crs.name}", "Leave crs out.")
         shapes = shapes.set_crs(crs, allow_override=True)
-    may_be_degrees = (abs(shapes.total_bounds) <= (360, 90, 360, 90)).all()
     if shapes.crs is None and may_be_degrees:
         fix = 'If they are, add --crs EPSG:4326, or crs="EPSG:4326" in Python.'
         warnings.warn(
@@ -78,7 +47,8 @@ def projected(areas: Any, crs: Any) -> Any:
         return shapes
     if not may_be_degrees:
         raise UserError(
-            f"the areas are said to be in degrees ({shapes.crs.name}), but are not", "Set their true coordinate system."
+            f"the areas are said to be in degrees ({shapes.crs.name}), but are not",
+            "Name their true coordinate system with --crs, or crs= in Python.",
         )
     return shapes.to_crs(local_system(shapes))
 
@@ -86,7 +56,22 @@ def projected(areas: Any, crs: Any) -> Any:
 def local_system(shapes: Any) -> Any:
     """The UTM zone of a middle area."""
     drawn = shapes[~(shapes.isna() | shapes.is_empty)]
-    return drawn.iloc[[np.argsort(drawn.bounds["minx"].to_numpy())[len(drawn) // 2]]].estimate_utm_crs()
+    middle = drawn.iloc[[np.argsort(drawn.bounds["minx"].to_numpy())[len(drawn) // 2]]]
+    if shapes.crs.is_geographic and middle.total_bounds[::2].mean() > 180:  # longitudes may run from 0 to 360
+        middle = middle.translate(-360)
+    return middle.estimate_utm_crs()
+
+
+def meters_per_unit(places: np.ndarray, shapes: Any) -> float | None:
+    """On the ground, in the middle of the city. None if the coordinate system does not tell."""
+    if shapes.crs is None or not shapes.crs.is_projected:
+        return None
+    projection = pyproj.Proj(shapes.crs)
+    factors = projection.get_factors(*projection(*places[len(places) // 2], inverse=True))
+    scale = np.sqrt(factors.areal_scale)
+    # A city's usual projections are all but true to scale, and their meters are taken as they are.
+    is_true = not np.isfinite(scale) or 1 / MOST_DISTORTION < scale < MOST_DISTORTION
+    return float(shapes.crs.axis_info[0].unit_conversion_factor / (1 if is_true else scale))
 
 
 def on_the_ground(places: np.ndarray, shapes: Any) -> np.ndarray:
@@ -99,6 +84,14 @@ def on_the_ground(places: np.ndarray, shapes: Any) -> np.ndarray:
         return places
     transformer = pyproj.Transformer.from_crs(shapes.crs, local_system(shapes), always_xy=True)
     return np.column_stack(transformer.transform(*places.T))
+
+
+def points_of(shapes: Any, homes: np.ndarray) -> np.ndarray | None:
+    """Each home at the point of its area, if that is all that the areas have."""
+    lived_in = shapes.to_numpy()[homes > 0]
+    if not (shapely.get_type_id(lived_in) == shapely.GeometryType.POINT).all() or shapely.is_empty(lived_in).any():
+        return None
+    return shapely.get_coordinates(lived_in).repeat(homes[homes > 0], axis=0)
 
 
 def polygons_of(shapes: Any) -> tuple[np.ndarray, np.ndarray]:

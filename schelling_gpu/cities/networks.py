@@ -1,44 +1,78 @@
 """The homes and links of a network."""
 
+import re
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from schelling_gpu import limits
-from schelling_gpu.cities.tables import numbers_in, read_table
+from schelling_gpu.cities.frames import area_name, as_frame
 from schelling_gpu.errors import UserError, about
-from schelling_gpu.readers.edges import WHOLE_NUMBER, read_edges, whole_number
+from schelling_gpu.progress import Reporter
+from schelling_gpu.readers.archives import stem_of
+from schelling_gpu.readers.edges import WHOLE_NUMBER, ZERO, read_edges, whole_number
+from schelling_gpu.readers.graphs import read_graph
 from schelling_gpu.readers.text import is_path
 from schelling_gpu.space.space import Links
-from schelling_gpu.text import fold, shown, storable
+from schelling_gpu.text import LOOKALIKES, fold, shown, storable
 
 SOURCES = "Give a NetworkX graph, a square matrix, libpysal weights or a file of edges."
 
 
-def parts_of_network(network: Any, places: Any, mutual: bool | None) -> dict[str, Any]:
+def parts_of_network(
+    network: Any, places: Any, mutual: bool | None, columns: Any, reporter: Reporter
+) -> dict[str, Any]:
     """The fields of a Network."""
-    with about(network if is_path(network) else None):
-        if is_path(network):
-            matrix, nodes, mutual = read_edges(Path(network).expanduser(), mutual)
-        elif hasattr(network, "is_directed"):
-            matrix, nodes = matrix_of_graph(network), list(network)
-            if places is None and nodes and all(position is not None for _, position in network.nodes(data="pos")):
-                places = dict(network.nodes(data="pos"))
+    path = Path(network).expanduser() if is_path(network) else None
+    with about(network if path else None):
+        graph = read_graph(path) if path else network
+        if columns is not None and graph is not None:
+            raise UserError("columns are for a file of edges", "Leave them out.")
+        if path and graph is None:
+            edges = read_edges(path, mutual, columns.split(",") if isinstance(columns, str) else list(columns or ()))
+            matrix, nodes, mutual = edges.matrix, edges.nodes, edges.mutual
+            if edges.reading:
+                reporter.say(edges.reading)
+        elif hasattr(graph, "is_directed"):
+            matrix, nodes = matrix_of_graph(graph), list(graph)
         else:
-            matrix = as_matrix(getattr(network, "sparse", network))
-            nodes = getattr(network, "id_order", getattr(network, "unique_ids", range(matrix.shape[0])))
+            matrix = as_matrix(getattr(graph, "sparse", graph))
+            nodes = getattr(graph, "id_order", getattr(graph, "unique_ids", range(matrix.shape[0])))
         seen = links_of(matrix, nodes, bool(mutual))
     with about("places"):
-        places = None if places is None else places_of(places, nodes)
-    return {"seen": seen, "name": storable(Path(network).stem) if is_path(network) else "network", "places": places}
+        if places is not None:
+            places = places_of(places, nodes)
+        elif hasattr(graph, "is_directed"):
+            places = places_in_graph(graph)
+    return {"seen": seen, "name": storable(stem_of(path)) if path else "network", "places": places}
+
+
+def places_in_graph(graph: Any) -> np.ndarray | None:
+    """Its nodes may have a `pos`, or an x and a y."""
+    nodes = [attributes for _, attributes in graph.nodes(data=True)]
+    if all("pos" in node for node in nodes):
+        given = [node["pos"] for node in nodes]
+    elif all({"x", "y"} <= node.keys() for node in nodes):
+        given = [(node["x"], node["y"]) for node in nodes]
+    else:
+        return None
+    try:
+        places = places_of(given, list(graph))
+    except UserError:
+        warnings.warn("the nodes' positions are not an x and a y each, so maps show the homes in rows.", stacklevel=2)
+        return None
+    return places if np.ptp(places, axis=0).any() else None  # Pajek files have zeros where none is known
 
 
 def matrix_of_graph(graph: Any) -> Any:
     number = {node: index for index, node in enumerate(graph)}
-    edges = [(number[start], number[end]) for start, end, weight in graph.edges(data="weight") if weight != 0]
+    weighted = graph.edges(data="weight")
+    edges = [(number[start], number[end]) for start, end, weight in weighted if not re.fullmatch(ZERO, str(weight))]
     starts, ends = np.array(edges, np.int32).reshape(-1, 2).T
     matrix = sparse.coo_array((np.ones(len(edges), bool), (starts, ends)), (len(number), len(number)))
     return matrix if graph.is_directed() else matrix + matrix.T
@@ -75,7 +109,7 @@ def links_of(matrix: Any, nodes: Sequence[Any], mutual: bool) -> Links:
 
 def places_of(given: Any, nodes: Sequence[Any]) -> np.ndarray:
     if is_path(given) or hasattr(given, "columns"):
-        given = places_in_table(read_table(given), nodes)
+        given = places_in_table(as_frame(given, lambda headings: {"x", "y"} <= set(map(fold, headings))), nodes)
     if isinstance(given, Mapping):
         if unplaced := [node for node in nodes if node not in given]:
             raise UserError(f"the node {shown(unplaced[0])} has none", "Give each its x and y.")
@@ -90,16 +124,41 @@ def places_of(given: Any, nodes: Sequence[Any]) -> np.ndarray:
 
 
 def places_in_table(table: Any, nodes: Sequence[Any]) -> Any:
-    """By node if a column names the nodes, and otherwise in their order."""
+    """By node if a column or the index names the nodes, and otherwise in their order."""
     columns = {fold(name): name for name in table.columns}
     if not {"x", "y"} <= columns.keys():
         raise UserError("the table has no columns x and y", "Name them so.")
-    places = np.transpose([numbers_in(table, columns[name], are_counts=False) for name in "xy"])
-    naming = [columns[name] for name in ("id", "node", "name", "home", "label") if name in columns]
-    if not naming:
-        return places
-    texts = table[naming[0]].astype(str)
+    places = np.transpose([coordinates_in(table, columns[name]) for name in "xy"])
+    named = [table[columns[name]] for name in ("id", "node", "name", "home", "label") if name in columns]
+    others = [table.index.to_series(), *(table[columns[name]] for name in columns.keys() - {"x", "y"})]
+    for labels in (*named, *others):
+        if len(by_node := places_by_node(labels, places, nodes)) == len(nodes):
+            return by_node
+    if named:
+        return places_by_node(named[0], places, nodes)
+    if not table.index.equals(pd.RangeIndex(len(table))):
+        warnings.warn(
+            "places: the table's index does not name the nodes, so its rows are taken in order.", stacklevel=2
+        )
+    return places
+
+
+def places_by_node(labels: Any, places: np.ndarray, nodes: Sequence[Any]) -> dict[Any, np.ndarray]:
+    texts = [str(label) for label in labels]
     by_text = dict(zip(texts, places, strict=True))
-    if texts.str.fullmatch(WHOLE_NUMBER).all():
+    if all(re.fullmatch(WHOLE_NUMBER, text) for text in texts):
         by_text |= dict(zip((str(whole_number(text)) for text in texts), places, strict=True))
     return {node: by_text[str(node)] for node in nodes if str(node) in by_text}
+
+
+def coordinates_in(table: Any, column: Any) -> np.ndarray:
+    texts = table[column].astype(str).str.translate(LOOKALIKES).str.replace(",", ".")
+    numbers = (
+        table[column] if pd.api.types.is_numeric_dtype(table[column]) else pd.to_numeric(texts, errors="coerce")
+    ).to_numpy(float, na_value=np.nan)
+    if (is_bad := ~np.isfinite(numbers)).any():
+        row = int(is_bad.argmax())
+        raise UserError(
+            f"{area_name(table, row, 'row')}, column {column}: {shown(texts.iloc[row])} is no number", "Write one."
+        )
+    return numbers

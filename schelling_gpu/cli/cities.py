@@ -15,13 +15,13 @@ from schelling_gpu.paths import warn_of_suffix
 
 def city(
     source: Annotated[
-        Path, typer.Argument(help="A vector file or a table of areas, or a list of edges.", show_default=False)
+        Path, typer.Argument(help="A table or a vector file of areas, or a network.", show_default=False)
     ],
     output: Annotated[Path, options.output("The HDF5 file to write, for --city.")],
     groups: Annotated[
         list[str] | None,
         option(
-            "Read areas, with these columns of counts: a,b,c or white=a+b,asian=c. Without it, read edges.",
+            "Read areas, with these columns of counts: a,b,c or white=a+b,asian=c. Without it, read a network.",
             "--groups",
             "--group",
             metavar="COLUMNS",
@@ -30,10 +30,25 @@ def city(
     people: Annotated[Text, option("How many people an agent stands for. Default: 1.", metavar="N")] = None,
     vacancy: Annotated[Text, option("The share of vacant homes. Default: 0.05.", metavar="SHARE")] = None,
     neighbors: Annotated[
-        Text, option("How many of the nearest homes each sees, or area for all in its area. Default: 24.", metavar="N")
+        Text,
+        option("How many of the nearest homes each sees, a distance like 800m, or area. Default: 24.", metavar="N"),
     ] = None,
     seed: Annotated[Text, option("The seed of the homes' places. Default: 0.", metavar="N")] = None,
-    layer: Annotated[Text, option("The layer to read, if the file has several.", metavar="NAME")] = None,
+    outlines: Annotated[Path | None, option("A vector file to join to the table by --id.", metavar="FILE")] = None,
+    id: Annotated[
+        Text, option("The column that names the areas. With outlines also like GEO_ID=GEOID.", "--id", metavar="COLUMN")
+    ] = None,
+    where: Annotated[
+        list[str] | None, option("Keep the rows with this value, like year=2020. Repeatable.", metavar="COLUMN=VALUE")
+    ] = None,
+    keep: Annotated[list[str] | None, option("Further columns that the city holds on to.", metavar="COLUMNS")] = None,
+    missing_as_zero: Annotated[
+        bool, options.switch("--missing-as-zero", "Take suppressed and empty cells as 0.")
+    ] = False,
+    totals: Annotated[
+        Text, option("What to do with rows that hold the sums of others: drop or keep.", metavar="NAME")
+    ] = None,
+    layer: Annotated[Text, option("The layer or the table to read, if the file has several.", metavar="NAME")] = None,
     crs: Annotated[
         Text, option("The coordinate system, like EPSG:4326, if the file names none.", metavar="CRS")
     ] = None,
@@ -41,6 +56,9 @@ def city(
         Path | None, option("A table with the x and y of each node of the edges.", metavar="FILE")
     ] = None,
     mutual: Annotated[Text, option("Whether each edge holds both ways: yes or no.", metavar="NAME")] = None,
+    columns: Annotated[
+        Text, option("The source, the target and any weight of the edges, like from,to or 2,3.", metavar="COLUMNS")
+    ] = None,
     overwrite: options.Overwrite = False,
     quiet: options.Quiet = False,
 ) -> None:
@@ -52,19 +70,24 @@ def city(
 
     check_new(output, overwrite, source=source)
     warn_of_suffix(output)
-    of_areas = {"people": people, "vacancy": vacancy, "neighbors": neighbors, "seed": seed, "layer": layer, "crs": crs}
-    given: dict[str, Any] = {name: value for name, value in of_areas.items() if value is not None}
+    if outlines:
+        check_new(output, overwrite, source=outlines)
+    of_areas: dict[str, Any] = {"people": people, "vacancy": vacancy, "neighbors": neighbors, "seed": seed}
+    of_areas |= {"outlines": outlines, "id": id, "where": where, "keep": keep, "layer": layer, "crs": crs}
+    of_areas |= {"missing_as_zero": missing_as_zero or None, "totals": totals}
+    given = {name: value for name, value in of_areas.items() if value is not None}
     if groups:
-        if places or mutual:
-            raise UserError("--places and --mutual are for a list of edges", "Leave them out, or --groups.")
+        if places or mutual or columns:
+            raise UserError("--places, --mutual and --columns are for a network", "Leave them out, or --groups.")
         made = City.from_areas(source, ",".join(groups), **given, quiet=quiet)
-    elif given or source.suffix.lower() in VECTOR_SUFFIXES:
+    elif given or source.suffix.lower() in set(VECTOR_SUFFIXES) - {".zip"}:
         raise UserError("areas need their columns of counts", "Name them with --groups, like white=a+b,asian=c.")
     else:
-        made = City.from_network(source, places, mutual=None if mutual is None else parse_switch("mutual", mutual))
+        is_mutual = None if mutual is None else parse_switch("mutual", mutual)
+        made = City.from_network(source, places, mutual=is_mutual, columns=columns, quiet=quiet)
     save_cities([made], output)
     if not quiet:
-        typer.echo(f"Wrote {output}: {made.summary}.")
+        typer.echo(f"Wrote {output}: {made.summary}.\n{made.neighborhood}")
 
 
 def fit(

@@ -63,7 +63,7 @@ def plot(
     ] = None,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Draw a sweep: curves for one varied parameter, heat maps for two, and panels for a third."""
+    """Draw a sweep: curves for one varied parameter, heat maps for two, and panels for a third. Or map a city."""
     from schelling_gpu.plots.figures import Wanted, plot_file
 
     output = output or file.with_suffix(".png")
@@ -163,7 +163,7 @@ READING_FLAGS = READING_OPTIONS | {
 @options.with_flags({name: replace(one, many=False) for name, one in (MEASURE_FLAGS | READING_FLAGS).items()})
 def measure(
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="A grid file, or a sweep's HDF5 file.", show_default=False)
+        Path, typer.Argument(metavar="FILE", help="A grid file, a city or a sweep's file.", show_default=False)
     ],
     thresholds: Annotated[Path | None, option("A grid file with the threshold of each agent.", metavar="FILE")] = None,
     point: Annotated[Text, option("The point of a sweep to measure.", metavar="N")] = None,
@@ -171,12 +171,18 @@ def measure(
     step: Annotated[Text, option("The snapshot of a sweep to measure. Default: the last.", metavar="STEP")] = None,
     **flags: Any,
 ) -> None:
-    """Print what a grid holds, and its measures."""
+    """Print what a grid or a city holds, and its measures."""
     from schelling_gpu.analysis.measuring import describe_grid
     from schelling_gpu.inputs.starts import Files, read_any_grid
+    from schelling_gpu.schelling_gpu.analysis.census import check_only_a_census, describe_census
+    from schelling_gpu.store.reading import city_in
     from schelling_gpu.store.snapshots import snapshot_grid
     from schelling_gpu.values.options import known_keys
 
+    if city := city_in(file):
+        check_only_a_census(flags | {"thresholds": thresholds, "point": point, "replica": replica, "step": step})
+        typer.echo(describe_census(city))
+        return
     chosen = {
         "initial_thresholds": thresholds,
         "initial_point": point,

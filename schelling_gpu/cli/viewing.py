@@ -15,7 +15,8 @@ from schelling_gpu.declarations.options import LIVE_OPTIONS
 @options.with_flags(LIVE_OPTIONS)
 def view(
     file: Annotated[
-        Path | None, typer.Argument(metavar="[FILE]", help="A sweep's HDF5 file to click through.", show_default=False)
+        Path | None,
+        typer.Argument(metavar="[FILE]", help="A sweep's file to click through, or a city to run.", show_default=False),
     ] = None,
     where: options.Where = None,
     point: Annotated[Text, option("Run this point of FILE live.", metavar="N")] = None,

@@ -106,12 +106,16 @@ def colors_of(cells: Cells, codes: Codes, is_a_file: bool) -> np.ndarray:
     keys = keys_in(cells)
     if (unknown := codes.unknown_in(cells)) is not None:
         raise not_a_color(cells, unknown, codes)
-    kinds = {number: codes.kind_of(cells.labels[number]) for number in cells.used()}
+    blank = OUTSIDE if cells.nan_is_no_data else VACANT
+    if cells.nan_is_no_data and "" in keys and "" not in codes.own:
+        fix = 'If they are vacant, say what each value means, like --codes "nan=vacant,0=vacant,1=blue,2=green".'
+        warnings.warn(f"the raster's cells with NaN are read as outside, as no-data would be. {fix}", stacklevel=2)
+    kinds = {number: codes.kind_of(cells.labels[number], blank) for number in cells.used()}
     color = np.array([kinds.get(number, VACANT) for number in range(len(cells.labels))], np.int8)[cells.index]
     missing = [name for color, name in enumerate(names_of(codes.groups), BLUE) if color not in kinds.values()]
     if len(missing) == 1 and codes.groups == 2 and not codes.own:
         doubt = f"the grid has no {missing[0]} agent, so it is probably in another coding. It holds {listed(keys)}"
-        if {0, ""} <= keys:  # two kinds of vacancy
+        if {0, ""} <= keys and blank == VACANT:  # two kinds of vacancy
             raise UserError(doubt, codes_hint(cells, codes.listed_kinds))
         if is_a_file or 0.2 < (color == VACANT).mean() < 0.8:
             warnings.warn(f"{doubt}, with 0 read as vacant. {codes_hint(cells, codes.listed_kinds)}", stacklevel=2)

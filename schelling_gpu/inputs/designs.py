@@ -26,7 +26,8 @@ from schelling_gpu.declarations.options import (
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.model.point import round_half_up
 from schelling_gpu.readers.numbers import spell
-from schelling_gpu.readers.text import decode, header_and_rows, is_number, is_path, parse_cell_number, read_bytes
+from schelling_gpu.readers.tables import read_table
+from schelling_gpu.readers.text import is_number, is_path, parse_cell_number
 from schelling_gpu.text import choose, fold
 from schelling_gpu.values.axes import Column
 from schelling_gpu.values.options import parse_values, special_value, within_bounds
@@ -107,6 +108,10 @@ class Design:
             if isinstance(values[text], int) and not text.isdigit() and is_number(text):
                 rounded += parse_cell_number(text) != values[text]
                 texts[-1], values[str(values[text])] = str(values[text]), values[text]
+        marked = [str(cell) for cell in cells if re.fullmatch(r"[1-9]\d{0,2}[.,]000", str(cell))]
+        if getattr(kind, "whole", False) and marked and any(str(cell).isdigit() for cell in cells):
+            cause = f"column {name}: {marked[0]} may have a thousands mark or a decimal one"
+            raise UserError(cause, "Write whole numbers without either.")
         if rounded:
             message = f"design: {name} takes whole numbers, so {rounded:,} of its {len(cells):,} values are rounded."
             warnings.warn(message, stacklevel=2)
@@ -129,6 +134,8 @@ def is_blank(cell: Any) -> bool:
 def text_of(cell: Any, kind: Any) -> str:
     if is_blank(cell):
         raise UserError("the cell is empty", "Give it a value.")
+    if getattr(kind, "choices", ()) == ("yes", "no") and is_number(str(cell)):  # as a sampler gives a switch
+        return {0: "no", 1: "yes"}.get(parse_cell_number(str(cell)), str(cell))  # type: ignore[call-overload]
     if not isinstance(kind, Number):
         return str(cell)
     if isinstance(cell, str):  # within one cell a comma parts nothing, so it is a decimal one
@@ -157,18 +164,22 @@ def is_an_index(heading: str, cells: Sequence[Any]) -> bool:
 
 
 def design_in_file(path: Path) -> Design:
-    text, known = decode(read_bytes(path)), {"model", *MODEL_OPTIONS, *ALIASES}
+    known = {"model", *MODEL_OPTIONS, *ALIASES}
 
-    def is_all_words(names: list[str]) -> bool:
-        return any(names) and not any(map(is_number, names))
+    def is_all_words(headings: list[str]) -> bool:
+        return any(headings) and not any(map(is_number, headings))
 
-    names, rows = header_and_rows(
-        text, lambda names: is_all_words(names) and any(re.sub(r"_at_\d+$", "", name) in known for name in names)
-    )
-    if not names:  # its columns may be misspelled, or all be a utility's
-        names, rows = header_and_rows(text, lambda names: is_all_words(names) and all(map(str.isidentifier, names)))
-    if not names:
+    def names_an_option(headings: list[str]) -> bool:
+        names = (re.sub(r"_at_\d+$", "", fold(heading)) for heading in headings)
+        return is_all_words(headings) and any(name in known or is_group_threshold(name) for name in names)
+
+    def names_parameters(headings: list[str]) -> bool:
+        """Or options that are misspelled."""
+        return is_all_words(headings) and all(fold(heading).isidentifier() for heading in headings if heading)
+
+    if not (table := read_table(path, names_an_option, names_parameters)):
         raise UserError("it is no table with options above its rows", "Start it with a line like tolerance,density.")
+    names, rows = table.names, table.rows
     if len(set(filter(None, names))) < len(list(filter(None, names))):
         raise UserError("two columns have the same heading", "Keep one.")
     cells = {name: [row[column] for _, row in rows] for column, name in enumerate(names) if name}

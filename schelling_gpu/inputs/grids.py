@@ -17,6 +17,7 @@ from schelling_gpu.inputs.codes import MOST_VALUES, Codes, colors_of, key_of, ki
 from schelling_gpu.inputs.masks import outside_of
 from schelling_gpu.model.grid import Grid, mask_of
 from schelling_gpu.model.groups import names_of
+from schelling_gpu.readers.archives import unpacked
 from schelling_gpu.readers.cells import Cells, Reading, cells_of_array
 from schelling_gpu.readers.formats import cells_of_file
 from schelling_gpu.readers.numbers import parse_number, spell
@@ -47,7 +48,7 @@ class GridReader:
         if not is_path(source):
             return cells_of_array(source)
         reading = Reading(is_value, marks_vacancy, self.layout, self.shape, bool(self.codes.own))
-        return cells_of_file(read_bytes(self.folder / Path(source).expanduser()), reading)
+        return cells_of_file(only_content(self.folder / Path(source).expanduser()), reading)
 
     def grid(self, source: Any, thresholds: Any = None) -> Grid:
         """It has two groups, unless the user says otherwise, or it is an array that plainly holds more."""
@@ -104,6 +105,13 @@ class GridReader:
 
         with about(source if is_path(source) else None):
             return mask_of(outside_of(self.cells(source, is_value, lambda text: key_of(text) == 0), self.codes))
+
+
+def only_content(path: Path) -> bytes:
+    """That of the file, or of the one that it holds. Archives of several files are left to the readers of formats."""
+    with unpacked(path) as files:
+        is_one_file = len(files) == 1 and path.suffix.lower() != ".npz"
+        return read_bytes(next(iter(files.values())) if is_one_file else path)
 
 
 def plain_group_count(array: Any) -> int | None:

@@ -12,12 +12,13 @@ from schelling_gpu.declarations.options import GRID_OPTIONS, READING_OPTIONS
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.inputs.grids import GridReader, check_shape, grid_from_table
 from schelling_gpu.model.grid import Grid
+from schelling_gpu.model.groups import names_of
 from schelling_gpu.model.initial import STARTS
 from schelling_gpu.readers.numbers import split_list
 from schelling_gpu.readers.text import exists, is_path
 from schelling_gpu.space.storage import NO_CITIES, Cities
 from schelling_gpu.text import choose, fold, shown
-from schelling_gpu.values.options import parse_single, spell_value
+from schelling_gpu.values.options import parse_single, parse_values, spell_value
 
 SNAPSHOT_OPTIONS = ("initial_point", "initial_replica", "initial_step")
 
@@ -89,12 +90,20 @@ def parse_start(item: Any, table: Mapping[str, Any], files: Files) -> str | Grid
             choose(item, STARTS, "start or file")
         cause = f"there is no file {shown(str(files.folder / item))}"
         raise UserError(cause, "Check the path, or use random or segregated.")
-    grid = grid_from_table(item) if isinstance(item, Mapping) else read_any_grid(item, table, files)
+    grid = stored_start(item, table) if isinstance(item, Mapping) else read_any_grid(item, table, files)
     if grid.color.shape[1] == 1:  # a city's pattern, which the engines take as one row
         grid = replace(grid, color=grid.color.T, tolerance_class=grid.tolerance_class.T)
     if not grid.density:
         raise UserError("the grid has no agents", "Mark them with 1 for blue, 2 for green, and so on.")
     return grid
+
+
+def stored_start(item: Mapping[str, Any], table: Mapping[str, Any]) -> Grid:
+    """A grid that is written in a spec has the groups that stand beside it."""
+    grid, beside = grid_from_table(item), parse_values("groups", table["groups"]) if "groups" in table else ()
+    if len(beside) != 1 or len(names_of(beside[0])) < grid.color.max():
+        return grid
+    return replace(grid, groups=beside[0], knows_its_groups=True)
 
 
 def read_any_grid(source: Any, table: Mapping[str, Any], files: Files) -> Grid:

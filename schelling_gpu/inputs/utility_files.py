@@ -14,8 +14,10 @@ from schelling_gpu import limits
 from schelling_gpu.declarations.options import UTILITIES
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.model.utility import OwnUtility, Renamed, Setting
+from schelling_gpu.readers.archives import stem_of
 from schelling_gpu.readers.numbers import parse_number, real_scalar, spell
-from schelling_gpu.readers.text import Row, decode, header_and_rows, is_number, parse_cell_number, read_bytes
+from schelling_gpu.readers.tables import read_table
+from schelling_gpu.readers.text import Row, is_number, parse_cell_number
 from schelling_gpu.text import choose, fold, shown, storable
 from schelling_gpu.values.parameters import TAKEN, check_name
 
@@ -45,10 +47,12 @@ def check_cases(tables: int, most_neighbors: int) -> None:
 
 
 def read_utility(path: Path) -> OwnUtility:
-    text = decode(read_bytes(path)).replace("ighbours", "ighbors").replace("IGHBOURS", "IGHBORS")
-    names, rows = header_and_rows(text, lambda names: set(COLUMNS) <= set(names))
-    if not names:
+    def names_of(headings: list[str]) -> list[str]:
+        return [fold(heading).replace("ighbours", "ighbors") for heading in headings]
+
+    if not (found := read_table(path, lambda headings: set(COLUMNS) <= set(names_of(headings)))):
         raise UserError("it is no table of utilities", f"Start it with the line {','.join(COLUMNS)}.")
+    names, rows = names_of(found.headings), found.rows
     parameters = parameter_columns(names, rows)
     sheets: dict[Setting, dict[tuple[int, int], float]] = {}
     for line, cells in rows:
@@ -66,7 +70,7 @@ def read_utility(path: Path) -> OwnUtility:
     table = np.full((len(sheets), side, side), np.nan)
     for sheet, cases in zip(table, sheets.values(), strict=True):
         sheet[tuple(np.transpose(list(cases)))] = list(cases.values())
-    return OwnUtility(fold(storable(path.stem)), (), table, parameters, tuple(sheets) if parameters else ())
+    return OwnUtility(fold(storable(stem_of(path))), (), table, parameters, tuple(sheets) if parameters else ())
 
 
 def parameter_columns(names: list[str], rows: list[Row]) -> tuple[str, ...]:

@@ -135,6 +135,7 @@ class LiveReplica:
             source=f"a live model, seed {self.seed}, replica {self.number}, step {self.time}",
             settings={name: getattr(self.point, name) for name in MODEL_OPTIONS},
             groups=self.point.groups,
+            knows_its_groups=True,
         )
 
     def as_dataset(self) -> Any:

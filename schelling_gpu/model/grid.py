@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from schelling_gpu.declarations.fields import BLUE, OUTSIDE, VACANT
-from schelling_gpu.model.groups import Groups
+from schelling_gpu.model.groups import Groups, names_of, places_by_name
 from schelling_gpu.space.lattice import Shape, size_of
 
 
@@ -24,6 +24,7 @@ class Grid:
     source: str = ""  # the snapshot that it was taken from
     settings: Mapping[str, Any] = field(default_factory=dict, repr=False)  # the options that the snapshot ran under
     groups: Groups = 2  # that it was read with
+    knows_its_groups: bool = False  # whether it was taken from a run, so that its colors stand for those names
 
     @cached_property
     def digest(self) -> str:
@@ -60,6 +61,15 @@ class Grid:
     @property
     def blue_fraction(self) -> Fraction:
         return Fraction(int((self.color == BLUE).sum()), max(1, self.agents))
+
+    def recolored(self, groups: Groups) -> "Grid":
+        """With each group in the color that its name has among these."""
+        if not self.knows_its_groups:
+            return self
+        colors = np.array([VACANT, *(BLUE + place for place in places_by_name(names_of(self.groups), groups))], np.int8)
+        return replace(
+            self, color=np.where(self.color > VACANT, colors[self.color.clip(VACANT)], self.color), groups=groups
+        )
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Grid) and self.digest == other.digest

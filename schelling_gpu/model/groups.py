@@ -28,6 +28,19 @@ def names_by_color(all_groups: Iterable[Groups]) -> list[str]:
     return [" or ".join(filter(None, dict.fromkeys(names))) for names in zip_longest(*map(names_of, all_groups))]
 
 
+def places_by_name(names: Sequence[str], groups: Groups) -> list[int]:
+    """Where each of these names stands among the groups. The unknown ones take the places that are left, in order."""
+    known = [*threshold_names(groups), *[""] * len(names)]
+    wanted = [group_threshold(name) for name in names]
+    left = (place for place, name in enumerate(known) if name not in wanted)
+    return [known.index(name) if name in known else next(left) for name in wanted]
+
+
+def is_green_first(groups: Groups) -> bool:
+    """Of two groups: whether their names turn the usual order around."""
+    return places_by_name(USUAL_NAMES[:2], groups) == [1, 0]
+
+
 def shares_of(groups: Groups, blue_fraction: Fraction) -> tuple[Fraction, ...]:
     if isinstance(groups, NamedGroups):
         return groups.shares

@@ -13,7 +13,7 @@ from schelling_gpu.declarations.fields import group_sizes
 from schelling_gpu.declarations.options import Parameters
 from schelling_gpu.model import streams, tolerance
 from schelling_gpu.model.grid import Grid
-from schelling_gpu.model.groups import apportioned, names_of, shares_of, threshold_names
+from schelling_gpu.model.groups import apportioned, is_green_first, names_of, shares_of, threshold_names
 from schelling_gpu.model.tolerance import Distribution
 from schelling_gpu.model.utility import OwnUtility, Preference
 from schelling_gpu.model.worths import has_one_table
@@ -154,7 +154,8 @@ class Point(Parameters):
     def distributions(self) -> tuple[Distribution, ...] | None:
         """The thresholds of each group's agents, unless the initial grid gives them."""
         if self.distribution_blue and self.distribution_green:
-            return self.distribution_blue, self.distribution_green
+            in_order = self.distribution_blue, self.distribution_green
+            return in_order[::-1] if is_green_first(self.groups) else in_order
         shared = self.distribution
         if self.tolerance is not None:
             shared = tolerance.common(self.tolerance)

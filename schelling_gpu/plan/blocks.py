@@ -1,5 +1,6 @@
 """Make a block of points from its options, and check that they fit together."""
 
+import math
 import warnings
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
@@ -13,6 +14,7 @@ from schelling_gpu.declarations.options import (
     FROM_GRID,
     GRID_ONLY,
     MODEL_OPTIONS,
+    group_threshold,
     is_model_option,
     is_threshold,
     option_of,
@@ -23,8 +25,8 @@ from schelling_gpu.inputs.starts import warn_of_lost_settings
 from schelling_gpu.inputs.utilities import Labels, Sheet, Utility, tabulated
 from schelling_gpu.inputs.utility_files import check_cases
 from schelling_gpu.model.grid import Grid
-from schelling_gpu.model.groups import NamedGroups, names_of, threshold_names
-from schelling_gpu.model.utility import OwnUtility, Renamed
+from schelling_gpu.model.groups import NamedGroups, names_of, places_by_name, threshold_names
+from schelling_gpu.model.utility import Function, OwnUtility, Renamed
 from schelling_gpu.model.worths import has_one_table
 from schelling_gpu.plan.conflicts import check_city, check_groups, check_rule, check_start_fits
 from schelling_gpu.plan.layers import (
@@ -131,7 +133,8 @@ def tabulated_utilities(phases: Sequence[Layer], labels: Labels) -> dict[Utility
         names = list(own[0]["parameters"])
         if lacking := {name for phase in own for name in phase["parameters"].keys() ^ names}:
             raise UserError(f"the parameter {min(lacking)} has no value before its change", "Add it to --parameters.")
-        sheets = sorted({sheet for phase in own for sheet in sheets_in(phase | phase["parameters"], names)})
+        is_called = isinstance(utility, Function)
+        sheets = sorted({sheet for phase in own for sheet in sheets_in(phase | phase["parameters"], names, is_called)})
         fewest = 0 if any("friendless" in phase["alone"] for phase in own) else 1
         neighbors = range(fewest, max(map(most_neighbors, own)) + 1)
         tables[utility] = tabulated(labels.named(utility), names, sheets, neighbors)
@@ -159,18 +162,18 @@ def fitted_to_the_space(axes: Axes, given: Axes, by_the_user: Layer) -> dict[str
         settled |= set(GRID_ONLY)
     if "observed" in axes["initial"]:
         check_observed(axes)
-    if len(grids) == len(axes["initial"]):
-        check_grids_fit(grids, given)
+    if grids:
+        all_groups = groups_of_grids(grids, axes["groups"], "groups" in by_the_user)
+        starts = [in_colors_of(all_groups, start) if isinstance(start, Grid) else start for start in axes["initial"]]
+        axes = {**axes, "initial": tuple(dict.fromkeys(starts)), "groups": all_groups}
+    if all(isinstance(start, Grid) for start in axes["initial"]):
+        check_grids_fit(axes["initial"], given)
+        axes = {**axes, "groups": with_the_grids_shares(axes["initial"], axes["groups"], "groups" in by_the_user)}
         settled |= set(FROM_GRID)
     if "mask" in axes:
         check_masks_fit(given, "edges" in given)
         settled.add("size")
-    fitted = {name: values for name, values in axes.items() if name not in settled}
-    if grids:
-        fitted["groups"] = groups_of_grids(
-            grids, axes["groups"], "groups" in by_the_user, len(grids) == len(axes["initial"])
-        )
-    return fitted
+    return {name: values for name, values in axes.items() if name not in settled}
 
 
 def check_observed(axes: Axes) -> None:
@@ -181,25 +184,46 @@ def check_observed(axes: Axes) -> None:
             raise UserError(f"{name} is given, but the observed start has its own head counts", "Leave it out.")
 
 
-def groups_of_grids(
-    grids: list[Grid], all_groups: tuple[Any, ...], given: bool, settle_shares: bool
-) -> tuple[Any, ...]:
+def groups_of_grids(grids: list[Grid], all_groups: tuple[Any, ...], given: bool) -> tuple[Any, ...]:
     """Those that were given. Otherwise the most that the default or any grid has, with names if there are any."""
     if not given:
         known = (*all_groups, *(grid.groups for grid in grids))
         all_groups = (max(known, key=lambda groups: (len(names_of(groups)), isinstance(groups, NamedGroups))),)
     for groups, grid in product(all_groups, grids):
-        if grid.color.max() > len(names_of(groups)):
+        if grid.recolored(groups).color.max() > len(names_of(groups)):
             cause = f"the initial grid has {grid.color.max()} groups, and groups is {spell_value('groups', groups)}"
             raise UserError(cause, "Name them all, or leave groups out.")
-        if given and settle_shares and isinstance(groups, NamedGroups) and groups != without_shares(groups):
+    return all_groups
+
+
+def in_colors_of(all_groups: tuple[Any, ...], grid: Grid) -> Grid:
+    """A snapshot's groups go by their names."""
+    first, *others = dict.fromkeys(grid.recolored(groups) for groups in dict.fromkeys(all_groups))
+    if others:
+        raise UserError("the values of groups put the snapshot's groups in several orders", "List them in one order.")
+    if grid.knows_its_groups and isinstance(grid.groups, NamedGroups):
+        ours, theirs = names_of(first.groups), grid.groups.names
+        pairs = [
+            (name, ours[place])
+            for name, place in zip(theirs, places_by_name(theirs, first.groups), strict=True)
+            if place < len(ours)
+        ]
+        if renamed := [f"{name} becomes {new}" for name, new in pairs if group_threshold(name) != group_threshold(new)]:
+            warnings.warn(
+                f"the snapshot's groups have other names than those here: {', '.join(renamed)}.", stacklevel=2
+            )
+    return first
+
+
+def with_the_grids_shares(grids: Sequence[Grid], all_groups: tuple[Any, ...], given: bool) -> tuple[Any, ...]:
+    """Without shares of their own."""
+    for groups, grid in product(all_groups, grids):
+        if given and isinstance(groups, NamedGroups) and groups != without_shares(groups):
             shares = [Fraction(size, grid.agents) for size in group_sizes(grid.color, len(groups.names)).tolist()]
             if any(abs(ours - theirs) > 0.01 for ours, theirs in zip(shares, groups.shares, strict=True)):
                 found = label_groups(NamedGroups(groups.names, tuple(shares)))
                 warnings.warn(f"the groups' shares are left out, since the initial grid has {found}.", stacklevel=2)
-    if not settle_shares or isinstance(all_groups, Column):
-        return all_groups
-    return tuple(dict.fromkeys(map(without_shares, all_groups)))
+    return all_groups if isinstance(all_groups, Column) else tuple(dict.fromkeys(map(without_shares, all_groups)))
 
 
 def most_neighbors(axes: Axes) -> int:
@@ -228,11 +252,20 @@ def check_one_point_per_row(axes: Axes, layer: Layer) -> None:
             raise UserError(cause, "Give it one, or make it a column.")
 
 
-def sheets_in(axes: Axes, parameters: list[str]) -> set[Sheet]:
+def count_settings(axes: Axes) -> int:
+    """The distinct combinations of these axes."""
+    columns = [values for values in axes.values() if isinstance(values, Column)]
+    rows = len(set(zip(*columns, strict=True))) if columns else 1
+    return rows * math.prod(len(values) for values in axes.values() if not isinstance(values, Column))
+
+
+def sheets_in(axes: Axes, parameters: list[str], needs_thresholds: bool) -> set[Sheet]:
     """Each threshold that some point has, with each setting of the parameters that it is met with."""
     sheets: set[Sheet] = set()
     holders = [name for name in axes if is_threshold(name) or name in ("bb_n", *DISTRIBUTION_OPTIONS)]
     for name in holders or ["initial"]:
+        counted = (name, *parameters) if is_threshold(name) and needs_thresholds else parameters
+        check_cases(count_settings({one: axes[one] for one in counted}), most_neighbors(axes))  # before any is listed
         for value, *setting in combinations(axes, name, *parameters):
             thresholds = [value] if is_threshold(name) else getattr(value, "thresholds", None)
             if name == "bb_n":
@@ -257,7 +290,7 @@ def check_masks_fit(given: Axes, edges_are_chosen: bool) -> None:
             warnings.warn(message, stacklevel=2)
 
 
-def check_grids_fit(grids: list[Grid], given: Axes) -> None:
+def check_grids_fit(grids: Sequence[Grid], given: Axes) -> None:
     for grid in grids:
         for name, (own,) in axes_of_grid(grid).items():
             if given.get(name, (own,)) != (own,):

@@ -8,7 +8,7 @@ from schelling_gpu.declarations.options import GRID_ONLY, Parameters, is_group_t
 from schelling_gpu.errors import UserError
 from schelling_gpu.inputs.grids import check_shape
 from schelling_gpu.model.grid import Grid
-from schelling_gpu.model.groups import Groups, names_of, threshold_names
+from schelling_gpu.model.groups import Groups, is_green_first, names_of, threshold_names
 from schelling_gpu.model.point import CHOICES_THAT_ACCEPT
 from schelling_gpu.space.network import Network
 from schelling_gpu.text import choose
@@ -66,6 +66,10 @@ def check_groups(axes: Axes, given: Collection[str]) -> None:
         raise UserError(
             "distribution_blue and distribution_green are for two groups", "Use --distribution or --f-group."
         )
+    for groups in all_groups if "distribution_blue" in given else ():
+        if set(threshold_names(groups)) != set(threshold_names(2)):
+            blue, green = names_of(groups)[:: -1 if is_green_first(groups) else 1]
+            warnings.warn(f"distribution_blue goes to {blue}, and distribution_green to {green}.", stacklevel=2)
     for name in own_thresholds:
         for groups in all_groups:
             choose(name[2:], [known[2:] for known in threshold_names(groups)], f"group of {name},")

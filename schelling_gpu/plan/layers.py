@@ -1,5 +1,6 @@
 """Model options come in *layers*: a named model, a spec, its [[points]], a design and the flags. The upper one wins."""
 
+import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -213,8 +214,8 @@ def stacks_of(spec: Mapping[str, Any], flags: Mapping[str, Any], files: Files) -
             lower = overlay(base, parse_layer(table, files))
             is_a_flag = "design" in flags
             holder, source = (flags, here) if is_a_flag else (table if "design" in table else spec, files)
-            of_design = design_layers(holder, source, lower, top, is_a_flag) if "design" in holder else [{}]
-            for layer in (overridden(overridden(lower, rows), top) for rows in of_design):
+            uppers = design_layers(holder, source, lower, top, is_a_flag) if "design" in holder else [top]
+            for layer in (overridden(lower, upper) for upper in uppers):
                 if "rows" in layer and max(len(layer.get(name, ())) for name in ("model", "city")) > 1:
                     raise UserError("a design takes one model and one city", "Name one, or make it a column.")
                 yield from ((where, *pair) for pair in with_defaults(layer, files))
@@ -249,19 +250,32 @@ def point_tables(spec: Mapping[str, Any], has_new_design: bool) -> list[tuple[st
 def design_layers(
     holder: Mapping[str, Any], files: Files, lower: Layer, top: Layer, is_a_flag: bool
 ) -> Iterator[Layer]:
-    """One for each block of the design in this table."""
+    """For each block of the design in this table: its columns, and the flags beside them."""
     design = Design.read(holder["design"], files.folder)
     numbers = parse_row_numbers(holder["design_rows"]) if "design_rows" in holder else None
     with about("design"):
         for rows, options in design.blocks(*keywords_in(overlay(lower, top))):
             layer = layer_of_rows(options, files)
             layer["rows"] = tuple(rows if numbers is None else (numbers[row] for row in rows))
-            check_one_family(layer | ({name: top[name] for name in top if is_model_option(name)} if is_a_flag else {}))
-            if is_a_flag and (
-                twice := options.keys() & {*top, *top.get("parameters", ()), *changed_axes(top.get("change", {}))}
-            ):
+            given = {*top, *top.get("parameters", ()), *changed_axes(top.get("change", {}))}
+            if is_a_flag and (twice := options.keys() & given):
                 raise UserError(f"{min(twice)} is given both as a column and beside the design", "Keep one.")
-            yield layer
+            if not is_a_flag:  # flags win over a spec, and their way of giving thresholds over its own
+                others = [name for name in displaced_by(top, layer) if family_of(name) not in ("", *families_in(top))]
+                layer = {name: values for name, values in layer.items() if name not in others}
+                for name in sorted(options.keys() & {*given, *others}):
+                    warnings.warn(f"the design's column {name} gives way to the options beside it.", stacklevel=2)
+            yield side_by_side(layer, top)
+
+
+def side_by_side(columns: Layer, flags: Layer) -> Layer:
+    """One layer, in which neither displaces the other. So a column acts, or is refused as its flag would be."""
+    joined = columns | flags
+    joined["parameters"] = columns.get("parameters", {}) | flags.get("parameters", {})
+    ours, theirs = columns.get("change", {}), flags.get("change", {})
+    joined["change"] = {step: side_by_side(ours.get(step, {}), theirs.get(step, {})) for step in ours | theirs}
+    check_one_family(joined)
+    return joined
 
 
 def layer_of_rows(options: Mapping[str, Any], files: Files) -> Layer:

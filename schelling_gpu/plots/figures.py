@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -29,8 +29,9 @@ from schelling_gpu.plots.observed import maps
 from schelling_gpu.plots.scatters import scatter
 from schelling_gpu.plots.snapshots import patterns
 from schelling_gpu.progress import Reporter
+from schelling_gpu.space.network import Network
 from schelling_gpu.store.files import check_new
-from schelling_gpu.store.reading import reading
+from schelling_gpu.store.reading import city_in, reading
 from schelling_gpu.text import choose, fold, shown
 
 ANY_NUMBER = 10**9
@@ -66,19 +67,35 @@ class Wanted:
     keywords: list[str] | None  # matplotlib's, as NAME=VALUE
     choices: dict[str, Any]  # the given ones among the roles and OTHER_CHOICES
 
+    @property
+    def layers(self) -> list[str] | None:
+        return [name for item in self.indices or () for name in item.split(",")] or None
+
 
 def plot_file(path: Path, output: Path, overwrite: bool, wanted: Wanted, say: Callable[[str], None]) -> None:
     style.check_format(output)
     check_new(output, overwrite, source=path)
     keywords = dict(map(parse_keyword, wanted.keywords or ()))
-    with load(path) as whole, reading(path), style.without_pyplot():
-        data = select(whole, **parse_where(whole, wanted.where))
+    with ExitStack() as files, reading(path), style.without_pyplot():
+        source = city_in(path) or files.enter_context(load(path))
         try:
-            style.save(draw(as_dataset(data), wanted, keywords, say), output)
+            if isinstance(source, Network):
+                figure = draw_city(source, wanted, keywords)
+            else:
+                figure = draw(as_dataset(select(source, **parse_where(source, wanted.where))), wanted, keywords, say)
+            style.save(figure, output)
         except (AttributeError, TypeError, ValueError) as error:
             if isinstance(error, UserError) or not keywords:
                 raise
             raise UserError(f"--style: {str(error).rstrip('.')[:200]}", "Use matplotlib's keywords.") from None
+
+
+def draw_city(city: Network, wanted: Wanted, keywords: dict[str, Any]) -> Figure:
+    is_a_map = choose(wanted.kind, ("auto", *ROLES), "kind", KIND_ALIASES) in ("auto", "maps", "patterns")
+    unused = wanted.choices | wanted.settings | {"where": wanted.where, "kind": None if is_a_map else wanted.kind}
+    if given := [name for name, value in unused.items() if value is not None]:
+        raise UserError(f"--{given[0]} is for a sweep, and this is a city", "Leave it out to get the city's map.")
+    return maps(city, wanted.layers, **keywords).flat[0].figure
 
 
 def parse_keyword(text: str) -> tuple[str, Any]:
@@ -141,9 +158,8 @@ def draw(data: xr.Dataset, wanted: Wanted, keywords: dict[str, Any], say: Callab
         say(f"--{name} is left out, since it has no meaning for --kind {kind.replace('_', '-')}.")
     data = data if kind == "scatter" else hold_surplus(data, kind, choices, say)
     if kind in ("patterns", "maps"):
-        layers = [name for item in wanted.indices or () for name in item.split(",")]
         check_are_used(wanted.settings, [])
-        panels_drawn: Any = (maps if kind == "maps" else patterns)(data, layers or None, **choices, **keywords)
+        panels_drawn: Any = (maps if kind == "maps" else patterns)(data, wanted.layers, **choices, **keywords)
         return panels_drawn.flat[0].figure
 
     names = variable_names(data, wanted.indices) if wanted.indices else default_variables(data)

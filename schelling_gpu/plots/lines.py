@@ -1,5 +1,6 @@
 """Variables against a parameter, and over time."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -36,7 +37,7 @@ from schelling_gpu.plots.parameters import (
     stop_steps,
     stopped_note,
 )
-from schelling_gpu.plots.spreads import SPREADS, Categories, Look, draw_course, draw_curve
+from schelling_gpu.plots.spreads import SPREADS, Categories, Look, draw_course, draw_curve, has_few_snapshots
 from schelling_gpu.text import choose
 
 MOST_IN_LEGEND = 30
@@ -166,6 +167,12 @@ def time_series(
     for name in names:
         if not time_dimension(data[name]):
             raise UserError(f"{name} has no steps here", "Give data with all of its steps.")
+    if sparse := [name for name in names if has_few_snapshots(data[name])]:
+        cause = (
+            f"{', '.join(sparse)} is known at {data.sizes['snapshot_step']} snapshots only, which are drawn as points"
+        )
+        fix = "For its path, sweep with --snapshot-every or --snapshot-steps, or `replay` one replica."
+        warnings.warn(f"{cause}. {fix}", stacklevel=2)
     roles, rest = panels.chosen_roles(data, hue=hue, col=col)
     rest = panels.telling_apart(data, [*roles.values()], rest)
     picture = Lines(data, names, roles, rest, choose(spread, SPREADS, "spread"), keywords, legend)

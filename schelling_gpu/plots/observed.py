@@ -4,13 +4,17 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.ticker import MaxNLocator
 
-from schelling_gpu.analysis.settings import cell_dimensions
+from schelling_gpu.analysis.settings import Settings, cell_dimensions
 from schelling_gpu.analysis.variables import observed_pattern
 from schelling_gpu.errors import UserError
 from schelling_gpu.plots import panels, style
+from schelling_gpu.plots.cities import draw_homes
 from schelling_gpu.plots.layers import Layers
 from schelling_gpu.plots.snapshots import draw_row, one_snapshot, snapshot_title, tallness
+from schelling_gpu.space.network import Network
+from schelling_gpu.store.reading import city_in
 
 USUAL_KINDS = ("color", "shares", "entropy")
 
@@ -31,7 +35,8 @@ def maps(
     Parameters
     ----------
     data
-        One point of a sweep whose `city` was made from areas or is a grid file, or such a live model.
+        One point of a sweep whose `city` was made from areas or is a grid file, or such a live model. A `City`
+        gives the observed row alone.
     kinds
         Those of `patterns`. By default they are the homes by color, each group's share, and the entropy.
     replica
@@ -58,23 +63,44 @@ def maps(
     >>> plots.maps(sg.Model(city=town, tolerance=0.4).step(5)).shape
     (2, 4)
     """
-    snapshot = one_snapshot(data, replica, step)
-    simulated = Layers.of(snapshot)
-    kinds = simulated.kinds(kinds or USUAL_KINDS)
+    if city := city_in(data):
+        if replica is not None or step is not None:
+            raise UserError("a city has no replicas and no steps", "Give a sweep's data, or leave them out.")
+        if city.color is None:
+            return network_map(city, kinds, ax, figsize, keywords)
+        settings = Settings.parse(city.shape, city=city, groups=city.groups)
+        shown = {"Observed": Layers(city.color, lambda: np.full(len(city), np.nan), settings)}
+    else:
+        snapshot = one_snapshot(data, replica, step)
+        observed = snapshot.assign(color=(cell_dimensions(snapshot), observed_pattern(snapshot)))
+        shown = {"Observed": Layers.of(observed), "Simulated": Layers.of(snapshot)}
+    first = shown["Observed"]
+    kinds = first.kinds(kinds or USUAL_KINDS)
     if "tolerance" in kinds:
         raise UserError("no tolerance was observed", "Use the kind patterns for it.")
-    observed = Layers.of(snapshot.assign(color=(cell_dimensions(snapshot), observed_pattern(snapshot))))
 
     axes = ax
     if ax is None:
-        figure = style.open_figure(figsize or (0.6 + 2.3 * len(kinds), 1.5 + 4.6 * tallness(simulated)))
-        figure.suptitle(snapshot_title(snapshot, figure.get_figwidth()), fontsize="medium")
-        axes = figure.subplots(2, len(kinds))
-    rows = panels.panel_axes(axes, 2, len(kinds), figsize)
-    draw_row(rows[0], observed, kinds, False, keywords)
-    draw_row(rows[1], simulated, kinds, legend, keywords)
-    for panel, kind in zip(rows[0], kinds, strict=True):
-        panel.set_title(simulated.title(kind), fontsize="medium")
-    for row, name in zip(rows, ("Observed", "Simulated"), strict=True):
+        figure = style.open_figure(figsize or (0.6 + 2.3 * len(kinds), 1.5 + 2.3 * len(shown) * tallness(first)))
+        heading = style.plain(city.name) if city else snapshot_title(snapshot, figure.get_figwidth())
+        figure.suptitle(heading, fontsize="medium")
+        axes = figure.subplots(len(shown), len(kinds))
+    rows = panels.panel_axes(axes, len(shown), len(kinds), figsize)
+    for number, (row, (name, layers)) in enumerate(zip(rows, shown.items(), strict=True), 1):
+        draw_row(row, layers, kinds, legend and number == len(shown), keywords)
         row[0].set_ylabel(name)
+    for panel, kind in zip(rows[0], kinds, strict=True):
+        panel.set_title(first.title(kind), fontsize="medium")
+    return rows
+
+
+def network_map(city: Network, kinds: Any, ax: panels.Target, figsize: Any, keywords: dict[str, Any]) -> np.ndarray:
+    """Nobody lives in it, so each home shows how many it sees."""
+    if kinds:
+        raise UserError(f"{city.name} is a network without people", "Leave out what to draw, or map a sweep on it.")
+    rows = panels.panel_axes(ax, 1, 1, figsize)
+    look = {"cmap": style.INDEX_COLORS} | keywords
+    dots = draw_homes(rows[0, 0], city, np.diff(city.seen.first), np.ones(len(city), bool), **look)
+    rows[0, 0].set(xticks=[], yticks=[], title=style.plain(city.name))
+    rows[0, 0].figure.colorbar(dots, label="Neighbors", ticks=MaxNLocator(integer=True))
     return rows

@@ -18,6 +18,7 @@ from schelling_gpu.plots.parameters import (
 )
 
 MOST_MARKERS = 40
+LEAST_FOR_A_LINE = 10  # snapshots
 MOST_IN_A_LINE, MOST_STACKED = 4, 4  # parameters in a point's label, and points whose longer labels fit upright
 SPREADS = {
     "se": "mean ± standard error",
@@ -63,7 +64,27 @@ def draw_course(ax: Axes, point: xr.Dataset, name: str, spread: str, look: Look)
     steps, values = point[time].values, by_replica(point[name], time)
     if len(stops) and len(stops) == point["finished"].sum() and stops.max() < steps[-1]:
         steps = np.append(steps[steps < stops.max()], int(stops.max()))
-    draw_band(ax, steps, values[: len(steps)], spread, look, is_time=True)
+    if not has_few_snapshots(point[name]):
+        draw_band(ax, steps, values[: len(steps)], spread, look, is_time=True)
+    else:
+        draw_dots(ax, steps, values[: len(steps)], spread, THIN | look | {"clip_on": False, "zorder": 3})
+
+
+def has_few_snapshots(variable: xr.DataArray) -> bool:
+    """Then a line between them would make up a path."""
+    return variable.sizes.get("snapshot_step", LEAST_FOR_A_LINE) < LEAST_FOR_A_LINE
+
+
+def draw_dots(ax: Axes, x: Any, values: np.ndarray, spread: str, look: Look) -> None:
+    """`values` are by x and replica."""
+    mean, low, high = mean_and_bounds(values, spread)
+    if np.isnan(mean).all():
+        return
+    reach = None if spread in ("none", "replicas") else np.abs([mean - low, high - mean])
+    look = look | {"linestyle": "none", "marker": look.get("marker") or "o"}
+    dots = ax.errorbar(x, mean, reach, capsize=2, **look)[0]
+    if spread == "replicas":
+        ax.plot(x, values, ".", color=dots.get_color(), markersize=3, alpha=0.3, zorder=1)
 
 
 class Categories:
@@ -78,13 +99,7 @@ class Categories:
     def draw(self, ax: Axes, points: xr.Dataset, name: str, spread: str, look: Look) -> None:
         values = by_replica(points[name], "point")
         x = [self.labels.index(point_label(points, self.names, row)) for row in range(len(values))]
-        mean, low, high = mean_and_bounds(values, spread)
-        if not np.isnan(mean).all():
-            reach = None if spread in ("none", "replicas") else np.abs([mean - low, high - mean])
-            look = look | {"linestyle": "none"}
-            dots = ax.errorbar(x, mean, reach, capsize=2, **look)[0]
-            if spread == "replicas":
-                ax.plot(x, values, ".", color=dots.get_color(), markersize=3, alpha=0.3, zorder=1)
+        draw_dots(ax, x, values, spread, look)
         named = range(0, len(self.labels), -(-len(self.labels) // MOST_MARKERS))
         if self.is_stacked:
             ax.set_xticks(named, [label.replace(", ", "\n") for label in self.labels], fontsize="x-small")

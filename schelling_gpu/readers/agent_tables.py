@@ -10,16 +10,9 @@ import numpy as np
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.readers.cells import Cells, Reading
 from schelling_gpu.readers.coordinates import is_a_whole_lattice, placed
-from schelling_gpu.readers.text import (
-    Row,
-    delimiter_in,
-    header_and_rows,
-    is_number,
-    numbered_lines,
-    parse_cell_number,
-    split_cells,
-)
-from schelling_gpu.text import shown
+from schelling_gpu.readers.tables import table_in
+from schelling_gpu.readers.text import Row, delimiter_in, is_number, numbered_lines, parse_cell_number, split_cells
+from schelling_gpu.text import fold, shown
 
 # Under these names y is the row.
 X_NAMES = ("x", "pos_x", "x_pos", "xpos", "pos_1", "x_coord", "coord_x", "xcoord", "col", "column")
@@ -41,14 +34,15 @@ def position_columns(names: Sequence[str]) -> list[int]:
     return [x[0], y[0]] if x and y else pair[:1]
 
 
-def is_header(names: Sequence[str]) -> bool:
+def is_header(headings: Sequence[str]) -> bool:
     """A row of cells in letters, or a spreadsheet's A to Z, may have an x and a y too."""
-    return bool(position_columns(names)) and any(len(name) > 1 for name in names)
+    return bool(position_columns([*map(fold, headings)])) and any(len(heading) > 1 for heading in headings)
 
 
 def cells_of_agents(text: str, reading: Reading) -> Cells | None:
     """None for any other text."""
-    names, rows = header_and_rows(text, is_header)
+    table = table_in(text, is_header)
+    names, rows = (table.names, table.rows) if table else ([], [])
     if not names and not reading.layout:
         names, rows = unnamed_table(text)
     if not names:

@@ -19,6 +19,7 @@ class Cells:
     labels: list[Label]
     place: Callable[[int, int], str] = lambda row, column: f"row {row + 1}, column {column + 1}"
     is_picture: bool = False
+    nan_is_no_data: bool = False  # as in a raster that lacks the tag which says so
     by_palette: "Cells | None" = None  # the same picture by its palette's numbers, for where its colors mean nothing
 
     def used(self) -> list[int]:

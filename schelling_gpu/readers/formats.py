@@ -10,8 +10,8 @@ from schelling_gpu.readers.agent_tables import cells_of_agents
 from schelling_gpu.readers.cells import Cells, Reading, cells_of_array
 from schelling_gpu.readers.images import cells_of_image
 from schelling_gpu.readers.rasters import TEXT_RASTER, cells_of_text_raster, cells_of_tiff
-from schelling_gpu.readers.tables import cells_of_table
 from schelling_gpu.readers.text import decode
+from schelling_gpu.readers.text_grids import cells_of_table
 
 AS_RASTER = "Rasterize it in a GIS, and save that as GeoTIFF or ESRI ASCII."
 AS_ARRAY = "Save the grid alone, as CSV or .npy."

@@ -4,6 +4,7 @@ import io
 import re
 import warnings
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -99,7 +100,7 @@ def cells_of_geotiff(content: bytes) -> Cells:
     except (rasterio.errors.RasterioError, UnicodeError) as error:
         raise UserError(f"the TIFF cannot be read ({error})", "Export it again.") from None
     pixels = pixels if transform.is_identity else north_up(pixels, transform)
-    return cells_of_colors(pixels) if pixels.ndim == 3 else cells_of_array(pixels)
+    return cells_of_colors(pixels) if pixels.ndim == 3 else replace(cells_of_array(pixels), nan_is_no_data=True)
 
 
 def pixels_of(raster: Any) -> np.ndarray:

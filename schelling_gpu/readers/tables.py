@@ -1,238 +1,184 @@
-"""A grid's cells from text.
+"""Every table passes through here: of areas, edges, designs, utilities and agents.
 
-One rule holds throughout: a line or a column is passed over only when it cannot be data, or is plainly an index.
-Where two readings remain, the file is refused, and `layout` settles it.
+This settles the compression, the encoding, the separator, the title above, the headings and the notes below.
 """
 
+import csv
 import re
 import warnings
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cache
-from typing import Any
-
-import numpy as np
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
 
 from schelling_gpu import limits
-from schelling_gpu.errors import UserError
-from schelling_gpu.readers.cells import Cells, Reading, check_extent
-from schelling_gpu.readers.text import Row, delimiter_in, is_number, numbered_lines, split_cells
+from schelling_gpu.errors import UserError, about
+from schelling_gpu.readers.archives import unpacked
+from schelling_gpu.readers.text import COMMENT, DELIMITERS, WINDOWS_1252, Row, decode, is_number, read_bytes
+from schelling_gpu.text import fold, shown
 
-SPARE = 16  # lines or columns that may stand beside the largest grid
+TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat", "")
+MOST_TITLES = 50  # lines above the headings
+SPACES = " "  # as a separator, any run of white space
+NOTE_START = re.compile(r"(?i)[*©†`]|(sources?|notes?|quelle|copyright)\b.")
+IsHeader = Callable[[list[str]], bool]
 
 
 @dataclass(frozen=True)
 class Table:
-    cells: np.ndarray  # of text
-    lines: np.ndarray  # each row's number in the file
-    columns: np.ndarray
-
-    def part(self, rows: slice | np.ndarray = slice(None), columns: slice | np.ndarray = slice(None)) -> "Table":
-        return Table(self.cells[rows][:, columns], self.lines[rows], self.columns[columns])
+    headings: list[str]  # as written
+    rows: list[Row]  # each with a cell under every heading
+    separator: str
 
     @property
-    def is_square(self) -> bool:
-        return len(self.lines) == len(self.columns)
-
-    def __str__(self) -> str:
-        return f"{len(self.lines)} rows and {len(self.columns)} columns"
+    def names(self) -> list[str]:
+        return [fold(heading) for heading in self.headings]
 
 
-def cells_of_table(text: str, reading: Reading) -> Cells:
-    reading = replace(reading, is_value=cache(reading.is_value))
-    header, body = without_titles(split_rows(text, reading), reading)
-    if not body or not any(any(cells) for _, cells in body):
-        raise UserError("there is no grid in the file", "Write one row of cells per line.")
-    check_widths(body)
-    table = Table(
-        np.array([cells for _, cells in body], object), np.array([line for line, _ in body]), np.arange(len(body[0][1]))
-    )
-    table, has_index = without_index(table, header, reading)
-    table = without_blank_lines(table, header, has_index, reading)
-    check_extent(*table.cells.shape)
-    numbers: dict[str, int] = {}
-    index = np.array([[numbers.setdefault(cell, len(numbers)) for cell in row] for row in table.cells.tolist()])
-    return Cells(
-        index.reshape(table.cells.shape),
-        [(cell,) for cell in numbers],
-        lambda row, column: f"line {table.lines[row]}, cell {table.columns[column] + 1}",
-    )
+def texts_in(path: Path, member: str | None = None) -> dict[str, str]:
+    """The file's text, or that of each table in an archive, by name."""
+    with unpacked(path) as files:
+        names = [name for name in files if Path(name).suffix.lower() in TEXT_SUFFIXES] or list(files)
+        if member is not None:
+            if not (chosen := [name for name in names if member in (name, Path(name).name, Path(name).stem)]):
+                raise UserError(f"it holds no table {member}", f"Choose from {', '.join(names)}.")
+            names = chosen
+        return {name: decode(read_bytes(files[name]), WINDOWS_1252) for name in names}
 
 
-def split_rows(text: str, reading: Reading) -> list[Row]:
-    too_large = UserError("the grid is too large", f"Use at most {limits.SIZE} × {limits.SIZE} cells.")
-    if text.count("\n") > 3 * limits.SIZE or any(len(line) > 64 * limits.SIZE for line in text.split("\n")):
-        raise too_large
-    lines = without_size_line(numbered_lines(text))
-    filled = [line for _, line in lines if line.strip(" ")]
-    typical = filled[len(filled) // 2] if filled else ""
-    if delimiter := delimiter_in(typical):
-        rows = [(number, split_cells(line, delimiter)) for number, line in lines if line.strip() or delimiter in line]
-    elif "packed" in reading.layout or not is_spaced(filled, reading):
-        rows = packed_rows(lines)
-    else:
-        check_gaps(lines, reading)
-        rows = [(number, split_cells(line, None)) for number, line in lines if line.strip()]
-    if any(len(cells) > limits.SIZE + SPARE for _, cells in rows):
-        raise too_large
+def only_text(path: Path) -> str:
+    texts = texts_in(path)
+    names = [name for name in texts if not re.search("(?i)readme|licen[cs]e", name)] or list(texts)
+    if len(names) != 1:
+        raise UserError(f"it holds {', '.join(names) or 'no file'}", "Unpack the one that you mean, and give that.")
+    return texts[names[0]]
+
+
+def read_table(path: Path, *tests: IsHeader, member: str | None = None, choosing: str = "Unpack it") -> Table | None:
+    """The table whose headings pass the first of these tests that any line passes. `choosing` tells how to pick one."""
+    texts = texts_in(path, member)
+    for is_header in tests:
+        found = {}
+        for name, text in texts.items():
+            try:
+                with about(name if len(texts) > 1 else ""):
+                    found[name] = table_in(text, is_header)
+            except UserError:
+                if len(texts) == 1 or is_header is tests[0]:  # a codebook may pass a lenient test, and is no table
+                    raise
+        if len(tables := {name: table for name, table in found.items() if table}) > 1 and is_header is tests[0]:
+            raise UserError(f"it holds the tables {', '.join(tables)}", f"{choosing}, to choose one.")
+        if tables:
+            return max(tables.values(), key=lambda table: len(table.rows) * len(table.headings))
+    return None
+
+
+def table_in(text: str, is_header: IsHeader) -> Table | None:
+    """None if no line has such headings with rows below them."""
+    lines, problem = text.split("\n"), None
+    for start, separator, headings in possible_headers(lines):
+        if is_header(headings):
+            try:
+                rows = list(rows_in(lines, separator, start + 1, len(headings)))
+                if table := fitted(headings, rows, separator):
+                    return table
+            except UserError as error:  # another separator, or a later line, may do better
+                problem = problem or error
+    if problem:
+        raise problem
+    return None
+
+
+def possible_headers(lines: Sequence[str]) -> Iterator[tuple[int, str, list[str]]]:
+    """The first lines under each separator that they hold. Last comes a comment above the rows, as NumPy writes one."""
+    filled = [start for start, line in enumerate(lines[:10_000]) if line.strip()]
+    plain = [start for start in filled if not COMMENT.match(lines[start])][:MOST_TITLES]
+    comments = [start for start in filled if plain and start < plain[0]]
+    for start in (*plain, *comments[-1:]):
+        line = re.sub(r"^\s*#\s*", "", lines[start]) if start in comments[-1:] else lines[start]
+        for separator in separators_in(line):
+            headings = next(records([line, *lines[start + 1 : start + 10]], separator))[1]
+            yield start + sum(heading.count("\n") for heading in headings), separator, headings
+
+
+def separators_in(line: str) -> list[str]:
+    """The likeliest first. Those within quotes do not count."""
+    bare = re.sub(r'"[^"]*"', "", line)
+    return [mark for mark in DELIMITERS if mark in bare] or [SPACES]
+
+
+def records(lines: Sequence[str], separator: str, start: int = 0) -> Iterator[Row]:
+    """From this line on. A cell in quotes may span several."""
+    wanted = (" ".join(line.split()) if separator == SPACES else line for line in lines[start:])
+    # A comment may hold a lone quote, which would take in the lines that follow.
+    wanted = (line.replace('"', "") if line.count('"') % 2 and COMMENT.match(line) else line for line in wanted)
+    reader, number = csv.reader((line + "\n" for line in wanted), delimiter=separator, skipinitialspace=True), start + 1
+    usual_limit = csv.field_size_limit(limits.INPUT_FILE_BYTES)  # an outline may stand in a cell
+    try:
+        found = []
+        for cells in reader:
+            found.append((number, [cell.strip().strip('"') for cell in cells]))
+            number = start + reader.line_num + 1
+    finally:
+        csv.field_size_limit(usual_limit)
+    return iter(found)
+
+
+def rows_in(lines: Sequence[str], separator: str, start: int, width: int) -> Iterator[Row]:
+    """Without empty rows and comments."""
+    doubtful = []
+    for number, cells in records(lines, separator, start):
+        if not COMMENT.match(lines[number - 1]):
+            if any(cells):
+                yield number, cells
+        elif len(cells) == width and re.fullmatch(r"#\S.*", cells[0]) and any(map(is_number, cells[1:])):
+            doubtful.append(number)
+    if doubtful:
+        numbers = shown(", ".join(map(str, doubtful)))
+        fix = "If they are rows, put their first cell in quotes."
+        warnings.warn(f"lines that start with # are passed over as comments: {numbers}. {fix}", stacklevel=2)
+
+
+def fitted(headings: list[str], rows: list[Row], separator: str) -> Table | None:
+    if rows and len(rows[0][1]) == len(headings) + 1 and rows[0][1][-1]:  # R leaves the index unnamed
+        headings = ["", *headings]
+    width = len(headings)
+    needed = max(column for column, heading in enumerate(headings, 1) if heading or column == 1)
+    rows = without_notes(rows, width)
+    for number, cells in rows:
+        if len(cells) < needed or any(cells[width:]):
+            cause = f"line {number} has {len(cells)} cells under {width} names"
+            raise UserError(cause, "Give every row the same number, and use decimal points.")
+        cells[:] = (cells + [""] * width)[:width]
+    return Table(headings, rows, separator) if rows else None
+
+
+def without_notes(rows: list[Row], width: int) -> list[Row]:
+    """Notes follow the last row of full width with a number in it. They begin after a gap, or with a sentence."""
+    end = len(rows)
+    while end and not is_plainly_a_row(rows[end - 1][1], width):
+        end -= 1
+    for first in range(max(1, end), len(rows)):
+        (earlier, _), (number, cells) = rows[first - 1], rows[first]
+        filled = list(filter(None, cells))
+        if any(separator in cell for cell in filled if "\n" in cell for separator in DELIMITERS) and len(cells) < width:
+            break  # a quote was left open
+        is_sentence = SPACES in filled[-1] and (filled[-1].endswith(".") or len(cells) < width)
+        is_set_apart = number > earlier + 1 and len(filled) < width and not is_number(filled[0]) and width > 2
+        if is_sentence or is_set_apart or NOTE_START.match(filled[0]) or filled[0].endswith(":"):
+            return rows[:first]
     return rows
 
 
-def without_size_line(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
-    """One or two numbers are too few for a row. They must match the grid."""
-    if len(lines) < 2 or not re.fullmatch(r"\s*[1-9]\d{0,3}(\s*[\s,;x]\s*[1-9]\d{0,3})?\s*", lines[0][1]):
-        return lines
-    sizes = [int(size) for size in re.findall(r"\d+", lines[0][1])]
-    return lines[1:] if len(lines) - 1 in sizes or sum(bool(line.strip()) for _, line in lines[1:]) in sizes else lines
+def is_plainly_a_row(cells: list[str], width: int) -> bool:
+    is_note = NOTE_START.match(cells[0]) or cells[0].endswith(":")
+    return len(cells) >= width - 1 and not is_note and any(map(is_number, cells[:50])) and not cells[-1].endswith(".")
 
 
-def is_spaced(lines: Sequence[str], reading: Reading) -> bool:
-    """Otherwise each character is a cell."""
-    if not lines:
-        return True
-    (count, often), typical = Counter(len(line.split()) for line in lines).most_common(1)[0], lines[len(lines) // 2]
-    words = [word for line in lines[len(lines) // 4 : 3 * len(lines) // 4 + 1] for word in line.split()]
-    is_plain = len(typical.split()) > 1 and all(len(word) == 1 or reading.is_value(word) for word in words)
-    return is_plain or '" ' in typical or (count > 2 and 3 * often > 2 * len(lines) and len({*words}) < len(words) / 2)
+def usual_width(rows: Sequence[Row]) -> int:
+    return Counter(len(cells) for _, cells in rows[-1000:]).most_common(1)[0][0]
 
 
-def check_gaps(lines: list[tuple[int, str]], reading: Reading) -> None:
-    """Between cells of one width, a longer gap would be a vacancy."""
-    if reading.layout:
-        return
-    for number, line in lines:
-        words, gaps = line.split(), {len(gap) for gap in re.findall(r"(?<=\S) +(?=\S)", line)}
-        if len(gaps) > 1 and len({*map(len, words)}) == 1 and all(map(reading.is_value, words)):
-            widths = {len(word) for _, other in lines for word in other.split()}
-            if len(widths) == 1:
-                raise UserError(
-                    f"the gaps in line {number} differ, so they may be vacancies",
-                    "Write 0 for those. Or say --layout packed if each character is a cell, or else --layout bare.",
-                )
-
-
-def packed_rows(lines: list[tuple[int, str]]) -> list[Row]:
-    """A space is a blank cell, unless spaces only stand around the rows."""
-    if len({len(line.strip()) for _, line in lines if line.strip()}) == 1 and not any(
-        " " in line.strip() for _, line in lines
-    ):
-        return [(number, list(line.strip())) for number, line in lines if line.strip()]
-    return [(number, [cell.strip() for cell in line]) for number, line in lines]
-
-
-def without_titles(rows: list[Row], reading: Reading) -> tuple[list[str], list[Row]]:
-    """The columns' names, if they have any, and the rows between the titles above and the notes below."""
-    width = Counter(len(cells) for _, cells in rows).most_common(1)[0][0] if rows else 0
-    lines_with = Counter(cell for _, cells in rows if len(cells) == width for cell in set(cells))
-
-    def cannot_be_data(cells: list[str]) -> bool:
-        filled, fits = [cell for cell in cells if cell], len(cells) == width
-        # Numbers, and words that recur, may be values in another coding.
-        foreign = [cell for cell in filled if not (reading.is_value(cell) or is_number(cell) or lines_with[cell] > 1)]
-        if not fits:
-            return bool(foreign) and 2 * len(foreign) >= len(filled)
-        has_a_word = len(foreign) > 1 or any(len(cell) > 1 and not cell.startswith("#") for cell in foreign)
-        return has_a_word and 2 * len(foreign) >= len(filled) >= 3 * sum(map(reading.is_value, filled))
-
-    # With an index beside it, a row of data has a number in front. Blank rows beyond a title go with it.
-    data = [index for index, (_, cells) in enumerate(rows) if any(cells) and not cannot_be_data(cells)]
-    if not data:
-        return [], rows
-    above = [index for index in range(data[0]) if any(rows[index][1])]
-    below = [index for index in range(data[-1] + 1, len(rows)) if any(rows[index][1])]
-    first, end = above[-1] + 1 if above else 0, below[0] if below else len(rows)
-    names = rows[first - 1][1] if above and sum(map(bool, rows[first - 1][1])) >= max(3, width - 1) else []
-    return names, rows[first:end]
-
-
-def check_widths(rows: list[Row]) -> None:
-    """A header of numbers may lack the corner above the index. Blank rows take any width."""
-    width = next(len(cells) for _, cells in rows[::-1] if any(cells))
-    if len(rows[0][1]) == width - 1 and counts_up(rows[0][1]):
-        rows[0][1].insert(0, "")
-    first_line, width = next((line, len(cells)) for line, cells in rows if any(cells))
-    for line, cells in rows:
-        if not any(cells):
-            cells[:] = [""] * width
-        if len(cells) != width:
-            raise UserError(
-                f"line {line} has {len(cells)} cells, but line {first_line} has {width}",
-                "Give every row the same number, and use decimal points.",
-            )
-
-
-def counts_up(cells: Sequence[str]) -> bool:
-    """0, 1, 2, ... or 1, 2, 3, ..., with nothing but blanks around them."""
-    numbers = " ".join(cells).strip().split(" ")
-    return len(numbers) > 2 and any(
-        numbers == [str(first + index) for index in range(len(numbers))] for first in (0, 1)
-    )
-
-
-def without_index(table: Table, header: list[str], reading: Reading) -> tuple[Table, bool]:
-    """Without row and column numbers, and whether the rows had any. Numbers of columns become the header."""
-    top = int(table.cells.astype(bool).any(axis=1).argmax())
-    first_row, layout = table.cells[top].tolist(), reading.layout
-
-    def is_index(cells: list[str], has_corner: bool, word: str) -> bool:
-        if layout:
-            return word in layout
-        filled = [cell for cell in cells if cell]
-        if (
-            has_corner
-            and len(set(filled)) == len(filled) > 2
-            and (counts_up(filled) or not any(map(reading.is_value, filled)))
-        ):
-            return True
-        if not counts_up(cells if word == "header" else filled):
-            return False
-        if not all(map(reading.is_value, filled)) or (len(filled) > 3 and not reading.has_codes):
-            return True
-        if table.is_square or table.cells.shape == reading.shape:
-            return False
-        line = f"line {table.lines[top]}" if word == "header" else "the first column"
-        raise UserError(f"{line} may be numbering or cells", f"Say which, with --layout {word} or --layout bare.")
-
-    corner = (
-        not first_row[0] and counts_up(first_row) and counts_up([cell for cell in table.cells[top + 1 :, 0] if cell])
-    )
-    if not header and is_index(first_row, corner, "header"):
-        header[:], table = first_row, table.part(slice(top + 1, None))
-    width = len(table.columns)
-    has_index = is_index(table.cells[:, 0].tolist(), bool(header) and (len(header) < width or not header[0]), "index")
-    if has_index:
-        if len(header) >= width:  # R writes no heading above the index, and others do
-            del header[:1]
-        table = table.part(table.cells[:, 0] != "", slice(1, None))
-    return table, has_index
-
-
-def without_blank_lines(table: Table, header: list[str], has_index: bool, reading: Reading) -> Table:
-    """A row or column that has a number or a name is data, however blank."""
-    filled: Any = table.cells.astype(bool)
-    rows, columns = filled.any(axis=1) | has_index, filled.any(axis=0)
-    if header:
-        named = np.array([*map(bool, header), *[False] * len(columns)][: len(columns)])
-        table, filled = table.part(columns=named | columns), filled[:, named | columns]
-        columns = np.ones(len(table.columns), bool)
-    if rows.all() and columns.all():
-        return table
-    solid = table.part(rows, columns)
-    trimmed = table.part(*(slice(kept.argmax(), len(kept) - kept[::-1].argmax()) for kept in (rows, columns)))
-    if reading.layout:
-        return trimmed if "margins" in reading.layout else table
-    for candidate in (table, trimmed, solid):
-        if candidate.cells.shape == reading.shape:
-            return candidate
-    if filled[rows][:, columns].all() and any(map(reading.marks_vacancy, set(solid.cells.ravel()))):
-        return solid  # this file writes its vacancies out
-    if table.is_square or (trimmed.cells.shape == table.cells.shape and not solid.is_square):
-        return table
-    if trimmed.is_square:
-        warnings.warn(f"the blank margins are left out, which gives {trimmed}. --layout bare keeps them.", stacklevel=2)
-        return trimmed
-    raise UserError(
-        f"the blank rows or columns may be vacancies or not, which gives {table} or {solid}",
-        "Say --layout bare to keep them all, or --layout margins to leave out those at the edges. Or delete them.",
-    )
+def are_words(headings: Sequence[str]) -> bool:
+    """A lenient test, so that a message can offer the headings of a table that lacks the wanted ones."""
+    return sum(map(bool, headings)) > 1 and not any(map(is_number, headings))

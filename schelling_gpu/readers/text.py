@@ -3,7 +3,6 @@
 import codecs
 import csv
 import re
-from collections.abc import Callable
 from contextlib import suppress
 from fractions import Fraction
 from pathlib import Path
@@ -21,8 +20,8 @@ MARKS = (
 )
 DELIMITERS = "\t;,|"  # a comma beside a tab or a semicolon is a decimal one
 COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?]|[0-9a-fA-F]{6}\b)")  # but not #N/A, #DIV/0! or a color
-MOST_TITLES = 20
 Row = tuple[int, list[str]]  # the line's number, and its cells
+WINDOWS_1252 = "schelling_gpu.windows_1252"
 UNDECODED = "\N{REPLACEMENT CHARACTER}"
 
 
@@ -47,13 +46,20 @@ def read_bytes(path: Path) -> bytes:
     return content
 
 
-def decode(content: bytes) -> str:
-    """Text with \\n line ends. Bytes of a legacy code page become UNDECODED: harmless in titles and comments."""
+def as_windows_1252(error: Any) -> tuple[str, int]:
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(WINDOWS_1252, as_windows_1252)
+
+
+def decode(content: bytes, errors: str = "replace") -> str:
+    """Text with \\n line ends. Bytes that are not UTF-8 become UNDECODED, unless `errors` is WINDOWS_1252."""
     encoding = next((name for mark, name in MARKS if content.startswith(mark)), "utf-8")
     start = content[:200]
     if encoding == "utf-8" and start.count(0) > len(start) // 4:
         encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    text = content.decode(encoding, errors="replace")
+    text = content.decode(encoding, errors)
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise UserError("this is a workbook or an archive", "Save it as CSV or plain text.")
     if "\0" in text:
@@ -73,7 +79,11 @@ def delimiter_in(line: str) -> str | None:
 
 def split_cells(line: str, delimiter: str | None) -> list[str]:
     try:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) if delimiter else line.split()
+        if delimiter or line.count('"') > 1:
+            spaced = line if delimiter else " ".join(line.split())
+            cells = next(csv.reader([spaced], delimiter=delimiter or " ", skipinitialspace=True))
+        else:
+            cells = line.split()
     except csv.Error:
         raise UserError("a line is too long to be a table's", "Check that this is the right file.") from None
     return [cell.strip().strip('"') for cell in cells]
@@ -88,24 +98,6 @@ def is_number(cell: str) -> bool:
     with suppress(UserError):
         return parse_cell_number(cell) is not None
     return False
-
-
-def header_and_rows(text: str, is_header: Callable[[list[str]], bool]) -> tuple[list[str], list[Row]]:
-    """A table below any titles, with its columns' names in lower case. Both are empty if no line is such a header."""
-    lines = numbered_lines(text)
-    for start, (_, line) in enumerate(lines[:MOST_TITLES], 1):
-        delimiter = delimiter_in(line)
-        names = [re.sub(r"[-\s]+", "_", name.lower()) for name in split_cells(line[:10_000], delimiter)]
-        if is_header(names):
-            rows = [(number, cells) for number, own in lines[start:] if any(cells := split_cells(own, delimiter))]
-            if rows and len(rows[0][1]) == len(names) + 1 and rows[0][1][-1]:  # R leaves the index unnamed
-                names.insert(0, "")
-            for number, cells in rows:
-                if len(cells) < len(names) - (not names[-1]) or any(cells[len(names) :]):
-                    cause = f"line {number} has {len(cells)} cells under {len(names)} names"
-                    raise UserError(cause, "Give every row the same number, and use decimal points.")
-            return (names, rows) if rows else ([], [])
-    return [], []
 
 
 def is_path(source: Any) -> bool:

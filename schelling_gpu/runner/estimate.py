@@ -2,6 +2,7 @@
 
 import shutil
 import time
+import zlib
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -16,8 +17,10 @@ from schelling_gpu.progress import byte_size
 from schelling_gpu.runner.jobs import time_is_up
 from schelling_gpu.runner.phases import advance
 from schelling_gpu.runner.supply import JobMaker
+from schelling_gpu.space.network import Network
 
 SAMPLED_POINTS = 12
+SAMPLED_VALUES = 2**16
 SLICE_SECONDS = {"cpu": 0.04, "cuda": 1.0}  # long enough to hide the cost of taking up a batch
 HOST_SECONDS_PER_REPLICA = 0.0002
 
@@ -28,13 +31,26 @@ def file_bytes(plan: Plan, replicas: int) -> float:
     per_record = 25 + 1.5 * classes
     per_snapshot = cells * (2.2 + 1.1 * np.log2(classes)) / 8
     schedule = plan.schedule
-    return 1e5 + replicas * (len(schedule.record_steps) * per_record + len(schedule.snapshot_steps) * per_snapshot)
+    per_replica = len(schedule.record_steps) * per_record + len(schedule.snapshot_steps) * per_snapshot
+    return 1e5 + sum(map(packed_bytes, plan.points.cities)) + replicas * per_replica
+
+
+def packed_bytes(city: Network) -> float:
+    """From how well a part of each array compresses, with its bytes shuffled as HDF5 does."""
+    total = 0.0
+    for array in city.arrays.values():
+        part = np.ascontiguousarray(array.ravel()[array.size // 3 :][:SAMPLED_VALUES])
+        shuffled = part.view(np.uint8).reshape(-1, array.itemsize).T.tobytes()
+        total += len(zlib.compress(shuffled, 1)) * array.size / max(1, part.size)
+    return total
 
 
 def disk_bytes(plan: Plan, replicas: int, to_run: int) -> float:
-    """The file, and beside it the journal's uncompressed copy of the replicas still to run."""
+    """The file, and beside it the journal's uncompressed copy of the cities and of the replicas still to run."""
     cells = int(plan.points.shapes().prod(axis=1).mean())
-    return file_bytes(plan, replicas) + to_run * plan.schedule.replica_bytes(cells, plan.points.most_classes + 1)
+    cities = sum(array.nbytes for city in plan.points.cities for array in city.arrays.values())
+    journal = cities + to_run * plan.schedule.replica_bytes(cells, plan.points.most_classes + 1)
+    return file_bytes(plan, replicas) + journal
 
 
 def check_disk(plan: Plan, replicas: int, to_run: int, output: Path) -> None:

@@ -1,7 +1,9 @@
-"""Measures over tracts, which in a city are its areas. They are PySAL's."""
+"""A city's areas, and a grid's tracts: the measures over them, which are PySAL's, and the columns that a city keeps."""
+
+import json
+from typing import Any
 
 import numpy as np
-from scipy import special
 
 from schelling_gpu.declarations.fields import BLUE, VACANT
 from schelling_gpu.space.space import Space
@@ -20,6 +22,8 @@ def counts_by_tract(color: np.ndarray, space: Space, tract: int, groups: int) ->
 
 def tract_measures(counts: np.ndarray) -> dict[str, np.ndarray]:
     """From counts by pattern, tract and group. Those of each group are by pattern and group."""
+    from scipy import special
+
     counts = counts.astype(float)
     in_tract, in_group = counts.sum(axis=2, keepdims=True), counts.sum(axis=1)
     everyone = in_group.sum(axis=1, keepdims=True)
@@ -36,3 +40,26 @@ def tract_measures(counts: np.ndarray) -> dict[str, np.ndarray]:
             "group_dissimilarity": misplaced / most_misplaced,
             "group_isolation": isolation,
         }
+
+
+def stored_columns(table: Any, has_id: bool) -> np.ndarray | None:
+    """A DataFrame as the bytes of a JSON text, which keeps names, types and values. None if it has no column."""
+    columns = []
+    for number, (name, cells) in enumerate(table.items()):
+        values = [None if is_missing else value for value, is_missing in zip(cells.tolist(), cells.isna(), strict=True)]
+        columns.append({"name": name, "type": str(cells.dtype), "is_id": has_id and not number, "values": values})
+        if str(cells.dtype) == "category":
+            columns[-1] |= {"categories": cells.cat.categories.tolist(), "ordered": bool(cells.cat.ordered)}
+    return np.frombuffer(json.dumps(columns, default=str).encode(), np.uint8) if columns else None
+
+
+def columns_as_frame(stored: np.ndarray | None, areas: int) -> Any:
+    import pandas as pd
+
+    table = pd.DataFrame(index=pd.RangeIndex(areas, name="area"))
+    for column in json.loads(stored.tobytes()) if stored is not None else ():
+        kind = (
+            pd.CategoricalDtype(column["categories"], column["ordered"]) if "categories" in column else column["type"]
+        )
+        table[column["name"]] = pd.Series(column["values"], dtype=object).astype(kind)
+    return table

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -15,8 +16,8 @@ from schelling_gpu.errors import UserError
 from schelling_gpu.space.lattice import row_by_row
 from schelling_gpu.space.space import Links, Pairs, Space, components
 
-CITY_VERSION = 1
-ARRAYS = ("area", "color", "places", "people", "corners", "ring_starts", "ring_area")  # that a city may lack
+CITY_VERSION = 2  # a city that keeps no columns is written as version 1
+ARRAYS = ("area", "color", "places", "people", "corners", "ring_starts", "ring_area", "columns")  # that it may lack
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,6 +34,8 @@ class Network(Space):
     corners: np.ndarray | None = None
     ring_starts: np.ndarray | None = None
     ring_area: np.ndarray | None = None
+    columns: np.ndarray | None = None  # by area: its id and what else was kept. See areas.py.
+    meters_per_unit: float | None = None  # of the places, on the ground. It follows from the rest.
 
     dimensions, is_network = ("home",), True
     height, radius, window, torus = 1, 1, "square", False
@@ -68,7 +71,8 @@ class Network(Space):
     def identity(self) -> str:
         """A digest of all but the name."""
         texts = np.frombuffer(" ".join([self.key, self.crs, *self.groups]).encode(), np.uint8)
-        return digest_of(texts, *(getattr(self, name) for name in ARRAYS))
+        names = ARRAYS if self.columns is not None else ARRAYS[:-1]  # so that cities of version 1 keep theirs
+        return digest_of(texts, *(getattr(self, name) for name in names))
 
     @property
     def extent(self) -> str:
@@ -78,11 +82,29 @@ class Network(Space):
     def summary(self) -> str:
         parts = [self.extent, f"{len(self.seen.homes):,} links"]
         if alone := int((np.diff(self.seen.first) == 0).sum()):
-            parts.append(f"{alone:,} homes without a neighbor")
+            parts.append(f"{alone:,} {'home' if alone == 1 else 'homes'} without a neighbor")
         if self.people is not None and self.color is not None:
             sizes = zip(group_sizes(self.color, len(self.groups)), self.groups, strict=True)
             parts += [f"{len(self.people):,} areas", *(f"{size:,} {name}" for size, name in sizes)]
         return ", ".join(parts)
+
+    @property
+    def neighborhood(self) -> str:
+        """In words: how many people a home's neighbors stand for, and how far they reach. Both are medians."""
+        lengths = np.diff(self.seen.first)
+        usual = round(np.median(lengths))
+        parts = [f"A neighborhood has {usual:,} {'home' if usual == 1 else 'homes'}"]
+        if self.people is not None:
+            parts.append(f"stands for {np.median(lengths) * self.people.sum() / len(self):,.0f} people")
+        if self.places is not None and self.meters_per_unit and lengths.any():
+            homes = np.flatnonzero(lengths)
+            sample = homes[:: -(-len(homes) // 2000)].tolist()
+            farthest = [
+                np.hypot(*(self.places[self.neighbors_of(home)] - self.places[home]).T).max() for home in sample
+            ]
+            if meters := np.median(farthest) * self.meters_per_unit:
+                parts.append(f"reaches {meters:,.0f} m")
+        return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]])) + "."
 
     @property
     def positions(self) -> np.ndarray:
@@ -121,14 +143,21 @@ class Network(Space):
         vars(twin).update(identity=self.identity, key=self.key)  # working them out may take seconds
         return twin
 
+    @property
+    def arrays(self) -> dict[str, np.ndarray]:
+        """Those that it has, by their names in a file."""
+        optional = {name: getattr(self, name) for name in ARRAYS if getattr(self, name) is not None}
+        return {"first_neighbor": self.seen.first, "neighbors": self.seen.homes} | optional
+
     def write(self, group: Any, is_compressed: bool = True) -> None:
         """Into an HDF5 group that is named by its identity."""
         filters = {"compression": "gzip", "compression_opts": 1, "shuffle": True} if is_compressed else {}
-        group.attrs.update(version=CITY_VERSION, name=self.name, crs=self.crs, groups=",".join(self.groups))
-        arrays = {"first_neighbor": self.seen.first, "neighbors": self.seen.homes}
-        for name, array in (arrays | {name: getattr(self, name) for name in ARRAYS}).items():
-            if array is not None:
-                group.create_dataset(name, data=array, **filters if array.size else {})
+        if self.meters_per_unit:
+            group.attrs["meters_per_unit"] = self.meters_per_unit
+        version = 1 if self.columns is None else CITY_VERSION
+        group.attrs.update(version=version, name=self.name, crs=self.crs, groups=",".join(self.groups))
+        for name, array in self.arrays.items():
+            group.create_dataset(name, data=array, **filters if array.size else {})
 
     @classmethod
     def read(cls, group: Any) -> Self:
@@ -139,6 +168,7 @@ class Network(Space):
                 Links(group["first_neighbor"][:], group["neighbors"][:]),
                 name=group.attrs["name"],
                 crs=group.attrs["crs"],
+                meters_per_unit=group.attrs.get("meters_per_unit") or unit_in(group.attrs["crs"]),
                 groups=tuple(filter(None, group.attrs["groups"].split(","))),
                 **{name: group[name][:] for name in ARRAYS if name in group},
             )
@@ -177,6 +207,12 @@ class Network(Space):
     def __getstate__(self) -> dict[str, Any]:
         """The reversed lists are as large as all the rest, and are soon made again."""
         return {name: value for name, value in vars(self).items() if name != "seen_by"} | {"identity": self.identity}
+
+
+def unit_in(crs: str) -> float | None:
+    """The meters in the unit of a coordinate system's axes, for cities that were saved without them."""
+    units = re.findall(r'AXIS\[[^\]]*\][^\]]*LENGTHUNIT\["[^"]*",([\d.]+)', crs)
+    return float(units[-1]) if units else None
 
 
 def damaged_city(path: object) -> UserError:

@@ -10,7 +10,7 @@ from schelling_gpu.model.streams import STREAM_VERSION
 from schelling_gpu.plan.plan import Plan, stored_plan
 from schelling_gpu.space.storage import Cities
 from schelling_gpu.store.layout import FORMAT_VERSION
-from schelling_gpu.store.upgrades import C_INDEX_VERSION, LACKING_IN_EARLY_HEADERS
+from schelling_gpu.store.upgrades import C_INDEX_VERSION, LACKING_IN_EARLY_HEADERS, upgraded_spec
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class Header:
 
     @classmethod
     def of(cls, spec: str, cities: Cities, **fields: Any) -> Self:
+        spec = upgraded_spec(spec, cities, fields.get("format_version", FORMAT_VERSION))
         return cls(spec, stored_plan(spec, cities), **fields)
 
     @classmethod

@@ -29,7 +29,7 @@ from schelling_gpu.readers.hdf5 import is_hdf5, opened
 from schelling_gpu.space.storage import NO_CITIES, Cities
 from schelling_gpu.store.files import keep_as_private, save_cities, written_whole
 from schelling_gpu.store.header import Header, check_format
-from schelling_gpu.store.layout import VARIABLES, Origin, Results
+from schelling_gpu.store.layout import FORMAT_VERSION, VARIABLES, Origin, Results
 from schelling_gpu.store.reading import blocks_of, open_file, origins_of, read_block, read_header, reading
 from schelling_gpu.store.upgrades import (
     CHECKPOINT_VERSION,
@@ -93,6 +93,7 @@ class Journal:
 
     def write_header(self, header: Header) -> None:
         fields = {name: value for name, value in vars(header).items() if name != "plan"}
+        fields["format_version"] = FORMAT_VERSION  # the spec has been upgraded, and new parts will follow
         with written_whole(self.folder / "sweep.json") as file:
             file.write(json.dumps(fields | {"checksum": checksum_of(fields)}).encode())
 

@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,9 @@ import numpy as np
 
 from schelling_gpu.errors import UserError
 from schelling_gpu.readers.hdf5 import is_hdf5, opened
-from schelling_gpu.space.storage import CITIES
+from schelling_gpu.readers.text import is_path
+from schelling_gpu.space.network import Network
+from schelling_gpu.space.storage import CITIES, read_cities
 from schelling_gpu.store.header import Header, check_format
 from schelling_gpu.store.layout import Results, dimensions, variables_of
 from schelling_gpu.store.upgrades import added_after
@@ -30,6 +32,8 @@ def open_file(path: Path, whole: bool = True) -> Any:
     except OSError:
         raise damaged(path) from None
     try:
+        if list(file) == [CITIES]:
+            raise UserError(f"{path} is a city, and no sweep", f"Run one on it with --city {path.name}.")
         if "format_version" not in file.attrs or "spec" not in file.attrs:
             raise UserError(f"{path} is not a schelling-gpu file", "Give one that `schelling-gpu sweep` wrote.")
         check_format(path, np.ravel(file.attrs["format_version"])[0])
@@ -128,8 +132,16 @@ def origins_of(file: Any) -> list[tuple[str, str]]:
     return [pair for pair in pairs if pair[0]]
 
 
+def city_in(source: Any) -> Network | None:
+    """The city that this is, or that this city file holds. None for all else."""
+    if is_path(source) and is_a_city_file(path := Path(source).expanduser()):
+        return read_cities(path, Network)[0]
+    return source if isinstance(source, Network) else None
+
+
 def is_a_city_file(path: Path) -> bool:
     if not is_hdf5(path):
         return False
-    with opened(h5py.File, path) as file:
-        return list(file) == [CITIES]
+    with suppress(OSError), opened(h5py.File, path) as file:
+        return list(file) == [CITIES] and len(file[CITIES]) > 0
+    return False

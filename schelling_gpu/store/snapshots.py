@@ -48,4 +48,5 @@ def snapshot_grid(path: Path, point: int | None = None, replica: int = 0, step: 
         source=f"{path.name}, seed {plan.seed}, point {point}, replica {replica}, step {step}",
         settings={name: getattr(plan.points[point].at(step), name) for name in MODEL_OPTIONS},
         groups=plan.points[point].groups,
+        knows_its_groups=True,
     )

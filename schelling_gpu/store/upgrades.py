@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -11,8 +12,11 @@ from schelling_gpu.declarations.measures import COLUMNS, INDICES, RECORDED
 from schelling_gpu.declarations.options import MODEL_OPTIONS, NUMBERS, THRESHOLD_OPTIONS, UTILITIES, dataset_of
 from schelling_gpu.model.batch import PROGRESS, SNAPSHOTS, Batch
 from schelling_gpu.model.grid import Grid
+from schelling_gpu.model.groups import is_green_first
 from schelling_gpu.plan.plan import Plan, stored_plan
+from schelling_gpu.plan.points import Block, PointTable
 from schelling_gpu.readers.numbers import simple_fraction
+from schelling_gpu.space.storage import Cities
 from schelling_gpu.store.layout import SIDES
 from schelling_gpu.values.axes import IN_24THS, notation_for
 
@@ -38,8 +42,40 @@ def format_of(data: Any) -> int:
     return int(np.ravel(data.attrs["format_version"])[0])
 
 
-def upgraded_dataset(data: Any) -> Any:
+def upgraded_spec(spec: str, cities: Cities, format_version: int) -> str:
+    """Up to format 3, distribution_blue went to the first group, even if that was named green."""
+    if format_version > 3 or "distribution_blue" not in spec:
+        return spec
+    plan = stored_plan(spec, cities)
+    if not any(map(is_green_first, plan.points.values["groups"])):
+        return spec
+    blocks = []
+    for index in range(len(plan.points)):  # one by one, since swapping two axes would reorder the points
+        axes = dict(plan.points.block_of(index).axes)
+        if "distribution_blue" in axes and is_green_first(axes["groups"][0]):
+            axes |= {"distribution_blue": axes["distribution_green"], "distribution_green": axes["distribution_blue"]}
+        blocks.append(Block(axes))
+    if plan.points.is_design or len(PointTable(blocks)) < len(blocks):  # only a design keeps points that are equal
+        blocks = [replace(block, rows=(index,)) for index, block in enumerate(blocks)]
+    return replace(plan, blocks=tuple(blocks), points=PointTable(blocks)).toml
+
+
+def with_distributions_by_name(data: Any, cities: Cities) -> Any:
+    """A Dataset of format 3, with the spec and the columns that `upgraded_spec` gives it."""
+    if (spec := upgraded_spec(data.attrs["spec"], cities, format_of(data))) == data.attrs["spec"]:
+        return data
+    points = stored_plan(spec, cities).points
+    is_swapped = np.array(list(map(is_green_first, points.values["groups"])))[points.codes["groups"]]
+    stays = data["point"].copy(data=~is_swapped[data["point"].values])
+    blue, green = data["distribution_blue"], data["distribution_green"]
+    swapped = {"distribution_blue": blue.where(stays, green), "distribution_green": green.where(stays, blue)}
+    return data.assign(swapped).assign_attrs(spec=spec, format_version=4)
+
+
+def upgraded_dataset(data: Any, cities: Cities) -> Any:
     """An xarray Dataset with what its format lacks: later options at their defaults, and later measures as NaN."""
+    if format_of(data) == 3 and "distribution_blue" in data.variables:
+        return with_distributions_by_name(data, cities)
     lacking = added_after(format_of(data)) - set(data.variables)
     if not lacking or "size" not in data.variables:
         return data

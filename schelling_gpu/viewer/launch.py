@@ -8,7 +8,7 @@ import threading
 import warnings
 import webbrowser
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +17,11 @@ from schelling_gpu.declarations.options import ALIASES, OPTIONS, POSITION, STEP
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.limits import SEED_BITS
 from schelling_gpu.live.replica import one_point, point_of_sweep
+from schelling_gpu.model.initial import STARTS
+from schelling_gpu.paths import check_suffix
 from schelling_gpu.plan.layers import family_of
 from schelling_gpu.store.files import check_new, written_whole
+from schelling_gpu.store.reading import city_in
 from schelling_gpu.text import fold
 from schelling_gpu.values.options import known_keys, parse_single
 from schelling_gpu.values.parameters import changes_by_step, named_values
@@ -41,6 +44,15 @@ class Wanted:
     steps: str | None
     flags: Mapping[str, Any]
 
+    def of_a_city(self) -> "Wanted":
+        """A city file stands for a live model in that city, which starts from its observed population."""
+        if not (city := city_in(self.file)):
+            return self
+        if self.flags.get("city"):
+            raise UserError("the file and --city both give the city", "Keep one.")
+        start = self.flags.get("initial") or ("observed" if city.color is not None else None)
+        return replace(self, file=None, flags={**self.flags, "city": str(self.file), "initial": start})
+
     def history(self) -> History | None:
         """None for a result alone. All that can be checked without the engine is."""
         options, changes = typed_options({**self.flags, "change": None}), self.flags.get("change") or []
@@ -53,10 +65,11 @@ class Wanted:
         if not self.file and (self.point is not None or self.where):
             raise UserError("--point and --where choose from a result", "Give its file.")
         sweep = (self.file, parse_single("point", self.point, POSITION)) if self.file else None
-        brings_thresholds = options.keys() & {"model", "utility", "initial", "initial_thresholds"} or any(
-            map(family_of, options)
+        brings_thresholds = any(
+            name in ("model", "utility", "initial_thresholds") or family_of(name) for name in options
         )
-        if not sweep and not brings_thresholds:
+        may_be_a_snapshot = fold(options.get("initial", "random")) not in STARTS
+        if not (sweep or brings_thresholds or may_be_a_snapshot):
             options = MIXED | options
         one_point(point_of_sweep(*sweep)[0] if sweep else {}, known_keys(as_keywords(options) | {"change": changes}))
         seed = parse_single("seed", self.seed) if self.seed else None
@@ -91,6 +104,8 @@ def typed_changes(texts: list[str]) -> dict[int, dict[str, Any]]:
 
 def write_grid(wanted: Wanted, output: Path, overwrite: bool) -> None:
     check_new(output, overwrite, source=wanted.file)
+    check_suffix(output, "CSV", (".csv", ".txt"))
+    wanted = wanted.of_a_city()
     if not (history := wanted.history()):
         raise UserError("only a live model has a grid to write", "Add --point.")
     watched = Watched(history)
@@ -101,6 +116,7 @@ def write_grid(wanted: Wanted, output: Path, overwrite: bool) -> None:
 
 def view(wanted: Wanted, port: int, opens_browser: bool, say: Callable[[str], None]) -> None:
     with listening_socket(port) as listener:
+        wanted = wanted.of_a_city()
         history, steps = wanted.history(), parse_single("steps", wanted.steps or 0, STEP)
         browsed = Browsed(wanted.file, wanted.where) if wanted.file else None
         ENGINES.may_wait = False

@@ -100,3 +100,18 @@ def test_too_little_to_tell_is_not_called_settled():
 def test_a_point_that_never_ran_has_no_verdict():
     data = sg.load(small_sweep(replicas=1, shard="1/2"))
     assert sg.drifting(data)["moran_color_verdict"][1] == "cannot tell"
+
+
+def test_verdicts_that_all_agree_keep_the_cube_and_its_gaps():
+    data = sg.load(small_sweep(f1="0,1/24", f2="0,1/24", triangle=True, move_rate=0))
+    found = sg.drifting(sg.unstack(data), "moran_color")
+    assert found["moran_color"].dims == ("f1", "f2")
+    assert found["moran_color_verdict"].values.tolist() == [["settled", "settled"], ["cannot tell", "settled"]]
+    assert found["point"].dtype.kind == "i"
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_point_that_never_ran_has_not_settled():
+    data = sg.load(small_sweep(f1="0,1/24", f2="0", move_rate=0, replicas=1, shard="1/2"))
+    for part in (data, sg.unstack(data), sg.unstack(data).isel(replica=0)):
+        assert sorted(sg.drifting(part)["c_index_verdict"].values) == ["cannot tell", "settled"]

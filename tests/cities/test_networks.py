@@ -20,6 +20,7 @@ from scipy.io import mmwrite
 import schelling_gpu as sg
 from schelling_gpu import UserError, limits, plots
 from schelling_gpu.plots import style
+from schelling_gpu.runner.estimate import file_bytes
 from tests.cases import random_city
 from tests.helpers import assert_same_data, cli, interrupted_sweep, plan_of, process, scattered_town, sweep
 
@@ -90,7 +91,11 @@ def test_a_list_without_a_pair_in_both_orders_is_mutual_with_a_word():
     ("network", "message"),
     [
         ("0 1\n1 2 3 4\n2 0\n", "line 2"),
-        ("0,1,1,0\n1,0,0,0\n0,0,0,1\n0,0,0,0\n", "4 cells"),
+        ("0,1,1,0\n1,0,0,0\n0,0,0,1\n", "4 cells"),
+        ("ward borders\na b\nb c\nc a\nc d\n", "line 1.*may be headings"),
+        ("2020 1 2\n2020 2 3\n2020 3 1\n", "which two of its three columns"),
+        ("%%MatrixMarket matrix coordinate pattern general\n500000000 500000000 1\n1 2\n", "claims 500,000,000 rows"),
+        ("%%MatrixMarket matrix coordinate pattern general\n5 5 500000000\n1 2\n", "500,000,000 entries"),
         ("# nothing\n", "no edge"),
         ("source,target\n", "no edge"),
         ("source,target\n1,\n2,\n", "no edge"),
@@ -351,3 +356,19 @@ def test_a_loaded_result_carries_its_city_to_another_process():
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout == str(
         expected
     )
+
+
+def test_a_fit_takes_any_parameters_name_and_tells_a_takeover_from_no_run():
+    town = sg.City.from_areas({"a": [6, 3], "b": [0, 1]}, "a,b", neighbors="area")
+    short = {"city": town, "tolerance": 0.5, "steps": 50, "replicas": 2, "seed": 1}
+    own = {"utility": lambda friends, neighbors, threshold, mean: friends / neighbors * mean, "parameters": "mean=0,1"}
+    with pytest.warns(UserWarning):
+        assert sorted(sg.fit(sg.load(sweep(**short, **own)))["parameter_mean"].values) == [0, 1]
+    assert "parameter_mean" in cli("fit", "a.h5")
+    with pytest.raises(UserError, match="one group has taken over"):
+        sg.fit(sg.load(sweep("b.h5", **short, relocation="flip")))
+
+
+def test_the_foretold_size_of_a_file_counts_its_city():
+    options = {"city": scattered_town(20_000, 24), "tolerance": 0, "steps": 0, "replicas": 1}
+    assert file_bytes(plan_of(**options), 1) == pytest.approx(sweep(**options).stat().st_size, rel=0.2)

@@ -40,3 +40,10 @@ def test_a_wide_table_goes_on_below(monkeypatch):
     narrow = cli("sweep", "-o", path).splitlines()[2:]
     assert max(map(len, narrow)) <= 80 < max(map(len, wide))
     assert set(" ".join(narrow).split()) == set(" ".join(wide).split())
+
+
+@pytest.mark.parametrize("name", ["a.gpkg", "a.geojson", "a.shp"])
+def test_csv_is_not_written_under_the_name_of_a_map(name):
+    for words in (["export", small_sweep()], ["view"]):
+        with pytest.raises(UserError, match="would hold CSV"):
+            cli(*words, "-o", name)

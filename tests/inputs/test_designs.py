@@ -1,4 +1,5 @@
 import shutil
+from itertools import permutations
 from pathlib import Path
 
 import numpy as np
@@ -7,8 +8,11 @@ import pytest
 
 import schelling_gpu as sg
 from schelling_gpu import UserError, plots
+from schelling_gpu.declarations.options import MODEL_OPTIONS
+from schelling_gpu.plan.plan import make_plan
 from schelling_gpu.runner.supply import JobMaker, Supply
-from tests.helpers import assert_same_data, cli, datasets, interrupted_sweep, plan_of, sweep
+from schelling_gpu.values.options import known_keys
+from tests.helpers import assert_same_data, cli, datasets, interrupted_sweep, plan_of, scattered_town, sweep
 from tests.plan.test_axes import CITY, SHORT, capped
 
 DESIGN = pd.DataFrame(
@@ -83,3 +87,60 @@ def test_the_batches_of_a_design_are_full():
     while supply.remaining:
         sizes.append(len(supply.take(100, 1200)))
     assert sum(size < 100 for size in sizes) <= 2  # one for each kind
+
+
+# For each option a value other than its default.
+VALUES = {
+    "tolerance": 0.25, "f1": 0.25, "f2": 0.5, "alpha": 0.25, "bb_a": 2, "bb_b": 3, "bb_n": 8,
+    "f_blue": 0.25, "f_green": 0.5, "f_old": 0.25, "f_olt": 0.25,
+    "distribution": "0=1,1/2=1", "distribution_blue": "0=1", "distribution_green": "1/2=1",
+    "size": 9, "density": 0.5, "radius": 1, "candidates": 5, "move_rate": 0.5, "blue_fraction": 0.25,
+    "initial": "start.txt", "metric_radius": 1, "boundary_reach": 3, "edges": "bounded", "window": "disc",
+    "mask": "mask.txt", "utility": "step", "alone": "satisfied", "counts_itself": "no", "order": "drawn",
+    "choice": "any", "temperature": 0.5, "accept": "always", "forced": 0.5, "relocation": "swap", "groups": "old,new",
+    "city": "city.h5", "model": "mesa",
+}  # fmt: skip
+BELOW = [{"tolerance": 0.5}, {"f1": 0, "f2": 1, "choice": "logit"}, {"bb_a": 1, "bb_b": 1, "groups": "old,new"}]
+
+
+def outcome(spec, **flags):
+    try:
+        return make_plan(spec, known_keys(flags)).points.values_at(0)
+    except UserError:
+        return "refused"
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("spec", BELOW)
+def test_a_column_acts_or_is_refused_as_its_flag_would_be(spec):
+    assert VALUES.keys() >= MODEL_OPTIONS.keys()
+    np.savetxt("start.txt", np.arange(36).reshape(6, 6) % 3, "%d")
+    np.savetxt("mask.txt", np.pad(np.ones((4, 4)), 1), "%d")
+    scattered_town(36, 4).save("city.h5")
+    accepted = 0
+    for column, flag in permutations(VALUES, 2):
+        as_flags = outcome(spec, **{column: VALUES[column], flag: VALUES[flag]})
+        assert outcome(spec, design={column: [VALUES[column]]}, **{flag: VALUES[flag]}) == as_flags, (column, flag)
+        accepted += as_flags != "refused"
+    assert 400 < accepted < 1000
+
+
+def test_the_columns_of_a_specs_design_act_or_give_way_with_a_word():
+    spec = {"design": {"f_old": [0.25, 0.75], "radius": [1, 2]}, "groups": "old,new"}
+    assert outcome(spec, tolerance=0.5).items() >= {"f_old": 0.25, "tolerance": 0.5}.items()
+    assert outcome(spec, tolerance=0.5, city=scattered_town(36, 4)) == "refused"
+    with pytest.warns(UserWarning, match="column f_old gives way"):
+        assert "f_old" not in outcome(spec, f1=0, f2=1)
+    with pytest.warns(UserWarning, match="column radius gives way"):
+        assert outcome(spec, tolerance=0.5, radius=3)["radius"] == 3
+
+
+def test_a_samplers_file_with_a_comment_for_headings_and_numbers_for_a_switch():
+    np.savetxt("sample.txt", [[0.25, 0], [0.5, 1]], header="tolerance counts_itself")
+    points = plan_of(design="sample.txt").points
+    assert [(point.tolerance, point.counts_itself) for point in points] == [(0.25, "no"), (0.5, "yes")]
+
+
+def test_a_thousands_mark_is_not_taken_for_a_decimal_one():
+    with pytest.raises(UserError, match="1,000 may have a thousands mark"):
+        plan_of(design={"candidates": ["30", "1,000"]}, tolerance=0)

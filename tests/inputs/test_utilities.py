@@ -1,5 +1,6 @@
 """A researcher's own utility, and the options of other rules on their way through every command."""
 
+import tracemalloc
 from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
@@ -11,7 +12,7 @@ import xarray as xr
 import schelling_gpu as sg
 from schelling_gpu import UserError
 from schelling_gpu.declarations.options import MODELS
-from tests.helpers import assert_same_data, cli, datasets, small_sweep, sweep
+from tests.helpers import assert_same_data, cli, datasets, plan_of, small_sweep, sweep
 from tests.released import FIXTURES
 
 TINY = {"size": 9, "radius": 1, "density": 0.8, "steps": 8, "replicas": 2, "seed": 1}
@@ -125,3 +126,12 @@ def test_different_utilities_have_different_labels():
 def test_a_utility_may_give_any_real_scalar(kind):
     plain = small_sweep("b.h5", utility=lambda friends, neighbors, _: min(friends, 8) / 8, steps=2)
     assert_same_data(small_sweep(utility=lambda friends, neighbors, _: kind(min(friends, 8) / 8), steps=2), plain)
+
+
+def test_too_many_settings_are_refused_before_they_are_listed():
+    tracemalloc.start()
+    with pytest.raises(UserError, match="table of utilities would have"):
+        plan_of(utility=lambda friends, neighbors, threshold, a, b: a, parameters="a=0:1000:1;b=0:1000:1", tolerance=0)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 10**7

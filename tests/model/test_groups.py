@@ -3,6 +3,7 @@
 import csv
 import io
 import pickle
+import warnings
 from itertools import combinations
 from pathlib import Path
 
@@ -266,3 +267,27 @@ def test_names_stay_text():
         )
     cli("replay", "a.h5", "--where", "point=0", "--gif", "a.gif")
     assert Image.open("a.gif").n_frames > 1
+
+
+@pytest.mark.parametrize(("groups", "first"), [("blue,green", 0), ("green,blue", 0.5), ("green,red", 0.5), ("a,b", 0)])
+def test_distributions_go_to_the_groups_of_their_names(groups, first):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        point = plan_of(groups=groups, distribution_blue="0=1", distribution_green="1/2=1").points[0]
+    assert point.distributions[0].thresholds == (first,)
+    assert bool(caught) == (set(groups.split(",")) != {"blue", "green"})
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_snapshots_groups_go_by_name():
+    table, short = {"old": [30, 15], "new": [5, 10]}, {"tolerance": 0, "steps": 0, "replicas": 1}
+    town, reversed_town = (sg.City.from_areas(table, groups, neighbors="area") for groups in ("old,new", "new,old"))
+    color = sg.load(sweep(city=town, **short))["color"].values.ravel()
+    later = sweep("b.h5", city=reversed_town, initial="a.h5", **short)
+    np.testing.assert_array_equal(sg.load(later)["color"].values.ravel(), np.array([0, 2, 1])[color])
+    np.testing.assert_array_equal(sg.load(sweep("c.h5", later, city=town))["color"].values.ravel(), color)
+
+    model = sg.Model(groups="a=1,b=2,c=3", size=8, tolerance=0)
+    turned = sg.Model(initial=model, groups="c,a,b", tolerance=0)
+    np.testing.assert_array_equal(turned.color, np.array([0, 2, 3, 1])[model.color])
+    with pytest.warns(UserWarning, match="c becomes x"):
+        np.testing.assert_array_equal(sg.Model(initial=model, groups="x,a,b", tolerance=0).color, turned.color)

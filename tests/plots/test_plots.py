@@ -212,3 +212,11 @@ def test_plots_show_what_was_stopped_and_when():
     assert f"6 of 6 replicas stopped at t = {stops.min()}" in Path("curves.svg").read_text()
     cli("plot", "a.h5", "-o", "patterns.svg", "--kind", "patterns")
     assert f"replica 0, stopped at t = {stops[0, 0]} " in Path("patterns.svg").read_text()
+
+
+def test_few_snapshots_are_points_in_time_and_many_a_line():
+    with pytest.warns(UserWarning, match="2 snapshots only.*--snapshot-every"):
+        ax = plots.time_series(sg.load(small_sweep("few.h5", f2=1)), "theil")
+    assert {line.get_linestyle() for line in ax.lines} == {"None"}
+    ax = plots.time_series(sg.load(small_sweep("many.h5", f2=1, snapshot_every=2)), "theil")
+    assert ax.lines[0].get_linestyle() == "-"

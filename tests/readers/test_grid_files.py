@@ -17,7 +17,7 @@ import schelling_gpu
 from schelling_gpu import UserError, limits
 from schelling_gpu.inputs.grids import GridReader
 from tests import oracles
-from tests.helpers import assert_same_data, cli, datasets, grid, small_sweep, sweep
+from tests.helpers import assert_same_data, cli, datasets, grid, small_sweep, sweep, zipped
 
 COLOR = grid("BBG..G", "B.GGBG", "BBBGGG", ".GBBG.", "GGB.BB", "BG.GBB")
 THRESHOLDS = np.where(COLOR > 0, np.indices((6, 6)).sum(axis=0) % 3 * 7 / 24, np.nan)
@@ -106,7 +106,8 @@ def test_thresholds_as_people_save_them(content):
         (b"\x89PNG\r\n\x1a\n\0\0\0\r" + bytes(range(1, 200)), "image is damaged"),
         (bytes(range(200)), "not a text file"),
         (b"\xff\xd8\xff\xe0", "a JPEG.*as PNG"),
-        (b"PK\x03\x04[Content_Types].xml", "a workbook.*as CSV"),
+        (zipped({"[Content_Types].xml": ""}), "a workbook.*as CSV"),
+        (zipped({"a.csv": "1,2,0"})[:40], "not a zip file.*download it again"),
         ('"export-world data (NetLogo 6.4.0)"\n', "a NetLogo world.*xcor"),
         ("ncols 100000\nnrows 100000\n1 2\n", "too large"),
         (as_text(np.where(COLOR == 2, -1, COLOR)), "probably in another coding.*--codes"),

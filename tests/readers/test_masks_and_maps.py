@@ -197,3 +197,10 @@ def test_a_spacing_that_is_guessed_is_said():
 def test_a_hint_guesses_no_meaning(content, message):
     with warnings.catch_warnings(action="ignore"), pytest.raises(UserError, match=message):
         read_grid(write(content))
+
+
+def test_a_float_rasters_nan_is_outside_unless_the_codes_say_otherwise():
+    name = write(tiff(np.where(LAND, np.pad(WIDE, 1), np.nan).astype(np.float32)))
+    with pytest.warns(UserWarning, match="NaN are read as outside"):
+        np.testing.assert_array_equal(GridReader().grid(name).color == -2, ~LAND)
+    assert GridReader.of({"codes": "nan=vacant,0=vacant,1=blue,2=green"}).grid(name).color.min() == 0

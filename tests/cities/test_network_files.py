@@ -1,0 +1,73 @@
+"""Networks as their programs write them."""
+
+import gzip
+import warnings
+
+import libpysal
+import networkx
+import numpy as np
+import pandas as pd
+import pytest
+
+import schelling_gpu as sg
+from tests.helpers import cli, saved
+
+RING = networkx.to_numpy_array(networkx.cycle_graph(4))
+
+
+def links_in(source, **options):
+    return sg.City.from_network(source, quiet=True, **options).neighbors.toarray()
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize(
+    "content",
+    [
+        "id,node_from,node_to\n1,1,2\n2,2,3\n3,3,4\n4,4,1\n",
+        "year,origin,destination,flow\n2020,1,2,5\n2020,2,3,1\n2020,3,4,2\n2020,4,1,9\n2020,1,3,0\n",
+        "#a b\nb #c\n#c d\nd #a\n",
+        "0 1 1\n1 2 .5\n2 3 2.5\n3 0 1\n0 2 0.0e+00\n1 3 -0\n",
+        "from;to;weight\n0;1;1\n1;2;0,5\n2;3;2\n3;0;1\n0;2;0,00\n",
+        "0 1 {}\n1 2 {'weight': np.float64(2.0)}\n2 3 {}\n3 0 {}\n0 2 {'weight': np.float64(0.0)}\n",
+        "(0, 0) (0, 1) {}\n(0, 1) (1, 1) {}\n(1, 1) (1, 0) {}\n(1, 0) (0, 0) {}\n",
+        "0,1,0,1\n1,0,1,0\n0,1,0,1\n1,0,1,0\n",
+        ",a,b,c,d\na,0,1,0,1\nb,1,0,1,0\nc,0,1,0,1\nd,1,0,1,0\n",
+        gzip.compress(b"0 1\n1 2\n2 3\n3 0\n"),
+    ],
+)
+def test_each_spelling_of_a_ring(content):
+    np.testing.assert_array_equal(links_in(saved("edges.txt", content), mutual=True), RING)
+
+
+def test_what_is_not_plain_is_said_or_can_be_named():
+    saved("a.csv", "ward,borders\na,b\nb,c\nc,d\nd,a\n")
+    np.testing.assert_array_equal(links_in("a.csv", mutual=True, columns="ward,borders"), RING)
+    saved("b.txt", "2020 1 2\n2020 2 3\n2020 3 4\n2020 4 1\n")
+    assert "from column 2 to column 3" in cli("city", "b.txt", "--columns", "2,3", "--mutual", "yes", "-o", "b.h5")
+    with pytest.warns(UserWarning, match="line 1 is left out"):
+        np.testing.assert_array_equal(links_in(saved("c.txt", "4 4\n0 1\n1 2\n2 3\n3 0\n"), mutual=True), RING)
+
+
+@pytest.mark.parametrize("suffix", ["graphml", "gml", "gexf", "net", "adjlist", "gal", "gwt", "edgelist", "graphml.gz"])
+def test_each_format_gives_the_graph_that_was_written(suffix):
+    graph, name = networkx.grid_2d_graph(10, 10, periodic=True), f"lattice.{suffix}"
+    numbered = networkx.convert_node_labels_to_integers(graph)
+    if suffix in ("gal", "gwt"):
+        file = libpysal.io.open(name, "w")
+        file.write(libpysal.weights.W({node: list(numbered[node]) for node in numbered}))
+        file.close()
+    else:
+        kind = suffix.replace("net", "pajek").removesuffix(".gz")
+        getattr(networkx, f"write_{kind}")(graph if kind == "edgelist" else numbered, name)
+    with warnings.catch_warnings(action="ignore"):
+        cli("city", name, "-o", "city.h5")
+    assert networkx.is_isomorphic(networkx.from_scipy_sparse_array(sg.City.load("city.h5").neighbors), graph)
+
+
+def test_places_go_by_node_and_odd_ones_get_a_warning():
+    graph = networkx.path_graph(["a", "b", "c"])
+    places = pd.DataFrame({"x": [3, 1, 2], "y": 0}, index=["c", "a", "b"])
+    assert sg.City.from_network(graph, places).places[:, 0].tolist() == [1, 2, 3]
+    networkx.set_node_attributes(graph, (0, 0, 0), "pos")
+    with pytest.warns(UserWarning, match="not an x and a y"):
+        assert sg.City.from_network(graph).places is None
