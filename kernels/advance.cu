@@ -6,13 +6,6 @@
 
 extern __shared__ __align__(16) u64 shared_workspace[];
 
-// The compiler keeps to the registers that let this many blocks share an SM. Only the data-center GPUs
-// have the shared memory for more than 16 replicas of the paper's size.
-#if __CUDA_ARCH__ == 800 || (__CUDA_ARCH__ >= 900 && __CUDA_ARCH__ < 1200)
-constexpr int RESIDENT_BLOCKS = 24;
-#else
-constexpr int RESIDENT_BLOCKS = 16;
-#endif
 
 // Fill the workspace from the replica's own arrays.
 DEVICE void prepare(Engine& engine) {
@@ -38,10 +31,9 @@ DEVICE void prepare(Engine& engine) {
 }
 
 // Look at the first step without a move, and at both ends of the run.
-DEVICE bool check_stall(Engine& engine) {
+DEVICE bool may_have_stalled(const Engine& engine) {
     int last_step = engine.batch.pauses[engine.layout.pause_count - 1].step;
-    bool worth_a_look = engine.step == 0 || engine.step == last_step || engine.step == engine.last_move_step + 1;
-    return worth_a_look && !anyone_can_move(engine);
+    return engine.step == 0 || engine.step == last_step || engine.step == engine.last_move_step + 1;
 }
 
 DEVICE void write_frame(Engine& engine, int number, bool stalled, bool measuring) {
@@ -58,7 +50,7 @@ DEVICE void write_frame(Engine& engine, int number, bool stalled, bool measuring
         friends += site.color == VACANT ? 0 : site.neighbors[site.color];
         neighbors += site.color == VACANT ? 0 : sum_of(site.neighbors);
         row(batch.frame_color, index, layout.cells)[cell] = is_outside ? OUTSIDE : site.color;
-        row(batch.frame_tolerance_class, index, layout.cells)[cell] = engine.tolerance_class()[cell];
+        row(batch.frame_tolerance_class, index, layout.cells)[cell] = site.color == VACANT ? 0 : engine.tolerance_class()[cell];
     }
     warp_copy(row(batch.frame_vacancies, index, layout.most_vacancies), engine.vacancies(), engine.vacancy_count);
     warp_copy(row(batch.frame_moves, index, layout.classes), engine.moves(), layout.classes);
@@ -78,15 +70,15 @@ extern "C" __global__ void __launch_bounds__(WARP, RESIDENT_BLOCKS)
     advance(const __grid_constant__ Layout layout, const Batch batch, int budget, int finish_step_only) {
     Progress& progress = batch.progress[blockIdx.x];
     Carry& carry = batch.carry[blockIdx.x];
-    bool mid_step = carry.mid_step;
-    if (progress.pauses_left == 0 || is_frozen(progress) || (finish_step_only && !mid_step)) return;
+    int stage = carry.stage;
+    if (progress.pauses_left == 0 || is_frozen(progress) || (finish_step_only && stage == BETWEEN_STEPS)) return;
 
     const Rules& rules = rules_of(batch, blockIdx.x);
     const int2* first_table = (const int2*)(batch.levels + rules.table_start[0]);
     u8* stored = row(batch.workspace, blockIdx.x, layout.workspace_bytes);
     const Rules* class_rules = ONE_TABLE ? pinned(&rules) : &rules;  // several tables leave no registers for that
     Engine engine = {layout, batch, rules, class_rules, pinned(first_table), IN_SHARED ? (u8*)shared_workspace : stored,
-                     rules.vacancy_count, rules.candidates, progress.step, progress.last_move_step};
+                     rules.vacancy_count, rules.candidates, rules.highest_need, progress.step, progress.last_move_step};
     engine.best.by_table = row((ByColor*)batch.levels_by_outlook, blockIdx.x, 2 * layout.classes);
     engine.admitted.by_table = engine.best.by_table + layout.classes;
     if (carry.prepared) {
@@ -98,18 +90,25 @@ extern "C" __global__ void __launch_bounds__(WARP, RESIDENT_BLOCKS)
         __syncwarp();
     } else {
         prepare(engine);
+        engine.now = {0, NONE};
+        if (engine.step == batch.pauses[layout.pause_count - progress.pauses_left].step) stage = CHECKING;
     }
 
     int frames = 0, pause = layout.pause_count - progress.pauses_left, measured_step = progress.measured_step;
-    for (bool leaving = false; !leaving;) {
+    for (bool leaving = engine.work >= budget; !leaving;) {  // preparing a large grid takes a launch of its own
         int pause_step = batch.pauses[pause].step;
-        if (!mid_step && engine.step < pause_step) {
+        if (stage == BETWEEN_STEPS) {
             begin_step(engine);
-            mid_step = true;
+            stage = TAKING_TURNS;
         }
-        if (mid_step && !take_turns(engine, budget)) break;
-        mid_step = false;
-        bool stalled = check_stall(engine), at_pause = engine.step == pause_step;
+        if (stage == TAKING_TURNS) {
+            if (!take_turns(engine, budget)) break;
+            stage = CHECKING, engine.now = {0, NONE};
+        }
+        Finding finding = may_have_stalled(engine) ? look_for_a_mover(engine, budget) : SOMEONE_CAN_MOVE;
+        if (finding == OUT_OF_BUDGET) break;
+        stage = BETWEEN_STEPS;
+        bool stalled = finding == NOBODY_CAN_MOVE, at_pause = engine.step == pause_step;
         bool worth_measuring = at_pause || stalled || layout.stop.index != NONE;
         pause += at_pause;
         leaving = stalled || pause == layout.pause_count || finish_step_only || ++engine.work >= budget;
@@ -125,7 +124,7 @@ extern "C" __global__ void __launch_bounds__(WARP, RESIDENT_BLOCKS)
     if (IN_SHARED) warp_copy((u32*)stored, (u32*)engine.workspace, layout.workspace_bytes / 4);
     if (lane() == 0) {
         progress.work += engine.work;
-        carry = {engine.now, engine.step, engine.last_move_step, true, mid_step, frames};
+        carry = {engine.now, engine.step, engine.last_move_step, true, stage, frames};
 #pragma unroll
         for (int group = 0; group < GROUPS; group++)
             carry.best[group] = engine.best.only.of[group], carry.admitted[group] = engine.admitted.only.of[group];

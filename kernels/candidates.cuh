@@ -29,5 +29,5 @@ DEVICE void for_candidates(Engine& engine, Turn turn, Visit visit) {
 #pragma unroll 1
         while ((attempt -= WARP) >= 0) atomicAnd(engine.seen() + (draw_slot(engine, turn, attempt) >> 5), 0);
     }
-    if (TURN_ORDER == DRAWN) __syncwarp();  // otherwise the queue's barrier comes before the next search
+    __syncwarp();
 }

@@ -1,4 +1,4 @@
-// All that a warp knows of its replica. Every lane holds the same values, in registers.
+// All that a warp knows of its replica. Every lane holds the same values, in registers, but for `held`.
 
 // A word from each plane of bits: see grid.cuh.
 struct alignas(4 * PLANES) ColorWords {
@@ -29,7 +29,7 @@ struct Engine {
     const Rules* class_rules;  // the same, for the arrays by class, which every turn reads
     const int2* first_table;   // of levels
     u8* workspace;  // in shared memory if IN_SHARED
-    int vacancy_count, candidates;
+    int vacancy_count, candidates, highest_need;
     int step, last_move_step;
 
     ByOutlook best;      // no vacancy offers a higher level: see offers.cuh
@@ -38,6 +38,7 @@ struct Engine {
     u64 order_stream, candidate_stream;
     Position now;  // in the step: see orders.cuh
     int work;      // roughly in turns
+    Position held = {NONE, 0};  // a turn that waits in this lane: see queue.cuh
 
     // Seldom needed, so not worth registers.
     DEVICE u64 key() const { return batch.progress[blockIdx.x].key; }

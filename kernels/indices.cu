@@ -1,7 +1,8 @@
 // The sums behind Moran's I and the C index, for all frames that ask for them. declarations/measures.py has their
 // formulas. Reads beside backends/cpu/measuring/indices.py.
 //
-// Launch, for all three: blockIdx.x is the frame. Any number of blocks in y, of whole warps, share its cells.
+// Launch, for all three: blockIdx.x is the frame. Any number of blocks in y share its cells. A block is one warp with no
+// more registers than one of `advance`, so it fits wherever that has left.
 
 struct Pattern {
     const Layout& layout;
@@ -61,7 +62,8 @@ DEVICE void for_window(const Pattern& pattern, int cell, Visit visit) {
     }
 }
 
-extern "C" __global__ void neighborhood_sums(const Layout layout, const Batch batch) {
+extern "C" __global__ void __launch_bounds__(WARP, RESIDENT_BLOCKS)
+    neighborhood_sums(const Layout layout, const Batch batch) {
     if (!is_measuring(layout, batch)) return;
     Pattern pattern = own_pattern(layout, batch);
     for_own_cells(layout, [&](int cell) {
@@ -76,7 +78,8 @@ extern "C" __global__ void neighborhood_sums(const Layout layout, const Batch ba
     });
 }
 
-extern "C" __global__ void morans_i(const Layout layout, const Batch batch) {
+extern "C" __global__ void __launch_bounds__(WARP, RESIDENT_BLOCKS)
+    morans_i(const Layout layout, const Batch batch) {
     if (!is_measuring(layout, batch)) return;
     Pattern pattern = own_pattern(layout, batch);
     u64 pairs = 0, products = 0, ends = 0;
@@ -112,7 +115,8 @@ extern "C" __global__ void morans_i(const Layout layout, const Batch batch) {
 
 constexpr bool HAS_C_INDEX = GROUPS == 2 && !IS_CITY;
 
-extern "C" __global__ void c_index(const Layout layout, const Batch batch) {
+extern "C" __global__ void __launch_bounds__(WARP, RESIDENT_BLOCKS)
+    c_index(const Layout layout, const Batch batch) {
     if (!HAS_C_INDEX || !is_measuring(layout, batch)) return;
     Pattern pattern = own_pattern(layout, batch);
     auto is_pure = [&](int cell) {

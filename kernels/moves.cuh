@@ -1,11 +1,10 @@
 // A move, and what follows from it. Reads beside backends/cpu/step/moves.py.
 
-// All but the colors. One lane does this alone.
+// All but the colors. One lane does this alone. A vacancy keeps the class of its last resident.
 DEVICE void hand_over(Engine& engine, const Agent& agent, int slot, int destination) {
     engine.vacancies()[slot] = agent.home;
     if (CHOICE == NEAREST) engine.slots()[agent.home] = slot;
     engine.tolerance_class()[destination] = agent.tolerance_class;
-    engine.tolerance_class()[agent.home] = 0;
     if (HAS_QUEUE) set_bit(engine.marked(), destination);
     atomicAdd(engine.moves() + agent.tolerance_class, 1ull);
 }
@@ -38,8 +37,7 @@ DEVICE void notice_changes(Engine& engine, Place from, Place to) {
         int index = min(first + lane(), places - 1);
         Look left = look_around(engine, from, index), entered = look_around(engine, to, index);
         Agent left_agent = agent_in(engine, left), entered_agent = agent_in(engine, entered);
-        // The offers to two groups cost less than asking whether they matter.
-        if (GROUPS == 2 || !best_is_enough(engine)) notice_vacancies(engine, left, entered);
+        if (!best_is_enough(engine)) notice_vacancies(engine, left, entered);
         if (HAS_QUEUE) notice_agent(engine, left_agent), notice_agent(engine, entered_agent);
     }
     engine.work += IS_CITY ? places / (2 * WARP) : WINDOW * WINDOW_SIDE / 256;
@@ -62,5 +60,5 @@ DEVICE void trade(Engine& engine, const Agent& agent, const Agent& successor) {
     exchange_colors(engine, from, to, agent.color, successor.color);
     if (lane() == 0) hand_over(engine, agent, successor);
     note_a_move(engine);
-    if (HAS_QUEUE) notice_changes(engine, from, to);
+    if (HAS_QUEUE && !engine.rules.all_restless) notice_changes(engine, from, to);
 }

@@ -13,6 +13,11 @@ DEVICE u32 noise(const Engine& engine, u64 bits) {
     return ((31u << LOG_BITS) - fixed_log2(engine, exponential)) >> (LOG_BITS - NOISE_BITS);
 }
 
+// It lies between this entry of the table and the next.
+DEVICE const int* logistic_bounds(const Engine& engine, u64 bits) {
+    return engine.batch.log_table + LOGISTICS_START + (bits >> (64 - CEILING_BITS));
+}
+
 DEVICE int logistic(const Engine& engine, u64 bits) {
     constexpr int SHIFT = LOG_BITS - NOISE_BITS;
     u32 uniform = u32(bits >> 32) | 1;

@@ -38,7 +38,7 @@ DEVICE void notice_vacancies(Engine& engine, const Look& first, const Look& seco
 DEVICE bool best_is_enough(const Engine& engine) {
     bool falls_short = false;
     for (int table = 0; !ALL_ARE_HOPEFUL && table < table_count(engine); table++)
-        falls_short |= exceeds(for_all(engine.rules.highest_need), engine.best[table]);
+        falls_short |= exceeds(for_all(engine.highest_need), engine.best[table]);
     return !falls_short;
 }
 

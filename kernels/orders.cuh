@@ -26,6 +26,9 @@ DEVICE void open_streams(Engine& engine) {
     engine.candidate_stream = open_stream(engine.key(), engine.step, CANDIDATES);
 }
 
+// If all are restless, nobody joins the queue. Then the lanes can hold the next 32 turns, and judge a trade each.
+DEVICE bool trades_in_lanes(const Engine& engine) { return RELOCATION != VACANCY && engine.rules.all_restless; }
+
 DEVICE void queue_restless(Engine& engine) {
     u64 stream = open_stream(engine.key(), engine.step, RESTLESS);
     for (int start = 0, number = lane(); start < engine.layout.cells; number += WARP) {
@@ -33,7 +36,9 @@ DEVICE void queue_restless(Engine& engine) {
         int end = start + sum_up_to_lane(gap + (gap != LONG_GAP)), cell = end - 1;
         if (gap != LONG_GAP && cell < engine.layout.cells && look_at(engine, cell).color != VACANT) {
             set_bit(engine.marked(), cell);
-            enqueue(engine, cell, order_key(engine.order_stream, cell));
+            u32 key = order_key(engine.order_stream, cell);
+            if (number < WARP && !trades_in_lanes(engine)) engine.held = {int(key), cell};
+            else enqueue(engine, cell, key);
         }
         start = from_lane(end, WARP - 1);
         engine.work++;
@@ -67,9 +72,9 @@ DEVICE void begin_step(Engine& engine) {
 }
 
 // The one that `take_earliest` has found.
-DEVICE Turn queued_turn(const Engine& engine) {
+DEVICE Turn queued_turn(const Engine& engine, bool is_restless) {
     int home = engine.now.cell;
-    return {home, has_bit(engine.marked(), home), home, engine.candidate_stream, is_forced(engine, home)};
+    return {home, is_restless, home, engine.candidate_stream, is_forced(engine, home)};
 }
 
 // An agent may have several turns at one cell, so each has a stream of its own. The cell may hold no agent.

@@ -6,6 +6,9 @@
 //
 // A `marked` cell may not join: its agent is restless and waits already, or has moved there in this step, or under
 // the listed order had no cause to try as the step began.
+//
+// Each lane may also *hold* one restless turn outside the tree, in the order of their cells. In a calm step those are
+// nearly all its turns, and they cost a third as much.
 
 constexpr u32 NO_KEY = 0xffffffffu;
 
@@ -29,17 +32,30 @@ DEVICE void enqueue_if_ahead(Engine& engine, int cell) {
     if (is_ahead && !has_bit(engine.marked(), cell)) enqueue(engine, cell, key);
 }
 
-// Make the earliest turn `now`, if there is one. Equal keys go to the lowest lane, so to the lowest cell.
-DEVICE bool take_earliest(Engine& engine) {
-    u32 first = min(lane() * TOP_PER_LANE, engine.layout.top_entries - TOP_PER_LANE);
-    u32 lane_keys[TOP_PER_LANE], lane_key = NO_KEY, entry = NO_KEY;
+DEVICE void release_held(Engine& engine) {
+    __syncwarp();
+    if (engine.held.key != NONE) enqueue(engine, engine.held.cell, engine.held.key);
+    engine.held.key = NONE;
+    __syncwarp();
+}
+
+struct TopEntries {  // this lane's part of the top tier
+    u32 first, keys[TOP_PER_LANE], lowest;
+};
+
+DEVICE TopEntries top_entries(const Engine& engine) {
+    TopEntries top = {u32(min(lane() * TOP_PER_LANE, engine.layout.top_entries - TOP_PER_LANE)), {}, NO_KEY};
 #pragma unroll
-    for (int i = 0; i < TOP_PER_LANE; i++) lane_key = min(lane_key, lane_keys[i] = engine.tier(TIERS - 1)[first + i]);
-    u32 key = warp_min(lane_key);
-    if (key == NO_KEY) return false;
+    for (int i = 0; i < TOP_PER_LANE; i++) top.lowest = min(top.lowest, top.keys[i] = engine.tier(TIERS - 1)[top.first + i]);
+    return top;
+}
+
+// Make the tree's earliest turn `now`. It has this key. Equal keys go to the lowest lane, so to the lowest cell.
+DEVICE void take_from_tree(Engine& engine, const TopEntries& top, u32 key) {
+    u32 entry = NO_KEY;
     // A second minimum finds the entry in one collective instead of a ballot and a shuffle.
 #pragma unroll
-    for (int i = TOP_PER_LANE - 1; i >= 0; i--) entry = lane_keys[i] == key ? first + i : entry;
+    for (int i = TOP_PER_LANE - 1; i >= 0; i--) entry = top.keys[i] == key ? top.first + i : entry;
     entry = warp_min(entry);
 
     u32 runner_up[TIERS];  // the lowest key of the other children, for the entry passed in each tier
@@ -67,5 +83,24 @@ DEVICE bool take_earliest(Engine& engine) {
     }
     __syncwarp();
     engine.now = {int(key), int(entry)};
+}
+
+// Make the earliest turn `now`, if there is one.
+DEVICE bool take_earliest(Engine& engine, bool& is_restless) {
+    TopEntries top = top_entries(engine);
+    u32 held_key = warp_min(engine.held.key), key = warp_min(top.lowest);
+    if (held_key < key) {
+        engine.now = {int(held_key), int(warp_min(engine.held.key == int(held_key) ? engine.held.cell : NONE))};
+        if (engine.held.cell == engine.now.cell) engine.held.key = NONE;
+        is_restless = true;
+        return true;
+    }
+    if (held_key == key) {  // only the tree can break a tie
+        if (key == NO_KEY) return false;
+        release_held(engine);
+        top = top_entries(engine);
+    }
+    take_from_tree(engine, top, key);
+    is_restless = has_bit(engine.marked(), engine.now.cell);
     return true;
 }

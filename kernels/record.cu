@@ -63,7 +63,7 @@ DEVICE void write_pause(const Layout& layout, const Batch& batch, Pause pause) {
 // pauses that are left, over several launches if they exceed `budget`.
 //
 // Launch: one block of one warp per replica.
-extern "C" __global__ void record(const Layout layout, const Batch batch, int budget) {
+extern "C" __global__ void __launch_bounds__(WARP, RESIDENT_BLOCKS) record(const Layout layout, const Batch batch, int budget) {
     Progress& progress = batch.progress[blockIdx.x];
     Carry& carry = batch.carry[blockIdx.x];
     int pause = layout.pause_count - progress.pauses_left;
@@ -79,6 +79,6 @@ extern "C" __global__ void record(const Layout layout, const Batch batch, int bu
     if (lane() == 0) {
         progress.pauses_left = layout.pause_count - pause;
         carry.frames = 0;
-        if (is_frozen(progress)) carry.mid_step = false;
+        if (is_frozen(progress)) carry.stage = BETWEEN_STEPS;
     }
 }

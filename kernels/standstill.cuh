@@ -64,25 +64,32 @@ DEVICE bool has_a_chance(Engine& engine, int home) {
     return RELOCATION == SWAP ? has_a_partner(engine, agent) : is_wish_met(engine, agent);
 }
 
-DEVICE bool anyone_can_move(Engine& engine) {
-    if (!TRADES && !engine.vacancy_count) return false;
-    if (RELOCATION == SWAP) {
+enum Finding { SOMEONE_CAN_MOVE, NOBODY_CAN_MOVE, OUT_OF_BUDGET };
+
+// It may take several launches. `now` holds the last cell that has been judged, and is NONE at first.
+DEVICE Finding look_for_a_mover(Engine& engine, int budget) {
+    if (!TRADES && !engine.vacancy_count) return NOBODY_CAN_MOVE;
+    if (engine.now.cell == NONE) {
         __syncwarp();
-        warp_fill((u32*)engine.futile(), (u32)NONE, REMEMBERED_AGENTS);
+        if (RELOCATION == SWAP) warp_fill((u32*)engine.futile(), (u32)NONE, REMEMBERED_AGENTS);
         __syncwarp();
+        refresh_best(engine);
     }
-    refresh_best(engine);
     if (HAS_QUEUE && HOPE_SUFFICES && !engine.rules.restless_per_step) {
         bool is_found = false;
         review_all(engine, [&](const Agent& agent) { is_found |= is_dissatisfied(agent) && has_hope(engine, agent); });
-        return ballot(is_found);
+        return ballot(is_found) ? SOMEONE_CAN_MOVE : NOBODY_CAN_MOVE;
     }
-    for (int first = 0; first < engine.layout.cells; first += WARP) {
+    for (int first = engine.now.cell + 1; first < engine.layout.cells; first += WARP) {
         Agent agent = agent_at(engine, min(first + lane(), engine.layout.cells - 1));
         bool may_try = agent.color != VACANT && (is_dissatisfied(agent) || engine.rules.restless_per_step);
-        for (u32 hopeful = ballot(may_try && may_have_a_chance(engine, agent)); hopeful; hopeful &= hopeful - 1)
-            if (has_a_chance(engine, from_lane(agent.home, first_lane(hopeful)))) return true;
-        engine.work += first % (4 * WARP) == 0;
+        for (u32 hopeful = ballot(may_try && may_have_a_chance(engine, agent)); hopeful; hopeful &= hopeful - 1) {
+            engine.now.cell = from_lane(agent.home, first_lane(hopeful));
+            if (has_a_chance(engine, engine.now.cell)) return SOMEONE_CAN_MOVE;
+            if (++engine.work >= budget) return OUT_OF_BUDGET;
+        }
+        engine.now.cell = first + WARP - 1;
+        if (++engine.work >= budget) return OUT_OF_BUDGET;
     }
-    return false;
+    return NOBODY_CAN_MOVE;
 }

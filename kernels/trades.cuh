@@ -40,8 +40,11 @@ DEVICE int felt_appeal(const Engine& engine, const Agent& agent, const Agent& su
 DEVICE bool is_agreed(const Engine& engine, const Agent& agent, const Agent& successor, Turn turn) {
     i64 gain = felt_appeal(engine, agent, successor);
     if (CHOICE != LOGIT) return gain >= 0 || turn.is_forced;
-    i64 noise = logistic(engine, draw_for(engine, TRADE_NOISE, turn.number));
-    return gain * (1 << LEVEL_SHIFT) > i64(engine.rules.heat) * noise;
+    u64 bits = draw_for(engine, TRADE_NOISE, turn.number);
+    auto beats = [&](i64 noise) { return gain * (1 << LEVEL_SHIFT) > i64(engine.rules.heat) * noise; };
+    const int* bounds = logistic_bounds(engine, bits);
+    bool beats_lowest = beats(__ldg(bounds)), beats_highest = beats(__ldg(bounds + 1));
+    return beats_lowest == beats_highest ? beats_highest : beats(logistic(engine, bits));
 }
 
 DEVICE bool is_made(const Engine& engine, const Agent& agent, const Agent& successor, Turn turn) {

@@ -8,6 +8,13 @@
 //
 // It also writes two functions from the declarations: for_each_field, and evaluate, which has the measures' formulas.
 
+// The compiler keeps to the registers that let this many blocks share an SM: see Variant.resident_blocks.
+#if __CUDA_ARCH__ == 800 || (__CUDA_ARCH__ >= 900 && __CUDA_ARCH__ < 1200)
+constexpr int RESIDENT_BLOCKS = BLOCKS_IN_A_DATA_CENTER;
+#else
+constexpr int RESIDENT_BLOCKS = BLOCKS_ELSEWHERE;
+#endif
+
 struct alignas(8) ByColor {
     int of[GROUPS];
 

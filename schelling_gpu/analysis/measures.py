@@ -1,6 +1,6 @@
 """Measures of segregation, for a stack of patterns that share their settings."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
@@ -12,7 +12,7 @@ from schelling_gpu import limits
 from schelling_gpu.analysis.settings import Settings
 from schelling_gpu.backends.cpu.measuring import indices as engine
 from schelling_gpu.declarations.fields import BLUE, OUTSIDE, VACANT
-from schelling_gpu.declarations.measures import COLUMNS, OF_A_PATTERN, REGIONS
+from schelling_gpu.declarations.measures import COLUMNS, OF_A_PATTERN, OF_CLUSTERS, OVER_AREAS, REGIONS
 from schelling_gpu.errors import UserError
 from schelling_gpu.model.point import Kind
 from schelling_gpu.model.rules import CENSUS, take_census
@@ -46,18 +46,22 @@ def make_meters(
 
 
 def measure_stack(
-    color: np.ndarray, classes: np.ndarray, thresholds: Sequence[Fraction], settings: Settings
+    color: np.ndarray, classes: np.ndarray, thresholds: Sequence[Fraction], settings: Settings, wanted: Collection[str]
 ) -> dict[str, np.ndarray]:
-    values = np.empty((len(color), len(COLUMNS)))
-    meters = make_meters(color, classes, thresholds, settings, values)
-    for row in range(len(color)):
-        engine.measure(meters, row)
+    """Only the work that the wanted measures need is done."""
+    measured: dict[str, np.ndarray] = {}
+    if recorded := [name for name in OF_A_PATTERN if name in wanted]:
+        values = np.empty((len(color), len(COLUMNS)))
+        meters = make_meters(color, classes, thresholds, settings, values)
+        for row in range(len(color)):
+            engine.measure(meters, row)
+        measured |= {name: values[:, COLUMNS[name]] for name in recorded}
     with np.errstate(invalid="ignore", divide="ignore"):
-        return {
-            **{name: values[:, COLUMNS[name]] for name in OF_A_PATTERN},
-            **cluster_measures(color, settings),
-            **tract_measures(settings.counts_by_tract(color)),
-        }
+        if any(name in wanted for name in OF_CLUSTERS):
+            measured |= cluster_measures(color, settings)
+        if any(name in wanted for name in OVER_AREAS):
+            measured |= tract_measures(settings.counts_by_tract(color))
+    return {name: values for name, values in measured.items() if name in wanted}
 
 
 def meter_of(color: np.ndarray, settings: Settings, wanted: int) -> Any:

@@ -1,7 +1,7 @@
 """Measure a grid, or every snapshot of a sweep."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
 from itertools import product
@@ -10,11 +10,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from schelling_gpu.analysis.census import check_only_a_census, measure_census
 from schelling_gpu.analysis.measures import measure_stack, regions
 from schelling_gpu.analysis.settings import Settings, carried_settings
 from schelling_gpu.analysis.snapshot_stacks import DIMENSIONS, Stack, have_run, pattern_shape, snapshot_shape, stacks_of
 from schelling_gpu.declarations.fields import MISSING
-from schelling_gpu.declarations.measures import BY_GROUP, OF_A_PATTERN, ON_SNAPSHOTS, QUANTITIES
+from schelling_gpu.declarations.measures import (
+    BY_GROUP,
+    OF_A_PATTERN,
+    ON_SNAPSHOTS,
+    QUANTITIES,
+    QUANTITY_ALIASES,
+    split_group,
+)
 from schelling_gpu.errors import UserError
 from schelling_gpu.inputs.grids import GridReader, head_counts
 from schelling_gpu.inputs.starts import warn_of_lost_settings
@@ -24,11 +32,10 @@ from schelling_gpu.progress import Reporter
 from schelling_gpu.readers.hdf5 import is_hdf5
 from schelling_gpu.readers.numbers import real_scalar
 from schelling_gpu.readers.text import is_path
-from schelling_gpu.schelling_gpu.analysis.census import check_only_a_census, measure_census
 from schelling_gpu.space.lattice import Shape
 from schelling_gpu.store.layout import journal_folder
 from schelling_gpu.store.reading import city_in
-from schelling_gpu.text import shown
+from schelling_gpu.text import choose, shown
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -53,6 +60,7 @@ def measure(
     city: Any = None,
     codes: Any = None,
     layout: Any = None,
+    indices: str | Sequence[str] | None = None,
     functions: Functions = None,
     quiet: bool = False,
 ) -> Any:
@@ -84,6 +92,8 @@ def measure(
         A `City`, if `color` is a plain array by home.
     codes, layout
         How to read a grid file, as in `sweep`.
+    indices
+        The measures to work out, by default all. Those of clusters take most of the time.
     functions
         Your own measures, by name. Each takes a grid of colors and gives a number.
     quiet
@@ -105,16 +115,27 @@ def measure(
     given = {"metric_radius": metric_radius, "boundary_reach": boundary_reach, "radius": radius}
     given |= {"window": window, "edges": edges, "tract": tract, "join": join}  # type: ignore[dict-item]
     reading = {"codes": codes, "layout": layout, "groups": groups}
+    wanted = wanted_measures(indices)
     if observed := city_in(color):
         unused = given | reading | {"thresholds": thresholds, "city": city, "functions": functions}
         check_only_a_census(unused)
-        return measure_census(observed)
+        census = measure_census(observed)
+        return census[[name for name in census if name in wanted]]
     if is_a_sweep(color):
         if any(option is not None for option in (thresholds, city, *reading.values())):
             raise UserError("a sweep has its own thresholds, groups, city, codes and layout", "Leave them out.")
         with as_sweep(color) as data:
-            return measure_sweep(data, given, named(functions), Reporter(quiet))
-    return measure_grid(*pattern_and_settings(color, thresholds, reading, given | {"city": city}), named(functions))
+            return measure_sweep(data, given, wanted, named(functions), Reporter(quiet))
+    grid, settings = pattern_and_settings(color, thresholds, reading, given | {"city": city})
+    return measure_grid(grid, settings, wanted, named(functions))
+
+
+def wanted_measures(indices: str | Sequence[str] | None) -> list[str]:
+    if indices is None:
+        return list(MEASURES)
+    names = [name for item in ([indices] if isinstance(indices, str) else indices) for name in item.split(",")]
+    chosen = {choose(split_group(name.strip())[0], MEASURES, "measure", QUANTITY_ALIASES) for name in names}
+    return [name for name in MEASURES if name in chosen]
 
 
 def partition(
@@ -208,9 +229,11 @@ def own_measures(color: np.ndarray, functions: Mapping[str, Function]) -> dict[s
     return values
 
 
-def measure_grid(grid: Grid, settings: Settings, functions: Mapping[str, Function]) -> dict[str, float]:
+def measure_grid(
+    grid: Grid, settings: Settings, wanted: Sequence[str], functions: Mapping[str, Function]
+) -> dict[str, float]:
     color, classes = (cells.reshape(1, *settings.space.shape) for cells in (grid.color, grid.tolerance_class))
-    measured = measure_stack(color, classes, grid.thresholds, settings)
+    measured = measure_stack(color, classes, grid.thresholds, settings, wanted)
     values: dict[str, float] = {}
     for name, (value,) in (measured | own_measures(color, functions)).items():
         if name in BY_GROUP:
@@ -227,7 +250,8 @@ def describe_grid(grid: Grid, given: Mapping[str, Any]) -> str:
     defaults = {name: getattr(settings, name) for name in ("metric_radius", "boundary_reach") if given[name] is None}
     warn_of_lost_settings(grid, defaults)
     values = {
-        name: f"{one:.6f}" if isinstance(one, float) else one for name, one in measure_grid(grid, settings, {}).items()
+        name: f"{one:.6f}" if isinstance(one, float) else one
+        for name, one in measure_grid(grid, settings, MEASURES, {}).items()
     }
     size = {} if isinstance(grid.size, Shape) else {"size": grid.size}
     lines = [*size.items(), *head_counts(grid), *values.items()]
@@ -235,7 +259,11 @@ def describe_grid(grid: Grid, given: Mapping[str, Any]) -> str:
 
 
 def measure_sweep(
-    data: "xr.Dataset", given: Mapping[str, Any], functions: Mapping[str, Function], reporter: Reporter
+    data: "xr.Dataset",
+    given: Mapping[str, Any],
+    wanted: Sequence[str],
+    functions: Mapping[str, Function],
+    reporter: Reporter,
 ) -> "xr.Dataset":
     import xarray as xr
 
@@ -243,16 +271,16 @@ def measure_sweep(
     from schelling_gpu.analysis.stacking import as_points, parameter_dimensions, spread
 
     if names := parameter_dimensions(data):
-        return spread(measure_sweep(as_points(data), given, functions, reporter), names)
+        return spread(measure_sweep(as_points(data), given, wanted, functions, reporter), names)
     dimensions, shape = [name for name in DIMENSIONS if name in data.dims], snapshot_shape(data)
     groups = group_names(data)
     values = {
-        name: np.full([*shape, len(groups)] if name in BY_GROUP else shape, np.nan) for name in (*MEASURES, *functions)
+        name: np.full([*shape, len(groups)] if name in BY_GROUP else shape, np.nan) for name in (*wanted, *functions)
     }
     pending: deque[tuple[Any, Future[dict[str, np.ndarray]]]] = deque()
 
     def work(stack: Stack) -> dict[str, np.ndarray]:
-        measures = measure_stack(stack.color, stack.classes, stack.thresholds, stack.settings)
+        measures = measure_stack(stack.color, stack.classes, stack.thresholds, stack.settings, wanted)
         return measures | own_measures(stack.color, functions)
 
     def collect(kept: int) -> Iterator[int]:

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from schelling_gpu import limits
+from schelling_gpu.analysis.census import describe_city
 from schelling_gpu.analysis.drift import CANNOT_TELL, DRIFTING, TO_TELL, verdicts_in_file
 from schelling_gpu.analysis.statistics import mean_and_error
 from schelling_gpu.declarations.fields import MISSING
 from schelling_gpu.declarations.measures import INDICES, RECORDED
-from schelling_gpu.schelling_gpu.analysis.census import describe_city
 from schelling_gpu.store.header import Header
 from schelling_gpu.store.layout import VARIABLES, journal_folder
 from schelling_gpu.store.reading import city_in

@@ -12,13 +12,20 @@ from schelling_gpu.analysis.columns import column_of, distinct_values, group_nam
 from schelling_gpu.analysis.selection import at_step
 from schelling_gpu.analysis.settings import city_of, plan_of
 from schelling_gpu.analysis.stacking import as_points
-from schelling_gpu.declarations.measures import BY_GROUP, INDICES, ON_SNAPSHOTS, QUANTITY_ALIASES, split_group
+from schelling_gpu.declarations.measures import (
+    BY_GROUP,
+    INDICES,
+    OF_CLUSTERS,
+    ON_SNAPSHOTS,
+    OVER_AREAS,
+    QUANTITY_ALIASES,
+    split_group,
+)
 from schelling_gpu.errors import UserError
 from schelling_gpu.progress import Reporter
 from schelling_gpu.text import choose
 
 Names = str | Sequence[str]
-OF_CLUSTERS = {"clusters", "largest_cluster", "cluster_index"}
 DIMENSIONS = {"point", "replica", "step", "snapshot_step"}
 
 
@@ -82,7 +89,7 @@ def groups_of(data: xr.Dataset, quantity: str) -> list[str]:
 def check_are_used(settings: Mapping[str, Any], names: Sequence[str]) -> None:
     """Warn of a setting of the measures that none of these variables depends on."""
     quantities = {split_group(name)[0] for name in names}
-    for setting, dependents in {"join": OF_CLUSTERS, "tract": ON_SNAPSHOTS.keys() - OF_CLUSTERS}.items():
+    for setting, dependents in {"join": OF_CLUSTERS, "tract": OVER_AREAS}.items():
         if settings.get(setting) is not None and quantities.isdisjoint(dependents):
             warnings.warn(f"{setting} is left out, since none of the chosen measures depends on it.", stacklevel=2)
 
@@ -93,10 +100,10 @@ def with_measures(
     """With those of the named variables that are of one group, or have to be worked out from the snapshots."""
     lacking = {name: split_group(name) for name in names if name not in data}
     measured = data
-    if any(quantity not in data for quantity, _ in lacking.values()):
+    if unknown := [quantity for quantity, _ in lacking.values() if quantity not in data]:
         from schelling_gpu.analysis.measuring import measure  # loads numba
 
-        measured = measure(data, **(settings or {}), quiet=not reporter or reporter.quiet)
+        measured = measure(data, indices=unknown, **(settings or {}), quiet=not reporter or reporter.quiet)
     added = {}
     for name, (quantity, group) in lacking.items():
         variable = (data if quantity in data else measured)[quantity]

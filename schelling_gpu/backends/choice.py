@@ -14,6 +14,7 @@ from schelling_gpu.model.rules import Setup
 from schelling_gpu.model.schedule import Schedule
 
 OLDEST_GPU = 75  # compute capability
+LEAST_WORTH = 2  # cores that a GPU must be worth, since it takes one
 CAPABILITY_ATTRIBUTES = (75, 76)  # cudaDevAttrComputeCapabilityMajor and Minor
 INSTALL = 'run pip install ".[cuda12]" in the checkout, or ".[cuda13]" if CuPy for CUDA 13 is installed already'
 Devices = Sequence[int] | Literal["all"] | None
@@ -31,10 +32,12 @@ class Choice:
     reason: str
 
     def __str__(self) -> str:
-        first = self.backends[0]
-        hardware = ", ".join(backend.device for backend in self.backends)
-        threads = f"{first.workers} thread{'s' * (first.workers > 1)} of " if first.name == "cpu" else ""
-        return f"{first.name} on {threads}{hardware}, {self.reason}"
+        parts = []
+        for name in dict.fromkeys(backend.name for backend in self.backends):
+            own = [backend for backend in self.backends if backend.name == name]
+            threads = f"{own[0].workers} thread{'s' * (own[0].workers > 1)} of " if name == "cpu" else ""
+            parts.append(f"{name} on {threads}{', '.join(backend.device for backend in own)}")
+        return f"{' and '.join(parts)}, {self.reason}"
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,6 @@ class Load:
     """Enough of a sweep to tell where it runs faster."""
 
     replicas: int
-    points: int
     example: Setup  # of its largest kind
     schedule: Schedule
 
@@ -64,7 +66,7 @@ def choose_backends(
             raise UserError(f"no usable GPU: {problem}", f"To use one, {problem.fix}. Or use --backend cpu.") from None
     if surely_no_driver():
         return Choice([cpu], "because there is no NVIDIA driver")
-    if load and (reason := too_small_for_a_gpu(load, cpu.workers)):
+    if load and (reason := why_no_gpu(load, load.replicas, cpu.workers)):
         return Choice([cpu], f"because {reason} (--backend cuda overrides this)")
     try:
         (gpu,) = open_gpus(None)
@@ -72,22 +74,22 @@ def choose_backends(
         return Choice([cpu], f"because {problem}")
     if not load:
         return Choice([gpu], "because a usable GPU is present")
-    at_once = min(load.replicas, int(gpu.workers * gpu.batch_size(load.example, load.schedule) / policy.SURPLUS))
-    if at_once < projection.SLOWDOWN * cpu.workers:
-        return Choice([cpu], f"because {gpu.device} holds only {at_once:,} of these replicas at once")
-    return Choice([gpu], f"because it runs {at_once:,} replicas at once, against {cpu.workers} on the CPU")
+    at_once = int(gpu.workers * gpu.batch_size(load.example, load.schedule) / policy.SURPLUS)
+    if reason := why_no_gpu(load, at_once, cpu.workers):
+        return Choice([cpu], f"because {reason} (--backend cuda overrides this)")
+    beside = [CpuBackend(cpu.workers - 1)] if cpu.workers > 1 else []  # one core feeds the GPU
+    return Choice([gpu, *beside], f"because the GPU adds {min(at_once, load.replicas):,} replicas at once")
 
 
-def too_small_for_a_gpu(load: Load, cores: int) -> str:
-    """Why, or nothing. A GPU needs many replicas, since each runs slower there, and lasts as long as the dearest."""
-    fewest = cores * projection.SLOWDOWN * (projection.UNEVENNESS if load.points > 1 else 1)
-    if load.replicas < fewest:
-        return (
-            f"against {cores} cores a GPU is projected to pay from {fewest:,} such replicas on, not {load.replicas:,}"
-        )
-    turns = load.replicas * load.example.rough_turns(load.schedule)
-    if turns * CPU_SECONDS_PER_TURN < cores * projection.START_SECONDS:
-        return "the sweep is likely to end sooner than a GPU is ready"
+def why_no_gpu(load: Load, room: int, cores: int) -> str:
+    """Nothing if one with room for so many replicas would shorten the sweep. Each runs slower there than on a core."""
+    at_once, slowdown = min(room, load.replicas - cores), projection.slowdown(load.example.kind)
+    if at_once < LEAST_WORTH * slowdown:
+        held = f"it holds only {room:,}" if room < load.replicas - cores else f"the cores leave {max(0, at_once):,}"
+        return f"a GPU is projected to pay from {LEAST_WORTH * slowdown} such replicas on, and {held}"
+    core_seconds = load.replicas * load.example.rough_turns(load.schedule) * CPU_SECONDS_PER_TURN
+    if core_seconds / cores - core_seconds / (cores - 1 + at_once / slowdown) < projection.START_SECONDS:
+        return "a GPU is likely to save less time than it takes to get ready"
     return ""
 
 

@@ -172,9 +172,9 @@ def measure(
     **flags: Any,
 ) -> None:
     """Print what a grid or a city holds, and its measures."""
+    from schelling_gpu.analysis.census import check_only_a_census, describe_census
     from schelling_gpu.analysis.measuring import describe_grid
     from schelling_gpu.inputs.starts import Files, read_any_grid
-    from schelling_gpu.schelling_gpu.analysis.census import check_only_a_census, describe_census
     from schelling_gpu.store.reading import city_in
     from schelling_gpu.store.snapshots import snapshot_grid
     from schelling_gpu.values.options import known_keys

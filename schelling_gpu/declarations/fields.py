@@ -20,7 +20,7 @@ class Field:
     def as_stored(self, values: np.ndarray, color: np.ndarray, dtype: np.dtype) -> np.ndarray:
         stored = values.astype(dtype)
         if self.stored_fill != self.fill:  # an addition is several times as fast as a masked assignment
-            stored += (color <= VACANT) * dtype.type(self.stored_fill - self.fill)
+            stored += (color <= VACANT).view(np.int8) * np.int8(self.stored_fill - self.fill)
         return stored
 
     def from_stored(self, stored: np.ndarray) -> np.ndarray:

@@ -113,6 +113,8 @@ ON_SNAPSHOTS = {
     "group_dissimilarity": Quantity("against all others", "group_dissimilarity", "dissimilarity", "Dissimilarity"),
     "group_isolation": Quantity("over tracts", "group_isolation", "isolation", "Isolation"),
 }
+OF_CLUSTERS = ("clusters", "largest_cluster", "cluster_index")
+OVER_AREAS = tuple(name for name in ON_SNAPSHOTS if name not in OF_CLUSTERS)
 QUANTITIES = {**RECORDED, **ON_SNAPSHOTS, "group_size": Quantity("agents", "group_size", "agents", "Agents", "i4")}
 # These have a value for each group. In tables and plots each is a variable, named like group_size_blue.
 BY_GROUP = ("group_dissimilarity", "group_isolation", "group_size")

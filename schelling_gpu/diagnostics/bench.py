@@ -1,18 +1,19 @@
 """Time the backends on named workloads. Starts, indices and copies count; writing the file does not."""
 
+import math
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from schelling_gpu.backends.check import check_against_reference, check_before_sweep
+from schelling_gpu.backends.check import check_against_reference
 from schelling_gpu.backends.choice import Choice, choose_backends
-from schelling_gpu.backends.cuda.projection import CALM, STUCK, projected_seconds
-from schelling_gpu.backends.protocol import Backend
-from schelling_gpu.diagnostics.doctor import SMALL_CASES
+from schelling_gpu.backends.cuda.projection import CALM, STUCK, projected_cycles, projected_seconds
+from schelling_gpu.backends.protocol import Backend, run_to_end
+from schelling_gpu.diagnostics.cases import CASES
 from schelling_gpu.errors import UserError
 from schelling_gpu.plan.plan import Plan, make_plan
 from schelling_gpu.runner.pools import LocalPool
@@ -41,6 +42,15 @@ LONGEST_SECONDS = 3600
 MOST_REPLICAS = 10**7
 
 
+class GpuTiming(NamedTuple):
+    workload: str
+    replicas: int
+    seconds: float
+    projected: float  # seconds
+    projected_cycles: float  # for each instruction
+    longest_round: float  # seconds
+
+
 def bench(names: Sequence[str], seconds: float, machine_options: Mapping[str, Any]) -> Iterator[str]:
     if not 0 < seconds <= LONGEST_SECONDS:
         raise UserError(f"seconds: {seconds:g} is out of range", f"Use a number above 0, up to {LONGEST_SECONDS}.")
@@ -49,9 +59,10 @@ def bench(names: Sequence[str], seconds: float, machine_options: Mapping[str, An
     choices = available(Machine.parse(machine_options))
     yield from (f"Backend: {choice}." for choice in choices)
 
-    check_against_reference(choose_backends("cpu").backends[0], SMALL_CASES, steps=5)
+    kinds = {kind for plan in plans.values() for kind in plan.points.kinds}
     for backend in (backend for choice in choices for backend in choice.backends):
-        check_before_sweep(backend, {kind for plan in plans.values() for kind in plan.points.kinds})
+        backend.get_ready(dict.fromkeys(kinds, math.inf))  # as for a long sweep. That checks a GPU.
+    check_against_reference(choose_backends("cpu").backends[0], CASES["the paper's rule"].points, steps=5)
     with_gpu = any(choice.backends[0].name == "cuda" for choice in choices)
     yield f"The CPU engine agrees with the plain reference{', and the GPU with the CPU engine' * with_gpu}."
 
@@ -59,26 +70,60 @@ def bench(names: Sequence[str], seconds: float, machine_options: Mapping[str, An
         f"{'workload':<10}{'backend':<9}{'steps':>8}{'replicas':>10}{'replicas/s':>12}{'agent-turns/s':>15}"
         + f"{'projected/s':>13}" * with_gpu
     )
+    timings: list[GpuTiming] = []
     for name, plan in plans.items():
         for choice in choices:
+            first = choice.backends[0]
             replicas, elapsed = time_workload(plan, choice.backends, seconds)
             rate = replicas / elapsed
             turns = rate * plan.steps * int(plan.points[0].head_counts.sum())
-            row = f"{name:<10}{choice.backends[0].name:<9}{plan.steps:>8,}{replicas:>10,}{rate:>12,.2f}{turns:>15.3g}"
-            on_gpu = choice.backends[0].name == "cuda"
-            yield row + f"{projected_rate(name, plan, choice.backends, replicas):>13,.2f}" if on_gpu else row
+            row = f"{name:<10}{first.name:<9}{plan.steps:>8,}{replicas:>10,}{rate:>12,.2f}{turns:>15.3g}"
+            if first.name == "cuda":
+                share = max(1, replicas // len(choice.backends))
+                crowds = [gpu_timing(name, plan, gpu, share, elapsed) for gpu in choice.backends]
+                row += f"{sum(share / crowd.projected for crowd in crowds):>13,.2f}"
+                if len(plan.points) == 1:
+                    timings.append(gpu_timing(name, plan, first, 1, time_one_replica(plan, first)))
+                timings.append(crowds[0])
+            yield row
     if with_gpu:
-        yield "The projection is a model that no GPU has checked. If it is far off, please send us this table."
+        yield from table_of(timings, choices[-1].backends[0].device)
+        yield "The projection is a model that no GPU has checked. If it is far off, please send us these tables."
 
 
-def projected_rate(workload: str, plan: Plan, backends: Sequence[Any], replicas: int) -> float:
-    """Replicas a second, when so many are shared among these GPUs."""
-    share, example = replicas // len(backends) or 1, JobMaker(plan).setup(0)
-    layouts = [backend.layout_of(example, plan.schedule) for backend in backends]
-    return sum(
-        share / projected_seconds(backend.gpu, layout, share, *GPU_COSTS[workload])
-        for backend, layout in zip(backends, layouts, strict=True)
-    )
+def table_of(timings: Sequence[GpuTiming], device: str) -> Iterator[str]:
+    yield f"One replica and a full device, on {device}. Cycles are for each counted instruction of a replica."
+    yield "workload   replicas   seconds  projected   cycles  projected  longest launch"
+    for one in timings:
+        cycles = one.projected_cycles * one.seconds / one.projected
+        yield (
+            f"{one.workload:<10}{one.replicas:>9,}{one.seconds:>10.2f}{one.projected:>11.2f}"
+            f"{cycles:>9.1f}{one.projected_cycles:>11.1f}{1000 * one.longest_round:>13,.0f} ms"
+        )
+
+
+def gpu_timing(workload: str, plan: Plan, backend: Any, replicas: int, seconds: float) -> GpuTiming:
+    """Of the run that has just ended."""
+    maker, (instructions, regime) = JobMaker(plan), GPU_COSTS[workload]
+    alone = maker.job([(0, 0)]).assemble() if replicas == 1 else None
+    layout = backend.layout_of(maker.setup(0), plan.schedule, alone)
+    projected = projected_seconds(backend.gpu, layout, replicas, instructions, regime)
+    cycles = projected_cycles(backend.gpu, layout, replicas, regime)
+    return GpuTiming(workload, replicas, seconds, projected, cycles, backend.longest_round)
+
+
+def warm_up(plan: Plan, backends: Sequence[Backend]) -> None:
+    for backend in backends:
+        backend.advance(JobMaker(plan).job([(0, 0)]).assemble(), plan.schedule, lambda: True)
+        if hasattr(backend, "longest_round"):
+            backend.longest_round = 0.0
+
+
+def time_one_replica(plan: Plan, backend: Backend) -> float:
+    warm_up(plan, [backend])
+    batch, started = JobMaker(plan).job([(0, 0)]).assemble(), time.perf_counter()
+    run_to_end(backend, batch, plan.schedule)
+    return time.perf_counter() - started
 
 
 def available(machine: Machine) -> list[Choice]:
@@ -92,7 +137,7 @@ def available(machine: Machine) -> list[Choice]:
 def time_workload(plan: Plan, backends: Sequence[Backend], seconds: float) -> tuple[int, float]:
     """Start replicas for `seconds`, and finish all of them. Returns their number and the time."""
     maker, pool = JobMaker(replace(plan, replicas=MOST_REPLICAS // len(plan.points))), LocalPool(backends)
-    backends[0].advance(maker.job([(0, 0)]).assemble(), plan.schedule, lambda: True)  # compiles
+    warm_up(plan, backends)
     supply = SampledSupply(maker, np.ones((len(plan.points), maker.plan.replicas), bool))
     started, finished = time.perf_counter(), 0
     with closing(pool):

@@ -204,11 +204,11 @@ class Model:
         >>> sg.Model(tolerance=0).measure()["dissatisfied"]
         0
         """
-        from schelling_gpu.analysis.measuring import measure_grid, named
+        from schelling_gpu.analysis.measuring import MEASURES, measure_grid, named
 
         settings, record = self._live.settings(tract=tract, join=join), self._live.record()
         counts = {name: int(record[COLUMNS[name]]) for name in ("moves", "dissatisfied")}
-        return measure_grid(self._live.as_grid(), settings, named(functions)) | counts
+        return measure_grid(self._live.as_grid(), settings, MEASURES, named(functions)) | counts
 
     @between_steps
     def set(self, *, seed: int | None = None, replica: int | None = None, **options: Any) -> Self:

@@ -19,6 +19,7 @@ TABLE_BITS = 10  # of a number, that index the table of logarithms
 CEILING_BITS = 8  # of a draw, that index the table of ceilings
 TIE_UNITS = 2  # at T = 0, two sums of rounded utilities that differ by no more count as equal
 CEILINGS_START = 2**TABLE_BITS + 1
+LOGISTICS_START = CEILINGS_START + 2**CEILING_BITS
 LN_2 = Fraction("0.69314718055994530942")
 
 
@@ -48,12 +49,13 @@ def noise(bits: int) -> int:
 def engine_table(choice: str) -> np.ndarray:
     """The logarithms, and from CEILINGS_START on the most noise that a draw with given top bits can have.
 
-    Noise rises with the draw, so a ceiling rules out most options without a logarithm. Other choices need neither.
+    Noise rises with the draw, so a ceiling rules out most options without a logarithm. From LOGISTICS_START on
+    stand the bounds of a trade's noise, between such top bits. Other choices need none of this.
     """
     if choice != "logit":
         return np.empty(0, np.int32)
-    highest_draws = ((top + 1 << 64 - CEILING_BITS) - 1 for top in range(2**CEILING_BITS))
-    return np.array([*log_table(), *map(noise, highest_draws)], np.int32)
+    highest_draws = [(top + 1 << 64 - CEILING_BITS) - 1 for top in range(2**CEILING_BITS)]
+    return np.array([*log_table(), *map(noise, highest_draws), *map(logistic, [0, *highest_draws])], np.int32)
 
 
 def heat(temperature: Fraction) -> int:

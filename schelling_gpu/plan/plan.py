@@ -32,6 +32,7 @@ from schelling_gpu.model.utility import OwnUtility, Renamed
 from schelling_gpu.plan.blocks import make_block
 from schelling_gpu.plan.layers import model_table, stacks_of
 from schelling_gpu.plan.points import ABSENT, Block, PointTable
+from schelling_gpu.plan.twins import first_twins
 from schelling_gpu.space.storage import NO_CITIES, Cities
 from schelling_gpu.text import shortened
 from schelling_gpu.values.axes import Column
@@ -92,6 +93,10 @@ class Plan:
         at_changes = chosen_steps(self.steps, None, changes)
         records = np.union1d(records if are_chosen else log_spaced_steps(self.steps), at_changes)
         return Schedule(records, np.union1d(snapshots, at_changes), self.stop_when, changes)
+
+    @cached_property
+    def first_twins(self) -> np.ndarray:
+        return first_twins(self.points)
 
     def of_point(self, index: int) -> "Plan":
         """With that point alone."""

@@ -79,6 +79,14 @@ def get_ready(backends: Sequence[Backend], plan: Plan, replicas: int) -> None:
 
 def run_seconds(plan: Plan, replicas: int, backends: Sequence[Backend], patience: float = 3.0) -> float:
     """Extrapolated from the first moments of a few points, sampled for about `patience` seconds."""
+    alike = [[backend for backend in backends if backend.name == name] for name in {one.name for one in backends}]
+    rate = sum(1 / seconds_per_replica(plan, replicas, own, patience / len(alike)) for own in alike)
+    share_to_run = len(np.unique(plan.first_twins)) / len(plan.points)
+    return replicas * max(share_to_run / rate, HOST_SECONDS_PER_REPLICA)
+
+
+def seconds_per_replica(plan: Plan, replicas: int, backends: Sequence[Backend], patience: float) -> float:
+    """On backends of one kind, all of them busy."""
     get_ready(backends[:1], plan, replicas)
     backend, maker = backends[0], JobMaker(plan)
     deadline, costs = time.monotonic() + patience, []
@@ -94,7 +102,7 @@ def run_seconds(plan: Plan, replicas: int, backends: Sequence[Backend], patience
             break
     # A GPU's streams share one device, whereas each CPU thread has a core.
     at_once = min(replicas, backend.workers) if backend.name == "cpu" else len(backends)
-    return replicas * max(float(np.mean(costs)) / at_once, HOST_SECONDS_PER_REPLICA)
+    return max(float(np.mean(costs)), 1e-9) / at_once
 
 
 def batch_seconds(backend: Backend, batch: Batch, schedule: Schedule) -> float:

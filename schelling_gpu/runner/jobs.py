@@ -65,12 +65,17 @@ def time_is_up(seconds: float) -> Callable[[], bool]:
     return lambda: time.monotonic() > deadline
 
 
-def run_job(backend: Backend, job: Job, closing: Callable[[], bool] = lambda: False) -> Outcome:
+def run_job(
+    backend: Backend,
+    job: Job,
+    closing: Callable[[], bool] = lambda: False,
+    is_recalled: Callable[[], bool] = lambda: False,
+) -> Outcome:
     """It comes back after a few seconds, finished or not, so that work is saved often."""
     batch = job.assemble()
     steps_before, started, slice_is_over = batch.progress["step"].sum(), time.monotonic(), time_is_up(SLICE_SECONDS)
     if not closing():
-        advance(backend, batch, job.schedule, lambda: closing() or slice_is_over())
+        advance(backend, batch, job.schedule, lambda: closing() or is_recalled() or slice_is_over())
     return outcome_of(batch, job.schedule, (backend.name, backend.device), steps_before, time.monotonic() - started)
 
 

@@ -16,7 +16,7 @@ from schelling_gpu.runner.jobs import Outcome
 from schelling_gpu.runner.pools import Pool
 from schelling_gpu.runner.resume import Work
 from schelling_gpu.runner.saver import Saver
-from schelling_gpu.runner.supply import JobMaker, Supply
+from schelling_gpu.runner.supply import Copies, JobMaker, Supply
 from schelling_gpu.store.files import publish
 from schelling_gpu.store.journal import Journal
 from schelling_gpu.store.last_states import LastStates, last_states_for
@@ -116,8 +116,9 @@ def tell_of_lengthening(last_states: LastStates, reporter: Reporter) -> None:
 class Run:
     def __init__(self, maker: JobMaker, saver: Saver, pool: Pool, signals: SignalWatch, wanted: np.ndarray) -> None:
         self.saver, self.pool, self.signals, self.plan = saver, pool, signals, saver.writer.plan
-        self.supply = Supply(maker, wanted, saver.journal.restore_checkpoints(wanted, maker.blank))
-        self.unfinished = self.supply.remaining
+        self.copies, self.unfinished = Copies(self.plan, wanted), int(wanted.sum())
+        to_run = wanted & ~self.copies.mask
+        self.supply = Supply(maker, to_run, saver.journal.restore_checkpoints(to_run, maker.blank))
         self.steps_taken = sum(int(batch.progress["step"].sum()) for batch in self.supply.paused)  # by the unfinished
         if maker.last_states:
             self.steps_taken += maker.last_states.steps * int((maker.last_states.usable & self.supply.fresh).sum())
@@ -150,8 +151,8 @@ class Run:
 
     def accept(self, outcome: Outcome) -> None:
         if outcome.results:
-            self.saver.add_finished(outcome.results, outcome.origin)
-            self.unfinished -= len(outcome.results["point"])
+            self.saver.add_finished(results := self.copies.added_to(outcome.results), outcome.origin)
+            self.unfinished -= len(results["point"])
         self.steps_taken += outcome.steps_gained
         self.supply.put_back(outcome.paused, outcome.costs)
         self.saver.add_paused(outcome.paused)

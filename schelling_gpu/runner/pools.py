@@ -5,11 +5,14 @@ import threading
 from collections import Counter
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from typing import Any, Protocol
 
 from schelling_gpu.backends.protocol import Backend
 from schelling_gpu.runner.jobs import Job, Outcome, run_job
 from schelling_gpu.runner.supply import Supply
+
+KEPT_PER_CORE = 2  # replicas that a GPU leaves for the cores, so that these seldom wait for it
 
 
 class Pool(Protocol):
@@ -34,20 +37,48 @@ def take(returned: queue.SimpleQueue[Any], timeout: float) -> Any:
         return None
 
 
-def next_job(supply: Supply, backend: Backend, workers: int, free: int) -> Job | None:
-    """The job for one of the `free` among a pool's `workers`."""
-    if not (example := supply.peek()):
+class Dispatcher:
+    """Decides which backend gets which replicas. scripts/benchmarks/gpu_projection.py drives it too.
+
+    Beside a GPU, a core is by far the faster at any one replica. So the cores take the dearest, and the last.
+    """
+
+    def __init__(self, backends: Sequence[Backend]) -> None:
+        self.backends, self.load = backends, Counter[Backend]()
+        has_a_gpu = any(backend.name != "cpu" for backend in backends)
+        self.cores_beside_a_gpu = sum(backend.workers for backend in backends if has_a_gpu and backend.name == "cpu")
+        self.cores_wait = False  # for replicas that a GPU holds, and should hand back
+
+    def next_job(self, supply: Supply) -> tuple[Backend, Job] | None:
+        """For a free worker, which counts as busy until `load` is lowered again."""
+        free = [backend for backend in self.backends if self.load[backend] < backend.workers]
+        free.sort(key=lambda backend: (backend.name != "cpu", self.load[backend] / backend.workers))
+        for backend in free:
+            if job := self.job_for(backend, supply):
+                self.load[backend] += 1
+                self.cores_wait = False
+                return backend, job
+        self.cores_wait = bool(self.cores_beside_a_gpu) and any(backend.name == "cpu" for backend in free)
         return None
-    size = backend.batch_size(example, supply.maker.plan.schedule)
-    return supply.take(min(size, -(-supply.remaining // free)), size * workers)  # a small sweep is shared out too
+
+    def job_for(self, backend: Backend, supply: Supply) -> Job | None:
+        takes_dearest = bool(self.cores_beside_a_gpu) and backend.name == "cpu"
+        offered = supply.remaining - (0 if takes_dearest else KEPT_PER_CORE * self.cores_beside_a_gpu)
+        if offered <= 0 or not (example := supply.peek(takes_dearest)):
+            return None
+        sizes = {one: one.batch_size(example, supply.maker.plan.schedule) for one in self.backends}
+        peers = [one for one in self.backends if one.name == backend.name]
+        free = sum(one.workers - self.load[one] for one in peers)
+        count = min(sizes[backend], -(-offered // free))  # a small sweep is shared out too
+        return supply.take(count, sum(size * one.workers for one, size in sizes.items()), takes_dearest)
 
 
 class LocalPool:
-    """This machine's cores or GPUs."""
+    """This machine's cores, its GPUs, or both."""
 
     def __init__(self, backends: Sequence[Backend]) -> None:
-        self.backends, self.workers = backends, sum(backend.workers for backend in backends)
-        self.threads = ThreadPoolExecutor(self.workers)
+        self.dispatcher = Dispatcher(backends)
+        self.threads = ThreadPoolExecutor(sum(backend.workers for backend in backends))
         self.running: dict[Future[Outcome], Backend] = {}
         self.returned: queue.SimpleQueue[Future[Outcome]] = queue.SimpleQueue()
         self.closing = threading.Event()
@@ -57,20 +88,22 @@ class LocalPool:
         return len(self.running)
 
     def feed(self, supply: Supply) -> bool:
-        if self.busy == self.workers:
+        if not (assigned := self.dispatcher.next_job(supply)):
             return False
-        load = Counter(self.running.values())
-        backend = min(self.backends, key=lambda backend: load[backend] / backend.workers)
-        if job := next_job(supply, backend, self.workers, self.workers - self.busy):
-            future = self.threads.submit(run_job, backend, job, self.closing.is_set)
-            self.running[future] = backend
-            future.add_done_callback(self.returned.put)
-        return bool(job)
+        backend, job = assigned
+        future = self.threads.submit(run_job, backend, job, self.closing.is_set, partial(self.is_recalled, backend))
+        self.running[future] = backend
+        future.add_done_callback(self.returned.put)
+        return True
+
+    def is_recalled(self, backend: Backend) -> bool:
+        return self.dispatcher.cores_wait and backend.name != "cpu"
 
     def collect(self, timeout: float) -> Outcome | None:
-        future = take(self.returned, timeout)
-        self.running.pop(future, None)
-        return future and future.result()
+        if not (future := take(self.returned, timeout)):
+            return None
+        self.dispatcher.load[self.running.pop(future)] -= 1
+        return future.result()
 
     def close(self) -> None:
         self.closing.set()

@@ -55,8 +55,8 @@ class Machine:
 
     def choose(self, plan: Plan | None = None, replicas: int = 0) -> Choice:
         """For running so many of the plan's replicas."""
-        largest = plan and plan.points[int(plan.points.kind_ranks.argmin())]
-        load = Load(replicas, len(plan.points), make_setup(largest, 0), plan.schedule) if plan and largest else None
+        largest = plan and self.backend == "auto" and plan.points[int(plan.points.kind_ranks.argmin())]
+        load = Load(replicas, make_setup(largest, 0), plan.schedule) if plan and largest else None
         return choose_backends(self.backend, self.threads, self.devices, load)
 
 

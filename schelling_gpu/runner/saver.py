@@ -18,7 +18,8 @@ from schelling_gpu.store.results import bytes_of, join, shape_of_rows
 from schelling_gpu.store.writing import ResultWriter
 
 PART_SECONDS = 3.0
-PART_BYTES = 2**23
+PART_BYTES = 2**22
+LEAST_PIECE_BYTES = 2**18  # smaller ones cost more to write one by one than to join
 MOST_BACKLOG = 3  # parts and checkpoints that wait for the disk before the workers have to
 CHECKPOINT_SECONDS = 2.5  # so a long replica is saved from its second pause on
 CHECKPOINT_SHARE = 0.1  # of the time, at most, goes into checkpoints of one replica
@@ -67,20 +68,25 @@ class Saver:
     def keep_up(self, to_the_end: bool = False) -> None:
         """Hand over the parts that are due, and wait if the disk is behind. Raises what the thread raised."""
         for shape, part in list(self.growing.items()):
-            if to_the_end or part.size >= PART_BYTES or time.monotonic() >= part.due:
+            if to_the_end and not self.backlog:  # a small sweep need not start the threads
+                self.save_part(self.growing.pop(shape))
+                self.fill_in(part, None)
+            elif to_the_end or part.size >= PART_BYTES or time.monotonic() >= part.due:
                 saved = self.thread.submit(self.save_part, self.growing.pop(shape))
                 self.backlog.append(self.filling_thread.submit(self.fill_in, part, saved))
         while self.backlog and (to_the_end or self.backlog[0].done() or len(self.backlog) > MOST_BACKLOG):
             self.backlog.popleft().result()
 
     def save_part(self, part: Part) -> None:
-        part.pieces = [join(part.pieces)]
-        self.journal.save_part(part.pieces[0], list(part.origins))
+        self.journal.save_part(part.pieces, list(part.origins))
         self.unsaved.remove(part)
 
-    def fill_in(self, part: Part, saved: Future[None]) -> None:
-        saved.result()
-        self.writer.write(part.pieces[0], list(part.origins))
+    def fill_in(self, part: Part, saved: Future[None] | None) -> None:
+        if saved:
+            saved.result()
+        are_small = part.size < LEAST_PIECE_BYTES * len(part.pieces)
+        for piece in [join(part.pieces)] if are_small else part.pieces:
+            self.writer.write(piece, list(part.origins))
 
     def save_checkpoint(self, paused: Batch) -> None:
         started, begun = time.monotonic(), paused.progress["step"] > 0

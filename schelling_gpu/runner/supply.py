@@ -4,9 +4,9 @@ They go in rounds of a few replicas of every point, so that a sweep stopped half
 The last ones go dearest first, so that no long replica ends the sweep alone.
 """
 
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Iterable, Mapping
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from schelling_gpu.model.rules import Setup, make_setup
 from schelling_gpu.plan.plan import Plan
 from schelling_gpu.runner.jobs import Job
 from schelling_gpu.store.last_states import LastStates
+from schelling_gpu.store.layout import Results
 from schelling_gpu.store.slabs import tile_shape
 
 SETUP_BYTES = 2**25  # kept for the next round
@@ -43,6 +44,27 @@ class JobMaker:
         )
 
 
+class Copies:
+    """The wanted replicas that need not run, since the same one of an earlier twin does."""
+
+    def __init__(self, plan: Plan, wanted: np.ndarray) -> None:
+        first, self.twins = plan.first_twins, defaultdict[int, list[int]](list)
+        self.mask = wanted & wanted[first] & (first != np.arange(len(first)))[:, None]
+        for point in np.flatnonzero(self.mask.any(axis=1)).tolist():
+            self.twins[int(first[point])].append(point)
+
+    def added_to(self, results: Results) -> Results:
+        if not self.twins:
+            return results
+        places = zip(results["point"].tolist(), results["replica"].tolist(), strict=True)
+        rows, points = [], []
+        for row, (point, replica) in enumerate(places):
+            own = [point, *(twin for twin in self.twins.get(point, ()) if self.mask[twin, replica])]
+            rows += [row] * len(own)
+            points += own
+        return {name: values[rows] for name, values in results.items()} | {"point": np.array(points)}
+
+
 class Supply:
     def __init__(self, maker: JobMaker, wanted: np.ndarray, paused: Iterable[Batch] = ()) -> None:
         """`wanted` is by point and replica, and includes the paused."""
@@ -57,26 +79,37 @@ class Supply:
         self.queue = np.zeros(0, np.int64)  # the points that have fresh replicas in this round
         self.dearest_first = False
 
-    def paused_go_first(self) -> bool:
+    def paused_go_first(self, wants_dearest: bool) -> bool:
         """Unless much dearer ones have yet to begin."""
         if not (self.paused and self.fresh_count and self.dearest_first):
             return bool(self.paused)
-        return (
-            not MUCH_DEARER * self.costs[self.paused[0].places[:, 0]].mean()
-            < self.costs[self.next_points()[0]]
-            < np.inf
-        )
+        fresh_cost = self.costs[self.next_points()[0]]
+        if wants_dearest:
+            return not self.costs_left(self.paused[0])[0] < fresh_cost < np.inf
+        return not MUCH_DEARER * self.costs[self.paused[0].places[:, 0]].mean() < fresh_cost < np.inf
 
-    def peek(self) -> Setup | None:
-        if self.paused_go_first():
+    def costs_left(self, batch: Batch) -> np.ndarray:
+        return self.costs[batch.places[:, 0]] * (1 - batch.progress["step"] / (self.maker.plan.steps + 1))
+
+    def bring_dearest_paused_forward(self) -> None:
+        costs = [self.costs_left(batch) for batch in self.paused]
+        number = int(np.argmax([own.max() for own in costs]))
+        batch, row = self.paused[number], int(costs[number].argmax())
+        del self.paused[number]
+        self.paused.extendleft(part for part in (batch[row + 1 :], batch[:row], batch[row : row + 1]) if len(part))
+
+    def peek(self, wants_dearest: bool = False) -> Setup | None:
+        if wants_dearest and self.paused:
+            self.bring_dearest_paused_forward()
+        if self.paused_go_first(wants_dearest):
             return self.paused[0].example
         return self.maker.setup(int(self.next_points()[0])) if self.fresh_count else None
 
-    def take(self, count: int, capacity: int) -> Job:
+    def take(self, count: int, capacity: int, wants_dearest: bool = False) -> Job:
         """Up to `count` replicas of the kind that `peek` showed."""
-        self.capacity, paused = capacity, []
-        kind = self.kinds[self.paused[0].places[0, 0] if self.paused_go_first() else self.next_points()[0]]
-        while count and self.paused_go_first() and self.kinds[self.paused[0].places[0, 0]] == kind:
+        self.capacity, paused, paused_go_first = capacity, [], partial(self.paused_go_first, wants_dearest)
+        kind = self.kinds[self.paused[0].places[0, 0] if paused_go_first() else self.next_points()[0]]
+        while count and paused_go_first() and self.kinds[self.paused[0].places[0, 0]] == kind:
             batch = self.paused.popleft()
             if len(batch) > count:
                 self.paused.appendleft(batch[count:])

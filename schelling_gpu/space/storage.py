@@ -1,5 +1,6 @@
 """Cities in HDF5 files. A city file, a result file and a journal all keep them in one group, by their digests."""
 
+import io
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,6 +13,8 @@ from schelling_gpu.readers.hdf5 import opened
 from schelling_gpu.space.network import Network, damaged_city
 
 CITIES = "cities"
+MOST_KEPT_BYTES = 2**24  # of a city whose compressed form stays in memory
+LAST_COMPRESSED: dict[str, bytes] = {}  # by digest
 AnyNetwork = TypeVar("AnyNetwork", bound=Network)
 
 
@@ -46,7 +49,24 @@ NO_CITIES = Cities.of()
 
 def write_cities(file: Any, cities: Iterable[Network], is_compressed: bool = True) -> None:
     for city in cities:
-        city.write(file.create_group(f"{CITIES}/{city.identity}"), is_compressed)
+        place = f"{CITIES}/{city.identity}"
+        if sum(array.nbytes for array in city.arrays.values()) > MOST_KEPT_BYTES:
+            city.write(file.create_group(place), is_compressed)
+            continue
+        with h5py.File(io.BytesIO(compressed(city))) as source:
+            source.copy(CITIES, file, place)  # chunk by chunk, as they are
+        file[place].attrs["name"] = city.name
+
+
+def compressed(city: Network) -> bytes:
+    """As an HDF5 file. A study sweeps one city again and again, so the last one is kept."""
+    content = LAST_COMPRESSED.get(city.identity)
+    if content is None:
+        with h5py.File(image := io.BytesIO(), "w") as file:
+            city.write(file.create_group(CITIES))
+        LAST_COMPRESSED.clear()
+        content = LAST_COMPRESSED[city.identity] = image.getvalue()
+    return content
 
 
 def read_cities(path: Path, kind: type[AnyNetwork]) -> list[AnyNetwork]:

@@ -31,6 +31,7 @@ from schelling_gpu.store.files import keep_as_private, save_cities, written_whol
 from schelling_gpu.store.header import Header, check_format
 from schelling_gpu.store.layout import FORMAT_VERSION, VARIABLES, Origin, Results
 from schelling_gpu.store.reading import blocks_of, open_file, origins_of, read_block, read_header, reading
+from schelling_gpu.store.results import packed, unpacked
 from schelling_gpu.store.upgrades import (
     CHECKPOINT_VERSION,
     LACKING_IN_EARLY_HEADERS,
@@ -117,8 +118,8 @@ class Journal:
             np.savez(file, **arrays)
         return path
 
-    def save_part(self, results: Results, origins: list[Origin]) -> None:
-        self.save("part", {**results, "origins": np.array(origins)})
+    def save_part(self, pieces: Sequence[Results], origins: list[Origin]) -> None:
+        self.save("part", {**(results := packed(pieces)), "origins": np.array(origins)})
         if self.checkpoints:
             self.supersede(set(places_in(np.c_[results["point"], results["replica"]])))
 
@@ -141,7 +142,7 @@ class Journal:
                     results = read_block(file, block)
                     yield results | {"point": new_index[results["point"]]}, origins_of(file)
         for path in parts:
-            part = read_archive(path)
+            part = unpacked(read_archive(path))
             # A damaged list of the archive's members loses the last ones, and "origins" is the very last.
             if part.keys() >= {"point", "replica", "origins", *VARIABLES.keys() - {*added_after(1), "group_size"}}:
                 yield part, [(backend, device) for backend, device in part.pop("origins").tolist()]

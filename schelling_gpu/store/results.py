@@ -57,5 +57,39 @@ def join(pieces: Sequence[Results]) -> Results:
     return {name: stacked([piece[name] for piece in pieces]) for name in pieces[0]} if pieces[1:] else pieces[0]
 
 
+def packed(pieces: Sequence[Results]) -> dict[str, np.ndarray]:
+    """Joined, as a journal holds them. A field's values are small, so it keeps only the bits that any of them uses."""
+    arrays = {}
+    for name, first in pieces[0].items():
+        if name not in FIELDS or first.itemsize > 1:
+            arrays[name] = stacked([piece[name] for piece in pieces])
+            continue
+        fill = FIELDS[name].stored_fill
+        lowest, highest = min(piece[name].min() for piece in pieces), max(piece[name].max() for piece in pieces)
+        bits = (int(highest) - fill).bit_length() if lowest >= fill else 8
+        arrays[f"{name}_bits"] = np.concatenate([bit_planes(piece[name] - fill, max(1, bits)) for piece in pieces])
+        arrays[f"{name}_shape"] = np.array(first.shape[1:])
+    return arrays
+
+
+def bit_planes(values: np.ndarray, bits: int) -> np.ndarray:
+    """By row, bit and eight values."""
+    rows = values.view(np.uint8).reshape(len(values), -1)
+    return np.stack([np.packbits(rows & 1 << bit, axis=1) for bit in range(bits)], axis=1)
+
+
+def unpacked(arrays: dict[str, np.ndarray]) -> Results:
+    """Formats before the fourth hold their fields as they are."""
+    results = dict(arrays)
+    for name, field in FIELDS.items():
+        if f"{name}_bits" in arrays and f"{name}_shape" in arrays:
+            planes, shape = results.pop(f"{name}_bits"), results.pop(f"{name}_shape")
+            values = np.full((len(planes), shape.prod()), field.stored_fill, np.int8)
+            for bit in range(planes.shape[1]):
+                values += (np.unpackbits(planes[:, bit], axis=1, count=shape.prod()) << bit).view(np.int8)
+            results[name] = values.reshape(-1, *shape)
+    return results
+
+
 def bytes_of(results: Results) -> int:
     return sum(rows.nbytes for rows in results.values())

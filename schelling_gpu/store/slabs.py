@@ -13,9 +13,9 @@ import numpy as np
 from isal import isal_zlib
 
 from schelling_gpu.plan.plan import Plan
+from schelling_gpu.store.datasets import GZIP_LEVEL
 from schelling_gpu.store.layout import Results
 
-GZIP_LEVEL = 1
 TILE_BYTES = 2**21
 MOST_TILE_ROWS = 256
 PENDING_BYTES = 2**26  # past this the oldest slabs are written as they are, and read back when more rows come
@@ -84,7 +84,8 @@ class Slabs:
         return slab
 
     def write(self, slabs: dict[Tile, Slab]) -> None:
-        for chunks in self.helpers.map(lambda item: list(self.deflate(*item)), slabs.items()):
+        each = self.helpers.map if len(slabs) > 1 else map
+        for chunks in each(lambda item: list(self.deflate(*item)), slabs.items()):
             for name, corner, content in chunks:
                 self.datasets[name].id.write_direct_chunk(corner, content)
         slabs.clear()

@@ -1,6 +1,5 @@
 """Write a result file. It is built under a temporary name and is never the only copy of anything."""
 
-import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
@@ -14,6 +13,7 @@ from schelling_gpu.declarations.fields import MISSING
 from schelling_gpu.model.streams import STREAM_VERSION
 from schelling_gpu.space.storage import write_cities
 from schelling_gpu.store.additions import copy_additions
+from schelling_gpu.store.datasets import Datasets, set_attributes
 from schelling_gpu.store.files import ShieldedFile
 from schelling_gpu.store.header import Header
 from schelling_gpu.store.layout import (
@@ -28,10 +28,10 @@ from schelling_gpu.store.layout import (
     variables_of,
 )
 from schelling_gpu.store.results import with_group_sizes
-from schelling_gpu.store.slabs import GZIP_LEVEL, Slabs, tile_shape
+from schelling_gpu.store.slabs import Slabs, tile_shape
 from schelling_gpu.version import __version__
 
-FEW_VALUES = 256  # take less room as they are than in a compressed chunk
+BY_REPLICA = ("point", "replica")
 RECORDS_PER_CHUNK = 2**15  # so a tile's default records lie in one
 
 
@@ -47,31 +47,12 @@ class ResultWriter:
         self.shield = ShieldedFile(target, "w+", closefd=isinstance(target, Path))
         # Without a cache of chunks, what is read back is what was last written.
         self.file = h5py.File(self.shield, "w", track_order=True, libver=("v108", "v110"), rdcc_nbytes=0)
-        labels = dimensions(self.plan)
-        self.scales = {name: self.create_scale(name, values) for name, values in labels.items()}
-        self.lengths = {name: len(values) for name, values in labels.items()}
+        self.datasets = Datasets(self.file, dimensions(self.plan))
+        self.lengths = self.datasets.lengths
         tile = tile_shape(self.plan)
         self.variables = variables_of(self.plan)
         datasets = {name: self.create_variable(name, tile) for name, further in self.variables.items() if further}
         self.slabs = Slabs(datasets, tile, expected)
-
-    def create_scale(self, name: str, values: np.ndarray) -> Any:
-        scale = self.file.create_dataset(
-            name, data=values, dtype=h5py.string_dtype() if values.dtype == object else None
-        )
-        scale.make_scale(name)
-        return scale
-
-    def create(self, name: str, names: tuple[str, ...], description: str = "", **options: Any) -> Any:
-        shape = tuple(self.lengths[dimension] for dimension in names)
-        if "chunks" in options or math.prod(shape) > FEW_VALUES:
-            options |= {"compression": "gzip", "compression_opts": GZIP_LEVEL}
-        dataset = self.file.create_dataset(name, shape, **options)
-        for axis, dimension in enumerate(names):
-            h5py.h5ds.attach_scale(dataset.id, self.scales[dimension].id, axis)
-        if description:
-            dataset.attrs["long_name"] = description
-        return dataset
 
     def create_variable(self, name: str, tile: tuple[int, int]) -> Any:
         variable = VARIABLES[name]
@@ -84,15 +65,8 @@ class ResultWriter:
         }
         points = self.plan.points
         dtype = variable.fitted_type(classes=points.most_classes, cells=points.largest_space.cells)
-        return self.create(
-            name,
-            names,
-            variable.description,
-            dtype=dtype,
-            chunks=tuple(min(self.lengths[dimension], most.get(dimension, 2**31)) for dimension in names),
-            shuffle=dtype.itemsize > 1,
-            fillvalue=variable.fill,
-        )
+        chunks = [min(self.lengths[dimension], most.get(dimension, 2**31)) for dimension in names]
+        return self.datasets.reserve(name, names, chunks, np.array(variable.fill, dtype), variable.description)
 
     def write(self, results: Results, origins: list[Origin]) -> None:
         # Classes that a point lacks have made no moves.
@@ -115,31 +89,32 @@ class ResultWriter:
         with self.checked():
             self.slabs.flush()
             for name, steps in self.stall_and_stop.items():
-                self.create(name, ("point", "replica"), VARIABLES[name].description, data=steps)
+                self.datasets.write(name, BY_REPLICA, steps, {"long_name": VARIABLES[name].description})
             # xarray shows these as NaN. Counts and grids stay integers unless replicas are missing.
             for name in self.stall_and_stop if self.finished.all() else self.variables.keys() & WHOLE_NUMBERS:
-                self.file[name].attrs["_FillValue"] = self.file[name].dtype.type(MISSING)
-            self.create(
-                "finished", ("point", "replica"), "1 where the replica has run", data=self.finished.view(np.int8)
-            )
+                set_attributes(self.file[name].id, {"_FillValue": self.file[name].dtype.type(MISSING)})
+            about_finished = {"long_name": "1 where the replica has run"}
+            self.datasets.write("finished", BY_REPLICA, self.finished.view(np.int8), about_finished)
             self.write_points()
+            self.datasets.finish()
             write_cities(self.file, self.plan.points.cities)
             backends, devices = ("; ".join(origin[i] for origin in sorted(self.origins)) for i in (0, 1))
-            self.file.attrs.update(
-                format_version=FORMAT_VERSION,
-                seed=np.int64(self.plan.seed or 0),
-                spec=self.plan.toml,
-                stream_version=STREAM_VERSION,
-                c_index_version=self.header.c_index_version,
-                package_version=__version__,
-                backend=backends,
-                device=devices,
-                created=datetime.now(UTC).isoformat(timespec="seconds"),
-            )
+            attributes = {
+                "format_version": FORMAT_VERSION,
+                "seed": np.int64(self.plan.seed or 0),
+                "spec": self.plan.toml,
+                "stream_version": STREAM_VERSION,
+                "c_index_version": self.header.c_index_version,
+                "package_version": __version__,
+                "backend": backends,
+                "device": devices,
+                "created": datetime.now(UTC).isoformat(timespec="seconds"),
+            }
             if replay_of:
-                self.file.attrs["replay_of"] = replay_of
+                attributes["replay_of"] = replay_of
             elif shard:
-                self.file.attrs["shard"] = shard
+                attributes["shard"] = shard
+            set_attributes(self.file["/"].id, attributes)
             if extended:
                 copy_additions(extended, self.file)
             self.file.close()
@@ -147,11 +122,11 @@ class ResultWriter:
 
     def write_points(self) -> None:
         points = self.plan.points
+        attributes = column_attributes(points)
         for name, column in point_columns(points).items():
-            self.create(name, ("point",), data=column, dtype=h5py.string_dtype() if column.dtype == object else None)
-        for name, attributes in column_attributes(points).items():
-            self.file[name].attrs.update(attributes)
-        self.create("thresholds", ("point", "class"), "tolerance threshold of each class", data=points.thresholds())
+            self.datasets.write(name, ("point",), column, attributes.get(name, {}))
+        about_thresholds = {"long_name": "tolerance threshold of each class"}
+        self.datasets.write("thresholds", ("point", "class"), points.thresholds(), about_thresholds)
 
     @contextmanager
     def checked(self) -> Iterator[None]:

@@ -8,8 +8,10 @@ The model:
 - A GPU is a number of slots. Blocks take free ones in the order of their launches.
 - A block takes its instructions times the cycles of backends/cuda/projection.py, at the crowding that it meets.
   The instructions of a step are counted by the PTX interpreter, for each point at several times of a CPU run.
-  Those of measuring a frame count as if the block ran them itself.
-- A round of launches lasts until its last block ends, and then ROUND_SECONDS more.
+  The index kernels' blocks take slots too, and count as if the replica's block ran them itself.
+- A round of launches lasts until its last block ends, and then ROUND_SECONDS more. It keeps its hardware queue for
+  that long, and streams share QUEUES of those.
+- Beside the GPU, each core but one is as fast as one of this machine, on which every point's replica is timed.
 - One host thread does all that the product's workers do. That code really runs here, and its time counts.
   Copies go at LINK_BYTES_PER_SECOND. Another thread stores results at the rate of host_throughput.py.
 - Start-up is left out.
@@ -17,6 +19,7 @@ The model:
 
 import heapq
 import json
+import os
 import sys
 import time
 from collections import deque
@@ -30,10 +33,11 @@ from schelling_gpu.backends.cpu.backend import CpuBackend
 from schelling_gpu.backends.cuda import policy
 from schelling_gpu.backends.cuda.layout import make_layout
 from schelling_gpu.backends.cuda.projection import CALM, STUCK
+from schelling_gpu.backends.protocol import run_to_end
 from schelling_gpu.diagnostics.bench import WORKLOADS
 from schelling_gpu.model.batch import ARRAYS
 from schelling_gpu.runner.jobs import outcome_of
-from schelling_gpu.runner.pools import next_job
+from schelling_gpu.runner.pools import Dispatcher
 from schelling_gpu.runner.supply import JobMaker, Supply
 from scripts.benchmarks.host_throughput import store_figure_11
 from tests.emulator import counts
@@ -47,6 +51,7 @@ GPUS = {  # the clocks are assumed
     "A100": policy.Gpu(80, 108, 32, 164 * KB, KB, 1.4e9),
     "H100": policy.Gpu(90, 132, 32, 228 * KB, KB, 1.9e9),
 }
+QUEUES, CORES = 8, 16
 ROUND_SECONDS = 0.0005
 LINK_BYTES_PER_SECOND = 8e9
 # So many steps are counted from each of these on.
@@ -84,6 +89,18 @@ def count_figure_11():
     return costs
 
 
+def time_figure_11():
+    """The seconds of each point's replica on one core."""
+    os.environ["SCHELLING_GPU_ENGINE"] = "own"
+    plan, seconds = plan_of(**WORKLOADS["figure11"]), []
+    run_to_end(CpuBackend(), started(plan, [(0, 0)]), plan.schedule)  # compiles
+    for point in range(len(plan.points)):
+        began = time.process_time()
+        run_to_end(CpuBackend(), started(plan, [(point, 0)]), plan.schedule)
+        seconds.append(time.process_time() - began)
+    return seconds
+
+
 def count_frame(options):
     """The instructions of one more record."""
     batch = counts.continued(started(plan_of(**options), [(0, 0)]), 1000, CpuBackend())
@@ -104,6 +121,7 @@ def count_costs():
         }
         return {
             "by_target": {str(target): total / settled[89] for target, total in settled.items()},
+            "core_seconds": time_figure_11(),
             "frame": counted(count_frame, stuck),
             "figure11": counted(count_figure_11),
             **{name: [counted(count_point, WORKLOADS[name], 0)] for name in ("calm", "stuck", "restless", "wide")},
@@ -135,21 +153,26 @@ class Course:
         return end, np.diff(np.interp([step, end], self.steps, self.instructions))[0]
 
 
-class ModelledSweep:
-    workers = policy.STREAMS
+class ModelledBackend:
+    def __init__(self, name, workers, size):
+        self.name, self.workers, self.batch_size = name, workers, lambda example, schedule: size
 
-    def __init__(self, gpu, plan, courses, scale, store_seconds):
+
+class ModelledSweep:
+    def __init__(self, gpu, plan, courses, scale, store_seconds, core_seconds=None):
+        """With `core_seconds`, by point, the CPU works too."""
         self.gpu, self.plan, self.courses, self.scale, self.store_seconds = gpu, plan, courses, scale, store_seconds
         self.supply = Supply(JobMaker(plan), np.ones((len(plan.points), plan.replicas), bool))
-        example = self.supply.peek()
+        example, self.core_seconds = self.supply.peek(), core_seconds
         started(plan, [(0, 0)])  # loads the compiled code
         self.layout = make_layout(example.kind, example.vacancy_count, plan.points.most_classes, plan.schedule)
+        cores = ModelledBackend("cpu", CORES - 1, CpuBackend().batch_size(example, plan.schedule))
+        device = ModelledBackend("cuda", policy.STREAMS, gpu.batch_size(self.layout))
+        self.dispatcher = Dispatcher([device, cores] if core_seconds else [device])
         self.slots, self.running, self.waiting = gpu.slots(self.layout), 0, deque()
+        self.idle_streams, self.queues = list(range(policy.STREAMS)), [deque() for _ in range(QUEUES)]
         self.now = self.host_free = self.stored = self.slot_seconds = 0.0
-        self.events, self.order, self.busy = [], count(), 0
-
-    def batch_size(self, example, schedule):
-        return self.gpu.batch_size(self.layout)
+        self.events, self.order = [], count()
 
     def at(self, moment, action, *arguments):
         heapq.heappush(self.events, (moment, next(self.order), action, arguments))
@@ -164,18 +187,37 @@ class ModelledSweep:
         return self.host_free + sum(getattr(batch, name).nbytes for name in ARRAYS) / LINK_BYTES_PER_SECOND
 
     def feed(self):
-        while self.busy < self.workers and (
-            job := self.on_host(lambda: next_job(self.supply, self, self.workers, self.workers - self.busy))
-        ):
+        while assigned := self.on_host(lambda: self.dispatcher.next_job(self.supply)):
+            backend, job = assigned
+            if backend.name == "cpu":
+                self.run_on_a_core(backend, job.assemble())
+                continue
             batch = self.on_host(job.assemble)
-            self.busy += 1
-            stream = {"batch": batch, "steps": batch.progress["step"].astype(float), "rounds": 0}
-            self.at(self.copied(batch), self.launch, stream)
+            stream = {"backend": backend, "batch": batch, "steps": batch.progress["step"].astype(float), "rounds": 0}
+            self.at(self.copied(batch), self.enqueue, stream | {"number": self.idle_streams.pop()})
+
+    def run_on_a_core(self, backend, batch):
+        seconds = 0.0
+        for progress, point in zip(batch.progress, batch.places[:, 0], strict=True):
+            course = self.courses[point]
+            done = np.interp(progress["step"], course.steps, course.instructions) / course.instructions[-1]
+            seconds += (1 - done) * self.core_seconds[point]
+            progress["step"], progress["pauses_left"], progress["work"] = course.last_step, 0, course.turns[-1]
+        outcome = outcome_of(batch, self.plan.schedule, ("model", ""), 0, 0)
+        self.at(self.host_free + seconds, self.accept, backend, outcome, len(batch))
+
+    def enqueue(self, stream):
+        queue = self.queues[stream["number"] % QUEUES]
+        queue.append(stream)
+        if len(queue) == 1:
+            self.launch(stream)
 
     def launch(self, stream):
         rows = np.flatnonzero(~stream["batch"].finished).tolist()
         stream["blocks"], stream["rounds"] = len(rows), stream["rounds"] + 1
-        stream["turns"] = policy.TURNS_PER_LAUNCH * policy.launch_length(stream["batch"].progress, self.plan.steps)
+        stream["turns"] = policy.TURNS_PER_LAUNCH * policy.launch_length(
+            stream["batch"].progress, self.plan.steps, self.layout
+        )
         self.waiting.extend((stream, row) for row in rows)
         self.fill_slots()
 
@@ -187,27 +229,34 @@ class ModelledSweep:
             end, instructions = course.launch(stream["steps"][row], self.layout["frames"], stream["turns"])
             stream["steps"][row], progress["step"], progress["pauses_left"] = end, np.ceil(end), end < course.last_step
             progress["work"] = np.interp(end, course.steps, course.turns)
-            seconds = self.scale * instructions * course.regime.cycles(residents) / self.gpu.hertz
+            seconds = self.scale * instructions * course.regime.cycles(residents, self.layout) / self.gpu.hertz
             self.running, self.slot_seconds = self.running + 1, self.slot_seconds + seconds
             self.at(self.now + seconds, self.end_block, stream)
 
     def end_block(self, stream):
         self.running, stream["blocks"], batch = self.running - 1, stream["blocks"] - 1, stream["batch"]
         self.fill_slots()
-        if not stream["blocks"]:
-            if policy.should_return(batch.finished.sum(), len(batch), stream["rounds"]):
-                self.at(self.now + 2 * ROUND_SECONDS, self.download, batch)  # after a round that ends the steps
-            else:
-                self.at(self.now + ROUND_SECONDS, self.launch, stream)
+        if stream["blocks"]:
+            return
+        queue = self.queues[stream["number"] % QUEUES]
+        queue.popleft()
+        if queue:
+            self.launch(queue[0])
+        if policy.should_return(batch.finished.sum(), len(batch), stream["rounds"]) or self.dispatcher.cores_wait:
+            self.at(self.now + 2 * ROUND_SECONDS, self.download, stream)  # after a round that ends the steps
+        else:
+            self.at(self.now + ROUND_SECONDS, self.enqueue, stream)
 
-    def download(self, batch):
+    def download(self, stream):
+        batch = stream["batch"]
         outcome = self.on_host(lambda: outcome_of(batch, self.plan.schedule, ("model", ""), 0, 0))
         self.device_done = self.now
-        self.at(self.copied(batch), self.accept, outcome, len(batch) - len(outcome.paused))
+        self.idle_streams.append(stream["number"])
+        self.at(self.copied(batch), self.accept, stream["backend"], outcome, len(batch) - len(outcome.paused))
 
-    def accept(self, outcome, finished):
+    def accept(self, backend, outcome, finished):
         self.stored = max(self.stored, self.now) + finished * self.store_seconds
-        self.busy -= 1
+        self.dispatcher.load[backend] -= 1
         self.supply.put_back(outcome.paused, outcome.costs)
         self.feed()
 
@@ -238,10 +287,14 @@ def main():
     for sweep in ("figure11", "stuck"):
         for name, gpu in GPUS.items():
             scale = costs["by_target"][str(gpu.compute_capability)]
-            seconds, occupied = ModelledSweep(gpu, plans[sweep], courses[sweep], scale, store_seconds).run()
+            arguments = gpu, plans[sweep], courses[sweep], scale, store_seconds
+            seconds, occupied = ModelledSweep(*arguments).run()
             print(
                 f"{sweep}, {plans[sweep].total:,} replicas, {name}: {seconds:.1f} s, {occupied:.1%} of slots occupied"
             )
+            if sweep == "figure11":
+                print(f"  with {CORES} cores: {ModelledSweep(*arguments, costs['core_seconds']).run()[0]:.1f} s")
+    print(f"The {CORES} cores alone: {plans['figure11'].replicas * sum(costs['core_seconds']) / CORES:.0f} s")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,5 @@
 import io
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -80,3 +81,12 @@ def test_replicas_that_have_not_run_are_not_measured():
     assert (sg.measure(data, quiet=True)["clusters"].notnull() == data["finished"]).all()
     with pytest.raises(UserError, match="Let it give one number"):
         sg.measure(data, functions=np.ravel, quiet=True)
+
+
+def test_only_the_measures_that_are_asked_for_are_worked_out():
+    data = sg.load(small_sweep("few.h5"))
+    whole = sg.measure(data, quiet=True)
+    with mock.patch("schelling_gpu.analysis.measures.cluster_measures", side_effect=AssertionError):
+        some = sg.measure(data, indices="theil,I_C", quiet=True)
+        assert "theil" in cli("export", "few.h5", "--index", "theil")
+    assert list(some) == ["moran_color", "theil"] and some["theil"].equals(whole["theil"])

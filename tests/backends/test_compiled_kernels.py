@@ -7,12 +7,13 @@ import pytest
 
 import schelling_gpu
 from schelling_gpu import RunError
-from schelling_gpu.backends.cuda.source import kernel_source
+from schelling_gpu.backends.cuda import policy
 from tests.backends.test_cuda_backend import assert_equal_cpu, cuda_replicas
-from tests.backends.test_emulator import run_checked
+from tests.backends.test_cuda_compilation import layout_of
+from tests.backends.test_emulator import run_checked, source_changed
 from tests.cases import large_sweep, random_sweep
 from tests.emulator import counts, driver
-from tests.helpers import SMALL
+from tests.helpers import SMALL, scattered_town
 
 INTERPRETED = {"interpreting": True, "compute_capability": 89}
 
@@ -74,9 +75,7 @@ def test_changed_ptx_fails(emulator, pattern, replacement, error, message):
 
 
 def sweep_with_source_changed(old, new):
-    with mock.patch(
-        "schelling_gpu.backends.cuda.backend.kernel_source", lambda one: kernel_source(one).replace(old, new)
-    ):
+    with source_changed(old, new):
         schelling_gpu.sweep(output="gpu.h5", backend="cuda", quiet=True, **SMALL)
 
 
@@ -85,8 +84,8 @@ def sweep_with_source_changed(old, new):
     [
         ("engine.best.only = by_group([&](int group) { return carry.best[group]; });", "", "and the CPU engine differ"),
         (
-            "if (mid_step && !take_turns(",
-            "if (carry.mid_step || (mid_step && !take_turns(engine, budget))) break;//",
+            "if (!take_turns(engine, budget)) break;",
+            "if (carry.stage == TAKING_TURNS || !take_turns(engine, budget)) break;",
             "no progress",
         ),
     ],
@@ -100,20 +99,56 @@ def test_a_fault_in_resuming_stops_a_sweep_before_it_begins(emulator, tmp_path, 
 @pytest.mark.parametrize("regime", counts.REGIMES)
 def test_a_settled_step_stays_cheap(emulator, regime):
     (fewest_moves, most_moves), instructions, shared_accesses = {
-        "calm": ((22, 27), 10_300, 650),
-        "stuck": ((18, 23), 25_900, 1_700),
-        "m=1": ((2_400, 2_451), 990_000, 60_000),
-        "stuck satisfying": ((10, 14), 15_000, 800),
-        "stuck nearest": ((10, 14), 19_000, 950),
-        "gauvin": ((2_200, 2_251), 320_000, 26_000),
-        "groups calm": ((22, 29), 14_800, 1_200),
-        "groups stuck": ((13, 20), 23_800, 1_900),
-        "better": ((6, 11), 8_700, 700),
-        "swap": ((140, 210), 60_000, 6_000),
-        "flip": ((750, 950), 51_000, 5_000),
-        "city calm": ((21, 28), 10_400, 900),
-        "city stuck": ((12, 20), 15_300, 1_300),
+        "calm": ((22, 27), 9_000, 500),
+        "stuck": ((18, 23), 25_250, 1_550),
+        "m=1": ((2_400, 2_451), 965_000, 57_000),
+        "stuck satisfying": ((10, 14), 12_400, 650),
+        "stuck nearest": ((10, 14), 15_200, 750),
+        "gauvin": ((2_200, 2_251), 296_000, 24_700),
+        "groups calm": ((22, 29), 13_800, 600),
+        "groups stuck": ((13, 20), 20_700, 850),
+        "better": ((6, 11), 7_400, 400),
+        "swap": ((140, 210), 56_000, 3_500),
+        "flip": ((750, 950), 47_900, 3_100),
+        "shuffled swap": ((140, 230), 220_000, 18_500),
+        "city drawn": ((2_400, 2_451), 550_000, 36_000),
+        "city calm": ((21, 28), 8_700, 650),
+        "city stuck": ((12, 20), 13_200, 750),
     }[regime]
     step = emulator(counts.settled_per_step, *counts.REGIMES[regime], compute_capability=89, **counts.COUNTING)
     assert fewest_moves < step.moves < most_moves
     assert step.instructions < instructions and step.shared_accesses < shared_accesses
+
+
+DEAR_TURNS = {
+    "many tables": {"bb_a": 1, "bb_b": 1, "utility": "peaked"},
+    "many groups and tables": {"groups": 8, "bb_a": 1, "bb_b": 1, "utility": "peaked", "size": 14},
+    "many candidates": {"tolerance": "1/2", "choice": "logit", "temperature": 0.1, "w": "all", "density": 0.3},
+    "far searches": counts.STUCK | {"choice": "nearest", "density": 0.9, "radius": 4, "order": "drawn", "m": 0.1},
+    "many neighbors": counts.STUCK | {"city": scattered_town(200, 150), "counts_itself": "no"},
+    "the paper's rule": counts.STUCK | {"m": 1},
+}
+
+
+@pytest.mark.parametrize("name", DEAR_TURNS)
+def test_dear_turns_count_as_more_work_so_that_launches_stay_short(emulator, name):
+    options = ({} if "city" in DEAR_TURNS[name] else {"size": 30}) | DEAR_TURNS[name]
+    step = emulator(counts.settled_per_step, options, 1, 1, 1, compute_capability=89, **counts.COUNTING)
+    longest = policy.LONGEST_LAUNCH if policy.has_light_turns(layout_of(**options)) else 1
+    assert 0 < step.instructions / step.work * policy.TURNS_PER_LAUNCH * longest < policy.MOST_INSTRUCTIONS
+
+
+def indifferent(friends, neighbors, threshold):
+    return 0.5
+
+
+def test_the_stall_check_of_swaps_keeps_to_the_budget(emulator):
+    """Nobody would swap here, and few agents are alike. So the whole check takes several times what a launch may."""
+    options = {"relocation": "swap", "accept": "better", "bb_a": 1, "bb_b": 1, "size": 30}
+    options |= {"utility": indifferent, "steps": 1, "replicas": 1, "boundary_reach": 0}
+    settings = counts.COUNTING | {"compute_capability": 89, "most_instructions": 300_000}
+    (replica,) = emulator(cuda_replicas, options, "shared", 200, (89, "ptx"), **settings)
+    assert replica.progress["stall_step"] == 0
+    assert_equal_cpu([replica], options)
+    with pytest.raises(RunError, match="runaway kernel"):
+        emulator(cuda_replicas, options, "shared", 10**6, (89, "ptx"), **settings)

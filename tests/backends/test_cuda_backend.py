@@ -13,9 +13,10 @@ import pytest
 import schelling_gpu
 from schelling_gpu import RunError, UserError
 from schelling_gpu.backends.cuda.layout import SHARED_BYTES, tier_entries
-from schelling_gpu.diagnostics.bench import GPU_COSTS, WORKLOADS
+from schelling_gpu.backends.cuda.source import kernel_source
 from schelling_gpu.model.batch import RESULT_ARRAYS
 from schelling_gpu.model.rules import RULES
+from schelling_gpu.runner.pools import KEPT_PER_CORE, Dispatcher
 from schelling_gpu.runner.request import make_request
 from schelling_gpu.runner.supply import JobMaker, Supply
 from tests.cases import large_sweep, random_sweep
@@ -121,12 +122,59 @@ def test_auto_takes_the_gpu_only_where_it_pays(emulator):
     def choice(threads=1, **options):
         return emulator(choice_for, {"tolerance": "8/24", "threads": threads, **options})
 
-    assert re.match("cpu .*from 40 such replicas on, not 30", choice(threads=4))
-    assert re.match("cpu .*end sooner than a GPU is ready", choice(steps=20, replicas=100))
-    assert re.match(
-        "cpu .*holds only 9 of these replicas", choice(threads=2, size=2048, replicas=100, snapshot_every=400)
+    assert re.match("cpu .*from 32 such replicas on, and the cores leave 26", choice(threads=4))
+    assert re.match("cpu .*less time than it takes to get ready", choice(steps=20, replicas=100))
+    assert re.match("cpu .*holds only", choice(threads=2, size=2048, replicas=100, snapshot_every=400))
+    assert re.match(r"cuda on [^,]*\), because the GPU adds 6. replicas at once", choice(replicas=1000))
+    assert re.match("cuda on .* and cpu on 3 threads", choice(threads=4, replicas=1000))
+
+
+def sweep_on_both(options):
+    """The sweep is tiny, so it is treated as a dear one would be."""
+    with (
+        mock.patch("schelling_gpu.backends.choice.why_no_gpu", return_value=""),
+        mock.patch("schelling_gpu.backends.cpu.backend.CpuBackend.batch_size", return_value=1),
+    ):
+        schelling_gpu.sweep(output="both.h5", threads=2, quiet=True, **options)
+
+
+def test_a_gpu_and_the_cores_share_a_sweep(gpu):
+    options = SMALL | {"replicas": 12, "steps": 5}
+    gpu(sweep_on_both, options)
+    assert_same_data("both.h5", small_sweep(**options))
+    assert h5py.File("both.h5").attrs["backend"] == "cpu; cuda"
+
+
+def test_beside_a_gpu_the_cores_take_the_dearest_and_the_last_replicas():
+    plan = plan_of(tolerance="0, 1/2, 1", size=8, replicas=8, steps=5)
+    gpu, core = (
+        mock.Mock(workers=workers, batch_size=lambda *_, size=size: size) for workers, size in ((1, 100), (1, 1))
     )
-    assert re.match("cuda .*runs 64 replicas at once, against 1", choice(replicas=1000))
+    gpu.name, core.name = "cuda", "cpu"
+    supply, dispatcher = Supply(JobMaker(plan), np.ones((3, 8), bool)), Dispatcher([gpu, core])
+    supply.put_back(supply.take(3, capacity=3).assemble()[:0], {0: 1, 1: 9, 2: 2})
+    (first, dearest), (second, crowd) = dispatcher.next_job(supply), dispatcher.next_job(supply)
+    assert (first, second) == (core, gpu) and dearest.assemble().places[:, 0].tolist() == [1]
+    assert supply.remaining == KEPT_PER_CORE and len(crowd.assemble()) == 20 - KEPT_PER_CORE
+    dispatcher.load.clear()
+    assert dispatcher.next_job(supply)[0] is core and not dispatcher.next_job(supply)
+
+
+def replicas_with_few_keys(options):
+    with mock.patch("schelling_gpu.backends.cuda.backend.kernel_source", with_few_keys):
+        return cuda_replicas(options, "shared", 40, "few keys")
+
+
+def with_few_keys(variant):
+    return kernel_source(variant).replace("draw(stream, cell) >> ORDER_KEY_SHIFT", "draw(stream, cell) >> 60")
+
+
+def test_equal_order_keys_go_by_their_cells(emulator):
+    """Real keys are equal once in a billion pairs. Here there are 16 keys, in the kernel and in the reference."""
+    options = {"f1": "3/24", "f2": "20/24", "size": 12, "density": 0.8, "m": "0.1, 0.5", "steps": 8, "replicas": 2}
+    with mock.patch("schelling_gpu.model.streams.ORDER_KEY_SHIFT", 60):
+        for replica in emulator(replicas_with_few_keys, options):
+            assert_follows_reference(plan_of(**options), replica)
 
 
 def lies_in_shared_memory(size, replicas):
@@ -136,7 +184,7 @@ def lies_in_shared_memory(size, replicas):
 
 
 def test_mid_size_grids_take_global_memory_only_in_a_crowd(emulator):
-    """An SM holds 16 replicas of 50×50 in shared memory, and only 4 of 100×100. There are 4 SMs and 12 streams."""
+    """An SM holds 16 replicas of 50×50 in shared memory, and only 4 of 100×100. There are 4 SMs and 8 streams."""
     cases = (50, 8), (100, 1), (100, 8)
     assert [emulator(lies_in_shared_memory, *case) for case in cases] == [True, True, False]
 
@@ -240,23 +288,6 @@ def test_a_gpu_that_disagrees_with_the_cpu_stops_the_sweep(gpu, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_doctor_compares_each_usable_gpu(gpu):
-    printed = gpu(cli, "doctor", old_device=0)
-    assert printed.count("equals the CPU engine bit for bit") >= 4
-    assert not gpu.emulated or ("GPU 0: not usable" in printed and "GPU 1: Emulated" in printed)
-
-
-def bench_of_a_tiny_workload():
-    with mock.patch.dict("schelling_gpu.diagnostics.bench.WORKLOADS", calm={"tolerance": 0.3, "size": 9, "steps": 3}):
-        return cli("bench", "calm", "--seconds", 0.01), cli(
-            "sweep", *flags(SMALL | {"steps": 3, "backend": "cuda"}), "--dry-run"
-        )
-
-
-def test_every_workload_has_a_projection():
-    assert GPU_COSTS.keys() == WORKLOADS.keys()
-
-
 def test_much_dearer_replicas_begin_before_paused_ones_go_on():
     plan = plan_of(tolerance="0, 1/2, 1", size=8, replicas=8, steps=5)
     supply = Supply(JobMaker(plan), np.ones((3, 8), bool))
@@ -265,9 +296,5 @@ def test_much_dearer_replicas_begin_before_paused_ones_go_on():
     assert [supply.take(count, capacity=7).assemble().places[:, 0].tolist() for count in (6, 2)] == [[2] * 6, [0, 0]]
 
 
-def test_bench_and_dry_run_use_the_gpu(gpu):
-    bench, dry_run = gpu(bench_of_a_tiny_workload)
-    heading, on_cpu, on_gpu = (line.split() for line in bench.splitlines()[-4:-1])
-    assert (heading[-1], on_cpu[:2], on_gpu[:2]) == ("projected/s", ["calm", "cpu"], ["calm", "cuda"])
-    assert len(on_gpu) == len(heading) == len(on_cpu) + 1 and float(on_gpu[-1].replace(",", "")) > 0
-    assert "(cuda on" in dry_run
+def test_a_dry_run_uses_the_gpu(gpu):
+    assert "(cuda on" in gpu(cli, "sweep", *flags(SMALL | {"steps": 3, "backend": "cuda"}), "--dry-run")

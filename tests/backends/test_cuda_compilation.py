@@ -7,7 +7,13 @@ from schelling_gpu.backends.cuda.layout import MOST_TIERS, Variant, divider, mak
 from schelling_gpu.backends.cuda.source import KERNELS
 from tests.emulator.nvrtc import TARGETS, compile_for
 from tests.emulator.occupancy import resident_blocks
-from tests.helpers import plan_of
+from tests.helpers import plan_of, scattered_town
+
+
+def layout_of(**options):
+    plan = plan_of(**options)
+    return make_layout(plan.points[0].kind, plan.points.most_vacancies, plan.points.most_classes, plan.schedule)
+
 
 PAPER_LAYOUT = make_layout(plan_of(tolerance=0).points[0].kind, 50, 25, plan_of(tolerance=0).schedule)
 PAPER_VARIANT, SHARED_BYTES = PAPER_LAYOUT.variant, PAPER_LAYOUT.shared_bytes
@@ -25,6 +31,8 @@ def test_no_spills_and_enough_resident_replicas(target):
     for kernel in KERNELS:
         usage = compiled.usage(kernel)
         assert usage["spill_stores"] == usage["spill_loads"] == usage["stack"] == usage["static_shared"] == 0
+    slot = 2**16 // 32 // PAPER_VARIANT.resident_blocks(target in (80, 90, 100))  # registers of a block that has left
+    assert all(compiled.usage(kernel)["registers"] <= slot for kernel in KERNELS)
     if target in LEAST_RESIDENT:
         assert resident_blocks(target, compiled.usage("advance")["registers"], SHARED_BYTES) >= LEAST_RESIDENT[target]
 
@@ -37,6 +45,11 @@ def test_no_spills_and_enough_resident_replicas(target):
         ({"order": "drawn", "utility": "peaked", "counts_itself": "no"}, 80),
         ({"choice": "logit", "temperature": 1}, 90),
         ({"size": 56}, 89),
+        ({"groups": 8}, 100),
+        ({"groups": 8, "utility": "peaked", "order": "drawn"}, 120),
+        ({"groups": 4, "city": scattered_town(300, 24)}, 80),
+        ({"city": scattered_town(300, 24), "order": "drawn"}, 120),
+        ({"relocation": "swap", "choice": "logit", "temperature": 1}, 100),
     ],
 )
 def test_other_rules_and_two_tiers_spill_nothing(options, target):
@@ -44,7 +57,7 @@ def test_other_rules_and_two_tiers_spill_nothing(options, target):
     layout = make_layout(plan.points[0].kind, 50, 25, plan.schedule)
     usage = compile_for(layout.variant, target).usage("advance")
     assert usage["spill_stores"] == usage["spill_loads"] == usage["stack"] == 0
-    assert "size" in options or layout.shared_bytes <= SHARED_BYTES
+    assert options.keys() & {"size", "groups", "city", "relocation"} or layout.shared_bytes <= SHARED_BYTES
 
 
 @pytest.mark.parametrize(("variant", "target"), [(Variant(4, 2, True), 90), (Variant(15, MOST_TIERS, False), 75)])

@@ -17,12 +17,16 @@ def run_checked():
     check_against_cpu(CudaBackend(turns_per_launch=20), [plan.points[0], plan.points[1]], steps=4)
 
 
-def run_with_source_changed(old, new):
+def source_changed(old, new):
     def changed_source(variant):
         assert kernel_source(variant).count(old) == 1
         return kernel_source(variant).replace(old, new)
 
-    with mock.patch("schelling_gpu.backends.cuda.backend.kernel_source", changed_source):
+    return mock.patch("schelling_gpu.backends.cuda.backend.kernel_source", changed_source)
+
+
+def run_with_source_changed(old, new):
+    with source_changed(old, new):
         run_checked()
 
 

@@ -8,10 +8,11 @@ from unittest import mock
 import pytest
 
 from schelling_gpu.backends.cpu import engines
+from schelling_gpu.backends.cpu.variant import Variant
 from schelling_gpu.progress import Reporter
 from tests.backends.test_cuda_backend import assert_equal_cpu
 from tests.cases import PAPERS_RULE, WIDER_RULES, random_rule_sweep, stuck_rule_sweep
-from tests.helpers import plan_of, replicas_of
+from tests.helpers import plan_of, replicas_of, scattered_town
 
 
 @pytest.mark.parametrize("compiled_rule", [PAPERS_RULE, WIDER_RULES[1], WIDER_RULES[8]], ids=str)
@@ -28,8 +29,8 @@ def test_a_rules_own_engine_equals_the_general_one(compiled_rule, monkeypatch):
 def test_a_rule_gets_its_own_engine_where_that_repays(monkeypatch, tmp_path):
     cached, (paper, drawn, listed) = set(), plan_of(tolerance=0, order="shuffled, drawn, listed").points.kinds
     monkeypatch.setenv("SCHELLING_GPU_ENGINE", "auto")
-    monkeypatch.setattr(engines, "compile_engine", cached.add)
-    monkeypatch.setattr(engines.take_step, "is_compiled", cached.__contains__)
+    monkeypatch.setattr(engines, "compile_engine", lambda variant: cached.add(variant.is_general or variant))
+    monkeypatch.setattr(engines.take_step, "is_compiled", lambda variant: (variant.is_general or variant) in cached)
     monkeypatch.setattr(engines.take_step, "was_ever_compiled", lambda _: bool(cached))
     monkeypatch.setattr(engines.take_step, "cache_file", lambda variant: tmp_path / f"{hash(variant)}.nbi")
 
@@ -41,6 +42,7 @@ def test_a_rule_gets_its_own_engine_where_that_repays(monkeypatch, tmp_path):
     cached.clear()
     process = engines.Engines()
     assert is_general(process, {paper: 1}) == [False]  # a first run
+    assert is_general(process, {paper: 1, listed: 1}) == [False, True]  # several rules share the general one
     assert is_general(process, {drawn: 1}) == is_general(process, {drawn: 1}) == [True]
     assert is_general(engines.Engines(), {drawn: 1}) == [False]  # a later process comes back to it
     assert is_general(process, {drawn: 1, listed: 1}) == [False, True]
@@ -49,6 +51,9 @@ def test_a_rule_gets_its_own_engine_where_that_repays(monkeypatch, tmp_path):
     process.may_wait = False
     assert process.variant_for(listed).is_general
     assert is_general(engines.Engines(), {listed: 100, paper: 1}) == [False, False]
+    cached.clear()
+    assert is_general(process, {paper: 1}) == [False]
+    assert is_general(process, {listed: 1}) == [False] and len(cached) == 3  # both engines, in the one wait
 
 
 def test_the_time_left_leaves_out_the_wait_before_the_first_work(capsys):
@@ -76,3 +81,15 @@ def test_a_damaged_cache_is_rebuilt_and_each_processor_has_its_own_files():
         assert file.stat().st_size
     measure(NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="")
     assert len(list(Path("cache").rglob("*.nbi"))) == 2
+
+
+def test_the_own_engine_of_a_large_city_equals_the_general_one(monkeypatch):
+    """It keeps a record for each home, and fetches ahead."""
+    options = {"city": scattered_town(20_000, 12), "groups": 4, "f1": "2/24", "f2": "9/24, 18/24", "replicas": 1}
+    options |= {"steps": 30, "move_rate": 0.05}
+    variant = Variant.of(plan_of(**options).points[0].kind, is_general=False)
+    assert variant.is_large and variant.has_records
+    with monkeypatch.context() as patch:
+        patch.setenv("SCHELLING_GPU_ENGINE", "own")
+        on_its_own = replicas_of(plan_of(**options))
+    assert_equal_cpu(on_its_own, options)

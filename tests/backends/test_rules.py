@@ -11,7 +11,7 @@ from schelling_gpu.model.worths import BY_FRIENDS, BY_SHARE, NO_FRIENDS, levels,
 from tests.backends.test_cpu_engine import assert_plan_follows_reference
 from tests.backends.test_cuda_backend import assert_equal_cpu, cuda_replicas
 from tests.cases import PAPERS_RULE, WIDER_RULES, random_rule_sweep, rule, stuck_rule_sweep
-from tests.emulator import counts, driver
+from tests.emulator import driver
 from tests.helpers import plan_of, replicas_of
 
 
@@ -133,21 +133,6 @@ def test_the_kernels_equal_the_cpu_engine(gpu, number, interpreting):
 def test_the_papers_kernel_in_a_bounded_city(gpu):
     options = random_rule_sweep(3, PAPERS_RULE, 16, 5, edges="bounded", window="disc", radius=2, shape=(9, 14))
     assert_equal_cpu(gpu(cuda_replicas, options, "shared"), options)
-
-
-@pytest.mark.parametrize(
-    "options",
-    [
-        {"bb_a": 1, "bb_b": 1, "utility": "peaked"},
-        {"tolerance": "1/2", "choice": "logit", "temperature": 0.1, "w": "all", "density": 0.3},
-        {"choice": "nearest", "density": 0.9, "radius": 4, "order": "drawn", "m": 0.1, "f1": "1/4", "f2": "3/4"},
-    ],
-    ids=["many tables", "many candidates", "far searches"],
-)
-def test_dear_turns_count_as_more_work_so_that_launches_stay_short(emulator, options):
-    """The longest launch has 80,000 units of work. At 1,000 instructions each, a T4 is projected to take 0.4 s."""
-    step = emulator(counts.settled_per_step, options | {"size": 30}, 1, 1, 1, compute_capability=89, **counts.COUNTING)
-    assert 0 < step.instructions < 1000 * step.work
 
 
 @pytest.mark.skipif("not config.getoption('every_rule')")

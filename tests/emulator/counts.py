@@ -29,6 +29,8 @@ REGIMES = {
     "better": ({"tolerance": "8/24", "choice": "first", "accept": "better", "forced": 0.2}, 50, 3, 3000),
     "swap": (FULL | {"relocation": "swap", "temperature": 0.3}, 2, 2, 500),
     "flip": (FULL | {"relocation": "flip", "window": "diamond", "temperature": 0.4}, 2, 2, 500),
+    "shuffled swap": (FULL | {"relocation": "swap", "temperature": 0.3, "order": "shuffled"}, 2, 2, 500),
+    "city drawn": ({"city": TOWN, "tolerance": "8/24", "order": "drawn", "move_rate": 1}, 1, 1, 200),
     "city calm": ({"city": TOWN, "tolerance": "8/24"}, 50, 3, 5000),
     "city stuck": ({"city": TOWN, "groups": 4, "f1": "2/24", "f2": "18/24"}, 50, 3, 3000),
 }

@@ -22,12 +22,12 @@ from schelling_gpu.backends.cpu.compiler.structs import (
     row_of,
     rows_of,
 )
-from schelling_gpu.backends.cpu.measuring.indices import NEIGHBORS, Meter, copy, make_meters, measure
-from schelling_gpu.backends.cpu.measuring.view_sums import lend_views, sum_views, take_views
+from schelling_gpu.backends.cpu.measuring.indices import Meter, copy, make_meters, measure, needs_neighbors
+from schelling_gpu.backends.cpu.measuring.view_sums import count_views, lend_views, sum_views
 from schelling_gpu.backends.cpu.step.engine import Progress, make_engines
 from schelling_gpu.backends.cpu.step.standstill import check_stall, count_dissatisfied
 from schelling_gpu.backends.cpu.step.step import prepare, take_step
-from schelling_gpu.backends.cpu.step.views import Space, plane_count
+from schelling_gpu.backends.cpu.step.views import Space
 from schelling_gpu.backends.cpu.variant import Variant
 from schelling_gpu.declarations.fields import BLUE, FIELDS
 from schelling_gpu.declarations.measures import ALL_PASSES, COLOR_PAIRS, DISSATISFACTION, FRIENDS, RECORDED
@@ -122,7 +122,7 @@ def update_values(course: Course, wanted: int) -> None:
         moves += course.moves_so_far[tolerance_class]
     meter.sums.moves = moves
     meter.wanted = wanted & ~(from_views | DISSATISFACTION)
-    if meter.wanted:
+    if needs_neighbors(meter):
         if course.shares_window:
             lend_views(space, meter)
         progress.work += space.cells >> 4
@@ -177,12 +177,9 @@ def record(course: Course, pause: Any) -> None:
 def advance_replica(course: Course, budget: int) -> None:
     progress = course.progress
     if not course.is_prepared:
-        course.meter.wanted, course.is_prepared = NEIGHBORS, 1
-        for plane in range(plane_count(course.space)):
-            course.meter.counted = BLUE + plane
-            call(course.measure, course.meter)
-            take_views(course.space, course.meter, plane)
+        count_views(course.space, course.meter, course.measure)
         call(course.prepare, course.engine)
+        course.is_prepared = 1
     work_limit = progress.work + budget  # so that even the least budget takes a step
     while progress.pauses_left > 0 and progress.work < work_limit:
         pause = course.pauses[course.pause_count - progress.pauses_left]

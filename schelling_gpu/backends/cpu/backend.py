@@ -19,7 +19,7 @@ from schelling_gpu.model.schedule import Schedule
 
 TURNS_PER_CALL = 500_000  # some 30 ms, so that a pause is noticed soon
 TURNS_PER_BATCH = 4_000_000  # enough to hide the cost of handing out a batch
-BYTES_PER_BATCH = 2**22
+BYTES_PER_BATCH = 2**21  # so that its memory is used again, and not taken anew from the system
 
 
 class CpuBackend:

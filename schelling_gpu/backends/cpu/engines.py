@@ -31,9 +31,8 @@ class Engines:
     def variant_for(self, kind: Kind, seconds: float = 0, is_one_of_many: bool = False) -> Variant:
         """`seconds` is how long the rule is expected to run."""
         own, general = Variant.of(kind, is_general=False), Variant.of(kind, is_general=True)
-        wanted = choose(os.environ.get(SETTING) or "auto", ("auto", "own", "general"), SETTING)
-        if wanted != "auto":
-            return own if wanted == "own" else general
+        if setting() != "auto":
+            return own if setting() == "own" else general
         if take_step.is_compiled(own):
             return own
         if self.may_wait and seconds + self.seconds_on_general[own] >= REPAYING_SECONDS:
@@ -54,7 +53,10 @@ class Engines:
         for kind in seconds:
             own = Variant.of(kind, is_general=False)
             expected = REPAYING_SECONDS if is_one_rule and self.comes_back_to(own) else by_rule[own]
-            compile_engine(self.variant_for(kind, expected, not is_one_rule))
+            variant = self.variant_for(kind, expected, not is_one_rule)
+            if is_one_rule and setting() == "auto" and not take_step.is_compiled(variant):
+                compile_engine(own)  # this run waits for the compiler anyway, so its repeat need not
+            compile_engine(variant)
 
     def warm_up(self, kind: Kind) -> None:
         """Compile the general engine in the background, so that no later rule has to wait."""
@@ -70,6 +72,10 @@ class Engines:
         with suppress(OSError):
             mark.touch()
         return False
+
+
+def setting() -> str:
+    return choose(os.environ.get(SETTING) or "auto", ("auto", "own", "general"), SETTING)
 
 
 def compile_engine(variant: Variant) -> None:

@@ -75,10 +75,11 @@ def start(batch: Batch) -> Batch:
 def strata_by_row(batch: Batch) -> Each:
     setups, index = batch.distinct_setups()
     strata = [setup.strata for setup in setups]
-    for row, (point, replica) in enumerate(batch.places.tolist()):
-        if (setup := batch.setups[point]).phase.point.initial == "observed":
-            index[row] = len(strata)
-            strata.append(shuffled_within_areas(setup.strata, batch.kind.space, setup.replica_key(replica)))
+    is_observed = np.array([setup.phase.point.initial == "observed" for setup in setups])
+    for row in np.flatnonzero(is_observed[index]).tolist():
+        setup, index[row] = setups[index[row]], len(strata)
+        key = setup.replica_key(int(batch.places[row, 1]))
+        strata.append(shuffled_within_areas(setup.strata, batch.kind.space, key))
     return pointers_to(strata, index)
 
 

@@ -17,6 +17,7 @@ from schelling_gpu.backends.check import check_before_sweep
 from schelling_gpu.backends.cuda import policy
 from schelling_gpu.backends.cuda.device_batch import DeviceBatch, upload, upload_links
 from schelling_gpu.backends.cuda.layout import (
+    BETWEEN_STEPS,
     LINK_ARRAYS,
     MOST_FRAMES,
     SHARED_BYTES,
@@ -38,7 +39,6 @@ from schelling_gpu.space.space import Space
 
 HOST_BYTES_PER_BATCH = 2**27
 LOADS_PER_MEASUREMENT = 2 * 10**10  # keeps the index kernels short at wide windows
-INDEX_THREADS = 4 * WARP
 CELLS_PER_INDEX_BLOCK = 4096
 PLENTY = 10**6  # replicas
 RETRY_SECONDS = 0.2
@@ -79,6 +79,7 @@ class CudaBackend:
         self.compiling = threading.Lock()
         self.idle_streams: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self.streams: list[Any] = []
+        self.longest_round = 0.0  # seconds, with any wait for a slot. No launch has lasted longer.
         self.calls = 0  # that have taken a stream
 
     def layout_of(self, example: Setup, schedule: Schedule, batch: Batch | None = None) -> Layout:
@@ -139,22 +140,23 @@ class CudaBackend:
         arguments = layout.record, on_device.pointers
         live, position, returning = ~finished_before, None, False
         for rounds in count(1):
-            budget = np.int32(self.turns_per_launch * policy.launch_length(progress, steps))
-            limits = budget, np.int32(returning)
+            budget = np.int32(self.turns_per_launch * policy.launch_length(progress, steps, layout))
+            limits, started = (budget, np.int32(returning)), time.perf_counter()
             kernels["advance"]((replicas,), (WARP,), (*arguments, *limits), shared_mem=layout.shared_bytes)
             for name in INDEX_KERNELS:
-                kernels[name](index_grid, (INDEX_THREADS,), arguments)
+                kernels[name](index_grid, (WARP,), arguments)
             kernels["record"]((replicas,), (WARP,), (*arguments, budget))
 
             on_device.wait()
+            self.longest_round = max(self.longest_round, time.perf_counter() - started)
             carry, progress = on_device.fetch("carry"), on_device.fetch("progress")
             turn, pauses_left = (carry["now"]["key"], carry["now"]["cell"]), progress["pauses_left"]
-            earlier, position = position, np.c_[-pauses_left, carry["step"], -carry["mid_step"], *turn]
+            earlier, position = position, np.c_[-pauses_left, carry["step"], -carry["stage"], *turn]
             if earlier is not None and not is_further(position, earlier)[live].all():
                 raise RunError(f"a launch on {self.device} made no progress", REPORT)
             finished = int(((pauses_left == 0) & ~finished_before).sum())
             returning |= policy.should_return(finished, int((~finished_before).sum()), rounds) or should_pause()
-            live = carry["mid_step"] != 0 if returning else pauses_left > 0
+            live = carry["stage"] != BETWEEN_STEPS if returning else pauses_left > 0
             if not live.any():
                 return on_device.download()
 

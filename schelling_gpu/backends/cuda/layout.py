@@ -28,12 +28,13 @@ def integers(names: str) -> list[tuple[str, str]]:
     return [(name, "i4") for name in names.split()]
 
 
+BETWEEN_STEPS, CHECKING, TAKING_TURNS = range(3)  # the stages of a step. It goes through them from the last.
 POSITION = np.dtype(integers("key cell"), align=True)
 # What a replica keeps from one launch to the next, besides its workspace.
 CARRY = np.dtype(
     [
         ("now", POSITION),
-        *integers("step last_move_step prepared mid_step frames"),
+        *integers("step last_move_step prepared stage frames"),
         ("best", "i4", limits.GROUPS),
         ("admitted", "i4", limits.GROUPS),
     ],
@@ -101,6 +102,16 @@ class Variant:
     rule: Rule = field(default_factory=Rule)
     groups: int = 2
     longest_list: int = 0  # of a city's neighbors, and 0 on a grid
+
+    def resident_blocks(self, is_in_a_data_center: bool) -> int:
+        """On one SM, by their registers: 24 have 80 each, 16 have 128 and 12 have 168. None of them may spill.
+
+        Only the data-center GPUs have the shared memory for more than 16 replicas of the paper's size.
+        """
+        if self.groups > 4:
+            return 12
+        is_light = self.groups == 2 and not self.longest_list
+        return 24 if is_in_a_data_center and is_light else 16
 
     @property
     def planes(self) -> int:

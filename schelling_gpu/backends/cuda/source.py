@@ -83,18 +83,20 @@ def constants(variant: layout.Variant) -> dict[str, int]:
     rows = window_rows(variant.window, variant.radius)
     copied = {
         fields: "OUTSIDE VACANT BLUE GREEN",
-        logit: "LOG_BITS NOISE_BITS LEVEL_SHIFT TABLE_BITS TIE_UNITS",
+        logit: "LOG_BITS NOISE_BITS LEVEL_SHIFT TABLE_BITS TIE_UNITS CEILING_BITS LOGISTICS_START",
         rules: "UNREACHABLE REMEMBERED_AGENTS",
         schedule: "NONE",
         streams: "GAMMA FIRST_MULTIPLIER SECOND_MULTIPLIER PURPOSE_SLOTS "
         "ORDER_KEY_SHIFT ATTEMPT_SHIFT GAP_BITS LONG_GAP",
-        layout: "WARP TOP_PER_LANE CLAIM_LINES",
+        layout: "WARP TOP_PER_LANE CLAIM_LINES BETWEEN_STEPS CHECKING TAKING_TURNS",
     }
     return {
         **{
             name.upper(): int(getattr(variant, name))
             for name in ("radius", "tiers", "in_shared", "torus", "groups", "planes")
         },
+        "BLOCKS_IN_A_DATA_CENTER": variant.resident_blocks(True),
+        "BLOCKS_ELSEWHERE": variant.resident_blocks(False),
         "IS_CITY": int(variant.longest_list > 0),
         "TABLE_SIDE": (variant.longest_list or window_cells(variant.radius)) + 1,
         "REACHES": sum(row.bit_count() // 2 << 4 * dy for dy, row in enumerate(rows[variant.radius :])),

@@ -10,6 +10,7 @@ from numba.extending import intrinsic
 
 # Cells in one operation. Wider vectors would lower the clock of many Intel processors by a fifth.
 LANES = 8
+PLANES_PER_RECORD = LANES // 2  # in a city one operation takes a home's views in so many planes, and their alarms
 
 I1, I32, I64, I128 = (ir.IntType(bits) for bits in (1, 32, 64, 128))
 ROW = ir.VectorType(I32, LANES)
@@ -131,6 +132,11 @@ def shift_row(builder: Any, counts: Any, pair: Any, start: Any, lanes: Any, chan
     return new_counts
 
 
+def with_stand_in(builder: Any, alarms: Any, stand_in: Any) -> Any:
+    """In the place of those that are zero."""
+    return builder.select(builder.icmp_signed("==", alarms, ir.Constant(alarms.type, None)), stand_in, alarms)
+
+
 def margins(context: Any, builder: Any, counts: Any, weights: Any) -> Any:
     """Counts and alarms are pairs of numbers, and a cell's margin is their dot product."""
     row = counts.type
@@ -180,8 +186,7 @@ def shift_rows(_: Any, counts: Any, alarms: Any, starts: Any, lanes: Any, change
             shifted = shift_row(builder, counts, pair, start, row_lanes, change)
             if has_alarms:
                 weights = builder.load(vector_at(builder, alarms, start, pair), align=1)
-                is_zero = builder.icmp_signed("==", weights, ir.Constant(weights.type, None))
-                rows.append(margins(context, builder, shifted, builder.select(is_zero, stand_in, weights)))
+                rows.append(margins(context, builder, shifted, with_stand_in(builder, weights, stand_in)))
         if not has_alarms:
             return I64(0)
 
@@ -200,3 +205,49 @@ def shift_rows(_: Any, counts: Any, alarms: Any, starts: Any, lanes: Any, change
     masks = types.UniTuple(types.int64, row_count)
     listening_type = types.UniTuple(types.int64, 2) if has_alarms else types.none
     return types.int64(counts, alarms, starts, masks, types.int64, listening_type), generate
+
+
+def as_vector(builder: Any, values: Any, lane: Any) -> Any:
+    """A tuple in the first lanes, and zeros in the others."""
+    vector = ir.Constant(ir.VectorType(lane, LANES), None)
+    for index, value in enumerate(cgutils.unpack_tuple(builder, values)):
+        vector = builder.insert_element(vector, builder.trunc(value, lane), I32(index))
+    return vector
+
+
+@intrinsic
+def shift_record(_: Any, record: Any, changes: Any, bar: Any, stand_ins: Any) -> Any:
+    """Add a tuple of changes to a record's views, and tell whether one of the alarms behind them goes off.
+
+    Without a `bar` none does. The tuple `stand_ins` has, by plane, the alarm for those that are zero.
+    """
+    pair, by_plane = ir.IntType(record.element.bitwidth), types.UniTuple(types.int64, PLANES_PER_RECORD)
+    has_alarms = bar != types.none
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        record, changes, bar, stand_ins = arguments
+        address = vector_at(builder, record, I64(0), pair)
+        shifted = builder.add(builder.load(address, align=1), as_vector(builder, changes, pair))
+        builder.store(shifted, address, align=1)
+        if not has_alarms:
+            return I1(0)
+        halves_swapped = ROW([lane ^ PLANES_PER_RECORD for lane in range(LANES)])
+        alarms = builder.shuffle_vector(shifted, shifted, halves_swapped)
+        found = margins(context, builder, shifted, with_stand_in(builder, alarms, as_vector(builder, stand_ins, pair)))
+        ringing = ringing_bits(builder, found, I64(2**PLANES_PER_RECORD - 1), broadcast(builder, bar, pair))
+        return builder.icmp_signed("!=", ringing, I64(0))
+
+    return types.boolean(record, by_plane, types.int64 if has_alarms else bar, by_plane), generate
+
+
+@intrinsic
+def add_counts(_: Any, totals: Any, record: Any) -> Any:
+    """Add the two counts of each of a record's views to LANES totals of 32 bits."""
+    count = ir.IntType(record.element.bitwidth // 2)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        totals, counts = vector_at(builder, arguments[0], I64(0)), vector_at(builder, arguments[1], I64(0), count)
+        widened = builder.zext(builder.load(counts, align=1), ROW)
+        builder.store(builder.add(builder.load(totals, align=4), widened), totals, align=4)
+
+    return types.none(totals, record), generate

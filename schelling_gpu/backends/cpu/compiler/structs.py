@@ -56,6 +56,7 @@ Pointer = Any
 Int8s = Annotated[Any, PointerType(types.int8)]
 Uint8s = Annotated[Any, PointerType(types.uint8)]
 Uint16s = Annotated[Any, PointerType(types.uint16)]
+Uint32s = Annotated[Any, PointerType(types.uint32)]
 Int32s = Annotated[Any, PointerType(types.int32)]
 Int64s = Annotated[Any, PointerType(types.int64)]
 Uint64s = Annotated[Any, PointerType(types.uint64)]

@@ -63,6 +63,8 @@ class Meter(Struct):
     is_network: int  # then a home's list of neighbors is its window, whatever the radius
     first_seen: Int32s
     seen: Int32s
+    first_viewer: Int32s
+    viewers: Int32s
     counted: int = BLUE  # for NEIGHBORS: the color that has the lower half of the counts
     wanted: int = ALL_PASSES
     has_neighbors: int = 0  # whether the caller has filled in `ones` and `neighbors` for the next call
@@ -92,6 +94,8 @@ def make_meters(
         **{name: getattr(space, name) for name in ("is_network", "height", "width", "torus", "radius")},
         first_seen=space.seen.first,
         seen=space.seen.homes,
+        first_viewer=space.seen_by.first,
+        viewers=space.seen_by.homes,
         reaches=np.array([row.bit_count() // 2 for row in lower_rows], np.int32),
         color=rows_of(color),
         tolerance_class=rows_of(classes),
@@ -232,12 +236,33 @@ def sum_color_pairs(meter: Meter) -> None:
 
 
 @inlined
+def score_at(meter: Meter, cell: int) -> int:
+    return meter.score[meter.tolerance_class[cell]] * (meter.color[cell] > VACANT)
+
+
+@inlined
+def sum_scores(meter: Meter) -> None:
+    """Fill `scores` and `neighbor_scores`. In a city they are brought up to date, since few homes have changed."""
+    scores, sums = meter.scores, meter.neighbor_scores
+    if not meter.is_network:
+        for cell in range(meter.height * meter.width):
+            scores[cell] = score_at(meter, cell)
+        window_sums(meter, sums, scores, meter.census.metric_radius, True)
+        return
+    for home in range(meter.width):
+        change = score_at(meter, home) - scores[home]
+        if change:
+            scores[home] += change
+            sums[home] += change
+            for link in range(meter.first_viewer[home], meter.first_viewer[home + 1]):
+                sums[meter.viewers[link]] += change
+
+
+@inlined
 def sum_tolerance_pairs(meter: Meter) -> None:
     census, sums, pairs, products, ends = meter.census, meter.sums, 0, 0, 0
     if census.tolerance_spread > 0:
-        for cell in range(meter.height * meter.width):
-            meter.scores[cell] = meter.score[meter.tolerance_class[cell]] * (meter.color[cell] > VACANT)
-        window_sums(meter, meter.neighbor_scores, meter.scores, census.metric_radius, True)
+        sum_scores(meter)
         for cell in range(meter.height * meter.width):
             is_agent, score = meter.ones[cell] != 0, meter.scores[cell]
             others = np.int32((meter.neighbors[cell] & 0xFFFF) + (meter.neighbors[cell] >> 16) - 1 if is_agent else 0)
@@ -286,6 +311,13 @@ def sum_regions(meter: Meter) -> None:
     meter.sums.pure_blue, meter.sums.pure_green, meter.sums.integrated = pure_blue, pure_green, integrated
 
 
+@inlined
+def needs_neighbors(meter: Meter) -> bool:
+    """Whether a wanted pass that applies here reads `ones` and `neighbors`."""
+    of_tolerance = TOLERANCE_PAIRS if meter.census.tolerance_spread > 0 else 0
+    return meter.wanted & (COLOR_PAIRS | of_tolerance | (REGIONS if meter.census.partitioned_cells else 0)) != 0
+
+
 def evaluator(columns: int) -> Any:
     """A helper that works out the first so many measures of a record. Compiled code cannot loop over functions."""
     formula = inlined([*RECORDED.values()][columns - 1].formula)
@@ -311,7 +343,7 @@ def measure(meter: Meter) -> None:
         return
     if wanted & FRIENDS:
         sum_friends(meter)
-    if wanted & (COLOR_PAIRS | TOLERANCE_PAIRS | REGIONS) and not meter.has_neighbors:
+    if needs_neighbors(meter) and not meter.has_neighbors:
         count_neighbors(meter, meter.census.metric_radius, BLUE, True)
     meter.has_neighbors = 0
     if wanted & COLOR_PAIRS:

@@ -4,27 +4,58 @@ from typing import Any
 
 from numpy import int32
 
-from schelling_gpu.backends.cpu.compiler.jit import called, inlined
+from schelling_gpu.backends.cpu.compiler.intrinsics import LANES, PLANES_PER_RECORD, add_counts, call
+from schelling_gpu.backends.cpu.compiler.jit import called, inlined, one_of
 from schelling_gpu.backends.cpu.compiler.structs import offset
 from schelling_gpu.backends.cpu.measuring.indices import (
     CELLS_PER_SUM,
+    NEIGHBORS,
     Meter,
     PairCounts,
     enter_pairs,
     friends_in,
     one_neighbor,
 )
-from schelling_gpu.backends.cpu.step.views import Space, entry_of, lower_count, plane_count, upper_count
+from schelling_gpu.backends.cpu.step.space import shift_views
+from schelling_gpu.backends.cpu.step.views import (
+    COLORS,
+    COPIES,
+    TOTALS,
+    Space,
+    entry_of,
+    group_at,
+    lower_count,
+    plane_count,
+    upper_count,
+)
 from schelling_gpu.declarations.fields import BLUE, VACANT
+from schelling_gpu.model.schedule import NONE
 
 
-@inlined
-def take_views(space: Space, meter: Meter, plane: int) -> None:
-    """From a meter that has just counted that plane's group in the agents' own window."""
-    views, neighbors, ones = offset(space.views, entry_of(space, plane, 0)), meter.neighbors, meter.ones
-    for cell in range(space.cells):
-        around = neighbors[cell] - ones[cell]
-        views[cell] = (around & 0xFFFF) | (around >> 16) << space.count_bits
+def take_views(space: Space, meter: Meter, measure: int) -> None:
+    """On a grid the meter counts them, in the agents' own window. `measure` is its entry point's address."""
+    neighbors, ones = meter.neighbors, meter.ones
+    for plane in range(plane_count(space)):
+        meter.wanted, meter.counted = NEIGHBORS, BLUE + plane
+        call(measure, meter)
+        views = offset(space.views, entry_of(space, plane, 0))
+        for cell in range(space.cells):
+            around = neighbors[cell] - ones[cell]
+            views[cell] = (around & 0xFFFF) | (around >> 16) << space.count_bits
+
+
+def add_up_views(space: Space, meter: Meter, measure: int) -> None:
+    """In a city every agent arrives anew."""
+    planes = space.cell_stride // 2  # with those that only fill a record
+    for home in range(space.cells):
+        for plane in range(planes):
+            space.views[entry_of(space, plane, home)] = 0
+    for home in range(space.cells):
+        if space.color[home] > VACANT:
+            shift_views(space, home, group_at(space, home), NONE, None, 0)
+
+
+count_views = one_of("is_network", {False: take_views, True: add_up_views})
 
 
 @called
@@ -33,12 +64,12 @@ def lend_views(space: Space, meter: Meter) -> None:
     views, color, neighbors, ones = space.views, space.color, meter.neighbors, meter.ones
     for cell in range(space.cells):
         ones[cell] = itself = one_neighbor(color[cell], BLUE)
-        neighbors[cell] = itself + lower_count(space, views[cell]) + (upper_count(space, views[cell]) << 16)
+        view = views[cell * space.cell_stride]
+        neighbors[cell] = itself + lower_count(space, view) + (upper_count(space, view) << 16)
     meter.has_neighbors = 1
 
 
-@inlined
-def count_pairs(space: Space, plane: int) -> PairCounts:
+def pairs_in_plane(space: Space, plane: int) -> PairCounts:
     agents = both = one = neither = 0
     for first in range(0, space.cells, CELLS_PER_SUM):
         color, views = offset(space.color, first), offset(space.views, entry_of(space, plane, first))
@@ -46,7 +77,8 @@ def count_pairs(space: Space, plane: int) -> PairCounts:
         for cell in range(min(CELLS_PER_SUM, space.cells - first)):
             is_counted = color[cell] == BLUE + plane
             is_other = (color[cell] > VACANT) & (not is_counted)
-            counted, others = lower_count(space, views[cell]), upper_count(space, views[cell])
+            view = views[cell * space.cell_stride]
+            counted, others = lower_count(space, view), upper_count(space, view)
             some_agents = int32(some_agents + is_counted)
             some_both = int32(some_both + (counted if is_counted else 0))
             some_one = int32(some_one + (others if is_counted else 0) + (counted if is_other else 0))
@@ -54,6 +86,37 @@ def count_pairs(space: Space, plane: int) -> PairCounts:
         agents, both = agents + int(some_agents), both + int(some_both)
         one, neither = one + int(some_one), neither + int(some_neither)
     return PairCounts(agents, both, one, neither)
+
+
+@inlined
+def total_records(space: Space, plane: int) -> None:
+    """Sum the records that begin with this plane by their homes' color. A city's links are too few to overflow."""
+    totals, records = space.totals, offset(space.views, entry_of(space, plane, 0))
+    for index in range(TOTALS):
+        totals[index] = 0
+    for home in range(space.cells):  # homes in a row go to different copies, so that no sum waits for the last
+        row = (home & COPIES - 1) * COLORS + space.color[home]
+        add_counts(offset(totals, row * LANES), offset(records, home * space.cell_stride))
+
+
+def pairs_in_records(space: Space, plane: int) -> PairCounts:
+    """Call it for one plane after the other."""
+    if plane % PLANES_PER_RECORD == 0:
+        total_records(space, plane)
+    agents: Any = int32(0)
+    both = one = neither = 0
+    for home in range(space.cells):
+        agents = int32(agents + (space.color[home] == BLUE + plane))
+    for row in range(COPIES * COLORS):
+        counts = offset(space.totals, row * LANES + 2 * (plane % PLANES_PER_RECORD))
+        if row % COLORS == BLUE + plane:
+            both, one = both + counts[0], one + counts[1]
+        elif row % COLORS > VACANT:
+            one, neither = one + counts[0], neither + counts[1]
+    return PairCounts(agents + 0, both, one, neither)
+
+
+count_pairs = one_of("has_records", {False: pairs_in_plane, True: pairs_in_records})
 
 
 @called

@@ -12,6 +12,7 @@ from schelling_gpu.backends.cpu.compiler.jit import inlined
 from schelling_gpu.backends.cpu.compiler.structs import Each, Int32s, Struct
 from schelling_gpu.backends.cpu.streams import splitmix
 
+FEW_VACANCIES = 64
 MOST_SEARCHES = 2**30  # that `last_seen` can tell apart
 
 
@@ -72,7 +73,7 @@ def draw_all(candidates: Candidates, stream: Any, home: int) -> None:
         for slot in range(candidates.count):
             drawn[slot] = slot
         return
-    if candidates.vacancy_count <= 64:
+    if candidates.vacancy_count <= FEW_VACANCIES:
         draw_few(candidates, stream, home)
         return
     search, found, pair = begin_search(candidates), 0, 0

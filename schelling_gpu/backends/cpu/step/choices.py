@@ -6,10 +6,11 @@ to stay. A mover that does not count itself is hidden while it looks, and remain
 
 from typing import Any
 
-from schelling_gpu.backends.cpu.compiler.intrinsics import either
+from schelling_gpu.backends.cpu.compiler.intrinsics import either, set_bits
 from schelling_gpu.backends.cpu.compiler.jit import called, inlined, one_of
-from schelling_gpu.backends.cpu.step.candidates import begin_search, draw_all, is_new, slot_pair
-from schelling_gpu.backends.cpu.step.engine import Engine
+from schelling_gpu.backends.cpu.step.candidates import FEW_VACANCIES, begin_search, draw_all, is_new, slot_pair
+from schelling_gpu.backends.cpu.step.draws import FIRST_SLOT, drawn
+from schelling_gpu.backends.cpu.step.engine import GLANCED, Engine
 from schelling_gpu.backends.cpu.step.grid import cell_beside, distance, place_of
 from schelling_gpu.backends.cpu.step.noise import most_noise, noise
 from schelling_gpu.backends.cpu.step.offers import (
@@ -37,7 +38,6 @@ from schelling_gpu.declarations.fields import VACANT
 from schelling_gpu.model.logit import LEVEL_SHIFT
 from schelling_gpu.model.schedule import NONE
 
-GLANCED = 4  # attempts judged at once, since a branch on each would be a coin toss
 MOST_GLANCED = 16  # if so many do not satisfy, the rest seldom do
 CELLS_PER_VACANCY = 2  # looking at so many ring by ring costs as much as at one vacancy from the list
 CELL_BITS = 22
@@ -76,16 +76,23 @@ def ceiling_for_search(engine: Engine, agent: Agent, draws: int, with_alarms: bo
     return ceiling(offers, agent.outlook, with_alarms)
 
 
+@inlined
+def first_pair(engine: Engine, turn: Turn, pair: int, with_alarms: bool) -> tuple[int, int]:
+    """The slots of pair 0 or 1, which a step without alarms has drawn ahead."""
+    if with_alarms:
+        return slot_pair(engine.candidates, candidate_stream_of(engine, turn), turn.home, pair)
+    return drawn(engine, FIRST_SLOT + 2 * pair, turn.place), drawn(engine, FIRST_SLOT + 2 * pair + 1, turn.place)
+
+
 def any_vacancy(engine: Engine, agent: Agent, turn: Turn, with_alarms: bool) -> int:
-    return slot_pair(engine.candidates, candidate_stream_of(engine, turn), agent.home, 0)[0]
+    return first_pair(engine, turn, 0, with_alarms)[0]
 
 
 # The first best of the candidates, if it meets the agent's wish. To the choice `first`, all that do are alike.
 
 
 def best_candidate(engine: Engine, agent: Agent, turn: Turn, with_alarms: bool) -> int:
-    offers, stream = engine.offers, candidate_stream_of(engine, turn)
-    enough = agent.need  # the first candidate of this level is taken
+    offers, enough = engine.offers, agent.need  # the first candidate of this level is taken
     if engine.choice == FIRST or engine.preferences.accept == ACCEPTS_BETTER:
         wish = wish_in_turn(engine, agent, turn)
         if wish > agent.need:
@@ -96,48 +103,48 @@ def best_candidate(engine: Engine, agent: Agent, turn: Turn, with_alarms: bool) 
     is_likely_stuck = is_keeping_levels(offers) and not turn.is_restless
     if offers.all_are_hopeful or (enough <= offers.best[agent.outlook] and not is_likely_stuck):
         hide_itself(engine, agent, 1)
-        slot = glance(engine, agent, stream, enough)
+        slot = glance(engine, agent, turn, enough, with_alarms)
         if slot != NONE:
             return slot
         hide_itself(engine, agent, -1)
     wish = wish_in_turn(engine, agent, turn)
     if wish > ceiling(offers, agent.outlook, with_alarms):
         return NONE
-    return search(engine, agent.home, stream, wish, with_alarms)
+    return search(engine, agent.home, candidate_stream_of(engine, turn), wish, with_alarms)
 
 
 @inlined
-def glance(engine: Engine, agent: Agent, stream: Any, enough: int) -> int:
+def glance(engine: Engine, agent: Agent, turn: Turn, enough: int, with_alarms: bool) -> int:
     """The first of a few attempts that offers enough, or NONE. Mostly one does, and then repeats need no counting."""
     if engine.candidates.count < GLANCED:
         return NONE
-    slot = glance_at_four(engine, agent, stream, 0, enough)
-    return slot if slot != NONE else glance_further(engine, agent.home, stream, enough)
+    first, second = first_pair(engine, turn, 0, with_alarms)
+    if engine.first_looks_suffice and offered(engine, agent, first) >= enough:
+        return first
+    slot = first_enough(engine, agent, (first, second), first_pair(engine, turn, 1, with_alarms), enough)
+    engine.second_looks += slot != first
+    return slot if slot != NONE else glance_further(engine, agent.home, candidate_stream_of(engine, turn), enough)
 
 
 @called
 def glance_further(engine: Engine, home: int, stream: Any, enough: int) -> int:
-    agent = agent_at(engine.preferences, engine.space, home)
-    for attempts in range(2 * GLANCED, min(MOST_GLANCED, engine.candidates.count) + 1, GLANCED):
-        slot = glance_at_four(engine, agent, stream, (attempts - GLANCED) // 2, enough)
+    agent, candidates = agent_at(engine.preferences, engine.space, home), engine.candidates
+    for pair in range(2, min(MOST_GLANCED, candidates.count) // 2 - 1, 2):
+        pairs = slot_pair(candidates, stream, home, pair), slot_pair(candidates, stream, home, pair + 1)
+        slot = first_enough(engine, agent, pairs[0], pairs[1], enough)
         if slot != NONE:
             return slot
     return NONE
 
 
 @inlined
-def glance_at_four(engine: Engine, agent: Agent, stream: Any, pair: int, enough: int) -> int:
-    """The attempts of this pair and the next."""
-    first, second = slot_pair(engine.candidates, stream, agent.home, pair)
-    if engine.first_looks_suffice and offered(engine, agent, first) >= enough:
-        return first
-    third, fourth = slot_pair(engine.candidates, stream, agent.home, pair + 1)
+def first_enough(engine: Engine, agent: Agent, pair: tuple[int, int], next_pair: tuple[int, int], enough: int) -> int:
+    """The first of these four slots that offers enough, or NONE."""
+    (first, second), (third, fourth) = pair, next_pair
     chosen = either(offered(engine, agent, fourth) >= enough, fourth, NONE)
     chosen = either(offered(engine, agent, third) >= enough, third, chosen)
     chosen = either(offered(engine, agent, second) >= enough, second, chosen)
-    chosen = either(offered(engine, agent, first) >= enough, first, chosen)
-    engine.second_looks += chosen != first
-    return chosen
+    return either(offered(engine, agent, first) >= enough, first, chosen)
 
 
 @called
@@ -151,7 +158,10 @@ def search(engine: Engine, home: int, stream: Any, wish: int, with_alarms: bool)
     if is_keeping_levels(engine.offers):
         return first_best(engine, agent, stream, wish, unbeatable, True)
     hide_itself(engine, agent, 1)
-    slot = first_best(engine, agent, stream, wish, unbeatable, False)
+    if engine.offers.count <= FEW_VACANCIES:
+        slot = first_best_of_few(engine, agent, stream, wish, unbeatable)
+    else:
+        slot = first_best(engine, agent, stream, wish, unbeatable, False)
     if slot == NONE:
         hide_itself(engine, agent, -1)
     return slot
@@ -170,6 +180,23 @@ def first_best(engine: Engine, agent: Agent, stream: Any, wish: int, unbeatable:
                 chosen, wish = slot, max(level, floor_of(engine.preferences, agent)) + 1
             unseen -= is_new(candidates, this_search, slot)
             if not unseen:
+                return chosen
+        pair += 1
+
+
+@inlined
+def first_best_of_few(engine: Engine, agent: Agent, stream: Any, wish: int, unbeatable: int) -> int:
+    """The same, with a bit in one word for each slot that has been seen."""
+    chosen, pair, seen = NONE, 0, 0
+    while True:
+        for slot in slot_pair(engine.candidates, stream, agent.home, pair):
+            level = offered(engine, agent, slot)
+            if level >= wish:
+                if level >= unbeatable:
+                    return slot
+                chosen, wish = slot, max(level, floor_of(engine.preferences, agent)) + 1
+            seen |= 1 << slot
+            if set_bits(seen) == engine.candidates.count:
                 return chosen
         pair += 1
 

@@ -4,11 +4,21 @@ from typing import Any
 
 from numpy import int8, int16
 
-from schelling_gpu.backends.cpu.compiler.intrinsics import either
-from schelling_gpu.backends.cpu.compiler.jit import inlined
+from schelling_gpu.backends.cpu.compiler.intrinsics import PLANES_PER_RECORD, either, lowest_bit, prefetch, shift_record
+from schelling_gpu.backends.cpu.compiler.jit import inlined, one_of
 from schelling_gpu.backends.cpu.compiler.structs import offset
 from schelling_gpu.backends.cpu.step.alarms import VACANCY
-from schelling_gpu.backends.cpu.step.views import Space, entry_of, lower_count, upper_count
+from schelling_gpu.backends.cpu.step.views import (
+    LINE_BYTES,
+    Space,
+    change_in,
+    entry_of,
+    lower_count,
+    upper_count,
+)
+
+LINKS_PER_LINE = LINE_BYTES // 4
+MOST_FETCHED_LINKS = 128  # the processor sees by itself that a longer list goes on
 
 
 @inlined
@@ -30,15 +40,60 @@ def margin_of(space: Space, view: int, alarm: int) -> int:
     return lower_count(space, view) * int16(alarm) + upper_count(space, view) * int16(alarm >> 16)
 
 
-def shift_viewers(space: Space, plane: int, home: int, change: int, listening: Any, ringing: int) -> int:
-    """Add `change` to the views of the homes that see this one: see space.py."""
-    views, alarms = offset(space.views, entry_of(space, plane, 0)), offset(space.alarms, entry_of(space, plane, 0))
+def shift_viewers(space: Space, home: int, gained: int, lost: int, bar: Any, ringing: int) -> int:
+    """Change the views of the homes that see this one: see space.py."""
+    return shift_by_layout(space, home, gained, lost, bar, ringing)
+
+
+def shift_all_records(space: Space, home: int, gained: int, lost: int, bar: Any, ringing: int) -> int:
+    for plane in range(0, space.groups, PLANES_PER_RECORD):
+        ringing = shift_records(space, home, plane, gained, lost, bar, ringing)
+    return ringing
+
+
+def shift_one_plane(space: Space, home: int, gained: int, lost: int, bar: Any, ringing: int) -> int:
+    change, vacancy_alarm = change_in(space, 0, gained, lost), space.vacancy_alarms[0]
     for link in range(space.first_viewer[home], space.first_viewer[home + 1]):
         viewer = space.viewers[link]
-        views[viewer] = view = views[viewer] + change
-        if listening is not None:
-            bar, vacancy_alarm = listening
-            if margin_of(space, view, either(alarms[viewer] == VACANCY, vacancy_alarm, alarms[viewer])) <= bar:
+        view_and_alarm = offset(space.views, 2 * viewer)
+        view_and_alarm[0] = view = view_and_alarm[0] + change
+        if bar is not None:
+            alarm = either(view_and_alarm[1] == VACANCY, vacancy_alarm, view_and_alarm[1])
+            if margin_of(space, view, alarm) <= bar:
                 space.ringing[ringing] = viewer
                 ringing += 1
     return ringing
+
+
+@inlined
+def shift_records(space: Space, home: int, plane: int, gained: int, lost: int, bar: Any, ringing: int) -> int:
+    """Those that begin with this plane."""
+    changes = (
+        change_in(space, plane, gained, lost),
+        change_in(space, plane + 1, gained, lost),
+        change_in(space, plane + 2, gained, lost),
+        change_in(space, plane + 3, gained, lost),
+    )
+    alarms = offset(space.vacancy_alarms, plane)
+    vacancy_alarms = alarms[0], alarms[1], alarms[2], alarms[3]
+    records = offset(space.views, entry_of(space, plane, 0))
+    first, end = space.first_viewer[home], space.first_viewer[home + 1]
+    while first < end:  # alarms are gathered in a word, so that no record waits for the verdict on the last
+        last, bits = min(end, first + 64) - 1, 0
+        for link in range(first, last + 1):
+            record = offset(records, space.viewers[link] * space.cell_stride)
+            bits = 2 * bits + shift_record(record, changes, bar, vacancy_alarms)
+        while bits:
+            space.ringing[ringing] = space.viewers[last - lowest_bit(bits)]
+            ringing, bits = ringing + 1, bits & bits - 1
+        first = last + 1
+    return ringing
+
+
+shift_by_layout = one_of("has_records", {False: shift_one_plane, True: shift_all_records})
+
+
+def fetch_viewers(space: Space, home: int) -> None:
+    first, end = space.first_viewer[home], space.first_viewer[home + 1]
+    for link in range(first, min(end, first + MOST_FETCHED_LINKS) + LINKS_PER_LINE - 1, LINKS_PER_LINE):
+        prefetch(offset(space.viewers, link))

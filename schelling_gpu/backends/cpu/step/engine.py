@@ -5,11 +5,21 @@ from typing import Annotated, Any
 import numba
 import numpy as np
 
-from schelling_gpu.backends.cpu.compiler.structs import Constant, Each, Int32s, Int64s, Struct, Uint64, Uint64s, rows_of
+from schelling_gpu.backends.cpu.compiler.structs import (
+    Constant,
+    Each,
+    Int32s,
+    Int64s,
+    Struct,
+    Uint32s,
+    Uint64,
+    Uint64s,
+    rows_of,
+)
 from schelling_gpu.backends.cpu.step.candidates import Candidates, make_candidates
 from schelling_gpu.backends.cpu.step.offers import Offers, make_offers
 from schelling_gpu.backends.cpu.step.preferences import Preferences, make_preferences
-from schelling_gpu.backends.cpu.step.queue import Queue, make_queues
+from schelling_gpu.backends.cpu.step.queue import BLOCK, Queue, make_queues
 from schelling_gpu.backends.cpu.step.views import Space, make_spaces
 from schelling_gpu.backends.cpu.step.watchlist import Watchlist, make_watchlists
 from schelling_gpu.backends.cpu.variant import Variant
@@ -19,6 +29,9 @@ from schelling_gpu.model.logit import engine_table
 from schelling_gpu.model.rules import REMEMBERED_AGENTS
 
 Progress = Annotated[Any, numba.from_dtype(PROGRESS)]
+DRAWS_PER_TURN = 6
+GLANCED = 4  # attempts judged at once, since a branch on each would be a coin toss
+FORESEEN_TURNS = 16
 
 
 class Engine(Struct):
@@ -49,6 +62,9 @@ class Engine(Struct):
     candidate_stream: Uint64 = 0
     forced_chance: Uint64
     forced_stream: Uint64 = 0
+
+    draws: Uint32s  # see draws.py
+    foreseen: Int32s  # see foresight.py
 
     # For choices.py.
     heat: int
@@ -84,6 +100,8 @@ def make_engines(
         moves_so_far=rows_of(batch.moves_so_far),
         **{name: Each(rules[name][index]) for name in per_point},
         gap_table=rows_of(rules["gap_table"], index),
+        draws=np.zeros(DRAWS_PER_TURN * BLOCK, np.uint32),
+        foreseen=np.zeros(FORESEEN_TURNS * GLANCED, np.int32),
         futile=np.empty(REMEMBERED_AGENTS, np.int32),
         logit_table=engine_table(kind.rule.choice),
     )

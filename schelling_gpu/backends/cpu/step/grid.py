@@ -4,10 +4,10 @@ from typing import Any
 
 from numpy import uint64
 
-from schelling_gpu.backends.cpu.compiler.intrinsics import LANES, either, lowest_bit, narrowed, shift_rows
+from schelling_gpu.backends.cpu.compiler.intrinsics import LANES, either, lowest_bit, narrowed, prefetch, shift_rows
 from schelling_gpu.backends.cpu.compiler.jit import called, inlined
 from schelling_gpu.backends.cpu.compiler.structs import offset
-from schelling_gpu.backends.cpu.step.views import ROW_BITS, Space, entry_of
+from schelling_gpu.backends.cpu.step.views import ROW_BITS, Space, change_in, entry_of, plane_count
 from schelling_gpu.model.schedule import NONE
 
 # The usual windows are shifted in one go. These are the lanes of their rows.
@@ -50,19 +50,45 @@ def are_in_one_window(space: Space, cell: int, other: int) -> bool:
     return max(dx, dy) <= radius and space.window_rows[radius + dy] >> radius + dx & 1 != 0
 
 
-def shift_window(space: Space, plane: int, center: int, change: int, listening: Any, ringing: int) -> int:
-    """Add `change` to the views around `center`: see space.py."""
+def fetch_window(space: Space, center: int) -> None:
     x, y = place_of(space, center)
-    if uint64(x - 2) < uint64(space.columns_of_five):
-        return shift_strip(space, plane, x - 2, y, FIVE_BY_FIVE, change, listening, ringing)
-    if uint64(x - 1) < uint64(space.columns_of_three):
-        return shift_strip(space, plane, x - 1, y, THREE_BY_THREE, change, listening, ringing)
-    return shift_unusual_window(space, plane, x, y, change, listening, ringing)
+    for plane in range(plane_count(space)):
+        for row in range(2 * space.radius + 1):
+            entry = entry_of(space, plane, space.row_starts[y + row] + x)
+            prefetch(offset(space.views, entry))
+            prefetch(offset(space.alarms, entry))
+
+
+def shift_windows(space: Space, center: int, gained: int, lost: int, bar: Any, ringing: int) -> int:
+    """Change the views around `center` in every plane: see space.py."""
+    for plane in range(plane_count(space)):
+        change = change_in(space, plane, gained, lost)
+        if space.has_many_groups and gained != lost and not change:  # one stranger has taken another's place
+            continue
+        if bar is None:
+            shift_window(space, plane, center, change, None, 0)
+        else:
+            ringing = shift_window(space, plane, center, change, (bar, space.vacancy_alarms[plane]), ringing)
+    return ringing
+
+
+@inlined
+def shift_window(space: Space, plane: int, center: int, change: int, listening: Any, ringing: int) -> int:
+    x, y = place_of(space, center)
+    radius = space.usual_radius
+    if not radius or (space.torus and uint64(x - radius) >= uint64(space.width - 2 * radius)):
+        return shift_unusual_window(space, plane, x, y, change, listening, ringing)
+    inside = -1 if space.torus else space.lanes_inside[x]
+    if radius == 2:
+        return shift_strip(space, plane, x - 2, y, narrowed(FIVE_BY_FIVE, 0, inside), change, listening, ringing)
+    return shift_strip(space, plane, x - 1, y, narrowed(THREE_BY_THREE, 0, inside), change, listening, ringing)
 
 
 @called
 def shift_unusual_window(space: Space, plane: int, x: int, y: int, change: int, listening: Any, ringing: int) -> int:
     rows = space.window_rows
+    if space.usual_radius == 2 and space.width >= 5:
+        return shift_small_window(space, plane, x, y, FIVE_BY_FIVE, change, listening, ringing)
     if space.radius == 2 and space.width >= 5:
         five_rows = rows[0], rows[1], rows[2], rows[3], rows[4]
         return shift_small_window(space, plane, x, y, five_rows, change, listening, ringing)

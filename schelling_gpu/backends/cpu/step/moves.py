@@ -49,8 +49,8 @@ def try_to_move(engine: Engine, agent: Agent, turn: Turn, with_alarms: bool) -> 
 
 
 def try_to_trade(engine: Engine, agent: Agent, turn: Turn, with_alarms: bool) -> None:
-    successor = draw_successor(engine, agent, turn)
-    if not (successor.group != agent.group) & is_agreed(engine, agent, successor, turn):
+    successor = draw_successor(engine, agent, turn, with_alarms)
+    if not (successor.group != agent.group) & is_agreed(engine, agent, successor, turn, with_alarms):
         return
     if engine.relocation == SWAP and are_neighbors(engine.space, agent.home, successor.home):
         return

@@ -5,9 +5,9 @@ from typing import Any
 from numpy import int64, uint64
 
 from schelling_gpu.backends.cpu.compiler.intrinsics import highest_bit
-from schelling_gpu.backends.cpu.compiler.jit import inlined
-from schelling_gpu.backends.cpu.compiler.structs import Pointer
-from schelling_gpu.model.logit import CEILING_BITS, CEILINGS_START, LOG_BITS, NOISE_BITS, TABLE_BITS
+from schelling_gpu.backends.cpu.compiler.jit import called, inlined
+from schelling_gpu.backends.cpu.compiler.structs import Pointer, offset
+from schelling_gpu.model.logit import CEILING_BITS, CEILINGS_START, LOG_BITS, LOGISTICS_START, NOISE_BITS, TABLE_BITS
 
 REST_BITS = 31 - TABLE_BITS
 
@@ -28,8 +28,20 @@ def noise(table: Pointer, bits: Any) -> int:
 
 
 @inlined
-def logistic(table: Pointer, bits: Any) -> int:
-    uniform = int64(bits >> uint64(32)) | 1
+def beats_logistic(table: Pointer, gain: int, heat: int, uniform: int) -> bool:
+    """`uniform` is the upper half of a draw. Its first bits bound the noise, which nearly always settles it."""
+    if gain <= heat * least_logistic(table, uniform):
+        return False
+    return gain > heat * least_logistic(offset(table, 1), uniform) or gain > heat * logistic(table, uniform | 1)
+
+
+@inlined
+def least_logistic(table: Pointer, uniform: int) -> int:
+    return table[LOGISTICS_START + (uniform >> 32 - CEILING_BITS)]
+
+
+@called
+def logistic(table: Pointer, uniform: int) -> int:
     return (log2(table, uniform) >> LOG_BITS - NOISE_BITS) - (log2(table, 2**32 - uniform) >> LOG_BITS - NOISE_BITS)
 
 

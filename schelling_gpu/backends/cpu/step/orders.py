@@ -8,13 +8,15 @@ from typing import Any, NamedTuple
 
 from numpy import uint64
 
-from schelling_gpu.backends.cpu.compiler.intrinsics import below, prefetch
+from schelling_gpu.backends.cpu.compiler.intrinsics import prefetch
 from schelling_gpu.backends.cpu.compiler.jit import called, inlined
 from schelling_gpu.backends.cpu.compiler.structs import offset
+from schelling_gpu.backends.cpu.step.draws import HOME, IS_RESTLESS, draw_block, drawn
 from schelling_gpu.backends.cpu.step.engine import Engine
 from schelling_gpu.backends.cpu.step.offers import is_keeping_levels
 from schelling_gpu.backends.cpu.step.preferences import outlook_count
 from schelling_gpu.backends.cpu.step.queue import (
+    BLOCK,
     NOBODY,
     begin_turn,
     cell_of,
@@ -54,13 +56,14 @@ from schelling_gpu.model.rules import UNREACHABLE
 from schelling_gpu.model.schedule import NONE
 from schelling_gpu.model.streams import LONG_GAP
 
-LARGE_GRID = 2**14  # cells. Beyond so many, the working memory outgrows the second-level cache.
+FETCHED_AHEAD = 4  # turns. So many take about as long as a load from main memory.
 
 
 class Turn(NamedTuple):
     home: int  # NONE once the step is over
     is_restless: bool
     number: int  # that its draws go by: the cell, or in the drawn order the number of the draw
+    place: int  # in the block of draws, if there is one
 
 
 @inlined
@@ -111,6 +114,15 @@ def list_restless(engine: Engine) -> int:
     return count
 
 
+@inlined
+def noted_turn(engine: Engine, outlook: int, entry: int) -> int:
+    """That of an entry in the watchlist."""
+    turn = turn_of(engine.queue, engine.watchlist.cells[entry])
+    if not engine.preferences.has_one_table:
+        return turn
+    return with_note(engine.queue, turn, outlook, wish_in(engine.watchlist, engine.preferences, outlook, entry))
+
+
 @called
 def list_restless_and_hopeful(engine: Engine) -> int:
     queue, watchlist, preferences = engine.queue, engine.watchlist, engine.preferences
@@ -123,11 +135,7 @@ def list_restless_and_hopeful(engine: Engine) -> int:
         watchlist.admitted[outlook], first = NONE, count
         count += admit(watchlist, preferences, outlook, level, offset(turns, first))
         for index in range(first, count):
-            entry = turns[index]
-            turn = turn_of(queue, watchlist.cells[entry])
-            if preferences.has_one_table:
-                turn = with_note(queue, turn, outlook, wish_in(watchlist, preferences, outlook, entry))
-            turns[index] = turn
+            turns[index] = noted_turn(engine, outlook, turns[index])
         engine.progress.work += watchlist.count >> 7
     return count
 
@@ -163,8 +171,11 @@ def queue_if_ahead(engine: Engine, cell: int) -> None:
 def queue_hopeful(engine: Engine, outlook: int) -> None:
     """Queue the agents of one outlook whose wish the best offer has come to meet in mid-step."""
     queue, watchlist, turns, ahead = engine.queue, engine.watchlist, engine.queue.unsorted, 0
-    for index in range(admit(watchlist, engine.preferences, outlook, engine.offers.best[outlook], turns)):
-        turn = turn_of(queue, watchlist.cells[turns[index]])
+    count = admit(watchlist, engine.preferences, outlook, engine.offers.best[outlook], turns)
+    for index in range(count):
+        turns[index] = turn_of(queue, watchlist.cells[turns[index]])
+    for index in range(count):
+        turn = turns[index]
         turns[ahead] = turn
         ahead += is_ahead(queue, turn)  # a branch here would be a coin toss
     for index in range(ahead):
@@ -176,10 +187,13 @@ def queue_hopeful(engine: Engine, outlook: int) -> None:
 def next_turn(engine: Engine, last: Turn, with_alarms: bool) -> Turn:
     """The turn after this one. The first comes after one whose number is NONE."""
     if engine.order == DRAWN:
-        return next_drawn_turn(engine, last.number + 1)
+        return next_drawn_turn(engine, last.number + 1, with_alarms)
+    place = engine.queue.position & BLOCK - 1
+    if not with_alarms and place == 0:
+        draw_block(engine, engine.queue.position, False)
     turn = next_admitted(engine) if with_alarms else take_early(engine.queue)
     home = NONE if turn == NOBODY else cell_of(turn)
-    return Turn(home, is_restless(turn), home)
+    return Turn(home, is_restless(turn), home, place)
 
 
 @inlined
@@ -190,30 +204,32 @@ def next_admitted(engine: Engine) -> int:
         turn = take_earliest(queue)
         if turn == NOBODY:
             return turn
-        if space.cells > LARGE_GRID:
-            cell = upcoming_cell(queue)
+        if space.is_large:
+            cell = upcoming_cell(queue, FETCHED_AHEAD)
             prefetch(offset(space.color, cell))
             prefetch(offset(space.tolerance_class, cell))
-            prefetch(offset(space.views, cell))
+            prefetch(offset(space.views, cell * space.cell_stride))
         if noted_wish(queue, turn) <= engine.offers.best[noted_outlook(queue, turn)] and begin_turn(queue, turn):
             return turn
 
 
 @inlined
-def next_drawn_turn(engine: Engine, number: int) -> Turn:
+def next_drawn_turn(engine: Engine, number: int, with_alarms: bool) -> Turn:
     """That of the first draw from this number on that hits an agent. The queue's position counts these turns."""
     queue, space = engine.queue, engine.space
     if queue.position == engine.agents:
-        return Turn(NONE, False, number)
+        return Turn(NONE, False, number, 0)
     queue.position += 1
+    if 0 < number & BLOCK - 1 < BLOCK - 1:  # a branch on every vacancy would often be mispredicted
+        number += space.color[drawn(engine, HOME, number & BLOCK - 1)] <= VACANT
     while True:
-        home = below(splitmix(queue.stream, number), space.cells)
+        place = number & BLOCK - 1
+        if place == 0:
+            draw_block(engine, number, with_alarms)
+        home = drawn(engine, HOME, place)
         if space.color[home] > VACANT:
-            break
+            return Turn(home, engine.all_restless | drawn(engine, IS_RESTLESS, place) != 0, number, place)
         number += 1
-    if engine.all_restless:
-        return Turn(home, True, number)
-    return Turn(home, splitmix(engine.restless_stream, number) >> uint64(1) < engine.move_chance, number)
 
 
 @inlined

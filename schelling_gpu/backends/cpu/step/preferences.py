@@ -30,7 +30,6 @@ from schelling_gpu.backends.cpu.step.views import (
     half_of,
     lower_count,
     never,
-    plane_count,
     upper_count,
 )
 from schelling_gpu.backends.cpu.variant import ACCEPTS_ALWAYS, ACCEPTS_BETTER, ACCEPTS_NO_WORSE, SWAP, Pairs, Variant
@@ -168,7 +167,7 @@ def remember_views(preferences: Preferences, space: Space) -> None:
             agent = agent_at(preferences, space, cell)
             remembered[cell] = level_at_home(preferences, space, agent) < agent.need
     else:
-        for entry in range(plane_count(space) * space.plane_size):
+        for entry in range(space.entries):
             remembered[entry] = views[entry]
 
 

@@ -28,7 +28,7 @@ BELOW_CELL = 2**CELL_SHIFT - 1
 
 BUCKETS_PER_TURN = 2  # at the least, so that few late turns share one
 FEWEST_BUCKETS = 64  # one word of `filled`
-LOOKAHEAD = 4  # turns. So many take about as long as a load from main memory.
+BLOCK = 128  # turns whose draws are made at once. None further ahead is looked at.
 
 
 class Queue(Struct):
@@ -55,7 +55,7 @@ class Queue(Struct):
 
 def make_queues(variant: Variant, count: int, cells: int, highest_wish: int) -> Queue:
     most_buckets = max(FEWEST_BUCKETS, 2 * BUCKETS_PER_TURN * cells)
-    early = np.zeros(2 * cells + 3 + LOOKAHEAD, np.int64)
+    early = np.zeros(2 * cells + 3 + BLOCK, np.int64)
     return Queue(
         variant,
         count,
@@ -162,8 +162,8 @@ def sort_early(queue: Queue, count: int) -> None:
     lower, upper = min(early[0], early[1]), max(early[0], early[1])
     for index in range(count):
         turn = early[index + 2]
-        early[index], middle = min(lower, turn), max(lower, turn)
-        lower, upper = min(middle, upper), max(middle, upper)
+        passed, upper = min(upper, turn), max(upper, turn)
+        early[index], lower = min(lower, passed), max(lower, passed)
     for index in range(1, count):
         while early[index] < early[index - 1]:
             early[index], early[index - 1] = early[index - 1], early[index]
@@ -235,9 +235,9 @@ def take_earliest(queue: Queue) -> int:
 
 
 @inlined
-def upcoming_cell(queue: Queue) -> int:
-    """That of an early turn which comes soon. Near the step's end it is any number."""
-    return cell_of(queue.early[queue.position + LOOKAHEAD])
+def upcoming_cell(queue: Queue, ahead: int) -> int:
+    """That of the early turn so many places on. Past the step's end it is any cell."""
+    return min(cell_of(queue.early[queue.position + ahead]), queue.cells - 1)
 
 
 @inlined

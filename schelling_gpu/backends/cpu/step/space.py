@@ -8,28 +8,16 @@ It returns how many are listed then.
 from typing import Any
 
 from schelling_gpu.backends.cpu.compiler.jit import inlined, one_of
-from schelling_gpu.backends.cpu.step.city import are_linked, shift_viewers
-from schelling_gpu.backends.cpu.step.grid import are_in_one_window, shift_window
-from schelling_gpu.backends.cpu.step.views import Space, group_at, one_neighbor, plane_count
+from schelling_gpu.backends.cpu.step.city import are_linked, fetch_viewers, shift_viewers
+from schelling_gpu.backends.cpu.step.grid import are_in_one_window, fetch_window, shift_windows
+from schelling_gpu.backends.cpu.step.views import Space, group_at
 from schelling_gpu.declarations.fields import BLUE, VACANT
+from schelling_gpu.model.schedule import NONE
 
-shift_views = one_of("is_network", {False: shift_window, True: shift_viewers})
+# Each takes the space, a cell, the groups that it gains and loses (or NONE), the bar and the cells ringing so far.
+shift_views = one_of("is_network", {False: shift_windows, True: shift_viewers})
 are_neighbors = one_of("is_network", {False: are_in_one_window, True: are_linked})  # whether either sees the other
-
-
-@inlined
-def shift_plane(space: Space, plane: int, cell: int, change: int, bar: Any, ringing: int) -> int:
-    if bar is None:
-        return shift_views(space, plane, cell, change, None, 0)
-    return shift_views(space, plane, cell, change, (bar, space.vacancy_alarms[plane]), ringing)
-
-
-@inlined
-def count_in(space: Space, cell: int, group: int, times: int, bar: Any, ringing: int) -> int:
-    """Add so many of a group to the views that hold this cell."""
-    for plane in range(plane_count(space)):
-        ringing = shift_plane(space, plane, cell, times * one_neighbor(space, plane, group), bar, ringing)
-    return ringing
+fetch_around = one_of("is_network", {False: fetch_window, True: fetch_viewers})  # into the cache, before a change
 
 
 @inlined
@@ -37,28 +25,25 @@ def leave(space: Space, cell: int, group: int, is_hidden: bool, bar: Any) -> int
     space.color[cell], space.tolerance_class[cell] = VACANT, 0
     if is_hidden and bar is None:
         return 0
-    return count_in(space, cell, group, 0 if is_hidden else -1, bar, 0)
+    return shift_views(space, cell, NONE, NONE if is_hidden else group, bar, 0)
 
 
 @inlined
 def arrive(space: Space, cell: int, group: int, tolerance_class: int, bar: Any, ringing: int) -> int:
     space.color[cell], space.tolerance_class[cell] = BLUE + group, tolerance_class
-    return count_in(space, cell, group, 1, bar, ringing)
+    return shift_views(space, cell, group, NONE, bar, ringing)
 
 
 @inlined
 def take_over(space: Space, cell: int, group: int, tolerance_class: int, bar: Any, ringing: int) -> int:
-    """An agent takes the place of one of another group. Only the planes of those two change."""
+    """An agent takes the place of one of another group."""
     gone = group_at(space, cell)
     space.color[cell], space.tolerance_class[cell] = BLUE + group, tolerance_class
-    for number in range(2 if space.has_many_groups else 1):
-        plane = (group, gone)[number] if space.has_many_groups else 0
-        change = one_neighbor(space, plane, group) - one_neighbor(space, plane, gone)
-        ringing = shift_plane(space, plane, cell, change, bar, ringing)
-    return ringing
+    return shift_views(space, cell, group, gone, bar, ringing)
 
 
 @inlined
 def hide(space: Space, cell: int, sign: int) -> None:
     """With a sign of 1, take this cell's agent out of all views. With -1, put it back."""
-    count_in(space, cell, group_at(space, cell), -sign, None, 0)
+    group = group_at(space, cell)
+    shift_views(space, cell, NONE if sign > 0 else group, group if sign > 0 else NONE, None, 0)

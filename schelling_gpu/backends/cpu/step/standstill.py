@@ -22,16 +22,21 @@ def is_dissatisfied(engine: Engine, cell: int) -> bool:
     return (engine.space.color[cell] > VACANT) & (level_at_home(engine.preferences, engine.space, agent) < agent.need)
 
 
+@inlined
+def all_dissatisfied(engine: Engine) -> int:
+    count = 0
+    for cell in range(engine.space.cells):
+        count += is_dissatisfied(engine, cell)
+    return count
+
+
 @EntryPoint
 def count_dissatisfied(engine: Engine) -> None:
     if engine.is_watching:
         review_all(engine.watchlist, engine.preferences, engine.space)
-        count = engine.watchlist.count
+        engine.sums.dissatisfied = engine.watchlist.count
     else:
-        count = 0
-        for cell in range(engine.space.cells):
-            count += is_dissatisfied(engine, cell)
-    engine.sums.dissatisfied = count
+        engine.sums.dissatisfied = all_dissatisfied(engine)
 
 
 def has_a_vacancy(engine: Engine, agent: Agent) -> bool:

@@ -9,6 +9,7 @@ anyway, a step is faster without them, and looks at every agent.
 from schelling_gpu.backends.cpu.compiler.jit import EntryPoint, called, inlined
 from schelling_gpu.backends.cpu.step.candidates import renumber_if_due
 from schelling_gpu.backends.cpu.step.engine import Engine
+from schelling_gpu.backends.cpu.step.foresight import foresee, is_worth_foreseeing
 from schelling_gpu.backends.cpu.step.moves import try_to_relocate
 from schelling_gpu.backends.cpu.step.offers import ceiling, plan_for_step, survey
 from schelling_gpu.backends.cpu.step.orders import Turn, next_turn, open_step
@@ -20,8 +21,11 @@ from schelling_gpu.backends.cpu.step.preferences import (
     remember_views,
     wish_of,
 )
-from schelling_gpu.backends.cpu.step.watchlist import review, watch_anew
-from schelling_gpu.backends.cpu.variant import DRAWN
+from schelling_gpu.backends.cpu.step.queue import BLOCK
+from schelling_gpu.backends.cpu.step.standstill import all_dissatisfied
+from schelling_gpu.backends.cpu.step.trades import pass_over_refusals
+from schelling_gpu.backends.cpu.step.watchlist import renew_wish, watch_anew
+from schelling_gpu.backends.cpu.variant import DRAWN, TO_VACANCY
 from schelling_gpu.model.schedule import NONE
 
 # What alarms add to a try, in halves of what a step without them pays for each cell. With these, sweeps over m and
@@ -62,9 +66,9 @@ def prepare(engine: Engine) -> None:
     """Fill the working memory for this replica, whose views must be there."""
     if engine.preferences.decides_at_start:
         remember_views(engine.preferences, engine.space)
-    start_watching(engine)
-    engine.is_watching = True
-    engine.recent_tries = engine.watchlist.count if engine.progress.step == 0 else 0
+    survey(engine.offers, engine.preferences, engine.space)
+    engine.is_watching = False  # a first step mostly does without alarms
+    engine.recent_tries = all_dissatisfied(engine) if engine.progress.step == 0 else 0
 
 
 @inlined
@@ -83,8 +87,10 @@ def start_watching(engine: Engine) -> None:
 
 @inlined
 def take_turns(engine: Engine, with_alarms: bool) -> None:
-    turn = Turn(NONE, False, NONE)
+    turn = Turn(NONE, False, NONE, BLOCK - 1)
     while True:
+        if not with_alarms and engine.relocation != TO_VACANCY and engine.all_restless and not engine.is_forced:
+            turn = pass_over_refusals(engine, turn)
         turn = next_turn(engine, turn, with_alarms)
         if turn.home == NONE:
             return
@@ -92,9 +98,11 @@ def take_turns(engine: Engine, with_alarms: bool) -> None:
         if not turn.is_restless:
             if not is_hopeful(engine, agent, with_alarms):
                 if with_alarms and engine.order != DRAWN:  # it was admitted, so its entry may be out of date
-                    review(engine.watchlist, engine.preferences, engine.space, agent.home)
+                    renew_wish(engine.watchlist, engine.preferences, engine.space, agent)
                 continue
             engine.recent_tries += 1
+        if with_alarms and is_worth_foreseeing(engine):
+            foresee(engine)
         try_to_relocate(engine, agent, turn, with_alarms)
 
 

@@ -4,10 +4,13 @@ Both are *trades*: an agent's home goes to a *successor* of another group. In a 
 return. A newcomer has none, and judges the home against what it is worth to the leaver.
 """
 
+from numpy import int64, uint64
+
 from schelling_gpu.backends.cpu.compiler.intrinsics import below, either
 from schelling_gpu.backends.cpu.compiler.jit import inlined
+from schelling_gpu.backends.cpu.step.draws import HOME, NOISE, SUCCESSOR, drawn, successor_range
 from schelling_gpu.backends.cpu.step.engine import Engine
-from schelling_gpu.backends.cpu.step.noise import logistic
+from schelling_gpu.backends.cpu.step.noise import beats_logistic, least_logistic
 from schelling_gpu.backends.cpu.step.orders import Turn, is_forced, may_accept_anything
 from schelling_gpu.backends.cpu.step.preferences import (
     Agent,
@@ -17,10 +20,12 @@ from schelling_gpu.backends.cpu.step.preferences import (
     level_at,
     level_at_home,
 )
+from schelling_gpu.backends.cpu.step.queue import BLOCK
 from schelling_gpu.backends.cpu.streams import splitmix
-from schelling_gpu.backends.cpu.variant import ACCEPTS_ALWAYS, FLIP, LOGIT
+from schelling_gpu.backends.cpu.variant import ACCEPTS_ALWAYS, DRAWN, FLIP, LOGIT, SWAP
 from schelling_gpu.declarations.fields import VACANT
 from schelling_gpu.model.logit import LEVEL_SHIFT, TIE_UNITS
+from schelling_gpu.model.schedule import NONE
 from schelling_gpu.model.streams import ATTEMPT_SHIFT
 
 
@@ -28,21 +33,29 @@ from schelling_gpu.model.streams import ATTEMPT_SHIFT
 def newcomer(engine: Engine, leaver: Agent, number: int) -> Agent:
     """One of the group that comes so many after the next to the leaver's."""
     group, groups = leaver.group + 1 + number, engine.space.groups
-    return agent_of(
-        engine.preferences, leaver.home, either(group < groups, group, group - groups), leaver.tolerance_class
-    )
+    group = either(group < groups, group, group - groups) if engine.space.has_many_groups else group & 1
+    return agent_of(engine.preferences, leaver.home, group, leaver.tolerance_class)
 
 
 @inlined
-def draw_successor(engine: Engine, agent: Agent, turn: Turn) -> Agent:
+def draw_successor(engine: Engine, agent: Agent, turn: Turn, with_alarms: bool) -> Agent:
     space, index = engine.space, turn.number
-    if engine.relocation == FLIP:
-        return newcomer(engine, agent, below(splitmix(engine.partner_stream, index), space.groups - 1))
-    while True:
-        cell = below(splitmix(engine.partner_stream, index), space.cells)
-        if space.color[cell] > VACANT:
-            return agent_at(engine.preferences, space, cell)
+    if with_alarms:
+        found = below(splitmix(engine.partner_stream, index), successor_range(engine))
+    else:
+        found = drawn(engine, SUCCESSOR, turn.place)
+    while engine.relocation == SWAP and space.color[found] <= VACANT:
         index += 1 << ATTEMPT_SHIFT
+        found = below(splitmix(engine.partner_stream, index), space.cells)
+    return successor_by(engine, agent, found)
+
+
+@inlined
+def successor_by(engine: Engine, agent: Agent, found: int) -> Agent:
+    """The one that a draw from `successor_range` stands for."""
+    if engine.relocation == FLIP:
+        return newcomer(engine, agent, found if engine.space.has_many_groups else 0)
+    return agent_at(engine.preferences, engine.space, found)
 
 
 @inlined
@@ -72,12 +85,38 @@ def felt_appeal(engine: Engine, agent: Agent, successor: Agent) -> int:
 
 
 @inlined
-def is_agreed(engine: Engine, agent: Agent, successor: Agent, turn: Turn) -> bool:
+def is_agreed(engine: Engine, agent: Agent, successor: Agent, turn: Turn, with_alarms: bool) -> bool:
     gain = felt_appeal(engine, agent, successor)
     if engine.choice == LOGIT:
-        noise = logistic(engine.logit_table, splitmix(engine.noise_stream, turn.number))
-        return gain << LEVEL_SHIFT > engine.heat * noise
+        if with_alarms:
+            uniform = int64(splitmix(engine.noise_stream, turn.number) >> uint64(32))
+        else:
+            uniform = int64(drawn(engine, NOISE, turn.place))
+        return beats_logistic(engine.logit_table, gain << LEVEL_SHIFT, engine.heat, uniform)
     return (gain >= 0) | is_forced(engine, turn)
+
+
+@inlined
+def pass_over_refusals(engine: Engine, last: Turn) -> Turn:
+    """The last of the block's coming turns that surely end in no trade. Most do, and this loop is all they cost."""
+    space, table, place = engine.space, engine.logit_table, last.place + 1
+    end, passed = min(BLOCK, place + engine.agents - engine.queue.position), 0
+    while place < end:
+        agent = agent_at(engine.preferences, space, drawn(engine, HOME, place))
+        successor = successor_by(engine, agent, drawn(engine, SUCCESSOR, place))
+        gain = felt_appeal(engine, agent, successor)
+        if engine.choice == LOGIT:
+            may_agree = gain << LEVEL_SHIFT > engine.heat * least_logistic(table, int64(drawn(engine, NOISE, place)))
+        else:
+            may_agree = gain >= 0
+        if engine.relocation == SWAP:
+            may_agree = may_agree & (successor.group != agent.group) | (space.color[successor.home] <= VACANT)
+        if may_agree:
+            break
+        passed += engine.order != DRAWN or space.color[agent.home] > VACANT
+        place += 1
+    engine.queue.position += passed
+    return Turn(NONE, False, last.number + place - 1 - last.place, place - 1)
 
 
 @inlined

@@ -2,11 +2,15 @@
 
 A cell's *view* is a pair of counts: its neighbors of one group, and all its others. The views of all cells are a
 *plane*. Two groups share blue's plane, and green finds its friends in the upper half. Of more groups each has a plane.
+
+On a grid the planes lie one after the other, so that a row of a window is one vector. A city's neighbors lie anywhere,
+so there a home's views and alarms lie together, with many groups as *records* of one vector each.
 """
 
 import numpy as np
 
-from schelling_gpu.backends.cpu.compiler.intrinsics import LANES
+from schelling_gpu import limits
+from schelling_gpu.backends.cpu.compiler.intrinsics import LANES, PLANES_PER_RECORD
 from schelling_gpu.backends.cpu.compiler.jit import inlined
 from schelling_gpu.backends.cpu.compiler.structs import Constant, Int8s, Int32s, Int64s, Struct, Uint8s, rows_of
 from schelling_gpu.backends.cpu.step.alarms import VACANCY, highest_weight
@@ -16,6 +20,9 @@ from schelling_gpu.model.batch import Batch
 from schelling_gpu.space.lattice import window_rows
 
 ROW_BITS = 40  # behind the point of 1 / width, which makes the quotient exact on the largest grid
+LINE_BYTES = 64
+COPIES, COLORS = 4, limits.GROUPS + 1
+TOTALS = COPIES * COLORS * LANES
 
 
 class Space(Struct):
@@ -23,12 +30,18 @@ class Space(Struct):
     groups: Constant
     has_many_groups: Constant
     is_network: Constant
+    torus: Constant
+    usual_radius: Constant
+    is_large: Constant
+    has_records: Constant
+    cell_stride: Constant
     cells: int
 
     color: Int8s  # by cell, as is the next
     tolerance_class: Uint8s
     plane_size: int
-    views: Pairs  # by plane and cell, as are the next two
+    entries: int
+    views: Pairs  # see `entry_of`, as for the next two
     remembered_views: Pairs  # under the listed order: see preferences.py
     alarms: Pairs  # see alarms.py
     vacancy_alarms: Int64s  # by plane: what stands in for the alarm of a vacancy
@@ -37,27 +50,33 @@ class Space(Struct):
     # For grid.py.
     height: int
     width: int
-    torus: int
     radius: int
     window_rows: Int64s
     per_width: int  # 1 / width, with ROW_BITS behind the point
     row_starts: Int32s  # the first cell of each row, from row -radius on. Beyond an edge lies one spare row.
-    columns_of_three: int  # whose window is 3 by 3 and does not cross the seam
-    columns_of_five: int
+    lanes_inside: Uint8s  # by column: a bit for each column of a usual window that lies on the grid
 
     # For city.py: see space/network.py.
     first_seen: Int32s
     seen: Int32s
     first_viewer: Int32s
     viewers: Int32s
+    totals: Int32s  # room for view_sums.py
 
 
 def make_spaces(batch: Batch, variant: Variant) -> Space:
     space, planes = batch.kind.space, variant.groups if variant.has_many_groups else 1
-    height, width, radius, is_square = space.height, space.width, space.radius, space.window == "square"
+    height, width, radius = space.height, space.width, space.radius
     rows, seen, seen_by = np.arange(-radius, height + radius, dtype=np.int32), space.seen, space.seen_by
-    plane_size = space.cells if space.is_network else space.cells + width + LANES  # with the spare row
+    plane_size = space.cells + width + LANES  # with the spare row
+    columns = np.arange(0 if space.is_network else width)[:, None] - radius + np.arange(LANES)
     silent = highest_weight(variant) * (2**variant.count_bits + 1)
+    if space.is_network:
+        views = aligned_to_a_line(np.full(space.cells * variant.cell_stride, silent, variant.pair))
+        alarms = views[PLANES_PER_RECORD if variant.has_many_groups else 1 :]
+    else:
+        # A strip at the left edge begins before its row.
+        views, alarms = (np.full(LANES + planes * plane_size, value, variant.pair)[LANES:] for value in (0, silent))
     return Space(
         variant,
         len(batch),
@@ -65,25 +84,33 @@ def make_spaces(batch: Batch, variant: Variant) -> Space:
         color=rows_of(batch.color),
         tolerance_class=rows_of(batch.tolerance_class),
         plane_size=plane_size,
-        views=np.zeros(planes * plane_size, variant.pair),
-        remembered_views=np.empty(planes * plane_size if variant.decides_at_start else 0, variant.pair),
-        alarms=np.full(planes * plane_size, silent, variant.pair),
-        vacancy_alarms=np.full(planes, silent, np.int64),
+        entries=len(views),
+        views=views,
+        remembered_views=np.empty(len(views) if variant.decides_at_start else 0, variant.pair),
+        alarms=alarms,
+        vacancy_alarms=np.full(limits.GROUPS, silent, np.int64),
         ringing=np.empty(2 * planes * max(seen_by.longest, space.most_neighbors) + 1, np.int32),
         height=height,
         width=width,
-        torus=space.torus,
         radius=radius,
         window_rows=np.array(window_rows(space.window, radius), np.int64),
         per_width=2**ROW_BITS // width + 1,
         row_starts=width * (rows % height if space.torus else np.where(rows % height == rows, rows, height)),
-        columns_of_three=width - 2 if is_square and radius == 1 else 0,
-        columns_of_five=max(0, width - 4) if is_square and radius == 2 else 0,
+        lanes_inside=np.packbits((columns >= 0) & (columns < width), axis=1, bitorder="little"),
         first_seen=seen.first,
         seen=seen.homes,
         first_viewer=seen_by.first,
         viewers=seen_by.homes,
+        totals=np.empty(TOTALS, np.int32),
     )
+
+
+def aligned_to_a_line(values: np.ndarray) -> np.ndarray:
+    """A copy in which no record straddles two lines of the cache."""
+    room = np.empty(values.nbytes + LINE_BYTES, np.uint8)
+    aligned = room[-room.ctypes.data % LINE_BYTES :][: values.nbytes].view(values.dtype)
+    aligned[:] = values
+    return aligned
 
 
 # In these, a *group* is its color less BLUE.
@@ -103,7 +130,11 @@ def group_at(space: Space, cell: int) -> int:
 @inlined
 def entry_of(space: Space, group: int, cell: int) -> int:
     """Where this group's view of the cell lies among the views, and its alarm among the alarms."""
-    return group * space.plane_size + cell if space.has_many_groups else cell
+    if not space.has_many_groups:
+        return cell * space.cell_stride
+    if space.is_network:
+        return cell * space.cell_stride + group + (group & -PLANES_PER_RECORD)
+    return group * space.plane_size + cell
 
 
 @inlined
@@ -132,6 +163,13 @@ def one_neighbor(space: Space, plane: int, group: int) -> int:
     """What an agent of this group adds to the views around it, in one plane."""
     is_in_upper_half = int(group != plane) if space.has_many_groups else group
     return 1 + is_in_upper_half * ((1 << space.count_bits) - 1)
+
+
+@inlined
+def change_in(space: Space, plane: int, gained: int, lost: int) -> int:
+    """Of the views around a cell that gains an agent of one group and loses one of another. Either may be NONE."""
+    more = one_neighbor(space, plane, gained) if gained >= 0 else 0
+    return more - (one_neighbor(space, plane, lost) if lost >= 0 else 0)
 
 
 @inlined

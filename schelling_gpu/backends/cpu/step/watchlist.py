@@ -14,6 +14,7 @@ from schelling_gpu.backends.cpu.compiler.jit import called, inlined
 from schelling_gpu.backends.cpu.compiler.structs import Int32s, Int64s, Pointer, Struct
 from schelling_gpu.backends.cpu.step.alarms import VACANCY
 from schelling_gpu.backends.cpu.step.preferences import (
+    Agent,
     Preferences,
     agent_at,
     has_cause_to_try,
@@ -92,6 +93,17 @@ def review(watchlist: Watchlist, preferences: Preferences, space: Space, cell: i
     set_alarm(space, agent, wish_alarm(preferences, space, agent, level))
     watch(watchlist, cell, label_of(preferences, agent.outlook, wish))
     return wish
+
+
+@inlined
+def renew_wish(watchlist: Watchlist, preferences: Preferences, space: Space, agent: Agent) -> None:
+    """A quick `review`, for an agent who is probably still watched and dissatisfied."""
+    level, entry = level_at(preferences, space, agent.outlook, agent.home), watchlist.entries[agent.home]
+    if level >= agent.need or not entry:
+        review(watchlist, preferences, space, agent.home)
+        return
+    set_alarm(space, agent, wish_alarm(preferences, space, agent, level))
+    watchlist.labels[entry] = label_of(preferences, agent.outlook, wish_of(preferences, agent, level))
 
 
 @inlined

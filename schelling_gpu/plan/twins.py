@@ -1,0 +1,37 @@
+"""Points whose replicas are the very same, such as (F1, F2) and (F2, F1) with equal shares. Only one has to run."""
+
+from collections.abc import Hashable
+
+import numpy as np
+
+from schelling_gpu.declarations.options import Changed
+from schelling_gpu.model.point import Point
+from schelling_gpu.plan.layers import family_of
+from schelling_gpu.plan.points import PointTable, row_numbers
+
+# Points may differ in these and still be twins: other spellings of one population, and options that can be idle.
+MAY_DIFFER = ("model", "blue_fraction", "candidates", "counts_itself", "choice", "temperature", "accept", "forced")
+
+
+def first_twins(points: PointTable) -> np.ndarray:
+    """For each point, the first that has the same results. Mostly that is itself."""
+    first = np.arange(len(points))
+    if len(points) == 1:
+        return first
+    compared = {
+        name: codes
+        for name, codes in points.codes.items()
+        if isinstance(name, Changed) or not (name in MAY_DIFFER or family_of(name))
+    }
+    thresholds = np.unique(np.nan_to_num(points.thresholds(), nan=-1), axis=0, return_inverse=True)[1].ravel()
+    alike = row_numbers(compared | {"thresholds": thresholds})
+    seen: dict[Hashable, int] = {}
+    for index in np.flatnonzero(np.bincount(alike)[alike] > 1).tolist():
+        first[index] = seen.setdefault((alike[index], course_of(points[index])), index)
+    return first
+
+
+def course_of(point: Point) -> Hashable:
+    """A change deals thresholds to groups whose sizes flips may have altered, so there the shares count too."""
+    later = ((phase.point.canonical, phase.point.distributions) for phase in point.changes)
+    return point.canonical, point.thresholds, *later
