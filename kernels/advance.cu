@@ -18,6 +18,7 @@ DEVICE void prepare(Engine& engine) {
     const i8* colors = row(batch.color, blockIdx.x, layout.cells);
     for (int cell = lane(); cell < layout.cells; cell += WARP) {
         engine.tolerance_class()[cell] = row(batch.tolerance_class, blockIdx.x, layout.cells)[cell];
+        if (TRACKS) engine.origin()[cell] = row(batch.origin, blockIdx.x, layout.cells)[cell];
         if (HAS_QUEUE && colors[cell] > VACANT) watch(engine, cell);
         take_in_cell(engine, cell, colors);
     }
@@ -51,6 +52,7 @@ DEVICE void write_frame(Engine& engine, int number, bool stalled, bool measuring
         neighbors += site.color == VACANT ? 0 : sum_of(site.neighbors);
         row(batch.frame_color, index, layout.cells)[cell] = is_outside ? OUTSIDE : site.color;
         row(batch.frame_tolerance_class, index, layout.cells)[cell] = site.color == VACANT ? 0 : engine.tolerance_class()[cell];
+        if (TRACKS) row(batch.frame_origin, index, layout.cells)[cell] = engine.origin()[cell];
     }
     warp_copy(row(batch.frame_vacancies, index, layout.most_vacancies), engine.vacancies(), engine.vacancy_count);
     warp_copy(row(batch.frame_moves, index, layout.classes), engine.moves(), layout.classes);

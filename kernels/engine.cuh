@@ -43,6 +43,7 @@ struct Engine {
     // Seldom needed, so not worth registers.
     DEVICE u64 key() const { return batch.progress[blockIdx.x].key; }
     DEVICE u64* moves() const { return row(batch.live_moves, blockIdx.x, layout.classes); }
+    DEVICE int* origin() const { return row(batch.live_origin, blockIdx.x, layout.cells); }
     DEVICE int* futile() const { return row(batch.futile, blockIdx.x, REMEMBERED_AGENTS); }  // see standstill.cuh
 
     DEVICE ColorWords* planes() const { return (ColorWords*)workspace; }

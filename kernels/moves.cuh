@@ -1,5 +1,13 @@
 // A move, and what follows from it. Reads beside backends/cpu/step/moves.py.
 
+// For a move or a swap. Origins stay in global memory, so that as many replicas are resident as without them.
+DEVICE void exchange_origins(Engine& engine, int cell, int other) {
+    if (!TRACKS) return;
+    int ours = engine.origin()[cell];
+    engine.origin()[cell] = TRADES ? engine.origin()[other] : NO_ORIGIN;
+    engine.origin()[other] = ours;
+}
+
 // All but the colors. One lane does this alone. A vacancy keeps the class of its last resident.
 DEVICE void hand_over(Engine& engine, const Agent& agent, int slot, int destination) {
     engine.vacancies()[slot] = agent.home;
@@ -7,13 +15,16 @@ DEVICE void hand_over(Engine& engine, const Agent& agent, int slot, int destinat
     engine.tolerance_class()[destination] = agent.tolerance_class;
     if (HAS_QUEUE) set_bit(engine.marked(), destination);
     atomicAdd(engine.moves() + agent.tolerance_class, 1ull);
+    exchange_origins(engine, agent.home, destination);
 }
 
 // The same for a trade. Each home keeps its turn, if that is still to come.
 DEVICE void hand_over(Engine& engine, const Agent& agent, const Agent& successor) {
     engine.tolerance_class()[agent.home] = successor.tolerance_class;
     atomicAdd(engine.moves() + successor.tolerance_class, 1ull);
+    if (RELOCATION == FLIP && TRACKS) engine.origin()[agent.home] = NO_ORIGIN;
     if (RELOCATION == FLIP) return;
+    exchange_origins(engine, agent.home, successor.home);
     engine.tolerance_class()[successor.home] = agent.tolerance_class;
     atomicAdd(engine.moves() + agent.tolerance_class, 1ull);
 }

@@ -12,6 +12,7 @@ from schelling_gpu.errors import RunError, UserError
 from schelling_gpu.version import __version__
 
 if TYPE_CHECKING:
+    from schelling_gpu.analysis.by_area import areas, flows
     from schelling_gpu.analysis.dataset import load
     from schelling_gpu.analysis.drift import drifting
     from schelling_gpu.analysis.fitting import fit
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from schelling_gpu.analysis.stacking import unstack
     from schelling_gpu.analysis.tipping import tipping_point
     from schelling_gpu.api import merge, sweep
+    from schelling_gpu.calibration.calibrate import calibrate
     from schelling_gpu.cities.city import City
     from schelling_gpu.live import Model
 
@@ -30,8 +32,11 @@ __all__ = [
     "RunError",
     "UserError",
     "__version__",
+    "areas",
+    "calibrate",
     "drifting",
     "fit",
+    "flows",
     "load",
     "measure",
     "merge",
@@ -53,6 +58,9 @@ _HOMES = {
     "drifting": "analysis.drift",
     "tipping_point": "analysis.tipping",
     "fit": "analysis.fitting",
+    "calibrate": "calibration.calibrate",
+    "areas": "analysis.by_area",
+    "flows": "analysis.by_area",
     "load": "analysis.dataset",
     "select": "analysis.selection",
     "measure": "analysis.measuring",

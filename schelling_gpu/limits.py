@@ -6,6 +6,7 @@ SIZE = 2048  # one warp still sweeps the grid well within a short launch
 RADIUS = 15  # a window row fits in one 32-bit word
 BOUNDARY_REACH = 2 * RADIUS
 GROUPS = 8  # that can be told apart by color
+PAIRS_OF_AREAS = 100_000_000  # within one scale
 HOMES = SIZE**2  # a turn has room for a cell's number up to here
 LINKS = 120_000_000  # between the homes of a city, in about a gigabyte
 NEIGHBORS = 1000  # of a home, which the tables of levels grow with

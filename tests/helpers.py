@@ -1,6 +1,7 @@
 import io
 import subprocess
 import sys
+import warnings
 import zipfile
 from pathlib import Path
 from types import SimpleNamespace
@@ -124,3 +125,19 @@ def scattered_town(homes, neighbors):
     nearest = spatial.KDTree(places).query(places, neighbors + 1)[1][:, 1:].ravel()
     links = sparse.csr_array((np.ones(nearest.size), nearest, neighbors * np.arange(homes + 1)), (homes, homes))
     return schelling_gpu.City.from_network(links, places)
+
+
+def census_town(people=1, **options):
+    """Blocks of 400 m in 6 columns and 5 rows, with newcomers in the east, and a ward for every two columns."""
+    import geopandas
+    import shapely
+
+    east, north = np.indices((6, 5)).reshape(2, -1)
+    counts = {"poor": 22 - 4 * east, "rich": 3 + 3 * north, "new": 2 + 5 * east}
+    named = {"code": [f"0{number}" for number in range(30)], "ward": [f"={column // 2}" for column in east]}
+    blocks = shapely.box(4e5 + 400 * east, 4e5 + 400 * north, 4e5 + 400 * east + 400, 4e5 + 400 * north + 400)
+    table = geopandas.GeoDataFrame(counts | named, geometry=blocks, crs=27700)
+    with warnings.catch_warnings(action="ignore"):  # of rounding
+        return schelling_gpu.City.from_areas(
+            table, list(counts), people=people, id="code", keep="ward", quiet=True, **options
+        )

@@ -110,6 +110,9 @@ def assert_follows_reference(plan, replica):
         if step in snapshots:
             assert replica.color_snapshots[snapshots.index(step)].tolist() == reference.color
             assert replica.tolerance_class_snapshots[snapshots.index(step)].tolist() == reference.tolerance_class
+            assert (
+                not plan.points.tracks or replica.origin_snapshots[snapshots.index(step)].tolist() == reference.origin
+            )
         if step in records:
             row = records.index(step)
             assert replica.moves_by_class[row].tolist() == reference.moves_by_class

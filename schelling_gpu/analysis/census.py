@@ -1,16 +1,19 @@
 """What a city tells before any run: its facts, and the measures of its census."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
-from schelling_gpu.declarations.measures import BY_GROUP, QUANTITIES
+from schelling_gpu.analysis.survey import Survey
+from schelling_gpu.declarations.measures import ALONG, QUANTITIES
 from schelling_gpu.errors import UserError
-from schelling_gpu.space.areas import columns_as_frame, tract_measures
+from schelling_gpu.space.areas import columns_as_frame
 from schelling_gpu.space.network import Network
 
 if TYPE_CHECKING:
     import xarray as xr
+
+FOR_A_CENSUS = ("scales", "bounds", "merge")
 
 
 def describe_city(city: Network) -> str:
@@ -26,31 +29,32 @@ def describe_city(city: Network) -> str:
     return "\n".join(f"{name + ':':<11}{fact}" for name, fact in facts.items())
 
 
-def measure_census(city: Network) -> "xr.Dataset":
+def census_survey(city: Network, options: Mapping[str, Any]) -> Survey:
+    if given := [name for name, value in options.items() if value is not None and name not in FOR_A_CENSUS]:
+        raise UserError(f"{given[0]} has no meaning for a census, which is measured over its areas", "Leave it out.")
+    return Survey.parse(city, city.groups, options)
+
+
+def measure_census(survey: Survey, wanted: Collection[str]) -> "xr.Dataset":
     """Of its people, and not of the agents that they were rounded to."""
     import xarray as xr
 
-    if city.people is None:
-        raise UserError(f"{city.name} is a network without people", "Measure a sweep or a model that runs on it.")
+    if survey.observed is None:
+        raise UserError(f"{survey.space} is a network without people", "Measure a sweep or a model that runs on it.")
     variables = {
-        name: (["group"] if name in BY_GROUP else [], values[0], {"long_name": QUANTITIES[name].description})
-        for name, values in tract_measures(city.people[None]).items()
+        name: ([ALONG[name]] if name in ALONG else [], values[0], {"long_name": QUANTITIES[name].description})
+        for name, values in survey.measure(survey.census[None], wanted).items()
     }
-    return xr.Dataset(variables, {"group": list(city.groups)})
+    return xr.Dataset(variables, survey.coordinates())
 
 
-def check_only_a_census(options: Mapping[str, Any]) -> None:
-    if given := [name for name, value in options.items() if value is not None]:
-        raise UserError(f"{given[0]} has no meaning for a census, which is measured over its areas", "Leave it out.")
-
-
-def describe_census(city: Network) -> str:
+def describe_census(city: Network, options: Mapping[str, Any]) -> str:
     """One `name value` per line."""
+    survey = census_survey(city, options)
     lines: dict[str, object] = {"homes": len(city), "links": len(city.seen.homes)}
-    if city.people is not None:
-        lines["areas"] = len(city.people)
-        lines |= {name: f"{total:.0f}" for name, total in zip(city.groups, city.people.sum(axis=0), strict=True)}
-        for name, values in measure_census(city).items():
-            labels = [f"{name}_{group}" for group in city.groups] if name in BY_GROUP else [str(name)]
-            lines |= {label: f"{value:.6f}" for label, value in zip(labels, values.values.ravel(), strict=True)}
+    if survey.observed is not None:
+        lines["areas"] = len(survey.census)
+        lines |= {name: f"{total:.0f}" for name, total in zip(survey.names, survey.census.sum(axis=0), strict=True)}
+        measured = survey.one_by_one(survey.measure(survey.census[None], survey.possible))
+        lines |= {name: f"{value:.6f}" for name, (value,) in measured.items()}
     return "\n".join(f"{name:<15} {value}" for name, value in lines.items())

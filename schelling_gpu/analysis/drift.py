@@ -7,7 +7,7 @@ Steps count from a point's last change.
 """
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -17,8 +17,10 @@ from scipy.special import stdtrit
 from schelling_gpu.analysis.statistics import mean_and_error
 from schelling_gpu.declarations.fields import MISSING
 from schelling_gpu.declarations.measures import INDICES
+from schelling_gpu.declarations.options import SNAPSHOT_OPTIONS
 from schelling_gpu.plan.points import ABSENT
 from schelling_gpu.store.header import Header
+from schelling_gpu.text import choose
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -33,7 +35,7 @@ MOST_RECORDS = 32
 REPLICAS_AT_ONCE = 100_000
 
 
-def drifting(data: Any, indices: str | Sequence[str] | None = None) -> "xr.Dataset":
+def drifting(data: Any, indices: str | Sequence[str] | None = None, **settings: Any) -> "xr.Dataset":
     """Tell where the last three quarters of a run still move, beyond noise and by over 0.03.
 
     Replicas that have stalled or stopped count as settled. After a change in mid-run, only the steps since count.
@@ -43,7 +45,10 @@ def drifting(data: Any, indices: str | Sequence[str] | None = None) -> "xr.Datas
     data
         What `load` returned, or a part of it, unstacked or not.
     indices
-        The variables to judge. By default they are the paper's three indices.
+        The variables to judge. By default they are the paper's three indices. Measures of the snapshots need
+        several late ones.
+    **settings
+        `tract`, `join`, `scales`, `bounds` and `merge`, as in `measure`.
 
     Returns
     -------
@@ -60,10 +65,13 @@ def drifting(data: Any, indices: str | Sequence[str] | None = None) -> "xr.Datas
     import xarray as xr
 
     from schelling_gpu.analysis.stacking import parameter_dimensions, spread
-    from schelling_gpu.analysis.variables import as_dataset, default_variables, variable_names
+    from schelling_gpu.analysis.variables import as_dataset, check_are_used, default_variables, variable_names
 
     points = as_dataset(data)
-    verdicts = verdicts_of(points, variable_names(points, indices or default_variables(points)))
+    settings = {choose(name, SNAPSHOT_OPTIONS, "option"): value for name, value in settings.items()}
+    names = variable_names(points, indices or default_variables(points), settings)
+    check_are_used(settings, names)
+    verdicts = verdicts_of(points, names, settings)
     for name, verdict in verdicts.items():
         if unknown := int((verdict == CANNOT_TELL).sum()):
             warnings.warn(
@@ -82,7 +90,9 @@ def drifting(data: Any, indices: str | Sequence[str] | None = None) -> "xr.Datas
     return result.assign({name: result[f"{name}_verdict"] == DRIFTING for name in verdicts})
 
 
-def verdicts_of(points: "xr.Dataset", names: Sequence[str]) -> dict[str, np.ndarray]:
+def verdicts_of(
+    points: "xr.Dataset", names: Sequence[str], settings: Mapping[str, Any] | None = None
+) -> dict[str, np.ndarray]:
     """For each of these variables, by point."""
     import xarray as xr
 
@@ -93,7 +103,9 @@ def verdicts_of(points: "xr.Dataset", names: Sequence[str]) -> dict[str, np.ndar
     def read_late(variable: xr.DataArray, time: str, late: np.ndarray) -> np.ndarray:
         return by_replica(variable.isel({time: late}, missing_dims="ignore"), "point", time)
 
-    points, verdicts = with_measures(points, names), {}
+    if "snapshot_step" in points.dims:  # the early ones need not be measured
+        points = points.isel(snapshot_step=LATE * points["snapshot_step"] >= points["snapshot_step"][-1])
+    points, verdicts = with_measures(points, names, settings), {}
     has_run = points["finished"].variable == 1 if "finished" in points.variables else xr.Variable((), True)
     for name in names:
         variable = points[name] if time_dimension(points[name]) else points[name].drop_vars("step", errors="ignore")
@@ -105,6 +117,12 @@ def verdicts_of(points: "xr.Dataset", names: Sequence[str]) -> dict[str, np.ndar
         flags = (flag.load().set_dims(("point", "replica")).values for flag in (is_frozen, has_run))
         verdicts[name] = judge_since_changes(partial(read_late, variable, time), steps, change_steps(points), *flags)
     return verdicts
+
+
+def overall(verdicts: Iterable[np.ndarray]) -> np.ndarray:
+    """By point, the gravest of several measures' verdicts."""
+    by_measure, gravest_first = np.array(list(verdicts)), (DRIFTING, CANNOT_TELL, SETTLED)
+    return np.select([(by_measure == verdict).any(axis=0) for verdict in gravest_first], gravest_first, UNDEFINED)
 
 
 def verdicts_in_file(file: Any) -> np.ndarray:

@@ -17,7 +17,6 @@ from schelling_gpu.errors import UserError
 from schelling_gpu.model.point import Kind
 from schelling_gpu.model.rules import CENSUS, take_census
 from schelling_gpu.plan.blocks import check_window
-from schelling_gpu.space.areas import tract_measures
 from schelling_gpu.space.space import Space
 
 BOUNDARY, INTEGRATED = 0, 3  # the pure regions have their color's number
@@ -60,7 +59,7 @@ def measure_stack(
         if any(name in wanted for name in OF_CLUSTERS):
             measured |= cluster_measures(color, settings)
         if any(name in wanted for name in OVER_AREAS):
-            measured |= tract_measures(settings.counts_by_tract(color))
+            measured |= settings.survey.measure(settings.survey.counts(color), wanted)
     return {name: values for name, values in measured.items() if name in wanted}
 
 

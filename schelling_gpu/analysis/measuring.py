@@ -1,7 +1,7 @@
 """Measure a grid, or every snapshot of a sweep."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
 from itertools import product
@@ -10,18 +10,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from schelling_gpu.analysis.census import check_only_a_census, measure_census
+from schelling_gpu.analysis.census import census_survey, measure_census
 from schelling_gpu.analysis.measures import measure_stack, regions
-from schelling_gpu.analysis.settings import Settings, carried_settings
+from schelling_gpu.analysis.settings import Settings, carried_settings, user_parameters
 from schelling_gpu.analysis.snapshot_stacks import DIMENSIONS, Stack, have_run, pattern_shape, snapshot_shape, stacks_of
+from schelling_gpu.analysis.survey import Survey
 from schelling_gpu.declarations.fields import MISSING
 from schelling_gpu.declarations.measures import (
-    BY_GROUP,
+    ALONG,
+    LATER_MEASURES,
     OF_A_PATTERN,
     ON_SNAPSHOTS,
+    OVER_AREAS,
     QUANTITIES,
     QUANTITY_ALIASES,
-    split_group,
+    split_part,
 )
 from schelling_gpu.errors import UserError
 from schelling_gpu.inputs.grids import GridReader, head_counts
@@ -41,6 +44,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 MEASURES = (*OF_A_PATTERN, *ON_SNAPSHOTS)
+Indices = str | Sequence[str] | None
 Function = Callable[[np.ndarray], Any]
 Functions = Mapping[str, Function] | Iterable[Function] | Function | None
 
@@ -56,6 +60,9 @@ def measure(
     window: str | None = None,
     tract: int | None = None,
     join: str | None = None,
+    scales: Any = None,
+    bounds: Any = None,
+    merge: Any = None,
     groups: Any = None,
     city: Any = None,
     codes: Any = None,
@@ -86,6 +93,12 @@ def measure(
         The side of a tract, 5 cells by default.
     join
         What joins agents into a cluster: "sides", "corners" too, or sides and the "vacancies" that one group encloses.
+    scales
+        The distances at which to give `spatial_theil`, like "1km,2km". On a grid they are in cells.
+    bounds
+        An area is mixed if no group reaches the first share, and segregated if one reaches the second: (0.6, 0.8).
+    merge
+        Groups that count as one in the measures over areas, like {"white": ["poor", "rich"]}.
     groups
         The number or the names of a plain grid's groups.
     city
@@ -103,7 +116,8 @@ def measure(
     -------
     dict or xarray.Dataset
         The measures by name, for a grid as numbers and for a sweep by snapshot. An undefined one is NaN. Those of
-        each group have the dimension `group`, or for a grid names like `group_isolation_blue`.
+        each group have the dimension `group`, or for a grid names like `group_isolation_blue`. Likewise
+        `spatial_theil` has the dimension `scale`, or names like `spatial_theil_2000`.
 
     Examples
     --------
@@ -112,29 +126,34 @@ def measure(
     >>> sg.measure(data, quiet=True)["dissimilarity"].dims
     ('point', 'replica', 'snapshot_step')
     """
-    given = {"metric_radius": metric_radius, "boundary_reach": boundary_reach, "radius": radius}
-    given |= {"window": window, "edges": edges, "tract": tract, "join": join}  # type: ignore[dict-item]
+    of_areas = {"scales": scales, "bounds": bounds, "merge": merge}
+    given: dict[str, Any] = {"metric_radius": metric_radius, "boundary_reach": boundary_reach, "radius": radius}
+    given |= {"window": window, "edges": edges, "tract": tract, "join": join} | of_areas
     reading = {"codes": codes, "layout": layout, "groups": groups}
-    wanted = wanted_measures(indices)
     if observed := city_in(color):
-        unused = given | reading | {"thresholds": thresholds, "city": city, "functions": functions}
-        check_only_a_census(unused)
-        census = measure_census(observed)
-        return census[[name for name in census if name in wanted]]
+        survey = census_survey(
+            observed, given | reading | {"thresholds": thresholds, "city": city, "functions": functions}
+        )
+        return measure_census(survey, wanted_measures(indices, survey, ()))
     if is_a_sweep(color):
         if any(option is not None for option in (thresholds, city, *reading.values())):
             raise UserError("a sweep has its own thresholds, groups, city, codes and layout", "Leave them out.")
         with as_sweep(color) as data:
-            return measure_sweep(data, given, wanted, named(functions), Reporter(quiet))
+            return measure_sweep(data, given, indices, named(functions), Reporter(quiet))
     grid, settings = pattern_and_settings(color, thresholds, reading, given | {"city": city})
-    return measure_grid(grid, settings, wanted, named(functions))
+    return measure_grid(grid, settings, indices, named(functions))
 
 
-def wanted_measures(indices: str | Sequence[str] | None) -> list[str]:
+def wanted_measures(indices: Indices, survey: Survey, of_the_user: Collection[str]) -> list[str]:
+    """By default all that can be worked out, but for those whose name the user has taken."""
     if indices is None:
-        return list(MEASURES)
+        possible = (name for name in MEASURES if name not in OVER_AREAS or name in survey.possible)
+        return [name for name in possible if name not in of_the_user]
     names = [name for item in ([indices] if isinstance(indices, str) else indices) for name in item.split(",")]
-    chosen = {choose(split_group(name.strip())[0], MEASURES, "measure", QUANTITY_ALIASES) for name in names}
+    chosen = {choose(split_part(name.strip())[0], MEASURES, "measure", QUANTITY_ALIASES) for name in names}
+    if both := chosen & set(of_the_user):
+        raise UserError(f"{min(both)} names both a measure and something of yours", "Call yours otherwise.")
+    survey.check_can_measure(chosen)
     return [name for name in MEASURES if name in chosen]
 
 
@@ -212,7 +231,7 @@ def named(functions: Functions) -> dict[str, Function]:
         listed = [functions] if callable(functions) else list(functions or ())
         functions = {getattr(function, "__name__", ""): function for function in listed}
     for name, function in functions.items():
-        if not callable(function) or not str(name).isidentifier() or name in MEASURES:
+        if not callable(function) or not str(name).isidentifier() or name in set(MEASURES) - set(LATER_MEASURES):
             raise UserError(
                 f"{shown(name)} is no name for a function of your own", 'Write functions={"mine": function}.'
             )
@@ -230,17 +249,13 @@ def own_measures(color: np.ndarray, functions: Mapping[str, Function]) -> dict[s
 
 
 def measure_grid(
-    grid: Grid, settings: Settings, wanted: Sequence[str], functions: Mapping[str, Function]
+    grid: Grid, settings: Settings, indices: Indices, functions: Mapping[str, Function]
 ) -> dict[str, float]:
     color, classes = (cells.reshape(1, *settings.space.shape) for cells in (grid.color, grid.tolerance_class))
-    measured = measure_stack(color, classes, grid.thresholds, settings, wanted)
-    values: dict[str, float] = {}
-    for name, (value,) in (measured | own_measures(color, functions)).items():
-        if name in BY_GROUP:
-            values |= {f"{name}_{group}": float(number) for group, number in zip(settings.names, value, strict=True)}
-        else:
-            values[name] = int(value) if name == "clusters" else float(value)
-    return values
+    wanted = wanted_measures(indices, settings.survey, functions)
+    measured = measure_stack(color, classes, grid.thresholds, settings, wanted) | own_measures(color, functions)
+    values = settings.survey.one_by_one(measured)
+    return {name: int(value) if name == "clusters" else float(value) for name, (value,) in values.items()}
 
 
 def describe_grid(grid: Grid, given: Mapping[str, Any]) -> str:
@@ -251,7 +266,7 @@ def describe_grid(grid: Grid, given: Mapping[str, Any]) -> str:
     warn_of_lost_settings(grid, defaults)
     values = {
         name: f"{one:.6f}" if isinstance(one, float) else one
-        for name, one in measure_grid(grid, settings, MEASURES, {}).items()
+        for name, one in measure_grid(grid, settings, None, {}).items()
     }
     size = {} if isinstance(grid.size, Shape) else {"size": grid.size}
     lines = [*size.items(), *head_counts(grid), *values.items()]
@@ -261,21 +276,28 @@ def describe_grid(grid: Grid, given: Mapping[str, Any]) -> str:
 def measure_sweep(
     data: "xr.Dataset",
     given: Mapping[str, Any],
-    wanted: Sequence[str],
+    indices: Indices,
     functions: Mapping[str, Function],
     reporter: Reporter,
 ) -> "xr.Dataset":
     import xarray as xr
 
-    from schelling_gpu.analysis.columns import group_names
+    from schelling_gpu.analysis.comparison import survey_for_all
     from schelling_gpu.analysis.stacking import as_points, parameter_dimensions, spread
 
     if names := parameter_dimensions(data):
-        return spread(measure_sweep(as_points(data), given, wanted, functions, reporter), names)
+        return spread(measure_sweep(as_points(data), given, indices, functions, reporter), names)
     dimensions, shape = [name for name in DIMENSIONS if name in data.dims], snapshot_shape(data)
-    groups = group_names(data)
+    survey, is_shared = survey_for_all(data, given)
+    parameters = user_parameters(data.coords)
+    if survey.scales and "scale" in parameters:
+        raise UserError(
+            "scale names both a parameter of yours and a dimension", 'Rename it: data.rename(scale="mine").'
+        )
+    wanted = wanted_measures(indices, survey, {*functions, *parameters})
+    further = {name: [ALONG[name]] if name in ALONG and name in wanted else [] for name in (*wanted, *functions)}
     values = {
-        name: np.full([*shape, len(groups)] if name in BY_GROUP else shape, np.nan) for name in (*wanted, *functions)
+        name: np.full([*shape, *(len(survey.parts(one)) for one in own)], np.nan) for name, own in further.items()
     }
     pending: deque[tuple[Any, Future[dict[str, np.ndarray]]]] = deque()
 
@@ -298,18 +320,22 @@ def measure_sweep(
         show(done + sum(collect(0)))
 
     kept_shape = [data.sizes[name] for name in dimensions]
+    attributes = {name: {"long_name": QUANTITIES[name].description} for name in wanted}
+    if is_shared and survey.observed is not None:  # for plots to mark
+        for name, (value,) in survey.measure(survey.rounded[None], wanted).items():
+            attributes[name]["rounded"] = value
     variables = {
         name: (
-            [*dimensions, "group"] if name in BY_GROUP else dimensions,
-            measured.reshape([*kept_shape, *measured.shape[len(shape) :]]),
-            {"long_name": QUANTITIES[name].description} if name in QUANTITIES else {},
+            [*dimensions, *further[name]],
+            own.reshape([*kept_shape, *own.shape[len(shape) :]]),
+            attributes.get(name),
         )
-        for name, measured in values.items()
+        for name, own in values.items()
     }
     about_replicas = data.set_coords([name for name in ("finished", "stall_step", "stop_step") if name in data])
     coordinates = {name: one.load() for name, one in about_replicas.coords.items() if set(one.dims) <= set(dimensions)}
     kept = {name: coordinate.variable for name, coordinate in coordinates.items() if name not in ("step", "group")}
-    return xr.Dataset(variables, kept | {"group": groups}, data.attrs)
+    return xr.Dataset(variables, kept | survey.coordinates(), data.attrs)
 
 
 def partition_sweep(data: "xr.Dataset", given: Mapping[str, Any]) -> "xr.DataArray":

@@ -15,7 +15,7 @@ from schelling_gpu.analysis.dataset import load
 from schelling_gpu.analysis.selection import select, without_padding
 from schelling_gpu.analysis.settings import cell_dimensions, plan_of
 from schelling_gpu.analysis.stacking import as_points, with_whole_types
-from schelling_gpu.declarations.fields import FIELDS
+from schelling_gpu.declarations.fields import FIELDS, held_fields
 from schelling_gpu.declarations.options import POSITION
 from schelling_gpu.errors import RunError, UserError
 from schelling_gpu.model.schedule import log_spaced_steps
@@ -105,7 +105,7 @@ def replay(
             history = (
                 with_whole_types(data.isel(point=0, replica=replica)).assign_coords(point=int(final["point"])).load()
             )
-    for name in FIELDS:
+    for name in held_fields(plan.points.tracks):
         if not np.array_equal(history[name][-1], final[name].transpose(*cell_dimensions(final))):
             raise RunError(f"the replay does not end on the grid stored in {file}", "It may have been changed.")
     return history
@@ -114,7 +114,7 @@ def replay(
 def last_snapshot(data: xr.Dataset, replica: int | None) -> xr.Dataset:
     """Of the one point in the data."""
     data = as_points(data)
-    if not {*FIELDS, "finished", "point"} <= set(data.variables) or "spec" not in data.attrs:
+    if not {*held_fields(tracks=False), "finished", "point"} <= set(data.variables) or "spec" not in data.attrs:
         raise UserError("these data are no sweep with its snapshots", "Give what `load` or `select` returned.")
     if data["point"].size > 1:
         raise UserError(f"{data['point'].size} points match", "Choose one by its parameters or its number.")
@@ -123,7 +123,7 @@ def last_snapshot(data: xr.Dataset, replica: int | None) -> xr.Dataset:
     if replica not in replicas:
         raise UserError(f"there is no replica {replica}", f"Choose one from {min(replicas)} to {max(replicas)}.")
     last = {"point": 0, "replica": replicas.index(replica), "snapshot_step": -1}
-    final = data[[*FIELDS, "finished"]].isel(last, missing_dims="ignore")
+    final = data[[*(name for name in FIELDS if name in data.data_vars), "finished"]].isel(last, missing_dims="ignore")
     if not final["finished"]:
         cause = f"replica {replica} of point {int(final['point'])} has not run yet"
         raise UserError(cause, "Choose another, or finish the sweep.")

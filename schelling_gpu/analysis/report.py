@@ -13,6 +13,7 @@ from schelling_gpu.analysis.drift import CANNOT_TELL, DRIFTING, TO_TELL, verdict
 from schelling_gpu.analysis.statistics import mean_and_error
 from schelling_gpu.declarations.fields import MISSING
 from schelling_gpu.declarations.measures import INDICES, RECORDED
+from schelling_gpu.store.calibrations import GROUP, holds_a_calibration
 from schelling_gpu.store.header import Header
 from schelling_gpu.store.layout import VARIABLES, journal_folder
 from schelling_gpu.store.reading import city_in
@@ -114,6 +115,7 @@ def describe(path: Path) -> str:
         attributes, plan, finished = dict(file.attrs), Header.of_file(file).plan, file["finished"][:]
         advice = drift_advice(path, file, verdicts_in_file(file))
         has_early_c = Header.of_file(file).c_index_version < C_INDEX_VERSION
+        findings = [file[GROUP].attrs["summary"]] if holds_a_calibration(file) else advice
         shapes = [f"  {name}({', '.join(dimension_sizes(file[name]))})" for name in VARIABLES if name in file]
     state = "finished" if finished.all() else "unfinished"
     if "shard" in attributes:
@@ -147,7 +149,7 @@ def describe(path: Path) -> str:
     starts = plan.points.values["initial"]
     parameters += [f"  {start}: from {start.source}" for start in starts if getattr(start, "source", "")]
     lines = [f"{name + ':':<11}{fact}" for name, fact in facts.items()]
-    return "\n".join([str(path), *lines, "Parameters:", *parameters, "Datasets:", *shapes, *advice])
+    return "\n".join([str(path), *lines, "Parameters:", *parameters, "Datasets:", *shapes, *findings])
 
 
 def dimension_sizes(dataset: Any) -> list[str]:

@@ -16,6 +16,7 @@ from schelling_gpu.analysis.columns import (
     notation_of,
     parameter_name,
     spell_stored,
+    varied,
 )
 from schelling_gpu.analysis.stacking import as_points, parameter_dimensions, with_whole_types
 from schelling_gpu.declarations.options import Form, declared, option_of
@@ -146,6 +147,13 @@ def parse_where(data: xr.Dataset, conditions: list[str] | None) -> dict[str, str
         name = parameter_name(data, key)
         wanted[name] = f"{wanted[name]}, {value}" if name in wanted else value
     return wanted
+
+
+def single_point(data: xr.Dataset, what: str = "this picture shows") -> xr.Dataset:
+    if data.sizes.get("point", 1) > 1:
+        fix = f"Select a value of {' and '.join(varied(data)) or 'point'}."
+        raise UserError(f"{what} one point, and these are {data.sizes['point']:,}", fix)
+    return data.squeeze("point") if "point" in data.dims else data
 
 
 def time_dimension(data: Data) -> str | None:

@@ -9,22 +9,23 @@ from typing import Any
 
 import numpy as np
 
+from schelling_gpu.analysis.survey import Survey
 from schelling_gpu.declarations.options import (
     MODEL_OPTIONS,
     SNAPSHOT_OPTIONS,
     Changed,
+    Variation,
     option_of,
 )
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.model.groups import Groups, names_of
 from schelling_gpu.plan.plan import Plan, stored_plan
 from schelling_gpu.readers.hdf5 import is_hdf5
-from schelling_gpu.space.areas import counts_by_tract
 from schelling_gpu.space.lattice import Lattice
 from schelling_gpu.space.network import Network
 from schelling_gpu.space.space import Space
 from schelling_gpu.space.storage import CITIES, NO_CITIES, Cities, read_cities
-from schelling_gpu.store.layout import CHANGE_NAME, GROUP_THRESHOLD_NAME, USER_PARAMETER_NAME
+from schelling_gpu.store.layout import CHANGE_NAME, GROUP_THRESHOLD_NAME, USER_PARAMETER_NAME, VARIATION_NAME
 from schelling_gpu.text import choose
 from schelling_gpu.values.options import parse_single, parse_values, parse_word
 
@@ -36,16 +37,13 @@ class Settings:
     space: Space  # with the agents' own window
     metric_radius: int
     boundary_reach: int
-    tract: int
     join: str
     groups: Groups
+    survey: Survey
 
     @property
     def names(self) -> tuple[str, ...]:
         return names_of(self.groups)
-
-    def counts_by_tract(self, color: np.ndarray) -> np.ndarray:
-        return counts_by_tract(color, self.space, self.tract, len(self.names))
 
     @classmethod
     def parse(cls, shape: Sequence[int], **given: Any) -> "Settings":
@@ -63,14 +61,10 @@ class Settings:
                 raise UserError("the homes of a city have no corners", "Join by sides, which are its links.")
         metric_radius = parse_single("metric_radius", values["metric_radius"])
         window = parse_single("radius", given.get("radius", metric_radius)), parse_word("window", values["window"])
-        return cls(
-            values["city"] or Lattice(shape[0], shape[1], *window, parse_word("edges", values["edges"]) == "torus"),
-            metric_radius,
-            parse_single("boundary_reach", given.get("boundary_reach", 2 * metric_radius)),
-            parse_single("tract", values["tract"], SNAPSHOT_OPTIONS["tract"].kind),
-            join,
-            parse_values("groups", values["groups"])[0],
-        )
+        space = values["city"] or Lattice(shape[0], shape[1], *window, parse_word("edges", values["edges"]) == "torus")
+        reach = parse_single("boundary_reach", given.get("boundary_reach", 2 * metric_radius))
+        groups = parse_values("groups", values["groups"])[0]
+        return cls(space, metric_radius, reach, join, groups, Survey.parse(space, names_of(groups), given))
 
     @classmethod
     def over(cls, shape: Sequence[int], brought: Mapping[str, Any], given: Mapping[str, Any]) -> "Settings":
@@ -88,6 +82,14 @@ def carried_settings(snapshot: Any) -> dict[str, Any]:
     columns = {name: coordinates[name].values.item() for name in setting_columns(coordinates)}
     step = coordinates["snapshot_step"].values.item() if "snapshot_step" in coordinates else math.inf
     return settings_at(step, columns) | {"city": city_of(snapshot)}
+
+
+def observed_grids(data: Any) -> dict[str, np.ndarray]:
+    """The colors of each grid file that the data's points have as their city, by its label."""
+    has_a_mask = "mask" in data.coords and any(np.ravel(data["mask"].values))
+    if not has_a_mask or "spec" not in data.attrs:
+        return {}
+    return {str(mask): mask.color for mask in plan_of(data).points.values["mask"] if mask.agents}
 
 
 def cities_of(data: Any) -> Cities:
@@ -120,7 +122,10 @@ def user_parameters(variables: Mapping[Any, Any]) -> list[str]:
     """Those that only some sweeps have. An attribute tells them from datasets that the user has added."""
     marked = (USER_PARAMETER_NAME, GROUP_THRESHOLD_NAME)
     named = [str(name) for name, column in variables.items() if column.attrs.get("long_name") in marked]
-    return [*named, *changes_in(variables)]
+    variations = [
+        Variation(name) for name, column in variables.items() if column.attrs.get("long_name") == VARIATION_NAME
+    ]
+    return [*named, *variations, *changes_in(variables)]
 
 
 def changes_in(variables: Mapping[Any, Any]) -> list[Changed]:

@@ -13,6 +13,7 @@ from schelling_gpu.analysis.settings import (
     Settings,
     cell_dimensions,
     city_of,
+    observed_grids,
     setting_columns,
     settings_at,
 )
@@ -83,7 +84,8 @@ def blocks_to_read(data: "xr.Dataset") -> Iterator[dict[str, slice]]:
 def stacks_of(data: "xr.Dataset", given: Mapping[str, Any]) -> Iterator[Stack]:
     """The settings that are `given` take the place of each point's."""
     columns = {name: values_of(data, name, ("point",)) for name in setting_columns(data.coords)}
-    cities, heights, widths = (values_of(data, name, ("point",)) for name in ("city", *SIDES))
+    cities, masks, heights, widths = (values_of(data, name, ("point",)) for name in ("city", "mask", *SIDES))
+    observed = observed_grids(data)
     all_thresholds, finished = values_of(data, "thresholds", ("point", "class")), have_run(data)
     change_steps = sorted({name.step for name in columns if isinstance(name, Changed)})
     all_steps, dimensions = values_of(data, "snapshot_step", DIMENSIONS[2:]), (*DIMENSIONS, *cell_dimensions(data))
@@ -94,7 +96,7 @@ def stacks_of(data: "xr.Dataset", given: Mapping[str, Any]) -> Iterator[Stack]:
         phases = np.searchsorted(change_steps, steps)
         for (row, point), phase in product(enumerate(range(first_point, first_point + len(colors))), set(phases)):
             brought = settings_at(steps[phases == phase][0], {name: column[point] for name, column in columns.items()})
-            brought["city"] = city_of(data, cities[point])
+            brought |= {"city": city_of(data, cities[point]), "observed": observed.get(masks[point])}
             settings = Settings.over((int(heights[point]), int(widths[point])), brought, given)
             thresholds = [simple_fraction(value) for value in all_thresholds[point].tolist() if not np.isnan(value)]
             places = np.argwhere(finished[point, ranges["replica"], None] & (phases == phase))

@@ -93,6 +93,7 @@ def check_before_sweep(backend: Backend, kinds: Iterable[Kind]) -> None:
             accept=rule.accept,
             forced=Fraction(1, 5) if rule.is_forced else Fraction(0),
             relocation=rule.relocation,
+            track=kind.tracks,
             temperature=Fraction(1, 10) if (rule.choice, rule.accept) == ("logit", "always") else Fraction(0),
         )
         stuck = [replace(calm, f2=Fraction(20, 24))] if space.cells <= 200**2 else []

@@ -1,7 +1,6 @@
 """From counts of people by area to agents, homes and their neighbors."""
 
 import math
-import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -23,15 +22,15 @@ from schelling_gpu.limits import usable_cores
 from schelling_gpu.model.point import round_half_up
 from schelling_gpu.progress import Reporter
 from schelling_gpu.readers.archives import stem_of
-from schelling_gpu.readers.text import is_path, parse_cell_number
+from schelling_gpu.readers.text import is_path
 from schelling_gpu.space.areas import stored_columns, tract_measures
 from schelling_gpu.space.space import Links
 from schelling_gpu.text import fold, shown, storable
+from schelling_gpu.values.areas import meters_in
 from schelling_gpu.values.options import parse_single
 
 PEOPLE = Number(0, 10**9, low_excluded=True)
 MOST_SHIFT = 0.02  # of a group's dissimilarity by rounding, before a warning
-METERS = {"km": 1000, "m": 1, "mi": 1609.344, "ft": 0.3048}
 LINKS_AT_ONCE = 2**21
 
 
@@ -104,9 +103,7 @@ def parts_of_areas(
 
 def parse_distance(value: Any) -> float | None:
     """In meters. None if it has no unit."""
-    if not (parts := re.fullmatch(rf"(.*?)\s*({'|'.join(METERS)})", str(value).strip().lower())):
-        return None
-    if not (meters := float(parse_cell_number(parts[1])) * METERS[parts[2]]) > 0 or re.search(r",\d{3}$", parts[1]):
+    if (meters := meters_in(value)) is not None and meters <= 0:
         raise UserError(f"{shown(value)} is no plain distance above 0", "Write it like 800m or 1.5km.")
     return meters
 

@@ -8,11 +8,13 @@ import numpy as np
 from schelling_gpu.cities.vector_files import CRS_IS_ASSUMED  # it says what to install, so it comes first
 
 # isort: split
+import geopandas
 import pyproj
 import shapely
 
 from schelling_gpu.cities.frames import area_name
 from schelling_gpu.errors import UserError
+from schelling_gpu.space.network import Network
 
 MOST_TRIES_AT_ONCE = 2**20
 MOST_DISTORTION = 1.01  # of lengths in one direction against those in another, before nearness is judged anew
@@ -132,6 +134,17 @@ def places_in(polygon: Any, box: Any, count: int, random: np.random.Generator) -
         found = np.r_[found, tried[shapely.contains_xy(polygon, *tried.T)]]
     shapely.destroy_prepared(polygon)
     return found[:count]
+
+
+def with_outlines(table: Any, city: Network) -> Any:
+    """A GeoDataFrame of a table by area. This undoes `outlines_of`, in whose rings a hole follows its shell."""
+    assert city.corners is not None and city.ring_starts is not None and city.ring_area is not None
+    rings = shapely.linearrings(city.corners, indices=np.arange(len(city.ring_area)).repeat(np.diff(city.ring_starts)))
+    is_shell = shapely.is_ccw(rings) | (np.diff(city.ring_area, prepend=-1) != 0)
+    polygons, shapes = shapely.polygons(rings, indices=is_shell.cumsum() - 1), np.full(len(table), None)
+    shapely.multipolygons(polygons, indices=city.ring_area[is_shell], out=shapes)
+    shapes = np.where(shapely.get_num_geometries(shapes) == 1, shapely.get_geometry(shapes, 0), shapes)
+    return geopandas.GeoDataFrame(table, geometry=shapes, crs=city.crs or None)
 
 
 def outlines_of(polygons: np.ndarray, areas: np.ndarray) -> dict[str, np.ndarray]:

@@ -24,8 +24,8 @@ app = typer.Typer(
 )
 for command in (
     *(running.sweep, running.init, running.merge, viewing.view),
-    *(results.info, results.plot, results.export, results.replay, results.measure),
-    *(cities.city, cities.fit),
+    *(results.info, results.plot, results.export, results.flows, results.replay, results.measure),
+    *(cities.city, cities.fit, cities.calibrate),
     *(tools.reproduce, tools.bench, tools.doctor),
 ):
     app.command(cls=options.Command)(command)

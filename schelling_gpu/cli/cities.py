@@ -8,7 +8,8 @@ import typer
 
 from schelling_gpu.cli import options
 from schelling_gpu.cli.options import Text, option
-from schelling_gpu.cli.results import Tract
+from schelling_gpu.cli.running import resumable
+from schelling_gpu.declarations.options import AREA_OPTIONS, OPTIONS
 from schelling_gpu.errors import UserError
 from schelling_gpu.paths import warn_of_suffix
 
@@ -90,14 +91,15 @@ def city(
         typer.echo(f"Wrote {output}: {made.summary}.\n{made.neighborhood}")
 
 
+@options.with_flags(AREA_OPTIONS)
 def fit(
     file: options.ResultFile,
     index: Annotated[
         list[str] | None, option("The measures over areas to compare. Default: dissimilarity,theil.", metavar="NAMES")
     ] = None,
     within: Annotated[str, option("How near each must come for a fit. Default: 0.03.", metavar="N")] = "0.03",
-    tract: Tract = None,
     where: options.Where = None,
+    **settings: Any,
 ) -> None:
     """Tell which points of a sweep come nearest to its city's observed segregation."""
     from schelling_gpu.analysis import fitting
@@ -106,4 +108,37 @@ def fit(
 
     with load(file) as whole, warnings.catch_warnings(action="ignore"):  # the summary says it all
         points = select(whole, **parse_where(whole, where))
-        typer.echo(fitting.describe_fit(fitting.fit(points, index, within, tract=tract)))
+        typer.echo(fitting.describe_fit(fitting.fit(points, index, within, **settings)))
+
+
+@options.with_flags(
+    AREA_OPTIONS | {name: one for name, one in OPTIONS.items() if name not in ("design", "triangle", "replicas")}
+)
+def calibrate(
+    output: Annotated[Path, options.output("The HDF5 file for the runs and the findings.")],
+    spec: Annotated[Path | None, typer.Argument(help="A TOML spec. Flags override it.", show_default=False)] = None,
+    vary: Annotated[
+        list[str] | None, option("An option to vary, like f_white=0..0.8. Give it once for each.", metavar="NAME=RANGE")
+    ] = None,
+    match: Annotated[
+        list[str] | None,
+        option("The measures over areas to match. Default: dissimilarity,theil,spatial_theil.", metavar="NAMES"),
+    ] = None,
+    runs: Annotated[Text, option("The number of runs in all. Default: 2000.", metavar="N")] = None,
+    within: Annotated[Text, option("How near each measure must come for a fit. Default: 0.03.", metavar="N")] = None,
+    scheduler: options.Scheduler = None,
+    overwrite: options.Overwrite = False,
+    quiet: options.Quiet = False,
+    **flags: Any,
+) -> None:
+    """Find the values of some options at which runs come near a city's census.
+
+    If it is stopped, the same command resumes it. With -o FILE alone it prints what a finished one has found.
+    """
+    with resumable():
+        from schelling_gpu.calibration.calibrate import calibrate
+
+        asked: dict[str, Any] = {"vary": vary or None, "match": match or None, "runs": runs, "within": within}
+        found = calibrate(spec, output, **asked, scheduler=scheduler, overwrite=overwrite, quiet=quiet, **flags)
+    if not quiet:
+        typer.echo(found.attrs["summary"])

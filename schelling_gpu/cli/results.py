@@ -1,6 +1,5 @@
 """Commands that read results."""
 
-import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,11 +10,14 @@ from schelling_gpu.cli import options
 from schelling_gpu.cli.options import Text, option, switch
 from schelling_gpu.declarations.options import MODEL_OPTIONS, READING_OPTIONS, SNAPSHOT_OPTIONS, START
 from schelling_gpu.paths import check_suffix
+from schelling_gpu.text import choose
 
 Number = int | None
-Tract = Annotated[Text, option(SNAPSHOT_OPTIONS["tract"].description, metavar="N")]
-Join = Annotated[Text, option(SNAPSHOT_OPTIONS["join"].description, metavar="NAME")]
 INDEX_FLAGS = ("--index", "--measure")
+By = Annotated[
+    Text, option("A kept column whose values are the places of flows. Default: the areas.", metavar="COLUMN")
+]
+Start = Annotated[Number, option("The snapshot from which flows count. Default: 0.", metavar="STEP")]
 
 
 def info(
@@ -28,13 +30,16 @@ def info(
     typer.echo(stored_spec(file) if spec else describe(file))
 
 
+@options.with_flags(SNAPSHOT_OPTIONS)
 def plot(
     file: options.ResultFile,
     output: Annotated[Path | None, options.output("The .png, .svg or .pdf to write. Default: FILE as .png.")] = None,
     kind: Annotated[
         str,
         option(
-            "The kind of picture: auto (default), curves, heat-map, scatter, time, patterns or maps.", metavar="NAME"
+            "The kind of picture: auto (default), curves, heat-map, scatter, time, patterns, maps, scales, "
+            "differences, flows or posterior.",
+            metavar="NAME",
         ),
     ] = "auto",
     where: options.Where = None,
@@ -55,26 +60,27 @@ def plot(
     ] = None,
     step: Annotated[Number, option("The step to show. Default: the last.", metavar="STEP")] = None,
     replica: Annotated[Number, option("The replica whose patterns to show. Default: the first.", metavar="N")] = None,
-    tract: Tract = None,
-    join: Join = None,
+    by: By = None,
+    start: Start = None,
     style: Annotated[
         list[str] | None,
         option("A matplotlib keyword, like cmap=magma or figsize=8x4. Repeatable.", metavar="NAME=VALUE"),
     ] = None,
     overwrite: options.Overwrite = False,
+    **settings: Any,
 ) -> None:
     """Draw a sweep: curves for one varied parameter, heat maps for two, and panels for a third. Or map a city."""
     from schelling_gpu.plots.figures import Wanted, plot_file
 
     output = output or file.with_suffix(".png")
     choices = {"x": x, "y": y, "hue": hue, "col": col, "spread": spread, "step": step, "replica": replica}
+    choices |= {"by": by, "start": start}
     given = {name: value for name, value in choices.items() if value is not None}
-    plot_file(
-        file, output, overwrite, Wanted(kind, where, index, {"tract": tract, "join": join}, style, given), typer.echo
-    )
+    plot_file(file, output, overwrite, Wanted(kind, where, index, settings, style, given), typer.echo)
     typer.echo(f"Wrote {output}.")
 
 
+@options.with_flags(SNAPSHOT_OPTIONS)
 def export(
     file: options.ResultFile,
     output: Annotated[
@@ -89,19 +95,43 @@ def export(
         list[str] | None,
         option("Add measures of the snapshots, like clusters,dissimilarity.", *INDEX_FLAGS, metavar="NAMES"),
     ] = None,
-    tract: Tract = None,
-    join: Join = None,
+    by: Annotated[
+        str,
+        option(
+            "A row for each run (default), or for each area of one point, also as .gpkg or .geojson.", metavar="NAME"
+        ),
+    ] = "run",
     overwrite: options.Overwrite = False,
+    **settings: Any,
 ) -> None:
-    """Write the indices as tidy CSV, for R and spreadsheets."""
-    from schelling_gpu.analysis.export import Wanted, export_file, export_to
+    """Write the indices as tidy CSV, for R and spreadsheets. Or write the people of each area, for a GIS."""
+    from schelling_gpu.analysis.export import Wanted, export_areas, export_file
 
-    wanted = Wanted(summary, step, where, index, {"tract": tract, "join": join})
-    if output is None:
-        export_file(file, sys.stdout.buffer, wanted)
-        return
-    export_to(file, output, overwrite, wanted)
-    typer.echo(f"Wrote {output}.")
+    write = export_areas if choose(by, ("run", "area"), "value of --by", {"areas": "area"}) == "area" else export_file
+    write(file, output, overwrite, Wanted(summary, step, where, index, settings))
+    if output:
+        typer.echo(f"Wrote {output}.")
+
+
+@options.with_flags({name: SNAPSHOT_OPTIONS[name] for name in ("merge", "tract")})
+def flows(
+    file: options.ResultFile,
+    output: Annotated[Path | None, options.output("The .csv or .tsv to write. Default: print it.")] = None,
+    where: options.Where = None,
+    by: By = None,
+    start: Start = None,
+    end: Annotated[Number, option("The snapshot up to which flows count. Default: the last.", metavar="STEP")] = None,
+    overwrite: options.Overwrite = False,
+    **settings: Any,
+) -> None:
+    """Write who moved where, in one point of a sweep with --track."""
+    from schelling_gpu.analysis import by_area
+    from schelling_gpu.analysis.export import csv_writer, selected
+
+    with csv_writer(output, overwrite, file) as write, selected(file, where) as data:
+        write(by_area.flows(data, by, start or 0, end, **settings))
+    if output:
+        typer.echo(f"Wrote {output}.")
 
 
 def replay(
@@ -172,7 +202,7 @@ def measure(
     **flags: Any,
 ) -> None:
     """Print what a grid or a city holds, and its measures."""
-    from schelling_gpu.analysis.census import check_only_a_census, describe_census
+    from schelling_gpu.analysis.census import describe_census
     from schelling_gpu.analysis.measuring import describe_grid
     from schelling_gpu.inputs.starts import Files, read_any_grid
     from schelling_gpu.store.reading import city_in
@@ -180,8 +210,8 @@ def measure(
     from schelling_gpu.values.options import known_keys
 
     if city := city_in(file):
-        check_only_a_census(flags | {"thresholds": thresholds, "point": point, "replica": replica, "step": step})
-        typer.echo(describe_census(city))
+        unused = {"thresholds": thresholds, "point": point, "replica": replica, "step": step}
+        typer.echo(describe_census(city, flags | unused))
         return
     chosen = {
         "initial_thresholds": thresholds,

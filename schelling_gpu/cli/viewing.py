@@ -12,7 +12,7 @@ from schelling_gpu.cli.options import Text, option, switch
 from schelling_gpu.declarations.options import LIVE_OPTIONS
 
 
-@options.with_flags(LIVE_OPTIONS)
+@options.with_flags({name: option for name, option in LIVE_OPTIONS.items() if name != "track"})
 def view(
     file: Annotated[
         Path | None,

@@ -57,10 +57,12 @@ class ModelKeywords(TypedDict, total=False):
     initial_step: Any
     model: Any
     f_group: Any
+    variation: Any
     parameters: Any
     change: Any
     design: Any
     triangle: Any
+    track: Any
 
 
 class SweepKeywords(ModelKeywords, total=False):

@@ -112,19 +112,35 @@ ON_SNAPSHOTS = {
     "theil": Quantity("the information theory index over tracts", "H", "$H$", "Theil's index, $H$"),
     "group_dissimilarity": Quantity("against all others", "group_dissimilarity", "dissimilarity", "Dissimilarity"),
     "group_isolation": Quantity("over tracts", "group_isolation", "isolation", "Isolation"),
+    "spatial_theil": Quantity(
+        "Theil's index of each area's surroundings", "spatial_theil", "$H$", "Theil's index, $H$,"
+    ),
+    "mixed_share": Quantity(
+        "of people, in areas where no group dominates", "mixed_share", "mixed", "Share in mixed areas"
+    ),
+    "segregated_share": Quantity(
+        "of people, in areas that one group nearly fills", "segregated_share", "segregated", "Share in segregated areas"
+    ),
+    "misplaced": Quantity("share of people, against the observed areas", "misplaced", "misplaced", "Share misplaced"),
 }
+# Users' parameters and functions had these names first, and may keep them.
+LATER_MEASURES = ("spatial_theil", "mixed_share", "segregated_share", "misplaced")
 OF_CLUSTERS = ("clusters", "largest_cluster", "cluster_index")
 OVER_AREAS = tuple(name for name in ON_SNAPSHOTS if name not in OF_CLUSTERS)
 QUANTITIES = {**RECORDED, **ON_SNAPSHOTS, "group_size": Quantity("agents", "group_size", "agents", "Agents", "i4")}
-# These have a value for each group. In tables and plots each is a variable, named like group_size_blue.
-BY_GROUP = ("group_dissimilarity", "group_isolation", "group_size")
+# These have a further dimension. In tables and plots each part is a variable, like spatial_theil_2000.
+ALONG = {"group_dissimilarity": "group", "group_isolation": "group", "group_size": "group", "spatial_theil": "scale"}
 COLUMNS = {name: column for column, name in enumerate(RECORDED)}
 INDICES = ("moran_color", "moran_tolerance", "c_index")  # the paper's
 OF_A_PATTERN = tuple(name for name, one in RECORDED.items() if one.dtype == "f8")  # the counts need its run too
 QUANTITY_ALIASES = {quantity.heading.lower(): name for name, quantity in QUANTITIES.items()}
 
 
-def split_group(name: str) -> tuple[str, str]:
-    """A variable's quantity, and the group that it is of, if any."""
-    quantity = next((quantity for quantity in BY_GROUP if name.startswith(f"{quantity}_")), name)
+def split_part(name: str) -> tuple[str, str]:
+    """A variable's quantity, and the group or the scale that it is of, if any."""
+    quantity = next((quantity for quantity in ALONG if name.startswith(f"{quantity}_")), name)
     return quantity, name[len(quantity) + 1 :]
+
+
+def part_name(quantity: str, part: str | float) -> str:
+    return f"{quantity}_{part if isinstance(part, str) else format(part, '.12g')}"

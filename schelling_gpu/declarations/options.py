@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from enum import Enum
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any, Self
 
 from schelling_gpu import limits
@@ -40,6 +41,8 @@ class Form(Enum):
     CONDITION = "CONDITION"
     NAMED_VALUES = "NAME=VALUES"
     CHANGES = "STEP:NAME=VALUES"
+    DISTANCES = "DISTANCES"
+    BOUNDS = "LOW,HIGH"
     SWITCH = ""
 
 
@@ -209,12 +212,17 @@ BLOCK_OPTIONS = MODEL_OPTIONS | GRID_OPTIONS | {
     "f_group": Option(
         Form.NAMED_VALUES, None,
         "One group's threshold, like white=0:1:1/4. Give it once for each. The others take --tolerance.", THRESHOLDS),
+    "variation": Option(
+        Form.NAMED_VALUES, None,
+        "How far thresholds spread around a group's own, from 0 to 1. For one group, like white=0.3. Default: 0.",
+        THRESHOLDS),
     "parameters": Option(
         Form.NAMED_VALUES, None, "Sweep a parameter of your own utility, like cap=4,9. Give it once for each.", RULE),
     "change": Option(
         Form.CHANGES, None, "Change an option after a step, like 100:tolerance=1/2. Give it once for each.", RUN),
     "design": Option(Form.FILE, None, "Run a table with a column for each option. Point i is row i.", RUN),
     "triangle": Option(Form.SWITCH, None, "Run only F1 <= F2 of a symmetric grid.", THRESHOLDS),
+    "track": Option(Form.SWITCH, None, "Keep in each snapshot where every agent lived at step 0.", MEASURING),
 }
 RUN_OPTIONS = {
     "steps": Option(STEP, 50_000, "The number of time steps of each run.", RUN),
@@ -236,12 +244,22 @@ MACHINE_OPTIONS = {
 SNAPSHOT_OPTIONS = {
     "tract": Option(whole(1, limits.SIZE), 5, "The side of a tract, for measures over tracts.", MEASURING),
     "join": Option(Words(("sides", "corners", "vacancies")), "sides", "What joins agents into a cluster.", MEASURING),
+    "scales": Option(Form.DISTANCES, None, "The scales of spatial_theil, like 1km,2km, or on a grid 10,20.", MEASURING),
+    "bounds": Option(
+        Form.BOUNDS, "0.6,0.8", "The largest group's shares that part mixed areas from segregated ones.", MEASURING),
+    "merge": Option(
+        Form.NAMED_VALUES, None, "Count groups as one over areas, like white=poor+rich. Repeatable.", MEASURING),
 }
 # fmt: on
 OPTIONS = BLOCK_OPTIONS | RUN_OPTIONS | MACHINE_OPTIONS
+AREA_OPTIONS = {name: option for name, option in SNAPSHOT_OPTIONS.items() if name != "join"}
 LIVE_OPTIONS = {name: option for name, option in BLOCK_OPTIONS.items() if name not in ("design", "triangle")}
 REPLICA = Option(POSITION, 0, "The replica's number.", RUN)
 USER_PARAMETER = Option(Number(-(10**15), 10**15), None, "A parameter of a user's utility.", RULE, many=True)
+VARIATION = replace(
+    BLOCK_OPTIONS["variation"], kind=SHARE, default=Fraction(0), many=True, family="common", meaning="Variation"
+)
+LATER_OPTIONS = ("change", "variation", "track")  # users' parameters had these names first, and may keep them
 # Of datasets, dimensions, columns of exports, and arguments that stand beside parameters.
 RESERVED_NAMES = (
     *("point", "replica", "step", "snapshot_step", "class", "x", "y", "slot", "height", "width", "thresholds"),
@@ -256,7 +274,18 @@ THRESHOLD_OPTIONS = tuple(name for name, kind in NUMBERS.items() if kind.is_thre
 DISTRIBUTION_OPTIONS = tuple(name for name, option in OPTIONS.items() if option.kind is Form.DISTRIBUTION)
 FROM_GRID = ("size", "density", "blue_fraction")  # an initial grid settles these
 GRID_ONLY = ("size", "edges", "radius", "window", "mask", "metric_radius", "boundary_reach")
-SETTLED_AT_THE_START = (*FROM_GRID, "initial", "mask", "groups", "city", "model", "design", "change", *GRID_OPTIONS)
+SETTLED_AT_THE_START = (
+    *FROM_GRID,
+    "initial",
+    "mask",
+    "groups",
+    "city",
+    "model",
+    "design",
+    "change",
+    "track",
+    *GRID_OPTIONS,
+)
 STREAM_OPTIONS = ("seed", "replica")  # a change of either gives the steps to come other random numbers
 DATASETS = {name: option.dataset or name for name, option in MODEL_OPTIONS.items()}
 
@@ -279,10 +308,26 @@ class Changed(str):
         return Changed, (self.option, self.step)
 
 
+class Variation(str):
+    """The name of the variation of all groups, or of one, like variation_white.
+
+    Its type tells it from a user's parameter of that name.
+    """
+
+
+def is_spelled_as_a_variation(name: str) -> bool:
+    return name.partition("_")[0] == "variation" and not isinstance(name, Changed)
+
+
+def group_variation(group: str) -> Variation:
+    return Variation(f"variation_{group_threshold(group)[2:]}")
+
+
 def option_of(name: str) -> str:
     return name.option if isinstance(name, Changed) else name
 
 
+@lru_cache(maxsize=256)
 def group_threshold(group: str) -> str:
     """The name of the parameter that holds this group's threshold."""
     return "f_" + re.sub(r"[-\s]+", "_", group.lower())
@@ -292,8 +337,13 @@ def is_group_threshold(name: str) -> bool:
     return name.startswith("f_") and name != "f_group" and not isinstance(name, Changed)
 
 
+def is_named_by_a_group(name: str) -> bool:
+    """Whether it is a key like f_white or variation_white."""
+    return is_group_threshold(name) or is_spelled_as_a_variation(name)
+
+
 def is_model_option(name: str) -> bool:
-    return name in MODEL_OPTIONS or is_group_threshold(name)
+    return name in MODEL_OPTIONS or is_group_threshold(name) or isinstance(name, Variation)
 
 
 def is_threshold(name: str) -> bool:
@@ -303,7 +353,9 @@ def is_threshold(name: str) -> bool:
 def declared(name: str) -> Option:
     """Any name that is no option's is that of a group's threshold, or of a user's parameter."""
     name = option_of(name)
-    if name in OPTIONS and name != "change":  # a user's parameter may have that name too
+    if isinstance(name, Variation):
+        return VARIATION
+    if name in OPTIONS and name not in LATER_OPTIONS:
         return OPTIONS[name]
     if name == "replica":
         return REPLICA

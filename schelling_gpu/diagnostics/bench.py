@@ -31,12 +31,12 @@ WORKLOADS: dict[str, dict[str, Any]] = {
 }
 # The warp instructions of a mean replica on sm_89, and their kind. scripts/benchmarks/gpu_projection.py prints them.
 GPU_COSTS = {
-    "calm": (5.4e8, CALM),
+    "calm": (4.8e8, CALM),
     "stuck": (1.2e9, STUCK),
     "restless": (5.1e8, CALM),
     "wide": (1.1e9, STUCK),
     "large": (5.2e8, CALM),
-    "figure11": (5.2e8, CALM),
+    "figure11": (4.8e8, CALM),
 }
 LONGEST_SECONDS = 3600
 MOST_REPLICAS = 10**7

@@ -18,9 +18,12 @@ from schelling_gpu.declarations.options import (
     STREAM_OPTIONS,
     Changed,
     Number,
+    Variation,
     declared,
     is_group_threshold,
     is_model_option,
+    is_named_by_a_group,
+    is_spelled_as_a_variation,
     option_of,
 )
 from schelling_gpu.errors import UserError, about
@@ -58,6 +61,8 @@ class Design:
         """The columns under the names of options, or of these keywords of a utility. A saved index is left out."""
         known = {fold(name): name for name in ("model", *MODEL_OPTIONS, *keywords)}
         known |= {fold(heading): fold(heading) for heading in self.cells if is_group_threshold(fold(heading))}
+        if not takes_any:
+            known = {one: Variation(one) for one in map(fold, self.cells) if is_spelled_as_a_variation(one)} | known
         columns: dict[str, Sequence[Any]] = {}
         for heading, cells in self.cells.items():
             folded = ALIASES.get(fold(heading), fold(heading))
@@ -123,6 +128,8 @@ def changed_option(heading: str, keywords: Sequence[str]) -> Changed | None:
     if not (parts := re.fullmatch(r"(.+)_at_(\d{1,9})", heading)):
         return None
     option = {fold(name): name for name in keywords}.get(parts[1], ALIASES.get(parts[1], parts[1]))
+    if is_spelled_as_a_variation(option) and option not in keywords:
+        option = Variation(option)
     is_known = is_model_option(option) or option in (*keywords, *STREAM_OPTIONS)
     return Changed(option, int(parts[2])) if is_known else None
 
@@ -171,7 +178,7 @@ def design_in_file(path: Path) -> Design:
 
     def names_an_option(headings: list[str]) -> bool:
         names = (re.sub(r"_at_\d+$", "", fold(heading)) for heading in headings)
-        return is_all_words(headings) and any(name in known or is_group_threshold(name) for name in names)
+        return is_all_words(headings) and any(name in known or is_named_by_a_group(name) for name in names)
 
     def names_parameters(headings: list[str]) -> bool:
         """Or options that are misspelled."""

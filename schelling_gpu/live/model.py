@@ -51,8 +51,8 @@ class Access:
             pass
 
 
-class NotSettable(UserError, AttributeError):
-    """As for any attribute that cannot be assigned to."""
+class NoSuchAttribute(UserError, AttributeError):
+    """As for any attribute that cannot be read or assigned to."""
 
 
 def between_steps(method: Method) -> Method:
@@ -153,6 +153,14 @@ class Model:
         """Each agent's threshold, and NaN in the other cells."""
         return self._live.thresholds()
 
+    @property
+    @between_steps
+    def origin(self) -> np.ndarray:
+        """With `track=True`: the number of the home in which each resident lived at step 0, and else −1."""
+        if not self._live.point.track:
+            raise NoSuchAttribute("this model does not track its agents", "Make it with track=True.")
+        return self._live.field("origin")
+
     def step(self, steps: int = 1) -> Self:
         """Take some steps.
 
@@ -186,12 +194,21 @@ class Model:
         return self
 
     @between_steps
-    def measure(self, *, tract: int | None = None, join: str | None = None, functions: Any = None) -> dict[str, float]:
+    def measure(
+        self,
+        *,
+        tract: int | None = None,
+        join: str | None = None,
+        scales: Any = None,
+        bounds: Any = None,
+        merge: Any = None,
+        functions: Any = None,
+    ) -> dict[str, float]:
         """Measure the present pattern under the model's own settings.
 
         Parameters
         ----------
-        tract, join, functions
+        tract, join, scales, bounds, merge, functions
             As in `schelling_gpu.measure`.
 
         Returns
@@ -204,11 +221,12 @@ class Model:
         >>> sg.Model(tolerance=0).measure()["dissatisfied"]
         0
         """
-        from schelling_gpu.analysis.measuring import MEASURES, measure_grid, named
+        from schelling_gpu.analysis.measuring import measure_grid, named
 
-        settings, record = self._live.settings(tract=tract, join=join), self._live.record()
+        settings = self._live.settings(tract=tract, join=join, scales=scales, bounds=bounds, merge=merge)
+        record = self._live.record()
         counts = {name: int(record[COLUMNS[name]]) for name in ("moves", "dissatisfied")}
-        return measure_grid(self._live.as_grid(), settings, MEASURES, named(functions)) | counts
+        return measure_grid(self._live.as_grid(), settings, None, named(functions)) | counts
 
     @between_steps
     def set(self, *, seed: int | None = None, replica: int | None = None, **options: Any) -> Self:
@@ -298,7 +316,7 @@ class Model:
         is_an_option = ALIASES.get(name, name) in (*BLOCK_OPTIONS, *STREAM_OPTIONS) or is_group_threshold(name)
         parameters = self._live.spec.get("parameters", ()) if "_live" in vars(self) else ()
         if is_an_option or name in parameters:
-            raise NotSettable(f"assigning to {name} would change nothing", f"Call set({name}=...) on the model.")
+            raise NoSuchAttribute(f"assigning to {name} would change nothing", f"Call set({name}=...) on the model.")
         super().__setattr__(name, value)
 
     def _repr_png_(self) -> bytes:

@@ -15,8 +15,14 @@ from schelling_gpu import limits
 from schelling_gpu.analysis.settings import GRID_SETTINGS, Settings
 from schelling_gpu.backends.cpu.start import start
 from schelling_gpu.backends.cpu.stepper import Stepper
-from schelling_gpu.declarations.fields import FIELDS, VACANT
-from schelling_gpu.declarations.options import MODEL_OPTIONS, POSITION, RUN_OPTIONS, is_group_threshold, whole
+from schelling_gpu.declarations.fields import FIELDS, VACANT, held_fields
+from schelling_gpu.declarations.options import (
+    MODEL_OPTIONS,
+    POSITION,
+    RUN_OPTIONS,
+    is_named_by_a_group,
+    whole,
+)
 from schelling_gpu.errors import UserError
 from schelling_gpu.inputs.grids import make_grid
 from schelling_gpu.inputs.starts import Files
@@ -88,6 +94,8 @@ class LiveReplica:
 
     def settings(self, **given: Any) -> Settings:
         brought = {name: getattr(self.point, name) for name in (*GRID_SETTINGS, "groups", "city")}
+        if self.point.mask and self.point.mask.agents:
+            brought["observed"] = self.point.mask.color
         return Settings.over(self.point.space.shape, brought, given)
 
     def run_toward(self, end: int) -> bool:
@@ -144,7 +152,7 @@ class LiveReplica:
         with warnings.catch_warnings(action="ignore"):  # they were given when the options were
             plan = make_plan(self.spec)
         points, fields = plan.points, {}
-        for name, field in FIELDS.items():
+        for name, field in held_fields(self.point.track).items():
             dtype = VARIABLES[name].fitted_type(classes=limits.CLASSES, cells=self.point.cells)
             fields[name] = self.point.space.dimensions, field.as_stored(self.field(name), self.field("color"), dtype)
         attributes = column_attributes(points)
@@ -173,7 +181,7 @@ class LiveReplica:
         with suppress(Exception):  # there may be none, or it may need a module that is not here
             self.spec = self.spec | {"utility": cloudpickle.loads(state["function"])}
         batch = self.blank(self.point, self.seed, self.number, self.time)
-        for name in STATE_ARRAYS:
+        for name in vars(self.stepper.batch).keys() & STATE_ARRAYS:  # earlier releases had fewer
             getattr(batch, name)[...] = getattr(self.stepper.batch, name)
         batch.progress["measured_step"] = NONE
         self.take_up(batch, self.time)
@@ -181,7 +189,7 @@ class LiveReplica:
 
 def model_options(options: Mapping[str, Any]) -> dict[str, Any]:
     known = known_keys(options)
-    if of_sweeps := [name for name in known if name not in BLOCK_KEYS and not is_group_threshold(name)]:
+    if of_sweeps := [name for name in known if name not in BLOCK_KEYS and not is_named_by_a_group(name)]:
         raise UserError(f"{of_sweeps[0]} belongs to a sweep", "Leave it out. A model goes on with step().")
     return known
 

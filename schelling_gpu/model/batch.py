@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from schelling_gpu.declarations.fields import FIELDS, VACANT, group_sizes
+from schelling_gpu.declarations.fields import FIELDS, VACANT, group_sizes, held_fields
 from schelling_gpu.declarations.measures import RECORDED
 from schelling_gpu.model import streams
 from schelling_gpu.model.initial import dealt, strata_of
@@ -40,11 +40,13 @@ class Batch:
     """Replicas of one kind, which any backend can continue. Every array has a row for each.
 
     Beside those below, each of FIELDS has an array by cell, and one of SNAPSHOTS by snapshot and cell.
+    Those of a field that this kind does not hold have no cell.
     """
 
     progress: np.ndarray
     color: np.ndarray
     tolerance_class: np.ndarray
+    origin: np.ndarray
     vacancies: np.ndarray  # cells, in the order that candidate draws refer to; padded with NONE
     moves_so_far: np.ndarray  # by class
 
@@ -69,8 +71,9 @@ class Batch:
         progress[["measured_step", "stall_step", "stop_step"]] = NONE, NONE, NONE
         fields = {}
         for name, field in FIELDS.items():
-            fields[name] = np.full((count, kind.space.cells), field.fill, field.dtype)
-            fields[SNAPSHOTS[name]] = np.zeros((count, snapshots, kind.space.cells), field.dtype)
+            cells = kind.space.cells if name in held_fields(kind.tracks) else 0
+            fields[name] = np.full((count, cells), field.fill, field.dtype)
+            fields[SNAPSHOTS[name]] = np.zeros((count, snapshots, cells), field.dtype)
         return cls(
             setups,
             places,

@@ -1,11 +1,12 @@
 """The groups of a population. Their number alone stands for so many equal ones with the usual names."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import zip_longest
 
-from schelling_gpu.declarations.options import group_threshold
+from schelling_gpu.declarations.options import Variation, group_threshold, group_variation
 
 USUAL_NAMES = ("blue", "green", "orange", "pink", "yellow", "black", "cyan", "brown")
 
@@ -52,11 +53,15 @@ def threshold_names(groups: Groups) -> list[str]:
     return [group_threshold(name) for name in names_of(groups)]
 
 
+def variation_names(groups: Groups) -> list[Variation]:
+    return [group_variation(name) for name in names_of(groups)]
+
+
 def apportioned(total: int, shares: Sequence[Fraction]) -> list[int]:
     """Whole parts of the total, by largest remainder. Ties go to the earlier share."""
-    parts = [divmod(share.numerator * total, share.denominator) for share in shares]
-    counts = [count for count, _ in parts]
-    remainders = [Fraction(rest, share.denominator) for (_, rest), share in zip(parts, shares, strict=True)]
+    denominator = math.lcm(*(share.denominator for share in shares))  # integers sort several times as fast
+    parts = [divmod(share.numerator * (denominator // share.denominator) * total, denominator) for share in shares]
+    counts, remainders = [count for count, _ in parts], [rest for _, rest in parts]
     for place in sorted(range(len(shares)), key=remainders.__getitem__, reverse=True)[: total - sum(counts)]:
         counts[place] += 1
     return counts

@@ -7,7 +7,7 @@ each group by rising threshold. The cells that are left over stay vacant.
 import numpy as np
 
 from schelling_gpu import limits
-from schelling_gpu.declarations.fields import BLUE, OUTSIDE, VACANT
+from schelling_gpu.declarations.fields import BLUE, NO_ORIGIN, OUTSIDE, VACANT
 from schelling_gpu.model import streams
 from schelling_gpu.model.grid import Grid
 from schelling_gpu.model.point import Point
@@ -61,6 +61,11 @@ def initial_pattern(point: Point, key: int) -> tuple[np.ndarray, np.ndarray]:
     if point.initial == "observed":
         strata = shuffled_within_areas(strata, point.city, key)
     return dealt(strata, point.head_counts, key)
+
+
+def origins(color: np.ndarray) -> np.ndarray:
+    """At step 0 every agent is in the home that it comes from."""
+    return np.where(color > VACANT, np.arange(color.shape[-1], dtype=np.int32), np.int32(NO_ORIGIN))
 
 
 def dealt(strata: np.ndarray, counts: np.ndarray, key: int) -> tuple[np.ndarray, np.ndarray]:

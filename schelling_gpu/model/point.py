@@ -9,11 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from schelling_gpu.declarations.fields import group_sizes
+from schelling_gpu.declarations.fields import cell_bytes, group_sizes
 from schelling_gpu.declarations.options import Parameters
 from schelling_gpu.model import streams, tolerance
 from schelling_gpu.model.grid import Grid
-from schelling_gpu.model.groups import apportioned, is_green_first, names_of, shares_of, threshold_names
+from schelling_gpu.model.groups import (
+    apportioned,
+    is_green_first,
+    names_of,
+    shares_of,
+    threshold_names,
+    variation_names,
+)
 from schelling_gpu.model.tolerance import Distribution
 from schelling_gpu.model.utility import OwnUtility, Preference
 from schelling_gpu.model.worths import has_one_table
@@ -46,6 +53,11 @@ class Kind:
     space: Space
     rule: Rule = Rule()
     groups: int = 2
+    tracks: bool = False  # whether agents carry their origin
+
+    @property
+    def snapshot_bytes(self) -> int:
+        return self.space.cells * cell_bytes(self.tracks)
 
 
 RULE_OPTIONS = ("utility", "alone", "counts_itself", "order", "choice", "accept", "forced", "relocation")
@@ -69,6 +81,8 @@ class Point(Parameters):
     """Checked parameters. One way of giving thresholds is set, or none if the initial grid holds them."""
 
     group_thresholds: tuple[tuple[str, Fraction], ...] = ()  # like f_white. Those of blue and green are options.
+    variations: tuple[tuple[str, Fraction], ...] = ()  # like variation_white, and plain variation for all others
+    track: bool = False
     changes: tuple[Phase, ...] = ()  # by rising step. All else here is of the first phase, the key too.
 
     @property
@@ -99,7 +113,7 @@ class Point(Parameters):
         counts_itself = self.counts_itself == "yes" or choice == "any" or not self.judges_vacancies
         one_table = has_one_table(self.utility, self.is_scaled)
         rule = Rule(self.order, choice, counts_itself, one_table, accept, forced > 0, self.relocation)
-        return Kind(self.space, rule, len(self.names))
+        return Kind(self.space, rule, len(self.names), self.track)
 
     @property
     def acceptance(self) -> tuple[str, Fraction]:
@@ -163,15 +177,26 @@ class Point(Parameters):
             shared = tolerance.two_subgroups(self.f1, self.f2, self.alpha)
         elif self.bb_a and self.bb_b and self.bb_n:
             shared = tolerance.beta_binomial(self.bb_a, self.bb_b, self.bb_n)
-        if not self.group_thresholds and self.f_blue is None and self.f_green is None:
+        if not self.group_thresholds and not self.variations and self.f_blue is None and self.f_green is None:
             return (shared,) * len(self.names) if shared else None
-        given = {"f_blue": self.f_blue, "f_green": self.f_green, **dict(self.group_thresholds)}
-        by_group = [given.get(name) for name in threshold_names(self.groups)]
-        return tuple(shared if threshold is None else tolerance.common(threshold) for threshold in by_group)
+        return tuple(tolerance.around(*pair) for pair in self.means_and_variations)
+
+    @property
+    def means_and_variations(self) -> list[tuple[Any, Fraction]]:
+        """Of each group's thresholds, where those are given by `tolerance` or by group."""
+        means = {"f_blue": self.f_blue, "f_green": self.f_green, **dict(self.group_thresholds)}
+        variations = dict(self.variations)
+        of_others = variations.get("variation", Fraction(0))
+        return [
+            (self.tolerance if means.get(mean) is None else means[mean], variations.get(variation, of_others))
+            for mean, variation in zip(threshold_names(self.groups), variation_names(self.groups), strict=True)
+        ]
 
     @cached_property
     def thresholds(self) -> tuple[Fraction, ...]:
         """Rising."""
+        if self.variations and all(tolerance.is_spread_out(*pair) for pair in self.means_and_variations):
+            return tolerance.VARIED_THRESHOLDS  # which spares a large design the shares
         if not self.distributions:
             assert isinstance(self.initial, Grid)
             return self.initial.thresholds
@@ -199,6 +224,10 @@ class Point(Parameters):
             return self.initial.head_counts(len(self.names))
         if len(self.thresholds) == 1:
             return np.array(sizes)[:, None]
+        if all(own.thresholds is self.thresholds for own in self.distributions):
+            return np.array(
+                [apportioned(size, own.shares) for own, size in zip(self.distributions, sizes, strict=True)]
+            )
         by_group = map(Distribution.head_counts, self.distributions, sizes)
         return np.array([[counts.get(threshold, 0) for threshold in self.thresholds] for counts in by_group])
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 from itertools import count
 
-from schelling_gpu.declarations.fields import BLUE, FIELDS, VACANT
+from schelling_gpu.declarations.fields import BLUE, FIELDS, NO_ORIGIN, VACANT
 from schelling_gpu.model import logit, streams
 from schelling_gpu.model.initial import initial_pattern
 from schelling_gpu.model.point import Point
@@ -20,6 +20,7 @@ class Reference:
     def __init__(self, point: Point, key: int) -> None:
         self.point, self.key, self.classes = point, key, point.classes
         self.color, self.tolerance_class = (cells.tolist() for cells in initial_pattern(point, key))
+        self.origin = [cell if self.color[cell] > VACANT else NO_ORIGIN for cell in range(point.cells)]
         self.vacancies = [cell for cell in range(point.cells) if self.color[cell] == VACANT]
         for home in self.agents():
             self.tolerance_class[home] = self.classes.index(point.thresholds[self.tolerance_class[home]])
@@ -149,7 +150,7 @@ class Reference:
         newcomer = (self.color[home] + turn.partner(0, groups - 1)) % groups + 1
         if self.all_agree(turn, (self.utility(home, home, newcomer), self.utility(home, home))):
             self.moves_by_class[self.tolerance_class[home]] += 1
-            self.color[home] = newcomer
+            self.color[home], self.origin[home] = newcomer, NO_ORIGIN
 
     def turns(self) -> Iterator[tuple[Turn, bool]]:
         """The step's turns, and whether the agent is restless."""

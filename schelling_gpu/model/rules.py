@@ -102,7 +102,7 @@ class Setup:
 
     def rough_turns(self, schedule: Schedule) -> float:
         """What a replica may cost, before anything is known of how it goes."""
-        stored = schedule.replica_bytes(self.kind.space.cells, self.head_counts.shape[1])
+        stored = schedule.replica_bytes(self.kind.snapshot_bytes, self.head_counts.shape[1])
         return schedule.steps * (1 + int(self.rules["restless_per_step"][0])) + TURNS_PER_BYTE * stored
 
 

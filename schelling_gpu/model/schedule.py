@@ -7,10 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from schelling_gpu.declarations.fields import FIELDS
 from schelling_gpu.declarations.measures import COLUMNS, RECORDED
 
-CELL_BYTES = sum(np.dtype(field.dtype).itemsize for field in FIELDS.values())
 NONE = -1  # no such step, index or place
 
 # A step at which a replica writes a record, a snapshot or both, and the places that they go to.
@@ -72,9 +70,9 @@ class Schedule:
         fields = (COLUMNS[rule.index], rule.sign, rule.first_value) if rule else (NONE, 0, 0.0)
         return np.array([fields], STOP)
 
-    def replica_bytes(self, cells: int, classes: int) -> int:
+    def replica_bytes(self, snapshot_bytes: int, classes: int) -> int:
         """The size of one replica's results in memory."""
-        return len(self.record_steps) * 8 * (len(RECORDED) + classes) + len(self.snapshot_steps) * CELL_BYTES * cells
+        return len(self.record_steps) * 8 * (len(RECORDED) + classes) + len(self.snapshot_steps) * snapshot_bytes
 
 
 def chosen_steps(steps: int, every: int | None = None, extra: tuple[int, ...] = ()) -> np.ndarray:

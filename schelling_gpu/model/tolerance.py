@@ -8,9 +8,13 @@ from functools import lru_cache
 from itertools import accumulate
 from operator import mul
 
+import numpy as np
+
 from schelling_gpu.model.groups import apportioned
 
 WHOLE = (Fraction(1),)
+VARIED_THRESHOLDS = tuple(Fraction(numerator, 24) for numerator in range(25))
+SHARE_UNITS = 2**36  # so coarse that the last digits of a library's beta function do not count
 
 
 @dataclass(frozen=True)
@@ -48,3 +52,28 @@ def beta_binomial(a: Fraction, b: Fraction, n: int) -> Distribution:
     rising_a = list(accumulate((a + i for i in range(n)), mul, initial=Fraction(1)))
     rising_b = list(accumulate((b + i for i in range(n)), mul, initial=Fraction(1)))
     return Distribution.of((Fraction(k, n), math.comb(n, k) * rising_a[k] * rising_b[n - k]) for k in range(n + 1))
+
+
+def is_spread_out(mean: Fraction, variation: Fraction) -> bool:
+    """Whether `around` gives all of VARIED_THRESHOLDS."""
+    return variation.denominator > 1 and mean.denominator > 1
+
+
+@lru_cache(maxsize=256)
+def around(mean: Fraction, variation: Fraction) -> Distribution:
+    """A beta distribution with the variance variation × mean × (1 − mean). Each 24th gets the values nearest to it."""
+    if not is_spread_out(mean, variation):
+        return two_subgroups(Fraction(1), Fraction(0), mean) if variation == 1 and 0 < mean < 1 else common(mean)
+    from scipy.special import betainc
+
+    a, b = (float(share * (1 / variation - 1)) for share in (mean, 1 - mean))
+    # Each half is counted from its own end, so that the shares around 1/2 are exactly symmetric.
+    borders = (np.arange(12) + 0.5) / 24
+    lower, upper = (
+        np.diff(np.round(SHARE_UNITS * betainc(*shape, borders)), prepend=0).astype(int).tolist()
+        for shape in ((a, b), (b, a))
+    )
+    middle = max(0, SHARE_UNITS - sum(lower) - sum(upper))
+    weights = [*lower, middle, *upper[::-1]]
+    total = sum(weights)
+    return Distribution(VARIED_THRESHOLDS, tuple(Fraction(weight, total) for weight in weights))

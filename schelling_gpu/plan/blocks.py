@@ -14,8 +14,10 @@ from schelling_gpu.declarations.options import (
     FROM_GRID,
     GRID_ONLY,
     MODEL_OPTIONS,
+    Variation,
     group_threshold,
     is_model_option,
+    is_spelled_as_a_variation,
     is_threshold,
     option_of,
 )
@@ -25,7 +27,8 @@ from schelling_gpu.inputs.starts import warn_of_lost_settings
 from schelling_gpu.inputs.utilities import Labels, Sheet, Utility, tabulated
 from schelling_gpu.inputs.utility_files import check_cases
 from schelling_gpu.model.grid import Grid
-from schelling_gpu.model.groups import NamedGroups, names_of, places_by_name, threshold_names
+from schelling_gpu.model.groups import NamedGroups, names_of, places_by_name, threshold_names, variation_names
+from schelling_gpu.model.tolerance import VARIED_THRESHOLDS
 from schelling_gpu.model.utility import Function, OwnUtility, Renamed
 from schelling_gpu.model.worths import has_one_table
 from schelling_gpu.plan.conflicts import check_city, check_groups, check_rule, check_start_fits
@@ -37,13 +40,13 @@ from schelling_gpu.plan.layers import (
     overlay,
     threshold_defaults,
 )
-from schelling_gpu.plan.points import Block, axes_of_grid, count_classes
+from schelling_gpu.plan.points import Block, axes_of_grid, count_classes, has_variation
 from schelling_gpu.space.lattice import shape_of, window_cells
 from schelling_gpu.text import choose
 from schelling_gpu.values.axes import Axes, Column, combinations
 from schelling_gpu.values.groups import label_groups, without_shares
-from schelling_gpu.values.options import spell_value, spell_values
-from schelling_gpu.values.parameters import check_taken
+from schelling_gpu.values.options import known_keys, spell_value, spell_values
+from schelling_gpu.values.parameters import check_taken, parse_variations
 
 DEFAULTS = {
     name: (option.default,)
@@ -57,6 +60,7 @@ def make_block(not_given: Layer, by_the_user: Layer, labels: Labels) -> Block:
     phases, changes = [fitted_phase(not_given, by_the_user)], {}
     for step, change in sorted(layer["change"].items()):
         with about(f"change at step {step}"):
+            change = with_variations_as_options(phases[-1], change)
             phases.append(changed_phase(phases[-1], change))
         # A new table of utilities runs through the values of those of its parameters that have none yet.
         brought = {
@@ -67,6 +71,11 @@ def make_block(not_given: Layer, by_the_user: Layer, labels: Labels) -> Block:
     parameters, changed = phases[0]["parameters"], changed_axes(changes)
     if both := changed.keys() & {*axes, *parameters}:
         raise UserError(f"{min(both)} names both a change and a parameter or group of yours", "Call yours otherwise.")
+    taken = {name for phase in phases for name in phase} | ({"origin"} if layer.get("track") else set())
+    if both := taken & {name for phase in phases for name in phase["parameters"]}:
+        raise UserError(
+            f"{min(both)} names both a parameter of yours and a part of this sweep", "Call yours otherwise."
+        )
     if "rows" in layer:
         check_one_point_per_row(axes | parameters | changed, layer)
     if layer.get("triangle"):
@@ -79,7 +88,13 @@ def make_block(not_given: Layer, by_the_user: Layer, labels: Labels) -> Block:
             holder[name] = tuple(dict.fromkeys(tables[utility] for utility in holder[name]))
     defaulted = tuple(name for name in axes if name not in by_the_user)
     label = {"model": layer["model"]} if "model" in layer else {}
-    return Block(axes | label | parameters | changed, layer.get("triangle", False), layer.get("rows", ()), defaulted)
+    return Block(
+        axes | label | parameters | changed,
+        layer.get("triangle", False),
+        layer.get("rows", ()),
+        defaulted,
+        layer.get("track", False),
+    )
 
 
 def fitted_phase(not_given: Layer, by_the_user: Layer) -> Layer:
@@ -98,13 +113,26 @@ def fitted_phase(not_given: Layer, by_the_user: Layer) -> Layer:
     if 2 not in axes["groups"]:
         axes.pop("blue_fraction", None)
     # The order of the axes is that of the points, so it must not depend on how the options were listed.
-    axes = {name: axes[name] for name in (*MODEL_OPTIONS, *threshold_names(axes["groups"][0])) if name in axes}
+    by_group = *threshold_names(axes["groups"][0]), Variation("variation"), *variation_names(axes["groups"][0])
+    axes = {name: axes[name] for name in (*MODEL_OPTIONS, *by_group) if name in axes}
     parameters = parameters_of(layer)
     if "rows" in layer:
         check_one_point_per_row(axes, layer)
     for part in Block(axes).products():
         check_product(part)
     return axes | {"parameters": parameters}
+
+
+def with_variations_as_options(before: Layer, change: Layer) -> Layer:
+    """A change of `variation` has been read as one of a parameter. It is that only if the utility has such a one."""
+    of_the_user = {*before["parameters"], *keywords_in(before | change)[0]}
+    names = [name for name in change["parameters"] if is_spelled_as_a_variation(name) and name not in of_the_user]
+    options = parse_variations(known_keys({name: change["parameters"][name] for name in names}))
+    return (
+        change
+        | options
+        | {"parameters": {name: own for name, own in change["parameters"].items() if name not in names}}
+    )
 
 
 def changed_phase(before: Layer, change: Layer) -> Layer:
@@ -267,10 +295,12 @@ def sheets_in(axes: Axes, parameters: list[str], needs_thresholds: bool) -> set[
         counted = (name, *parameters) if is_threshold(name) and needs_thresholds else parameters
         check_cases(count_settings({one: axes[one] for one in counted}), most_neighbors(axes))  # before any is listed
         for value, *setting in combinations(axes, name, *parameters):
-            thresholds = [value] if is_threshold(name) else getattr(value, "thresholds", None)
+            thresholds = [value] if is_threshold(name) else getattr(value, "thresholds", ())
             if name == "bb_n":
                 thresholds = [Fraction(numerator, value) for numerator in range(value + 1)]
-            sheets.update(product([tuple(setting)], thresholds or ()))
+            if has_variation(axes):
+                thresholds = [*thresholds, *VARIED_THRESHOLDS]
+            sheets.update(product([tuple(setting)], thresholds))
     return sheets
 
 

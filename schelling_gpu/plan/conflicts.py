@@ -4,11 +4,11 @@ import warnings
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from schelling_gpu.declarations.options import GRID_ONLY, Parameters, is_group_threshold
+from schelling_gpu.declarations.options import GRID_ONLY, Parameters, Variation, is_group_threshold
 from schelling_gpu.errors import UserError
 from schelling_gpu.inputs.grids import check_shape
 from schelling_gpu.model.grid import Grid
-from schelling_gpu.model.groups import Groups, is_green_first, names_of, threshold_names
+from schelling_gpu.model.groups import Groups, is_green_first, names_of, threshold_names, variation_names
 from schelling_gpu.model.point import CHOICES_THAT_ACCEPT
 from schelling_gpu.space.network import Network
 from schelling_gpu.text import choose
@@ -80,6 +80,7 @@ def check_groups(axes: Axes, given: Collection[str]) -> None:
         lacking = next(name for groups in all_groups for name in threshold_names(groups) if name not in axes)
         fix = f"Add --tolerance for the other groups, or --f-group {lacking[2:]}=VALUE."
         raise UserError(f"{own_thresholds[0]} needs {lacking} beside it", fix)
+    check_variations(axes)
 
     by_group = [
         name for name in (*own_thresholds, "tolerance", "distribution_blue", "distribution_green") if name in axes
@@ -89,6 +90,24 @@ def check_groups(axes: Axes, given: Collection[str]) -> None:
             if relocation == "flip" and len(set(thresholds)) > 1:
                 cause = "a flip hands the leaver's threshold to another group, but the groups are given different ones"
                 raise UserError(cause, "Give all the same thresholds, or use another relocation.")
+
+
+def check_variations(axes: Axes) -> None:
+    for name in [name for name in axes if isinstance(name, Variation)]:
+        if "tolerance" not in axes and not any(map(is_group_threshold, axes)):
+            raise UserError(
+                f"{name} spreads a group's one threshold, and here it has none", "Give --tolerance or --f-group."
+            )
+        if name == "variation":
+            if all(own in axes for groups in axes["groups"] for own in variation_names(groups)):
+                warnings.warn("variation plays no part, since every group has its own.", stacklevel=2)
+            continue
+        for groups in set(axes["groups"]):
+            choose(name.partition("_")[2], [own[2:] for own in threshold_names(groups)], f"group of {name},")
+        if "flip" in axes["relocation"]:
+            raise UserError(
+                f"a flip hands the leaver's threshold to another group, so {name} cannot hold", "Give all the same."
+            )
 
 
 def check_city(axes: Axes, given: Collection[str]) -> None:

@@ -22,6 +22,7 @@ from schelling_gpu.declarations.options import (
     declared,
     is_group_threshold,
     is_model_option,
+    is_named_by_a_group,
 )
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.inputs.cities import as_a_grid, parse_cities, population_of
@@ -43,6 +44,7 @@ from schelling_gpu.values.parameters import (
     keywords_of,
     parse_group_thresholds,
     parse_parameters,
+    parse_variations,
 )
 
 Layer = dict[str, Any]  # values by option. Under "parameters" by a utility's parameter; "change" has a Layer by step.
@@ -64,7 +66,7 @@ def families_in(layer: Layer) -> list[str]:
 def parse_layer(table: Mapping[str, Any], files: Files) -> Layer:
     plain = [name for name in ("model", *MODEL_OPTIONS) if name not in READ_APART and not is_group_threshold(name)]
     layer: Layer = {name: parse_axis(name, table[name]) for name in plain if name in table}
-    layer |= parse_group_thresholds(table)
+    layer |= parse_group_thresholds(table) | parse_variations(table)
     if "city" in table:
         layer["city"] = parse_cities(table, files)
     if "mask" in table:
@@ -76,8 +78,7 @@ def parse_layer(table: Mapping[str, Any], files: Files) -> Layer:
     if any(name in table for name in ("initial", *GRID_OPTIONS)):
         starts = parse_starts(table, files)
         layer |= {"initial": starts} if "initial" in table else {}
-    if "triangle" in table:
-        layer["triangle"] = parse_switch("triangle", table["triangle"])
+    layer |= {name: parse_switch(name, table[name]) for name in ("triangle", "track") if name in table}
     if "initial_thresholds" in table:
         layer["initial_thresholds"] = True
     if "change" in table:
@@ -115,7 +116,7 @@ def check_changeable(names: Iterable[str]) -> None:
             raise UserError(
                 f"{name} is settled when a model is made", "Start anew with it, from a snapshot if you like."
             )
-        if name not in (*LIVE_OPTIONS, *STREAM_OPTIONS) and not is_group_threshold(name):
+        if name not in (*LIVE_OPTIONS, *STREAM_OPTIONS) and not is_named_by_a_group(name):
             raise UserError(f"{name} belongs to a sweep, and cannot change in mid-run", "Leave it out.")
 
 
@@ -319,7 +320,7 @@ def threshold_defaults(given: Axes) -> dict[str, tuple[Any, ...]]:
     """Those of the way in which thresholds are given. It must have all the options that it needs."""
     defaults: dict[str, tuple[Any, ...]] = {}
     for name in given:
-        if not family_of(name) or name == "tolerance" or is_group_threshold(name):
+        if not family_of(name) or family_of(name) == family_of("tolerance"):
             continue
         fellows = {other: option.default for other, option in MODEL_OPTIONS.items() if option.family == family_of(name)}
         if missing := [other for other, default in fellows.items() if default is None and other not in given]:

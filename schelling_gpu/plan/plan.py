@@ -10,6 +10,7 @@ import numpy as np
 import tomli_w
 
 from schelling_gpu import limits
+from schelling_gpu.declarations.fields import cell_bytes
 from schelling_gpu.declarations.options import (
     RUN_OPTIONS,
     USER_PARAMETER,
@@ -82,7 +83,8 @@ class Plan:
 
     @property
     def replica_bytes(self) -> int:
-        return self.schedule.replica_bytes(self.points.largest_space.cells, self.points.most_classes)
+        snapshot_bytes = self.points.largest_space.cells * cell_bytes(self.points.tracks)
+        return self.schedule.replica_bytes(snapshot_bytes, self.points.most_classes)
 
     @cached_property
     def schedule(self) -> Schedule:
@@ -126,7 +128,9 @@ class Plan:
 
     def setting_differences(self, stored: "Plan") -> dict[str, str]:
         """How the run options differ from those of earlier work. A seed yet to be drawn matches any."""
-        return {
+        tracking = ["on" if plan.points.tracks else "" for plan in (stored, self)]
+        of_tracking = {"track": describe_difference("track", *tracking)} if tracking[0] != tracking[1] else {}
+        return of_tracking | {
             name: describe_difference(name, *(spell_value(name, value) if value is not None else "" for value in pair))
             for name in RUN_OPTIONS
             if (pair := (getattr(stored, name), getattr(self, name)))[0] != pair[1]
@@ -224,6 +228,8 @@ def block_as_table(block: Block, notations: Mapping[str, str], default_steps: Se
         table["design_rows"] = spell_row_numbers(block.rows)
     if block.triangle:
         table["triangle"] = True
+    if block.track:
+        table["track"] = True
     if defaults := (*block.defaults, *default_steps):
         table["defaults"] = ", ".join(defaults)
     return table

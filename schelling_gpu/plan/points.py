@@ -18,9 +18,11 @@ from schelling_gpu.declarations.options import (
     DISTRIBUTION_OPTIONS,
     FROM_GRID,
     MODEL_OPTIONS,
+    USER_PARAMETER,
     Changed,
     Number,
     Parameters,
+    Variation,
     declared,
     is_group_threshold,
     is_threshold,
@@ -30,6 +32,7 @@ from schelling_gpu.errors import UserError
 from schelling_gpu.model.grid import Grid
 from schelling_gpu.model.groups import names_by_color
 from schelling_gpu.model.point import KIND_OPTIONS, RULE_OPTIONS, Kind, Phase, Point, round_half_up
+from schelling_gpu.model.tolerance import VARIED_THRESHOLDS
 from schelling_gpu.model.utility import OwnUtility, Renamed
 from schelling_gpu.plan.conflicts import NEEDED_CHOICES, without_idle_options
 from schelling_gpu.plan.layers import after_change, family_of
@@ -57,6 +60,7 @@ class Block:
     triangle: bool = False
     rows: tuple[int, ...] = ()  # of a design: the place of each of these points in it
     defaults: tuple[str, ...] = ()  # the options that were not given
+    track: bool = False
 
     def products(self) -> Iterator[Axes]:
         """The same points, split wherever one parameter follows from another."""
@@ -97,7 +101,7 @@ def with_reaches(axes: Axes, reaches: Mapping[str, str]) -> Iterator[Axes]:
 
 
 class PointTable:
-    """Its columns are "model", the model options, and then groups' thresholds, a utility's parameters and changes."""
+    """Its columns are "model", the model options, and then those that only some sweeps have."""
 
     def __init__(self, blocks: Sequence[Block]) -> None:
         self.products = [(axes, block) for block in blocks for axes in block.products()]
@@ -111,7 +115,9 @@ class PointTable:
         further = list(names)[1 + len(MODEL_OPTIONS) :]
         self.group_thresholds = [name for name in further if is_group_threshold(name)]
         self.changes = [name for name in further if isinstance(name, Changed)]
-        self.parameters = [name for name in further if name not in (*self.group_thresholds, *self.changes)]
+        self.variations = [name for name in further if isinstance(name, Variation)]
+        self.parameters = [name for name in further if declared(name) is USER_PARAMETER and name not in self.changes]
+        self.tracks = any(block.track for block in blocks)
         if len({"city" in block.axes for block in blocks}) > 1:
             raise UserError("one file cannot hold both grids and cities", "Run them as two sweeps.")
         self.is_design = any(block.rows for block in blocks)
@@ -159,8 +165,8 @@ class PointTable:
         phases, later = [], values
         for step, change in changes.items():
             later = after_change(later, change)
-            phases.append(Phase(step, point_of(later), later.get("seed"), later.get("replica")))
-        return point_of(values, tuple(phases))
+            phases.append(Phase(step, point_of(later, self.tracks), later.get("seed"), later.get("replica")))
+        return point_of(values, self.tracks, tuple(phases))
 
     def ever(self, option: str) -> list[Any]:
         """The values that an option has at the start or after any change."""
@@ -196,7 +202,7 @@ class PointTable:
             axis.typed = (self.notations[name],) if name in self.notations else ()
         if isinstance(values["utility"], OwnUtility) and not changes:
             axes["utility"] = Axis([values["utility"].at(values)])
-        return Block(axes)
+        return Block(axes, track=self.tracks)
 
     @cached_property
     def notations(self) -> dict[str, str]:
@@ -247,8 +253,8 @@ class PointTable:
         plain[plain[:, 0] == plain[:, 1], 1] = np.nan
         plain[~np.isnan(given[:, 2])] = np.nan  # more than two are worked out one by one
         table[:, :2] = plain[:, : self.most_classes]
-        for index in np.flatnonzero(np.isnan(table[:, 0]) | self.thresholds_change).tolist():
-            own = self[index].classes
+        for index in np.flatnonzero(np.isnan(table[:, 0]) | self.has_further_classes).tolist():
+            own, table[index] = self[index].classes, np.nan
             table[index, : len(own)] = own
         return table
 
@@ -264,8 +270,8 @@ class PointTable:
 
     @cached_property
     def most_classes(self) -> int:
-        most = max(count_classes(axes) for axes, _ in self.products)
-        if self.thresholds_change:
+        most = 1 if self.variations else max(count_classes(axes) for axes, _ in self.products)
+        if self.has_further_classes:
             names = ["size", "initial", "groups", *filter(family_of, self.codes)]
             examples = np.unique(row_numbers({name: self.codes[name] for name in names}), return_index=True)[1]
             most = max(most, *(len(self[index].classes) for index in examples.tolist()))
@@ -274,8 +280,9 @@ class PointTable:
         return most
 
     @property
-    def thresholds_change(self) -> bool:
-        return any(map(family_of, self.changes))
+    def has_further_classes(self) -> bool:
+        """Whether a point may have other thresholds than those given for its start."""
+        return bool(self.variations) or any(map(family_of, self.changes))
 
     @cached_property
     def kinds_and_ranks(self) -> tuple[list[Kind], np.ndarray]:
@@ -357,12 +364,13 @@ def parted(values: Mapping[str, Any]) -> tuple[dict[str, Any], dict[int, dict[st
     return start, dict(sorted(changes.items()))
 
 
-def point_of(values: Mapping[str, Any], changes: tuple[Phase, ...] = ()) -> Point:
+def point_of(values: Mapping[str, Any], track: bool, changes: tuple[Phase, ...] = ()) -> Point:
     options = {name: value for name, value in values.items() if name in MODEL_OPTIONS}
     if isinstance(utility := values["utility"], OwnUtility | Renamed):
         options["utility"] = utility.at(values) if isinstance(utility, OwnUtility) else utility.built_in
     by_group = tuple((name, values[name]) for name in values if name not in options and is_group_threshold(name))
-    return Point(**options, group_thresholds=by_group, changes=changes)
+    variations = tuple((str(name), value) for name, value in values.items() if isinstance(name, Variation))
+    return Point(**options, group_thresholds=by_group, variations=variations, track=track, changes=changes)
 
 
 def occurrences(numbers: np.ndarray) -> np.ndarray:
@@ -414,10 +422,14 @@ def outside_mirror(f1: Sequence[Fraction], f2: Sequence[Fraction]) -> np.ndarray
     return ~((first[:, None] > second) & np.isin(first, second)[:, None] & np.isin(second, first)).ravel()
 
 
+def has_variation(axes: Axes) -> bool:
+    return any(isinstance(name, Variation) and any(values) for name, values in axes.items())
+
+
 def count_classes(axes: Axes) -> int:
     """The most tolerance classes that a point of this product can have."""
     if thresholds := sum(map(is_threshold, axes)):
-        return thresholds
+        return thresholds + (len(VARIED_THRESHOLDS) if has_variation(axes) else 0)
     if "bb_n" in axes:
         return max(axes["bb_n"]) + 1
     both, blue, _ = (axes.get(name, ()) for name in DISTRIBUTION_OPTIONS)

@@ -21,10 +21,13 @@ def first_twins(points: PointTable) -> np.ndarray:
     compared = {
         name: codes
         for name, codes in points.codes.items()
-        if isinstance(name, Changed) or not (name in MAY_DIFFER or family_of(name))
+        if isinstance(name, Changed) or not (name in MAY_DIFFER or (family_of(name) and not points.variations))
     }
-    thresholds = np.unique(np.nan_to_num(points.thresholds(), nan=-1), axis=0, return_inverse=True)[1].ravel()
-    alike = row_numbers(compared | {"thresholds": thresholds})
+    if not points.variations:  # with those, nearly all points have the same thresholds
+        compared["thresholds"] = np.unique(np.nan_to_num(points.thresholds(), nan=-1), axis=0, return_inverse=True)[
+            1
+        ].ravel()
+    alike = row_numbers(compared)
     seen: dict[Hashable, int] = {}
     for index in np.flatnonzero(np.bincount(alike)[alike] > 1).tolist():
         first[index] = seen.setdefault((alike[index], course_of(points[index])), index)

@@ -1,12 +1,13 @@
 """Whole figures for `schelling-gpu plot`, which picks the kind that fits the data."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
@@ -20,9 +21,11 @@ from schelling_gpu.analysis.variables import (
     variable_names,
     with_measures,
 )
-from schelling_gpu.declarations.measures import split_group
+from schelling_gpu.declarations.measures import split_part
 from schelling_gpu.errors import UserError
 from schelling_gpu.plots import panels, style
+from schelling_gpu.plots.area_maps import differences, flows
+from schelling_gpu.plots.comparisons import MOST_POINTS, posterior, scale_profile
 from schelling_gpu.plots.heat_maps import heat_map
 from schelling_gpu.plots.lines import curves, time_series
 from schelling_gpu.plots.observed import maps
@@ -30,8 +33,9 @@ from schelling_gpu.plots.scatters import scatter
 from schelling_gpu.plots.snapshots import patterns
 from schelling_gpu.progress import Reporter
 from schelling_gpu.space.network import Network
+from schelling_gpu.store.calibrations import holds_a_calibration
 from schelling_gpu.store.files import check_new
-from schelling_gpu.store.reading import city_in, reading
+from schelling_gpu.store.reading import city_in, open_file, reading
 from schelling_gpu.text import choose, fold, shown
 
 ANY_NUMBER = 10**9
@@ -44,10 +48,21 @@ ROLES = {
     "scatter": {"x": ANY_NUMBER},
     "patterns": {},
     "maps": {},
+    "scales": {"hue": MOST_POINTS},
+    "differences": {},
+    "flows": {},
 }
 TEXT_KEYWORDS = ("label", "marker", "linestyle", "ls", "gid", "url")
 WORDS = {"true": True, "false": False}
-KIND_ALIASES = {"heatmap": "heat_map", "time_series": "time", "pattern": "patterns", "map": "maps"}
+KIND_ALIASES = {
+    "heatmap": "heat_map",
+    "time_series": "time",
+    "pattern": "patterns",
+    "map": "maps",
+    "scale": "scales",
+    "scale_profile": "scales",
+    "difference": "differences",
+}
 OTHER_CHOICES = {
     "curves": ("step", "spread"),
     "heat_map": ("step",),
@@ -55,6 +70,18 @@ OTHER_CHOICES = {
     "scatter": ("step",),
     "patterns": ("step", "replica"),
     "maps": ("step", "replica"),
+    "scales": ("step",),
+    "differences": ("step", "replica"),
+    "flows": ("step", "replica", "by", "start"),
+}
+KINDS = ("auto", *ROLES, "posterior")
+# The kinds that draw areas or homes in place of variables, and the settings of the measures that they take.
+SETTINGS_TAKEN = {
+    "patterns": ("merge",),
+    "maps": ("merge",),
+    "scales": ("merge", "tract", "scales"),
+    "differences": ("merge", "tract"),
+    "flows": ("merge", "tract"),
 }
 
 
@@ -81,6 +108,9 @@ def plot_file(path: Path, output: Path, overwrite: bool, wanted: Wanted, say: Ca
         try:
             if isinstance(source, Network):
                 figure = draw_city(source, wanted, keywords)
+            elif wants_the_posterior(path, wanted):
+                refuse_all_but((), wanted, "the posterior")
+                figure = posterior(path, **keywords)[0].figure.figure
             else:
                 figure = draw(as_dataset(select(source, **parse_where(source, wanted.where))), wanted, keywords, say)
             style.save(figure, output)
@@ -90,12 +120,49 @@ def plot_file(path: Path, output: Path, overwrite: bool, wanted: Wanted, say: Ca
             raise UserError(f"--style: {str(error).rstrip('.')[:200]}", "Use matplotlib's keywords.") from None
 
 
-def draw_city(city: Network, wanted: Wanted, keywords: dict[str, Any]) -> Figure:
-    is_a_map = choose(wanted.kind, ("auto", *ROLES), "kind", KIND_ALIASES) in ("auto", "maps", "patterns")
-    unused = wanted.choices | wanted.settings | {"where": wanted.where, "kind": None if is_a_map else wanted.kind}
-    if given := [name for name, value in unused.items() if value is not None]:
-        raise UserError(f"--{given[0]} is for a sweep, and this is a city", "Leave it out to get the city's map.")
-    return maps(city, wanted.layers, **keywords).flat[0].figure
+def kind_of(wanted: Wanted) -> str:
+    return choose(wanted.kind, KINDS, "kind", KIND_ALIASES)
+
+
+def wants_the_posterior(path: Path, wanted: Wanted) -> bool:
+    if kind_of(wanted) != "auto" or wanted.choices or wanted.indices or wanted.where or not path.is_file():
+        return kind_of(wanted) == "posterior"
+    with open_file(path, whole=False) as file:
+        return holds_a_calibration(file)
+
+
+def refuse_all_but(taken: Collection[str], wanted: Wanted, picture: str) -> None:
+    options = wanted.choices | wanted.settings | {"where": wanted.where, "index": wanted.indices}
+    if given := [name for name, value in options.items() if value is not None and name not in taken]:
+        raise UserError(f"--{given[0]} is for a sweep, and this is {picture}", "Leave it out.")
+
+
+def draw_city(city: Network, wanted: Wanted, keywords: dict[str, Any]) -> Any:
+    merge = wanted.settings.get("merge")
+    if kind_of(wanted) == "scales":
+        refuse_all_but(("merge", "scales"), wanted, "a city")
+        return scale_profile(city, wanted.settings.get("scales"), merge=merge, **keywords).figure
+    if kind_of(wanted) not in ("auto", "maps", "patterns"):
+        raise UserError("--kind is for a sweep, and this is a city", "Leave it out to get the city's map.")
+    refuse_all_but(("merge", "index"), wanted, "a city")
+    return maps(city, wanted.layers, merge=merge, **keywords).flat[0].figure
+
+
+def draw_by_area(kind: str, data: xr.Dataset, wanted: Wanted, choices: dict[str, Any]) -> Any:
+    """`choices` hold matplotlib's keywords too."""
+    settings: dict[str, Any] = {name: wanted.settings.get(name) for name in SETTINGS_TAKEN[kind]}
+    check_are_used({name: value for name, value in wanted.settings.items() if name not in settings}, [])
+    if kind in ("patterns", "maps"):
+        return (maps if kind == "maps" else patterns)(data, wanted.layers, **settings, **choices)
+    if wanted.indices or choices.pop("hue", None):
+        raise UserError(f"--index and --hue have no meaning for --kind {kind}", "Leave them out.")
+    if (replica := choices.pop("replica", None)) is not None:
+        if replica not in data["replica"]:
+            raise UserError(f"there is no replica {replica}", f"Choose one up to {int(data['replica'].max())}.")
+        data = data.sel(replica=replica)
+    if kind == "flows":
+        return flows(data, end=choices.pop("step", None), **settings, **choices)
+    return (differences if kind == "differences" else scale_profile)(data, **settings, **choices)
 
 
 def parse_keyword(text: str) -> tuple[str, Any]:
@@ -151,20 +218,18 @@ def hold_surplus(data: xr.Dataset, kind: str, choices: dict[str, Any], say: Call
 
 
 def draw(data: xr.Dataset, wanted: Wanted, keywords: dict[str, Any], say: Callable[[str], None]) -> Figure:
-    kind, choices = choose(wanted.kind, ("auto", *ROLES), "kind", KIND_ALIASES), dict(wanted.choices)
+    kind, choices = kind_of(wanted), dict(wanted.choices)
     kind = fitting_kind(data, choices) if kind == "auto" else kind
     for name in choices.keys() - {*ROLES[kind], *OTHER_CHOICES[kind]}:
         del choices[name]
         say(f"--{name} is left out, since it has no meaning for --kind {kind.replace('_', '-')}.")
     data = data if kind == "scatter" else hold_surplus(data, kind, choices, say)
-    if kind in ("patterns", "maps"):
-        check_are_used(wanted.settings, [])
-        panels_drawn: Any = (maps if kind == "maps" else patterns)(data, wanted.layers, **choices, **keywords)
-        return panels_drawn.flat[0].figure
+    if kind in SETTINGS_TAKEN:
+        return np.ravel(draw_by_area(kind, data, wanted, choices | keywords))[0].figure
 
-    names = variable_names(data, wanted.indices) if wanted.indices else default_variables(data)
+    names = variable_names(data, wanted.indices, wanted.settings) if wanted.indices else default_variables(data)
     check_are_used(wanted.settings, names)
-    if kind != "time" and any(split_group(name)[0] not in data for name in names):
+    if kind != "time" and any(split_part(name)[0] not in data for name in names):
         data = at_step(data, choices.get("step"), "snapshot_step")
     data = with_measures(data, names, wanted.settings, Reporter())
     functions: dict[str, Any] = {"curves": curves, "heat_map": heat_map, "time": time_series, "scatter": scatter}

@@ -15,6 +15,7 @@ from schelling_gpu.analysis.variables import (
     as_dataset,
     by_replica,
     default_variables,
+    in_meters,
     variable_names,
     variables_at,
 )
@@ -43,7 +44,8 @@ def heat_map(
 ) -> Axes:
     """Draw the mean of a variable over two parameters.
 
-    A triangle of (F1, F2) is mirrored. The panels of one variable share their scale.
+    A triangle of (F1, F2) is mirrored. The panels of one variable share their scale. For a measure over a city's
+    areas, a line marks the value of the census rounded to agents.
 
     Parameters
     ----------
@@ -98,6 +100,7 @@ def heat_map(
                 one.set_axis_off()
                 panels.say_undefined(one, [name])
             continue
+        observed = np.ravel(data[name].attrs.get("rounded", []))
         look: dict[str, Any] = {
             "cmap": style.INDEX_COLORS,
             "origin": "lower",
@@ -105,14 +108,23 @@ def heat_map(
             "interpolation": "none",
         }
         look |= {key: value for key, value in keywords.items() if key not in style.SCALE_KEYWORDS}
-        look["norm"] = style.shared_scale(means, keywords, usual_limits(name, means))
+        look["norm"] = style.shared_scale(means, keywords, usual_limits(name, np.r_[means, observed]))
         images = [
             draw_cells(one, points, name, upward, across, look) for one, (_, points) in zip(row, columns, strict=True)
         ]
+        for one, image in zip(row, images, strict=True):
+            mark_observed(one, image.get_array(), observed)
         if legend:
             beyond = style.ends_beyond(images[0].norm, means)
-            row[0].figure.colorbar(images[0], ax=list(row) if len(row) > 1 else row[0], extend=beyond)
-    headings = ["\n".join(filter(None, [style.quantity_title(name), label])) for name in names for label, _ in columns]
+            bar = row[0].figure.colorbar(images[0], ax=list(row) if len(row) > 1 else row[0], extend=beyond)
+            for value in observed:
+                bar.ax.axhline(value, color=style.ORANGE, linewidth=2)
+                bar.set_label(f"The line marks the observed {value:.2f}", fontsize="small")
+    headings = [
+        "\n".join(filter(None, [style.quantity_title(name, in_meters(data)), label]))
+        for name in names
+        for label, _ in columns
+    ]
     panels.name_panels(axes, headings, data, step_note(data, names), ax is None)
     return axes.flat[0]
 
@@ -137,6 +149,12 @@ def draw_cells(ax: Axes, points: xr.Dataset, name: str, upward: str, across: str
     label_cells(ax.xaxis, across, values[across], notation_of(points, across))
     label_cells(ax.yaxis, upward, values[upward], notation_of(points, upward))
     return image
+
+
+def mark_observed(ax: Axes, means: np.ndarray, observed: np.ndarray) -> None:
+    """A line where the means pass the value of the city's own agents."""
+    if len(observed) and min(means.shape) > 1 and means.min() < observed[0] < means.max():
+        ax.contour(means, observed, colors=style.ORANGE, linewidths=1.5)
 
 
 def label_cells(axis: Axis, name: str, values: np.ndarray, notation: str) -> None:

@@ -1,6 +1,7 @@
 """What a pattern can show of each cell or home, and in which colors."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import matplotlib as mpl
@@ -11,6 +12,7 @@ from matplotlib.colors import ListedColormap, Normalize, to_rgb
 
 from schelling_gpu.analysis.settings import Settings, carried_settings
 from schelling_gpu.declarations.fields import OUTSIDE, VACANT
+from schelling_gpu.model.groups import NamedGroups
 from schelling_gpu.plots import style
 from schelling_gpu.space.network import Network
 from schelling_gpu.text import choose, fold
@@ -22,6 +24,7 @@ TITLES = {
     "entropy": "Local entropy",
 }
 OUTSIDE_COLOR = "#8c8577"
+SHARE_ENDS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1)
 
 
 class Layers:
@@ -30,19 +33,24 @@ class Layers:
     def __init__(self, color: np.ndarray, thresholds: Callable[[], np.ndarray], settings: Settings) -> None:
         """`thresholds` gives each agent's, and is called only if they are wanted."""
         self.color = color.astype(np.int8)
+        if settings.survey.names != list(settings.names):
+            self.color, merged = settings.survey.merged_colors(self.color), tuple(settings.survey.names)
+            survey = replace(settings.survey, counted_as=merged, observed=None)
+            settings = replace(settings, groups=NamedGroups(merged, ()), survey=survey)
+        self.beside: list[Layers] = []  # the others in a picture, which share its scales
         self.thresholds, self.settings = thresholds, settings
         self.city = settings.space if isinstance(settings.space, Network) else None  # which is drawn as a map
         self.shares = {f"share_{fold(name)}": group for group, name in enumerate(settings.names)}
 
     @classmethod
-    def of(cls, snapshot: xr.Dataset) -> "Layers":
+    def of(cls, snapshot: xr.Dataset, merge: Any = None) -> "Layers":
         color = snapshot["color"].values
 
         def thresholds() -> np.ndarray:
             classes = np.where(color > VACANT, snapshot["tolerance_class"].values, 0).astype(int)
             return np.where(color > VACANT, snapshot["thresholds"].values[classes], np.nan)
 
-        return cls(color, thresholds, Settings.over(color.shape, carried_settings(snapshot), {}))
+        return cls(color, thresholds, Settings.over(color.shape, carried_settings(snapshot), {"merge": merge}))
 
     @property
     def usual_kinds(self) -> list[str]:
@@ -97,9 +105,17 @@ class Layers:
 
         return entropy_of(shares) if kind == "entropy" else shares[..., self.shares[kind]]
 
+    def by_area(self, kind: str) -> np.ndarray:
+        from schelling_gpu.analysis.measures import shares_of
+
+        return self.of_shares(kind, shares_of(self.settings.survey.counts(self.color[None])[0]))
+
     def highest(self, kind: str) -> float:
-        """The end of its scale."""
-        return float(np.log2(len(self.shares))) if kind == "entropy" else 1
+        """The end of its scale. For areas, that of a small group ends early, so that its homes can be seen."""
+        if kind not in self.shares or not self.has_outlines:
+            return float(np.log2(len(self.shares))) if kind == "entropy" else 1
+        shares = np.nan_to_num([layers.by_area(kind) for layers in (self, *self.beside)])
+        return next(end for end in SHARE_ENDS if end >= np.quantile(shares, 0.99, axis=1).max())
 
     def coloring(self, kind: str, values: np.ndarray, keywords: Mapping[str, Any]) -> ScalarMappable:
         """What turns the values into colors, both in the picture and in its legend."""

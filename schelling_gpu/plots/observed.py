@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
+from schelling_gpu.analysis.comparison import observed_pattern
 from schelling_gpu.analysis.settings import Settings, cell_dimensions
-from schelling_gpu.analysis.variables import observed_pattern
 from schelling_gpu.errors import UserError
 from schelling_gpu.plots import panels, style
 from schelling_gpu.plots.cities import draw_homes
@@ -25,6 +25,7 @@ def maps(
     *,
     replica: int | None = None,
     step: int | None = None,
+    merge: Any = None,
     legend: bool = True,
     ax: panels.Target = None,
     figsize: tuple[float, float] | None = None,
@@ -43,6 +44,8 @@ def maps(
         The replica to show. It is the first finished one by default.
     step
         The step to show. It is the last by default.
+    merge
+        Groups to draw as one, as in `measure`.
     legend
         Whether to draw the legends and the color bars.
     ax
@@ -68,12 +71,12 @@ def maps(
             raise UserError("a city has no replicas and no steps", "Give a sweep's data, or leave them out.")
         if city.color is None:
             return network_map(city, kinds, ax, figsize, keywords)
-        settings = Settings.parse(city.shape, city=city, groups=city.groups)
+        settings = Settings.parse(city.shape, city=city, groups=city.groups, merge=merge)
         shown = {"Observed": Layers(city.color, lambda: np.full(len(city), np.nan), settings)}
     else:
         snapshot = one_snapshot(data, replica, step)
         observed = snapshot.assign(color=(cell_dimensions(snapshot), observed_pattern(snapshot)))
-        shown = {"Observed": Layers.of(observed), "Simulated": Layers.of(snapshot)}
+        shown = {"Observed": Layers.of(observed, merge), "Simulated": Layers.of(snapshot, merge)}
     first = shown["Observed"]
     kinds = first.kinds(kinds or USUAL_KINDS)
     if "tolerance" in kinds:
@@ -87,6 +90,7 @@ def maps(
         axes = figure.subplots(len(shown), len(kinds))
     rows = panels.panel_axes(axes, len(shown), len(kinds), figsize)
     for number, (row, (name, layers)) in enumerate(zip(rows, shown.items(), strict=True), 1):
+        layers.beside = list(shown.values())
         draw_row(row, layers, kinds, legend and number == len(shown), keywords)
         row[0].set_ylabel(name)
     for panel, kind in zip(rows[0], kinds, strict=True):

@@ -5,9 +5,9 @@ from contextlib import suppress
 import numpy as np
 import xarray as xr
 
-from schelling_gpu.analysis.columns import applies, column_of, label_at, parameters_in, spell_stored, varied
+from schelling_gpu.analysis.columns import applies, column_of, label_at, parameters_in, spell_stored
 from schelling_gpu.analysis.settings import plan_of
-from schelling_gpu.declarations.measures import ON_SNAPSHOTS, split_group
+from schelling_gpu.declarations.measures import ON_SNAPSHOTS, split_part
 from schelling_gpu.declarations.options import FROM_GRID, MODEL_OPTIONS, is_threshold
 from schelling_gpu.errors import UserError
 from schelling_gpu.inputs.starts import Files
@@ -68,21 +68,12 @@ def title(data: xr.Dataset, when: str, inches: float) -> str:
 
 def step_note(data: xr.Dataset, names: list[str]) -> str:
     """The step that these variables were taken at."""
-    recorded = any(split_group(name)[0] not in ON_SNAPSHOTS for name in names)
+    recorded = any(split_part(name)[0] not in ON_SNAPSHOTS for name in names)
     for time in ("step", "snapshot_step") if recorded else ("snapshot_step", "step"):
         if time in data.coords:
             stopped = stopped_note(data, step := int(data[time]))
             return f"t = {step:,} or where stopped\n{stopped}" if stopped else f"t = {step:,}"
     return ""
-
-
-def single_point(data: xr.Dataset) -> xr.Dataset:
-    if data.sizes.get("point", 1) > 1:
-        raise UserError(
-            f"this picture shows one point, and these are {data.sizes['point']}",
-            f"Select a value of {' and '.join(varied(data))}.",
-        )
-    return data.squeeze("point") if "point" in data.dims else data
 
 
 def stop_steps(data: xr.Dataset) -> np.ndarray:

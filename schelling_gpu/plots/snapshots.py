@@ -11,14 +11,14 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
 from schelling_gpu.analysis.columns import in_24ths
-from schelling_gpu.analysis.selection import at_step, without_padding
+from schelling_gpu.analysis.selection import at_step, single_point, without_padding
 from schelling_gpu.analysis.variables import as_dataset
 from schelling_gpu.declarations.fields import OUTSIDE, VACANT
 from schelling_gpu.errors import UserError
 from schelling_gpu.plots import panels, style
 from schelling_gpu.plots.cities import draw_areas, draw_homes
 from schelling_gpu.plots.layers import OUTSIDE_COLOR, Layers
-from schelling_gpu.plots.parameters import single_point, snapshot_time, title
+from schelling_gpu.plots.parameters import snapshot_time, title
 
 COLOR_KEYWORDS = ("cmap", *style.SCALE_KEYWORDS)
 
@@ -49,6 +49,7 @@ def pattern(
     *,
     replica: int | None = None,
     step: int | None = None,
+    merge: Any = None,
     legend: bool = True,
     ax: Axes | None = None,
     figsize: tuple[float, float] | None = None,
@@ -68,6 +69,8 @@ def pattern(
         The replica to show. It is the first finished one by default.
     step
         The step to show. It is the last by default.
+    merge
+        Groups to draw as one, as in `measure`.
     legend
         Whether to draw the legend or the color bar.
     ax
@@ -87,7 +90,7 @@ def pattern(
     >>> plots.pattern(sg.select(data, f1=0, f2=1), "tolerance", replica=1).images[0].get_array().shape
     (20, 20)
     """
-    layers = Layers.of(snapshot := one_snapshot(data, replica, step))
+    layers = Layers.of(snapshot := one_snapshot(data, replica, step), merge)
     kind, *others = layers.kinds(kind)
     if others:
         raise UserError("this picture shows one share", f'Name it, like "{kind}", or call `patterns`.')
@@ -102,11 +105,7 @@ def draw_layer(ax: Axes, layers: Layers, kind: str, legend: bool, keywords: Mapp
     if named and (meaningless := [name for name in style.SCALE_KEYWORDS if name in keywords]):
         warnings.warn(f"{meaningless[0]} is left out, since the kind {kind} has no scale.", stacklevel=2)
     fills_areas = layers.has_outlines and (kind == "entropy" or kind in layers.shares)
-    if fills_areas:
-        counts = layers.settings.counts_by_tract(layers.color[None])[0]
-        values = layers.of_shares(kind, counts / np.where(counts.any(axis=1), counts.sum(axis=1), np.nan)[:, None])
-    else:
-        values = layers.values(kind)
+    values = layers.by_area(kind) if fills_areas else layers.values(kind)
     colors: Any = layers.coloring(kind, values, keywords)
     look = {name: value for name, value in keywords.items() if name not in COLOR_KEYWORDS}
     if city and fills_areas:
@@ -158,6 +157,7 @@ def patterns(
     *,
     replica: int | None = None,
     step: int | None = None,
+    merge: Any = None,
     ax: panels.Target = None,
     axes: panels.Target = None,
     figsize: tuple[float, float] | None = None,
@@ -176,6 +176,8 @@ def patterns(
         The replica to show. It is the first finished one by default.
     step
         The step to show. It is the last by default.
+    merge
+        Groups to draw as one, as in `measure`.
     ax, axes
         The axes to draw on, one for each kind, under either name. By default a figure is made.
     figsize
@@ -193,7 +195,7 @@ def patterns(
     >>> len(plots.patterns(sg.Model(f1=0, f2=1).step(10)))
     3
     """
-    layers = Layers.of(snapshot := one_snapshot(data, replica, step))
+    layers = Layers.of(snapshot := one_snapshot(data, replica, step), merge)
     kinds = layers.kinds(kinds or layers.usual_kinds)
     if ax is not None and axes is not None:
         raise UserError("ax and axes are two names for one thing", "Give one.")

@@ -20,10 +20,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator, PercentFormatter
 
 from schelling_gpu.analysis.columns import spell_stored
-from schelling_gpu.declarations.measures import INDICES, QUANTITIES, split_group
-from schelling_gpu.declarations.options import USER_PARAMETER, Changed, declared, is_group_threshold
+from schelling_gpu.analysis.variables import title_of
+from schelling_gpu.declarations.measures import ALONG, INDICES, QUANTITIES, split_part
+from schelling_gpu.declarations.options import USER_PARAMETER, Changed, Variation, declared, is_group_threshold
 from schelling_gpu.errors import UserError
 from schelling_gpu.readers.numbers import PAPER_DENOMINATOR
+from schelling_gpu.readers.text import is_number
 from schelling_gpu.store.files import written_whole
 from schelling_gpu.values.axes import LOWEST_TERMS, PERCENT, denominator_of
 
@@ -34,6 +36,7 @@ THRESHOLD_COLORS = "plasma"
 INDEX_COLORS = "cividis"
 LINE_COLORS = ("#0072b2", "#d55e00", "#000000", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 MARKERS, DASHES = "os^Dv<>", ("-", "--", "-.", ":")
+DIFFERENCE_COLORS = "RdBu_r"
 HUE_COLORS = "viridis"
 SCALE_KEYWORDS = ("norm", "vmin", "vmax")
 MOST_GAPS = 6  # between the labelled ticks of an axis in fractions
@@ -46,18 +49,17 @@ def plain(text: str) -> str:
     return text.replace("$", r"\$").replace("_", " ")
 
 
-def quantity_symbol(name: str) -> str:
-    quantity, group = split_group(name)
-    if group:
-        return plain(f"{QUANTITIES[quantity].symbol} of {group}")
-    return QUANTITIES[name].symbol if name in QUANTITIES else plain(name)
+def quantity_symbol(name: str, in_meters: bool = True) -> str:
+    return title_of(name, in_meters, True, plain) if is_a_quantity(name) else plain(name)
 
 
-def quantity_title(name: str) -> str:
-    quantity, group = split_group(name)
-    if group:
-        return plain(f"{QUANTITIES[quantity].title} of {group}")
-    return QUANTITIES[name].title if name in QUANTITIES else plain(name)
+def quantity_title(name: str, in_meters: bool = True) -> str:
+    return title_of(name, in_meters, False, plain) if is_a_quantity(name) else plain(name)
+
+
+def is_a_quantity(name: str) -> bool:
+    quantity, part = split_part(name)
+    return quantity in QUANTITIES and (not part or ALONG[quantity] == "group" or is_number(part))
 
 
 def line_of(name: str, beside: Sequence[str]) -> dict[str, Any]:
@@ -77,6 +79,8 @@ def hue_of(number: int, count: int, is_alone: bool) -> dict[str, Any]:
 def symbol(name: str) -> str:
     if isinstance(name, Changed):
         return f"{symbol(name.option)} after step {name.step:,}"
+    if isinstance(name, Variation):
+        return f"$V$ of {plain(name.partition('_')[2])}" if "_" in name else "$V$"
     if is_group_threshold(name) and not declared(name).symbol:
         group = name[2:]
         return rf"$F_\mathrm{{{group}}}$" if group.isascii() and group.isalnum() else f"$F$ of {plain(group)}"

@@ -84,7 +84,7 @@ def run_task(version: str, backend_name: str, payload: bytes) -> tuple[bytes, st
     size = backend.workers * backend.batch_size(job.example, job.schedule)
     if backend.name == "cpu":  # as many as fill most of a slice
         finished, seconds = len(job) - len(outcomes[0].paused), outcomes[0].seconds
-        fitting = MOST_TASK_BYTES // job.schedule.replica_bytes(job.example.kind.space.cells, job.classes)
+        fitting = MOST_TASK_BYTES // job.schedule.replica_bytes(job.example.kind.snapshot_bytes, job.classes)
         size = max(1, min(fitting, 8 * len(job), int(0.7 * SLICE_SECONDS * finished / max(seconds, 1e-3))))
     return pickle.dumps(outcomes), distributed.get_worker().address, size
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from schelling_gpu.backends.protocol import Backend
+from schelling_gpu.declarations.fields import cell_bytes
 from schelling_gpu.errors import UserError
 from schelling_gpu.model.batch import Batch
 from schelling_gpu.model.schedule import Schedule
@@ -49,7 +50,9 @@ def disk_bytes(plan: Plan, replicas: int, to_run: int) -> float:
     """The file, and beside it the journal's uncompressed copy of the cities and of the replicas still to run."""
     cells = int(plan.points.shapes().prod(axis=1).mean())
     cities = sum(array.nbytes for city in plan.points.cities for array in city.arrays.values())
-    journal = cities + to_run * plan.schedule.replica_bytes(cells, plan.points.most_classes + 1)
+    journal = cities + to_run * plan.schedule.replica_bytes(
+        cells * cell_bytes(plan.points.tracks), plan.points.most_classes + 1
+    )
     return file_bytes(plan, replicas) + journal
 
 

@@ -1,12 +1,17 @@
-"""A city's areas, and a grid's tracts: the measures over them, which are PySAL's, and the columns that a city keeps."""
+"""A city's areas, and a grid's tracts: the measures over them, and the columns that a city keeps."""
 
 import json
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from schelling_gpu import limits
 from schelling_gpu.declarations.fields import BLUE, VACANT
+from schelling_gpu.errors import UserError
 from schelling_gpu.space.space import Space
+
+ROUNDING = 1e-12  # so that a share or a distance that lies just on a bound reaches it
 
 
 def counts_by_tract(color: np.ndarray, space: Space, tract: int, groups: int) -> np.ndarray:
@@ -21,7 +26,7 @@ def counts_by_tract(color: np.ndarray, space: Space, tract: int, groups: int) ->
 
 
 def tract_measures(counts: np.ndarray) -> dict[str, np.ndarray]:
-    """From counts by pattern, tract and group. Those of each group are by pattern and group."""
+    """From counts by pattern, tract and group. Those of each group are by pattern and group. All are PySAL's."""
     from scipy import special
 
     counts = counts.astype(float)
@@ -42,6 +47,60 @@ def tract_measures(counts: np.ndarray) -> dict[str, np.ndarray]:
         }
 
 
+def shares_by_bounds(counts: np.ndarray, bounds: tuple[float, float]) -> dict[str, np.ndarray]:
+    """Of the people who live in mixed areas, and in segregated ones."""
+    people = counts.sum(axis=2)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        largest, everyone = counts.max(axis=2) / people + ROUNDING, people.sum(axis=1)
+        return {
+            "mixed_share": (people * (largest < bounds[0])).sum(axis=1) / everyone,
+            "segregated_share": (people * (largest >= bounds[1])).sum(axis=1) / everyone,
+        }
+
+
+def misplaced_share(counts: np.ndarray, observed: np.ndarray) -> np.ndarray:
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return abs(counts / counts.sum(axis=(1, 2), keepdims=True) - observed / observed.sum()).sum(axis=(1, 2)) / 2
+
+
+def spatial_theil(counts: np.ndarray, nearby: Any) -> np.ndarray:
+    """Reardon and O'Sullivan's index. `nearby` is from `pairs_within`."""
+    from scipy import special
+
+    own = np.ascontiguousarray(counts.transpose(1, 0, 2), float)  # by area, pattern and group
+    columns = own.reshape(len(own), -1)
+    around = (columns + nearby @ columns + nearby.T @ columns).reshape(own.shape)
+    people, in_group = own.sum(axis=2), own.sum(axis=0)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        entropy = np.nan_to_num(special.entr(around / around.sum(axis=2, keepdims=True)).sum(axis=2))
+        overall = special.entr(in_group / in_group.sum(axis=1, keepdims=True)).sum(axis=1)
+        return 1 - (people * entropy).sum(axis=0) / people.sum(axis=0) / np.where(overall > 0, overall, np.nan)
+
+
+@lru_cache(maxsize=8)
+def pairs_within(space: Space, tract: int, scale: float) -> Any:
+    """A sparse matrix with a 1 for each pair of areas, above the diagonal. The scale is in meters, or in cells."""
+    from scipy import sparse, spatial
+
+    centroids, count = space.centroids(tract), space.areas(tract)[1]
+    if scale == 0 or centroids is None:
+        return sparse.csr_array((count, count))
+    known = np.flatnonzero(~np.isnan(centroids[:, 0])).astype(np.int32)
+    if space.torus:
+        tree = spatial.KDTree(abs(centroids), boxsize=(space.width, space.height))
+    else:
+        tree = spatial.KDTree(centroids[known] * getattr(space, "meters_per_unit", 1))
+    reach = scale * (1 + 1000 * ROUNDING)
+    if (
+        count**2 > 2 * limits.PAIRS_OF_AREAS
+        and (pairs := tree.count_neighbors(tree, reach) // 2) > limits.PAIRS_OF_AREAS
+    ):
+        cause = f"{pairs:,} pairs of areas lie within {scale:g}, and the limit is {limits.PAIRS_OF_AREAS:,}"
+        raise UserError(cause, "Use a smaller scale, or larger areas.")
+    first, second = known[tree.query_pairs(reach, output_type="ndarray")].T
+    return sparse.csr_array((np.ones(len(first)), (first, second)), (count, count))
+
+
 def stored_columns(table: Any, has_id: bool) -> np.ndarray | None:
     """A DataFrame as the bytes of a JSON text, which keeps names, types and values. None if it has no column."""
     columns = []
@@ -51,6 +110,11 @@ def stored_columns(table: Any, has_id: bool) -> np.ndarray | None:
         if str(cells.dtype) == "category":
             columns[-1] |= {"categories": cells.cat.categories.tolist(), "ordered": bool(cells.cat.ordered)}
     return np.frombuffer(json.dumps(columns, default=str).encode(), np.uint8) if columns else None
+
+
+def id_column(stored: np.ndarray | None) -> str | None:
+    columns = json.loads(stored.tobytes()) if stored is not None else []
+    return next((column["name"] for column in columns if column["is_id"]), None)
 
 
 def columns_as_frame(stored: np.ndarray | None, areas: int) -> Any:

@@ -62,6 +62,10 @@ class Lattice(Space):
         area = (rows[:, None] * (columns[-1] + 1) + columns).ravel()
         return area, int(area[-1]) + 1
 
+    def centroids(self, tract: int) -> np.ndarray:
+        area = self.areas(tract)[0]
+        return np.transpose([np.bincount(area, axis) / np.bincount(area) for axis in self.positions.T])
+
     def touching(self) -> Pairs:
         cells, firsts, seconds = np.arange(self.cells).reshape(self.shape), [], []
         for axis, length in enumerate(self.shape):

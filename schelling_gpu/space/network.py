@@ -125,6 +125,20 @@ class Network(Space):
             return None, 0
         return self.area, int(self.area.max()) + 1 if self.people is None else len(self.people)
 
+    def centroids(self, tract: int) -> np.ndarray | None:
+        """By the shoelace formula, in which holes count against their area since they run the other way."""
+        if self.corners is None or self.ring_starts is None or self.ring_area is None:
+            return None
+        area = np.repeat(self.ring_area, np.diff(self.ring_starts))[:-1]
+        corners = self.corners - (middle := self.corners.mean(axis=0))
+        start, end = corners[:-1], corners[1:]
+        doubled = start[:, 0] * end[:, 1] - start[:, 1] * end[:, 0]  # of the triangle between a side and the middle
+        doubled[self.ring_starts[1:-1] - 1] = 0  # no side leads from one ring to the next
+        count = self.areas(tract)[1]
+        sums = np.transpose([np.bincount(area, doubled * axis, count) for axis in (start + end).T])
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return middle + sums / (3 * np.bincount(area, doubled, count)[:, None])
+
     def touching(self) -> Pairs:
         return np.arange(len(self), dtype=np.int32).repeat(np.diff(self.seen.first)), self.seen.homes
 

@@ -89,6 +89,10 @@ class Space(ABC):
         """Each cell's area, and the number of areas. A lattice has tracts of this side."""
 
     @abstractmethod
+    def centroids(self, tract: int) -> np.ndarray | None:
+        """By area: x and y, in the units of `positions`. NaN for one without an outline, and None if none has one."""
+
+    @abstractmethod
     def touching(self) -> Pairs:
         """The cells that share a side, or that a link joins."""
 

@@ -144,7 +144,12 @@ class Journal:
         for path in parts:
             part = unpacked(read_archive(path))
             # A damaged list of the archive's members loses the last ones, and "origins" is the very last.
-            if part.keys() >= {"point", "replica", "origins", *VARIABLES.keys() - {*added_after(1), "group_size"}}:
+            if part.keys() >= {
+                "point",
+                "replica",
+                "origins",
+                *VARIABLES.keys() - {*added_after(1), "group_size", "origin"},
+            }:
                 yield part, [(backend, device) for backend, device in part.pop("origins").tolist()]
 
     def save_checkpoint(self, batch: Batch) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from schelling_gpu.declarations.fields import FIELDS, MISSING, VACANT
+from schelling_gpu.declarations.fields import MISSING, VACANT, held_fields
 from schelling_gpu.declarations.measures import COLUMNS
 from schelling_gpu.model.batch import Batch
 from schelling_gpu.model.schedule import NONE
@@ -44,7 +44,7 @@ class LastStates:
     def fill_state(self, batch: Batch, stored: dict[str, np.ndarray]) -> None:
         progress, setup = batch.progress, batch.example
         record, snapshot = (stored[name].shape[1] - 1 for name in ("moves", "color"))
-        for name in FIELDS:
+        for name in held_fields(batch.kind.tracks):
             getattr(batch, name)[:] = batch.snapshots(name)[:, snapshot]
         batch.moves_so_far[:], progress["values"] = batch.moves_by_class[:, record], batch.records[:, record]
         progress["key"] = [setup.phases[-1].replica_key(number) for number in batch.places[:, 1].tolist()]
@@ -76,7 +76,7 @@ def fill_results(batch: Batch, stored: dict[str, np.ndarray]) -> None:
     if groups := batch.group_sizes.shape[-1]:
         batch.group_sizes[:, :records] = stored["group_size"][..., :groups]
     without_padding: Any = (..., *map(slice, batch.kind.space.shape))
-    for name, field in FIELDS.items():
+    for name, field in held_fields(batch.kind.tracks).items():
         values = field.from_stored(stored[name][without_padding])
         batch.snapshots(name)[:, :snapshots] = values.reshape(len(batch), snapshots, -1)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from schelling_gpu.declarations.fields import FIELDS, MISSING
+from schelling_gpu.declarations.fields import FIELDS, MISSING, held_fields
 from schelling_gpu.declarations.measures import RECORDED
 from schelling_gpu.declarations.options import Number, dataset_of, declared
 from schelling_gpu.plan.plan import Plan
@@ -48,6 +48,7 @@ VARIABLES = {
 WHOLE_NUMBERS = [name for name, variable in VARIABLES.items() if variable.fill == MISSING]
 USER_PARAMETER_NAME = "a parameter of the utility"
 GROUP_THRESHOLD_NAME = "the threshold of a group"
+VARIATION_NAME = "the variation of thresholds within a group"
 CHANGE_NAME = "the value of an option after a change"
 SIDES = ("height", "width")
 ATTRIBUTES = (
@@ -65,6 +66,8 @@ def variables_of(plan: Plan) -> dict[str, tuple[str, ...]]:
     values, held = plan.points.values, {name: variable.dimensions for name, variable in VARIABLES.items()}
     for name in FIELDS:
         held[name] += plan.points.largest_space.dimensions
+    for name in FIELDS.keys() - held_fields(plan.points.tracks):
+        del held[name]
     if values["groups"] == (2,) and "flip" not in plan.points.ever("relocation"):
         del held["group_size"]
     return held
@@ -119,6 +122,8 @@ def column_attributes(points: PointTable) -> dict[str, dict[str, Any]]:
         attributes[name]["long_name"] = USER_PARAMETER_NAME
     for name in points.group_thresholds:
         attributes[name]["long_name"] = GROUP_THRESHOLD_NAME
+    for name in points.variations:
+        attributes[name]["long_name"] = VARIATION_NAME
     for changed in points.changes:
         about_it = {"long_name": CHANGE_NAME, "option": changed.option, "step": changed.step}
         attributes.setdefault(dataset_of(changed), {}).update(about_it)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from schelling_gpu.declarations.fields import BLUE, FIELDS, MISSING
+from schelling_gpu.declarations.fields import BLUE, FIELDS, MISSING, held_fields
 from schelling_gpu.declarations.measures import COLUMNS, RECORDED
 from schelling_gpu.model.batch import Batch, stacked
 from schelling_gpu.model.schedule import NONE
@@ -14,10 +14,11 @@ from schelling_gpu.store.layout import VARIABLES, Results
 def results_of(batch: Batch) -> Results:
     space = batch.kind.space
     counts = {"classes": batch.moves_so_far.shape[1], "cells": space.cells}
-    snapshots = {name: batch.snapshots(name).reshape(len(batch), -1, *space.shape) for name in FIELDS}
+    fields = held_fields(batch.kind.tracks)
+    snapshots = {name: batch.snapshots(name).reshape(len(batch), -1, *space.shape) for name in fields}
     stored_fields = {
         name: field.as_stored(snapshots[name], snapshots["color"], VARIABLES[name].fitted_type(**counts))
-        for name, field in FIELDS.items()
+        for name, field in fields.items()
     }
     records = np.where(np.isnan(batch.records), np.nan, batch.records)  # processors differ in the NaN of 0 / 0
     can_go_on = (batch.progress["stall_step"] == NONE) & (batch.progress["stop_step"] == NONE)

@@ -10,7 +10,7 @@ import numpy as np
 
 from schelling_gpu.declarations.measures import COLUMNS, INDICES, RECORDED
 from schelling_gpu.declarations.options import MODEL_OPTIONS, NUMBERS, THRESHOLD_OPTIONS, UTILITIES, dataset_of
-from schelling_gpu.model.batch import PROGRESS, SNAPSHOTS, Batch
+from schelling_gpu.model.batch import ARRAYS, PROGRESS, SNAPSHOTS, Batch
 from schelling_gpu.model.grid import Grid
 from schelling_gpu.model.groups import is_green_first
 from schelling_gpu.plan.plan import Plan, stored_plan
@@ -20,7 +20,7 @@ from schelling_gpu.space.storage import Cities
 from schelling_gpu.store.layout import SIDES
 from schelling_gpu.values.axes import IN_24THS, notation_for
 
-# The datasets that each format brought. The fourth brought changes in mid-run, whose columns only some sweeps have.
+# The datasets that each format brought. The fourth brought only such as few sweeps have.
 NEW_IN_FORMAT = {
     2: "like_share vacancies height width slot edges window mask utility alone counts_itself order choice temperature",
     3: "model accept forced relocation groups city",
@@ -119,8 +119,8 @@ def batches_in_checkpoint(saved: dict[str, np.ndarray], blank: Blank) -> list[Ba
     if saved["version"] == 1:
         return list(from_version_1(saved, blank))
     empty = blank(saved["places"])
-    if not empty.group_sizes.size:  # nobody flips, as in all checkpoints of format 2, which lack this array
-        saved["group_sizes"] = empty.group_sizes
+    # Earlier formats lack arrays for what their sweeps could not have: flips before 3, and tracking before 4.
+    saved |= {name: getattr(empty, name) for name in ARRAYS if not getattr(empty, name).size}
     saved["progress"] = saved["progress"].view(PROGRESS)  # the file does not say that it is aligned
     return [Batch(empty.setups, **saved)]
 

@@ -15,11 +15,14 @@ from schelling_gpu.declarations.options import (
     NUMBERS,
     OPTIONS,
     THRESHOLD,
+    USER_PARAMETER,
     Number,
     Words,
     declared,
     group_threshold,
+    group_variation,
     is_group_threshold,
+    is_spelled_as_a_variation,
     is_threshold,
     option_of,
 )
@@ -49,6 +52,8 @@ def known_keys(table: Mapping[Any, Any], allowed: Iterable[str] = SPEC_KEYS) -> 
             raise UserError(f"{fold(key)} holds for the whole sweep", "Move it above the first [[points]].")
         if is_group_threshold(fold(key)) and "f_group" in allowed:
             name = group_threshold(str(key).lstrip("-")[2:])
+        elif is_spelled_as_a_variation(fold(key)) and "variation" in allowed:
+            name = "variation" if fold(key) == "variation" else group_variation(str(key).lstrip("-")[10:])
         else:
             name = choose(key, allowed, "option", ALIASES | {"point": "points"})
         if name in known and value is not None:
@@ -108,7 +113,7 @@ def values_as_given(name: str, value: Any) -> list[Any]:
                 values += [special_value(name, item) for item in run]
             else:
                 values += [within_bounds(bounds_of(name), number, value) for number in parse_numbers(list(run))]
-    takes_fractions = not bounds_of(name).whole and (name in OPTIONS or is_threshold(name))
+    takes_fractions = not bounds_of(name).whole and declared(name) is not USER_PARAMETER
     if takes_fractions and isinstance(value, str) and re.fullmatch(r"\d+,\d+", value):
         warnings.warn(
             f"{name}: {value} is read as two values. If that is a decimal comma, write {value.replace(',', '.')}.",

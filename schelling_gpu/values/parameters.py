@@ -7,15 +7,25 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from schelling_gpu.declarations.measures import QUANTITIES
-from schelling_gpu.declarations.options import ALIASES, RESERVED_NAMES, STEP, group_threshold, is_group_threshold
+from schelling_gpu.declarations.measures import LATER_MEASURES, QUANTITIES
+from schelling_gpu.declarations.options import (
+    ALIASES,
+    LATER_OPTIONS,
+    RESERVED_NAMES,
+    STEP,
+    Variation,
+    group_threshold,
+    group_variation,
+    is_group_threshold,
+    is_spelled_as_a_variation,
+)
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.model.utility import Function, OwnUtility
 from schelling_gpu.text import fold, shown
 from schelling_gpu.values.axes import Axis
 from schelling_gpu.values.options import COMMAND_ONLY, SPEC_KEYS, parse_axis, parse_single
 
-TAKEN = {*SPEC_KEYS, *COMMAND_ONLY, *ALIASES, *QUANTITIES, *RESERVED_NAMES} - {"change"}
+TAKEN = {*SPEC_KEYS, *COMMAND_ONLY, *ALIASES, *QUANTITIES, *RESERVED_NAMES} - {*LATER_OPTIONS, *LATER_MEASURES}
 FIRST_ARGUMENTS = (0, 1, 0.5)  # friends, neighbors and the threshold
 
 
@@ -54,6 +64,24 @@ def parse_group_thresholds(table: Mapping[str, Any]) -> dict[str, Axis]:
             if (name := group_threshold(group)) in axes or not is_group_threshold(name):
                 raise UserError(f"{shown(group)} is given twice, or is no group", "Name each group once.")
             axes[name] = parse_axis(name, values)
+    return axes
+
+
+def parse_variations(table: Mapping[str, Any]) -> dict[str, Axis]:
+    """From `variation`, which may name groups, and from keys like variation_white."""
+    given = [(name, table[name]) for name in table if is_spelled_as_a_variation(name) and name != "variation"]
+    value = table.get("variation")
+    items = value if isinstance(value, list | tuple) else [] if value is None else [value]
+    by_group = [item for item in items if isinstance(item, Mapping) or (isinstance(item, str) and "=" in item)]
+    with about("variation"):
+        given += [(group_variation(group), own) for item in by_group for group, own in named_values(item, "white=0.3")]
+    if for_all := [item for item in items if not any(item is other for other in by_group)]:
+        given.append(("variation", for_all if len(for_all) > 1 else for_all[0]))
+    axes: dict[str, Axis] = {}
+    for name, values in given:
+        if name in axes:
+            raise UserError(f"{name} is given twice", "Keep one.")
+        axes[Variation(name)] = parse_axis(Variation(name), values)
     return axes
 
 

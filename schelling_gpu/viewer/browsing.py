@@ -19,11 +19,19 @@ from schelling_gpu.analysis.columns import (
     spell_stored,
     varied,
 )
+from schelling_gpu.analysis.comparison import survey_for_all
 from schelling_gpu.analysis.dataset import load
 from schelling_gpu.analysis.selection import parse_where, select, time_dimension
 from schelling_gpu.analysis.statistics import mean_and_error
-from schelling_gpu.analysis.variables import by_replica, variable_names, variables_at, with_measures
-from schelling_gpu.declarations.measures import QUANTITIES, split_group
+from schelling_gpu.analysis.variables import (
+    by_replica,
+    in_meters,
+    title_of,
+    variable_names,
+    variables_at,
+    with_measures,
+)
+from schelling_gpu.declarations.measures import OVER_AREAS, QUANTITIES
 from schelling_gpu.declarations.options import POSITION, STEP
 from schelling_gpu.errors import UserError
 from schelling_gpu.plots.layers import Layers
@@ -76,13 +84,12 @@ class Browsed:
 
     def indices(self) -> dict[str, str]:
         """Their titles by name."""
-        titles = {}
-        for name in variable_names(
-            self.data, [name for name in QUANTITIES if name != "group_size" or name in self.data]
-        ):
-            quantity, group = split_group(name)
-            title = QUANTITIES[quantity].title.replace("$", "")
-            titles[name] = f"{title} of {group}" if group else title
+        survey, titles = survey_for_all(self.data, {})[0], {}
+        left_out = {*OVER_AREAS} - {*survey.possible} | {"group_size"} - {*self.data} | {*self.data.coords}
+        if survey.has_usual_scales:
+            left_out.remove("spatial_theil")
+        for name in variable_names(self.data, [name for name in QUANTITIES if name not in left_out]):
+            titles[name] = title_of(name, in_meters(self.data)).replace("$", "")
         return titles
 
     def outline(self) -> dict[str, Any]:

@@ -10,9 +10,11 @@ from schelling_gpu.declarations.options import (
     STREAM_OPTIONS,
     UTILITIES,
     Form,
+    Variation,
     Words,
     declared,
     is_group_threshold,
+    is_spelled_as_a_variation,
     is_threshold,
 )
 from schelling_gpu.model.groups import threshold_names
@@ -31,6 +33,7 @@ NEED_A_NEW_START = (*SETTLED_AT_THE_START, *STREAM_OPTIONS)
 def controls_of(spec: Mapping[str, Any], point: Point, seed: int, replica: int) -> list[dict[str, Any]]:
     """One for each option that a request may change."""
     names = [name for name in (*MODEL_OPTIONS, *filter(is_group_threshold, spec)) if name in spec]
+    names += map(Variation, filter(is_spelled_as_a_variation, spec))
     values = {name: spec[name] for name in names if name not in ("mask", "city")} | dict(spec.get("parameters", {}))
     controls = [control_of(name, value, point) for name, value in values.items()]
     numbers = ("seed", "The seed of all random numbers.", seed), ("replica", "The replica's number.", replica)
@@ -64,7 +67,7 @@ def slider_stops(name: str, point: Point) -> tuple[str, ...]:
     if is_threshold(name):
         whole = min(FINEST_SLIDER, point.preference.whole_window)
         return tuple(f"{friends}/{whole}" for friends in range(whole + 1))
-    return {"move_rate": MOVE_RATES, "alpha": TWENTIETHS}.get(name, ())
+    return {"move_rate": MOVE_RATES, "alpha": TWENTIETHS}.get(name, TWENTIETHS * isinstance(name, Variation))
 
 
 def threshold_ways(spec: Mapping[str, Any], point: Point) -> tuple[dict[str, dict[str, str]], str]:

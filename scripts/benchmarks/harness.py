@@ -21,7 +21,7 @@ from schelling_gpu.runner.supply import JobMaker
 from schelling_gpu.values.options import known_keys
 
 os.environ.setdefault("SCHELLING_GPU_ENGINE", "own")  # as a long sweep has it
-SWEEP = "-m schelling_gpu sweep --seed 1 --backend cpu --threads 1 --quiet -o"
+QUIETLY = ["--backend", "cpu", "--threads", "1", "--quiet", "-o"]
 Rival = Callable[[], Callable[[], float]]  # prepares, and returns what to time. That returns its number of moves.
 ROUNDS = 3
 
@@ -32,13 +32,20 @@ def keep_to_one_core() -> None:
 
 
 def sweeps_at_once(*sweeps: list[str], cache: str | None = None) -> np.ndarray:
+    return commands_at_once(*(["sweep", "--seed", "1", *flags] for flags in sweeps), cache=cache)
+
+
+def commands_at_once(*commands: list[Any], cache: str | None = None) -> np.ndarray:
     """The processor seconds and the megabytes of each command. `cache` is a folder for their compiled engines."""
     keep_to_one_core()
     environment = os.environ | ({"NUMBA_CACHE_DIR": cache, "SCHELLING_GPU_ENGINE": "auto"} if cache else {})
     with tempfile.TemporaryDirectory() as folder:
         runs = [
-            subprocess.Popen([sys.executable, *SWEEP.split(), Path(folder) / f"{number}.h5", *flags], env=environment)
-            for number, flags in enumerate(sweeps)
+            subprocess.Popen(
+                [sys.executable, "-m", "schelling_gpu", *map(str, words), *QUIETLY, Path(folder) / f"{number}.h5"],
+                env=environment,
+            )
+            for number, words in enumerate(commands)
         ]
         ends = [os.wait4(run.pid, 0) for run in runs]
     assert not any(status for _, status, _ in ends)

@@ -52,8 +52,9 @@ def test_a_rule_gets_its_own_engine_where_that_repays(monkeypatch, tmp_path):
     assert process.variant_for(listed).is_general
     assert is_general(engines.Engines(), {listed: 100, paper: 1}) == [False, False]
     cached.clear()
-    assert is_general(process, {paper: 1}) == [False]
-    assert is_general(process, {listed: 1}) == [False] and len(cached) == 3  # both engines, in the one wait
+    assert is_general(engines.Engines(), {paper: 1}) == [False]  # so that no rule is on trial any more
+    assert is_general(engines.Engines(), {drawn: 1}) == [False]  # it has to wait either way
+    assert is_general(engines.Engines(), {listed: 1}) == [True]  # but now rules are being tried
 
 
 def test_the_time_left_leaves_out_the_wait_before_the_first_work(capsys):

@@ -35,7 +35,7 @@ class CpuBackend:
         ENGINES.get_ready({kind: CPU_SECONDS_PER_TURN * turns[kind] / self.workers for kind in turns})
 
     def batch_size(self, example: Setup, schedule: Schedule) -> int:
-        size = schedule.replica_bytes(example.kind.space.cells, example.head_counts.shape[1])
+        size = schedule.replica_bytes(example.kind.snapshot_bytes, example.head_counts.shape[1])
         return max(1, min(BYTES_PER_BATCH // size, int(TURNS_PER_BATCH / example.rough_turns(schedule))))
 
     def advance(self, batch: Batch, schedule: Schedule, should_pause: Callable[[], bool]) -> None:

@@ -52,26 +52,29 @@ class Engines:
         is_one_rule = len(by_rule) == 1
         for kind in seconds:
             own = Variant.of(kind, is_general=False)
-            expected = REPAYING_SECONDS if is_one_rule and self.comes_back_to(own) else by_rule[own]
-            variant = self.variant_for(kind, expected, not is_one_rule)
-            if is_one_rule and setting() == "auto" and not take_step.is_compiled(variant):
-                compile_engine(own)  # this run waits for the compiler anyway, so its repeat need not
-            compile_engine(variant)
+            expected = REPAYING_SECONDS if is_one_rule and self.is_likely_to_stay(kind) else by_rule[own]
+            compile_engine(self.variant_for(kind, expected, not is_one_rule))
 
     def warm_up(self, kind: Kind) -> None:
         """Compile the general engine in the background, so that no later rule has to wait."""
         threading.Thread(target=compile_engine, args=[Variant.of(kind, is_general=True)], daemon=True).start()
 
-    def comes_back_to(self, own: Variant) -> bool:
-        """Whether an earlier process has swept this rule too. It is then in use, and no longer on trial."""
-        if own in self.asked_for or not (file := take_step.cache_file(own)) or file.exists():
+    def is_likely_to_stay(self, kind: Kind) -> bool:
+        """A rule is *on trial* until a later process sweeps it again. A mark in the cache says so.
+
+        It is likely to stay once that happens. So is a new rule, if no other is on trial and it has to wait anyway.
+        """
+        own, general = Variant.of(kind, is_general=False), Variant.of(kind, is_general=True)
+        if own in self.asked_for or not (file := take_step.cache_file(own)):
             return False
         self.asked_for.add(own)
-        if (mark := file.with_suffix(".asked")).exists():
-            return True
+        mark, on_trial = file.with_suffix(".trial"), list(file.parent.glob("*.trial"))
         with suppress(OSError):
-            mark.touch()
-        return False
+            if mark in on_trial:
+                mark.unlink()
+            elif not file.exists():
+                mark.touch()
+        return mark in on_trial or not (on_trial or take_step.is_compiled(general))
 
 
 def setting() -> str:

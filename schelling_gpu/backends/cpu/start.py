@@ -23,7 +23,7 @@ from schelling_gpu.backends.cpu.compiler.structs import (
 from schelling_gpu.backends.cpu.streams import PLACEMENT, open_stream, splitmix
 from schelling_gpu.declarations.fields import BLUE, OUTSIDE, VACANT
 from schelling_gpu.model.batch import PROGRESS, Batch
-from schelling_gpu.model.initial import OUTSIDE_STRATUM, shuffled_within_areas
+from schelling_gpu.model.initial import OUTSIDE_STRATUM, origins, shuffled_within_areas
 
 
 class Starter(Struct):
@@ -69,6 +69,8 @@ def start(batch: Batch) -> Batch:
             **{name: np.empty(cells + 1, np.int32) for name in ("buckets", "starts", "shuffled")},
         )
     )
+    if batch.kind.tracks:
+        batch.origin[:] = origins(batch.color)
     return batch
 
 

@@ -40,6 +40,7 @@ class Variant:
     counts_itself: bool
     is_forced: bool
     all_are_hopeful: bool
+    tracks: bool
     is_general: bool
 
     @classmethod
@@ -59,6 +60,7 @@ class Variant:
             counts_itself=kind.rule.counts_itself,
             is_forced=kind.rule.is_forced,
             all_are_hopeful=kind.rule.all_are_hopeful,
+            tracks=kind.tracks,
             is_general=is_general,
         )
 

@@ -106,7 +106,7 @@ class CudaBackend:
         widest = max(int(max(census["metric_radius"], census["boundary_reach"])) for census in censuses)
         limits = (
             self.bytes_per_batch // layout.replica_bytes(schedule),
-            HOST_BYTES_PER_BATCH // schedule.replica_bytes(layout["cells"], layout["classes"]),
+            HOST_BYTES_PER_BATCH // schedule.replica_bytes(layout.snapshot_bytes, layout["classes"]),
             LOADS_PER_MEASUREMENT
             // (layout["frames"] * layout["cells"] * (layout.variant.longest_list or window_cells(widest))),
         )

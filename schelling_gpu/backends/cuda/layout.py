@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from schelling_gpu import limits
-from schelling_gpu.declarations.fields import FIELDS
+from schelling_gpu.declarations.fields import FIELDS, cell_bytes, held_fields
 from schelling_gpu.declarations.measures import SUMS
 from schelling_gpu.model.batch import PROGRESS, SNAPSHOTS
 from schelling_gpu.model.point import Kind, Rule
 from schelling_gpu.model.rules import REMEMBERED_AGENTS, RULES
-from schelling_gpu.model.schedule import CELL_BYTES, NONE, PAUSE, STOP, Schedule
+from schelling_gpu.model.schedule import NONE, PAUSE, STOP, Schedule
 
 WARP = 32
 TOP_PER_LANE = 3  # entries in the queue's top tier, which is the only one at the paper's size
@@ -80,6 +80,7 @@ DEVICE_ARRAYS: dict[str, Any] = {
     **{SNAPSHOTS[name]: field.dtype for name, field in FIELDS.items()},
     "workspace": "u1",
     "live_moves": "u8",
+    "live_origin": FIELDS["origin"].dtype,
     "levels_by_outlook": "i4",
     "futile": "i4",
     "frames": FRAME,
@@ -102,6 +103,7 @@ class Variant:
     rule: Rule = field(default_factory=Rule)
     groups: int = 2
     longest_list: int = 0  # of a city's neighbors, and 0 on a grid
+    tracks: bool = False
 
     def resident_blocks(self, is_in_a_data_center: bool) -> int:
         """On one SM, by their registers: 24 have 80 each, 16 have 128 and 12 have 168. None of them may spill.
@@ -131,20 +133,25 @@ class Layout:
         return self["workspace_bytes"] if self.variant.in_shared else 0
 
     @property
+    def snapshot_bytes(self) -> int:
+        return self["cells"] * cell_bytes(self.variant.tracks)
+
+    @property
     def scratch_lengths(self) -> dict[str, int]:
         """Per replica, of the arrays that never leave the device."""
         per_frame = {"frames": 1, "frame_vacancies": self["most_vacancies"], "frame_moves": self["classes"]}
-        per_frame |= dict.fromkeys(FRAMES.values(), self["cells"])
+        per_frame |= {FRAMES[name]: self["cells"] * (name in held_fields(self.variant.tracks)) for name in FIELDS}
         per_frame["neighborhoods"] = self["cells"] * rounded_up(2 * self.variant.groups + 4, 8)
         per_replica = {"workspace": self["workspace_bytes"], "live_moves": self["classes"]}
+        per_replica["live_origin"] = per_frame[FRAMES["origin"]]
         per_replica["levels_by_outlook"] = 2 * limits.GROUPS * self["classes"]  # `best` and `admitted`
         per_replica["futile"] = REMEMBERED_AGENTS if self.variant.rule.relocation == "swap" else 0
         return per_replica | {name: self["frames"] * length for name, length in per_frame.items()}
 
     def replica_bytes(self, schedule: Schedule) -> int:
         scratch = sum(length * np.dtype(DEVICE_ARRAYS[name]).itemsize for name, length in self.scratch_lengths.items())
-        state = CELL_BYTES * self["cells"] + 4 * self["most_vacancies"]
-        return scratch + state + schedule.replica_bytes(self["cells"], self["classes"])
+        state = self.snapshot_bytes + 4 * self["most_vacancies"]
+        return scratch + state + schedule.replica_bytes(self.snapshot_bytes, self["classes"])
 
 
 def rounded_up(count: int, unit: int) -> int:
@@ -249,4 +256,4 @@ def make_layout(
         record[name] = value
     longest_list = kind.space.most_neighbors if kind.space.is_network else 0
     shape = kind.space.radius, len(tier_starts), in_shared, kind.space.window, kind.space.torus
-    return Layout(Variant(*shape, kind.rule, kind.groups, longest_list), record)
+    return Layout(Variant(*shape, kind.rule, kind.groups, longest_list, kind.tracks), record)

@@ -82,7 +82,7 @@ def kernel_folder() -> Path:
 def constants(variant: layout.Variant) -> dict[str, int]:
     rows = window_rows(variant.window, variant.radius)
     copied = {
-        fields: "OUTSIDE VACANT BLUE GREEN",
+        fields: "OUTSIDE VACANT BLUE GREEN NO_ORIGIN",
         logit: "LOG_BITS NOISE_BITS LEVEL_SHIFT TABLE_BITS TIE_UNITS CEILING_BITS LOGISTICS_START",
         rules: "UNREACHABLE REMEMBERED_AGENTS",
         schedule: "NONE",
@@ -93,7 +93,7 @@ def constants(variant: layout.Variant) -> dict[str, int]:
     return {
         **{
             name.upper(): int(getattr(variant, name))
-            for name in ("radius", "tiers", "in_shared", "torus", "groups", "planes")
+            for name in ("radius", "tiers", "in_shared", "torus", "groups", "planes", "tracks")
         },
         "BLOCKS_IN_A_DATA_CENTER": variant.resident_blocks(True),
         "BLOCKS_ELSEWHERE": variant.resident_blocks(False),
@@ -158,10 +158,10 @@ def formulas(groups: int) -> str:
     return f"DEVICE void evaluate(const Sums& sums, const Census& census, double* values) {{\n{lines}}}"
 
 
-def field_visitor() -> str:
+def field_visitor(tracks: bool) -> str:
     """A function that visits each field: its arrays of replicas, of frames and of snapshots, and a row's bytes."""
     calls = []
-    for name in fields.FIELDS:
+    for name in fields.held_fields(tracks):
         arrays = ", ".join(f"(u8*)batch.{array}" for array in (name, layout.FRAMES[name], batch.SNAPSHOTS[name]))
         calls.append(f"    visit({arrays}, cells * sizeof(*batch.{name}));")
     heading = "template <class Visit> DEVICE void for_each_field(const Batch& batch, int cells, Visit visit) {"
@@ -178,7 +178,7 @@ def kernel_source(variant: layout.Variant) -> str:
         *(constant(name, value) for name, value in constants(variant).items()),
         *(struct(name, dtype) for name, dtype in STRUCTS.items()),
         f"struct Batch {{ {' '.join(pointers)} }};",
-        field_visitor(),
+        field_visitor(variant.tracks),
         formulas(variant.groups),
     ]
     files = [f'#line 1 "{name}"\n' + (kernel_folder() / name).read_text(encoding="ascii") for name in FILES]

@@ -48,6 +48,8 @@ def foreseen(engine: Engine, ahead: int) -> Pointer:
 def fetch_cell(space: Space, cell: int) -> None:
     prefetch(offset(space.color, cell))
     prefetch(offset(space.tolerance_class, cell))
+    if space.tracks:
+        prefetch(offset(space.origin, cell))
     if space.is_network:
         prefetch(offset(space.first_viewer, cell))
 

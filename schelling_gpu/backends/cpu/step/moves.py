@@ -14,12 +14,12 @@ from schelling_gpu.backends.cpu.step.preferences import (
     set_alarm,
 )
 from schelling_gpu.backends.cpu.step.queue import mark_served
-from schelling_gpu.backends.cpu.step.space import are_neighbors, arrive, leave, take_over
+from schelling_gpu.backends.cpu.step.space import are_neighbors, arrive, exchange_origins, leave, take_over
 from schelling_gpu.backends.cpu.step.trades import draw_successor, is_agreed
 from schelling_gpu.backends.cpu.step.views import reset_alarms
 from schelling_gpu.backends.cpu.step.watchlist import review, unwatch
 from schelling_gpu.backends.cpu.variant import DRAWN, FLIP, SWAP, TO_VACANCY
-from schelling_gpu.declarations.fields import VACANT
+from schelling_gpu.declarations.fields import NO_ORIGIN, VACANT
 from schelling_gpu.model.schedule import NONE
 
 
@@ -30,6 +30,7 @@ def try_to_move(engine: Engine, agent: Agent, turn: Turn, with_alarms: bool) -> 
     space, offers, preferences = engine.space, engine.offers, engine.preferences
     destination, is_hidden = exchange(offers, slot, agent.home), not preferences.counts_itself
     engine.moves_so_far[agent.tolerance_class] += 1
+    exchange_origins(space, agent.home, destination)
     if not with_alarms:
         leave(space, agent.home, agent.group, is_hidden, None)
         arrive(space, destination, agent.group, agent.tolerance_class, None, 0)
@@ -58,6 +59,9 @@ def try_to_trade(engine: Engine, agent: Agent, turn: Turn, with_alarms: bool) ->
     hand_over(engine, agent.home, successor, with_alarms)
     if engine.relocation == SWAP:
         hand_over(engine, successor.home, agent, with_alarms)
+        exchange_origins(engine.space, agent.home, successor.home)
+    elif engine.space.tracks:
+        engine.space.origin[agent.home] = NO_ORIGIN
 
 
 try_to_relocate = one_of("relocation", {TO_VACANCY: try_to_move, SWAP: try_to_trade, FLIP: try_to_trade})

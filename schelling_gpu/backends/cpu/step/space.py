@@ -43,6 +43,13 @@ def take_over(space: Space, cell: int, group: int, tolerance_class: int, bar: An
 
 
 @inlined
+def exchange_origins(space: Space, cell: int, other: int) -> None:
+    """For a move or a swap."""
+    if space.tracks:
+        space.origin[cell], space.origin[other] = space.origin[other], space.origin[cell]
+
+
+@inlined
 def hide(space: Space, cell: int, sign: int) -> None:
     """With a sign of 1, take this cell's agent out of all views. With -1, put it back."""
     group = group_at(space, cell)

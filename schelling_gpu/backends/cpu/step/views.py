@@ -35,10 +35,12 @@ class Space(Struct):
     is_large: Constant
     has_records: Constant
     cell_stride: Constant
+    tracks: Constant
     cells: int
 
-    color: Int8s  # by cell, as is the next
+    color: Int8s  # by cell, as are the next two
     tolerance_class: Uint8s
+    origin: Int32s
     plane_size: int
     entries: int
     views: Pairs  # see `entry_of`, as for the next two
@@ -83,6 +85,7 @@ def make_spaces(batch: Batch, variant: Variant) -> Space:
         cells=space.cells,
         color=rows_of(batch.color),
         tolerance_class=rows_of(batch.tolerance_class),
+        origin=rows_of(batch.origin),
         plane_size=plane_size,
         entries=len(views),
         views=views,

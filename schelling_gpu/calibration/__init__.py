@@ -1,0 +1,1 @@
+"""Which values of some options can give an observed city: approximate Bayesian computation."""

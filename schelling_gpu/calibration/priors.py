@@ -1,0 +1,86 @@
+"""The options that a calibration varies, each uniform on its range."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from schelling_gpu.declarations.options import (
+    ALIASES,
+    OPTIONS,
+    RUN_OPTIONS,
+    STREAM_OPTIONS,
+    VARIATION,
+    Number,
+    declared,
+)
+from schelling_gpu.errors import UserError, about
+from schelling_gpu.readers.numbers import parse_number
+from schelling_gpu.text import fold, shown
+from schelling_gpu.values.options import within_bounds
+from schelling_gpu.values.parameters import named_values
+
+EXAMPLE = 'Write it like f_white=0..0.8, or in Python {"f_white": (0, 0.8)}.'
+DIGITS = 6  # that tell values within a range apart
+
+
+@dataclass(frozen=True)
+class Prior:
+    name: str  # a design's column
+    low: float
+    high: float
+    is_whole: bool
+
+    def values(self, scores: np.ndarray) -> np.ndarray:
+        """From scores, whose prior is the standard normal distribution."""
+        if self.is_whole:
+            return np.minimum(self.low + ndtr(scores) * (self.high - self.low + 1), self.high).astype(np.int64)
+        decimals = DIGITS - int(np.floor(np.log10(self.high - self.low)))
+        return np.round(self.low + ndtr(scores) * (self.high - self.low), decimals).clip(self.low, self.high)
+
+
+def parse_priors(vary: Any) -> list[Prior]:
+    if not vary:
+        raise UserError("no option is varied", f"Name at least one. {EXAMPLE}")
+    with about("vary"):
+        priors = [parse_prior(name, ends) for name, ends in named_values(vary, "f_white=0..0.8")]
+        names = [fold(prior.name) for prior in priors]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise UserError(f"{twice[0]} is given twice", "Keep one.")
+    return priors
+
+
+def parse_prior(name: str, ends: Any) -> Prior:
+    option, at_step = re.fullmatch(r"(.*?)(_at_\d+)?", fold(name), re.DOTALL).groups("")  # type: ignore[union-attr]
+    option = ALIASES.get(option, option)
+    kind = VARIATION.kind if option == "variation" else declared(option).kind
+    if not isinstance(kind, Number) or option in (*RUN_OPTIONS, *STREAM_OPTIONS):
+        raise UserError(
+            f"{option} is no numeric option of the model", "Give it one value, and calibrate once for each."
+        )
+    ends = ends.split("..") if isinstance(ends, str) else ends
+    if isinstance(ends, Mapping) or not isinstance(ends, Sequence | np.ndarray) or len(ends) != 2:
+        raise UserError(f"{name}: {shown(ends)} is no range", EXAMPLE)
+    with about(name):
+        low, high = (float(within_bounds(kind, parse_number(end))) for end in ends)
+        if low >= high:
+            raise UserError(
+                f"the range from {low:g} to {high:g} is empty", "Let it rise, or give the option one value."
+            )
+    return Prior(
+        option + at_step if option in OPTIONS or option.startswith(("f_", "variation_")) else name,
+        low,
+        high,
+        kind.whole,
+    )
+
+
+def design_of(priors: Sequence[Prior], scores: np.ndarray) -> dict[str, np.ndarray]:
+    """`scores` are by run and option."""
+    design = {prior.name: prior.values(own) for prior, own in zip(priors, scores.T, strict=True)}
+    if all(prior.is_whole for prior in priors):  # equal rows would be the very same run
+        design["replica_at_0"] = np.arange(len(scores))
+    return design
