@@ -33,7 +33,7 @@ def code_blocks(text):
     return re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL)
 
 
-@pytest.mark.parametrize("name", ["analysis.md", "grids.md", "studies.md", "cities.md"])
+@pytest.mark.parametrize("name", ["analysis.md", "grids.md", "studies.md", "cities.md", "calibration.md"])
 def test_the_walk_throughs(name):
     matplotlib.use("agg")
     names = {}

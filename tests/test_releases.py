@@ -37,7 +37,7 @@ def assert_holds(path, fixture, replicas=np.s_[:]):
         np.testing.assert_array_equal(own, stored, err_msg=name, strict=True)
 
 
-@pytest.mark.parametrize("name", ["format-3", "format-3-in-a-city", "format-4", "format-4-in-a-city"])
+@pytest.mark.parametrize("name", ["format-3", "format-3-in-a-city", "format-4", "format-4-in-a-city", "format-4-tracked"])
 def test_a_stored_file_reruns_resumes_and_extends(name):
     fixture = FIXTURES / f"{name}.h5"
     assert_holds(sweep("again.h5", fixture), fixture)
@@ -52,6 +52,12 @@ def test_a_stored_file_reruns_resumes_and_extends(name):
     steps = 2 * int(datasets(fixture)["step"][-1])
     longer, fresh = sweep(extend=True, steps=steps), sweep("fresh.h5", fixture, steps=steps, replicas=3)
     np.testing.assert_array_equal(datasets(longer)["color"][:, :, -1], datasets(fresh)["color"][:, :, -1])
+
+
+def test_a_stored_calibration_opens():
+    found = sg.calibrate(output=shutil.copy(FIXTURES / "format-4-calibration.h5", "a.h5"))
+    assert found["predicted"].shape == (200, 2) and "f_blue: " in found.summary
+    assert sg.load("a.h5")["f_blue"][found["point"].values].values.tolist() == found["f_blue"].values.tolist()
 
 
 def test_distributions_of_format_3_stay_with_the_groups_that_had_them():

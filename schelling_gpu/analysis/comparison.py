@@ -29,7 +29,7 @@ def survey_of(points: xr.Dataset, given: Mapping[str, Any]) -> Survey:
         raise UserError("distances differ between a torus and a bounded grid", "Select one value of edges.")
     brought = {"edges": edges[0] if len(edges) else None, "groups": len(names), "city": city}
     shape = [int(np.ravel(points[side])[0]) for side in SIDES]
-    space = Settings.over(shape, brought, {"tract": given.get("tract")}).space
+    space = Settings.over(shape, brought, {name: given.get(name) for name in ("tract", "edges")}).space
     return Survey.parse(space, names, {**given, "observed": observed_grids(points).get(column_of(points, "mask")[0])})
 
 

@@ -82,7 +82,7 @@ def fit(
     compared = Comparison(survey, indices or USUAL_INDICES)
     if compared.functions:
         raise UserError("fit compares measures by their names", "Use `calibrate` for functions of your own.")
-    pattern = Comparison(survey, "spatial_theil") if survey.has_usual_scales else None
+    pattern = Comparison(survey, "spatial_theil") if survey.has_usual_scales and "color" in points else None
     names, target = compared.names, compared.rounded
     check_are_used(settings | {"scales": None}, names)
     final = variables_at(points, [*names, *(pattern.names if pattern else ())], None, settings)

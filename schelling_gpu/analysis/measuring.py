@@ -261,6 +261,8 @@ def measure_grid(
 def describe_grid(grid: Grid, given: Mapping[str, Any]) -> str:
     """One `name value` per line. A snapshot brings its edges, its agents' window and its city."""
     brought = {name: grid.settings.get(name) for name in ("edges", "radius", "window", "city")}
+    if (mask := grid.settings.get("mask")) and mask.agents:
+        brought["observed"] = mask.color
     settings = Settings.over(grid.color.shape, brought | {"groups": grid.groups}, given)
     defaults = {name: getattr(settings, name) for name in ("metric_radius", "boundary_reach") if given[name] is None}
     warn_of_lost_settings(grid, defaults)
@@ -302,7 +304,9 @@ def measure_sweep(
     pending: deque[tuple[Any, Future[dict[str, np.ndarray]]]] = deque()
 
     def work(stack: Stack) -> dict[str, np.ndarray]:
-        measures = measure_stack(stack.color, stack.classes, stack.thresholds, stack.settings, wanted)
+        # A point with other groups than the observed ones keeps its NaN.
+        own = [name for name in wanted if name != "misplaced" or name in stack.settings.survey.possible]
+        measures = measure_stack(stack.color, stack.classes, stack.thresholds, stack.settings, own)
         return measures | own_measures(stack.color, functions)
 
     def collect(kept: int) -> Iterator[int]:

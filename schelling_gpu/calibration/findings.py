@@ -10,9 +10,7 @@ from schelling_gpu.analysis.drift import CANNOT_TELL, DRIFTING
 from schelling_gpu.calibration.priors import Prior
 
 DRAWS = 200
-UNINFORMED = (
-    0.75  # the share of its range that a 90% interval takes, from which the data say nothing. The prior's is 0.9.
-)
+LIKE_THE_PRIOR = 0.2  # the most by which their cumulative distributions differ, where the data say nothing
 OWN_NAMES = ("draw", "index", "point", "observed", "rounded", "predicted", "fits")
 CAUTION = "These values let this rule give the pattern. They are not what people prefer."
 CAUTION_OF_A_MISFIT = "So these values are only the least bad ones. They are not what people prefer."
@@ -53,15 +51,23 @@ def is_missed(found: xr.Dataset) -> np.ndarray:
     return ~((low - within <= rounded) & (rounded <= high + within))
 
 
+def is_like_its_prior(draws: xr.DataArray) -> bool:
+    low, high, is_whole = draws.attrs["low"], draws.attrs["high"], draws.dtype.kind == "i"
+    values = np.unique(draws)
+    under_the_prior = (values - low + is_whole) / (high - low + is_whole)
+    among_the_draws = np.searchsorted(np.sort(draws), values, "right") / draws.size
+    return bool(abs(among_the_draws - under_the_prior).max() < LIKE_THE_PRIOR)
+
+
 def summary_of(found: xr.Dataset, verdict: str) -> str:
     lines, uninformed, within = ["The median, and the 90% interval:"], [], found.attrs["within"]
     for name in varied_options(found):
         (low, median, high), prior = np.quantile(found[name], [0.05, 0.5, 0.95]), found[name].attrs
         lines.append(f"  {name}: {median:.3g} ({low:.3g} to {high:.3g}), of {prior['low']:g} to {prior['high']:g}")
-        if high - low >= UNINFORMED * (prior["high"] - prior["low"]):
+        if is_like_its_prior(found[name]):
             uninformed.append(name)
     if uninformed:
-        lines.append(f"The data say nothing on {', '.join(uninformed)}: the interval is nearly the prior's.")
+        lines.append(f"The data say nothing on {', '.join(uninformed)}: the draws are much like the prior.")
 
     lines.append("The census, the census rounded to agents, and the middle 95% of runs at these values:")
     names, missed = found["index"].values, is_missed(found)

@@ -13,7 +13,6 @@ from schelling_gpu.declarations.options import (
     OPTIONS,
     RUN_OPTIONS,
     STREAM_OPTIONS,
-    VARIATION,
     Number,
     declared,
 )
@@ -56,7 +55,7 @@ def parse_priors(vary: Any) -> list[Prior]:
 def parse_prior(name: str, ends: Any) -> Prior:
     option, at_step = re.fullmatch(r"(.*?)(_at_\d+)?", fold(name), re.DOTALL).groups("")  # type: ignore[union-attr]
     option = ALIASES.get(option, option)
-    kind = VARIATION.kind if option == "variation" else declared(option).kind
+    kind = declared(option).kind
     if not isinstance(kind, Number) or option in (*RUN_OPTIONS, *STREAM_OPTIONS):
         raise UserError(
             f"{option} is no numeric option of the model", "Give it one value, and calibrate once for each."

@@ -16,6 +16,7 @@ from schelling_gpu.declarations.fields import MISSING
 from schelling_gpu.declarations.options import RUN_OPTIONS
 from schelling_gpu.errors import UserError
 from schelling_gpu.limits import SEED_BITS
+from schelling_gpu.plan.near_misses import MOST_TYPED
 from schelling_gpu.plan.plan import Plan
 from schelling_gpu.progress import Reporter
 from schelling_gpu.runner.request import Request, Spec, make_request
@@ -48,7 +49,7 @@ class Rounds:
 
     def get_ready(self, priors: Sequence[Prior], runs: int) -> Plan:
         """Check a design like the whole one, with both ends of all ranges in it. Then settle what was left open."""
-        scores = np.random.default_rng(0).normal(size=(runs, len(priors)))
+        scores = np.random.default_rng(0).normal(size=(max(runs, MOST_TYPED + 1), len(priors)))  # plainly a sample
         scores[:2] = [[-np.inf], [np.inf]]
         request = self.request(priors, scores)
         assert request.output

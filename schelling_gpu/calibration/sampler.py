@@ -2,7 +2,7 @@
 
 Options are *scores*, whose prior is the standard normal distribution, so no proposal leaves a range. The first round
 samples that prior. Each later one samples around the runs that came nearest so far. Importance weights undo that
-preference, so the runs of all rounds count together (Beaumont and others 2002 and 2009).
+preference, so the runs of all rounds count together.
 """
 
 import warnings

@@ -61,6 +61,6 @@ CASES = {
     ),
     "swaps": Case("decb7101d745", WARM | {"relocation": "swap"}),
     "flips": Case("c570a0d86794", {"relocation": "flip", "order": "drawn", "window": "diamond", "accept": "no-worse"}),
-    "a city, four groups": Case("01966bbeebb3", {"city": "ring town", "groups": 4}),
+    "a city, four groups, tracked": Case("01966bbeebb3", {"city": "ring town", "groups": 4, "track": True}),
     "a city, drawn turns": Case("01f3a93aa658", {"city": "ring town", "order": "drawn", "move_rate": 1}),
 }

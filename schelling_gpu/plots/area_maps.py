@@ -7,18 +7,18 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from schelling_gpu.analysis.by_area import counts_by_replica, numbered_flows, places_of, point_and_survey
 from schelling_gpu.analysis.survey import Survey
 from schelling_gpu.errors import UserError
 from schelling_gpu.plots import panels, style
 from schelling_gpu.plots.cities import draw_areas, draw_outlines, frame
-from schelling_gpu.plots.layers import SHARE_ENDS
 from schelling_gpu.space.network import Network
 
-MOST_ARROWS = 60  # for each group
-WIDEST_ARROW = 5  # points
+SCALE_ENDS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1)
+MOST_ARROWS = 20  # for each group
+WIDEST_ARROW = 3  # points
 
 
 def differences(
@@ -71,7 +71,7 @@ def differences(
     when = int(np.max(point["snapshot_step"])) if step is None else int(step)
     axes = group_panels(survey, point, f"t = {when:,}, {of_runs(len(counts))}", ax, figsize)
     for panel, own in zip(axes, gaps.T, strict=True):
-        end = next(end for end in SHARE_ENDS if end >= np.quantile(np.nan_to_num(abs(own)), 0.99))
+        end = next(end for end in SCALE_ENDS if end >= np.quantile(np.nan_to_num(abs(own)), 0.99))
         look = {name: value for name, value in keywords.items() if name not in style.SCALE_KEYWORDS}
         look = {"cmap": style.DIFFERENCE_COLORS, "norm": style.shared_scale(own, keywords, (-end, end))} | look
         if isinstance(survey.space, Network):
@@ -80,12 +80,12 @@ def differences(
             image = panel.imshow(own[survey.space.areas(survey.tract)[0]].reshape(survey.space.shape), **look)
             panel.set(xticks=[], yticks=[])
         if legend:
-            below, beyond = panel.inset_axes((0.06, -0.08, 0.88, 0.04)), style.ends_beyond(image.norm, own)
+            place = {"ax": panel, "location": "bottom", "shrink": 0.85, "pad": 0.02, "ticks": MaxNLocator(4)}
             bar = panel.figure.colorbar(
-                image, cax=below, orientation="horizontal", extend=beyond, format=PercentFormatter(1, 0)
+                image, extend=style.ends_beyond(image.norm, own), format=PercentFormatter(1, 0), **place
             )
             bar.set_label("Share in the runs, less the census's", fontsize="small")
-            below.tick_params(labelsize="small")
+            bar.ax.tick_params(labelsize="small")
     return axes
 
 
@@ -102,7 +102,7 @@ def flows(
     figsize: tuple[float, float] | None = None,
     **keywords: Any,
 ) -> np.ndarray:
-    """Map each group's 60 largest flows between places, as arrows whose width is the mean number of agents.
+    """Map each group's 20 largest flows between places, as arrows whose width is the mean number of agents.
 
     Parameters
     ----------
@@ -159,7 +159,7 @@ def note_flows(ax: Axes, drawn: pd.Series, moved: float, color: str) -> None:
     if drawn.empty:
         ax.set_xlabel("Nobody changed places", fontsize="small")
         return
-    label = f"{drawn.max():,.3g} agents. The arrows hold\n{drawn.sum() / moved:.0%} of the {moved:,.0f} who moved."
+    label = f"{drawn.max():,.1f} agents. The arrows hold\n{drawn.sum() / moved:.0%} of the {moved:,.0f} who moved."
     widest = Line2D([], [], color=color, linewidth=WIDEST_ARROW)
     ax.legend([widest], [label], loc="upper center", bbox_to_anchor=(0.5, 0), frameon=False, fontsize="x-small")
 

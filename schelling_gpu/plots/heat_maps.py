@@ -26,6 +26,7 @@ from schelling_gpu.plots.parameters import step_note
 from schelling_gpu.values.axes import denominator_of
 
 MOST_TICKS = 7
+MARGIN = 0.01  # around an observed value, so that its line does not lie on the scale's end
 LEAST_RANGE = 0.05  # of an index, so that noise does not look like a pattern
 
 
@@ -108,7 +109,9 @@ def heat_map(
             "interpolation": "none",
         }
         look |= {key: value for key, value in keywords.items() if key not in style.SCALE_KEYWORDS}
-        look["norm"] = style.shared_scale(means, keywords, usual_limits(name, np.r_[means, observed]))
+        look["norm"] = style.shared_scale(
+            means, keywords, usual_limits(name, np.r_[means, observed - MARGIN, observed + MARGIN])
+        )
         images = [
             draw_cells(one, points, name, upward, across, look) for one, (_, points) in zip(row, columns, strict=True)
         ]

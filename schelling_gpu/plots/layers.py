@@ -8,10 +8,10 @@ import matplotlib as mpl
 import numpy as np
 import xarray as xr
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import ListedColormap, Normalize, to_rgb
+from matplotlib.colors import ListedColormap, Normalize, PowerNorm, to_rgb
 
 from schelling_gpu.analysis.settings import Settings, carried_settings
-from schelling_gpu.declarations.fields import OUTSIDE, VACANT
+from schelling_gpu.declarations.fields import OUTSIDE, VACANT, group_sizes
 from schelling_gpu.model.groups import NamedGroups
 from schelling_gpu.plots import style
 from schelling_gpu.space.network import Network
@@ -24,7 +24,7 @@ TITLES = {
     "entropy": "Local entropy",
 }
 OUTSIDE_COLOR = "#8c8577"
-SHARE_ENDS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1)
+USUAL_SHADE = 0.3  # a group's share of the whole city lies at least so far up its scale
 
 
 class Layers:
@@ -37,7 +37,7 @@ class Layers:
             self.color, merged = settings.survey.merged_colors(self.color), tuple(settings.survey.names)
             survey = replace(settings.survey, counted_as=merged, observed=None)
             settings = replace(settings, groups=NamedGroups(merged, ()), survey=survey)
-        self.beside: list[Layers] = []  # the others in a picture, which share its scales
+        self.sizes = group_sizes(self.color, len(settings.names))  # which set the scales of the shares
         self.thresholds, self.settings = thresholds, settings
         self.city = settings.space if isinstance(settings.space, Network) else None  # which is drawn as a map
         self.shares = {f"share_{fold(name)}": group for group, name in enumerate(settings.names)}
@@ -111,11 +111,15 @@ class Layers:
         return self.of_shares(kind, shares_of(self.settings.survey.counts(self.color[None])[0]))
 
     def highest(self, kind: str) -> float:
-        """The end of its scale. For areas, that of a small group ends early, so that its homes can be seen."""
-        if kind not in self.shares or not self.has_outlines:
-            return float(np.log2(len(self.shares))) if kind == "entropy" else 1
-        shares = np.nan_to_num([layers.by_area(kind) for layers in (self, *self.beside)])
-        return next(end for end in SHARE_ENDS if end >= np.quantile(shares, 0.99, axis=1).max())
+        """The end of its scale."""
+        return float(np.log2(len(self.shares))) if kind == "entropy" else 1
+
+    def stretch(self, kind: str) -> Normalize | None:
+        """For the areas of a small group, which would otherwise all look empty."""
+        share = self.sizes[self.shares[kind]] / max(1, self.sizes.sum()) if kind in self.shares else 1
+        if not self.has_outlines or not 0 < share < USUAL_SHADE / 2:
+            return None
+        return PowerNorm(np.log(USUAL_SHADE) / np.log(share), 0, 1)
 
     def coloring(self, kind: str, values: np.ndarray, keywords: Mapping[str, Any]) -> ScalarMappable:
         """What turns the values into colors, both in the picture and in its legend."""
@@ -123,7 +127,7 @@ class Layers:
         if legend := self.legend(kind):
             usual, norm = ListedColormap(list(legend.values())), Normalize(-0.5, len(legend) - 0.5)
         else:
-            norm = style.shared_scale(values, keywords, (0, self.highest(kind)))
+            norm = style.shared_scale(values, {"norm": self.stretch(kind), **keywords}, (0, self.highest(kind)))
         colors = mpl.colormaps.get_cmap(keywords.get("cmap") or usual)
         return ScalarMappable(norm, colors.with_extremes(bad=style.WHITE))
 

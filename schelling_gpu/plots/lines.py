@@ -26,6 +26,7 @@ from schelling_gpu.analysis.variables import (
     Names,
     as_dataset,
     default_variables,
+    in_meters,
     variable_names,
     variables_at,
     with_measures,
@@ -227,14 +228,14 @@ class Lines:
         return axes
 
     def look(self, name: str, beside: list[str], hue: str) -> Look:
-        look = style.line_of(name, self.names)
+        look = style.line_of(name, self.names, in_meters(self.data))
         if hue:
             label = hue if len(beside) == 1 else f"{look['label']}, {hue}"
             look |= {"label": label, **style.hue_of(self.hues.index(hue), len(self.hues), is_alone=len(beside) == 1)}
         return look | normalize_kwargs(self.keywords, Line2D)
 
     def finish(self, ax: Axes, names: list[str]) -> None:
-        subject = style.quantity_title(names[0]) + "\n" if len(names) == 1 else "Index "
+        subject = style.quantity_title(names[0], in_meters(self.data)) + "\n" if len(names) == 1 else "Index "
         ax.set_ylabel(
             f"{subject}({SPREADS[self.spread]})" if self.data.sizes.get("replica", 1) > 1 else subject.strip()
         )

@@ -90,7 +90,7 @@ def maps(
         axes = figure.subplots(len(shown), len(kinds))
     rows = panels.panel_axes(axes, len(shown), len(kinds), figsize)
     for number, (row, (name, layers)) in enumerate(zip(rows, shown.items(), strict=True), 1):
-        layers.beside = list(shown.values())
+        layers.sizes = first.sizes
         draw_row(row, layers, kinds, legend and number == len(shown), keywords)
         row[0].set_ylabel(name)
     for panel, kind in zip(rows[0], kinds, strict=True):

@@ -12,6 +12,7 @@ from schelling_gpu.analysis.variables import (
     as_dataset,
     by_replica,
     default_variables,
+    in_meters,
     variable_names,
     variables_at,
 )
@@ -84,7 +85,8 @@ def scatter(
         if column:
             panel.sharey(axes[row, 0])
         if panel.get_subplotspec().is_first_col() or len(columns) == 1 or ax is not None:
-            panel.set_ylabel(style.quantity_symbol(names[row]) if len(names) > 1 else style.quantity_title(names[row]))
+            label_of = style.quantity_symbol if len(names) > 1 else style.quantity_title
+            panel.set_ylabel(label_of(names[row], in_meters(data)))
     panels.name_panels(axes, [""] * axes.size, data, step_note(data, names), ax is None)
     if legend:
         handles, labels = axes.flat[0].get_legend_handles_labels()

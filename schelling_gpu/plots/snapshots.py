@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import ListedColormap, PowerNorm
 from matplotlib.patches import Patch
 
 from schelling_gpu.analysis.columns import in_24ths
@@ -145,7 +145,10 @@ def add_scale(ax: Axes, image: Any, kind: str, values: np.ndarray) -> None:
     bar = ax.figure.colorbar(image, cax=below, orientation="horizontal", extend=beyond)
     below.tick_params(labelsize="small")
     ticks = np.linspace(image.norm.vmin, image.norm.vmax, 3)
-    if kind == "entropy":
+    if isinstance(image.norm, PowerNorm):
+        stretched = [float(f"{tick:.1g}") for tick in image.norm.inverse(np.linspace(0, 1, 4))]
+        bar.set_ticks(stretched, labels=[f"{tick:g}" for tick in stretched])
+    elif kind == "entropy":
         bar.set_ticks(ticks.tolist(), labels=[f"{ticks[0]:.3g}", f"{ticks[1]:.3g}", f"{ticks[2]:.3g} bit"])
     elif kind == "tolerance" and in_24ths(np.r_[ticks, values.ravel()]):
         bar.set_ticks(ticks.tolist(), labels=[f"{round(24 * tick)}/24" for tick in ticks])

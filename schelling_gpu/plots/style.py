@@ -62,12 +62,14 @@ def is_a_quantity(name: str) -> bool:
     return quantity in QUANTITIES and (not part or ALONG[quantity] == "group" or is_number(part))
 
 
-def line_of(name: str, beside: Sequence[str]) -> dict[str, Any]:
+def line_of(name: str, beside: Sequence[str], in_meters: bool = True) -> dict[str, Any]:
     """The paper's indices look the same in every picture."""
     order = [*INDICES * any(one in INDICES for one in beside), *(one for one in beside if one not in INDICES)]
     number = order.index(name)
     looks = {"color": LINE_COLORS, "marker": MARKERS, "linestyle": DASHES}
-    return {"label": quantity_symbol(name)} | {key: values[number % len(values)] for key, values in looks.items()}
+    return {"label": quantity_symbol(name, in_meters)} | {
+        key: values[number % len(values)] for key, values in looks.items()
+    }
 
 
 def hue_of(number: int, count: int, is_alone: bool) -> dict[str, Any]:

@@ -31,6 +31,8 @@ def file_bytes(plan: Plan, replicas: int) -> float:
     cells, classes = plan.points.shapes().prod(axis=1).mean(), plan.points.most_classes
     per_record = 25 + 1.5 * classes
     per_snapshot = cells * (2.2 + 1.1 * np.log2(classes)) / 8
+    if plan.points.tracks:  # origins hardly compress
+        per_snapshot += cells * np.log2(cells) / 7
     schedule = plan.schedule
     per_replica = len(schedule.record_steps) * per_record + len(schedule.snapshot_steps) * per_snapshot
     return 1e5 + sum(map(packed_bytes, plan.points.cities)) + replicas * per_replica
