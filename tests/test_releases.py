@@ -37,7 +37,9 @@ def assert_holds(path, fixture, replicas=np.s_[:]):
         np.testing.assert_array_equal(own, stored, err_msg=name, strict=True)
 
 
-@pytest.mark.parametrize("name", ["format-3", "format-3-in-a-city", "format-4", "format-4-in-a-city", "format-4-tracked"])
+@pytest.mark.parametrize(
+    "name", ["format-3", "format-3-in-a-city", "format-4", "format-4-in-a-city", "format-4-tracked"]
+)
 def test_a_stored_file_reruns_resumes_and_extends(name):
     fixture = FIXTURES / f"{name}.h5"
     assert_holds(sweep("again.h5", fixture), fixture)
