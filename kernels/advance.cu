@@ -24,7 +24,7 @@ DEVICE void prepare(Engine& engine) {
     }
     warp_copy(engine.vacancies(), row(batch.vacancies, blockIdx.x, layout.most_vacancies), engine.vacancy_count);
     warp_copy(engine.moves(), row(batch.moves_so_far, blockIdx.x, layout.classes), layout.classes);
-    for (int slot = lane(); CHOICE == NEAREST && slot < engine.vacancy_count; slot += WARP)
+    for (int slot = lane(); HAS_SLOTS && slot < engine.vacancy_count; slot += WARP)
         engine.slots()[engine.vacancies()[slot]] = slot;
     __syncwarp();
     refresh_best(engine);
@@ -92,14 +92,14 @@ extern "C" __global__ void __launch_bounds__(WARP, RESIDENT_BLOCKS)
         __syncwarp();
     } else {
         prepare(engine);
-        engine.now = {0, NONE};
-        if (engine.step == batch.pauses[layout.pause_count - progress.pauses_left].step) stage = CHECKING;
     }
 
     int frames = 0, pause = layout.pause_count - progress.pauses_left, measured_step = progress.measured_step;
     for (bool leaving = engine.work >= budget; !leaving;) {  // preparing a large grid takes a launch of its own
         int pause_step = batch.pauses[pause].step;
-        if (stage == BETWEEN_STEPS) {
+        if (stage == BETWEEN_STEPS && engine.step == pause_step) {  // at the start, and after a change
+            stage = CHECKING, engine.now = {0, NONE};
+        } else if (stage == BETWEEN_STEPS) {
             begin_step(engine);
             stage = TAKING_TURNS;
         }

@@ -12,10 +12,16 @@ template <class Visit>
 DEVICE void for_candidates(Engine& engine, Turn turn, Visit visit) {
     int unseen = engine.candidates, attempt = lane();
     for (;; attempt += WARP) {
-        int slot = draw_slot(engine, turn, attempt);
-        bool is_new = !(__match_any_sync(ALL_LANES, slot) & earlier_lanes()) & !has_bit(engine.seen(), slot);
+        if (BY_DISTANCE && attempt >= engine.rules.distances.attempts) {
+            draw_from_pool(engine, turn, unseen, visit);
+            break;
+        }
+        int drawn = BY_DISTANCE ? attempted_slot(engine, turn, attempt) : draw_slot(engine, turn, attempt);
+        int slot = BY_DISTANCE ? max(drawn, 0) : drawn;
+        bool is_new = !(__match_any_sync(ALL_LANES, drawn) & earlier_lanes()) & !has_bit(engine.seen(), slot);
+        if (BY_DISTANCE) is_new &= drawn != NONE;
         u32 new_lanes = ballot(is_new);
-        bool goes_on = visit(slot, is_new && __popc(new_lanes & earlier_lanes()) < unseen);
+        bool goes_on = (BY_DISTANCE && !new_lanes) || visit(slot, is_new && __popc(new_lanes & earlier_lanes()) < unseen);
         unseen -= __popc(new_lanes);
         engine.work++;
         __syncwarp();
@@ -23,7 +29,11 @@ DEVICE void for_candidates(Engine& engine, Turn turn, Visit visit) {
         if (is_new) set_bit(engine.seen(), slot);
         __syncwarp();
     }
-    if (engine.vacancy_count <= WARP * WARP) {
+    if (BY_DISTANCE) {
+        __syncwarp();
+        warp_fill(engine.seen(), 0, (engine.vacancy_count + WARP - 1) / WARP);
+        engine.work += engine.vacancy_count / (32 * WARP * WARP);
+    } else if (engine.vacancy_count <= WARP * WARP) {
         if (lane() * WARP < engine.vacancy_count) engine.seen()[lane()] = 0;
     } else {  // drawing the slots again is cheaper than clearing the whole set of a sparse grid
 #pragma unroll 1

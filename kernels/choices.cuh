@@ -1,33 +1,46 @@
 // Where an agent goes. Reads beside backends/cpu/step/choices.py. Each choice returns a slot, or NONE to stay.
 
 DEVICE int offered(const Engine& engine, const Agent& agent, int slot) {
-    return level_for(engine, agent, engine.vacancies()[slot]);
+    int cell = engine.vacancies()[slot];
+    return offer_of(engine, agent.color, cell, level_for(engine, agent, cell));
+}
+
+// Then the best candidate is found first, and need not be one that the agent accepts.
+constexpr bool GOES_BY_SCORE = HAS_VALUES && CHOICE == BEST;
+
+// What candidates are compared by.
+DEVICE int ranked(const Engine& engine, const Agent& agent, int slot) {
+    if (!GOES_BY_SCORE) return offered(engine, agent, slot);
+    int cell = engine.vacancies()[slot];
+    return score_of(engine, agent.color, cell, level_for(engine, agent, cell));
 }
 
 DEVICE u64 ties_of(const Engine& engine, Turn turn) {
     return substream(open_stream(engine.key(), engine.step, TIES), turn.number);
 }
 
-DEVICE int wish_in_turn(const Agent& agent, Turn turn) { return turn.is_forced ? 0 : least_accepted(agent); }
+DEVICE int wish_in_turn(const Engine& engine, const Agent& agent, Turn turn) {
+    return turn.is_forced ? 0 : least_accepted(engine, agent);
+}
 
 // Whether some vacancy may meet its wish in this turn.
 DEVICE bool may_move(const Engine& engine, const Agent& agent, const Turn& turn) {
-    return ALL_ARE_HOPEFUL ? wish_in_turn(agent, turn) <= agent.need : has_hope(engine, agent);
+    return ALL_ARE_HOPEFUL ? wish_in_turn(engine, agent, turn) <= highest_wish(agent) : has_hope(engine, agent);
 }
 
 // The first best of the candidates, if it meets the agent's wish. To the choice FIRST, all that do are alike.
 
-constexpr bool TAKES_FIRST_BEST = CHOICE == BEST || CHOICE == FIRST;
+constexpr bool GLANCES = (CHOICE == BEST || CHOICE == FIRST) && !HAS_VALUES && !BY_DISTANCE;
 constexpr bool MAY_ACCEPT_ANYTHING = ACCEPT == ALWAYS || IS_FORCED;
-constexpr bool MAY_ACCEPT_THE_FLOOR = MAY_ACCEPT_ANYTHING || ACCEPT == NO_WORSE;
+constexpr bool MAY_ACCEPT_THE_FLOOR = MAY_ACCEPT_ANYTHING || ACCEPT == NO_WORSE || MAY_CLOSE || HAS_VALUES;
 
 DEVICE int highest_offer(const Engine& engine, const Agent& agent) {
-    return ALL_ARE_HOPEFUL ? agent.need : min(agent.need, best_for(engine, agent));
+    return ALL_ARE_HOPEFUL ? highest_wish(agent) : min(highest_wish(agent), best_for(engine, agent));
 }
 
 // No later candidate beats one of this level.
 DEVICE int unbeatable_for(const Engine& engine, const Agent& agent, Turn turn) {
-    if (CHOICE == FIRST) return wish_in_turn(agent, turn);
+    if (CHOICE == FIRST) return wish_in_turn(engine, agent, turn);
     int highest = highest_offer(engine, agent);
     return MAY_ACCEPT_THE_FLOOR && highest <= agent.floor ? 0 : highest;
 }
@@ -52,21 +65,47 @@ DEVICE Glance glance(const Engine& engine, Turn turn) {
     return {agent, hits ? from_lane(slot, first_lane(hits)) : NONE};
 }
 
+struct Winner {
+    int level, lane;
+};
+
+// The first of the highest among the lanes that count.
+DEVICE Winner highest_of_lanes(int level, bool counts) {
+    if (HAS_VALUES || MAY_CLOSE || BY_DISTANCE) {
+        int highest = warp_max(counts ? level : CLOSED);
+        return {highest, first_lane(ballot(counts && level == highest))};
+    }
+    // Otherwise both fit one number, and some lane has counted before any round in which none does.
+    u32 winner = warp_max(counts ? level * WARP + WARP - 1 - lane() : 0);
+    return {int(winner / WARP), int(WARP - 1 - winner % WARP)};
+}
+
 DEVICE int best_candidate(Engine& engine, const Agent& agent, Turn turn) {
     refresh_if_due(engine, engine.candidates);
-    int wish = wish_in_turn(agent, turn), unbeatable = unbeatable_for(engine, agent, turn), chosen = NONE;
+    int wish = wish_in_turn(engine, agent, turn), unbeatable = unbeatable_for(engine, agent, turn), chosen = NONE;
     if (wish > highest_offer(engine, agent)) return NONE;
+    int least = GOES_BY_SCORE ? 0 : wish;
     for_candidates(engine, turn, [&](int slot, bool counts) {
-        int level = offered(engine, agent, slot);
+        int level = ranked(engine, agent, slot);
+        counts &= !MAY_CLOSE || level != CLOSED;
         level = min(MAY_ACCEPT_THE_FLOOR ? max(level, agent.floor) : level, unbeatable);
-        u32 winner = warp_max(counts ? level * WARP + WARP - 1 - lane() : 0);  // higher levels, then earlier lanes
-        if (int(winner / WARP) >= wish) {
-            chosen = from_lane(slot, WARP - 1 - winner % WARP);
-            wish = winner / WARP + 1;
-        }
-        return wish <= unbeatable;
+        Winner winner = highest_of_lanes(level, counts);
+        if (winner.level >= least) chosen = from_lane(slot, winner.lane), least = winner.level + 1;
+        return least <= unbeatable;
     });
-    return chosen;
+    return GOES_BY_SCORE && chosen != NONE && offered(engine, agent, chosen) < wish ? NONE : chosen;
+}
+
+// The first candidate, if it is open.
+DEVICE int any_vacancy(Engine& engine, const Agent& agent, Turn turn) {
+    int chosen = BY_DISTANCE ? NONE : draw_slot(engine, turn, 0);
+    if (BY_DISTANCE) {
+        for_candidates(engine, turn, [&](int slot, bool counts) {
+            chosen = from_lane(slot, first_lane(ballot(counts)));
+            return false;
+        });
+    }
+    return MAY_CLOSE && chosen != NONE && offered(engine, agent, chosen) == CLOSED ? NONE : chosen;
 }
 
 // The nearest vacancy that satisfies. Equally near ones go by a random key, and then by their cell.
@@ -84,6 +123,10 @@ struct Nearest {  // that a lane has found
     }
 };
 
+DEVICE bool satisfies(const Engine& engine, const Agent& agent, int cell) {
+    return level_for(engine, agent, cell) >= agent.need && is_within_reach(engine, agent.home, cell);
+}
+
 // Ring by ring, until a pass over all vacancies is faster.
 DEVICE int nearest_satisfying(Engine& engine, const Agent& agent, Turn turn) {
     Place from = place_of(engine.layout, agent.home);
@@ -94,8 +137,7 @@ DEVICE int nearest_satisfying(Engine& engine, const Agent& agent, Turn turn) {
         for (int index = lane(); index < 4 * ring + 2; index += WARP) {
             int dy = index / 2 - ring, dx = (ring - max(dy, -dy)) * (index & 1 ? 1 : -1);
             int cell = cell_beside(engine, from, dx, dy);
-            bool is_vacant = cell != NONE && engine.vacancies()[engine.slots()[cell]] == cell;
-            if (is_vacant && level_for(engine, agent, cell) >= agent.need) nearest.consider(cell, ring, ties);
+            if (slot_at(engine, cell) != NONE && satisfies(engine, agent, cell)) nearest.consider(cell, ring, ties);
         }
         found = ballot(nearest.key_and_cell != NOWHERE);
         engine.work += 1 + ring / WARP;
@@ -103,7 +145,7 @@ DEVICE int nearest_satisfying(Engine& engine, const Agent& agent, Turn turn) {
     if (!found) {
         for (int slot = lane(); slot < engine.vacancy_count; slot += WARP) {
             int cell = engine.vacancies()[slot];
-            if (level_for(engine, agent, cell) >= agent.need)
+            if (satisfies(engine, agent, cell))
                 nearest.consider(cell, distance(engine, from, place_of(engine.layout, cell)), ties);
         }
         engine.work += engine.vacancy_count / (2 * WARP);
@@ -121,18 +163,19 @@ DEVICE int logit_choice(Engine& engine, const Agent& agent, Turn turn) {
     refresh_if_due(engine, engine.candidates);
     if (!has_hope(engine, agent)) return NONE;
     u64 ties = ties_of(engine, turn);
-    auto score_of = [&](int level, int slot) {
-        u64 felt = min(max(level, agent.floor), agent.need);
+    auto with_noise = [&](int level, int slot) {
+        u64 felt = min(max(level, agent.floor), highest_wish(agent));
+        if (MAY_CLOSE && level == CLOSED) return u64(0);  // an open one has more, since its noise is positive
         return (felt << LEVEL_SHIFT) + engine.rules.heat * noise(engine, draw(ties, slot));
     };
     int staying = engine.vacancy_count, chosen = staying;
-    u64 highest = score_of(agent.level, staying);
+    u64 highest = with_noise(HAS_VALUES ? agent.score : agent.level, staying);
     auto consider = [&](int slot, bool counts) {
-        u64 score = score_of(offered(engine, agent, slot), slot);
+        u64 score = with_noise(offered(engine, agent, slot), slot);
         if (counts && (score > highest || (score == highest && slot > chosen))) highest = score, chosen = slot;
         return true;
     };
-    if (engine.candidates < engine.vacancy_count) {
+    if (BY_DISTANCE || engine.candidates < engine.vacancy_count) {
         for_candidates(engine, turn, consider);
     } else {
         for (int slot = lane(); slot < staying; slot += WARP) consider(slot, true);
@@ -144,7 +187,7 @@ DEVICE int logit_choice(Engine& engine, const Agent& agent, Turn turn) {
 }
 
 DEVICE int choose(Engine& engine, const Agent& agent, Turn turn) {
-    if (CHOICE == ANY) return draw_slot(engine, turn, 0);
+    if (CHOICE == ANY) return any_vacancy(engine, agent, turn);
     if (CHOICE == NEAREST) return nearest_satisfying(engine, agent, turn);
     if (CHOICE == LOGIT) return logit_choice(engine, agent, turn);
     return best_candidate(engine, agent, turn);

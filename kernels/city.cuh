@@ -3,7 +3,7 @@
 // Each home has a color, and a count of its neighbors of each group. All replicas read one copy of the links.
 
 DEVICE Site look_at_counts(const Engine& engine, u32 home) {
-    return {engine.color()[home], by_group([&](int group) { return engine.counts()[home * GROUPS + group]; })};
+    return {engine.color()[home], by_group([&](int group) { return engine.counts()[home * GROUPS + group]; }), int(home)};
 }
 
 // The lists rise, so they are searched by halves.

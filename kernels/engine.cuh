@@ -1,5 +1,7 @@
 // All that a warp knows of its replica. Every lane holds the same values, in registers, but for `held`.
 
+constexpr bool HAS_SLOTS = CHOICE == NEAREST || (BY_DISTANCE && !IS_CITY);
+
 // A word from each plane of bits: see grid.cuh.
 struct alignas(4 * PLANES) ColorWords {
     u32 of[PLANES];
@@ -52,7 +54,7 @@ struct Engine {
     DEVICE u8* color() const { return workspace + layout.color; }
     DEVICE u8* tolerance_class() const { return workspace + layout.tolerance_class; }
     DEVICE Cell* vacancies() const { return (Cell*)(workspace + layout.vacancies); }
-    DEVICE Cell* slots() const { return (Cell*)(workspace + layout.slots); }  // by vacant cell, only for NEAREST
+    DEVICE Cell* slots() const { return (Cell*)(workspace + layout.slots); }  // by vacant cell, if HAS_SLOTS
     // Bit sets of cells.
     DEVICE u32* watched() const { return (u32*)(workspace + layout.watched); }  // the dissatisfied, and some that were
     DEVICE u32* waiting() const { return (u32*)(workspace + layout.waiting); }  // in the queue

@@ -59,12 +59,12 @@ DEVICE Site look_at_tiles(const Engine& engine, Place place) {
     ByColor neighbors = by_group([&](int group) {
         return __popc(bits_of_group(upper, group) & in_upper) + __popc(bits_of_group(lower, group) & in_lower);
     });
-    return {color_in(shifted(upper, lower, shift), CENTER), neighbors};
+    return {color_in(shifted(upper, lower, shift), CENTER), neighbors, cell_at(engine.layout, place)};
 }
 
 DEVICE Site look_at_rows(const Engine& engine, Place place) {
     const ColorWords* words = engine.planes() + place.y * engine.layout.plane_stride + (place.x >> 5);
-    Site site = {VACANT, for_all(0)};
+    Site site = {VACANT, for_all(0), cell_at(engine.layout, place)};
 #pragma unroll(RADIUS <= 4 ? WINDOW_SIDE : 2)
     for (int row = 0; row < WINDOW_SIDE; row++, words += engine.layout.plane_stride) {
         ColorWords cells = shifted(words[0], words[1], place.x);
@@ -99,10 +99,10 @@ DEVICE Place place_in_window(const Engine& engine, Place center, int index) {
     return {moved(center.x, dx, engine.layout.width), moved(center.y, dy, engine.layout.height)};
 }
 
-// NONE past an edge, and past half-way round a torus, where the other side is the nearer one.
+// NONE past an edge, and past half-way round a torus, so that each cell has one offset.
 DEVICE int cell_beside(const Engine& engine, Place place, int dx, int dy) {
     int width = engine.layout.width, height = engine.layout.height;
-    if (TORUS && (2 * max(dx, -dx) > width || 2 * max(dy, -dy) > height)) return NONE;
+    if (TORUS && (u32(width - 2 * dx) >= u32(2 * width) || u32(height - 2 * dy) >= u32(2 * height))) return NONE;
     if (!TORUS && (u32(place.x + dx) >= u32(width) || u32(place.y + dy) >= u32(height))) return NONE;
     return cell_at(engine.layout, {wrap(place.x, dx, width), wrap(place.y, dy, height)});
 }

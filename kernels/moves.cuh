@@ -11,7 +11,7 @@ DEVICE void exchange_origins(Engine& engine, int cell, int other) {
 // All but the colors. One lane does this alone. A vacancy keeps the class of its last resident.
 DEVICE void hand_over(Engine& engine, const Agent& agent, int slot, int destination) {
     engine.vacancies()[slot] = agent.home;
-    if (CHOICE == NEAREST) engine.slots()[agent.home] = slot;
+    if (HAS_SLOTS) engine.slots()[agent.home] = slot;
     engine.tolerance_class()[destination] = agent.tolerance_class;
     if (HAS_QUEUE) set_bit(engine.marked(), destination);
     atomicAdd(engine.moves() + agent.tolerance_class, 1ull);

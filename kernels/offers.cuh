@@ -3,12 +3,14 @@
 // `best` bounds the level that any vacancy offers to each outlook, as far as anyone needs more. Moves only raise it,
 // so it grows stale, and it is made exact again when searches have been in vain.
 
+constexpr int NO_OFFER = MAY_CLOSE ? CLOSED : 0;
+
 // The most that a vacancy is worth to any agent who reads this table, even one beside it that leaves itself out.
 DEVICE ByColor offer_at(const Engine& engine, Site site, int table) {
     ByColor levels = levels_at(engine, site, table);
-    if (COUNTS_ITSELF) return levels;
     auto beside = [&](int group) { return level_at(engine, without_a_friend(site, BLUE + group), table, BLUE + group); };
-    return higher(levels, by_group(beside));
+    if (!COUNTS_ITSELF) levels = higher(levels, by_group(beside));
+    return by_group([&](int group) { return offer_of(engine, BLUE + group, site.cell, levels.of[group]); });
 }
 
 DEVICE int best_for(const Engine& engine, const Agent& agent) {
@@ -16,16 +18,16 @@ DEVICE int best_for(const Engine& engine, const Agent& agent) {
 }
 
 // Whether some vacancy may meet its wish.
-DEVICE bool has_hope(const Engine& engine, const Agent& agent) { return wish_of(agent) <= best_for(engine, agent); }
+DEVICE bool has_hope(const Engine& engine, const Agent& agent) { return wish_of(engine, agent) <= best_for(engine, agent); }
 
 // Each lane brings two cells whose view may have changed.
 DEVICE void notice_vacancies(Engine& engine, const Look& first, const Look& second) {
     if (ALL_ARE_HOPEFUL) return;
     for (int table = 0; table < table_count(engine); table++) {
         auto offer_in = [&](const Look& look) {
-            bool is_known = ONE_TABLE && COUNTS_ITSELF && GROUPS == 2;
+            bool is_known = ONE_TABLE && COUNTS_ITSELF && ARE_PAIRED;
             ByColor offer = is_known ? look.levels : offer_at(engine, look.site, table);
-            return look.site.color == VACANT ? offer : for_all(0);
+            return look.site.color == VACANT ? offer : for_all(NO_OFFER);
         };
         ByColor best = engine.best[table], offered = higher(offer_in(first), offer_in(second));
         if (ballot(exceeds(offered, best)))
@@ -45,7 +47,7 @@ DEVICE bool best_is_enough(const Engine& engine) {
 // Make `best` exact.
 DEVICE void refresh_best(Engine& engine) {
     for (int table = 0; table < table_count(engine); table++) {
-        ByColor best = for_all(0);
+        ByColor best = for_all(ALL_ARE_HOPEFUL ? 0 : NO_OFFER);
 #pragma unroll 1
         for (int slot = lane(); !ALL_ARE_HOPEFUL && slot < engine.vacancy_count; slot += WARP)
             best = higher(best, offer_at(engine, look_at(engine, engine.vacancies()[slot]), table));

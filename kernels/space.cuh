@@ -13,7 +13,7 @@ DEVICE Site without_a_friend(Site site, int color) {
     auto fewer = [&](int group) {
         return color == BLUE + group ? max(site.neighbors.of[group] - 1, 0) : site.neighbors.of[group];
     };
-    return {site.color, by_group(fewer)};
+    return {site.color, by_group(fewer), site.cell};
 }
 
 DEVICE bool sees(const Engine& engine, Place viewer, Place seen) {

@@ -1,15 +1,30 @@
 // Whether anyone can still move. Reads beside backends/cpu/step/standstill.py.
 
 // Then an exact `best` is on offer to every agent of its outlook.
-constexpr bool HOPE_SUFFICES = !TRADES && (COUNTS_ITSELF || ALL_ARE_HOPEFUL);
+constexpr bool HOPE_SUFFICES = !TRADES && !BY_DISTANCE && !GOES_BY_SCORE && (ALL_ARE_HOPEFUL ? !MAY_CLOSE : COUNTS_ITSELF);
+
+// Visit the vacancies within reach, a lane each.
+template <class Visit>
+DEVICE void for_pool(Engine& engine, int home, Visit visit) {
+#pragma unroll 1
+    for (int index = lane(); index < pool_size(engine); index += WARP) {
+        int slot = slot_in_pool(engine, home, index);
+        if (slot != NONE) visit(slot);
+    }
+    engine.work += u32(pool_size(engine)) / (4 * WARP);
+}
 
 DEVICE bool is_wish_met(Engine& engine, const Agent& agent) {
-    bool is_met = false;
-#pragma unroll 1
-    for (int slot = lane(); slot < engine.vacancy_count; slot += WARP)
-        is_met |= offered(engine, agent, slot) >= wish_of(agent);
-    engine.work += u32(engine.vacancy_count) / (4 * WARP);
-    return ballot(is_met);
+    int highest = CLOSED;
+    for_pool(engine, agent.home, [&](int slot) {
+        if (offered(engine, agent, slot) >= wish_of(engine, agent)) highest = max(highest, ranked(engine, agent, slot));
+    });
+    highest = warp_max(highest);
+    if (!GOES_BY_SCORE || highest == CLOSED) return highest != CLOSED;
+    // It is taken only if all that score higher can be left out of the candidates.
+    int within_reach = 0, higher = 0;
+    for_pool(engine, agent.home, [&](int slot) { within_reach++, higher += ranked(engine, agent, slot) > highest; });
+    return int(warp_sum(higher)) <= max(0, int(warp_sum(within_reach)) - engine.candidates);
 }
 
 DEVICE bool has_a_newcomer(const Engine& engine, const Agent& agent) {

@@ -6,7 +6,7 @@
 DEVICE bool try_to_move(Engine& engine, Turn turn) {
     // Most who were admitted as hopeful have lost hope by their turn, so they look at home before they draw.
     Glance seen;
-    if (TAKES_FIRST_BEST && turn.is_restless) {
+    if (GLANCES && turn.is_restless) {
         seen = glance(engine, turn);
     } else {
         seen = {agent_at(engine, turn.home), NONE};

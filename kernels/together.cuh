@@ -16,7 +16,7 @@ DEVICE Turn from_lane(const Turn& turn, int source) {
 }
 
 // Attempts that a lane judges alone. With so many, fewer than one in ten turns of `--model gauvin` needs the warp.
-constexpr int LONE_ATTEMPTS = TRADES || IS_CITY ? 0 : TAKES_FIRST_BEST ? 4 : CHOICE == ANY ? 1 : 0;
+constexpr int LONE_ATTEMPTS = TRADES || IS_CITY ? 0 : GLANCES ? 4 : CHOICE == ANY && !MAY_CLOSE && !BY_DISTANCE ? 1 : 0;
 
 struct Verdict {
     Agent agent, successor;               // the latter only in a trade
@@ -30,7 +30,7 @@ DEVICE void judge_a_move(const Engine& engine, Turn turn, bool tries, Verdict& v
     Place place = verdict.home;
     verdict.is_hopeless = tries && !may_move(engine, agent, turn);
     bool is_looking = tries && !verdict.is_hopeless;
-    int enough = CHOICE == FIRST ? wish_in_turn(agent, turn) : agent.need;
+    int enough = CHOICE == FIRST ? wish_in_turn(engine, agent, turn) : agent.need;
     bool anyone_may_find = ballot(is_looking && (ALL_ARE_HOPEFUL || enough <= best_for(engine, agent)));
     int attempts = anyone_may_find ? engine.candidates : 0;
 #pragma unroll

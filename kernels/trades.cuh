@@ -23,7 +23,7 @@ DEVICE int work_of_a_draw(const Engine& engine) {
 }
 
 DEVICE int appeal_to(const Engine& engine, const Agent& party, int home) {
-    return level_for(engine, party, home) - (CHOICE == LOGIT ? party.level : least_accepted(party));
+    return level_for(engine, party, home) - (CHOICE == LOGIT ? party.level : least_accepted(engine, party));
 }
 
 // Under a logit, what a trade adds to the sum of the levels. Otherwise it is negative if either refuses.

@@ -4,6 +4,7 @@
 // capitals, and a struct for each NumPy dtype that the kernels read:
 //
 //   Rules, Census (model/rules.py)     Progress (model/batch.py)     Pause, Stop (model/schedule.py)
+//   Housing (model/housing.py)     Distances (model/distances.py)
 //   Layout, Divider, Position, Carry, Frame, Batch (backends/cuda/layout.py)     Sums (declarations/measures.py)
 //
 // It also writes two functions from the declarations: for_each_field, and evaluate, which has the measures' formulas.
@@ -64,6 +65,7 @@ DEVICE int sum_of(ByColor values) {
 struct Site {
     int color;  // of the cell itself
     ByColor neighbors;
+    int cell;
 };
 
 struct alignas(8) Neighborhood {  // the cell itself included

@@ -57,9 +57,10 @@ DEVICE u64 warp_sum(u64 value) {
     return value;
 }
 
-DEVICE int sum_up_to_lane(int value) {
+template <class Number>
+DEVICE Number sum_up_to_lane(Number value) {
     for (int span = 1; span < WARP; span *= 2) {
-        int earlier = __shfl_up_sync(ALL_LANES, value, span);
+        Number earlier = __shfl_up_sync(ALL_LANES, value, span);
         if (lane() >= span) value += earlier;
     }
     return value;

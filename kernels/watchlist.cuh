@@ -29,7 +29,7 @@ DEVICE void review_all(Engine& engine, Visit visit) {
 }
 
 DEVICE bool is_admitted(const Engine& engine, const Agent& agent) {
-    return wish_of(agent) <= engine.admitted[agent.table][agent.color];
+    return wish_of(engine, agent) <= engine.admitted[agent.table][agent.color];
 }
 
 // Take in a cell whose view has changed. Lanes may call this apart.

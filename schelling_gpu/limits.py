@@ -10,6 +10,7 @@ PAIRS_OF_AREAS = 100_000_000  # within one scale
 HOMES = SIZE**2  # a turn has room for a cell's number up to here
 LINKS = 120_000_000  # between the homes of a city, in about a gigabyte
 NEIGHBORS = 1000  # of a home, which the tables of levels grow with
+WEIGHED_NEIGHBORS = 2400  # the neighbors times the attitudes' common denominator, for the same reason
 CLASSES = 256  # a tolerance class fits in one byte
 UTILITY_CASES = 1_000_000  # of friends and neighbors, over all the classes that need a table of their own
 VALUES = 100_000  # of one option

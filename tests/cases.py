@@ -1,8 +1,9 @@
 """Seeded random sweeps that lean toward the edges of the model."""
 
 import random
+from dataclasses import replace
 from fractions import Fraction
-from itertools import product
+from itertools import permutations, product
 from typing import NamedTuple
 
 import numpy as np
@@ -69,6 +70,7 @@ class Compiled(NamedTuple):
     relocation: str = "vacancy"
     groups: int = 2
     longest_list: int = 0  # of a city's neighbors
+    homes: str = ""  # some of the words in HOME_OPTIONS
 
     def __str__(self):
         departures = (
@@ -114,7 +116,34 @@ WIDER_RULES = [
     rule("shuffled", "first", is_forced=True, relocation="flip", groups=4, longest_list=6),
     rule("drawn", "warm", relocation="flip"),
 ]
-EVERY_RULE += WIDER_RULES
+HOME_OPTIONS = ("attitudes", "values", "bars", "prices", "feedback", "distance")
+
+
+def drawn_home_rule(number):
+    """Every order meets every choice, on a grid and in a city."""
+    rng = random.Random(number)
+    order, choice = ORDERS[number % 3], ("best", "first", "any", "nearest", "logit", "warm", "best")[number % 7]
+    homes = [word for word in HOME_OPTIONS if rng.random() < 0.4] or [rng.choice(HOME_OPTIONS)]
+    more = {"groups": rng.choice([2, 2, 3, 4, 8]), "homes": " ".join(homes)}
+    if choice in ("best", "first"):
+        more["accept"] = rng.choice(["improving", "improving", "better", "no-worse", "always"])
+        more["is_forced"] = more["accept"] != "always" and rng.random() < 0.2
+    longest_list = rng.choice([6, 6, 70]) * (number % 2) * (choice != "nearest")
+    return rule(order, choice, rng.random() < 0.7, rng.random() < 0.6, longest_list=longest_list, **more)
+
+
+HOME_RULES = [
+    rule("shuffled", "best", homes="attitudes prices feedback"),
+    rule("listed", "best", counts_itself=False, groups=3, homes="values bars feedback distance"),
+    rule("drawn", "first", groups=3, longest_list=6, homes="attitudes values prices distance"),
+    rule("shuffled", "logit", longest_list=70, homes="values feedback distance"),
+    rule("drawn", "any", homes="bars distance"),
+    rule("drawn", "nearest", homes="prices distance"),
+    rule("drawn", "best", accept="no-worse", homes="bars feedback"),
+    rule("drawn", "warm", relocation="swap", groups=3, homes="attitudes"),
+]
+EVERY_RULE += WIDER_RULES + HOME_RULES + [drawn_home_rule(number) for number in range(42)]
+EVERY_RULE += [rule("shuffled", "best", relocation="flip", groups=4, longest_list=6, homes="attitudes")]
 PAPERS_RULE = rule("shuffled", "best")
 
 
@@ -135,13 +164,40 @@ def random_options_of(rng, compiled):
     }
 
 
+def random_homes(rng, compiled, shape):
+    """Maps have few distinct numbers, so that scores tie and prices meet incomes."""
+    names, words = USUAL_NAMES[: compiled.groups], compiled.homes.split()
+    generator = np.random.default_rng(rng.randrange(2**32))
+    options = {}
+    if "attitudes" in words:
+        parts = rng.choice([1, 2, 3, 12])
+        options["attitude"] = {pair: Fraction(rng.randint(0, parts), parts) for pair in permutations(names, 2)}
+        options["attitude"][names[:2]] = Fraction(1, parts)
+    if "values" in words or "bars" in words:
+        options["value"] = {name: generator.integers(0, 4, shape) / 3 * ("values" in words) for name in names[:2]}
+        for values in options["value"].values():
+            values.flat[:2] = 0, "values" in words
+            values[generator.random(shape) < 0.3 * ("bars" in words)] = np.nan
+            values.flat[2] = np.nan if "bars" in words else 0
+        options["value_weight"] = rng.choice([0.1, 0.5, 1, 10]) if "values" in words else 1
+    if "prices" in words or "feedback" in words:
+        options["income"] = {name: rng.choice([1, 2, 3, 3, rng.uniform(1, 3)]) for name in names}
+        options["price"] = generator.choice([0, 1, 1.5, 2, 3.5], shape) if "prices" in words else rng.choice([0, 1])
+        options["price_feedback"] = rng.choice([0.5, 0.75, 1, rng.random()]) if "feedback" in words else 0
+    if "distance" in words:
+        reaches = ["150m", "400m", "2km"] if compiled.longest_list else [1, 1, 2, 4]
+        options["decay"] = rng.choice([0, 0.5, 2, 5]) if compiled.choice != "nearest" else 0
+        options |= {"reach": rng.choice(reaches)} if not options["decay"] or rng.random() < 0.5 else {}
+    return options
+
+
 def random_city(seed, longest_list):
     """With one-way links, a home that all see, one that sees many, and one that sees and is seen by nobody."""
     rng, homes = np.random.default_rng(seed), max(45, longest_list + 5)
     links = rng.random((homes, homes)).argsort(axis=1) < rng.integers(0, 6, (homes, 1))
     links[:, 0], links[1] = True, np.arange(homes) > homes - longest_list - 2
     links[-1] = links[:, -1] = False
-    return sg.City.from_network(links)
+    return replace(sg.City.from_network(links), places=rng.random((homes, 2)) * 1000, meters_per_unit=1.0)
 
 
 def fitted(rng, point, compiled):
@@ -178,7 +234,10 @@ def random_rule_point(rng, compiled, **fixed):
     }
     if rng.random() < 0.4:
         point["mask"] = np.array([[rng.random() < 0.75 or x + y == 0 for x in range(width)] for y in range(height)])
-    return fitted(rng, point | fixed, compiled)
+    point = fitted(rng, point | fixed, compiled)
+    if compiled.homes:
+        point |= random_homes(rng, compiled, len(point["city"]) if compiled.longest_list else (height, width))
+    return point
 
 
 def random_rule_sweep(seed, compiled, points, steps, **fixed):

@@ -139,5 +139,5 @@ def census_town(people=1, **options):
     table = geopandas.GeoDataFrame(counts | named, geometry=blocks, crs=27700)
     with warnings.catch_warnings(action="ignore"):  # of rounding
         return schelling_gpu.City.from_areas(
-            table, list(counts), people=people, id="code", keep="ward", quiet=True, **options
+            table, list(counts), people=people, id="code", quiet=True, **{"keep": "ward"} | options
         )

@@ -61,36 +61,52 @@ def indices(reference):
 
 
 def has_a_chance(point, *parties):
-    """Each party has an offer and the utility of its home."""
+    """Each party has an offer and a home."""
     if point.choice == "logit":
-        is_trade = point.relocation != "vacancy"
-        return point.temperature > 0 or sum(offer - at_home for offer, at_home in parties) >= -1e-9 * is_trade
+        gain = sum(offer.score - at_home.score for offer, at_home in parties)
+        return point.temperature > 0 or gain >= -1e-9 * (point.relocation != "vacancy")
     if point.choice in ("satisfying", "nearest"):
-        return parties[0][0] == 1
+        return parties[0][0].satisfies
     if point.choice == "any" or point.forced or point.accept == "always":
         return True
-    also = {"improving": lambda offer, at_home: offer == 1, "no_worse": lambda offer, at_home: offer == at_home}
     return all(
-        offer > at_home or also.get(point.accept, lambda *_: False)(offer, at_home) for offer, at_home in parties
+        offer.score > at_home.score
+        or {"improving": offer.satisfies, "no_worse": offer.score == at_home.score}.get(point.accept)
+        for offer, at_home in parties
     )
 
 
+def offers_that_can_win(reference, home):
+    """Under `best`, the rest of the candidates must be found among those that score no higher."""
+    point = reference.point
+    cells = [cell for cell in reference.vacancies if not point.distances or point.distances.weight(home, cell)]
+    offers = [reference.offer(home, cell) for cell in cells]
+    needed = min(point.candidates, len(offers)) if point.choice == "best" and point.housing.value_weight else 0
+    for offer in offers:
+        if offer.score >= 0 and (not needed or sum(other.score <= offer.score for other in offers) >= needed):
+            yield offer
+
+
 def possible_moves(reference, home):
-    utility, color, at_home = reference.utility, reference.color, reference.utility(home, home)
+    offer, color, at_home = reference.offer, reference.color, reference.offer(home, home)
     if reference.point.relocation == "vacancy":
-        yield from ([(utility(home, cell), at_home)] for cell in reference.vacancies)
+        yield from ([(one, at_home)] for one in offers_that_can_win(reference, home))
     elif reference.point.relocation == "flip":
         others = set(range(1, len(reference.point.names) + 1)) - {color[home]}
-        yield from ([(utility(home, home, group), at_home)] for group in others)
+        yield from ([(offer(home, home, group), at_home)] for group in others)
     else:
         for other in set(reference.agents()) - set(reference.neighborhood(home)):
             if color[other] != color[home] and home not in reference.neighborhood(other):
-                yield (utility(home, other), at_home), (utility(other, home), utility(other, other))
+                yield (offer(home, other), at_home), (offer(other, home), offer(other, other))
+
+
+def dissatisfied(reference):
+    return [home for home in reference.agents() if not reference.offer(home, home).satisfies]
 
 
 def anyone_can_move(reference):
     point = reference.point
-    trying = (home for home in reference.agents() if point.move_rate > 0 or reference.utility(home, home) < 1)
+    trying = reference.agents() if point.move_rate > 0 else dissatisfied(reference)
     return any(has_a_chance(point, *parties) for home in trying for parties in possible_moves(reference, home))
 
 
@@ -116,7 +132,7 @@ def assert_follows_reference(plan, replica):
         if step in records:
             row = records.index(step)
             assert replica.moves_by_class[row].tolist() == reference.moves_by_class
-            assert replica.dissatisfied[row] == sum(reference.utility(home, home) < 1 for home in reference.agents())
+            assert replica.dissatisfied[row] == len(dissatisfied(reference))
             np.testing.assert_allclose(replica.records[row, :4], indices(reference), atol=1e-10)
             sizes = [reference.color.count(group + 1) for group in range(len(point.names))]
             assert replica.group_sizes[row].tolist() == (sizes if has_flips else [])

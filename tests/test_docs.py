@@ -33,7 +33,7 @@ def code_blocks(text):
     return re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL)
 
 
-@pytest.mark.parametrize("name", ["analysis.md", "grids.md", "studies.md", "cities.md", "calibration.md"])
+@pytest.mark.parametrize("name", ["analysis.md", "grids.md", "studies.md", "cities.md", "calibration.md", "homes.md"])
 def test_the_walk_throughs(name):
     matplotlib.use("agg")
     names = {}
@@ -65,7 +65,9 @@ def test_the_example_spec():
 
 
 def test_every_option_dataset_and_limit_is_documented():
-    manual = "".join(page(f"{name}.md") for name in ("sweeps", "rules", "grids", "studies", "published-models"))
+    manual = "".join(
+        page(f"{name}.md") for name in ("sweeps", "rules", "homes", "grids", "studies", "published-models")
+    )
     assert not [key for key in OPTIONS if f"--{key.replace('_', '-')}" not in manual]
     words = [word for option in OPTIONS.values() for word in getattr(option.kind, "choices", ())]
     assert not [word for word in (*words, *UTILITIES) if f"`{word.replace('_', '-')}`" not in manual]

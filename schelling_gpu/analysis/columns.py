@@ -10,6 +10,7 @@ import xarray as xr
 from schelling_gpu.analysis.settings import changes_in, user_parameters
 from schelling_gpu.declarations.options import (
     ALIASES,
+    BY_GROUP,
     FROM_GRID,
     MODEL_OPTIONS,
     Changed,
@@ -46,7 +47,9 @@ def column_of(data: xr.Dataset | xr.DataArray, name: str) -> np.ndarray:
         sides = (np.broadcast_to(data[side].values, count).tolist() for side in SIDES)
         return np.array([str(size_of(*shape)) for shape in zip(*sides, strict=True)])
     if isinstance(kind := declared(name).kind, Number) and kind.highest_word and (column == kind.high).any():
-        return np.array(["" if np.isnan(value) else spell_value(name, int(value)) for value in column])
+        return np.array(
+            ["" if np.isnan(value) else spell_value(name, simple_fraction(float(value))) for value in column]
+        )
     return column
 
 
@@ -117,7 +120,7 @@ def label_at(data: xr.Dataset | xr.DataArray, name: str, point: int) -> str:
 
 def parameter_name(data: xr.Dataset | xr.DataArray, key: str) -> str:
     known = {fold(name): name for name in ("point", *parameters_in(data))}
-    return known[choose(key, known, "parameter", ALIASES)]
+    return known[choose(key, known, "parameter", ALIASES | BY_GROUP)]
 
 
 def point_rows(data: xr.Dataset | xr.DataArray, names: list[str]) -> np.ndarray:

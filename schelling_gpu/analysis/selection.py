@@ -19,8 +19,9 @@ from schelling_gpu.analysis.columns import (
     varied,
 )
 from schelling_gpu.analysis.stacking import as_points, parameter_dimensions, with_whole_types
-from schelling_gpu.declarations.options import Form, declared, option_of
+from schelling_gpu.declarations.options import Form, declared, option_of, takes_maps
 from schelling_gpu.errors import UserError
+from schelling_gpu.inputs.maps import are_numbers, label_of_map
 from schelling_gpu.readers.numbers import is_long, parse_numbers, simple_fraction
 from schelling_gpu.store.reading import step_index
 from schelling_gpu.text import shown
@@ -80,7 +81,9 @@ def select_unstacked(data: Data, parameters: dict[str, Any]) -> Data:
 
 def matching(name: str, value: Any, column: np.ndarray, kept: np.ndarray, notation: str) -> tuple[np.ndarray, bool]:
     """Which of the kept have one of the wanted values, and whether a single one was wanted."""
-    if option_of(name) in ("utility", "city") and isinstance(value, str) and value in column:  # a label may have commas
+    if (
+        (option_of(name) in ("utility", "city") or takes_maps(name)) and isinstance(value, str) and value in column
+    ):  # a label may have commas
         return kept & (column == value), True
     wanted = [as_stored(name, one, column[kept]) for one in wanted_values(name, value, is_text(column))]
     present = column[kept].tolist()
@@ -107,6 +110,9 @@ def without_padding(data: Data) -> Data:
 def wanted_values(name: str, value: Any, as_text: bool) -> list[Any]:
     if name == "point":
         return [float(number) for number in parse_numbers(value)]
+    if takes_maps(name) and not are_numbers(value):
+        value = value.split(",") if isinstance(value, str) else value if isinstance(value, list | tuple) else [value]
+        return [label_of_map(item) for item in value]
     if declared(name).kind in (Form.START, Form.MASK, Form.UTILITY, Form.CITY):
         if isinstance(value, str):
             value = value.split(",")

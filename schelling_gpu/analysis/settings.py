@@ -14,7 +14,8 @@ from schelling_gpu.declarations.options import (
     MODEL_OPTIONS,
     SNAPSHOT_OPTIONS,
     Changed,
-    Variation,
+    Later,
+    is_spelled_as_later,
     option_of,
 )
 from schelling_gpu.errors import UserError, about
@@ -25,7 +26,7 @@ from schelling_gpu.space.lattice import Lattice
 from schelling_gpu.space.network import Network
 from schelling_gpu.space.space import Space
 from schelling_gpu.space.storage import CITIES, NO_CITIES, Cities, read_cities
-from schelling_gpu.store.layout import CHANGE_NAME, GROUP_THRESHOLD_NAME, USER_PARAMETER_NAME, VARIATION_NAME
+from schelling_gpu.store.layout import CHANGE_NAME, GROUP_THRESHOLD_NAME, LATER_NAMES, USER_PARAMETER_NAME
 from schelling_gpu.text import choose
 from schelling_gpu.values.options import parse_single, parse_values, parse_word
 
@@ -122,17 +123,20 @@ def user_parameters(variables: Mapping[Any, Any]) -> list[str]:
     """Those that only some sweeps have. An attribute tells them from datasets that the user has added."""
     marked = (USER_PARAMETER_NAME, GROUP_THRESHOLD_NAME)
     named = [str(name) for name, column in variables.items() if column.attrs.get("long_name") in marked]
-    variations = [
-        Variation(name) for name, column in variables.items() if column.attrs.get("long_name") == VARIATION_NAME
-    ]
-    return [*named, *variations, *changes_in(variables)]
+    later = [Later(name) for name, column in variables.items() if column.attrs.get("long_name") in LATER_NAMES.values()]
+    return [*named, *later, *changes_in(variables)]
 
 
 def changes_in(variables: Mapping[Any, Any]) -> list[Changed]:
     """By rising step."""
     marked = [column.attrs for column in variables.values() if column.attrs.get("long_name") == CHANGE_NAME]
-    changes = dict.fromkeys(Changed(attributes["option"], int(attributes["step"])) for attributes in marked)
+    changes = dict.fromkeys(Changed(option_named(one["option"], variables), int(one["step"])) for one in marked)
     return sorted(changes, key=lambda name: name.step)
+
+
+def option_named(name: str, variables: Mapping[Any, Any]) -> str:
+    is_the_users = name in variables and variables[name].attrs.get("long_name") == USER_PARAMETER_NAME
+    return Later(name) if is_spelled_as_later(name) and not is_the_users else name
 
 
 def settings_at(step: float, columns: Mapping[str, Any]) -> dict[str, Any]:

@@ -10,15 +10,18 @@ from scipy.special import ndtr
 
 from schelling_gpu.declarations.options import (
     ALIASES,
+    BY_GROUP,
     OPTIONS,
     RUN_OPTIONS,
     STREAM_OPTIONS,
     Number,
     declared,
+    is_named_by_a_group,
 )
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.readers.numbers import parse_number
 from schelling_gpu.text import fold, shown
+from schelling_gpu.values.axes import without_units
 from schelling_gpu.values.options import within_bounds
 from schelling_gpu.values.parameters import named_values
 
@@ -54,7 +57,7 @@ def parse_priors(vary: Any) -> list[Prior]:
 
 def parse_prior(name: str, ends: Any) -> Prior:
     option, at_step = re.fullmatch(r"(.*?)(_at_\d+)?", fold(name), re.DOTALL).groups("")  # type: ignore[union-attr]
-    option = ALIASES.get(option, option)
+    option = (ALIASES | BY_GROUP).get(option, option).replace(":", "_")
     kind = declared(option).kind
     if not isinstance(kind, Number) or option in (*RUN_OPTIONS, *STREAM_OPTIONS):
         raise UserError(
@@ -64,13 +67,13 @@ def parse_prior(name: str, ends: Any) -> Prior:
     if isinstance(ends, Mapping) or not isinstance(ends, Sequence | np.ndarray) or len(ends) != 2:
         raise UserError(f"{name}: {shown(ends)} is no range", EXAMPLE)
     with about(name):
-        low, high = (float(within_bounds(kind, parse_number(end))) for end in ends)
+        low, high = (float(within_bounds(kind, parse_number(without_units(end)))) for end in ends)
         if low >= high:
             raise UserError(
                 f"the range from {low:g} to {high:g} is empty", "Let it rise, or give the option one value."
             )
     return Prior(
-        option + at_step if option in OPTIONS or option.startswith(("f_", "variation_")) else name,
+        option + at_step if option in OPTIONS or is_named_by_a_group(option) else name,
         low,
         high,
         kind.whole,

@@ -46,7 +46,8 @@ def plot(
     index: Annotated[
         list[str] | None,
         option(
-            "What to draw, like moran_color,dissimilarity. For patterns: color, tolerance, partition, entropy, shares.",
+            "What to draw, like moran_color,dissimilarity. For patterns: color, tolerance, partition, entropy, "
+            "shares, value, price, closed.",
             *INDEX_FLAGS,
             metavar="NAMES",
         ),

@@ -58,6 +58,14 @@ class ModelKeywords(TypedDict, total=False):
     model: Any
     f_group: Any
     variation: Any
+    attitude: Any
+    value: Any
+    income: Any
+    value_weight: Any
+    price: Any
+    price_feedback: Any
+    reach: Any
+    decay: Any
     parameters: Any
     change: Any
     design: Any

@@ -1,7 +1,7 @@
 """Every option, declared once. Flags, help, spec keys, checks, datasets and plot labels follow from these."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from enum import Enum
 from fractions import Fraction
@@ -19,6 +19,8 @@ class Number:
     low_excluded: bool = False
     is_threshold: bool = False  # written in 24ths where it can be
     highest_word: str = ""  # stands for `high`
+    is_distance: bool = False  # in a city it has a unit
+    takes_maps: bool = False  # in place of one number for all homes
 
 
 @dataclass(frozen=True)
@@ -83,8 +85,8 @@ MODELS = ("schelling", "netlogo", "mesa", "agents_jl", "gauvin")
 SHARE = Number(0, 1)
 THRESHOLD = Number(0, 1, is_threshold=True)
 THRESHOLDS, CITY, RULE, START, MEASURING = "Thresholds", "The city", "The rule", "The start", "Measuring"
-RUN, MACHINE = "The run", "Where it runs"
-TOPICS = (THRESHOLDS, CITY, RULE, START, RUN, MEASURING, MACHINE)
+HOMES, RUN, MACHINE = "Homes that differ", "The run", "Where it runs"
+TOPICS = (THRESHOLDS, CITY, RULE, HOMES, START, RUN, MEASURING, MACHINE)
 
 
 def parameter(*declared: Any, **more: Any) -> Any:
@@ -206,16 +208,50 @@ GRID_OPTIONS = READING_OPTIONS | {
     "initial_step": Option(
         STEP, None, "The snapshot to start from, if --initial is a result file. Default: the last.", START),
 }
+MONEY, UNLIMITED = Number(0, 10**12), 10**8
+# The options that only some sweeps have, by the name of their axis. See `Later`.
+LATER_AXES = {
+    "variation": Option(
+        SHARE, Fraction(0),
+        "How far thresholds spread around a group's own, from 0 to 1. For one group, like white=0.3.",
+        THRESHOLDS, True, symbol="$V$", meaning="Variation", family="common"),
+    "attitude": Option(
+        SHARE, Fraction(0),
+        "How much of a friend a neighbor of one group is to another, like poor:rich=1/2. Give it once for each.", RULE,
+        True, symbol="attitude"),
+    "home_value": Option(
+        replace(SHARE, takes_maps=True), Fraction(0),
+        "A map of what each home is worth, from 0 to 1. For one group, like poor=MAP. No data bars the group.", HOMES,
+        True, symbol="value"),
+    "value_weight": Option(
+        Number(0, 10), Fraction(1), "How much a home's value counts beside the utility.", HOMES, True,
+        symbol="$A$", meaning="Weight of the value"),
+    "income": Option(
+        MONEY, None, "The highest price that a group can pay, like poor=1. Give it once for each.", HOMES, True,
+        symbol="income"),
+    "price": Option(
+        replace(MONEY, takes_maps=True), Fraction(0), "A map of each home's fixed price, in the units of the incomes.",
+        HOMES, True),
+    "price_feedback": Option(
+        SHARE, Fraction(0), "The share of a price that is the neighbors' mean income.", HOMES, True,
+        symbol="$E$", meaning="Price feedback"),
+    "reach": Option(
+        Number(0, UNLIMITED, low_excluded=True, highest_word="unlimited", is_distance=True), None,
+        "How far a mover looks: in cells, or in a city like 3km. Default: unlimited.", HOMES, True),
+    "decay": Option(
+        Number(0, 8), Fraction(0), "Candidates are drawn with the weight distance^-decay.", HOMES, True,
+        symbol="$B$", meaning="Decay"),
+}
+# These give each group or pair of groups an axis of its own, like income_poor. By the name of their option.
+BY_GROUP = {"variation": "variation", "attitude": "attitude", "value": "home_value", "income": "income"}
 # Those that a [[points]] table may hold.
 BLOCK_OPTIONS = MODEL_OPTIONS | GRID_OPTIONS | {
     "model": Option(Words(MODELS), None, "A published model, which supplies the defaults.", RULE, many=True),
     "f_group": Option(
         Form.NAMED_VALUES, None,
         "One group's threshold, like white=0:1:1/4. Give it once for each. The others take --tolerance.", THRESHOLDS),
-    "variation": Option(
-        Form.NAMED_VALUES, None,
-        "How far thresholds spread around a group's own, from 0 to 1. For one group, like white=0.3. Default: 0.",
-        THRESHOLDS),
+    **{name: replace(LATER_AXES[axis], kind=Form.NAMED_VALUES, family="") for name, axis in BY_GROUP.items()},
+    **{name: option for name, option in LATER_AXES.items() if name not in BY_GROUP.values()},
     "parameters": Option(
         Form.NAMED_VALUES, None, "Sweep a parameter of your own utility, like cap=4,9. Give it once for each.", RULE),
     "change": Option(
@@ -256,10 +292,8 @@ AREA_OPTIONS = {name: option for name, option in SNAPSHOT_OPTIONS.items() if nam
 LIVE_OPTIONS = {name: option for name, option in BLOCK_OPTIONS.items() if name not in ("design", "triangle")}
 REPLICA = Option(POSITION, 0, "The replica's number.", RUN)
 USER_PARAMETER = Option(Number(-(10**15), 10**15), None, "A parameter of a user's utility.", RULE, many=True)
-VARIATION = replace(
-    BLOCK_OPTIONS["variation"], kind=SHARE, default=Fraction(0), many=True, family="common", meaning="Variation"
-)
-LATER_OPTIONS = ("change", "variation", "track")  # users' parameters had these names first, and may keep them
+# Users' parameters had these names first, and may keep them.
+LATER_OPTIONS = ("change", "track", *LATER_AXES)
 # Of datasets, dimensions, columns of exports, and arguments that stand beside parameters.
 RESERVED_NAMES = (
     *("point", "replica", "step", "snapshot_step", "class", "x", "y", "slot", "height", "width", "thresholds"),
@@ -269,7 +303,9 @@ RESERVED_NAMES = (
 )
 
 ALIASES = {alias: name for name, option in OPTIONS.items() for alias in (*option.aliases, option.dataset) if alias}
-NUMBERS = {name: option.kind for name, option in OPTIONS.items() if isinstance(option.kind, Number)}
+NUMBERS = {
+    name: option.kind for name, option in OPTIONS.items() if isinstance(option.kind, Number) and name not in LATER_AXES
+}
 THRESHOLD_OPTIONS = tuple(name for name, kind in NUMBERS.items() if kind.is_threshold)
 DISTRIBUTION_OPTIONS = tuple(name for name, option in OPTIONS.items() if option.kind is Form.DISTRIBUTION)
 FROM_GRID = ("size", "density", "blue_fraction")  # an initial grid settles these
@@ -308,19 +344,44 @@ class Changed(str):
         return Changed, (self.option, self.step)
 
 
-class Variation(str):
-    """The name of the variation of all groups, or of one, like variation_white.
+class Later(str):
+    """The name of one of LATER_AXES, perhaps with the groups that it is for, like decay or attitude_poor_rich.
 
     Its type tells it from a user's parameter of that name.
     """
 
+    @property
+    def stem(self) -> str:
+        return stem_among_later(self)
 
-def is_spelled_as_a_variation(name: str) -> bool:
-    return name.partition("_")[0] == "variation" and not isinstance(name, Changed)
+    @property
+    def groups(self) -> str:
+        """What follows the stem."""
+        return self[len(self.stem) + 1 :]
 
 
-def group_variation(group: str) -> Variation:
-    return Variation(f"variation_{group_threshold(group)[2:]}")
+def stem_among_later(name: str) -> str:
+    """Empty if the name is not spelled like any."""
+    if name in LATER_AXES:
+        return name
+    return next((stem for stem in BY_GROUP.values() if name.startswith(f"{stem}_")), "")
+
+
+def is_spelled_as_later(name: str) -> bool:
+    return bool(stem_among_later(name)) and not isinstance(name, Changed)
+
+
+def group_axis(stem: str, *groups: str) -> Later:
+    return Later("_".join([stem, *(group_threshold(group.replace(":", "_"))[2:] for group in groups)]))
+
+
+def later_in(names: Iterable[str], *stems: str) -> list[Later]:
+    """Those with one of these stems, or with any."""
+    return [name for name in names if isinstance(name, Later) and (name.stem in stems or not stems)]
+
+
+def takes_maps(name: str) -> bool:
+    return getattr(declared(name).kind, "takes_maps", False)
 
 
 def option_of(name: str) -> str:
@@ -338,12 +399,12 @@ def is_group_threshold(name: str) -> bool:
 
 
 def is_named_by_a_group(name: str) -> bool:
-    """Whether it is a key like f_white or variation_white."""
-    return is_group_threshold(name) or is_spelled_as_a_variation(name)
+    """Whether it is a key like f_white or income_white."""
+    return is_group_threshold(name) or is_spelled_as_later(name)
 
 
 def is_model_option(name: str) -> bool:
-    return name in MODEL_OPTIONS or is_group_threshold(name) or isinstance(name, Variation)
+    return name in MODEL_OPTIONS or is_group_threshold(name) or isinstance(name, Later)
 
 
 def is_threshold(name: str) -> bool:
@@ -353,8 +414,8 @@ def is_threshold(name: str) -> bool:
 def declared(name: str) -> Option:
     """Any name that is no option's is that of a group's threshold, or of a user's parameter."""
     name = option_of(name)
-    if isinstance(name, Variation):
-        return VARIATION
+    if isinstance(name, Later):
+        return LATER_AXES[name.stem]
     if name in OPTIONS and name not in LATER_OPTIONS:
         return OPTIONS[name]
     if name == "replica":

@@ -13,26 +13,29 @@ import numpy as np
 from schelling_gpu import limits
 from schelling_gpu.declarations.options import (
     ALIASES,
+    BY_GROUP,
     MODEL_OPTIONS,
     RUN_OPTIONS,
     STREAM_OPTIONS,
     Changed,
+    Later,
     Number,
-    Variation,
     declared,
     is_group_threshold,
     is_model_option,
     is_named_by_a_group,
-    is_spelled_as_a_variation,
+    is_spelled_as_later,
     option_of,
+    takes_maps,
 )
 from schelling_gpu.errors import UserError, about
+from schelling_gpu.inputs.maps import are_numbers
 from schelling_gpu.model.point import round_half_up
 from schelling_gpu.readers.numbers import spell
 from schelling_gpu.readers.tables import read_table
 from schelling_gpu.readers.text import is_number, is_path, parse_cell_number
 from schelling_gpu.text import choose, fold
-from schelling_gpu.values.axes import Column
+from schelling_gpu.values.axes import Column, without_units
 from schelling_gpu.values.options import parse_values, special_value, within_bounds
 from schelling_gpu.values.parameters import check_name
 
@@ -62,10 +65,12 @@ class Design:
         known = {fold(name): name for name in ("model", *MODEL_OPTIONS, *keywords)}
         known |= {fold(heading): fold(heading) for heading in self.cells if is_group_threshold(fold(heading))}
         if not takes_any:
-            known = {one: Variation(one) for one in map(fold, self.cells) if is_spelled_as_a_variation(one)} | known
+            known = {one: Later(one) for one in map(fold, self.cells) if is_spelled_as_later(one)} | known
         columns: dict[str, Sequence[Any]] = {}
         for heading, cells in self.cells.items():
             folded = ALIASES.get(fold(heading), fold(heading))
+            if folded == "value":  # no parameter may have that name
+                known[folded] = Later(BY_GROUP[folded])
             if folded not in map(fold, keywords) and (changed := changed_option(folded, keywords)):
                 known[folded] = changed
             if folded not in known and is_an_index(folded, cells):
@@ -85,7 +90,7 @@ class Design:
     def blocks(self, keywords: Sequence[str], takes_any: bool) -> Iterator[tuple[list[int], dict[str, Any]]]:
         """Each block's rows, and its options: a Column for most, and one cell for those that it shares."""
         columns = self.named(keywords, takes_any)
-        shared = {name: columns.pop(name) for name in list(columns) if option_of(name) in SHARED_BY_A_BLOCK}
+        shared = {name: columns.pop(name) for name, cells in list(columns.items()) if is_shared(name, cells)}
         parsed = {name: self.parsed(name, cells) for name, cells in columns.items()}
         rows_by_key: dict[tuple[Any, ...], list[int]] = {}
         for row in range(len(next(iter(self.cells.values())))):
@@ -123,13 +128,19 @@ class Design:
         return [values[text] for text in texts], texts
 
 
+def is_shared(name: str, cells: Sequence[Any]) -> bool:
+    """Whether the rows of a block have one cell in this column."""
+    has_maps = takes_maps(name) and not all(is_blank(cell) or are_numbers(cell) for cell in cells)
+    return has_maps or option_of(name) in SHARED_BY_A_BLOCK
+
+
 def changed_option(heading: str, keywords: Sequence[str]) -> Changed | None:
     """If the heading is like tolerance_at_100."""
     if not (parts := re.fullmatch(r"(.+)_at_(\d{1,9})", heading)):
         return None
-    option = {fold(name): name for name in keywords}.get(parts[1], ALIASES.get(parts[1], parts[1]))
-    if is_spelled_as_a_variation(option) and option not in keywords:
-        option = Variation(option)
+    option = {fold(name): name for name in keywords}.get(parts[1], (ALIASES | BY_GROUP).get(parts[1], parts[1]))
+    if is_spelled_as_later(option) and option not in keywords:
+        option = Later(option)
     is_known = is_model_option(option) or option in (*keywords, *STREAM_OPTIONS)
     return Changed(option, int(parts[2])) if is_known else None
 
@@ -157,9 +168,9 @@ def parse_cell(name: str, text: str) -> Any:
         if others:
             raise UserError("the cell holds several values", "Give each a row.")
         return first
-    if kind.whole and (special := special_value(name, text)) is not None:
+    if (kind.whole or kind.highest_word) and (special := special_value(name, text)) is not None:
         return special
-    number: Fraction = parse_cell_number(text)
+    number: Fraction = parse_cell_number(without_units(text) if kind.is_distance else text)
     return within_bounds(kind, Fraction(round_half_up(number)) if kind.whole else number)
 
 
@@ -171,7 +182,7 @@ def is_an_index(heading: str, cells: Sequence[Any]) -> bool:
 
 
 def design_in_file(path: Path) -> Design:
-    known = {"model", *MODEL_OPTIONS, *ALIASES}
+    known = {"model", *MODEL_OPTIONS, *ALIASES, *BY_GROUP}
 
     def is_all_words(headings: list[str]) -> bool:
         return any(headings) and not any(map(is_number, headings))

@@ -34,6 +34,7 @@ class GridReader:
     layout: tuple[str, ...] = ()
     shape: tuple[int, int] | None = None  # if the user gave the size
     has_groups: bool = False  # whether the user gave them
+    blanks_are_cells: bool = False
 
     @classmethod
     def of(cls, table: Mapping[str, Any], folder: Path = Path(), groups: Any = None) -> "GridReader":
@@ -47,7 +48,7 @@ class GridReader:
     def cells(self, source: Any, is_value: Callable[[str], bool], marks_vacancy: Callable[[str], bool]) -> Cells:
         if not is_path(source):
             return cells_of_array(source)
-        reading = Reading(is_value, marks_vacancy, self.layout, self.shape, bool(self.codes.own))
+        reading = Reading(is_value, marks_vacancy, self.layout, self.shape, bool(self.codes.own), self.blanks_are_cells)
         return cells_of_file(only_content(self.folder / Path(source).expanduser()), reading)
 
     def grid(self, source: Any, thresholds: Any = None) -> Grid:

@@ -20,6 +20,7 @@ from schelling_gpu.space.storage import NO_CITIES, Cities
 from schelling_gpu.text import choose, fold, shown
 from schelling_gpu.values.options import parse_single, parse_values, spell_value
 
+MAY_HOLD_MAPS = ("value", "home_value", "price", "change", "design")
 SNAPSHOT_OPTIONS = ("initial_point", "initial_replica", "initial_step")
 
 
@@ -32,6 +33,7 @@ class Files:
     read_snapshot: Callable[..., Grid | None] = lambda path, **place: None
     cities: Cities = NO_CITIES  # that are stored beside the spec
     groups: Any = None  # as given in any layer, which grid files are read by
+    layout: Any = None  # likewise, for maps
 
 
 def parse_starts(table: Mapping[str, Any], files: Files) -> tuple[str | Grid, ...]:
@@ -44,6 +46,7 @@ def parse_starts(table: Mapping[str, Any], files: Files) -> tuple[str | Grid, ..
         is_used = any(isinstance(start, Grid) for start in starts) or (
             name in READING_OPTIONS and ("mask" in table or "city" in table)
         )
+        is_used |= name == "layout" and any(key.startswith(MAY_HOLD_MAPS) for key in table)
         if name in table and not is_used:
             raise UserError(f"{name} goes with a grid file", "Give one as initial, beside it.")
     return starts

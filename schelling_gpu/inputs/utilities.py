@@ -3,6 +3,7 @@
 A function is called here, once for each case, and never again.
 """
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -14,7 +15,14 @@ import numpy as np
 
 from schelling_gpu.declarations.options import UTILITIES
 from schelling_gpu.errors import UserError, about
-from schelling_gpu.inputs.utility_files import check_cases, checked, is_stored_utility, read_utility, utility_from_table
+from schelling_gpu.inputs.utility_files import (
+    check_cases,
+    checked,
+    is_stored_utility,
+    possible_cases,
+    read_utility,
+    utility_from_table,
+)
 from schelling_gpu.model.utility import Function, OwnUtility, Renamed, Setting
 from schelling_gpu.readers.numbers import spell, split_list
 from schelling_gpu.readers.text import exists
@@ -91,19 +99,21 @@ def are_alike(utility: Utility, other: Utility) -> bool:
     neighbors = range(1 if np.isnan(other.table[0, 0, 0]) else 0, other.table.shape[1])
     sheets = [(setting, Fraction(1) if at is None else at) for setting in other.sheets for at in other.sheets[setting]]
     try:
-        return other.agrees_with(table_of(utility, other.parameters, sheets, neighbors))
+        return other.agrees_with(table_of(utility, other.parameters, sheets, neighbors, other.parts))
     except UserError:
         return False
 
 
-def tabulated(utility: Utility, parameters: Sequence[str], sheets: Sequence[Sheet], neighbors: range) -> Utility:
-    """The utility with a value for each of these cases."""
+def tabulated(
+    utility: Utility, parameters: Sequence[str], sheets: Sequence[Sheet], neighbors: range, parts: int
+) -> Utility:
+    """The utility with a value for each of these cases. Friends come in so many parts."""
     if isinstance(utility, str | Renamed):
         return utility
     with about(f"utility {utility.name}"):
         if isinstance(utility, Function):
-            return table_of(utility, parameters, sheets, neighbors)
-        check_complete(utility, parameters, sheets, neighbors)
+            return table_of(utility, parameters, sheets, neighbors, parts)
+        check_complete(utility, parameters, sheets, neighbors, parts)
         return utility
 
 
@@ -111,16 +121,19 @@ def spell_setting(parameters: Sequence[str], setting: Setting) -> list[str]:
     return [f"{name}={spell(value)}" for name, value in zip(parameters, setting, strict=True)]
 
 
-def table_of(function: Function, parameters: Sequence[str], sheets: Sequence[Sheet], neighbors: range) -> OwnUtility:
-    check_cases(len(sheets), neighbors[-1])
-    table = np.full((len(sheets), neighbors.stop, neighbors.stop), np.nan)
-    cases = [(around, friends) for around in neighbors for friends in range(around + 1)]
+def table_of(
+    function: Function, parameters: Sequence[str], sheets: Sequence[Sheet], neighbors: range, parts: int
+) -> OwnUtility:
+    check_cases(len(sheets), neighbors[-1], parts)
+    table = np.full((len(sheets), *possible_cases(neighbors.stop, parts).shape), np.nan)
+    cases = [(around, column) for around in neighbors for column in range(around * parts + 1)]
     for values, (setting, threshold) in zip(table, sheets, strict=True):
         plain_numbers = (int(value) if value.denominator == 1 else float(value) for value in setting)
         keywords, as_float = dict(zip(parameters, plain_numbers, strict=True)), float(threshold)
-        for around, friends in cases:
+        for around, column in cases:
+            friends = column / parts if column % parts else column // parts
             try:
-                values[around, friends] = checked(function.call(friends, around, as_float, **keywords))
+                values[around, column] = checked(function.call(friends, around, as_float, **keywords))
             except Exception as error:
                 case = f"friends={friends}", f"neighbors={around}", f"threshold={spell(threshold)}"
                 raise failure(error, ", ".join([*case, *spell_setting(parameters, setting)])) from None
@@ -135,9 +148,13 @@ def failure(error: Exception, case: str) -> UserError:
     return UserError(f"it raises {error!r} for {case}", fix)
 
 
-def check_complete(utility: OwnUtility, parameters: Sequence[str], sheets: Sequence[Sheet], neighbors: range) -> None:
+def check_complete(
+    utility: OwnUtility, parameters: Sequence[str], sheets: Sequence[Sheet], neighbors: range, parts: int
+) -> None:
     fix, order = "Give the function again, or add that row to its file.", [*map(parameters.index, utility.parameters)]
-    is_needed = np.tri(neighbors.stop, dtype=bool)
+    finest = math.lcm(parts, utility.parts)
+    check_cases(len(utility.table), neighbors[-1], finest)
+    utility, is_needed = utility.resized(neighbors.stop, finest), possible_cases(neighbors.stop, parts)
     is_needed[: neighbors.start] = False
     for given_setting, threshold in sheets:
         setting = tuple(given_setting[place] for place in order)
@@ -145,9 +162,6 @@ def check_complete(utility: OwnUtility, parameters: Sequence[str], sheets: Seque
             raise UserError(f"its table lacks {', '.join(spell_setting(utility.parameters, setting))}", fix)
         if (sheet := utility.sheet(setting, threshold)) is None:
             raise UserError(f"its table lacks the threshold {spell(threshold)}", fix)
-        is_known = np.pad(~np.isnan(sheet), (0, max(0, neighbors.stop - len(sheet))))[
-            : neighbors.stop, : neighbors.stop
-        ]
-        if (is_lacking := is_needed & ~is_known).any():
-            around, friends = np.argwhere(is_lacking)[0]
-            raise UserError(f"its table lacks {friends} friends of {around} neighbors", fix)
+        if (is_lacking := is_needed & np.isnan(sheet[:, :: finest // parts])).any():
+            around, column = np.argwhere(is_lacking)[0].tolist()
+            raise UserError(f"its table lacks {Fraction(column, parts)} friends of {around} neighbors", fix)

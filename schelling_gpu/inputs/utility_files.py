@@ -38,12 +38,17 @@ def nearest_simple(value: float) -> float:
     return 0.0 if abs(value) < 1e-15 else float(parse_number(value))
 
 
-def check_cases(tables: int, most_neighbors: int) -> None:
-    if (cases := tables * math.comb(most_neighbors + 2, 2)) > limits.UTILITY_CASES:
+def check_cases(tables: int, most_neighbors: int, parts: int = 1) -> None:
+    if (cases := tables * (most_neighbors + 1) * (most_neighbors * parts + 2) // 2) > limits.UTILITY_CASES:
         raise UserError(
             f"the table of utilities would have {cases:,} cases, and the limit is {limits.UTILITY_CASES:,}",
             "Use fewer thresholds and values of its parameters, or a smaller radius.",
         )
+
+
+def possible_cases(side: int, parts: int) -> np.ndarray:
+    """By neighbors and parts of friends."""
+    return np.arange((side - 1) * parts + 1) <= parts * np.arange(side)[:, None]
 
 
 def read_utility(path: Path) -> OwnUtility:
@@ -54,22 +59,23 @@ def read_utility(path: Path) -> OwnUtility:
         raise UserError("it is no table of utilities", f"Start it with the line {','.join(COLUMNS)}.")
     names, rows = names_of(found.headings), found.rows
     parameters = parameter_columns(names, rows)
-    sheets: dict[Setting, dict[tuple[int, int], float]] = {}
+    sheets: dict[Setting, dict[tuple[int, Fraction], float]] = {}
     for line, cells in rows:
         with about(f"line {line}"):
             numbers = (parse_cell_number(cells[names.index(name)]) for name in (*COLUMNS, *parameters))
             friends, neighbors, utility, *setting = numbers
-            if friends.denominator > 1 or neighbors.denominator > 1 or not 0 <= friends <= neighbors:
+            if neighbors.denominator > 1 or not 0 <= friends <= neighbors:
                 raise UserError(f"there cannot be {friends} friends among {neighbors} neighbors", "Correct that row.")
             cases, value = sheets.setdefault(tuple(setting), {}), checked(float(utility))
             check_cases(len(sheets), int(neighbors))
-            if cases.setdefault((int(neighbors), int(friends)), value) != value:
+            if cases.setdefault((int(neighbors), friends), value) != value:
                 raise UserError(f"{friends} friends of {neighbors} have another utility above", "Keep one.")
     side = 1 + max(max(cases)[0] for cases in sheets.values())
-    check_cases(len(sheets), side - 1)
-    table = np.full((len(sheets), side, side), np.nan)
+    parts = math.lcm(*{friends.denominator for cases in sheets.values() for _, friends in cases})  # for attitudes
+    check_cases(len(sheets), side - 1, parts)
+    table = np.full((len(sheets), *possible_cases(side, parts).shape), np.nan)
     for sheet, cases in zip(table, sheets.values(), strict=True):
-        sheet[tuple(np.transpose(list(cases)))] = list(cases.values())
+        sheet[tuple(np.transpose([(around, int(friends * parts)) for around, friends in cases]))] = list(cases.values())
     return OwnUtility(fold(storable(stem_of(path))), (), table, parameters, tuple(sheets) if parameters else ())
 
 
@@ -97,7 +103,7 @@ def parameter_columns(names: list[str], rows: list[Row]) -> tuple[str, ...]:
 
 
 def utility_as_table(utility: OwnUtility | Renamed) -> dict[str, Any]:
-    """For each sheet and number of neighbors, a line by friends."""
+    """For each sheet and number of neighbors, a line by friends or their parts."""
     if isinstance(utility, Renamed):
         return {"name": utility.name, "built_in": utility.built_in}
     stored: dict[str, Any] = {
@@ -108,7 +114,7 @@ def utility_as_table(utility: OwnUtility | Renamed) -> dict[str, Any]:
         stored["parameters"] = list(utility.parameters)
         stored["settings"] = [" ".join(map(spell, setting)) for setting in utility.settings]
     stored["table"] = [
-        [" ".join(map(repr, row[: neighbors + 1])) for neighbors, row in enumerate(sheet)]
+        [" ".join(map(repr, row[: neighbors * utility.parts + 1])) for neighbors, row in enumerate(sheet)]
         for sheet in utility.table.tolist()
     ]
     return stored
@@ -127,10 +133,11 @@ def utility_from_table(stored: Mapping[str, Any]) -> OwnUtility | Renamed:
         parameters = tuple(map(str, stored.get("parameters", ())))
         settings = tuple(tuple(map(parse_number, line.split())) for line in stored.get("settings", ()))
         sheets, side = len(thresholds or settings) or 1, len(stored["table"][0])
-        check_cases(sheets, side - 1)
-        table = np.full((sheets, side, side), np.nan)
+        parts = len(stored["table"][0][1].split()) - 1 if side > 1 else 1
+        check_cases(sheets, side - 1, parts)
+        table = np.full((sheets, *possible_cases(side, parts).shape), np.nan)
         for sheet, lines in zip(table, stored["table"], strict=True):
-            sheet[np.tril_indices(side)] = [float(word) for line in lines for word in line.split()]
+            sheet[possible_cases(side, parts)] = [float(word) for line in lines for word in line.split()]
         settings_fit = [len(setting) for setting in settings] == ([len(parameters)] * sheets if parameters else [])
         if settings_fit and not ((table < 0) | (table > 1)).any():
             return OwnUtility(storable(stored["name"]), thresholds, table, parameters, settings)

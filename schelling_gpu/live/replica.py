@@ -33,6 +33,7 @@ from schelling_gpu.model.grid import Grid
 from schelling_gpu.model.point import Phase, Point
 from schelling_gpu.model.rules import setup_of_phase
 from schelling_gpu.model.schedule import NONE
+from schelling_gpu.plan.homes import warn_of_too_few_homes
 from schelling_gpu.plan.layers import BLOCK_KEYS, check_changeable
 from schelling_gpu.plan.near_misses import warn_of_near_misses
 from schelling_gpu.plan.plan import make_plan
@@ -161,8 +162,8 @@ class LiveReplica:
         }
         columns["city"].encoding[CITIES] = Cities.of(points.cities)
         about_it = {"thresholds": ("class", points.thresholds()[0]), "replica": self.number, "snapshot_step": self.time}
-        was_observed = self.point.mask and self.point.mask.agents  # then the spec holds the observed population
-        return xr.Dataset(fields, columns | about_it, {"spec": plan.toml} if was_observed else {})
+        was_observed = self.point.mask and self.point.mask.agents  # the spec holds that population, and maps
+        return xr.Dataset(fields, columns | about_it, {"spec": plan.toml} if was_observed or points.later else {})
 
     def __getstate__(self) -> dict[str, Any]:
         """A utility's function travels beside its table, which serves alone where the function cannot."""
@@ -201,6 +202,7 @@ def one_point(spec: Spec, options: Spec) -> tuple[Spec, Point, dict[int, Spec]]:
         varied = [*plan.points.varied, "the design"][0]
         raise UserError(f"{varied} has several values", "Give a model one, or run a sweep.")
     warn_of_near_misses(plan.points)
+    warn_of_too_few_homes(plan.points)
     table, point, utility = plan.as_table(), plan.points[0], (spec | options).get("utility")
     changes = changes_by_step(plan.of_point(0).as_table()["change"]) if point.changes else {}
     table.pop("change", None)

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import zip_longest
+from itertools import permutations, zip_longest
 
-from schelling_gpu.declarations.options import Variation, group_threshold, group_variation
+from schelling_gpu.declarations.options import Later, group_axis, group_threshold
 
 USUAL_NAMES = ("blue", "green", "orange", "pink", "yellow", "black", "cyan", "brown")
 
@@ -53,8 +53,11 @@ def threshold_names(groups: Groups) -> list[str]:
     return [group_threshold(name) for name in names_of(groups)]
 
 
-def variation_names(groups: Groups) -> list[Variation]:
-    return [group_variation(name) for name in names_of(groups)]
+def axis_names(stem: str, groups: Groups) -> list[Later]:
+    """Each group's own, like income_poor. Attitudes have one for each other group, by their holder first."""
+    if stem == "attitude":
+        return [group_axis(stem, *pair) for pair in permutations(names_of(groups), 2)]
+    return [group_axis(stem, name) for name in names_of(groups)]
 
 
 def apportioned(total: int, shares: Sequence[Fraction]) -> list[int]:

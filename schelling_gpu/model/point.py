@@ -1,8 +1,9 @@
 """One parameter point, and the population that it describes."""
 
 import hashlib
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -10,22 +11,20 @@ from typing import Any
 import numpy as np
 
 from schelling_gpu.declarations.fields import cell_bytes, group_sizes
-from schelling_gpu.declarations.options import Parameters
+from schelling_gpu.declarations.options import LATER_AXES, UNLIMITED, Parameters
 from schelling_gpu.model import streams, tolerance
+from schelling_gpu.model.distances import Distances, distances_of
 from schelling_gpu.model.grid import Grid
-from schelling_gpu.model.groups import (
-    apportioned,
-    is_green_first,
-    names_of,
-    shares_of,
-    threshold_names,
-    variation_names,
-)
+from schelling_gpu.model.groups import apportioned, axis_names, is_green_first, names_of, shares_of, threshold_names
+from schelling_gpu.model.housing import NO_HOUSING, Housing
+from schelling_gpu.model.maps import Map, in_city
 from schelling_gpu.model.tolerance import Distribution
 from schelling_gpu.model.utility import OwnUtility, Preference
 from schelling_gpu.model.worths import has_one_table
 from schelling_gpu.space.lattice import Lattice, shape_of
 from schelling_gpu.space.space import Space
+
+NOT_PLAIN = ("has_attitudes", "has_values", "may_close", "has_feedback", "by_distance")  # of a Rule
 
 
 @dataclass(frozen=True)
@@ -39,6 +38,15 @@ class Rule:
     accept: str = "improving"  # every choice has one: `any` and a warm logit always move, a cold one if no worse off
     is_forced: bool = False  # whether some tries accept anything
     relocation: str = "vacancy"
+    has_attitudes: bool = False
+    has_values: bool = False  # whether scores differ from utilities: see housing.py, as for the next two
+    may_close: bool = False
+    has_feedback: bool = False
+    by_distance: bool = False  # whether candidates are drawn by it: see distances.py
+
+    @property
+    def is_plain(self) -> bool:
+        return not any(getattr(self, name) for name in NOT_PLAIN)
 
     @property
     def all_are_hopeful(self) -> bool:
@@ -54,6 +62,13 @@ class Kind:
     rule: Rule = Rule()
     groups: int = 2
     tracks: bool = False  # whether agents carry their origin
+    parts: int = 1  # that a neighbor is divided into, so that every attitude is a whole number of them
+    income_steps: int = 0  # see housing.py
+
+    @property
+    def most_parts(self) -> int:
+        """That a neighborhood can have, and the tables of levels have room for."""
+        return self.space.most_neighbors * self.parts
 
     @property
     def snapshot_bytes(self) -> int:
@@ -81,7 +96,7 @@ class Point(Parameters):
     """Checked parameters. One way of giving thresholds is set, or none if the initial grid holds them."""
 
     group_thresholds: tuple[tuple[str, Fraction], ...] = ()  # like f_white. Those of blue and green are options.
-    variations: tuple[tuple[str, Fraction], ...] = ()  # like variation_white, and plain variation for all others
+    later: tuple[tuple[str, Any], ...] = ()  # those of LATER_AXES that are given, like decay or income_poor
     track: bool = False
     changes: tuple[Phase, ...] = ()  # by rising step. All else here is of the first phase, the key too.
 
@@ -110,10 +125,72 @@ class Point(Parameters):
         # `satisfying` is `best` for agents to whom all that does not satisfy is alike: see rules.py.
         if choice == "satisfying" or (choice == "first" and self.relocation != "vacancy"):
             choice = "best"
-        counts_itself = self.counts_itself == "yes" or choice == "any" or not self.judges_vacancies
-        one_table = has_one_table(self.utility, self.is_scaled)
-        rule = Rule(self.order, choice, counts_itself, one_table, accept, forced > 0, self.relocation)
-        return Kind(self.space, rule, len(self.names), self.track)
+        housing = self.housing
+        ignores_neighbors = choice == "any" and not housing.feedback
+        counts_itself = self.counts_itself == "yes" or ignores_neighbors or not self.judges_vacancies
+        rule = Rule(
+            *(self.order, choice, counts_itself, has_one_table(self.utility, self.is_scaled)),
+            *(accept, forced > 0, self.relocation),
+            has_attitudes=bool(self.attitudes),
+            has_values=housing.value_weight > 0,
+            may_close=housing.may_close,
+            has_feedback=housing.feedback > 0,
+            by_distance=self.reach is not None or self.decay > 0,
+        )
+        return Kind(self.space, rule, len(self.names), self.track, self.preference.parts, housing.income_steps)
+
+    def later_option(self, name: str) -> Any:
+        return dict(self.later).get(name, LATER_AXES[name].default)
+
+    def by_group(self, stem: str) -> list[Any]:
+        """Each group's own value of such an option, or else the one for all."""
+        given, for_all = dict(self.later), self.later_option(stem)
+        return [given.get(name, for_all) for name in axis_names(stem, self.groups)]
+
+    @cached_property
+    def attitudes(self) -> tuple[tuple[Fraction, ...], ...]:
+        """By their holder and the neighbor's group. None if all are 0 but those toward one's own."""
+        if not self.later or not any(toward_others := self.by_group("attitude")):
+            return ()
+        groups, rest = range(len(self.names)), iter(toward_others)
+        return tuple(tuple(Fraction(1) if other == own else next(rest) for other in groups) for own in groups)
+
+    def friends_among(self, group: int, neighbors: list[int]) -> Fraction | int:
+        """The neighbors are given by their groups."""
+        return sum(self.attitudes[group][other] for other in neighbors) if self.attitudes else neighbors.count(group)
+
+    @cached_property
+    def housing(self) -> Housing:
+        if not self.later:
+            return NO_HOUSING
+        sources: list[Any] = [in_city(source, self.city) for source in self.by_group("home_value")]
+        compares = self.choice in ("best", "logit") or (self.choice == "first" and self.acceptance[0] != "always")
+        weight = self.later_option("value_weight") * compares
+        weighed = [isinstance(own, Map) and weight > 0 and not own.is_flat for own in sources]
+        values = tuple(
+            own if counts or getattr(own, "has_gaps", False) else None
+            for own, counts in zip(sources, weighed, strict=True)
+        )
+        housing = Housing(values if any(values) else (), weight * any(weighed))
+        feedback = self.later_option("price_feedback")
+        price = in_city(self.later_option("price"), self.city)
+        if not price and not feedback:
+            return housing
+        return replace(housing, incomes=tuple(self.by_group("income")), price=price, feedback=feedback)
+
+    @property
+    def reach(self) -> Fraction | None:
+        """None if it is unlimited."""
+        reach = self.later_option("reach")
+        return None if reach == UNLIMITED else reach
+
+    @property
+    def decay(self) -> Fraction:
+        return Fraction(0) if self.choice == "nearest" else self.later_option("decay")
+
+    @property
+    def distances(self) -> Distances | None:
+        return distances_of(self.space, self.reach, self.decay) if self.kind.rule.by_distance else None
 
     @property
     def acceptance(self) -> tuple[str, Fraction]:
@@ -127,7 +204,8 @@ class Point(Parameters):
     @property
     def judges_vacancies(self) -> bool:
         """False under swaps and flips, and for a mover who takes its first candidate unseen."""
-        return self.relocation == "vacancy" and (self.choice, self.acceptance[0]) != ("first", "always")
+        takes_the_first = (self.choice, self.acceptance[0]) == ("first", "always") and not self.housing.may_close
+        return self.relocation == "vacancy" and not takes_the_first
 
     @cached_property
     def space(self) -> Space:
@@ -148,7 +226,8 @@ class Point(Parameters):
 
     @cached_property
     def preference(self) -> Preference:
-        return Preference(self.utility, self.alone, self.space.whole_window)
+        parts = math.lcm(*(attitude.denominator for row in self.attitudes for attitude in row))
+        return Preference(self.utility, self.alone, self.space.whole_window, parts)
 
     @property
     def is_warm(self) -> bool:
@@ -157,7 +236,8 @@ class Point(Parameters):
     @property
     def is_scaled(self) -> bool:
         """Whether utilities count by their size, and not only by their order."""
-        return self.is_warm or (self.choice == "logit" and self.relocation != "vacancy")
+        trades_by_logit = self.choice == "logit" and self.relocation != "vacancy"
+        return self.is_warm or trades_by_logit or self.housing.value_weight > 0
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -177,25 +257,27 @@ class Point(Parameters):
             shared = tolerance.two_subgroups(self.f1, self.f2, self.alpha)
         elif self.bb_a and self.bb_b and self.bb_n:
             shared = tolerance.beta_binomial(self.bb_a, self.bb_b, self.bb_n)
-        if not self.group_thresholds and not self.variations and self.f_blue is None and self.f_green is None:
+        if not self.group_thresholds and not self.has_variation and self.f_blue is None and self.f_green is None:
             return (shared,) * len(self.names) if shared else None
         return tuple(tolerance.around(*pair) for pair in self.means_and_variations)
+
+    @property
+    def has_variation(self) -> bool:
+        return any(name.startswith("variation") for name, _ in self.later)
 
     @property
     def means_and_variations(self) -> list[tuple[Any, Fraction]]:
         """Of each group's thresholds, where those are given by `tolerance` or by group."""
         means = {"f_blue": self.f_blue, "f_green": self.f_green, **dict(self.group_thresholds)}
-        variations = dict(self.variations)
-        of_others = variations.get("variation", Fraction(0))
         return [
-            (self.tolerance if means.get(mean) is None else means[mean], variations.get(variation, of_others))
-            for mean, variation in zip(threshold_names(self.groups), variation_names(self.groups), strict=True)
+            (self.tolerance if means.get(mean) is None else means[mean], variation)
+            for mean, variation in zip(threshold_names(self.groups), self.by_group("variation"), strict=True)
         ]
 
     @cached_property
     def thresholds(self) -> tuple[Fraction, ...]:
         """Rising."""
-        if self.variations and all(tolerance.is_spread_out(*pair) for pair in self.means_and_variations):
+        if self.has_variation and all(tolerance.is_spread_out(*pair) for pair in self.means_and_variations):
             return tolerance.VARIED_THRESHOLDS  # which spares a large design the shares
         if not self.distributions:
             assert isinstance(self.initial, Grid)
@@ -257,7 +339,15 @@ class Point(Parameters):
             others["utility"] = "own"  # its name and its other cases must not matter
         if not self.judges_vacancies:
             others["counts_itself"], others["choice"] = Parameters.counts_itself, self.kind.rule.choice
-        return [f"{name}={value}" for name, value in others.items() if value != getattr(Parameters, name)]
+        later = {
+            "attitudes": ";".join(str(attitude) for row in self.attitudes for attitude in row),
+            "housing": self.housing != NO_HOUSING and self.housing.canonical,
+            "reach": self.reach,
+            "decay": self.decay,
+        }
+        departing = {name: value for name, value in others.items() if value != getattr(Parameters, name)}
+        departing |= {name: value for name, value in later.items() if value}
+        return [f"{name}={value}" for name, value in departing.items()]
 
     def key(self, seed: int) -> int:
         return int.from_bytes(hashlib.sha256(f"{seed} {self.canonical}".encode()).digest()[:8], "little")

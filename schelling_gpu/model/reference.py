@@ -5,13 +5,23 @@ With every option at its default, this is section 4 of the paper.
 
 from collections.abc import Iterator
 from fractions import Fraction
-from itertools import count
+from itertools import accumulate, count, islice
+from typing import Any, NamedTuple
 
 from schelling_gpu.declarations.fields import BLUE, FIELDS, NO_ORIGIN, VACANT
 from schelling_gpu.model import logit, streams
+from schelling_gpu.model.distances import POOL_LANES, Distances
+from schelling_gpu.model.housing import CLOSED
 from schelling_gpu.model.initial import initial_pattern
 from schelling_gpu.model.point import Point
 from schelling_gpu.model.streams import Purpose, Turn
+
+
+class Offer(NamedTuple):
+    """What a cell is worth to an agent."""
+
+    score: Fraction  # the utility, unless homes have values. A closed one has CLOSED.
+    satisfies: bool
 
 
 class Reference:
@@ -55,60 +65,104 @@ class Reference:
         dy, dx = abs(one // width - other // width), abs(one % width - other % width)
         return min(dy, height - dy) + min(dx, width - dx) if wraps else dy + dx
 
-    def utility(self, home: int, cell: int, color: int | None = None) -> Fraction:
+    def offer(self, home: int, cell: int, color: int | None = None) -> Offer:
         """What `cell` is worth to the agent at `home`, or to one of another color with its threshold."""
-        counted = [near for near in self.neighborhood(cell) if near != home or self.point.counts_itself == "yes"]
-        neighbors = [self.color[near] for near in counted if self.color[near] > VACANT]
-        threshold = self.classes[self.tolerance_class[home]]
-        return self.point.preference.worth(neighbors.count(color or self.color[home]), len(neighbors), threshold)
+        point, housing, group = self.point, self.point.housing, (color or self.color[home]) - BLUE
+        counted = [near for near in self.neighborhood(cell) if near != home or point.counts_itself == "yes"]
+        neighbors = [self.color[near] - BLUE for near in counted if self.color[near] > VACANT]
+        if housing.may_close and housing.is_closed(group, cell, point.cells, neighbors):
+            return Offer(Fraction(CLOSED), False)
+        friends = point.friends_among(group, neighbors)
+        utility = point.preference.worth(friends, len(neighbors), self.classes[self.tolerance_class[home]])
+        if not housing.value_weight:
+            return Offer(utility, utility == 1)
+        rounded = Fraction(logit.rounded(utility), 2**logit.WORTH_BITS)
+        return Offer(rounded + housing.worth(group, cell, point.cells), utility == 1)
 
-    def accepts(self, turn: Turn, offer: Fraction, at_home: Fraction) -> bool:
+    def accepts(self, turn: Turn, offer: Offer, at_home: Offer) -> bool:
         if turn.is_forced(self.point.forced):
             return True
         return {
-            "improving": offer > at_home or offer == 1,
-            "better": offer > at_home,
-            "no_worse": offer >= at_home,
+            "improving": offer.score > at_home.score or offer.satisfies,
+            "better": offer.score > at_home.score,
+            "no_worse": offer.score >= at_home.score,
             "always": True,
         }[self.point.accept]
 
-    def candidates(self, turn: Turn) -> list[int]:
-        """w distinct places in the list of vacancies, in random order."""
+    def candidates(self, turn: Turn, wanted: int) -> list[int]:
+        """So many distinct places in the list of vacancies, in random order."""
+        if distances := self.point.distances:
+            return list(map(self.vacancies.index, islice(self.drawn_by_distance(turn, distances), wanted)))
         slots: dict[int, None] = {}
         attempt = 0
-        while len(slots) < min(self.point.candidates, len(self.vacancies)):
+        while len(slots) < min(wanted, len(self.vacancies)):
             slots[turn.candidate_slot(attempt, self.point.cells, len(self.vacancies))] = None
             attempt += 1
         return list(slots)
 
-    def choose(self, turn: Turn) -> int | None:
-        """The slot that the agent moves to."""
-        home, choice, staying = turn.home, self.point.choice, len(self.vacancies)
+    def cell_beside(self, home: int, dx: int, dy: int) -> int | None:
+        """Each cell of a torus has one offset."""
+        (height, width), (y, x) = self.point.space.shape, divmod(home, self.point.space.width)
+        if self.point.edges == "torus" and -width < 2 * dx <= width and -height < 2 * dy <= height:
+            return (y + dy) % height * width + (x + dx) % width
+        is_inside = self.point.edges != "torus" and 0 <= x + dx < width and 0 <= y + dy < height
+        return (y + dy) * width + x + dx if is_inside else None
 
-        def utility(slot: int) -> Fraction:
-            return self.utility(home, home if slot == staying else self.vacancies[slot])
+    def drawn_by_distance(self, turn: Turn, distances: Distances) -> Iterator[int]:
+        """All vacant cells within reach: see distances.py."""
+        left, attempts, cells = set(self.vacancies), distances.attempts(len(self.vacancies)), self.point.cells
+        for attempt in range(attempts):
+            if (cell := self.cell_beside(turn.home, *distances.offset(turn.candidate_bits(attempt, cells)))) in left:
+                left.remove(cell)
+                yield cell
+        pool: list[Any] = self.vacancies
+        if window := distances.window(len(self.vacancies)):
+            offsets = range(-window, window + 1)
+            pool = [self.cell_beside(turn.home, dx, dy) for dy in offsets for dx in offsets]
+        by_lane = (cell for lane in range(POOL_LANES) for cell in pool[lane::POOL_LANES])
+        weights = {cell: distances.weight(turn.home, cell) for cell in by_lane if cell in left}
+        for attempt in count(attempts):
+            if not (total := sum(weights.values())):
+                return
+            mark = turn.candidate_bits(attempt, cells) * total >> 64
+            cell = next(one for one, end in zip(weights, accumulate(weights.values()), strict=True) if mark < end)
+            weights[cell] = 0
+            yield cell
+
+    def nearest(self, turn: Turn) -> int | None:
+        home, distances = turn.home, self.point.distances
 
         def remoteness(slot: int) -> tuple[int, int, int]:
             cell = self.vacancies[slot]
             return self.distance(home, cell), turn.tie_bits(cell) >> streams.ORDER_KEY_SHIFT, cell
 
-        if choice == "any":
-            return turn.candidate_slot(0, self.point.cells, len(self.vacancies))
+        within_reach = [
+            slot for slot, cell in enumerate(self.vacancies) if not distances or distances.weight(home, cell)
+        ]
+        satisfying = [slot for slot in within_reach if self.offer(home, self.vacancies[slot]).satisfies]
+        return min(satisfying, key=remoteness, default=None)
+
+    def choose(self, turn: Turn) -> int | None:
+        """The slot that the agent moves to."""
+        home, choice, at_home = turn.home, self.point.choice, self.offer(turn.home, turn.home)
         if choice == "nearest":
-            return min((slot for slot in range(staying) if utility(slot) == 1), key=remoteness, default=None)
+            return self.nearest(turn)
+        drawn = self.candidates(turn, 1 if choice == "any" else self.point.candidates)
+        offers = {slot: self.offer(home, self.vacancies[slot]) for slot in drawn}
+        offers = {slot: offer for slot, offer in offers.items() if offer.score != CLOSED}
+        if choice == "any" or not offers:
+            return next(iter(offers), None)
         if choice == "satisfying":
-            return next((slot for slot in self.candidates(turn) if utility(slot) == 1), None)
+            return next((slot for slot, offer in offers.items() if offer.satisfies), None)
         if choice == "first":
-            accepted = (slot for slot in self.candidates(turn) if self.accepts(turn, utility(slot), utility(staying)))
-            return next(accepted, None)
+            return next((slot for slot, offer in offers.items() if self.accepts(turn, offer, at_home)), None)
         if choice == "logit":
-            options = [*self.candidates(turn), staying]
-            slot = max(
-                options, key=lambda one: (logit.score(utility(one), self.point.temperature, turn.tie_bits(one)), one)
-            )
+            staying, temperature = len(self.vacancies), self.point.temperature
+            offers |= {staying: at_home} if at_home.score != CLOSED else {}
+            slot = max(offers, key=lambda one: (logit.score(offers[one].score, temperature, turn.tie_bits(one)), one))
             return None if slot == staying else slot
-        slot = max(self.candidates(turn), key=utility)  # the first best of a random order is a random best
-        return slot if self.accepts(turn, utility(slot), utility(staying)) else None
+        slot = max(offers, key=lambda one: offers[one].score)  # the first best of a random order is a random best
+        return slot if self.accepts(turn, offers[slot], at_home) else None
 
     def try_to_move(self, turn: Turn) -> None:
         if not self.vacancies or (slot := self.choose(turn)) is None:
@@ -125,11 +179,11 @@ class Reference:
                 values = getattr(self, name)
                 values[cell], values[other] = values[other], values[cell]
 
-    def all_agree(self, turn: Turn, *parties: tuple[Fraction, Fraction]) -> bool:
-        """Whether a swap or a flip is made. Each party to it has an offer, and the utility that it would give up."""
+    def all_agree(self, turn: Turn, *parties: tuple[Offer, Offer]) -> bool:
+        """Whether a swap or a flip is made. Each party to it has an offer, and a home that it would give up."""
         if self.point.choice != "logit":
             return all(self.accepts(turn, offer, at_home) for offer, at_home in parties)
-        gain = sum(logit.rounded(offer) - logit.rounded(at_home) for offer, at_home in parties)
+        gain = sum(logit.rounded(offer.score) - logit.rounded(at_home.score) for offer, at_home in parties)
         return logit.trades(gain, self.point.temperature, turn.bits(Purpose.TRADE_NOISE))
 
     def try_to_swap(self, turn: Turn) -> None:
@@ -138,8 +192,8 @@ class Reference:
         are_neighbors = other in self.neighborhood(home) or home in self.neighborhood(other)
         if self.color[other] == self.color[home] or are_neighbors:
             return
-        ours = self.utility(home, other), self.utility(home, home)
-        theirs = self.utility(other, home), self.utility(other, other)
+        ours = self.offer(home, other), self.offer(home, home)
+        theirs = self.offer(other, home), self.offer(other, other)
         if self.all_agree(turn, ours, theirs):
             for cell in (home, other):
                 self.moves_by_class[self.tolerance_class[cell]] += 1
@@ -148,7 +202,7 @@ class Reference:
     def try_to_flip(self, turn: Turn) -> None:
         home, groups = turn.home, len(self.point.names)
         newcomer = (self.color[home] + turn.partner(0, groups - 1)) % groups + 1
-        if self.all_agree(turn, (self.utility(home, home, newcomer), self.utility(home, home))):
+        if self.all_agree(turn, (self.offer(home, home, newcomer), self.offer(home, home))):
             self.moves_by_class[self.tolerance_class[home]] += 1
             self.color[home], self.origin[home] = newcomer, NO_ORIGIN
 
@@ -168,7 +222,7 @@ class Reference:
     def take_step(self) -> None:
         self.step += 1
         trying: Iterator[Turn] = (
-            turn for turn, restless in self.turns() if restless or self.utility(turn.home, turn.home) < 1
+            turn for turn, restless in self.turns() if restless or not self.offer(turn.home, turn.home).satisfies
         )
         ways_to_try = {"vacancy": self.try_to_move, "swap": self.try_to_swap, "flip": self.try_to_flip}
         for turn in list(trying) if self.point.order == "listed" else trying:  # a list decides for all at once

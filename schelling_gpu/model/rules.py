@@ -2,9 +2,10 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from schelling_gpu.declarations.fields import VACANT
 from schelling_gpu.declarations.measures import counted_groups
 from schelling_gpu.declarations.options import ACCEPTANCES, CHOICES, ORDERS, RELOCATIONS
 from schelling_gpu.model import logit, streams
+from schelling_gpu.model.distances import DISTANCES, whole_places
+from schelling_gpu.model.housing import HOUSING, NO_HOUSING, SATISFYING
 from schelling_gpu.model.initial import cell_strata
 from schelling_gpu.model.point import Kind, Phase, Point
 from schelling_gpu.model.schedule import Schedule
@@ -56,6 +59,10 @@ RULES = np.dtype(
         ("ample_level", "i4", limits.CLASSES),
         ("table_of_class", "u1", limits.CLASSES),  # which of the point's distinct tables it reads
         ("table_start", "i4", limits.CLASSES),  # by table, set by `joined_rules`
+        ("takes_only_satisfying", "i4"),  # even from a closed home
+        ("friend_parts", "i4", limits.GROUPS**2),  # by the attitude's holder and the neighbor's group
+        ("housing", HOUSING),
+        ("distances", DISTANCES),
         ("gap_table", "u8", streams.GAP_OUTCOMES),
         ("census", CENSUS),
     ],
@@ -122,7 +129,7 @@ def setup_of_phase(phase: Phase, classes: tuple[Fraction, ...], key: int, later:
         head_counts[:, [classes.index(threshold) for threshold in thresholds]] = own_counts
         # Nobody is in the classes of other phases. They borrow the next threshold, so that they need no table.
         thresholds = tuple(thresholds[min(bisect_left(thresholds, one), len(thresholds) - 1)] for one in classes)
-    most = kind.space.most_neighbors
+    most = kind.most_parts
     worths = [worth_of(point.preference, threshold, most, point.is_scaled) for threshold in thresholds]
     tables = {worth.table.name: worth.table for worth in worths}
     rules = make_rules(point, classes, head_counts.sum(axis=0).tolist(), worths, list(tables))
@@ -130,15 +137,56 @@ def setup_of_phase(phase: Phase, classes: tuple[Fraction, ...], key: int, later:
     return Setup(phase, classes, kind, key, rules, tuple(tables.values()), head_counts, strata, starts, later)
 
 
-def joined_rules(setups: Sequence[Setup]) -> tuple[np.ndarray, np.ndarray]:
-    """A RULES record for each, and their distinct tables one after the other."""
-    tables = {table.name: table.levels for setup in setups for table in setup.tables}
-    starts = {name: number * levels.size for number, (name, levels) in enumerate(tables.items())}
+class Joined(NamedTuple):
+    """A RULES record for each of some setups, and what those refer to. What they share is there once."""
+
+    rules: np.ndarray
+    levels: np.ndarray  # the tables of worths.py
+    maps: np.ndarray  # of values, prices and places
+    weights: np.ndarray  # see distances.py
+
+
+class Shelf:
+    """Arrays one after the other, each only once."""
+
+    def __init__(self, dtype: type) -> None:
+        self.arrays: list[np.ndarray] = [np.zeros(0, dtype)]
+        self.starts: dict[Hashable, int] = {}
+        self.size = 0
+
+    def start_of(self, array: np.ndarray, name: Hashable = None) -> int:
+        """Without a name, it is known by its identity."""
+        name = name or id(array)
+        if name not in self.starts:
+            self.starts[name], self.size = self.size, self.size + array.size
+            self.arrays.append(array)
+        return self.starts[name]
+
+    def joined(self) -> np.ndarray:
+        return self.arrays[1].ravel() if len(self.arrays) == 2 else np.concatenate(self.arrays, axis=None)
+
+
+def joined_rules(setups: Sequence[Setup]) -> Joined:
+    levels, maps, weights = Shelf(np.int32), Shelf(np.int32), Shelf(np.int64)
     # As bytes, since NumPy would compare the fields of each record with those of the others.
     rules = np.concatenate([setup.rules.view(np.uint8) for setup in setups]).view(RULES)
     for table_starts, setup in zip(rules["table_start"], setups, strict=True):
-        table_starts[: len(setup.tables)] = [starts[table.name] for table in setup.tables]
-    return rules, np.stack(list(tables.values()))
+        table_starts[: len(setup.tables)] = [levels.start_of(table.levels, table.name) for table in setup.tables]
+    for record, setup in zip(rules, setups, strict=True) if not setups[0].kind.rule.is_plain else ():
+        shelve_maps(record, setup.phase.point, maps, weights)
+    return Joined(rules, levels.joined(), maps.joined(), weights.joined())
+
+
+def shelve_maps(rules: np.void, point: Point, maps: Shelf, weights: Shelf) -> None:
+    if (housing := point.housing) != NO_HOUSING:
+        starts = [maps.start_of(housing.value_map(group, point.cells)) for group in range(point.kind.groups)]
+        rules["housing"]["value_start"][: len(starts)] = starts
+        rules["housing"]["price_start"] = maps.start_of(housing.price_map(point.cells)[0])
+    if distances := point.distances:
+        rules["distances"]["weight_start"] = weights.start_of(distances.weights) + 1
+        rules["distances"]["ring_start"] = weights.start_of(distances.rings)
+        if point.city:
+            rules["distances"]["place_start"] = maps.start_of(whole_places(point.city)[0])
 
 
 def make_rules(
@@ -157,14 +205,20 @@ def make_rules(
     rules["heat"] = logit.heat(point.temperature) if point.is_warm else 1
     rules["rises_with"] = rises_with = worths[-1].rises_with  # the least tolerant set off the most alarms
     rules["ample_level"][:classes] = [worth.ample_levels[rises_with] for worth in worths]
-    rules["highest_need"] = max(worth.need for worth in worths)
+    rules["highest_need"] = SATISFYING if point.kind.rule.has_values else max(worth.need for worth in worths)
     # To these two choices, all that does not satisfy is alike.
-    only_satisfying = point.choice in ("satisfying", "nearest")
+    rules["takes_only_satisfying"] = only_satisfying = point.choice in ("satisfying", "nearest")
     pairs = [(worth.need - 1 if only_satisfying else worth.floor, worth.need) for worth in worths]
     rules["floor_and_need"][: 2 * classes] = [level for pair in pairs for level in pair]
     rules["table_count"] = len(table_names)
     rules["table_of_class"][:classes] = [table_names.index(worth.table.name) for worth in worths]
     rules["gap_table"] = streams.gap_table(point.move_rate)
+    for group, attitudes in enumerate(point.attitudes):
+        rules["friend_parts"][group * limits.GROUPS :][: len(attitudes)] = [one * point.kind.parts for one in attitudes]
+    if point.housing != NO_HOUSING:
+        point.housing.fill_in(rules["housing"], point.cells)
+    if distances := point.distances:
+        distances.fill_in(rules["distances"], vacancies)
     census = rules["census"]
     census["metric_radius"], census["boundary_reach"] = point.metric_radius, point.boundary_reach
     take_census(census, by_class, thresholds, point.inside, point.kind)

@@ -27,7 +27,7 @@ class Purpose(IntEnum):
     PLACEMENT = 0  # the cell, at step 0
     ORDER = 1  # the cell that the agent holds when the step begins, or in the drawn order the number of the draw
     RESTLESS = 2  # the number of the gap
-    CANDIDATES = 3  # (attempt // 2) × cells + the agent's cell
+    CANDIDATES = 3  # the draw × cells + the agent's cell. A draw gives two even attempts, or one by distance.
     TIES = 4  # the agent's cell, or the number of the draw. That opens a stream, whose index is a cell or a slot.
     DRAWN_RESTLESS = 5  # the number of the draw
     # The next three go by the turn's number, which is the agent's cell or in the drawn order the number of the draw.
@@ -79,10 +79,14 @@ class Turn:
 
     def candidate_slot(self, attempt: int, cells: int, vacancies: int) -> int:
         """A uniform place in the list of vacancies. A draw gives two: its first two digits in base `vacancies`."""
-        stream, (pair, digit) = open_stream(self.key, self.step, Purpose.CANDIDATES), divmod(attempt, 2)
+        pair, digit = divmod(attempt, 2)
+        return (self.candidate_bits(pair, cells) * vacancies**digit & WORD) * vacancies >> 64
+
+    def candidate_bits(self, draw: int, cells: int) -> int:
+        stream = open_stream(self.key, self.step, Purpose.CANDIDATES)
         if self.number is not None:  # the agent may have another turn at this cell
             stream = splitmix(stream, self.number)
-        return (splitmix(stream, pair * cells + self.home) * vacancies**digit & WORD) * vacancies >> 64
+        return splitmix(stream, draw * cells + self.home)
 
     def bits(self, purpose: Purpose, attempt: int = 0) -> int:
         number = self.home if self.number is None else self.number

@@ -1,6 +1,7 @@
 """What a neighborhood is worth to an agent, from 0 to 1. It is satisfied at 1."""
 
 import hashlib
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -37,9 +38,21 @@ class OwnUtility:
 
     name: str
     thresholds: tuple[Fraction, ...]  # by sheet; none if it does not depend on them
-    table: np.ndarray = field(repr=False)  # by sheet, neighbors and friends; NaN where there is no such case
+    table: np.ndarray = field(repr=False)  # by sheet, neighbors and parts of friends; NaN where there is no such case
     parameters: tuple[str, ...] = ()
     settings: tuple[Setting, ...] = ()  # by sheet; none without parameters
+
+    @property
+    def parts(self) -> int:
+        """Of a friend, that its table tells apart. Attitudes need more than one."""
+        return max(1, self.table.shape[2] - 1) // max(1, self.table.shape[1] - 1)
+
+    def resized(self, side: int, parts: int) -> "OwnUtility":
+        """With room for fewer neighbors than `side`, in a multiple of its own parts."""
+        kept, step = min(side, self.table.shape[1]), parts // self.parts
+        table = np.full((len(self.table), side, (side - 1) * parts + 1), np.nan)
+        table[:, :kept, : (kept - 1) * parts + 1 : step] = self.table[:, :kept, : (kept - 1) * self.parts + 1]
+        return replace(self, table=table)
 
     @cached_property
     def sheets(self) -> dict[Setting, dict[Fraction | None, int]]:
@@ -68,8 +81,10 @@ class OwnUtility:
     def shared_cases(self, other: "OwnUtility") -> list[tuple[np.ndarray | None, np.ndarray]]:
         """Each sheet of the other, after this one's that is for the same, if there is one."""
         order = [other.parameters.index(name) for name in self.parameters]
+        size = other.table.shape[1], math.lcm(self.parts, other.parts)
+        ours, theirs = self.resized(*size), other.resized(*size)
         return [
-            (self.sheet(tuple(setting[place] for place in order), threshold), other.table[number])
+            (ours.sheet(tuple(setting[place] for place in order), threshold), theirs.table[number])
             for setting, sheets in other.sheets.items()
             for threshold, number in sheets.items()
         ]
@@ -78,9 +93,8 @@ class OwnUtility:
         """Whether this is the other, with perhaps more cases."""
         if not isinstance(other, OwnUtility) or self.name != other.name or other.table.shape[1] > self.table.shape[1]:
             return False
-        side = other.table.shape[1]
         return set(self.parameters) == set(other.parameters) and all(
-            ours is not None and (np.isnan(theirs) | (ours[:side, :side] == theirs)).all()
+            ours is not None and (np.isnan(theirs) | (ours == theirs)).all()
             for ours, theirs in self.shared_cases(other)
         )
 
@@ -88,11 +102,8 @@ class OwnUtility:
         """Whether no case that both have differs."""
         if set(self.parameters) != set(other.parameters):
             return False
-        side = min(self.table.shape[1], other.table.shape[1])
         pairs = self.shared_cases(other) if other.thresholds else other.shared_cases(self)
-        return not any(
-            first is not None and (abs(first[:side, :side] - second[:side, :side]) > 0).any() for first, second in pairs
-        )
+        return not any(first is not None and (abs(first - second) > 0).any() for first, second in pairs)
 
     @cached_property
     def digest(self) -> str:
@@ -114,13 +125,14 @@ class Preference:
     utility: str | OwnUtility  # the latter with one setting
     alone: str
     whole_window: int  # its cells, away from any edge
+    parts: int = 1  # of a friend, that attitudes give
 
-    def worth(self, friends: int, neighbors: int, threshold: Fraction) -> Fraction:
+    def worth(self, friends: Fraction | int, neighbors: int, threshold: Fraction) -> Fraction:
         if not neighbors and self.alone != "friendless":
             return Fraction(self.alone == "satisfied")
         if isinstance(self.utility, OwnUtility):
             sheet: Any = self.utility.sheet(next(iter(self.utility.sheets)), threshold)
-            return Fraction(sheet[neighbors, friends])
+            return Fraction(sheet[neighbors, int(friends * self.utility.parts)])
         if self.utility == "count":
             return Fraction(friends >= threshold * self.whole_window)
         share = Fraction(friends, neighbors or 1)

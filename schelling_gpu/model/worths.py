@@ -3,7 +3,9 @@
 To an agent, all levels up to its *floor* are worth the same, and so are all from its *need* on, which satisfy it.
 Between the two, a higher level is better. Where the utility only rises with the friends, or with their share,
 all classes read one table. Otherwise each has its own, whose levels run from its floor to its need. A logit
-that does arithmetic on levels also needs a table for each class.
+or a score, which does arithmetic on levels, also needs a table for each class.
+
+Under attitudes a neighbor counts as several *parts*, some of them friends and the others strangers.
 """
 
 import hashlib
@@ -95,7 +97,7 @@ def shared_worth(preference: Preference, threshold: Fraction, most: int) -> Wort
     """Of a utility that only rises with the friends or with their share."""
     rises_with = BY_FRIENDS if preference.utility == "count" else BY_SHARE
     if rises_with == BY_FRIENDS:
-        need = NO_FRIENDS + math.ceil(threshold * preference.whole_window)
+        need = NO_FRIENDS + math.ceil(threshold * preference.whole_window * preference.parts)
     else:
         need = levels(most).needed(threshold)
     floor = min(NO_FRIENDS, need - 1) if preference.utility == "ramp" else need - 1
@@ -104,13 +106,17 @@ def shared_worth(preference: Preference, threshold: Fraction, most: int) -> Wort
 
 @lru_cache(maxsize=1024)
 def worth_of(preference: Preference, threshold: Fraction, most: int, is_scaled: bool) -> Worth:
-    """The table has room for `most` neighbors. With `is_scaled`, its levels are in proportion to the utility."""
+    """The table has room for `most` parts. With `is_scaled`, levels are in proportion to the utility."""
     if has_one_table(preference.utility, is_scaled):
         return shared_worth(preference, threshold, most)
 
-    whole = preference.whole_window
-    cases = [(friends, strangers) for friends in range(whole + 1) for strangers in range(whole + 1 - friends)]
-    utilities = [preference.worth(friends, friends + strangers, threshold) for friends, strangers in cases]
+    parts = preference.parts
+    totals = range(0, preference.whole_window * parts + 1, parts)
+    cases = [(friends, total - friends) for total in totals for friends in range(total + 1)]
+    utilities = [
+        preference.worth(Fraction(friends, parts) if parts > 1 else friends, (friends + strangers) // parts, threshold)
+        for friends, strangers in cases
+    ]
     ranked = sorted({*utilities, Fraction(1)})
     level_of = {worth: rounded(worth) if is_scaled else rank for rank, worth in enumerate(ranked)}
     table = np.zeros((most + 1,) * 2, np.int32)

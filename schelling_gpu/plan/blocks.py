@@ -13,12 +13,14 @@ from schelling_gpu.declarations.options import (
     DISTRIBUTION_OPTIONS,
     FROM_GRID,
     GRID_ONLY,
+    LATER_AXES,
     MODEL_OPTIONS,
-    Variation,
+    Later,
     group_threshold,
     is_model_option,
-    is_spelled_as_a_variation,
+    is_spelled_as_later,
     is_threshold,
+    later_in,
     option_of,
 )
 from schelling_gpu.errors import UserError, about
@@ -27,11 +29,12 @@ from schelling_gpu.inputs.starts import warn_of_lost_settings
 from schelling_gpu.inputs.utilities import Labels, Sheet, Utility, tabulated
 from schelling_gpu.inputs.utility_files import check_cases
 from schelling_gpu.model.grid import Grid
-from schelling_gpu.model.groups import NamedGroups, names_of, places_by_name, threshold_names, variation_names
+from schelling_gpu.model.groups import NamedGroups, axis_names, names_of, places_by_name, threshold_names
 from schelling_gpu.model.tolerance import VARIED_THRESHOLDS
 from schelling_gpu.model.utility import Function, OwnUtility, Renamed
 from schelling_gpu.model.worths import has_one_table
 from schelling_gpu.plan.conflicts import check_city, check_groups, check_rule, check_start_fits
+from schelling_gpu.plan.homes import attitude_parts, fitted_to_the_homes, room_for_neighbors, warn_of_idle_options
 from schelling_gpu.plan.layers import (
     Layer,
     changed_axes,
@@ -45,8 +48,8 @@ from schelling_gpu.space.lattice import shape_of, window_cells
 from schelling_gpu.text import choose
 from schelling_gpu.values.axes import Axes, Column, combinations
 from schelling_gpu.values.groups import label_groups, without_shares
-from schelling_gpu.values.options import known_keys, spell_value, spell_values
-from schelling_gpu.values.parameters import check_taken, parse_variations
+from schelling_gpu.values.options import known_keys, parse_axis, spell_value, spell_values
+from schelling_gpu.values.parameters import check_taken
 
 DEFAULTS = {
     name: (option.default,)
@@ -60,7 +63,7 @@ def make_block(not_given: Layer, by_the_user: Layer, labels: Labels) -> Block:
     phases, changes = [fitted_phase(not_given, by_the_user)], {}
     for step, change in sorted(layer["change"].items()):
         with about(f"change at step {step}"):
-            change = with_variations_as_options(phases[-1], change)
+            change = with_later_options(phases[-1], change)
             phases.append(changed_phase(phases[-1], change))
         # A new table of utilities runs through the values of those of its parameters that have none yet.
         brought = {
@@ -81,6 +84,7 @@ def make_block(not_given: Layer, by_the_user: Layer, labels: Labels) -> Block:
     if layer.get("triangle"):
         check_triangle(axes, changes.values())
     warn_of_snapshots_settings(axes, layer)
+    warn_of_idle_options(phases)
 
     tables = tabulated_utilities(phases, labels)
     for holder in (axes, changed):
@@ -110,11 +114,13 @@ def fitted_phase(not_given: Layer, by_the_user: Layer) -> Layer:
     axes = fitted_to_the_space(axes, given, by_the_user)
     check_rule(axes, by_the_user)
     check_groups(axes, by_the_user)
+    axes = fitted_to_the_homes(axes)
     if 2 not in axes["groups"]:
         axes.pop("blue_fraction", None)
     # The order of the axes is that of the points, so it must not depend on how the options were listed.
-    by_group = *threshold_names(axes["groups"][0]), Variation("variation"), *variation_names(axes["groups"][0])
-    axes = {name: axes[name] for name in (*MODEL_OPTIONS, *by_group) if name in axes}
+    later = [name for stem in LATER_AXES for name in (Later(stem), *axis_names(stem, axes["groups"][0]))]
+    later = [name for name in later if name in later_in(axes)]
+    axes = {name: axes[name] for name in (*MODEL_OPTIONS, *threshold_names(axes["groups"][0]), *later) if name in axes}
     parameters = parameters_of(layer)
     if "rows" in layer:
         check_one_point_per_row(axes, layer)
@@ -123,11 +129,14 @@ def fitted_phase(not_given: Layer, by_the_user: Layer) -> Layer:
     return axes | {"parameters": parameters}
 
 
-def with_variations_as_options(before: Layer, change: Layer) -> Layer:
-    """A change of `variation` has been read as one of a parameter. It is that only if the utility has such a one."""
+def with_later_options(before: Layer, change: Layer) -> Layer:
+    """A change of `decay`, say, has been read as one of a parameter. It is that only if the utility has such a one."""
     of_the_user = {*before["parameters"], *keywords_in(before | change)[0]}
-    names = [name for name in change["parameters"] if is_spelled_as_a_variation(name) and name not in of_the_user]
-    options = parse_variations(known_keys({name: change["parameters"][name] for name in names}))
+    names = [name for name in change["parameters"] if is_spelled_as_later(name) and name not in of_the_user]
+    options = {Later(key): change["parameters"][name] for name in names for key in known_keys({name: name})}
+    for name, values in options.items():
+        with about(name):
+            options[name] = values if isinstance(values, Column) else parse_axis(name, values)
     return (
         change
         | options
@@ -165,7 +174,9 @@ def tabulated_utilities(phases: Sequence[Layer], labels: Labels) -> dict[Utility
         sheets = sorted({sheet for phase in own for sheet in sheets_in(phase | phase["parameters"], names, is_called)})
         fewest = 0 if any("friendless" in phase["alone"] for phase in own) else 1
         neighbors = range(fewest, max(map(most_neighbors, own)) + 1)
-        tables[utility] = tabulated(labels.named(utility), names, sheets, neighbors)
+        tables[utility] = tabulated(
+            labels.named(utility), names, sheets, neighbors, math.lcm(*map(attitude_parts, own))
+        )
     return tables
 
 
@@ -342,9 +353,10 @@ def check_product(axes: Axes) -> None:
         )
 
     is_scaled = "logit" in axes["choice"] and (any(axes["temperature"]) or set(axes["relocation"]) != {"vacancy"})
+    is_scaled |= any(not isinstance(one, Fraction) for name in later_in(axes, "home_value") for one in axes[name])
     utilities = (utility.built_in if isinstance(utility, Renamed) else utility for utility in axes["utility"])
     if not all(has_one_table(utility, is_scaled) for utility in utilities):
-        check_cases(count_classes(axes), most_neighbors(axes) if "city" in axes else window_cells(max(axes["radius"])))
+        check_cases(count_classes(axes), room_for_neighbors(axes), attitude_parts(axes))
 
 
 def check_window(name: str, radius: int, size: int) -> None:

@@ -4,11 +4,11 @@ import warnings
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from schelling_gpu.declarations.options import GRID_ONLY, Parameters, Variation, is_group_threshold
+from schelling_gpu.declarations.options import GRID_ONLY, Parameters, is_group_threshold, later_in
 from schelling_gpu.errors import UserError
 from schelling_gpu.inputs.grids import check_shape
 from schelling_gpu.model.grid import Grid
-from schelling_gpu.model.groups import Groups, is_green_first, names_of, threshold_names, variation_names
+from schelling_gpu.model.groups import Groups, axis_names, is_green_first, names_of, threshold_names
 from schelling_gpu.model.point import CHOICES_THAT_ACCEPT
 from schelling_gpu.space.network import Network
 from schelling_gpu.text import choose
@@ -93,13 +93,13 @@ def check_groups(axes: Axes, given: Collection[str]) -> None:
 
 
 def check_variations(axes: Axes) -> None:
-    for name in [name for name in axes if isinstance(name, Variation)]:
+    for name in later_in(axes, "variation"):
         if "tolerance" not in axes and not any(map(is_group_threshold, axes)):
             raise UserError(
                 f"{name} spreads a group's one threshold, and here it has none", "Give --tolerance or --f-group."
             )
         if name == "variation":
-            if all(own in axes for groups in axes["groups"] for own in variation_names(groups)):
+            if all(own in axes for groups in axes["groups"] for own in axis_names("variation", groups)):
                 warnings.warn("variation plays no part, since every group has its own.", stacklevel=2)
             continue
         for groups in set(axes["groups"]):

@@ -27,6 +27,8 @@ from schelling_gpu.declarations.options import (
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.inputs.cities import as_a_grid, parse_cities, population_of
 from schelling_gpu.inputs.designs import Design, parse_row_numbers
+from schelling_gpu.inputs.later import parse_later
+from schelling_gpu.inputs.maps import are_numbers
 from schelling_gpu.inputs.specs import model_spec, parse_spec
 from schelling_gpu.inputs.starts import Files, parse_masks, parse_starts
 from schelling_gpu.inputs.utilities import parse_utilities
@@ -44,7 +46,6 @@ from schelling_gpu.values.parameters import (
     keywords_of,
     parse_group_thresholds,
     parse_parameters,
-    parse_variations,
 )
 
 Layer = dict[str, Any]  # values by option. Under "parameters" by a utility's parameter; "change" has a Layer by step.
@@ -66,7 +67,7 @@ def families_in(layer: Layer) -> list[str]:
 def parse_layer(table: Mapping[str, Any], files: Files) -> Layer:
     plain = [name for name in ("model", *MODEL_OPTIONS) if name not in READ_APART and not is_group_threshold(name)]
     layer: Layer = {name: parse_axis(name, table[name]) for name in plain if name in table}
-    layer |= parse_group_thresholds(table) | parse_variations(table)
+    layer |= parse_group_thresholds(table) | parse_later(table, files)
     if "city" in table:
         layer["city"] = parse_cities(table, files)
     if "mask" in table:
@@ -103,6 +104,8 @@ def parse_change(step: int, options: Mapping[str, Any], files: Files) -> Layer:
 
 
 def is_a_parameter(name: Any, values: Any) -> bool:
+    if name == "price" and not are_numbers(values):
+        return False
     try:
         check_name(str(name))
         return bool(parse_numbers(values))
@@ -202,7 +205,7 @@ def model_table(name: str) -> dict[str, Any]:
 
 def stacks_of(spec: Mapping[str, Any], flags: Mapping[str, Any], files: Files) -> Iterator[tuple[str, Layer, Layer]]:
     """For each block: its name in messages, the options that were not given, and those that were, as one layer."""
-    files = replace(files, groups=flags.get("groups", spec.get("groups")))
+    files = replace(files, **{name: flags.get(name, spec.get(name)) for name in ("groups", "layout")})
     here = replace(files, folder=Path())
     if "city" in flags:  # the spec's own need not be at hand
         spec = {name: value for name, value in spec.items() if name != "city"}

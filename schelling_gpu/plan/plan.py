@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cached_property, lru_cache, partial
 from typing import Any
 from weakref import WeakValueDictionary
@@ -18,11 +19,13 @@ from schelling_gpu.declarations.options import (
     Number,
     declared,
     option_of,
+    takes_maps,
 )
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.inputs.cities import city_as_table
 from schelling_gpu.inputs.designs import column_as_toml, spell_row_numbers
 from schelling_gpu.inputs.grids import grid_as_table
+from schelling_gpu.inputs.maps import map_as_table
 from schelling_gpu.inputs.specs import parse_spec
 from schelling_gpu.inputs.starts import Files
 from schelling_gpu.inputs.utilities import Labels
@@ -34,10 +37,18 @@ from schelling_gpu.plan.blocks import make_block
 from schelling_gpu.plan.layers import model_table, stacks_of
 from schelling_gpu.plan.points import ABSENT, Block, PointTable
 from schelling_gpu.plan.twins import first_twins
+from schelling_gpu.readers.numbers import spell
 from schelling_gpu.space.storage import NO_CITIES, Cities
 from schelling_gpu.text import shortened
 from schelling_gpu.values.axes import Column
-from schelling_gpu.values.options import parse_single, parse_stop_rule, parse_values, spell_value, spell_values
+from schelling_gpu.values.options import (
+    are_plain_numbers,
+    parse_single,
+    parse_stop_rule,
+    parse_values,
+    spell_value,
+    spell_values,
+)
 
 STEP_LISTS = ("record_steps", "snapshot_steps")
 WRITTEN_DESIGNS: "WeakValueDictionary[str, Plan]" = WeakValueDictionary()  # by their spec
@@ -236,6 +247,9 @@ def block_as_table(block: Block, notations: Mapping[str, str], default_steps: Se
 
 
 def as_toml(name: str, values: Sequence[Any], notation: str) -> Any:
+    if takes_maps(name) and not are_plain_numbers(name, values):
+        items = [spell(value) if isinstance(value, Fraction) else map_as_table(value) for value in values]
+        return items if len(items) > 1 else items[0]
     if isinstance(kind := declared(name).kind, Number):
         text = spell_values(name, values, notation)
         return int(text) if kind.whole and text.isdigit() else text

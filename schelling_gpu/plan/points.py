@@ -1,5 +1,6 @@
 """A sweep's points, held as columns of small integers so that a million take little time and memory."""
 
+import itertools
 import math
 import warnings
 from collections import defaultdict
@@ -8,6 +9,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from itertools import product
+from numbers import Rational
 from typing import Any
 
 import numpy as np
@@ -18,14 +20,16 @@ from schelling_gpu.declarations.options import (
     DISTRIBUTION_OPTIONS,
     FROM_GRID,
     MODEL_OPTIONS,
+    UNLIMITED,
     USER_PARAMETER,
     Changed,
+    Later,
     Number,
     Parameters,
-    Variation,
     declared,
     is_group_threshold,
     is_threshold,
+    later_in,
     option_of,
 )
 from schelling_gpu.errors import UserError
@@ -115,7 +119,7 @@ class PointTable:
         further = list(names)[1 + len(MODEL_OPTIONS) :]
         self.group_thresholds = [name for name in further if is_group_threshold(name)]
         self.changes = [name for name in further if isinstance(name, Changed)]
-        self.variations = [name for name in further if isinstance(name, Variation)]
+        self.later, self.variations = later_in(further), later_in(further, "variation")
         self.parameters = [name for name in further if declared(name) is USER_PARAMETER and name not in self.changes]
         self.tracks = any(block.track for block in blocks)
         if len({"city" in block.axes for block in blocks}) > 1:
@@ -238,7 +242,7 @@ class PointTable:
 
     def numbers(self, name: str) -> np.ndarray:
         """A numeric parameter at every point, NaN where it does not apply."""
-        values = [np.nan if isinstance(value, Shape) else float(value) for value in self.values[name]]
+        values = [float(value) if isinstance(value, Rational) else np.nan for value in self.values[name]]
         return np.array([*values, np.nan])[self.codes[name]]
 
     def shapes(self) -> np.ndarray:
@@ -266,7 +270,12 @@ class PointTable:
     @property
     def follows_the_paper(self) -> bool:
         """Whether every point has the paper's rule, with two groups on a grid."""
-        return self.has_c_index and all(set(self.ever(name)) == {getattr(Parameters, name)} for name in RULE_OPTIONS)
+        is_plain = all(kind.rule.is_plain for kind in self.kinds)
+        return (
+            self.has_c_index
+            and is_plain
+            and all(set(self.ever(name)) == {getattr(Parameters, name)} for name in RULE_OPTIONS)
+        )
 
     @cached_property
     def most_classes(self) -> int:
@@ -291,13 +300,25 @@ class PointTable:
             if option_of(name) in ("temperature", "forced"):
                 numbers = self.numbers(name)
                 columns[name] = np.select([numbers == 0, numbers == 1, numbers > 0], [1, 2, 3])
-        rows = row_numbers(columns)
+        rows = row_numbers(columns | self.later_traits())
         points = (self[index] for index in np.unique(rows, return_index=True)[1].tolist())
         examples = [tuple(dict.fromkeys(phase.point.kind for phase in point.phases)) for point in points]
         distinct = sorted(dict.fromkeys(examples), key=lambda kinds: (-kinds[0].space.cells, -kinds[0].space.radius))
         rank = {kinds: index for index, kinds in enumerate(distinct)}
         all_kinds = list(dict.fromkeys(kind for kinds in distinct for kind in kinds))
         return all_kinds, np.array([rank[kinds] for kinds in examples])[rows]
+
+    def later_traits(self) -> dict[str, np.ndarray]:
+        """By point: as much of each later option as its kind can depend on."""
+        traits, incomes = {}, [name for name in self.codes if later_in([option_of(name)], "income")]
+        for name, codes in self.codes.items():
+            if isinstance(option := option_of(name), Later) and option.stem != "variation":
+                of_values = [trait_of(option, value) for value in self.values[name]]
+                numbers = {trait: number for number, trait in enumerate(dict.fromkeys(of_values))}
+                traits[name] = np.array([*map(numbers.get, of_values), ABSENT])[codes]
+        for first, second in itertools.combinations(incomes, 2):
+            traits[f"{first} {second}"] = (self.numbers(first) == self.numbers(second)).astype(int)
+        return traits
 
     @property
     def kinds(self) -> list[Kind]:
@@ -369,8 +390,14 @@ def point_of(values: Mapping[str, Any], track: bool, changes: tuple[Phase, ...] 
     if isinstance(utility := values["utility"], OwnUtility | Renamed):
         options["utility"] = utility.at(values) if isinstance(utility, OwnUtility) else utility.built_in
     by_group = tuple((name, values[name]) for name in values if name not in options and is_group_threshold(name))
-    variations = tuple((str(name), value) for name, value in values.items() if isinstance(name, Variation))
-    return Point(**options, group_thresholds=by_group, variations=variations, track=track, changes=changes)
+    later = tuple((str(name), values[name]) for name in later_in(values))
+    return Point(**options, group_thresholds=by_group, later=later, track=track, changes=changes)
+
+
+def trait_of(option: Later, value: Any) -> Any:
+    if not isinstance(value, Rational):
+        return value
+    return value == 0, value == UNLIMITED, value.denominator if option.stem == "attitude" else 1
 
 
 def occurrences(numbers: np.ndarray) -> np.ndarray:
@@ -423,7 +450,7 @@ def outside_mirror(f1: Sequence[Fraction], f2: Sequence[Fraction]) -> np.ndarray
 
 
 def has_variation(axes: Axes) -> bool:
-    return any(isinstance(name, Variation) and any(values) for name, values in axes.items())
+    return any(any(axes[name]) for name in later_in(axes, "variation"))
 
 
 def count_classes(axes: Axes) -> int:

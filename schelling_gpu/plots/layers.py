@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 import matplotlib as mpl
@@ -10,9 +11,13 @@ import xarray as xr
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize, PowerNorm, to_rgb
 
-from schelling_gpu.analysis.settings import Settings, carried_settings
+from schelling_gpu.analysis.homes import Homes
+from schelling_gpu.analysis.settings import Settings, carried_settings, plan_of, user_parameters
 from schelling_gpu.declarations.fields import OUTSIDE, VACANT, group_sizes
+from schelling_gpu.declarations.options import later_in, option_of
+from schelling_gpu.errors import UserError
 from schelling_gpu.model.groups import NamedGroups
+from schelling_gpu.model.point import Point
 from schelling_gpu.plots import style
 from schelling_gpu.space.network import Network
 from schelling_gpu.text import choose, fold
@@ -23,16 +28,43 @@ TITLES = {
     "partition": "Partition for $C$",
     "entropy": "Local entropy",
 }
+HOME_TITLES = {"value": "Value", "price": "Price", "closed": "Closed"}
 OUTSIDE_COLOR = "#8c8577"
 USUAL_SHADE = 0.3  # a group's share of the whole city lies at least so far up its scale
 
 
-class Layers:
-    """Of one snapshot. Its *kinds* are those in TITLES, and the local share of each group, like share_blue."""
+def kinds_of_homes(point: Point) -> dict[str, int]:
+    """Those that it has, each with the group that it is for."""
+    groups = {fold(name): group for group, name in enumerate(point.names)}
+    sources, kinds = point.by_group("home_value"), {}
+    if any(not isinstance(source, Fraction) for source in sources):
+        kinds = {"value": 0} if len(set(sources)) == 1 else {f"value_{name}": group for name, group in groups.items()}
+    if point.housing.incomes:
+        kinds["price"] = 0
+    if point.housing.may_close:
+        kinds |= {f"closed_{name}": group for name, group in groups.items()}
+    return kinds
 
-    def __init__(self, color: np.ndarray, thresholds: Callable[[], np.ndarray], settings: Settings) -> None:
-        """`thresholds` gives each agent's, and is called only if they are wanted."""
+
+def point_with_maps(snapshot: xr.Dataset) -> Point | None:
+    """As it was at that step. None where homes are all alike."""
+    options = map(option_of, user_parameters(snapshot.coords))
+    if "spec" not in snapshot.attrs or not later_in(options, "home_value", "income"):
+        return None
+    step = np.fmin(snapshot["snapshot_step"], snapshot.get("stop_step", np.nan))
+    return plan_of(snapshot).points[int(snapshot.coords.get("point", 0))].at(int(step))
+
+
+class Layers:
+    """Of one snapshot. Its *kinds* are those in TITLES, and for each group ones like share_blue and closed_blue."""
+
+    def __init__(
+        self, color: np.ndarray, thresholds: Callable[[], np.ndarray], settings: Settings, point: Point | None = None
+    ) -> None:
+        """`thresholds` gives each agent's, and is called only if they are wanted. `point` tells how homes differ."""
         self.color = color.astype(np.int8)
+        self.homes = Homes(point, self.color) if point else None
+        self.of_homes = kinds_of_homes(point) if point else {}
         if settings.survey.names != list(settings.names):
             self.color, merged = settings.survey.merged_colors(self.color), tuple(settings.survey.names)
             survey = replace(settings.survey, counted_as=merged, observed=None)
@@ -50,7 +82,8 @@ class Layers:
             classes = np.where(color > VACANT, snapshot["tolerance_class"].values, 0).astype(int)
             return np.where(color > VACANT, snapshot["thresholds"].values[classes], np.nan)
 
-        return cls(color, thresholds, Settings.over(color.shape, carried_settings(snapshot), {"merge": merge}))
+        settings = Settings.over(color.shape, carried_settings(snapshot), {"merge": merge})
+        return cls(color, thresholds, settings, point_with_maps(snapshot))
 
     @property
     def usual_kinds(self) -> list[str]:
@@ -58,13 +91,18 @@ class Layers:
         return ["color", "tolerance", "partition" if has_partition else "entropy"]
 
     def kinds(self, wanted: str | Sequence[str]) -> list[str]:
-        """`shares` stands for that of each group."""
-        known, aliases = [*TITLES, "shares", *self.shares], {"share": "shares"}
-        names = [
-            choose(kind, known, "kind of pattern", aliases)
-            for kind in ([wanted] if isinstance(wanted, str) else wanted)
-        ]
-        return [kind for name in names for kind in (self.shares if name == "shares" else [name])]
+        """`shares`, `value` and `closed` stand for that of each group."""
+        by_stem = {"shares": list(self.shares)}
+        by_stem |= {stem: [kind for kind in self.of_homes if kind.startswith(stem)] for stem in HOME_TITLES}
+        known, kinds = [*TITLES, *self.shares, *self.of_homes, *by_stem], []
+        for kind in [wanted] if isinstance(wanted, str) else wanted:
+            name = choose(kind, dict.fromkeys(known), "kind of pattern", {"share": "shares"})
+            if by_stem.get(name) == []:
+                raise UserError(
+                    f"the kind {name} has nothing to show here", "It needs --value, or --income with prices."
+                )
+            kinds += by_stem.get(name, [name])
+        return kinds
 
     @property
     def has_outlines(self) -> bool:
@@ -74,6 +112,10 @@ class Layers:
     def title(self, kind: str) -> str:
         if kind == "entropy" and self.has_outlines:
             return "Entropy"
+        if self.homes and kind in self.of_homes:
+            stem, _, for_one = kind.partition("_")
+            name = style.plain(self.homes.point.names[self.of_homes[kind]])
+            return f"{HOME_TITLES[stem]} to {name}" if for_one else HOME_TITLES[stem]
         return TITLES.get(kind) or f"Share of {style.plain(self.settings.names[self.shares[kind]])}"
 
     def legend(self, kind: str) -> dict[str, str]:
@@ -82,6 +124,8 @@ class Layers:
         if kind == "partition":
             pure = {f"pure {name}": color for name, color in by_group.items()}
             return {"boundary": style.GRAY, **pure, "integrated": style.ORANGE}
+        if kind.startswith("closed_"):
+            return {"open": style.GRAY, "too dear": style.ORANGE, "barred": "#111111"}
         return {"vacant": style.WHITE, **by_group} if kind == "color" else {}
 
     def values(self, kind: str) -> np.ndarray:
@@ -90,6 +134,10 @@ class Layers:
             values = self.color
         elif kind == "tolerance":
             values = self.thresholds()
+        elif self.homes and kind == "price":
+            values = self.homes.price
+        elif self.homes and kind in self.of_homes:
+            values = (self.homes.access if kind.startswith("closed") else self.homes.value)(self.of_homes[kind])
         else:
             from schelling_gpu.analysis.measures import local_shares, regions  # loads numba
 
@@ -112,6 +160,8 @@ class Layers:
 
     def highest(self, kind: str) -> float:
         """The end of its scale."""
+        if self.homes and kind == "price":
+            return float(max(self.homes.price.max(), *self.homes.point.housing.incomes)) or 1
         return float(np.log2(len(self.shares))) if kind == "entropy" else 1
 
     def stretch(self, kind: str) -> Normalize | None:

@@ -64,7 +64,8 @@ def pattern(
     data
         One point of a sweep, or a live model.
     kind
-        "color", "tolerance", "partition", "entropy", or a group's local share like "share_blue".
+        "color", "tolerance", "partition", "entropy", or a group's local share like "share_blue". Where homes differ
+        also "value", "price", and for a group ones like "value_blue" and "closed_blue".
     replica
         The replica to show. It is the first finished one by default.
     step
@@ -93,7 +94,7 @@ def pattern(
     layers = Layers.of(snapshot := one_snapshot(data, replica, step), merge)
     kind, *others = layers.kinds(kind)
     if others:
-        raise UserError("this picture shows one share", f'Name it, like "{kind}", or call `patterns`.')
+        raise UserError("this picture shows one group", f'Name it, like "{kind}", or call `patterns`.')
     if ax is None:
         ax = style.open_figure(figsize or (4.4, 4.4)).subplots()
         ax.set_title(snapshot_title(snapshot, 4), fontsize="medium")
@@ -111,7 +112,8 @@ def draw_layer(ax: Axes, layers: Layers, kind: str, legend: bool, keywords: Mapp
     if city and fills_areas:
         image = draw_areas(ax, city, values, cmap=colors.cmap, norm=colors.norm, **look)
     elif city:
-        image = draw_homes(ax, city, values, layers.color > VACANT, cmap=colors.cmap, norm=colors.norm, **look)
+        is_shown = (layers.color > VACANT) | (kind in layers.of_homes)
+        image = draw_homes(ax, city, values, is_shown, cmap=colors.cmap, norm=colors.norm, **look)
     else:
         look = {"interpolation": "none"} | look
         image = ax.imshow(values, colors.cmap, colors.norm, **look)
@@ -119,7 +121,7 @@ def draw_layer(ax: Axes, layers: Layers, kind: str, legend: bool, keywords: Mapp
             ax.imshow(np.where(is_outside, 0, np.nan), ListedColormap([OUTSIDE_COLOR]), **look)
     ax.set(xticks=[], yticks=[])
     if legend and named:
-        patches = {name: image.to_rgba(number) for number, name in enumerate(named) if not city or number != VACANT}
+        patches = {name: image.to_rgba(number) for number, name in enumerate(named) if not city or name != "vacant"}
         add_patches(ax, patches | ({"outside": OUTSIDE_COLOR} if is_outside.any() else {}), keywords.get("alpha"))
     elif legend:
         add_scale(ax, image, kind, values)
@@ -173,8 +175,8 @@ def patterns(
     data
         One point of a sweep, or a live model.
     kinds
-        Those of `pattern`, or "shares" for all groups'. By default they are color, tolerance, and the partition or,
-        where there is none, the entropy.
+        Those of `pattern`, or "shares" and "closed" for all groups'. By default they are color, tolerance, and the
+        partition or, where there is none, the entropy.
     replica
         The replica to show. It is the first finished one by default.
     step

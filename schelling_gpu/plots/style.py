@@ -22,7 +22,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator, Perce
 from schelling_gpu.analysis.columns import spell_stored
 from schelling_gpu.analysis.variables import title_of
 from schelling_gpu.declarations.measures import ALONG, INDICES, QUANTITIES, split_part
-from schelling_gpu.declarations.options import USER_PARAMETER, Changed, Variation, declared, is_group_threshold
+from schelling_gpu.declarations.options import USER_PARAMETER, Changed, Later, declared, is_group_threshold
 from schelling_gpu.errors import UserError
 from schelling_gpu.readers.numbers import PAPER_DENOMINATOR
 from schelling_gpu.readers.text import is_number
@@ -81,8 +81,9 @@ def hue_of(number: int, count: int, is_alone: bool) -> dict[str, Any]:
 def symbol(name: str) -> str:
     if isinstance(name, Changed):
         return f"{symbol(name.option)} after step {name.step:,}"
-    if isinstance(name, Variation):
-        return f"$V$ of {plain(name.partition('_')[2])}" if "_" in name else "$V$"
+    if isinstance(name, Later):
+        own = declared(name).symbol or name.stem
+        return f"{own} of {plain(name.groups)}" if name.groups else own
     if is_group_threshold(name) and not declared(name).symbol:
         group = name[2:]
         return rf"$F_\mathrm{{{group}}}$" if group.isascii() and group.isalnum() else f"$F$ of {plain(group)}"

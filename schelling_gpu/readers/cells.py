@@ -38,6 +38,7 @@ class Reading:
     layout: tuple[str, ...] = ()  # as the user stated it
     shape: tuple[int, int] | None = None  # if it is known
     has_codes: bool = False
+    blanks_are_cells: bool = False  # even whole rows and columns of them, as in a map
 
 
 def check_extent(height: int, width: int) -> None:

@@ -227,7 +227,11 @@ def without_blank_lines(table: Table, header: list[str], has_index: bool, readin
             return candidate
     if filled[rows][:, columns].all() and any(map(reading.marks_vacancy, set(solid.cells.ravel()))):
         return solid  # this file writes its vacancies out
-    if table.is_square or (trimmed.cells.shape == table.cells.shape and not solid.is_square):
+    if (
+        reading.blanks_are_cells
+        or table.is_square
+        or (trimmed.cells.shape == table.cells.shape and not solid.is_square)
+    ):
         return table
     if trimmed.is_square:
         warnings.warn(f"the blank margins are left out, which gives {trimmed}. --layout bare keeps them.", stacklevel=2)

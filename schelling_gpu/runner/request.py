@@ -13,6 +13,7 @@ from schelling_gpu.inputs.specs import parse_spec, read_spec
 from schelling_gpu.inputs.starts import Files
 from schelling_gpu.model.rules import make_setup
 from schelling_gpu.paths import output_path, warn_of_suffix
+from schelling_gpu.plan.homes import warn_of_too_few_homes
 from schelling_gpu.plan.layers import model_table, parse_layer
 from schelling_gpu.plan.near_misses import warn_of_near_misses
 from schelling_gpu.plan.plan import Plan, make_plan
@@ -128,6 +129,7 @@ def make_request(
         cause = f"the change at step {late[0]:,} would have no effect, since the last step is {plan.steps:,}"
         raise UserError(cause, "Make it earlier, or raise steps.")
     warn_of_near_misses(plan.points)
+    warn_of_too_few_homes(plan.points)
     if not is_stored:
         warn_of_repeats(plan.points)
     own_shard = Shard.parse(shard)

@@ -54,6 +54,13 @@ class Lattice(Space):
         near = [(cell // width + dy, cell % width + dx) for dy, dx in window_offsets(self.window, self.radius)]
         return [y % height * width + x % width for y, x in near if self.torus or (0 <= y < height and 0 <= x < width)]
 
+    def neighbor_sums(self, values: np.ndarray) -> np.ndarray:
+        radius, sums = self.radius, np.zeros(self.shape, np.int64)
+        padded = np.pad(values, radius, "wrap") if self.torus else np.pad(values, radius)
+        for dy, dx in window_offsets(self.window, radius):
+            sums += padded[radius + dy :, radius + dx :][: self.height, : self.width]
+        return sums
+
     def with_square_window(self, radius: int) -> Self:
         return replace(self, radius=radius, window="square")
 

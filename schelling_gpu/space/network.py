@@ -117,6 +117,9 @@ class Network(Space):
     def neighbors_of(self, cell: int) -> list[int]:
         return self.seen.homes[self.seen.first[cell] : self.seen.first[cell + 1]].tolist()
 
+    def neighbor_sums(self, values: np.ndarray) -> np.ndarray:
+        return np.diff(np.r_[0, values[self.seen.homes].cumsum()][self.seen.first])
+
     def with_square_window(self, radius: int) -> Self:
         return self  # its indices go by its links too
 

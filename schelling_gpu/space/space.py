@@ -81,6 +81,10 @@ class Space(ABC):
     def neighbors_of(self, cell: int) -> list[int]: ...
 
     @abstractmethod
+    def neighbor_sums(self, values: np.ndarray) -> np.ndarray:
+        """Of a pattern of whole numbers: for each cell, the sum over its neighbors."""
+
+    @abstractmethod
     def with_square_window(self, radius: int) -> Self:
         """The space as the indices see it."""
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from schelling_gpu.declarations.fields import FIELDS, MISSING, held_fields
 from schelling_gpu.declarations.measures import RECORDED
-from schelling_gpu.declarations.options import Number, dataset_of, declared
+from schelling_gpu.declarations.options import LATER_AXES, Number, dataset_of, declared, takes_maps
 from schelling_gpu.plan.plan import Plan
 from schelling_gpu.plan.points import PointTable
 from schelling_gpu.space.storage import CITIES
-from schelling_gpu.values.options import spell_value
+from schelling_gpu.values.options import are_plain_numbers, spell_value
 
 FORMAT_VERSION = 4
 
@@ -48,7 +48,8 @@ VARIABLES = {
 WHOLE_NUMBERS = [name for name, variable in VARIABLES.items() if variable.fill == MISSING]
 USER_PARAMETER_NAME = "a parameter of the utility"
 GROUP_THRESHOLD_NAME = "the threshold of a group"
-VARIATION_NAME = "the variation of thresholds within a group"
+LATER_NAMES = {stem: f"the option {stem}" for stem in LATER_AXES}
+LATER_NAMES["variation"] = "the variation of thresholds within a group"
 CHANGE_NAME = "the value of an option after a change"
 SIDES = ("height", "width")
 ATTRIBUTES = (
@@ -97,7 +98,9 @@ def point_columns(points: PointTable) -> dict[str, np.ndarray]:
         option = declared(name)
         if name == "groups" and all(isinstance(value, int) for value in points.values[name]):
             columns[name] = points.numbers(name).astype(np.int32)
-        elif not isinstance(option.kind, Number):
+        elif not isinstance(option.kind, Number) or (
+            takes_maps(name) and not are_plain_numbers(name, points.values[name])
+        ):
             spelled = (
                 points.city_labels[value] if name == "city" else spell_value(name, value)
                 for value in points.values[name]
@@ -122,8 +125,8 @@ def column_attributes(points: PointTable) -> dict[str, dict[str, Any]]:
         attributes[name]["long_name"] = USER_PARAMETER_NAME
     for name in points.group_thresholds:
         attributes[name]["long_name"] = GROUP_THRESHOLD_NAME
-    for name in points.variations:
-        attributes[name]["long_name"] = VARIATION_NAME
+    for name in points.later:
+        attributes[name]["long_name"] = LATER_NAMES[name.stem]
     for changed in points.changes:
         about_it = {"long_name": CHANGE_NAME, "option": changed.option, "step": changed.step}
         attributes.setdefault(dataset_of(changed), {}).update(about_it)

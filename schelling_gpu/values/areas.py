@@ -9,10 +9,10 @@ from schelling_gpu.errors import UserError, about
 from schelling_gpu.readers.numbers import parse_numbers, split_list
 from schelling_gpu.readers.text import parse_cell_number
 from schelling_gpu.text import choose, fold, shown
+from schelling_gpu.values.axes import METERS
 from schelling_gpu.values.options import within_bounds
 from schelling_gpu.values.parameters import named_values
 
-METERS = {"km": 1000, "m": 1, "mi": 1609.344, "ft": 0.3048}
 MOST_SCALES = 100
 LEAST_BARE_METERS = 20  # a smaller number without a unit is more likely meant as kilometers
 

@@ -2,17 +2,19 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from fractions import Fraction
 from itertools import pairwise, product, repeat
 from typing import Any, Self
 
-from schelling_gpu.readers.numbers import PAPER_DENOMINATOR, decimal_places, spell
+from schelling_gpu.readers.numbers import PAPER_DENOMINATOR, decimal_places, parse_number, spell
 
 # A notation is one of these, or a slash and the denominator that all values share, like "/24".
-DECIMAL, PERCENT, LOWEST_TERMS = "decimal", "percent", "fraction"
+DECIMAL, PERCENT, LOWEST_TERMS, IN_METERS = "decimal", "percent", "fraction", "meters"
 IN_24THS = f"/{PAPER_DENOMINATOR}"
 LARGEST_DENOMINATOR = 1000  # of a fraction that is still easier to read than a decimal
+METERS = {"km": 1000, "m": 1, "mi": 1609.344, "ft": 0.3048}
+DISTANCE = rf"(?i)([\d.]+)\s*({'|'.join(METERS)})\b"
 Axes = Mapping[str, tuple[Any, ...]]
 
 
@@ -34,10 +36,19 @@ class Column(Axis):
     texts: Sequence[str]  # which parse to these values again
 
 
+def without_units(text: Any) -> Any:
+    """Distances like 1.5km become meters, also within a list or a range."""
+    if not isinstance(text, str):
+        return text
+    return re.sub(DISTANCE, lambda found: spell(parse_number(found[1]) * parse_number(METERS[found[2].lower()])), text)
+
+
 def typed_notations(given: Any) -> tuple[str, ...]:
     """Those that occur in a value as it was given. Python's numbers have none."""
     items = given if isinstance(given, list | tuple) else [given]
     text = " ".join(item for item in items[:1000] if isinstance(item, str))
+    if re.search(DISTANCE, text):
+        return (IN_METERS,)
     denominators = sorted({int(digits) for digits in re.findall(r"/\s*([1-9]\d{0,3})\b(?!\.)", text)})
     if len(denominators) > 1:  # then the step of a range decides, as in 0:1/2:1/24
         of_steps = re.findall(r":[^:,]+:\s*\d+\s*(/[1-9]\d{0,3})\b(?!\.)", text)
@@ -59,9 +70,11 @@ def can_write(notation: str, denominators: set[int]) -> bool:
     return all(decimal_places(Fraction(1, denominator)) is not None for denominator in denominators)
 
 
-def notation_for(values: Sequence[Any], typed: Iterable[str] = (), is_threshold: bool = False) -> str:
+def notation_for(values: Sequence[Any], typed: Collection[str] = (), is_threshold: bool = False) -> str:
     """The first typed notation that can write all the values. Without one, the plainest that can."""
     denominators = {value.denominator for value in values if isinstance(value, Fraction)}
+    if IN_METERS in typed:
+        return IN_METERS
     if max(denominators, default=1) > 10**12:  # sampled floats
         return DECIMAL
     have_two_places = all(100 % denominator == 0 for denominator in denominators)
@@ -73,6 +86,8 @@ def notation_for(values: Sequence[Any], typed: Iterable[str] = (), is_threshold:
 
 def spell_in(notation: str, value: Fraction | int) -> str:
     """Text that parses back to the same value. A value that the notation cannot write is written in another."""
+    if notation == IN_METERS:
+        return f"{spell(value)}m"
     if notation == PERCENT and "/" not in (hundredfold := spell(100 * value)):
         return f"{hundredfold}%"
     if value.denominator == 1 or (notation == LOWEST_TERMS and value.denominator <= LARGEST_DENOMINATOR):

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from itertools import groupby
+from numbers import Rational
 from typing import Any
 
 from schelling_gpu import limits
@@ -15,16 +16,17 @@ from schelling_gpu.declarations.options import (
     NUMBERS,
     OPTIONS,
     THRESHOLD,
+    UNLIMITED,
     USER_PARAMETER,
     Number,
     Words,
     declared,
+    group_axis,
     group_threshold,
-    group_variation,
     is_group_threshold,
-    is_spelled_as_a_variation,
     is_threshold,
     option_of,
+    stem_among_later,
 )
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.model.groups import NamedGroups
@@ -33,7 +35,7 @@ from schelling_gpu.model.tolerance import Distribution
 from schelling_gpu.readers.numbers import SHOWN_DIGITS, is_long, parse_number, parse_numbers, spell, split_list
 from schelling_gpu.space.lattice import Shape, size_of
 from schelling_gpu.text import choose, fold, shown
-from schelling_gpu.values.axes import Axis, notation_for, spell_list
+from schelling_gpu.values.axes import IN_METERS, Axis, notation_for, spell_in, spell_list, without_units
 from schelling_gpu.values.groups import label_groups, parse_groups, spell_groups
 
 SPEC_KEYS = (*OPTIONS, "points", "defaults", "design_rows")  # only stored specs have the last two
@@ -52,8 +54,8 @@ def known_keys(table: Mapping[Any, Any], allowed: Iterable[str] = SPEC_KEYS) -> 
             raise UserError(f"{fold(key)} holds for the whole sweep", "Move it above the first [[points]].")
         if is_group_threshold(fold(key)) and "f_group" in allowed:
             name = group_threshold(str(key).lstrip("-")[2:])
-        elif is_spelled_as_a_variation(fold(key)) and "variation" in allowed:
-            name = "variation" if fold(key) == "variation" else group_variation(str(key).lstrip("-")[10:])
+        elif (stem := stem_among_later(fold(key))) and "variation" in allowed:
+            name = stem if fold(key) == stem else group_axis(stem, str(key).lstrip("-")[len(stem) + 1 :])
         else:
             name = choose(key, allowed, "option", ALIASES | {"point": "points"})
         if name in known and value is not None:
@@ -105,7 +107,7 @@ def values_as_given(name: str, value: Any) -> list[Any]:
             several = isinstance(value, list | tuple) and all(isinstance(item, str | Mapping) for item in value)
             return list(map(parse_distribution, value if several and value else [value]))
         values: list[Any] = []
-        items = split_list(value)
+        items = [without_units(item) if bounds_of(name).is_distance else item for item in split_list(value)]
         if not items:
             parse_numbers(items)  # says that no value is given
         for is_special, run in groupby(items, key=lambda item: special_value(name, item) is not None):
@@ -113,7 +115,7 @@ def values_as_given(name: str, value: Any) -> list[Any]:
                 values += [special_value(name, item) for item in run]
             else:
                 values += [within_bounds(bounds_of(name), number, value) for number in parse_numbers(list(run))]
-    takes_fractions = not bounds_of(name).whole and declared(name) is not USER_PARAMETER
+    takes_fractions = not bounds_of(name).whole and declared(name) is not USER_PARAMETER and bounds_of(name).high <= 100
     if takes_fractions and isinstance(value, str) and re.fullmatch(r"\d+,\d+", value):
         warnings.warn(
             f"{name}: {value} is read as two values. If that is a decimal comma, write {value.replace(',', '.')}.",
@@ -140,9 +142,9 @@ def special_value(name: str, item: Any) -> Any:
 
 def are_plain_numbers(name: str, values: Sequence[Any]) -> bool:
     kind = declared(name).kind
-    if not isinstance(kind, Number) or not kind.whole:
+    if not isinstance(kind, Number) or not (kind.whole or kind.highest_word or kind.takes_maps):
         return isinstance(kind, Number)
-    return not any(isinstance(value, Shape) or (kind.highest_word and value == kind.high) for value in values)
+    return not any(not isinstance(value, Rational) or (kind.highest_word and value == kind.high) for value in values)
 
 
 def parse_single(name: str, value: Any, bounds: Any = None) -> int:
@@ -214,8 +216,8 @@ def spell_value(name: str, value: Any) -> str:
         return value.replace("_", "-")
     if isinstance(value, StopRule):
         return f"{value.index} {'>' if value.rising else '<'}{'' if value.strict else '='} {spell(value.value)}"
-    if name in NUMBERS and NUMBERS[name].highest_word and value == NUMBERS[name].high:
-        return NUMBERS[name].highest_word
+    if isinstance(kind := declared(name).kind, Number) and kind.highest_word and value == kind.high:
+        return kind.highest_word
     if isinstance(value, tuple) and not isinstance(value, Shape):
         return spell_values(name, value)
     return spell(value, is_threshold(name)) if isinstance(value, Fraction) else str(value)
@@ -238,4 +240,8 @@ def spell_values(name: str, values: Sequence[Any], notation: str = "") -> str:
     if are_plain_numbers(name, values):
         return spell_list(values, notation or notation_for(values, (), is_threshold(option_of(name))))
     have_commas = any(isinstance(value, Distribution | NamedGroups) for value in values)
+    if notation == IN_METERS:
+        return ", ".join(
+            spell_value(name, value) if value == UNLIMITED else spell_in(notation, value) for value in values
+        )
     return ("; " if have_commas else ", ").join(spell_value(name, value) for value in values)

@@ -13,11 +13,8 @@ from schelling_gpu.declarations.options import (
     LATER_OPTIONS,
     RESERVED_NAMES,
     STEP,
-    Variation,
     group_threshold,
-    group_variation,
     is_group_threshold,
-    is_spelled_as_a_variation,
 )
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.model.utility import Function, OwnUtility
@@ -64,24 +61,6 @@ def parse_group_thresholds(table: Mapping[str, Any]) -> dict[str, Axis]:
             if (name := group_threshold(group)) in axes or not is_group_threshold(name):
                 raise UserError(f"{shown(group)} is given twice, or is no group", "Name each group once.")
             axes[name] = parse_axis(name, values)
-    return axes
-
-
-def parse_variations(table: Mapping[str, Any]) -> dict[str, Axis]:
-    """From `variation`, which may name groups, and from keys like variation_white."""
-    given = [(name, table[name]) for name in table if is_spelled_as_a_variation(name) and name != "variation"]
-    value = table.get("variation")
-    items = value if isinstance(value, list | tuple) else [] if value is None else [value]
-    by_group = [item for item in items if isinstance(item, Mapping) or (isinstance(item, str) and "=" in item)]
-    with about("variation"):
-        given += [(group_variation(group), own) for item in by_group for group, own in named_values(item, "white=0.3")]
-    if for_all := [item for item in items if not any(item is other for other in by_group)]:
-        given.append(("variation", for_all if len(for_all) > 1 else for_all[0]))
-    axes: dict[str, Axis] = {}
-    for name, values in given:
-        if name in axes:
-            raise UserError(f"{name} is given twice", "Keep one.")
-        axes[Variation(name)] = parse_axis(Variation(name), values)
     return axes
 
 

@@ -10,12 +10,13 @@ from schelling_gpu.declarations.options import (
     STREAM_OPTIONS,
     UTILITIES,
     Form,
-    Variation,
+    Later,
     Words,
     declared,
     is_group_threshold,
-    is_spelled_as_a_variation,
+    is_spelled_as_later,
     is_threshold,
+    later_in,
 )
 from schelling_gpu.model.groups import threshold_names
 from schelling_gpu.model.initial import STARTS
@@ -33,7 +34,7 @@ NEED_A_NEW_START = (*SETTLED_AT_THE_START, *STREAM_OPTIONS)
 def controls_of(spec: Mapping[str, Any], point: Point, seed: int, replica: int) -> list[dict[str, Any]]:
     """One for each option that a request may change."""
     names = [name for name in (*MODEL_OPTIONS, *filter(is_group_threshold, spec)) if name in spec]
-    names += map(Variation, filter(is_spelled_as_a_variation, spec))
+    names += map(Later, filter(is_spelled_as_later, spec))
     values = {name: spec[name] for name in names if name not in ("mask", "city")} | dict(spec.get("parameters", {}))
     controls = [control_of(name, value, point) for name, value in values.items()]
     numbers = ("seed", "The seed of all random numbers.", seed), ("replica", "The replica's number.", replica)
@@ -44,7 +45,7 @@ def controls_of(spec: Mapping[str, Any], point: Point, seed: int, replica: int) 
 
 def control_of(name: str, value: Any, point: Point) -> dict[str, Any]:
     option = declared(name)
-    text = str(value.get("name", "a grid") if isinstance(value, Mapping) else value)
+    text = str((value.get("name") or value.get("kept_column", "a grid")) if isinstance(value, Mapping) else value)
     control = {"name": name, "label": name.replace("_", " "), "help": option.help, "value": text, "part": part_of(name)}
     if isinstance(option.kind, Words):
         return control | {"words": [word.replace("_", "-") for word in option.kind.choices]}
@@ -67,7 +68,9 @@ def slider_stops(name: str, point: Point) -> tuple[str, ...]:
     if is_threshold(name):
         whole = min(FINEST_SLIDER, point.preference.whole_window)
         return tuple(f"{friends}/{whole}" for friends in range(whole + 1))
-    return {"move_rate": MOVE_RATES, "alpha": TWENTIETHS}.get(name, TWENTIETHS * isinstance(name, Variation))
+    return {"move_rate": MOVE_RATES, "alpha": TWENTIETHS}.get(
+        name, TWENTIETHS * bool(later_in([name], "variation", "price_feedback"))
+    )
 
 
 def threshold_ways(spec: Mapping[str, Any], point: Point) -> tuple[dict[str, dict[str, str]], str]:

@@ -74,7 +74,8 @@ class Driver:
         except (PlainError, MemoryError) as error:
             self.problem = str(error)
         else:
-            ENGINES.warm_up(watched.model.point.kind)
+            point = watched.model.point
+            ENGINES.warm_up(point.kind, any(not name.startswith("variation") for name, _ in point.later))
         while True:
             try:
                 request = self.tasks.get(timeout=self.idle_seconds(watched))

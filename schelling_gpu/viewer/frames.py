@@ -22,6 +22,7 @@ MAP_PIXELS = 900
 def frame_of(layers: Layers, kind: str) -> tuple[dict[str, Any], bytes]:
     """A kind that this pattern lacks gives way to the groups."""
     kinds = {name: label for name, label in LAYER_LABELS.items() if name != "partition" or name in layers.usual_kinds}
+    kinds |= {name: layers.title(name).replace("\\$", "$").lower() for name in layers.of_homes}
     kind, city = kind if kind in kinds else "color", layers.city
     about: dict[str, Any] = {
         "layer": kind,

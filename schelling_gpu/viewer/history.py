@@ -7,9 +7,11 @@ from pathlib import Path
 from typing import Any, Self
 
 from schelling_gpu.declarations.options import (
+    BY_GROUP,
     OPTIONS,
     SETTLED_AT_THE_START,
     USER_PARAMETER,
+    Later,
     declared,
     is_group_threshold,
     is_model_option,
@@ -105,8 +107,11 @@ def as_keywords(options: Options) -> dict[str, Any]:
     """With the groups' thresholds and the utility's parameters under the options that take them."""
     keywords: dict[str, Any] = {}
     for name, value in options.items():
-        if name in OPTIONS and declared(name) is not USER_PARAMETER:
-            keywords[name] = value
+        if isinstance(name, Later) and name.stem in BY_GROUP.values():
+            option = next(option for option, stem in BY_GROUP.items() if stem == name.stem)
+            keywords.setdefault(option, []).append(f"{name.groups}={value}" if name.groups else value)
+        elif isinstance(name, Later) or (name in OPTIONS and declared(name) is not USER_PARAMETER):
+            keywords[str(name)] = value
         elif is_group_threshold(name):
             keywords.setdefault("f_group", []).append(f"{name[2:]}={value}")
         else:

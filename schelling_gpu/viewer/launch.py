@@ -7,14 +7,16 @@ import sys
 import threading
 import warnings
 import webbrowser
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from schelling_gpu.backends.cpu.engines import ENGINES
-from schelling_gpu.declarations.options import ALIASES, OPTIONS, POSITION, STEP
+from schelling_gpu.declarations.options import ALIASES, BY_GROUP, OPTIONS, POSITION, STEP, Later, is_spelled_as_later
 from schelling_gpu.errors import UserError, about
+from schelling_gpu.inputs.later import by_axis
+from schelling_gpu.inputs.starts import Files
 from schelling_gpu.limits import SEED_BITS
 from schelling_gpu.live.replica import one_point, point_of_sweep
 from schelling_gpu.model.initial import STARTS
@@ -66,23 +68,29 @@ class Wanted:
             raise UserError("--point and --where choose from a result", "Give its file.")
         sweep = (self.file, parse_single("point", self.point, POSITION)) if self.file else None
         brings_thresholds = any(
-            name in ("model", "utility", "initial_thresholds") or family_of(name) for name in options
+            name in ("model", "utility", "initial_thresholds") or (family_of(name) and not isinstance(name, Later))
+            for name in options
         )
         may_be_a_snapshot = fold(options.get("initial", "random")) not in STARTS
         if not (sweep or brings_thresholds or may_be_a_snapshot):
             options = MIXED | options
-        one_point(point_of_sweep(*sweep)[0] if sweep else {}, known_keys(as_keywords(options) | {"change": changes}))
+        keywords = known_keys(as_keywords(options) | {"change": changes})
+        parameters = one_point(point_of_sweep(*sweep)[0] if sweep else {}, keywords)[0].get("parameters", ())
         seed = parse_single("seed", self.seed) if self.seed else None
         if seed is None and not sweep:  # a sweep brings its own
             seed = secrets.randbits(SEED_BITS)
         return History(
-            options, seed, parse_single("replica", self.replica or 0, POSITION), sweep, typed_changes(changes)
+            options,
+            seed,
+            parse_single("replica", self.replica or 0, POSITION),
+            sweep,
+            typed_changes(changes, parameters),
         )
 
 
 def typed_options(flags: Mapping[str, Any]) -> dict[str, Any]:
     """Those that were given, with each group's threshold and each parameter under its own name."""
-    options = {name: value for name, value in flags.items() if value is not None}
+    options = with_later_axes({name: value for name, value in flags.items() if value is not None}, ())
     for name, prefix in (("f_group", "f_"), ("parameters", "")):
         with about(name):
             pairs = named_values(options.pop(name), "name=0.3") if options.get(name) else []
@@ -92,13 +100,26 @@ def typed_options(flags: Mapping[str, Any]) -> dict[str, Any]:
     return options
 
 
-def typed_changes(texts: list[str]) -> dict[int, dict[str, Any]]:
+def with_later_axes(options: Mapping[str, Any], parameters: Collection[str]) -> dict[str, Any]:
+    """Like income_poor, in place of `income`. The names of these parameters stay as they are."""
+    typed: dict[str, Any] = {}
+    for name, value in options.items():
+        if name in BY_GROUP and name not in parameters:
+            with about(name):
+                typed.update(by_axis(name, value, Files()))
+        else:
+            typed[Later(name) if is_spelled_as_later(name) and name not in parameters else name] = value
+    return typed
+
+
+def typed_changes(texts: list[str], parameters: Collection[str]) -> dict[int, dict[str, Any]]:
     """With the options under their proper names."""
     with warnings.catch_warnings(action="ignore"):  # checking them has given those
         changes = changes_by_step(texts)
     names = ALIASES | {name: name for name in OPTIONS}
     return {
-        step: {names.get(fold(name), name): value for name, value in change.items()} for step, change in changes.items()
+        step: with_later_axes({names.get(fold(name), name): value for name, value in change.items()}, parameters)
+        for step, change in changes.items()
     }
 
 

@@ -2,20 +2,23 @@
 
 import io
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 import tomli_w
 
-from schelling_gpu.declarations.fields import OUTSIDE, VACANT
+from schelling_gpu.declarations.fields import BLUE, OUTSIDE, VACANT
 from schelling_gpu.declarations.measures import COLUMNS, INDICES, RECORDED
-from schelling_gpu.declarations.options import FROM_GRID, POSITION, RUN_OPTIONS, is_model_option, whole
+from schelling_gpu.declarations.options import FROM_GRID, POSITION, RUN_OPTIONS, is_model_option, takes_maps, whole
 from schelling_gpu.errors import UserError
 from schelling_gpu.inputs.cities import city_as_table
 from schelling_gpu.inputs.grids import grid_as_table
+from schelling_gpu.inputs.maps import are_numbers
 from schelling_gpu.live.replica import LiveReplica
+from schelling_gpu.model.point import Point
 from schelling_gpu.plan.layers import family_of
 from schelling_gpu.plots.layers import Layers
 from schelling_gpu.readers.numbers import spell
@@ -69,6 +72,9 @@ class Watched:
         words["way"] = list(ways)
         if name not in words or (words[name] is not None and value not in words[name]):
             raise UserError(f"{shown(value)} is not on offer for {shown(name)}", "Use one of the controls.")
+        name = next(known for known in words if known == name)  # whose type tells an option from a parameter
+        if takes_maps(name) and not are_numbers(value):
+            raise UserError(f"{shown(value)} is not a number", "A map can be given only on the command line.")
         options = ways[value] if name == "way" else {name: value}
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
@@ -117,7 +123,7 @@ class Watched:
 
     def frame(self, layer: str) -> tuple[dict[str, Any], bytes]:
         model = self.model
-        about, content = frame_of(Layers(model.field("color"), model.thresholds, model.settings()), layer)
+        about, content = frame_of(Layers(model.field("color"), model.thresholds, model.settings(), model.point), layer)
         return about | {"step": model.time, "revision": self.revision}, content
 
     def map(self) -> tuple[dict[str, Any], bytes]:
@@ -154,18 +160,18 @@ class Watched:
         where = point.space.name_of(cell)
         if color[cell] <= VACANT:
             return {"text": f"{where}: {'outside' if color[cell] == OUTSIDE else 'vacant'}"}
-        near, threshold = (
-            color[point.space.neighbors_of(cell)],
-            point.thresholds[self.model.field("tolerance_class").flat[cell]],
-        )
-        friends, neighbors = int((near == color[cell]).sum()), int((near > VACANT).sum())
-        utility = float(point.preference.worth(friends, neighbors, threshold))
-        parts = (
-            point.names[color[cell] - 1],
+        group, threshold = color[cell] - BLUE, point.thresholds[self.model.field("tolerance_class").flat[cell]]
+        near = [int(other) - BLUE for other in color[point.space.neighbors_of(cell)] if other > VACANT]
+        friends = point.friends_among(group, near)
+        utility = point.preference.worth(friends, len(near), threshold)
+        parts = [
+            point.names[group],
             f"threshold {spell(threshold, in_24ths=True)}",
-            f"{friends} friends among {neighbors} neighbors",
-        )
-        return {"text": f"{where}: {', '.join(parts)}, utility {utility:.2f}"}
+            f"{float(friends):.4g} friends among {len(near)} neighbors",
+            f"utility {float(utility):.2f}",
+            *about_its_home(point, group, cell, near, utility),
+        ]
+        return {"text": f"{where}: {', '.join(parts)}"}
 
     def grid_file(self) -> bytes:
         np.savetxt(text := io.BytesIO(), self.model.field("color"), "%d", ",")
@@ -200,6 +206,20 @@ class Watched:
                 "city": city_as_table(spec["city"]) | {"file": storable(str(self.history.city_file.resolve()))}
             }
         return tomli_w.dumps(spec).encode()
+
+
+def about_its_home(point: Point, group: int, cell: int, near: list[int], utility: Fraction) -> Iterator[str]:
+    """The parts of an agent's score, where homes differ. `near` has its neighbors' groups."""
+    housing, cells = point.housing, point.cells
+    if housing.incomes:
+        price, income = housing.price_among(cell, cells, near), housing.incomes[group]
+        yield f"price {float(price):,.6g} at an income of {float(income):,.6g}"
+    if housing.is_closed(group, cell, cells, near):
+        yield "barred from this home" if housing.value_map(group, cells)[cell] < 0 else "and so the home is too dear"
+    elif housing.value_weight:
+        worth = housing.worth(group, cell, cells)
+        yield f"value {float(worth / housing.value_weight):.2f} at a weight of {float(housing.value_weight):g}"
+        yield f"score {float(utility + worth):.2f}"
 
 
 def run_to(model: LiveReplica, step: int) -> None:

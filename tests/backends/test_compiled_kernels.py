@@ -113,6 +113,12 @@ def test_a_settled_step_stays_cheap(emulator, regime):
         "shuffled swap": ((140, 230), 220_000, 18_500),
         "city drawn": ((2_400, 2_451), 550_000, 36_000),
         "city calm": ((21, 28), 8_700, 650),
+        "attitudes": ((22, 27), 10_400, 500),
+        "values": ((22, 27), 27_000, 1_150),
+        "prices": ((22, 27), 12_500, 550),
+        "feedback": ((16, 22), 14_100, 500),
+        "decay": ((22, 28), 25_200, 1_100),
+        "city decay": ((22, 28), 28_000, 1_200),
         "city stuck": ((12, 20), 13_200, 750),
     }[regime]
     step = emulator(counts.settled_per_step, *counts.REGIMES[regime], compute_capability=89, **counts.COUNTING)
@@ -126,6 +132,7 @@ DEAR_TURNS = {
     "many candidates": {"tolerance": "1/2", "choice": "logit", "temperature": 0.1, "w": "all", "density": 0.3},
     "far searches": counts.STUCK | {"choice": "nearest", "density": 0.9, "radius": 4, "order": "drawn", "m": 0.1},
     "many neighbors": counts.STUCK | {"city": scattered_town(200, 150), "counts_itself": "no"},
+    "far draws": counts.STUCK | {"decay": 4, "density": 0.5, "w": 100, "price_feedback": 0.5, "income": 1},
     "the paper's rule": counts.STUCK | {"m": 1},
 }
 

@@ -1,5 +1,6 @@
 """NVRTC compiles the shipped source with the product's options. No GPU is needed."""
 
+import numpy as np
 import pytest
 
 from schelling_gpu import limits
@@ -50,6 +51,7 @@ def test_no_spills_and_enough_resident_replicas(target):
         ({"groups": 4, "city": scattered_town(300, 24)}, 80),
         ({"city": scattered_town(300, 24), "order": "drawn"}, 120),
         ({"relocation": "swap", "choice": "logit", "temperature": 1}, 100),
+        ({"groups": 4, "attitude": 0.5, "value": np.eye(50), "income": 1, "price_feedback": 0.5, "decay": 1}, 120),
     ],
 )
 def test_other_rules_and_two_tiers_spill_nothing(options, target):

@@ -10,9 +10,11 @@ from schelling_gpu.model.schedule import NONE
 from schelling_gpu.model.worths import BY_FRIENDS, BY_SHARE, NO_FRIENDS, levels, worth_of
 from tests.backends.test_cpu_engine import assert_plan_follows_reference
 from tests.backends.test_cuda_backend import assert_equal_cpu, cuda_replicas
-from tests.cases import PAPERS_RULE, WIDER_RULES, random_rule_sweep, rule, stuck_rule_sweep
+from tests.cases import HOME_RULES, PAPERS_RULE, WIDER_RULES, random_rule_sweep, rule, stuck_rule_sweep
 from tests.emulator import driver
 from tests.helpers import plan_of, replicas_of
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*plays no part")
 
 
 def seed_of(compiled):
@@ -36,7 +38,9 @@ def test_the_cpu_engine_equals_the_reference(compiled):
 
 
 def is_stuck(reference, home):
-    return max(reference.utility(home, cell) for cell in reference.vacancies) <= reference.utility(home, home) < 1
+    return (
+        max(reference.offer(home, cell).score for cell in reference.vacancies) <= reference.offer(home, home).score < 1
+    )
 
 
 def test_in_the_long_runs_agents_get_stuck_and_come_free():
@@ -111,7 +115,7 @@ KERNELS = [
     (rule("listed", "logit"), "torus", "square", 1, (9, 8)),
 ]
 SPACES = [("torus", "square", 2, (9, 10)), ("bounded", "diamond", 1, (7, 12)), ("torus", "disc", 3, (8, 11))]
-KERNELS += [(wider, *SPACES[number % len(SPACES)]) for number, wider in enumerate(WIDER_RULES)]
+KERNELS += [(wider, *SPACES[number % len(SPACES)]) for number, wider in enumerate(WIDER_RULES + HOME_RULES)]
 
 
 @pytest.mark.parametrize("number", range(len(KERNELS)), ids=[str(kernel[0]) for kernel in KERNELS])

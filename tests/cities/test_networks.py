@@ -325,7 +325,7 @@ def test_a_fit_finds_the_threshold_that_made_the_city_and_says_what_speaks_again
     assert float(best["observed"].sel(index="theil")) == sg.measure(city.color, city=city)["theil"]
     with pytest.warns(UserWarning) as caught:
         sg.fit(sg.select(data, f2="0, 0.1"))
-    assert [str(warning.message)[:14] for warning in caught] == ["No point fits:", "Several points"]
+    assert [str(warning.message)[:14] for warning in caught] == ["No point fits:", "Several points", "Cannot tell wh"]
     early = sg.load(sweep("early.h5", city=city, tolerance=0.45, m=0.05, steps=8, replicas=8, seed=2))
     with pytest.warns(UserWarning) as caught:
         sg.fit(early, "group_dissimilarity", within=1)

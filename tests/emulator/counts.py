@@ -1,6 +1,6 @@
 """Count what the compiled kernels execute. Call these in the emulator's process, with COUNTING as its settings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -17,6 +17,7 @@ STUCK = {"f1": "3/24", "f2": "20/24"}
 FULL = {"density": 1, "radius": 1, "tolerance": 1, "order": "drawn", "move_rate": 1, "choice": "logit"}
 TOWN = scattered_town(2500, 24)
 # The arguments of `settled_per_step`.
+BY_CELL = np.random.default_rng(1).random((50, 50))
 REGIMES = {
     "calm": ({"tolerance": "8/24"}, 100, 3, 10_000),
     "stuck": ({"f1": "3/24", "f2": "21/24"}, 100, 3, 10_000),
@@ -32,6 +33,12 @@ REGIMES = {
     "shuffled swap": (FULL | {"relocation": "swap", "temperature": 0.3, "order": "shuffled"}, 2, 2, 500),
     "city drawn": ({"city": TOWN, "tolerance": "8/24", "order": "drawn", "move_rate": 1}, 1, 1, 200),
     "city calm": ({"city": TOWN, "tolerance": "8/24"}, 50, 3, 5000),
+    "attitudes": ({"tolerance": "8/24", "attitude": {"blue:green": "1/12"}}, 50, 3, 3000),
+    "values": ({"tolerance": "8/24", "value": BY_CELL, "value_weight": 0.1}, 50, 3, 3000),
+    "prices": ({"tolerance": "8/24", "price": BY_CELL, "income": {"blue": 0.995, "green": 1}}, 50, 3, 3000),
+    "feedback": ({"tolerance": "8/24", "price_feedback": 0.5, "income": {"blue": 1, "green": 3}}, 50, 3, 3000),
+    "decay": ({"tolerance": "8/24", "decay": 2}, 50, 3, 3000),
+    "city decay": ({"city": replace(TOWN, meters_per_unit=1000), "tolerance": "8/24", "decay": 2}, 50, 3, 3000),
     "city stuck": ({"city": TOWN, "groups": 4, "f1": "2/24", "f2": "18/24"}, 50, 3, 3000),
 }
 

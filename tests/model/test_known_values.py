@@ -106,7 +106,7 @@ def test_the_published_models_give_their_released_results():
     text = page("published-models.md")
     exec(code_blocks(text)[0][1], {})
     rows = re.findall(r"^\| [^|]+ \| `(--[^`]+)` \|.*-hand", text, re.M)
-    assert len(rows) == 22
+    assert len(rows) == 28
     for number, options in enumerate(rows):
         small = options.replace("--size 500", "--size 50")
         cli("sweep", *shlex.split(small), "--steps", 3, "--replicas", 2, "--seed", 1, "--quiet", "-o", f"{number}.h5")

@@ -76,9 +76,10 @@ class Course(Struct):
 
 def make_courses(batch: Batch, variant: Variant, schedule: Schedule, budget: int) -> Course:
     kind, (setups, index) = batch.kind, batch.distinct_setups()
-    rules, tables = joined_rules(setups)
+    joined = joined_rules(setups)
+    rules = joined.rules
     meters = make_meters(kind, batch.color, batch.tolerance_class, rules["census"], index, batch.progress["values"])
-    engines, space = make_engines(batch, variant, rules, tables, index, meters.sums), kind.space
+    engines, space = make_engines(batch, variant, joined, index, meters.sums), kind.space
     shares_window = (rules["census"]["metric_radius"] == space.radius) & (space.window == "square") | space.is_network
     fields = np.empty((len(batch), FIELD_COUNT, 3), np.int64)
     for number, name in enumerate(FIELDS):
@@ -112,6 +113,8 @@ def update_values(course: Course, wanted: int) -> None:
     """Those of the measures that need no more than the wanted passes. The views spare the meter some of them."""
     progress, space, meter = course.progress, course.space, course.meter
     from_views = FRIENDS | COLOR_PAIRS if course.shares_window else FRIENDS
+    if space.has_attitudes and not space.is_network:
+        from_views = 0
     if wanted & from_views:
         sum_views(space, meter.sums)
         progress.work += space.cells >> 8
@@ -123,7 +126,7 @@ def update_values(course: Course, wanted: int) -> None:
     meter.sums.moves = moves
     meter.wanted = wanted & ~(from_views | DISSATISFACTION)
     if needs_neighbors(meter):
-        if course.shares_window:
+        if course.shares_window and not space.has_attitudes:
             lend_views(space, meter)
         progress.work += space.cells >> 4
     call(course.measure, meter)

@@ -8,12 +8,13 @@ import os
 import threading
 from collections import defaultdict
 from contextlib import suppress
+from dataclasses import replace
 
 from schelling_gpu.backends.cpu.advance import STEP_FUNCTIONS, advance
 from schelling_gpu.backends.cpu.measuring.indices import measure
 from schelling_gpu.backends.cpu.step.step import take_step
 from schelling_gpu.backends.cpu.variant import Variant
-from schelling_gpu.model.point import Kind
+from schelling_gpu.model.point import NOT_PLAIN, Kind
 from schelling_gpu.text import choose
 
 SETTING = "SCHELLING_GPU_ENGINE"
@@ -55,9 +56,14 @@ class Engines:
             expected = REPAYING_SECONDS if is_one_rule and self.is_likely_to_stay(kind) else by_rule[own]
             compile_engine(self.variant_for(kind, expected, not is_one_rule))
 
-    def warm_up(self, kind: Kind) -> None:
-        """Compile the general engine in the background, so that no later rule has to wait."""
-        threading.Thread(target=compile_engine, args=[Variant.of(kind, is_general=True)], daemon=True).start()
+    def warm_up(self, kind: Kind, has_later_options: bool) -> None:
+        """Compile the general engine in the background, so that no later rule has to wait.
+
+        The plain rules have their own, and a later option may switch between the two.
+        """
+        plain = replace(Variant.of(kind, is_general=True), **dict.fromkeys(NOT_PLAIN, False))
+        for variant in (plain, replace(plain, by_distance=True)) if has_later_options else (plain,):
+            threading.Thread(target=compile_engine, args=[variant], daemon=True).start()
 
     def is_likely_to_stay(self, kind: Kind) -> bool:
         """A rule is *on trial* until a later process sweeps it again. A mark in the cache says so.

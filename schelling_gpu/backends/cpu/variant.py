@@ -8,11 +8,12 @@ import numpy as np
 
 from schelling_gpu.backends.cpu.compiler.intrinsics import LANES, PLANES_PER_RECORD
 from schelling_gpu.backends.cpu.compiler.structs import PointerType
-from schelling_gpu.model.point import Kind
+from schelling_gpu.declarations.options import ACCEPTANCES
+from schelling_gpu.model.point import NOT_PLAIN, Kind
 from schelling_gpu.model.rules import CODES
 
 BEST, FIRST, ANY, NEAREST, LOGIT = (CODES[name] for name in ("best", "first", "any", "nearest", "logit"))
-ACCEPTS_BETTER, ACCEPTS_NO_WORSE, ACCEPTS_ALWAYS = (CODES[name] for name in ("better", "no_worse", "always"))
+ACCEPTS_IMPROVING, ACCEPTS_BETTER, ACCEPTS_NO_WORSE, ACCEPTS_ALWAYS = (CODES[name] for name in ACCEPTANCES)
 TO_VACANCY, SWAP, FLIP = (CODES[name] for name in ("vacancy", "swap", "flip"))
 SHUFFLED, LISTED, DRAWN = (CODES[name] for name in ("shuffled", "listed", "drawn"))
 CACHED_CELLS, CACHED_LINKS = 2**14, 2**18
@@ -23,7 +24,7 @@ class Variant:
     """Each field is a Constant of the structs that need it.
 
     A rule's *own* engine has them compiled in, and pays only for what it uses. The *general* engine reads them as it
-    runs, and so serves all rules.
+    runs, and so serves all rules. The plain rules have one to themselves, which is smaller and compiles sooner.
     """
 
     count_bits: int  # that a cell's number of neighbors of one color takes, and an alarm's weight for them
@@ -40,6 +41,12 @@ class Variant:
     counts_itself: bool
     is_forced: bool
     all_are_hopeful: bool
+    has_attitudes: bool
+    has_values: bool
+    may_close: bool
+    has_feedback: bool
+    by_distance: bool
+    income_steps: int
     tracks: bool
     is_general: bool
 
@@ -49,40 +56,69 @@ class Variant:
         space = kind.space
         has_usual_window = not space.is_network and space.window == "square" and space.radius <= 2
         return cls(
-            count_bits=8 if 2 * space.most_neighbors < 2**7 and not is_general else 16,
+            count_bits=8 if 2 * kind.most_parts < 2**7 and not is_general else 16,
             groups=kind.groups,
             is_network=space.is_network,
             torus=space.torus,
             usual_radius=space.radius if has_usual_window else 0,
             is_large=space.cells > CACHED_CELLS or len(space.seen.homes) > CACHED_LINKS,
-            **{name: CODES[getattr(kind.rule, name)] for name in ("order", "choice", "accept", "relocation")},
+            order=CODES[kind.rule.order],
+            choice=CODES[kind.rule.choice],
+            accept=CODES[kind.rule.accept],
+            relocation=CODES[kind.rule.relocation],
             has_one_table=kind.rule.has_one_table,
             counts_itself=kind.rule.counts_itself,
             is_forced=kind.rule.is_forced,
             all_are_hopeful=kind.rule.all_are_hopeful,
+            **{name: getattr(kind.rule, name) for name in NOT_PLAIN},
+            income_steps=kind.income_steps,
             tracks=kind.tracks,
             is_general=is_general,
         )
 
     def fixes(self, constant: str) -> bool:
         """The width of the counts settles the types of arrays, so even the general engine must know it."""
+        if constant in (*NOT_PLAIN, "is_weighted") and not any(getattr(self, name) for name in NOT_PLAIN):
+            return True
         return not self.is_general or constant == "count_bits"
 
     @property
     def has_many_groups(self) -> bool:
         return self.groups > 2
 
+    # See views.py for these.
+
+    @property
+    def has_own_planes(self) -> bool:
+        return self.has_many_groups or self.has_attitudes
+
+    @property
+    def group_planes(self) -> int:
+        return self.groups if self.has_own_planes else 1
+
+    @property
+    def planes(self) -> int:
+        return self.group_planes + self.income_steps
+
+    @property
+    def is_weighted(self) -> bool:
+        return self.has_attitudes or self.has_feedback
+
     @property
     def has_records(self) -> bool:
-        """See views.py."""
-        return self.is_network and self.has_many_groups
+        return self.is_network and self.planes > 1
+
+    @property
+    def is_countable(self) -> bool:
+        """Whether the meter can count the views."""
+        return not self.is_network and not self.is_weighted
 
     @property
     def cell_stride(self) -> int:
         """From one cell's view to the next one's. A city keeps all views and alarms of a home together."""
         if not self.is_network:
             return 1
-        return LANES * -(-self.groups // PLANES_PER_RECORD) if self.has_many_groups else 2
+        return LANES * -(-self.planes // PLANES_PER_RECORD) if self.planes > 1 else 2
 
     @property
     def group_bits(self) -> int:

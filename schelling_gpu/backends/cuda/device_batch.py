@@ -21,12 +21,10 @@ class DeviceBatch:
 
     def __init__(self, batch: Batch, schedule: Schedule, layout: Layout, links: Mapping[str, Any]) -> None:
         self.batch, (setups, index) = batch, batch.distinct_setups()
-        rules, levels = joined_rules(setups)
         self.host = {
-            "levels": levels,
+            **joined_rules(setups)._asdict(),
             "log_table": engine_table(batch.kind.rule.choice),
             "pauses": schedule.pauses,
-            "rules": rules,
             "rules_index": index.astype(np.int32),
             "carry": np.zeros(len(batch), CARRY),
             **{name: getattr(batch, name) for name in ARRAYS},

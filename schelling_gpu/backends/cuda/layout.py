@@ -49,7 +49,7 @@ DIVIDER = np.dtype([("factor", "u4"), ("shift", "u4")], align=True)
 SECTIONS = "color tolerance_class vacancies slots watched waiting marked seen claims"
 LAYOUT = np.dtype(
     [
-        *integers("height width cells cell_words plane_stride top_entries"),
+        *integers("height width cells cell_words plane_stride top_entries table_side parts"),
         ("by_width", DIVIDER),
         ("by_cell_words", DIVIDER),
         *integers(f"most_vacancies classes records snapshots pause_count frames {SECTIONS} workspace_bytes"),
@@ -64,6 +64,8 @@ FRAMES = {name: f"frame_{name}" for name in FIELDS}
 # The device arrays, and their elements. From `rules_index` on, each has a row per replica or per frame.
 DEVICE_ARRAYS: dict[str, Any] = {
     "levels": "i4",  # the tables of model/worths.py, one after the other
+    "maps": "i4",  # see `Joined`, as for the next
+    "weights": "i8",
     "log_table": "i4",
     **dict.fromkeys(LINK_ARRAYS, "i4"),
     "pauses": PAUSE,
@@ -112,7 +114,7 @@ class Variant:
         """
         if self.groups > 4:
             return 12
-        is_light = self.groups == 2 and not self.longest_list
+        is_light = self.groups == 2 and not self.longest_list and self.rule.is_plain
         return 24 if is_in_a_data_center and is_light else 16
 
     @property
@@ -201,11 +203,12 @@ def cell_words_of(kind: Kind) -> int:
 def workspace_starts(kind: Kind, most_vacancies: int, in_shared: bool) -> np.ndarray:
     """The byte at which each of SECTIONS and then each tier of the queue begins, and last the end."""
     has_queue, cells_per_word = kind.rule.order != "drawn", 2 if in_shared else 1  # see Cell in source.py
+    needs_slots = kind.rule.choice == "nearest" or (kind.rule.by_distance and not kind.space.is_network)
     words = {
         "color": rounded_up(kind.space.cells, 4) if kind.space.is_network else 0,
         "tolerance_class": rounded_up(kind.space.cells, 4),
         "vacancies": rounded_up(most_vacancies, cells_per_word),
-        "slots": rounded_up(kind.space.cells, cells_per_word) if kind.rule.choice == "nearest" else 0,
+        "slots": rounded_up(kind.space.cells, cells_per_word) if needs_slots else 0,
         **dict.fromkeys(("watched", "waiting", "marked"), cell_words_of(kind) if has_queue else 0),
         "seen": rounded_up(most_vacancies, WARP),
         "claims": 0 if has_queue or kind.space.is_network else 4 * CLAIM_LINES,
@@ -238,6 +241,8 @@ def make_layout(
         "cell_words": cell_words,
         "plane_stride": plane_shape(kind)[1],
         "top_entries": tier_entries(cells)[-1],
+        "table_side": kind.most_parts + 1,
+        "parts": kind.parts,
         "by_width": divider(max(2, kind.space.width)),
         "by_cell_words": divider(cell_words),
         "most_vacancies": most_vacancies,

@@ -49,7 +49,7 @@ def has_light_turns(layout: Layout) -> bool:
     """Whether even the longest launch stays below MOST_INSTRUCTIONS."""
     variant = layout.variant
     sees_few = variant.radius <= 2 and variant.longest_list <= WARP
-    is_plain = variant.groups == 2 and variant.rule.has_one_table and sees_few
+    is_plain = variant.groups == 2 and variant.rule.has_one_table and variant.rule.is_plain and sees_few
     return is_plain and layout["cells"] <= MOST_CELLS_FOR_LONG_LAUNCHES
 
 

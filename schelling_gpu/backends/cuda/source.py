@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from schelling_gpu import limits
 from schelling_gpu.backends.cuda import layout
 from schelling_gpu.declarations import fields, measures
-from schelling_gpu.model import batch, logit, rules, schedule, streams
+from schelling_gpu.model import batch, distances, housing, logit, rules, schedule, streams
+from schelling_gpu.model.point import NOT_PLAIN
 from schelling_gpu.space.lattice import window_cells, window_rows
 
 FILES = (
@@ -20,11 +22,13 @@ FILES = (
     "city.cuh",
     "space.cuh",
     "claims.cuh",
+    "housing.cuh",
     "preferences.cuh",
     "offers.cuh",
     "queue.cuh",
     "watchlist.cuh",
     "orders.cuh",
+    "distances.cuh",
     "candidates.cuh",
     "noise.cuh",
     "choices.cuh",
@@ -52,6 +56,8 @@ TYPEDEFS = {
 SCALARS = {"i1": "i8", "u1": "u8", "i4": "int", "u4": "u32", "i8": "i64", "u8": "u64", "f8": "double"}
 STRUCTS = {
     "Census": rules.CENSUS,
+    "Housing": housing.HOUSING,
+    "Distances": distances.DISTANCES,
     "Rules": rules.RULES,
     "Progress": batch.PROGRESS,
     "Pause": schedule.PAUSE,
@@ -83,7 +89,9 @@ def constants(variant: layout.Variant) -> dict[str, int]:
     rows = window_rows(variant.window, variant.radius)
     copied = {
         fields: "OUTSIDE VACANT BLUE GREEN NO_ORIGIN",
-        logit: "LOG_BITS NOISE_BITS LEVEL_SHIFT TABLE_BITS TIE_UNITS CEILING_BITS LOGISTICS_START",
+        logit: "WORTH_BITS LOG_BITS NOISE_BITS LEVEL_SHIFT TABLE_BITS TIE_UNITS CEILING_BITS LOGISTICS_START",
+        housing: "CLOSED SATISFYING VALUE_SHIFT",
+        distances: "SPAN_BITS RING_BITS",
         rules: "UNREACHABLE REMEMBERED_AGENTS",
         schedule: "NONE",
         streams: "GAMMA FIRST_MULTIPLIER SECOND_MULTIPLIER PURPOSE_SLOTS "
@@ -107,6 +115,8 @@ def constants(variant: layout.Variant) -> dict[str, int]:
         "ACCEPT": rules.CODES[variant.rule.accept],
         "RELOCATION": rules.CODES[variant.rule.relocation],
         "IS_FORCED": int(variant.rule.is_forced),
+        **{name.upper(): int(getattr(variant.rule, name)) for name in NOT_PLAIN},
+        "MOST_GROUPS": limits.GROUPS,
         "ALL_ARE_HOPEFUL": int(variant.rule.all_are_hopeful),
         **{name.upper(): code for name, code in rules.CODES.items()},
         "TILED": int(variant.radius <= layout.MOST_TILED_RADIUS),

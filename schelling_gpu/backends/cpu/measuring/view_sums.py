@@ -22,10 +22,9 @@ from schelling_gpu.backends.cpu.step.views import (
     COPIES,
     TOTALS,
     Space,
-    entry_of,
+    entry_in,
     group_at,
     lower_count,
-    plane_count,
     upper_count,
 )
 from schelling_gpu.declarations.fields import BLUE, VACANT
@@ -35,27 +34,27 @@ from schelling_gpu.model.schedule import NONE
 def take_views(space: Space, meter: Meter, measure: int) -> None:
     """On a grid the meter counts them, in the agents' own window. `measure` is its entry point's address."""
     neighbors, ones = meter.neighbors, meter.ones
-    for plane in range(plane_count(space)):
+    for plane in range(space.group_planes):
         meter.wanted, meter.counted = NEIGHBORS, BLUE + plane
         call(measure, meter)
-        views = offset(space.views, entry_of(space, plane, 0))
+        views = offset(space.views, entry_in(space, plane, 0))
         for cell in range(space.cells):
             around = neighbors[cell] - ones[cell]
             views[cell] = (around & 0xFFFF) | (around >> 16) << space.count_bits
 
 
 def add_up_views(space: Space, meter: Meter, measure: int) -> None:
-    """In a city every agent arrives anew."""
-    planes = space.cell_stride // 2  # with those that only fill a record
+    """Otherwise every agent arrives anew."""
+    planes = space.cell_stride // 2 if space.is_network else space.planes  # with those that only fill a record
     for home in range(space.cells):
         for plane in range(planes):
-            space.views[entry_of(space, plane, home)] = 0
+            space.views[entry_in(space, plane, home)] = 0
     for home in range(space.cells):
         if space.color[home] > VACANT:
             shift_views(space, home, group_at(space, home), NONE, None, 0)
 
 
-count_views = one_of("is_network", {False: take_views, True: add_up_views})
+count_views = one_of("is_countable", {True: take_views, False: add_up_views})
 
 
 @called
@@ -72,7 +71,7 @@ def lend_views(space: Space, meter: Meter) -> None:
 def pairs_in_plane(space: Space, plane: int) -> PairCounts:
     agents = both = one = neither = 0
     for first in range(0, space.cells, CELLS_PER_SUM):
-        color, views = offset(space.color, first), offset(space.views, entry_of(space, plane, first))
+        color, views = offset(space.color, first), offset(space.views, entry_in(space, plane, first))
         some_agents = some_both = some_one = some_neither = int32(0)
         for cell in range(min(CELLS_PER_SUM, space.cells - first)):
             is_counted = color[cell] == BLUE + plane
@@ -91,7 +90,7 @@ def pairs_in_plane(space: Space, plane: int) -> PairCounts:
 @inlined
 def total_records(space: Space, plane: int) -> None:
     """Sum the records that begin with this plane by their homes' color. A city's links are too few to overflow."""
-    totals, records = space.totals, offset(space.views, entry_of(space, plane, 0))
+    totals, records = space.totals, offset(space.views, entry_in(space, plane, 0))
     for index in range(TOTALS):
         totals[index] = 0
     for home in range(space.cells):  # homes in a row go to different copies, so that no sum waits for the last
@@ -119,12 +118,36 @@ def pairs_in_records(space: Space, plane: int) -> PairCounts:
 count_pairs = one_of("has_records", {False: pairs_in_plane, True: pairs_in_records})
 
 
-@called
-def sum_views(space: Space, sums: Any) -> None:
-    """The friends, and the pairs by color as if the metric window were the agents' own."""
+def sum_links(space: Space, sums: Any) -> None:
+    """Under attitudes the views tell nothing of the true groups. In a city one pass over the links does."""
+    color, totals, friends = space.color, space.totals, 0
+    for index in range(TOTALS):
+        totals[index] = 0
+    for home in range(space.cells):
+        row = offset(totals, color[home] * COLORS)
+        totals[COLORS * COLORS + color[home]] += 1
+        for link in range(space.first_seen[home], space.first_seen[home + 1]):
+            row[color[space.seen[link]]] += 1
+    for counted in range(BLUE, BLUE + (space.groups if space.has_many_groups else 1)):
+        one = neither = 0
+        for viewer in range(BLUE, COLORS):
+            for seen in range(BLUE, COLORS):
+                one += totals[viewer * COLORS + seen] * ((viewer == counted) != (seen == counted))
+                neither += totals[viewer * COLORS + seen] * ((viewer != counted) & (seen != counted))
+        counts = PairCounts(totals[COLORS * COLORS + counted], totals[counted * COLORS + counted], one, neither)
+        friends += friends_in(counts, space.groups)
+        enter_pairs(sums, counted - BLUE, counts)
+    sums.friends, sums.neighbors = friends, sums.pairs
+
+
+def sum_planes(space: Space, sums: Any) -> None:
     friends = 0
-    for plane in range(plane_count(space)):
+    for plane in range(space.group_planes):
         counts = count_pairs(space, plane)
         friends += friends_in(counts, space.groups)
         enter_pairs(sums, plane, counts)
     sums.friends, sums.neighbors = friends, sums.pairs
+
+
+# The friends, and the pairs by color as if the metric window were the agents' own.
+sum_views = one_of("has_attitudes", {False: sum_planes, True: sum_links})

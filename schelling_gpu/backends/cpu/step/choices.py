@@ -9,9 +9,10 @@ from typing import Any
 from schelling_gpu.backends.cpu.compiler.intrinsics import either, set_bits
 from schelling_gpu.backends.cpu.compiler.jit import called, inlined, one_of
 from schelling_gpu.backends.cpu.step.candidates import FEW_VACANCIES, begin_search, draw_all, is_new, slot_pair
+from schelling_gpu.backends.cpu.step.distances import begin_draws, is_within_reach, next_by_distance
 from schelling_gpu.backends.cpu.step.draws import FIRST_SLOT, drawn
 from schelling_gpu.backends.cpu.step.engine import GLANCED, Engine
-from schelling_gpu.backends.cpu.step.grid import cell_beside, distance, place_of
+from schelling_gpu.backends.cpu.step.grid import cell_beside, offset_to, place_of
 from schelling_gpu.backends.cpu.step.noise import most_noise, noise
 from schelling_gpu.backends.cpu.step.offers import (
     VACANCIES_PER_DRAW,
@@ -19,7 +20,6 @@ from schelling_gpu.backends.cpu.step.offers import (
     is_keeping_levels,
     is_worth_refreshing,
     kept_levels,
-    level_in_slot,
     refresh_best,
 )
 from schelling_gpu.backends.cpu.step.orders import Turn, candidate_stream_of, is_forced
@@ -27,14 +27,18 @@ from schelling_gpu.backends.cpu.step.preferences import (
     Agent,
     agent_at,
     floor_of,
+    highest_wish,
     least_accepted,
     level_at,
     level_at_home,
+    offer_of,
+    score_of,
 )
 from schelling_gpu.backends.cpu.step.space import hide
 from schelling_gpu.backends.cpu.streams import order_key, splitmix
 from schelling_gpu.backends.cpu.variant import ACCEPTS_BETTER, ANY, BEST, FIRST, LOGIT, NEAREST
 from schelling_gpu.declarations.fields import VACANT
+from schelling_gpu.model.housing import CLOSED
 from schelling_gpu.model.logit import LEVEL_SHIFT
 from schelling_gpu.model.schedule import NONE
 
@@ -46,7 +50,27 @@ NOWHERE = 2**63 - 1
 
 @inlined
 def offered(engine: Engine, agent: Agent, slot: int) -> int:
-    return level_in_slot(engine.offers, engine.preferences, engine.space, agent.outlook, slot)
+    cell = engine.offers.vacancies[slot]
+    return offer_of(
+        engine.preferences, agent.group, cell, level_at(engine.preferences, engine.space, agent.outlook, cell)
+    )
+
+
+@inlined
+def goes_by_score(engine: Engine) -> bool:
+    """Then the best candidate is found first, and need not be one that the agent accepts."""
+    return engine.has_values != 0 and engine.choice == BEST
+
+
+@inlined
+def ranked(engine: Engine, agent: Agent, slot: int) -> int:
+    """What candidates are compared by."""
+    if not goes_by_score(engine):
+        return offered(engine, agent, slot)
+    cell = engine.offers.vacancies[slot]
+    return score_of(
+        engine.preferences, agent.group, cell, level_at(engine.preferences, engine.space, agent.outlook, cell)
+    )
 
 
 @inlined
@@ -84,24 +108,58 @@ def first_pair(engine: Engine, turn: Turn, pair: int, with_alarms: bool) -> tupl
     return drawn(engine, FIRST_SLOT + 2 * pair, turn.place), drawn(engine, FIRST_SLOT + 2 * pair + 1, turn.place)
 
 
-def any_vacancy(engine: Engine, agent: Agent, turn: Turn, with_alarms: bool) -> int:
+def first_even(engine: Engine, turn: Turn, with_alarms: bool) -> int:
     return first_pair(engine, turn, 0, with_alarms)[0]
+
+
+def first_by_distance(engine: Engine, turn: Turn, with_alarms: bool) -> int:
+    begin_search_by_distance(engine)
+    return draw_by_distance(engine, candidate_stream_of(engine, turn), turn.home)
+
+
+first_candidate = one_of("by_distance", {False: first_even, True: first_by_distance})
+
+
+@inlined
+def begin_search_by_distance(engine: Engine) -> None:
+    begin_draws(engine.distances, engine.candidates)
+    engine.progress.work += engine.distances.terms.pool_size >> 6
+
+
+@inlined
+def draw_by_distance(engine: Engine, stream: Any, home: int) -> int:
+    return next_by_distance(engine.distances, engine.space, engine.offers, engine.candidates, stream, home)
+
+
+def any_vacancy(engine: Engine, agent: Agent, turn: Turn, with_alarms: bool) -> int:
+    slot = first_candidate(engine, turn, with_alarms)
+    if engine.by_distance and slot == NONE:
+        return NONE
+    hide_itself(engine, agent, 1)
+    if engine.offers.may_close and offered(engine, agent, slot) == CLOSED:
+        hide_itself(engine, agent, -1)
+        return NONE
+    return slot
 
 
 # The first best of the candidates, if it meets the agent's wish. To the choice `first`, all that do are alike.
 
 
 def best_candidate(engine: Engine, agent: Agent, turn: Turn, with_alarms: bool) -> int:
-    offers, enough = engine.offers, agent.need  # the first candidate of this level is taken
+    offers, enough = (
+        engine.offers,
+        highest_wish(engine.preferences, agent),
+    )  # the first candidate of this level is taken
     if engine.choice == FIRST or engine.preferences.accept == ACCEPTS_BETTER:
         wish = wish_in_turn(engine, agent, turn)
-        if wish > agent.need:
+        if wish > enough:
             return NONE
         enough = wish if engine.choice == FIRST else enough
 
     # While levels are kept, the dissatisfied are mostly stuck. In a step without alarms, `best` is only a hint.
     is_likely_stuck = is_keeping_levels(offers) and not turn.is_restless
-    if offers.all_are_hopeful or (enough <= offers.best[agent.outlook] and not is_likely_stuck):
+    may_find = offers.all_are_hopeful or (enough <= offers.best[agent.outlook] and not is_likely_stuck)
+    if may_find and not goes_by_score(engine) and not engine.by_distance:
         hide_itself(engine, agent, 1)
         slot = glance(engine, agent, turn, enough, with_alarms)
         if slot != NONE:
@@ -150,7 +208,8 @@ def first_enough(engine: Engine, agent: Agent, pair: tuple[int, int], next_pair:
 @called
 def search(engine: Engine, home: int, stream: Any, wish: int, with_alarms: bool) -> int:
     agent = agent_at(engine.preferences, engine.space, home)
-    unbeatable = min(agent.need, ceiling_for_search(engine, agent, engine.candidates.count, with_alarms))
+    best_offer = ceiling_for_search(engine, agent, engine.candidates.count, with_alarms)
+    unbeatable = min(highest_wish(engine.preferences, agent), best_offer)
     if wish > unbeatable:
         return NONE
     if engine.choice == FIRST:
@@ -158,13 +217,36 @@ def search(engine: Engine, home: int, stream: Any, wish: int, with_alarms: bool)
     if is_keeping_levels(engine.offers):
         return first_best(engine, agent, stream, wish, unbeatable, True)
     hide_itself(engine, agent, 1)
-    if engine.offers.count <= FEW_VACANCIES:
-        slot = first_best_of_few(engine, agent, stream, wish, unbeatable)
-    else:
-        slot = first_best(engine, agent, stream, wish, unbeatable, False)
+    slot = first_best_drawn(engine, agent, stream, 0 if goes_by_score(engine) else wish, unbeatable)
+    if goes_by_score(engine) and slot != NONE and offered(engine, agent, slot) < wish:
+        slot = NONE
     if slot == NONE:
         hide_itself(engine, agent, -1)
     return slot
+
+
+def first_best_even(engine: Engine, agent: Agent, stream: Any, wish: int, unbeatable: int) -> int:
+    if engine.offers.count <= FEW_VACANCIES:
+        return first_best_of_few(engine, agent, stream, wish, unbeatable)
+    return first_best(engine, agent, stream, wish, unbeatable, False)
+
+
+def first_best_by_distance(engine: Engine, agent: Agent, stream: Any, wish: int, unbeatable: int) -> int:
+    chosen = NONE
+    begin_search_by_distance(engine)
+    for _ in range(engine.candidates.count):
+        slot = draw_by_distance(engine, stream, agent.home)
+        if slot == NONE:
+            break
+        level = ranked(engine, agent, slot)
+        if level >= wish:
+            if level >= unbeatable:
+                return slot
+            chosen, wish = slot, max(level, floor_of(engine.preferences, agent)) + 1
+    return chosen
+
+
+first_best_drawn = one_of("by_distance", {False: first_best_even, True: first_best_by_distance})
 
 
 @inlined
@@ -173,7 +255,7 @@ def first_best(engine: Engine, agent: Agent, stream: Any, wish: int, unbeatable:
     this_search, chosen, pair, unseen = begin_search(candidates), NONE, 0, candidates.count
     while True:
         for slot in slot_pair(candidates, stream, agent.home, pair):
-            level = kept[slot] if from_kept else offered(engine, agent, slot)
+            level = kept[slot] if from_kept else ranked(engine, agent, slot)
             if level >= wish:
                 if level >= unbeatable:
                     return slot
@@ -190,7 +272,7 @@ def first_best_of_few(engine: Engine, agent: Agent, stream: Any, wish: int, unbe
     chosen, pair, seen = NONE, 0, 0
     while True:
         for slot in slot_pair(engine.candidates, stream, agent.home, pair):
-            level = offered(engine, agent, slot)
+            level = ranked(engine, agent, slot)
             if level >= wish:
                 if level >= unbeatable:
                     return slot
@@ -221,7 +303,8 @@ def nearest_satisfying(engine: Engine, agent: Agent, turn: Turn, with_alarms: bo
 
 @inlined
 def satisfies(engine: Engine, agent: Agent, cell: int) -> bool:
-    return level_at(engine.preferences, engine.space, agent.outlook, cell) >= agent.need
+    is_enough = level_at(engine.preferences, engine.space, agent.outlook, cell) >= agent.need
+    return is_enough & is_within_reach(engine.distances, engine.space, agent.home, cell)
 
 
 @inlined
@@ -246,7 +329,8 @@ def nearest_in_list(engine: Engine, agent: Agent, ties: Any) -> int:
     place = place_of(space, agent.home)
     for slot in range(offers.count):
         cell = offers.vacancies[slot]
-        apart = distance(space, place, cell)
+        dx, dy = offset_to(space, place, cell)
+        apart = dx + dy
         if satisfies(engine, agent, cell) & (apart <= shortest):
             key_and_cell = order_key(ties, cell) << CELL_BITS | cell
             nearest, shortest = key_and_cell if apart < shortest else min(nearest, key_and_cell), apart
@@ -268,14 +352,20 @@ def logit_choice(engine: Engine, agent: Agent, turn: Turn, with_alarms: bool) ->
         if wish > ceiling_for_search(engine, agent, candidates.count, with_alarms):
             return NONE
 
-    draw_all(candidates, candidate_stream_of(engine, turn), agent.home)
+    count = draw_candidates(engine, candidate_stream_of(engine, turn), agent.home)
     ties, staying = splitmix(engine.tie_stream, turn.number), candidates.vacancy_count
     at_home = level_at_home(engine.preferences, engine.space, agent)
+    at_home = score_of(engine.preferences, agent.group, agent.home, at_home)
     chosen, best = staying, scaled(engine, agent, at_home) + heat * noise(table, splitmix(ties, staying))
+    if engine.offers.may_close and at_home == CLOSED:
+        best = CLOSED
     hide_itself(engine, agent, 1)
-    for index in range(candidates.count):
+    for index in range(count):
         slot = candidates.drawn[index]
-        worth, bits = scaled(engine, agent, offered(engine, agent, slot)), splitmix(ties, slot)
+        level = offered(engine, agent, slot)
+        if engine.offers.may_close and level == CLOSED:
+            continue
+        worth, bits = scaled(engine, agent, level), splitmix(ties, slot)
         if worth + heat * most_noise(table, bits) >= best:
             score = worth + heat * noise(table, bits)
             wins = (score > best) | (score == best) & (slot > chosen)
@@ -284,6 +374,24 @@ def logit_choice(engine: Engine, agent: Agent, turn: Turn, with_alarms: bool) ->
         return chosen
     hide_itself(engine, agent, -1)
     return NONE
+
+
+def draw_evenly(engine: Engine, stream: Any, home: int) -> int:
+    draw_all(engine.candidates, stream, home)
+    return engine.candidates.count
+
+
+def draw_all_by_distance(engine: Engine, stream: Any, home: int) -> int:
+    begin_search_by_distance(engine)
+    for count in range(engine.candidates.count):
+        engine.candidates.drawn[count] = slot = draw_by_distance(engine, stream, home)
+        if slot == NONE:
+            return count
+    return engine.candidates.count
+
+
+# Each fills `candidates.drawn`, and returns how many they are.
+draw_candidates = one_of("by_distance", {False: draw_evenly, True: draw_all_by_distance})
 
 
 @inlined

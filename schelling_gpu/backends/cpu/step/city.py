@@ -12,7 +12,7 @@ from schelling_gpu.backends.cpu.step.views import (
     LINE_BYTES,
     Space,
     change_in,
-    entry_of,
+    entry_in,
     lower_count,
     upper_count,
 )
@@ -46,7 +46,7 @@ def shift_viewers(space: Space, home: int, gained: int, lost: int, bar: Any, rin
 
 
 def shift_all_records(space: Space, home: int, gained: int, lost: int, bar: Any, ringing: int) -> int:
-    for plane in range(0, space.groups, PLANES_PER_RECORD):
+    for plane in range(0, space.planes, PLANES_PER_RECORD):
         ringing = shift_records(space, home, plane, gained, lost, bar, ringing)
     return ringing
 
@@ -76,7 +76,7 @@ def shift_records(space: Space, home: int, plane: int, gained: int, lost: int, b
     )
     alarms = offset(space.vacancy_alarms, plane)
     vacancy_alarms = alarms[0], alarms[1], alarms[2], alarms[3]
-    records = offset(space.views, entry_of(space, plane, 0))
+    records = offset(space.views, entry_in(space, plane, 0))
     first, end = space.first_viewer[home], space.first_viewer[home + 1]
     while first < end:  # alarms are gathered in a word, so that no record waits for the verdict on the last
         last, bits = min(end, first + 64) - 1, 0

@@ -56,7 +56,7 @@ def draw_block(engine: Engine, first: int, with_alarms: bool) -> None:
         return
     if engine.relocation != TO_VACANCY:
         draw_trades(engine, first)
-    elif engine.choice != NEAREST and engine.choice != LOGIT:
+    elif engine.choice != NEAREST and engine.choice != LOGIT and not engine.by_distance:
         draw_slots(engine, first)
 
 

@@ -17,6 +17,7 @@ from schelling_gpu.backends.cpu.compiler.structs import (
     rows_of,
 )
 from schelling_gpu.backends.cpu.step.candidates import Candidates, make_candidates
+from schelling_gpu.backends.cpu.step.distances import Distances, make_distances
 from schelling_gpu.backends.cpu.step.offers import Offers, make_offers
 from schelling_gpu.backends.cpu.step.preferences import Preferences, make_preferences
 from schelling_gpu.backends.cpu.step.queue import BLOCK, Queue, make_queues
@@ -26,7 +27,7 @@ from schelling_gpu.backends.cpu.variant import Variant
 from schelling_gpu.declarations.measures import SUMS
 from schelling_gpu.model.batch import PROGRESS, Batch
 from schelling_gpu.model.logit import engine_table
-from schelling_gpu.model.rules import REMEMBERED_AGENTS
+from schelling_gpu.model.rules import REMEMBERED_AGENTS, Joined
 
 Progress = Annotated[Any, numba.from_dtype(PROGRESS)]
 DRAWS_PER_TURN = 6
@@ -39,10 +40,13 @@ class Engine(Struct):
     choice: Constant
     relocation: Constant
     is_forced: Constant
+    by_distance: Constant
+    has_values: Constant
     space: Space
     preferences: Preferences
     offers: Offers
     candidates: Candidates
+    distances: Distances
     watchlist: Watchlist
     queue: Queue
 
@@ -79,20 +83,19 @@ class Engine(Struct):
     futile: Int32s  # see standstill.py
 
 
-def make_engines(
-    batch: Batch, variant: Variant, rules: np.ndarray, tables: np.ndarray, index: np.ndarray, sums: np.ndarray
-) -> Engine:
-    """`index` tells each row's record in `rules`."""
-    kind, count = batch.kind, len(batch)
+def make_engines(batch: Batch, variant: Variant, joined: Joined, index: np.ndarray, sums: np.ndarray) -> Engine:
+    """`index` tells each row's record among the joined rules."""
+    kind, count, rules = batch.kind, len(batch), joined.rules
     outlooks = kind.groups * int(rules["table_count"].max())
     per_point = ("agents", "restless_per_step", "all_restless", "move_chance", "forced_chance", "heat")
     return Engine(
         variant,
         count,
-        space=make_spaces(batch, variant),
-        preferences=make_preferences(batch, variant, rules, tables),
+        space=make_spaces(batch, variant, rules, index),
+        preferences=make_preferences(batch, variant, joined),
         offers=make_offers(batch, variant, rules["vacancy_count"][index], outlooks),
         candidates=make_candidates(rules, index, kind.space.cells, batch.vacancies.shape[1]),
+        distances=make_distances(variant, joined, index),
         watchlist=make_watchlists(count, kind.space.cells, outlooks),
         queue=make_queues(variant, count, kind.space.cells, int(rules["highest_need"].max())),
         sums=sums,

@@ -12,7 +12,7 @@ from schelling_gpu.backends.cpu.step.offers import is_keeping_levels
 from schelling_gpu.backends.cpu.step.preferences import agent_at, level_at
 from schelling_gpu.backends.cpu.step.queue import upcoming_cell
 from schelling_gpu.backends.cpu.step.space import fetch_around
-from schelling_gpu.backends.cpu.step.views import Space, entry_of
+from schelling_gpu.backends.cpu.step.views import Space, entry_in
 from schelling_gpu.backends.cpu.variant import ANY, DRAWN, LOGIT, NEAREST, TO_VACANCY
 
 FAR, MIDDLE, NEAR = 5, 3, 1  # how many turns ahead each stage works
@@ -23,6 +23,8 @@ FORESEEN_CELLS = 2**17  # on a smaller grid it costs more than it saves
 def is_worth_foreseeing(engine: Engine) -> bool:
     """Only a queue tells who comes next. While levels are kept, most tries end in no move."""
     if engine.order == DRAWN or engine.relocation != TO_VACANCY or engine.choice == NEAREST or engine.choice == LOGIT:
+        return False
+    if engine.by_distance:
         return False
     is_beyond_the_cache = engine.space.is_large != 0 and (
         engine.space.is_network != 0 or engine.space.cells > FORESEEN_CELLS
@@ -63,7 +65,7 @@ def fetch_candidates(engine: Engine) -> None:
         first, second = slot_pair(engine.candidates, engine.candidate_stream, home, pair)
         cells[2 * pair], cells[2 * pair + 1] = engine.offers.vacancies[first], engine.offers.vacancies[second]
     for attempt in range(GLANCED):
-        prefetch(offset(space.views, entry_of(space, 0, cells[attempt])))
+        prefetch(offset(space.views, entry_in(space, 0, cells[attempt])))
 
 
 @inlined

@@ -7,7 +7,7 @@ from numpy import uint64
 from schelling_gpu.backends.cpu.compiler.intrinsics import LANES, either, lowest_bit, narrowed, prefetch, shift_rows
 from schelling_gpu.backends.cpu.compiler.jit import called, inlined
 from schelling_gpu.backends.cpu.compiler.structs import offset
-from schelling_gpu.backends.cpu.step.views import ROW_BITS, Space, change_in, entry_of, plane_count
+from schelling_gpu.backends.cpu.step.views import ROW_BITS, Space, change_in, entry_in
 from schelling_gpu.model.schedule import NONE
 
 # The usual windows are shifted in one go. These are the lanes of their rows.
@@ -23,19 +23,20 @@ def place_of(space: Space, cell: int) -> tuple[int, int]:
 
 
 @inlined
-def distance(space: Space, place: tuple[int, int], cell: int) -> int:
+def offset_to(space: Space, place: tuple[int, int], cell: int) -> tuple[int, int]:
+    """How many columns and rows they lie apart."""
     x, y = place_of(space, cell)
     dx, dy = abs(x - place[0]), abs(y - place[1])
-    return min(dx, space.width - dx) + min(dy, space.height - dy) if space.torus else dx + dy
+    return (min(dx, space.width - dx), min(dy, space.height - dy)) if space.torus else (dx, dy)
 
 
 @inlined
 def cell_beside(space: Space, place: tuple[int, int], dx: int, dy: int) -> int:
-    """NONE past an edge, and past half-way round a torus, where the other side is the nearer one."""
+    """NONE past an edge, and past half-way round a torus, so that each cell has one offset."""
     x, y, width, height = place[0] + dx, place[1] + dy, space.width, space.height
     if not space.torus:
         return y * width + x if (uint64(x) < uint64(width)) & (uint64(y) < uint64(height)) else NONE
-    if (2 * abs(dx) > width) | (2 * abs(dy) > height):
+    if (uint64(width - 2 * dx) >= uint64(2 * width)) | (uint64(height - 2 * dy) >= uint64(2 * height)):
         return NONE
     x = x + width if x < 0 else x - width if x >= width else x
     y = y + height if y < 0 else y - height if y >= height else y
@@ -43,27 +44,24 @@ def cell_beside(space: Space, place: tuple[int, int], dx: int, dy: int) -> int:
 
 
 def are_in_one_window(space: Space, cell: int, other: int) -> bool:
-    (x, y), (other_x, other_y) = place_of(space, cell), place_of(space, other)
-    dx, dy, radius = abs(x - other_x), abs(y - other_y), space.radius
-    if space.torus:
-        dx, dy = min(dx, space.width - dx), min(dy, space.height - dy)
+    (dx, dy), radius = offset_to(space, place_of(space, cell), other), space.radius
     return max(dx, dy) <= radius and space.window_rows[radius + dy] >> radius + dx & 1 != 0
 
 
 def fetch_window(space: Space, center: int) -> None:
     x, y = place_of(space, center)
-    for plane in range(plane_count(space)):
+    for plane in range(space.planes):
         for row in range(2 * space.radius + 1):
-            entry = entry_of(space, plane, space.row_starts[y + row] + x)
+            entry = entry_in(space, plane, space.row_starts[y + row] + x)
             prefetch(offset(space.views, entry))
             prefetch(offset(space.alarms, entry))
 
 
 def shift_windows(space: Space, center: int, gained: int, lost: int, bar: Any, ringing: int) -> int:
     """Change the views around `center` in every plane: see space.py."""
-    for plane in range(plane_count(space)):
+    for plane in range(space.planes):
         change = change_in(space, plane, gained, lost)
-        if space.has_many_groups and gained != lost and not change:  # one stranger has taken another's place
+        if space.planes > 1 and gained != lost and not change:  # one stranger has taken another's place
             continue
         if bar is None:
             shift_window(space, plane, center, change, None, 0)
@@ -102,7 +100,7 @@ def shift_strip(
     space: Space, plane: int, column: int, y: int, lanes: Any, change: int, listening: Any, ringing: int
 ) -> int:
     """The same for up to LANES columns, and a row for each of `lanes`."""
-    entry, starts = entry_of(space, plane, column), offset(space.row_starts, y)
+    entry, starts = entry_in(space, plane, column), offset(space.row_starts, y)
     bits = shift_rows(offset(space.views, entry), offset(space.alarms, entry), starts, lanes, change, listening)
     while bits:
         bit = lowest_bit(bits)

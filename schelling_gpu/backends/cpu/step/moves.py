@@ -2,6 +2,7 @@
 
 from schelling_gpu.backends.cpu.compiler.jit import called, inlined, one_of
 from schelling_gpu.backends.cpu.step.choices import choose
+from schelling_gpu.backends.cpu.step.distances import place_vacancy
 from schelling_gpu.backends.cpu.step.engine import Engine
 from schelling_gpu.backends.cpu.step.offers import exchange, listen_for_offers, notice_vacancy
 from schelling_gpu.backends.cpu.step.orders import Turn, queue_hopeful, queue_if_ahead
@@ -31,6 +32,7 @@ def try_to_move(engine: Engine, agent: Agent, turn: Turn, with_alarms: bool) -> 
     destination, is_hidden = exchange(offers, slot, agent.home), not preferences.counts_itself
     engine.moves_so_far[agent.tolerance_class] += 1
     exchange_origins(space, agent.home, destination)
+    place_vacancy(engine.distances, slot, agent.home)
     if not with_alarms:
         leave(space, agent.home, agent.group, is_hidden, None)
         arrive(space, destination, agent.group, agent.tolerance_class, None, 0)
@@ -38,7 +40,7 @@ def try_to_move(engine: Engine, agent: Agent, turn: Turn, with_alarms: bool) -> 
 
     listen_for_offers(offers, preferences, space, 1 - agent.group)
     ringing = leave(space, agent.home, agent.group, is_hidden, preferences.bar)
-    if not space.has_many_groups:  # otherwise the same alarms serve both changes
+    if not space.has_own_planes:  # otherwise the same alarms serve both changes
         listen_for_offers(offers, preferences, space, agent.group)
     ringing = arrive(space, destination, agent.group, agent.tolerance_class, preferences.bar, ringing)
     notice_mover(engine, agent, destination)
@@ -92,7 +94,7 @@ def notice_mover(engine: Engine, agent: Agent, destination: int) -> None:
     settled = Agent(destination, agent.group, agent.tolerance_class, agent.outlook, agent.need)
     mark_served(engine.queue, destination)
     reset_alarms(space, destination, False)
-    set_alarm(space, settled, need_alarm(preferences, space, settled))
+    set_alarm(preferences, space, settled, need_alarm(preferences, space, settled))
     if level_at_home(preferences, space, settled) < agent.need:
         review(engine.watchlist, preferences, space, destination)
 

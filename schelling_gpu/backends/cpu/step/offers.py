@@ -8,19 +8,22 @@ that draws refer to.
 import numpy as np
 from numpy import int32, uint16
 
+from schelling_gpu.backends.cpu.compiler.intrinsics import either
 from schelling_gpu.backends.cpu.compiler.jit import called, inlined
 from schelling_gpu.backends.cpu.compiler.structs import Constant, Each, Int32s, Int64s, Pointer, Struct, offset, rows_of
 from schelling_gpu.backends.cpu.step.alarms import ALWAYS
+from schelling_gpu.backends.cpu.step.housing import is_closed
 from schelling_gpu.backends.cpu.step.preferences import (
     Preferences,
-    level_at,
     level_of,
+    offer_of,
     outlook_count,
     table_and_group,
 )
-from schelling_gpu.backends.cpu.step.views import Space, entry_of, half_of, never, plane_count, without_a_friend
+from schelling_gpu.backends.cpu.step.views import Space, entry_of, half_of, never, without_a_friend
 from schelling_gpu.backends.cpu.variant import BEST, FIRST, NEAREST, Pairs, Variant
 from schelling_gpu.model.batch import Batch
+from schelling_gpu.model.housing import CLOSED
 from schelling_gpu.model.rules import UNREACHABLE
 from schelling_gpu.model.worths import NO_FRIENDS
 
@@ -36,6 +39,8 @@ class Offers(Struct):
     choice: Constant
     has_one_table: Constant
     all_are_hopeful: Constant
+    may_close: Constant
+    by_distance: Constant
     count: int
     vacancies: Int32s  # cells, by slot
     slots: Int32s  # by vacant cell, while `has_slots`
@@ -69,12 +74,13 @@ def make_offers(batch: Batch, variant: Variant, vacancy_counts: np.ndarray, outl
 @inlined
 def is_keeping_levels(offers: Offers) -> bool:
     searches = offers.choice == BEST or offers.choice == FIRST
+    searches = searches and not offers.may_close and not offers.by_distance
     return searches and offers.has_one_table != 0 and not offers.all_are_hopeful and offers.keeps_levels != 0
 
 
 @inlined
 def has_slots(offers: Offers) -> bool:
-    return offers.choice == NEAREST or is_keeping_levels(offers)
+    return offers.choice == NEAREST or offers.by_distance != 0 or is_keeping_levels(offers)
 
 
 @inlined
@@ -88,9 +94,13 @@ def offer_at(preferences: Preferences, space: Space, outlook: int, cell: int) ->
     group = table_and_group(preferences, outlook)[1]
     view = space.views[entry_of(space, group, cell)]
     level = level_of(preferences, space, outlook, view)
-    if preferences.counts_itself:
-        return level
-    return max(level, level_of(preferences, space, outlook, without_a_friend(space, view, group)))
+    if preferences.housing.may_close and preferences.has_one_table:
+        level = max(level, NO_FRIENDS)  # see `lowest_bound`
+    is_shut = is_closed(preferences.housing, space, group, cell, 0)
+    if not preferences.counts_itself:
+        level = max(level, level_of(preferences, space, outlook, without_a_friend(space, view, group)))
+        is_shut = is_shut and is_closed(preferences.housing, space, group, cell, 1)
+    return offer_of(preferences, group, cell, either(is_shut, CLOSED, level))
 
 
 @inlined
@@ -120,8 +130,9 @@ def vacancy_alarm(offers: Offers, preferences: Preferences, space: Space, plane:
     after_any_change = never(space) if plane else ALWAYS  # one plane is enough to tell of it
     if is_keeping_levels(offers):
         return after_any_change
-    if preferences.has_one_table and preferences.ranks_by_share:
-        return preferences.alarms_above[2 * offers.best[favored] + half_of(space, favored)]
+    if preferences.has_one_table and preferences.ranks_by_share and not preferences.housing.has_feedback:
+        best = max(offers.best[favored], NO_FRIENDS) if offers.may_close else offers.best[favored]
+        return preferences.alarms_above[2 * best + half_of(space, favored)]
     for outlook in range(outlook_count(preferences)):
         if offers.best[outlook] < preferences.highest_need:
             return after_any_change
@@ -131,8 +142,8 @@ def vacancy_alarm(offers: Offers, preferences: Preferences, space: Space, plane:
 @inlined
 def listen_for_offers(offers: Offers, preferences: Preferences, space: Space, favored: int) -> None:
     """Set the vacancies' alarms for the next change. Of more than two groups, each listens in its own plane."""
-    for plane in range(plane_count(space)):
-        listener = plane if space.has_many_groups else favored
+    for plane in range(space.planes):
+        listener = plane if space.has_own_planes else favored
         space.vacancy_alarms[plane] = vacancy_alarm(offers, preferences, space, plane, listener)
 
 
@@ -152,17 +163,19 @@ def notice_vacancy(offers: Offers, preferences: Preferences, space: Space, cell:
 
 @inlined
 def lowest_bound(preferences: Preferences) -> int:
-    """No alarm tells when a lone vacancy gets a stranger for a neighbor, so `best` never falls below that level."""
+    """No alarm tells when a lone vacancy gets a stranger for a neighbor, so an open one never counts for less."""
+    if preferences.housing.may_close:
+        return CLOSED
     return NO_FRIENDS if preferences.has_one_table else 0
 
 
 @called
 def survey(offers: Offers, preferences: Preferences, space: Space) -> None:
     """Work out all that is kept about the vacancies anew."""
-    if preferences.all_are_hopeful:
-        return
     for slot in range(offers.count if has_slots(offers) else 0):
         offers.slots[offers.vacancies[slot]] = slot
+    if preferences.all_are_hopeful:
+        return
     for outlook in range(outlook_count(preferences)):
         best = lowest_bound(preferences)
         for slot in range(offers.count):
@@ -231,8 +244,3 @@ def is_worth_refreshing(offers: Offers, draws: int) -> bool:
         return False
     offers.wasted = 0
     return True
-
-
-@inlined
-def level_in_slot(offers: Offers, preferences: Preferences, space: Space, outlook: int, slot: int) -> int:
-    return level_at(preferences, space, outlook, offers.vacancies[slot])

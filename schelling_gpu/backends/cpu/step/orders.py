@@ -209,7 +209,10 @@ def next_admitted(engine: Engine) -> int:
             prefetch(offset(space.color, cell))
             prefetch(offset(space.tolerance_class, cell))
             prefetch(offset(space.views, cell * space.cell_stride))
-        if noted_wish(queue, turn) <= engine.offers.best[noted_outlook(queue, turn)] and begin_turn(queue, turn):
+        best = engine.offers.best[noted_outlook(queue, turn)]
+        if engine.offers.may_close:  # a turn without a note is never passed over
+            best = max(best, 0)
+        if noted_wish(queue, turn) <= best and begin_turn(queue, turn):
             return turn
 
 

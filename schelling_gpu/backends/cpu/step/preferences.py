@@ -2,6 +2,9 @@
 
 Worth is a *level* (see model/worths.py). An *outlook* is a table of levels and a group: agents of one outlook rank
 all vacancies alike. An agent's *wish* is the lowest level that it might move to.
+
+A closed home has the level CLOSED. Where homes have values, a cell's *score* is its level plus that value. What it
+*offers* is the score, or SATISFYING if that is all that matters. Wishes are then in those terms too.
 """
 
 from functools import lru_cache
@@ -23,6 +26,7 @@ from schelling_gpu.backends.cpu.compiler.structs import (
     rows_of,
 )
 from schelling_gpu.backends.cpu.step.alarms import ALWAYS, bars, need_alarms, share_alarms
+from schelling_gpu.backends.cpu.step.housing import Housing, is_closed, make_housing, set_price_alarms, worth_at
 from schelling_gpu.backends.cpu.step.views import (
     Space,
     entry_of,
@@ -32,11 +36,23 @@ from schelling_gpu.backends.cpu.step.views import (
     never,
     upper_count,
 )
-from schelling_gpu.backends.cpu.variant import ACCEPTS_ALWAYS, ACCEPTS_BETTER, ACCEPTS_NO_WORSE, SWAP, Pairs, Variant
+from schelling_gpu.backends.cpu.variant import (
+    ACCEPTS_ALWAYS,
+    ACCEPTS_BETTER,
+    ACCEPTS_IMPROVING,
+    ACCEPTS_NO_WORSE,
+    SWAP,
+    Pairs,
+    Variant,
+)
+from schelling_gpu.declarations.fields import VACANT
 from schelling_gpu.model.batch import Batch
-from schelling_gpu.model.rules import UNREACHABLE
+from schelling_gpu.model.housing import CLOSED, SATISFYING
+from schelling_gpu.model.logit import WORTH_BITS
+from schelling_gpu.model.rules import UNREACHABLE, Joined
 from schelling_gpu.model.worths import BY_SHARE, Table
 
+FULL_UTILITY = 2**WORTH_BITS  # the need of all, where homes have values
 NARROW_VIEWS = 2**14  # above every view whose counts take 8 bits, since each count is then below 64
 
 
@@ -49,10 +65,12 @@ class Preferences(Struct):
     counts_itself: Constant
     decides_at_start: Constant  # whether agents decide to try as the step begins, which is the listed order
     all_are_hopeful: Constant  # then all wishes are 0, and nothing needs to be known of the offers
+    housing: Housing
 
     floor_and_need: Int32s  # by class, as is the next
     table_of_class: Uint8s
     highest_need: int
+    takes_only_satisfying: int
     table_count: int
     table_start: Int32s
     tables: Int32s  # of the whole batch, each by the two counts of a view, and the half with the friends
@@ -74,23 +92,23 @@ class Agent(NamedTuple):
     need: int
 
 
-def make_preferences(batch: Batch, variant: Variant, rules: np.ndarray, tables: np.ndarray) -> Preferences:
-    """`rules` and `tables` are those of the batch's distinct setups."""
-    kind, (setups, index) = batch.kind, batch.distinct_setups()
+def make_preferences(batch: Batch, variant: Variant, joined: Joined) -> Preferences:
+    kind, rules, (setups, index) = batch.kind, joined.rules, batch.distinct_setups()
     by_view: np.ndarray | Each = np.empty(0, variant.pair)
     if variant.has_one_table and variant.count_bits == 8:
         by_view = pointers_to([indexed_by_view(setup.tables[0]) for setup in setups], index)
-    alarms_below, alarms_above = share_alarms(kind.space.most_neighbors, variant)
+    alarms_below, alarms_above = share_alarms(kind.most_parts, variant)
     return Preferences(
         variant,
         len(batch),
-        **{name: Each(rules[name][index]) for name in ("highest_need", "table_count")},
+        **{name: Each(rules[name][index]) for name in ("highest_need", "table_count", "takes_only_satisfying")},
         **{name: rows_of(rules[name], index) for name in ("floor_and_need", "table_of_class", "table_start")},
-        tables=tables,
-        table_side=kind.space.most_neighbors + 1,
+        housing=make_housing(variant, joined, index),
+        tables=joined.levels,
+        table_side=kind.most_parts + 1,
         by_view=by_view,
         bar=Each(bars(rules, variant)[index]),
-        need_alarms=rows_of(need_alarms(rules, batch.moves_so_far.shape[1], kind.space.most_neighbors, variant), index),
+        need_alarms=rows_of(need_alarms(rules, batch.moves_so_far.shape[1], kind.most_parts, variant), index),
         ranks_by_share=Each((rules["rises_with"] == BY_SHARE)[index]),
         alarms_below=alarms_below,
         alarms_above=alarms_above,
@@ -150,7 +168,28 @@ def level_of(preferences: Preferences, space: Space, outlook: int, view: int) ->
 @inlined
 def level_at(preferences: Preferences, space: Space, outlook: int, cell: int) -> int:
     group = table_and_group(preferences, outlook)[1]
-    return level_of(preferences, space, outlook, space.views[entry_of(space, group, cell)])
+    level = level_of(preferences, space, outlook, space.views[entry_of(space, group, cell)])
+    return either(is_closed(preferences.housing, space, group, cell, 0), CLOSED, level)
+
+
+@inlined
+def score_of(preferences: Preferences, group: int, cell: int, level: int) -> int:
+    if not preferences.housing.has_values:
+        return level
+    return either(level == CLOSED, CLOSED, level + worth_at(preferences.housing, group, cell))
+
+
+@inlined
+def offer_of(preferences: Preferences, group: int, cell: int, level: int) -> int:
+    if preferences.housing.has_values and preferences.accept == ACCEPTS_IMPROVING:
+        return either(level >= FULL_UTILITY, SATISFYING, score_of(preferences, group, cell, level))
+    return score_of(preferences, group, cell, level)
+
+
+@inlined
+def highest_wish(preferences: Preferences, agent: Agent) -> int:
+    """All offers from this one on are alike to it."""
+    return SATISFYING if preferences.housing.has_values else agent.need
 
 
 @inlined
@@ -158,11 +197,17 @@ def level_at_home(preferences: Preferences, space: Space, agent: Agent) -> int:
     return level_at(preferences, space, agent.outlook, agent.home)
 
 
+@inlined
+def remembers_verdicts(preferences: Preferences) -> bool:
+    """In place of the views, which do not tell a swap's new resident or a closed home."""
+    return preferences.relocation == SWAP or preferences.housing.may_close != 0
+
+
 @called
 def remember_views(preferences: Preferences, space: Space) -> None:
-    """Between two steps of the listed order. A swap may bring another agent to a home, so then the verdict is kept."""
+    """Between two steps of the listed order."""
     views, remembered = space.views, space.remembered_views
-    if preferences.relocation == SWAP:
+    if remembers_verdicts(preferences):
         for cell in range(space.cells):
             agent = agent_at(preferences, space, cell)
             remembered[cell] = level_at_home(preferences, space, agent) < agent.need
@@ -176,7 +221,7 @@ def has_cause_to_try(preferences: Preferences, space: Space, agent: Agent, level
     """Whether an agent whose home has this level tries without being restless."""
     if not preferences.decides_at_start:
         return level < agent.need
-    if preferences.relocation == SWAP:
+    if remembers_verdicts(preferences):
         return space.remembered_views[agent.home] != 0
     view = space.remembered_views[entry_of(space, agent.group, agent.home)]
     return level_of(preferences, space, agent.outlook, view) < agent.need
@@ -185,14 +230,17 @@ def has_cause_to_try(preferences: Preferences, space: Space, agent: Agent, level
 @inlined
 def least_accepted(preferences: Preferences, agent: Agent, level: int) -> int:
     """The least offer that an agent whose home has this level accepts, unless it is forced."""
-    floor = floor_of(preferences, agent)
+    floor, highest = floor_of(preferences, agent), highest_wish(preferences, agent)
     if preferences.accept == ACCEPTS_ALWAYS:
         return 0
+    if preferences.housing.may_close and level == CLOSED and not preferences.takes_only_satisfying:
+        return 0
+    score = score_of(preferences, agent.group, agent.home, level)
     if preferences.accept == ACCEPTS_NO_WORSE:
-        return either(level > floor, min(level, agent.need), 0)
-    if preferences.accept == ACCEPTS_BETTER and level >= agent.need:
+        return either(score > floor, min(score, highest), 0)
+    if preferences.accept == ACCEPTS_BETTER and score >= highest:
         return UNREACHABLE
-    return min(max(level, floor) + 1, agent.need)
+    return min(max(score, floor) + 1, highest)
 
 
 @inlined
@@ -200,12 +248,15 @@ def wish_of(preferences: Preferences, agent: Agent, level: int) -> int:
     """No offer below this can move an agent whose home has this level."""
     if preferences.all_are_hopeful:
         return 0
-    return min(least_accepted(preferences, agent, level), agent.need)
+    return min(least_accepted(preferences, agent, level), highest_wish(preferences, agent))
 
 
 @inlined
-def set_alarm(space: Space, agent: Agent, alarm: int) -> None:
+def set_alarm(preferences: Preferences, space: Space, agent: Agent, alarm: int) -> None:
+    """And those that go off when its home may have become too dear."""
     space.alarms[entry_of(space, agent.group, agent.home)] = alarm
+    if preferences.housing.has_feedback and space.color[agent.home] > VACANT:
+        set_price_alarms(preferences.housing, space, agent.group, agent.home)
 
 
 @inlined
@@ -218,6 +269,8 @@ def need_alarm(preferences: Preferences, space: Space, agent: Agent) -> int:
 def wish_alarm(preferences: Preferences, space: Space, agent: Agent, level: int) -> int:
     """Goes off when an agent whose home has this level may have come to wish for less."""
     if preferences.all_are_hopeful:
+        return never(space)
+    if preferences.housing.may_close and level == CLOSED:
         return never(space)
     if preferences.decides_at_start and level >= agent.need:
         alarm = need_alarm(preferences, space, agent)

@@ -1,17 +1,27 @@
 """Who is dissatisfied between two steps, and whether anyone can still move. Reads beside kernels/standstill.cuh."""
 
 from schelling_gpu.backends.cpu.compiler.jit import EntryPoint, called, inlined, one_of
-from schelling_gpu.backends.cpu.step.choices import hide_itself, least_accepted_now, offered
+from schelling_gpu.backends.cpu.step.candidates import renumber_if_due
+from schelling_gpu.backends.cpu.step.choices import (
+    begin_search_by_distance,
+    goes_by_score,
+    hide_itself,
+    least_accepted_now,
+    offered,
+    ranked,
+)
+from schelling_gpu.backends.cpu.step.distances import slot_in_pool, weigh_pool
 from schelling_gpu.backends.cpu.step.engine import Engine
 from schelling_gpu.backends.cpu.step.offers import refresh_best, survey
 from schelling_gpu.backends.cpu.step.orders import may_accept_anything
 from schelling_gpu.backends.cpu.step.preferences import Agent, agent_at, level_at_home, outlook_count
 from schelling_gpu.backends.cpu.step.space import are_neighbors
 from schelling_gpu.backends.cpu.step.trades import may_be_agreed, newcomer
-from schelling_gpu.backends.cpu.step.views import entry_of, plane_count
+from schelling_gpu.backends.cpu.step.views import entry_in
 from schelling_gpu.backends.cpu.step.watchlist import review_all
 from schelling_gpu.backends.cpu.variant import FLIP, SWAP, TO_VACANCY
 from schelling_gpu.declarations.fields import VACANT
+from schelling_gpu.model.housing import CLOSED
 from schelling_gpu.model.rules import REMEMBERED_AGENTS
 from schelling_gpu.model.schedule import NONE
 
@@ -40,19 +50,43 @@ def count_dissatisfied(engine: Engine) -> None:
 
 
 def has_a_vacancy(engine: Engine, agent: Agent) -> bool:
-    if may_accept_anything(engine):
-        return True
-    wish, highest = least_accepted_now(engine, agent), 0
-    if wish > engine.offers.best[agent.outlook]:
+    wish = 0 if may_accept_anything(engine) else least_accepted_now(engine, agent)
+    if not engine.offers.all_are_hopeful and wish > engine.offers.best[agent.outlook]:
         return False
-    # The best offer is only a bound, for it may hold for other agents alone.
+    # The best offer is only a bound, for it may hold for other agents alone, or lie out of reach.
+    count, highest = list_within_reach(engine, agent.home), CLOSED
     hide_itself(engine, agent, 1)
-    for slot in range(engine.offers.count):
-        highest = offered(engine, agent, slot)
-        if highest >= wish:
-            break
+    for index in range(count):
+        slot = engine.candidates.drawn[index] if engine.by_distance else index
+        if offered(engine, agent, slot) >= wish:
+            highest = max(highest, ranked(engine, agent, slot))
+            if not goes_by_score(engine):
+                break
+    # It is taken only if all that score higher can be left out of the candidates.
+    higher = 0
+    for index in range(count if goes_by_score(engine) else 0):
+        higher += ranked(engine, agent, engine.candidates.drawn[index] if engine.by_distance else index) > highest
     hide_itself(engine, agent, -1)
-    return highest >= wish
+    return highest != CLOSED and higher <= max(0, count - engine.candidates.count)
+
+
+def count_vacancies(engine: Engine, home: int) -> int:
+    return engine.offers.count
+
+
+def list_pool(engine: Engine, home: int) -> int:
+    distances, count = engine.distances, 0
+    begin_search_by_distance(engine)
+    weigh_pool(distances, engine.space, engine.offers, engine.candidates, home)
+    for index in range(distances.terms.pool_size):
+        if distances.pool[index]:
+            engine.candidates.drawn[count] = slot_in_pool(distances, engine.space, engine.offers, home, index)
+            count += 1
+    return count
+
+
+# How many vacancies are within reach. If that goes by distance, their slots are put in `candidates.drawn`.
+list_within_reach = one_of("by_distance", {False: count_vacancies, True: list_pool})
 
 
 def has_a_newcomer(engine: Engine, agent: Agent) -> bool:
@@ -65,8 +99,8 @@ def has_a_newcomer(engine: Engine, agent: Agent) -> bool:
 def has_a_partner(engine: Engine, agent: Agent) -> bool:
     """Agents who are alike fare alike. So one whom nobody would swap with spares its likes the search."""
     space, signature = engine.space, agent.tolerance_class * engine.space.groups + agent.group
-    for plane in range(plane_count(space)):
-        signature = (signature * 331 + space.views[entry_of(space, plane, agent.home)]) % (REMEMBERED_AGENTS - 3)
+    for plane in range(space.planes):
+        signature = (signature * 331 + space.views[entry_in(space, plane, agent.home)]) % (REMEMBERED_AGENTS - 3)
     if engine.futile[signature] != NONE and are_alike(engine, agent.home, engine.futile[signature]):
         return False
     only_neighbors_would = False
@@ -85,8 +119,8 @@ def has_a_partner(engine: Engine, agent: Agent) -> bool:
 def are_alike(engine: Engine, cell: int, other: int) -> bool:
     space = engine.space
     alike = (space.color[cell] == space.color[other]) & (space.tolerance_class[cell] == space.tolerance_class[other])
-    for plane in range(plane_count(space)):
-        alike &= space.views[entry_of(space, plane, cell)] == space.views[entry_of(space, plane, other)]
+    for plane in range(space.planes):
+        alike &= space.views[entry_in(space, plane, cell)] == space.views[entry_in(space, plane, other)]
     return alike
 
 
@@ -104,6 +138,7 @@ def can_move(engine: Engine, cell: int) -> bool:
 @inlined
 def anyone_can_move(engine: Engine) -> bool:
     offers, watchlist = engine.offers, engine.watchlist
+    renumber_if_due(engine.candidates)
     if engine.relocation == TO_VACANCY and not offers.count:
         return False
     for signature in range(REMEMBERED_AGENTS if engine.relocation == SWAP else 0):

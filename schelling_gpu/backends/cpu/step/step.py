@@ -8,6 +8,7 @@ anyway, a step is faster without them, and looks at every agent.
 
 from schelling_gpu.backends.cpu.compiler.jit import EntryPoint, called, inlined
 from schelling_gpu.backends.cpu.step.candidates import renumber_if_due
+from schelling_gpu.backends.cpu.step.distances import place_vacancy
 from schelling_gpu.backends.cpu.step.engine import Engine
 from schelling_gpu.backends.cpu.step.foresight import foresee, is_worth_foreseeing
 from schelling_gpu.backends.cpu.step.moves import try_to_relocate
@@ -67,6 +68,8 @@ def prepare(engine: Engine) -> None:
     if engine.preferences.decides_at_start:
         remember_views(engine.preferences, engine.space)
     survey(engine.offers, engine.preferences, engine.space)
+    for slot in range(engine.offers.count if engine.by_distance else 0):
+        place_vacancy(engine.distances, slot, engine.offers.vacancies[slot])
     engine.is_watching = False  # a first step mostly does without alarms
     engine.recent_tries = all_dissatisfied(engine) if engine.progress.step == 0 else 0
 

@@ -2,9 +2,11 @@
 
 A cell's *view* is a pair of counts: its neighbors of one group, and all its others. The views of all cells are a
 *plane*. Two groups share blue's plane, and green finds its friends in the upper half. Of more groups each has a plane.
+So it has under attitudes, where a neighbor adds its parts to both counts. If prices follow the neighbors, there is a
+*price plane* for each step from one income to the next. Its lower count is of those who are above that step's foot.
 
 On a grid the planes lie one after the other, so that a row of a window is one vector. A city's neighbors lie anywhere,
-so there a home's views and alarms lie together, with many groups as *records* of one vector each.
+so there a home's views and alarms lie together, with several planes as *records* of one vector each.
 """
 
 import numpy as np
@@ -23,12 +25,19 @@ ROW_BITS = 40  # behind the point of 1 / width, which makes the quotient exact o
 LINE_BYTES = 64
 COPIES, COLORS = 4, limits.GROUPS + 1
 TOTALS = COPIES * COLORS * LANES
+MOST_PLANES = 2 * limits.GROUPS
 
 
 class Space(Struct):
     count_bits: Constant
     groups: Constant
     has_many_groups: Constant
+    has_own_planes: Constant
+    has_attitudes: Constant
+    is_weighted: Constant
+    is_countable: Constant
+    group_planes: Constant
+    planes: Constant
     is_network: Constant
     torus: Constant
     usual_radius: Constant
@@ -41,6 +50,8 @@ class Space(Struct):
     color: Int8s  # by cell, as are the next two
     tolerance_class: Uint8s
     origin: Int32s
+    parts: int  # of a neighbor
+    additions: Int64s  # by plane and group, if `is_weighted`: what a neighbor adds to a view
     plane_size: int
     entries: int
     views: Pairs  # see `entry_of`, as for the next two
@@ -66,8 +77,8 @@ class Space(Struct):
     totals: Int32s  # room for view_sums.py
 
 
-def make_spaces(batch: Batch, variant: Variant) -> Space:
-    space, planes = batch.kind.space, variant.groups if variant.has_many_groups else 1
+def make_spaces(batch: Batch, variant: Variant, rules: np.ndarray, index: np.ndarray) -> Space:
+    space, planes = batch.kind.space, variant.planes
     height, width, radius = space.height, space.width, space.radius
     rows, seen, seen_by = np.arange(-radius, height + radius, dtype=np.int32), space.seen, space.seen_by
     plane_size = space.cells + width + LANES  # with the spare row
@@ -75,7 +86,7 @@ def make_spaces(batch: Batch, variant: Variant) -> Space:
     silent = highest_weight(variant) * (2**variant.count_bits + 1)
     if space.is_network:
         views = aligned_to_a_line(np.full(space.cells * variant.cell_stride, silent, variant.pair))
-        alarms = views[PLANES_PER_RECORD if variant.has_many_groups else 1 :]
+        alarms = views[PLANES_PER_RECORD if variant.has_records else 1 :]
     else:
         # A strip at the left edge begins before its row.
         views, alarms = (np.full(LANES + planes * plane_size, value, variant.pair)[LANES:] for value in (0, silent))
@@ -86,12 +97,14 @@ def make_spaces(batch: Batch, variant: Variant) -> Space:
         color=rows_of(batch.color),
         tolerance_class=rows_of(batch.tolerance_class),
         origin=rows_of(batch.origin),
+        parts=batch.kind.parts,
+        additions=rows_of(additions(rules, variant, batch.kind.parts), index) if variant.is_weighted else 0,
         plane_size=plane_size,
         entries=len(views),
         views=views,
         remembered_views=np.empty(len(views) if variant.decides_at_start else 0, variant.pair),
         alarms=alarms,
-        vacancy_alarms=np.full(limits.GROUPS, silent, np.int64),
+        vacancy_alarms=np.full(MOST_PLANES, silent, np.int64),
         ringing=np.empty(2 * planes * max(seen_by.longest, space.most_neighbors) + 1, np.int32),
         height=height,
         width=width,
@@ -108,6 +121,24 @@ def make_spaces(batch: Batch, variant: Variant) -> Space:
     )
 
 
+def additions(rules: np.ndarray, variant: Variant, parts: int) -> np.ndarray:
+    """By rule, plane and group. In the planes that only fill a record, all are strangers."""
+    lower = np.zeros((len(rules), MOST_PLANES, limits.GROUPS), np.int64)
+    whole, own = np.ones_like(lower), slice(variant.group_planes)
+    friend_parts = rules["friend_parts"].reshape(-1, limits.GROUPS, limits.GROUPS)[:, own]
+    lower[:, own], whole[:, own] = friend_parts if variant.has_attitudes else np.eye(limits.GROUPS)[own], parts
+    for by_plane, housing in zip(lower, rules["housing"], strict=True):
+        feet = income_ladder(housing, variant)[:-1]
+        by_plane[variant.group_planes : variant.planes] = housing["share"] > feet[:, None]
+    return lower + (whole - lower << variant.count_bits)
+
+
+def income_ladder(housing: np.void, variant: Variant) -> np.ndarray:
+    """The groups' distinct shares in a price, rising. The highest repeats, if rounding has made two the same."""
+    shares = np.unique(housing["share"][: variant.groups])
+    return shares[np.minimum(np.arange(variant.income_steps + 1), len(shares) - 1)]
+
+
 def aligned_to_a_line(values: np.ndarray) -> np.ndarray:
     """A copy in which no record straddles two lines of the cache."""
     room = np.empty(values.nbytes + LINE_BYTES, np.uint8)
@@ -120,30 +151,29 @@ def aligned_to_a_line(values: np.ndarray) -> np.ndarray:
 
 
 @inlined
-def plane_count(space: Space) -> int:
-    return space.groups if space.has_many_groups else 1
-
-
-@inlined
 def group_at(space: Space, cell: int) -> int:
     """Where no agent lives it is still some group, so callers need no branch."""
     return max(space.color[cell] - BLUE, 0) if space.has_many_groups else space.color[cell] - BLUE & 1
 
 
 @inlined
-def entry_of(space: Space, group: int, cell: int) -> int:
-    """Where this group's view of the cell lies among the views, and its alarm among the alarms."""
-    if not space.has_many_groups:
-        return cell * space.cell_stride
+def entry_in(space: Space, plane: int, cell: int) -> int:
+    """Where the cell's view in this plane lies among the views, and its alarm among the alarms."""
     if space.is_network:
-        return cell * space.cell_stride + group + (group & -PLANES_PER_RECORD)
-    return group * space.plane_size + cell
+        return cell * space.cell_stride + plane + (plane & -PLANES_PER_RECORD)
+    return plane * space.plane_size + cell
+
+
+@inlined
+def entry_of(space: Space, group: int, cell: int) -> int:
+    """The same for a group's view."""
+    return entry_in(space, group, cell) if space.has_own_planes else cell * space.cell_stride
 
 
 @inlined
 def half_of(space: Space, group: int) -> int:
     """The half of its views that holds a group's friends."""
-    return 0 if space.has_many_groups else group
+    return 0 if space.has_own_planes else group
 
 
 @inlined
@@ -164,7 +194,9 @@ def upper_count(space: Space, view: int) -> int:
 @inlined
 def one_neighbor(space: Space, plane: int, group: int) -> int:
     """What an agent of this group adds to the views around it, in one plane."""
-    is_in_upper_half = int(group != plane) if space.has_many_groups else group
+    if space.is_weighted:
+        return space.additions[plane * limits.GROUPS + group]
+    is_in_upper_half = int(group != plane) if space.has_own_planes else group
     return 1 + is_in_upper_half * ((1 << space.count_bits) - 1)
 
 
@@ -180,7 +212,9 @@ def without_a_friend(space: Space, view: int, group: int) -> int:
     """A group's view with one of its own less, if it has any."""
     half = half_of(space, group)
     friends = upper_count(space, view) if half else lower_count(space, view)
-    return view - one_neighbor(space, 0, half) if friends else view
+    if space.has_attitudes:
+        return view - space.parts if friends >= space.parts else view
+    return view - (1 << space.count_bits * half) if friends else view
 
 
 @inlined
@@ -193,5 +227,5 @@ def never(space: Space) -> int:
 @inlined
 def reset_alarms(space: Space, cell: int, is_vacant: bool) -> None:
     """In every plane. An agent there then sets the one in its own."""
-    for plane in range(plane_count(space)):
-        space.alarms[entry_of(space, plane, cell)] = VACANCY if is_vacant else never(space)
+    for plane in range(space.planes):
+        space.alarms[entry_in(space, plane, cell)] = VACANCY if is_vacant else never(space)

@@ -28,6 +28,8 @@ from schelling_gpu.backends.cpu.step.views import Space, never, reset_alarms
 from schelling_gpu.declarations.fields import VACANT
 from schelling_gpu.model.rules import UNREACHABLE
 
+DROPPED_SCORE_BITS = 9  # so that a label has room for every outlook
+
 
 class Watchlist(Struct):
     count: int = 0
@@ -49,10 +51,16 @@ def make_watchlists(rows: int, cells: int, outlooks: int) -> Watchlist:
 
 
 @inlined
+def dropped_bits(preferences: Preferences) -> int:
+    """Of a wish in a label. Those who differ only in them are admitted together."""
+    return DROPPED_SCORE_BITS if preferences.housing.has_values else 0
+
+
+@inlined
 def label_of(preferences: Preferences, outlook: int, wish: int) -> int:
     """The wishes of one outlook lie side by side, so one comparison of vectors finds those within a range."""
-    wishes = 1 if preferences.all_are_hopeful else preferences.highest_need + 1
-    return 1 + outlook * wishes + wish
+    wishes = 1 if preferences.all_are_hopeful else (preferences.highest_need >> dropped_bits(preferences)) + 1
+    return 1 + outlook * wishes + (wish >> dropped_bits(preferences))
 
 
 @inlined
@@ -86,11 +94,11 @@ def review(watchlist: Watchlist, preferences: Preferences, space: Space, cell: i
     agent = agent_at(preferences, space, cell)
     level = level_at(preferences, space, agent.outlook, cell)
     if level >= agent.need and not has_cause_to_try(preferences, space, agent, level):
-        set_alarm(space, agent, need_alarm(preferences, space, agent))
+        set_alarm(preferences, space, agent, need_alarm(preferences, space, agent))
         unwatch(watchlist, cell)
         return UNREACHABLE
     wish = wish_of(preferences, agent, level)
-    set_alarm(space, agent, wish_alarm(preferences, space, agent, level))
+    set_alarm(preferences, space, agent, wish_alarm(preferences, space, agent, level))
     watch(watchlist, cell, label_of(preferences, agent.outlook, wish))
     return wish
 
@@ -102,7 +110,7 @@ def renew_wish(watchlist: Watchlist, preferences: Preferences, space: Space, age
     if level >= agent.need or not entry:
         review(watchlist, preferences, space, agent.home)
         return
-    set_alarm(space, agent, wish_alarm(preferences, space, agent, level))
+    set_alarm(preferences, space, agent, wish_alarm(preferences, space, agent, level))
     watchlist.labels[entry] = label_of(preferences, agent.outlook, wish_of(preferences, agent, level))
 
 
@@ -122,7 +130,7 @@ def watch_anew(watchlist: Watchlist, preferences: Preferences, space: Space) -> 
         is_agent, is_vacant = space.color[cell] > VACANT, space.color[cell] == VACANT
         reset_alarms(space, cell, is_vacant)
         others_alarm = either(is_vacant, VACANCY, never(space))
-        set_alarm(space, agent, either(is_agent, need_alarm(preferences, space, agent), others_alarm))
+        set_alarm(preferences, space, agent, either(is_agent, need_alarm(preferences, space, agent), others_alarm))
         watchlist.entries[cell] = watchlist.labels[cell + 1] = 0
         watchlist.cells[dissatisfied + 1] = cell  # each review puts it in this very place again
         dissatisfied += is_agent & (level_at(preferences, space, agent.outlook, cell) < agent.need)
@@ -133,9 +141,12 @@ def watch_anew(watchlist: Watchlist, preferences: Preferences, space: Space) -> 
 @called
 def admit(watchlist: Watchlist, preferences: Preferences, outlook: int, level: int, entries: Pointer) -> int:
     """Admit the agents of one outlook who wish for at most this level. Lists their entries, and returns how many."""
+    level |= (1 << dropped_bits(preferences)) - 1
     admitted, watchlist.admitted[outlook] = watchlist.admitted[outlook], level
     lowest_label = label_of(preferences, outlook, admitted + 1)
-    labels = min(level, preferences.highest_need) - admitted
+    labels = (min(level, preferences.highest_need) >> dropped_bits(preferences)) - (
+        admitted >> dropped_bits(preferences)
+    )
     end, count = watchlist.count + 1, 0
     for start in range(1, end if labels > 0 else 0, 64):
         bits = 0
