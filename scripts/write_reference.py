@@ -5,6 +5,7 @@ python scripts/write_reference.py
 
 import inspect
 import re
+import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -47,11 +48,23 @@ def as_markdown(docstring: str) -> str:
     return text + f"```pycon\n{examples}\n```" if examples else text
 
 
+def call_of(name: str, target: Any) -> str:
+    """Its signature with the defaults. The model's options, which all default to None, stand as `**options`."""
+    if isinstance(target, property) or name.endswith(("Error", ".City")):
+        return ""
+    parameters = [one for one in inspect.signature(target).parameters.values() if one.name != "self"]
+    if {"f1", "f2"} <= {one.name for one in parameters}:
+        parameters = parameters[: [one.name for one in parameters].index("tolerance")] + parameters[-1:]
+    bare = inspect.Signature([one.replace(annotation=one.empty) for one in parameters])
+    lines = textwrap.fill(f"{name}{bare}", 110, subsequent_indent="    ", break_on_hyphens=False)
+    return f"```py\n{lines}\n```\n\n"
+
+
 def page() -> str:
     sections = [OPENING]
     for name, target in public_names():
         marks = "###" if name.startswith(("Model.", "City.")) else "##"
-        sections.append(f"{marks} `{name}`\n\n{as_markdown(inspect.getdoc(target) or '')}\n")
+        sections.append(f"{marks} `{name}`\n\n{call_of(name, target)}{as_markdown(inspect.getdoc(target) or '')}\n")
     return "\n".join(sections)
 
 

@@ -13,7 +13,7 @@ import typer
 from jupyter_client import KernelManager
 
 import schelling_gpu
-from schelling_gpu import limits
+from schelling_gpu import limits, plots
 from schelling_gpu.cli import app
 from schelling_gpu.declarations.keywords import ModelKeywords, SweepKeywords
 from schelling_gpu.declarations.measures import QUANTITIES
@@ -33,16 +33,21 @@ def code_blocks(text):
     return re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL)
 
 
-@pytest.mark.parametrize("name", ["analysis.md", "grids.md", "studies.md", "cities.md", "calibration.md", "homes.md"])
-def test_the_walk_throughs(name):
+@pytest.mark.parametrize(
+    "name", ["tutorial", "gallery", "analysis", "grids", "studies", "cities", "calibration", "homes"]
+)
+def test_the_walk_throughs(name, capsys):
+    """A block of text shows the output of the block before it."""
     matplotlib.use("agg")
-    names = {}
+    name, names, printed = f"{name}.md", {}, ""
     for language, code in code_blocks(page(name)):
         if language == "python":
             exec(code, names)
+            printed = capsys.readouterr().out
         elif language == "sh":
-            for line in code.splitlines():
-                cli(*shlex.split(line, comments=True)[1:])
+            printed = "".join(cli(*shlex.split(line, comments=True)[1:]) for line in code.splitlines())
+        elif language == "text":
+            assert code in printed
     promised = re.findall(
         r"(?<![/\w])\w+\.(?:png|pdf|svg|csv|gif)", "".join(code for _, code in code_blocks(page(name)))
     )
@@ -51,6 +56,7 @@ def test_the_walk_throughs(name):
 
 def test_the_notebook_at_a_small_size():
     notebook = nbformat.read(ROOT / "docs" / "tipping-point.ipynb", 4)
+    assert sum("image/png" in one.get("data", ()) for cell in notebook.cells for one in cell.get("outputs", ())) == 4
     (sizes,) = (cell for cell in notebook.cells if cell.source.startswith("REPLICAS"))
     sizes.source = "REPLICAS, FIRST_STEPS, MOST_STEPS = 2, 1000, 10_000"
     nbclient.NotebookClient(notebook, km=KernelManager(transport="ipc")).execute(cleanup_kc=True)
@@ -93,8 +99,20 @@ def test_every_option_dataset_and_limit_is_documented():
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
 def test_links_lead_somewhere(path):
-    targets = re.findall(r"\]\((?!http)([^)#]+)", path.read_text(encoding="utf-8"))
-    assert not [target for target in targets if not (path.parent / target).exists()]
+    text = path.read_text(encoding="utf-8")
+    for target, anchor in re.findall(r'(?:\]\(|src=")(?!http)([^)#"]*)#?([^)"]*)', text):
+        file = path.parent / target if target else path
+        assert file.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", file.read_text(encoding="utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+    assert not re.search(r"@[A-Z]+@", text)
+
+
+def test_the_gallery_has_every_picture_and_the_readme_shows_what_it_draws():
+    assert not [name for name in plots.__all__ if f"`{name}`" not in page("gallery.md")]
+    commands = re.findall(r"^schelling-gpu (?:sweep|plot) .*", PAGES[0].read_text(encoding="utf-8"), re.M)
+    assert len(commands) == 2 and all(command in page("tutorial.md") for command in commands)
 
 
 def test_the_reference_is_that_of_the_docstrings_and_its_examples_hold():

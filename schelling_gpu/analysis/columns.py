@@ -11,6 +11,7 @@ from schelling_gpu.analysis.settings import changes_in, user_parameters
 from schelling_gpu.declarations.options import (
     ALIASES,
     BY_GROUP,
+    DATASETS,
     FROM_GRID,
     MODEL_OPTIONS,
     Changed,
@@ -51,6 +52,13 @@ def column_of(data: xr.Dataset | xr.DataArray, name: str) -> np.ndarray:
             ["" if np.isnan(value) else spell_value(name, simple_fraction(float(value))) for value in column]
         )
     return column
+
+
+def with_options_names(data: Data) -> Data:
+    """A dataset that is not named after its option gets that name too: `tolerance` beside `common_tolerance`."""
+    held = {*data.coords, *getattr(data, "data_vars", ())}
+    twins = {name: data[stored].variable for name, stored in DATASETS.items() if stored in held and name not in held}
+    return data.assign_coords(twins)
 
 
 def parameters_in(data: xr.Dataset | xr.DataArray) -> list[str]:

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 from xarray.backends import CachingFileManager, H5NetCDFStore
 
+from schelling_gpu.analysis.columns import with_options_names
 from schelling_gpu.analysis.selection import select
 from schelling_gpu.analysis.settings import user_parameters
 from schelling_gpu.analysis.stacking import NO_POINT, WHOLE_TYPE
@@ -79,7 +80,7 @@ def load(path: str | PathLike[str], **parameters: Any) -> xr.Dataset:
             f"{path} is {kind}: {finished.sum():,} of {finished.size:,} replicas are there. The others are NaN.",
             stacklevel=2,
         )
-    data = data.set_coords(coordinates)
+    data = with_options_names(data.set_coords(coordinates))
     chosen = select(data, **parameters)
     chosen.set_close(close)
     return chosen

@@ -10,7 +10,16 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from schelling_gpu import limits
-from schelling_gpu.analysis.columns import Data, applies, column_of, distinct_values, is_text, parameters_in, varied
+from schelling_gpu.analysis.columns import (
+    Data,
+    applies,
+    column_of,
+    distinct_values,
+    is_text,
+    parameters_in,
+    varied,
+    with_options_names,
+)
 from schelling_gpu.declarations.fields import FIELDS, MISSING
 from schelling_gpu.declarations.options import dataset_of
 from schelling_gpu.errors import UserError
@@ -50,7 +59,7 @@ def parameter_dimensions(data: xr.Dataset | xr.DataArray) -> list[str]:
 
 def spread(data: Data, names: list[str]) -> Data:
     axes, positions = point_grid(data, names)
-    own = data.drop_vars([dataset_of(name) for name in names])
+    own = data.drop_vars([*names, *map(dataset_of, names)], errors="ignore")
     constant = {name: one[0].variable for name, one in own.coords.items() if is_constant(one) and name != "point"}
     own = own.assign_coords(constant)
     own = gathered(own, {"point": xr.Variable(names, positions)})
@@ -122,7 +131,7 @@ def as_points(data: Data) -> Data:
     }
     replaced: list[str] = [*names, *columns, "point"]
     own = gathered(data.drop_vars(replaced, errors="ignore"), places)
-    return with_whole_types(own.assign_coords(columns | {"point": numbers[numbers >= 0]}))
+    return with_whole_types(with_options_names(own.assign_coords(columns | {"point": numbers[numbers >= 0]})))
 
 
 def gathered(data: Data, places: Mapping[str, xr.Variable]) -> Data:

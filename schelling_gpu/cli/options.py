@@ -86,4 +86,5 @@ ResultFile = Annotated[Path, typer.Argument(metavar="FILE", help="A sweep's HDF5
 Overwrite = Annotated[bool, switch("--overwrite", "Replace an existing output, once the new one is whole.")]
 Quiet = Annotated[bool, switch("--quiet", "Print only warnings and errors.")]
 Where = Annotated[list[str] | None, option("Select points, like f1=3/24 or point=7. Repeatable.", metavar="NAME=VALUE")]
+Palette = Annotated[Text, option('The groups\' colors, like "navy,gold", "old=navy" or tab10.', metavar="COLORS")]
 Scheduler = Annotated[Text, option("Run on the workers of this Dask scheduler.", metavar="ADDRESS", topic=MACHINE)]

@@ -9,6 +9,7 @@ import typer
 from schelling_gpu.cli import options
 from schelling_gpu.cli.options import Text, option, switch
 from schelling_gpu.declarations.options import MODEL_OPTIONS, READING_OPTIONS, SNAPSHOT_OPTIONS, START
+from schelling_gpu.errors import UserError
 from schelling_gpu.paths import check_suffix
 from schelling_gpu.text import choose
 
@@ -67,6 +68,8 @@ def plot(
         list[str] | None,
         option("A matplotlib keyword, like cmap=magma or figsize=8x4. Repeatable.", metavar="NAME=VALUE"),
     ] = None,
+    palette: options.Palette = None,
+    dpi: Annotated[Number, option("The dots per inch. Default: 300.", metavar="N")] = None,
     overwrite: options.Overwrite = False,
     **settings: Any,
 ) -> None:
@@ -77,7 +80,13 @@ def plot(
     choices = {"x": x, "y": y, "hue": hue, "col": col, "spread": spread, "step": step, "replica": replica}
     choices |= {"by": by, "start": start}
     given = {name: value for name, value in choices.items() if value is not None}
-    plot_file(file, output, overwrite, Wanted(kind, where, index, settings, style, given), typer.echo)
+    plot_file(
+        file,
+        output,
+        overwrite,
+        Wanted(kind, where, index, settings, style, given, {"palette": palette, "dpi": dpi}),
+        typer.echo,
+    )
     typer.echo(f"Wrote {output}.")
 
 
@@ -142,6 +151,7 @@ def replay(
     every: Annotated[Number, option("The steps between snapshots. Default: 100 log-spaced ones.", metavar="N")] = None,
     gif: Annotated[Path | None, options.output("Write an animation.", ("--gif",))] = None,
     output: Annotated[Path | None, options.output("Keep the snapshots as an HDF5 file.")] = None,
+    palette: options.Palette = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Run one replica again with dense snapshots, and check it against the stored final grid."""
@@ -151,6 +161,8 @@ def replay(
     from schelling_gpu.store.files import check_new
     from schelling_gpu.store.reading import check_not_a_selection
 
+    if palette and not gif:
+        raise UserError("--palette is for the animation", "Add --gif, or leave it out.")
     if gif:
         check_new(gif, overwrite, source=file)
         check_suffix(gif, "a GIF", (".gif",))
@@ -166,7 +178,7 @@ def replay(
     if gif:
         from schelling_gpu.plots.animation import write_gif
 
-        write_gif(data, gif)
+        write_gif(data, gif, palette)
     for written in filter(None, (output, gif)):
         typer.echo(f"Wrote {written}.")
 

@@ -10,6 +10,7 @@ import typer
 from schelling_gpu.cli import options
 from schelling_gpu.cli.options import Text, option, switch
 from schelling_gpu.declarations.options import LIVE_OPTIONS
+from schelling_gpu.errors import UserError
 
 
 @options.with_flags({name: option for name, option in LIVE_OPTIONS.items() if name != "track"})
@@ -35,6 +36,7 @@ def view(
     ] = 0,
     no_browser: Annotated[bool, switch("--no-browser", "Only print the address.")] = False,
     output: Annotated[Path | None, options.output("Write the grid at --steps as CSV, and open no viewer.")] = None,
+    palette: options.Palette = None,
     overwrite: options.Overwrite = False,
     **flags: Any,
 ) -> None:
@@ -49,7 +51,11 @@ def view(
 
     wanted = launch.Wanted(file, where, point, replica, seed, steps, flags)
     if output is None:
-        launch.view(wanted, port, not no_browser, lambda address: typer.echo(f"Viewing at {address}\nCtrl-C ends it."))
+        launch.view(
+            wanted, port, not no_browser, palette, lambda address: typer.echo(f"Viewing at {address}\nCtrl-C ends it.")
+        )
         return
+    if palette:
+        raise UserError("--palette is for the page, and -o opens none", "Leave it out.")
     launch.write_grid(wanted, output, overwrite)
     typer.echo(f"Wrote {output}.")

@@ -92,7 +92,7 @@ RECORDED = {
         "C index", "C", "$C$", "Mixed pattern, $C$",
         formula=c_index, passes=REGIONS),
     "like_share": Recorded(
-        "friends over neighbors, of all agents", "like", "like share", "Like share",
+        "friends over neighbors, of all agents", "like share", "like share", "Like share",
         formula=lambda sums, census: sums.friends / sums.neighbors, passes=FRIENDS),
     "moves": Recorded(
         "moves so far", "moves", "moves", "Moves so far", "i8",
@@ -133,7 +133,7 @@ ALONG = {"group_dissimilarity": "group", "group_isolation": "group", "group_size
 COLUMNS = {name: column for column, name in enumerate(RECORDED)}
 INDICES = ("moran_color", "moran_tolerance", "c_index")  # the paper's
 OF_A_PATTERN = tuple(name for name, one in RECORDED.items() if one.dtype == "f8")  # the counts need its run too
-QUANTITY_ALIASES = {quantity.heading.lower(): name for name, quantity in QUANTITIES.items()}
+QUANTITY_ALIASES = {quantity.heading.lower(): name for name, quantity in QUANTITIES.items()} | {"like": "like_share"}
 
 
 def split_part(name: str) -> tuple[str, str]:

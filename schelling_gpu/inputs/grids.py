@@ -73,7 +73,7 @@ class GridReader:
             )
             padded_shape, cells = cells.index.shape, cells if codes.own else without_padding(cells)
             color = colors_of(cells, codes, is_path(source))
-        grid = Grid(color, np.zeros(color.shape, np.uint8), groups=codes.groups)
+        grid = Grid(color, np.zeros(color.shape, np.uint8), source=name_of(source), groups=codes.groups)
         return grid if thresholds is None else self.with_thresholds(grid, thresholds, padded_shape)
 
     def with_thresholds(self, grid: Grid, source: Any, padded_shape: tuple[int, ...] = ()) -> Grid:
@@ -105,7 +105,12 @@ class GridReader:
             return is_number(text) or text.lower() in ("true", "false") or self.codes.kind_of((text,)) is not None
 
         with about(source if is_path(source) else None):
-            return mask_of(outside_of(self.cells(source, is_value, lambda text: key_of(text) == 0), self.codes))
+            outside = outside_of(self.cells(source, is_value, lambda text: key_of(text) == 0), self.codes)
+        return replace(mask_of(outside), source=name_of(source))
+
+
+def name_of(source: Any) -> str:
+    return Path(source).name if is_path(source) else ""
 
 
 def only_content(path: Path) -> bytes:

@@ -17,6 +17,7 @@ from schelling_gpu.backends.cpu.start import start
 from schelling_gpu.backends.cpu.stepper import Stepper
 from schelling_gpu.declarations.fields import FIELDS, VACANT, held_fields
 from schelling_gpu.declarations.options import (
+    DATASETS,
     MODEL_OPTIONS,
     POSITION,
     RUN_OPTIONS,
@@ -160,6 +161,7 @@ class LiveReplica:
         columns = {
             name: xr.Variable((), column[0], attributes.get(name)) for name, column in point_columns(points).items()
         }
+        columns |= {name: columns[stored] for name, stored in DATASETS.items()}
         columns["city"].encoding[CITIES] = Cities.of(points.cities)
         about_it = {"thresholds": ("class", points.thresholds()[0]), "replica": self.number, "snapshot_step": self.time}
         was_observed = self.point.mask and self.point.mask.agents  # the spec holds that population, and maps

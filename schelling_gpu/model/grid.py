@@ -21,7 +21,7 @@ class Grid:
     color: np.ndarray = field(repr=False)
     tolerance_class: np.ndarray = field(repr=False)  # index into `thresholds`; 0 at vacancies
     thresholds: tuple[Fraction, ...] = ()  # rising, each held by some agent; empty if the grid has none
-    source: str = ""  # the snapshot that it was taken from
+    source: str = ""  # the file or the snapshot that it was taken from
     settings: Mapping[str, Any] = field(default_factory=dict, repr=False)  # the options that the snapshot ran under
     groups: Groups = 2  # that it was read with
     knows_its_groups: bool = False  # whether it was taken from a run, so that its colors stand for those names

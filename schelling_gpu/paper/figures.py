@@ -70,7 +70,7 @@ def tipping_domains(data: xr.Dataset) -> Figure:
     ax, thresholds, rates = figure.subplots(), np.unique(data["common_tolerance"]), np.unique(data["move_rate"])
     segregated = data["stop_step"].notnull().mean("replica").values.reshape(len(thresholds), len(rates)) > 0.5
     ax.imshow(segregated, ListedColormap([style.BLUE, style.GRAY]), vmin=0, vmax=1, origin="lower", aspect="auto")
-    label_cells(ax.yaxis, "tolerance", thresholds, IN_24THS)
+    label_cells(ax.yaxis, "tolerance", thresholds, data)
     ax.set_xticks(range(len(rates)), [f"{rate:g}" for rate in rates], fontsize="small")
     ax.set_xlabel(style.axis_label("move_rate"))
     handles = [

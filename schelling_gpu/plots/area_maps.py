@@ -14,6 +14,8 @@ from schelling_gpu.analysis.survey import Survey
 from schelling_gpu.errors import UserError
 from schelling_gpu.plots import panels, style
 from schelling_gpu.plots.cities import draw_areas, draw_outlines, frame
+from schelling_gpu.plots.finishing import picture
+from schelling_gpu.plots.palettes import group_colors
 from schelling_gpu.space.network import Network
 
 SCALE_ENDS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1)
@@ -21,6 +23,7 @@ MOST_ARROWS = 20  # for each group
 WIDEST_ARROW = 3  # points
 
 
+@picture
 def differences(
     data: Any,
     *,
@@ -89,6 +92,7 @@ def differences(
     return axes
 
 
+@picture
 def flows(
     data: Any,
     by: str | None = None,
@@ -98,6 +102,7 @@ def flows(
     merge: Any = None,
     tract: int | None = None,
     legend: bool = True,
+    palette: Any = None,
     ax: panels.Target = None,
     figsize: tuple[float, float] | None = None,
     **keywords: Any,
@@ -112,6 +117,8 @@ def flows(
         As in `schelling_gpu.flows`.
     legend
         Whether to draw the legends.
+    palette
+        The groups' colors: a list, a dict by name, or the name of a colormap.
     ax
         The axes to draw on, one for each panel. By default a figure is made.
     figsize
@@ -136,10 +143,11 @@ def flows(
     last = int(np.max(point["snapshot_step"])) if end is None else int(end)
     axes = group_panels(survey, point, f"t = {int(start):,} to {last:,}, {of_runs(replicas)}", ax, figsize)
     middles = pd.DataFrame(survey.space.centroids(survey.tract)).groupby(places_of(survey, by)[0]).mean().to_numpy()
+    colors = group_colors(survey.names, palette)
     for group, panel in enumerate(axes):
         draw_ground(panel, survey)
         own = means[means["group"] == group]
-        largest, color = own.nlargest(MOST_ARROWS, "agents"), style.GROUP_COLORS[group]
+        largest, color = own.nlargest(MOST_ARROWS, "agents"), colors[group]
         for _, origin, destination, agents in largest[::-1].itertuples(index=False):
             width = WIDEST_ARROW * agents / largest["agents"].max()
             look = {

@@ -89,19 +89,3 @@ def area_patches(city: Network) -> tuple[np.ndarray, list[PathPatch]]:
     cuts = city.ring_starts[first_rings[1:]]
     outlines = zip(np.split(city.corners, cuts), np.split(codes, cuts), strict=True)
     return areas, [PathPatch(Path(*outline)) for outline in outlines]
-
-
-def home_pixels(city: Network, longer_side: int) -> np.ndarray:
-    """A picture of the city, as the home that each pixel shows, or -1."""
-    places = city.positions * (1, -1)
-    places = places - places.min(axis=0)
-    if city.places is None:
-        dot, scale = 1, 1.0
-    else:
-        dot = int(np.clip(0.6 * longer_side / math.sqrt(len(city)), 1, 9))
-        scale = (longer_side - dot) / (places.max() or 1)
-    columns, rows = (places * scale).astype(int)[order := drawing_order(city)].T
-    pixels = np.full((rows.max() + dot, columns.max() + dot), -1, np.int32)
-    offsets = np.indices((dot, dot)).reshape(2, -1)
-    pixels[rows[:, None] + offsets[0], columns[:, None] + offsets[1]] = order[:, None]
-    return pixels

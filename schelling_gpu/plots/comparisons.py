@@ -16,6 +16,7 @@ from schelling_gpu.calibration.findings import is_missed, predicted_interval, va
 from schelling_gpu.declarations.options import Later, is_spelled_as_later
 from schelling_gpu.errors import UserError
 from schelling_gpu.plots import panels, style
+from schelling_gpu.plots.finishing import picture
 from schelling_gpu.readers.text import is_path
 from schelling_gpu.store.calibrations import read_calibration
 from schelling_gpu.store.reading import city_in
@@ -31,6 +32,7 @@ ROUNDED: dict[str, Any] = {
 }
 
 
+@picture
 def scale_profile(
     data: Any,
     scales: Any = None,
@@ -112,6 +114,7 @@ def scale_profile(
     return panel
 
 
+@picture
 def posterior(
     found: Any, *, ax: panels.Target = None, figsize: tuple[float, float] | None = None, **keywords: Any
 ) -> np.ndarray:

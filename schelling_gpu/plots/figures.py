@@ -26,6 +26,7 @@ from schelling_gpu.errors import UserError
 from schelling_gpu.plots import panels, style
 from schelling_gpu.plots.area_maps import differences, flows
 from schelling_gpu.plots.comparisons import MOST_POINTS, posterior, scale_profile
+from schelling_gpu.plots.finishing import refusing
 from schelling_gpu.plots.heat_maps import heat_map
 from schelling_gpu.plots.lines import curves, time_series
 from schelling_gpu.plots.observed import maps
@@ -39,6 +40,7 @@ from schelling_gpu.store.reading import city_in, open_file, reading
 from schelling_gpu.text import choose, fold, shown
 
 ANY_NUMBER = 10**9
+PRINT_DPI = 300
 MOST_CURVES, MOST_PANELS = 30, 6  # unless asked for
 # For each kind of picture: its roles, and the most values of a parameter that gets one unasked.
 ROLES = {
@@ -93,6 +95,7 @@ class Wanted:
     settings: dict[str, Any]  # of the measures
     keywords: list[str] | None  # matplotlib's, as NAME=VALUE
     choices: dict[str, Any]  # the given ones among the roles and OTHER_CHOICES
+    looks: dict[str, Any]  # the palette and the resolution
 
     @property
     def layers(self) -> list[str] | None:
@@ -102,10 +105,11 @@ class Wanted:
 def plot_file(path: Path, output: Path, overwrite: bool, wanted: Wanted, say: Callable[[str], None]) -> None:
     style.check_format(output)
     check_new(output, overwrite, source=path)
-    keywords = dict(map(parse_keyword, wanted.keywords or ()))
+    keywords: dict[str, Any] = {"dpi": PRINT_DPI} | dict(map(parse_keyword, wanted.keywords or ()))
+    keywords |= {name: value for name, value in wanted.looks.items() if value is not None}
     with ExitStack() as files, reading(path), style.without_pyplot():
         source = city_in(path) or files.enter_context(load(path))
-        try:
+        with refusing([name for name in keywords if name != "dpi"]):  # matplotlib reads some only as it saves
             if isinstance(source, Network):
                 figure = draw_city(source, wanted, keywords)
             elif wants_the_posterior(path, wanted):
@@ -113,11 +117,7 @@ def plot_file(path: Path, output: Path, overwrite: bool, wanted: Wanted, say: Ca
                 figure = posterior(path, **keywords)[0].figure.figure
             else:
                 figure = draw(as_dataset(select(source, **parse_where(source, wanted.where))), wanted, keywords, say)
-            style.save(figure, output)
-        except (AttributeError, TypeError, ValueError) as error:
-            if isinstance(error, UserError) or not keywords:
-                raise
-            raise UserError(f"--style: {str(error).rstrip('.')[:200]}", "Use matplotlib's keywords.") from None
+            style.save(figure, output, figure.dpi)
 
 
 def kind_of(wanted: Wanted) -> str:

@@ -2,12 +2,16 @@
 
 from typing import Any
 
+import matplotlib as mpl
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.collections import PatchCollection
+from matplotlib.patches import Patch, Rectangle
+from matplotlib.transforms import offset_copy
 
-from schelling_gpu.analysis.columns import has_c_index, is_text, notation_of, spell_stored, varied
+from schelling_gpu.analysis.columns import has_c_index, is_text, notation_of, varied
 from schelling_gpu.analysis.stacking import NO_POINT, point_grid
 from schelling_gpu.analysis.statistics import mean_and_error
 from schelling_gpu.analysis.variables import (
@@ -22,14 +26,22 @@ from schelling_gpu.analysis.variables import (
 from schelling_gpu.declarations.measures import INDICES
 from schelling_gpu.errors import UserError
 from schelling_gpu.plots import panels, style
-from schelling_gpu.plots.parameters import step_note
+from schelling_gpu.plots.finishing import picture
+from schelling_gpu.plots.parameters import step_note, value_label
 from schelling_gpu.values.axes import denominator_of
 
 MOST_TICKS = 7
 MARGIN = 0.01  # around an observed value, so that its line does not lie on the scale's end
+UNDEFINED, NOT_RUN = "undefined", "not in the sweep"
+GAP_LOOKS: dict[Any, dict[str, Any]] = {
+    UNDEFINED: {"facecolor": "white", "edgecolor": "0.5", "hatch": "////", "linewidth": 0},
+    NOT_RUN: {"facecolor": "white", "linewidth": 0},
+}
+WHY_UNDEFINED = {"moran_tolerance": ": all have one threshold", "moran_color": ": one group, or no neighbors"}
 LEAST_RANGE = 0.05  # of an index, so that noise does not look like a pattern
 
 
+@picture
 def heat_map(
     data: Any,
     index: Names | None = None,
@@ -118,6 +130,7 @@ def heat_map(
         for one, image in zip(row, images, strict=True):
             mark_observed(one, image.get_array(), observed)
         if legend:
+            explain_gaps(row, name)
             beyond = style.ends_beyond(images[0].norm, means)
             bar = row[0].figure.colorbar(images[0], ax=list(row) if len(row) > 1 else row[0], extend=beyond)
             for value in observed:
@@ -149,9 +162,29 @@ def draw_cells(ax: Axes, points: xr.Dataset, name: str, upward: str, across: str
     means = mean_and_error(by_replica(points[name], "point"))[0]
     ax.set_facecolor(style.WHITE)
     image = ax.imshow(np.where(positions == NO_POINT, np.nan, means[positions]), **look)
-    label_cells(ax.xaxis, across, values[across], notation_of(points, across))
-    label_cells(ax.yaxis, upward, values[upward], notation_of(points, upward))
+    for gap, is_one in (
+        (UNDEFINED, (positions != NO_POINT) & np.isnan(means[positions])),
+        (NOT_RUN, positions == NO_POINT),
+    ):
+        if is_one.any():
+            cells = [Rectangle((column - 0.5, row - 0.5), 1, 1) for row, column in np.argwhere(is_one)]
+            ax.add_collection(PatchCollection(cells, label=gap, **GAP_LOOKS[gap]), autolim=False)
+    label_cells(ax.xaxis, across, values[across], points)
+    label_cells(ax.yaxis, upward, values[upward], points)
     return image
+
+
+def explain_gaps(row: np.ndarray, name: str) -> None:
+    gaps = dict.fromkeys(cells.get_label() for ax in row for cells in ax.collections if cells.get_label() in GAP_LOOKS)
+    if gaps:
+        words = {UNDEFINED: f"{UNDEFINED}{WHY_UNDEFINED.get(name, '')}", NOT_RUN: NOT_RUN}
+        patches = [
+            Patch(label=words[gap], hatch=GAP_LOOKS[gap].get("hatch"), facecolor="white", edgecolor="0.5")
+            for gap in gaps
+        ]
+        below = offset_copy(row[0].transAxes, row[0].figure, y=-3.4 * mpl.rcParams["font.size"], units="points")
+        place = {"loc": "upper left", "bbox_to_anchor": (0, 0), "bbox_transform": below, "borderaxespad": 0}
+        row[0].legend(handles=patches, frameon=False, fontsize="small", **place)
 
 
 def mark_observed(ax: Axes, means: np.ndarray, observed: np.ndarray) -> None:
@@ -160,15 +193,14 @@ def mark_observed(ax: Axes, means: np.ndarray, observed: np.ndarray) -> None:
         ax.contour(means, observed, colors=style.ORANGE, linewidths=1.5)
 
 
-def label_cells(axis: Axis, name: str, values: np.ndarray, notation: str) -> None:
+def label_cells(axis: Axis, name: str, values: np.ndarray, points: xr.Dataset) -> None:
+    notation = notation_of(points, name)
     is_across = axis.axis_name == "x"  # type: ignore[attr-defined]
     positions = np.arange(0, len(values), -(-len(values) // (MOST_TICKS if is_across else 2 * MOST_TICKS)))
     if denominator := denominator_of(notation):
-        labels = [f"{round(value * denominator)}/{denominator}" for value in values[positions]]
+        labels = [style.in_parts(value, denominator) for value in values[positions]]
     else:
-        labels = [spell_stored(name, value, notation)[:20] for value in values[positions]]
-    slant: dict[str, Any] = (
-        {"rotation": 30, "ha": "right"} if is_across and (is_text(values) or len("".join(labels)) > 36) else {}
-    )
+        labels = [value_label(points, name, value)[:20] for value in values[positions]]
+    slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if is_across and is_text(values) else {}
     axis.set_ticks(positions, labels, fontsize="small", parse_math=False, **slant)
     axis.set_label_text(style.axis_label(name))

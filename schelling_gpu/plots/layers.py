@@ -19,6 +19,7 @@ from schelling_gpu.errors import UserError
 from schelling_gpu.model.groups import NamedGroups
 from schelling_gpu.model.point import Point
 from schelling_gpu.plots import style
+from schelling_gpu.plots.palettes import SPARE, group_colors, spare_colors
 from schelling_gpu.space.network import Network
 from schelling_gpu.text import choose, fold
 
@@ -59,7 +60,12 @@ class Layers:
     """Of one snapshot. Its *kinds* are those in TITLES, and for each group ones like share_blue and closed_blue."""
 
     def __init__(
-        self, color: np.ndarray, thresholds: Callable[[], np.ndarray], settings: Settings, point: Point | None = None
+        self,
+        color: np.ndarray,
+        thresholds: Callable[[], np.ndarray],
+        settings: Settings,
+        point: Point | None = None,
+        palette: Any = None,
     ) -> None:
         """`thresholds` gives each agent's, and is called only if they are wanted. `point` tells how homes differ."""
         self.color = color.astype(np.int8)
@@ -71,11 +77,12 @@ class Layers:
             settings = replace(settings, groups=NamedGroups(merged, ()), survey=survey)
         self.sizes = group_sizes(self.color, len(settings.names))  # which set the scales of the shares
         self.thresholds, self.settings = thresholds, settings
+        self.group_colors = group_colors(settings.names, palette)
         self.city = settings.space if isinstance(settings.space, Network) else None  # which is drawn as a map
         self.shares = {f"share_{fold(name)}": group for group, name in enumerate(settings.names)}
 
     @classmethod
-    def of(cls, snapshot: xr.Dataset, merge: Any = None) -> "Layers":
+    def of(cls, snapshot: xr.Dataset, merge: Any = None, palette: Any = None) -> "Layers":
         color = snapshot["color"].values
 
         def thresholds() -> np.ndarray:
@@ -83,7 +90,7 @@ class Layers:
             return np.where(color > VACANT, snapshot["thresholds"].values[classes], np.nan)
 
         settings = Settings.over(color.shape, carried_settings(snapshot), {"merge": merge})
-        return cls(color, thresholds, settings, point_with_maps(snapshot))
+        return cls(color, thresholds, settings, point_with_maps(snapshot), palette)
 
     @property
     def usual_kinds(self) -> list[str]:
@@ -120,12 +127,16 @@ class Layers:
 
     def legend(self, kind: str) -> dict[str, str]:
         """The color of each value by its name, from 0 on. Empty for a kind with a scale."""
-        by_group = dict(zip(self.settings.names, style.GROUP_COLORS, strict=False))
+        by_group = dict(zip(self.settings.names, self.group_colors, strict=True))
         if kind == "partition":
             pure = {f"pure {name}": color for name, color in by_group.items()}
-            return {"boundary": style.GRAY, **pure, "integrated": style.ORANGE}
+            return {
+                "boundary": style.GRAY,
+                **pure,
+                "integrated": spare_colors([*self.group_colors, *style.GROUP_COLORS[:2]])[0],
+            }
         if kind.startswith("closed_"):
-            return {"open": style.GRAY, "too dear": style.ORANGE, "barred": "#111111"}
+            return {"open": style.GRAY, "too dear": SPARE, "barred": "#111111"}
         return {"vacant": style.WHITE, **by_group} if kind == "color" else {}
 
     def values(self, kind: str) -> np.ndarray:

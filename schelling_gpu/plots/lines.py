@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from schelling_gpu.analysis.columns import (
     applies,
     change_steps,
     column_of,
+    group_names,
     is_product,
     is_text,
     notation_of,
@@ -31,8 +32,11 @@ from schelling_gpu.analysis.variables import (
     variables_at,
     with_measures,
 )
+from schelling_gpu.declarations.measures import ALONG, split_part
 from schelling_gpu.errors import UserError
 from schelling_gpu.plots import panels, style
+from schelling_gpu.plots.finishing import picture
+from schelling_gpu.plots.palettes import group_colors
 from schelling_gpu.plots.parameters import (
     step_note,
     stop_steps,
@@ -42,8 +46,10 @@ from schelling_gpu.plots.spreads import SPREADS, Categories, Look, draw_course, 
 from schelling_gpu.text import choose
 
 MOST_IN_LEGEND = 30
+NARROW_INCHES = 5  # there a legend goes below
 
 
+@picture
 def curves(
     data: Any,
     indices: Names | None = None,
@@ -54,6 +60,7 @@ def curves(
     col: str | None = None,
     spread: str = "se",
     legend: bool = True,
+    palette: Any = None,
     ax: panels.Target = None,
     figsize: tuple[float, float] | None = None,
     **keywords: Any,
@@ -77,6 +84,8 @@ def curves(
         How to show the spread of the replicas: "se", "sd", "range", "replicas" or "none".
     legend
         Whether to draw the legend or the color bar.
+    palette
+        The groups' colors: a list, a dict by name, or the name of a colormap.
     ax
         The axes to draw on, one for each panel. By default a figure is made.
     figsize
@@ -107,8 +116,8 @@ def curves(
     column = column_of(data, along[0]) if along and not is_listed else None
     is_axis = column is not None and not is_text(column) and applies(column).all()
     draw = partial(draw_curve, along[0]) if is_axis else Categories(data, along).draw
-    picture = Lines(data, names, roles, rest, choose(spread, SPREADS, "spread"), keywords, legend)
-    axes = picture.draw(draw, ax, figsize, step_note(data, names), has_outer_legend=not is_axis)
+    lines = Lines(data, names, roles, rest, choose(spread, SPREADS, "spread"), keywords, legend, palette)
+    axes = lines.draw(draw, ax, figsize, step_note(data, names), has_outer_legend=not is_axis)
     if is_axis:
         values, notation = np.unique(column_of(data, along[0])), notation_of(data, along[0])
         for panel in axes.flat:
@@ -116,6 +125,7 @@ def curves(
     return axes.flat[0]
 
 
+@picture
 def time_series(
     data: Any,
     indices: Names | None = None,
@@ -124,6 +134,7 @@ def time_series(
     col: str | None = None,
     spread: str = "se",
     legend: bool = True,
+    palette: Any = None,
     ax: panels.Target = None,
     figsize: tuple[float, float] | None = None,
     **keywords: Any,
@@ -145,6 +156,8 @@ def time_series(
         How to show the spread of the replicas: "se", "sd", "range", "replicas" or "none".
     legend
         Whether to draw the legend or the color bar.
+    palette
+        The groups' colors: a list, a dict by name, or the name of a colormap.
     ax
         The axes to draw on, one for each panel. By default a figure is made.
     figsize
@@ -176,10 +189,10 @@ def time_series(
         warnings.warn(f"{cause}. {fix}", stacklevel=2)
     roles, rest = panels.chosen_roles(data, hue=hue, col=col)
     rest = panels.telling_apart(data, [*roles.values()], rest)
-    picture = Lines(data, names, roles, rest, choose(spread, SPREADS, "spread"), keywords, legend)
+    lines = Lines(data, names, roles, rest, choose(spread, SPREADS, "spread"), keywords, legend, palette)
     steps = data[time_dimension(data[names[0]])]
     note, is_one_point = stopped_note(data, int(steps[-1])), data.sizes.get("point", 1) == 1
-    axes = picture.draw(draw_course, ax, figsize, "" if is_one_point else note)
+    axes = lines.draw(draw_course, ax, figsize, "" if is_one_point else note)
     changes = [step for step in change_steps(data) if steps[0] <= step <= steps[-1]]
     for one in axes.flat:
         style.format_step_axis(one, steps.values[steps.values <= one.dataLim.x1], changes)
@@ -200,6 +213,7 @@ class Lines:
     spread: str
     keywords: Look
     has_legend: bool
+    palette: Any
     hues: Sequence[str] = ()  # the curves' labels
 
     def draw(
@@ -210,6 +224,8 @@ class Lines:
         if not col and len(by_hue) > 1 and is_product(data) and not isinstance(ax, Axes):
             col = by_hue.pop() if point_rows(data, by_hue[-1:]).max() < panels.MOST_PANELS else None
         self.hues = [label for label, _ in panels.groups(data, by_hue)]
+        if self.palette is not None and (by_hue or not self.colors):
+            warnings.warn("palette is left out, since no curve here has a group's color.", stacklevel=2)
         defined = panels.defined(data, self.names)
         columns = panels.panel_groups(data, col)
         apart = bool(by_hue) and (ax is None or np.size(np.array(ax, object)) > len(columns))
@@ -227,8 +243,24 @@ class Lines:
             add_legend(axes, has_outer_legend or len(self.hues) > 1, ax is None)
         return axes
 
+    @cached_property
+    def colors(self) -> dict[str, str]:
+        """Of the variables that are of one group."""
+        parts = {name: split_part(name) for name in self.names}
+        groups = {name: part for name, (quantity, part) in parts.items() if part and ALONG[quantity] == "group"}
+        names = group_names(self.data)
+        if not set(groups.values()) <= set(names):  # they are merged ones
+            merged = self.data["group"].values.tolist() if "group" in self.data.dims else []
+            names = merged if set(groups.values()) <= set(merged) else list(dict.fromkeys(groups.values()))
+        colors = dict(zip(names, group_colors(names, self.palette), strict=True))
+        return {name: colors[group] for name, group in groups.items()}
+
     def look(self, name: str, beside: list[str], hue: str) -> Look:
         look = style.line_of(name, self.names, in_meters(self.data))
+        if name in self.colors:
+            look["color"] = self.colors[name]
+        elif self.colors:  # so that no other curve looks like a group's
+            look["color"] = "0.3"
         if hue:
             label = hue if len(beside) == 1 else f"{look['label']}, {hue}"
             look |= {"label": label, **style.hue_of(self.hues.index(hue), len(self.hues), is_alone=len(beside) == 1)}
@@ -250,7 +282,11 @@ def add_legend(axes: np.ndarray, outside: bool, is_own_figure: bool) -> None:
     settings: dict[str, Any] = {"handles": list(entries.values()), "labels": list(entries), "frameon": False}
     if len(entries) > 12:
         settings |= {"fontsize": "x-small", "ncols": -(-len(entries) // 15)}
-    if entries and is_own_figure and axes.size > 1:
-        axes.flat[0].figure.legend(**settings, loc="outside right center")
+    figure = axes.flat[0].figure
+    if entries and is_own_figure and (outside or axes.size > 1) and figure.get_figwidth() < NARROW_INCHES:
+        columns = int(figure.get_figwidth() * 15 // (6 + len(max(entries, key=len).replace("$", "")))) or 1
+        figure.legend(**settings | {"ncols": columns, "fontsize": "small"}, columnspacing=1, loc="outside lower center")
+    elif entries and is_own_figure and axes.size > 1:
+        figure.legend(**settings, loc="outside right center")
     elif entries:
         axes.flat[-1].legend(**settings, **({"loc": "center left", "bbox_to_anchor": (1, 0.5)} if outside else {}))

@@ -11,6 +11,7 @@ from schelling_gpu.analysis.settings import Settings, cell_dimensions
 from schelling_gpu.errors import UserError
 from schelling_gpu.plots import panels, style
 from schelling_gpu.plots.cities import draw_homes
+from schelling_gpu.plots.finishing import picture
 from schelling_gpu.plots.layers import Layers
 from schelling_gpu.plots.snapshots import draw_row, one_snapshot, snapshot_title, tallness
 from schelling_gpu.space.network import Network
@@ -19,6 +20,7 @@ from schelling_gpu.store.reading import city_in
 USUAL_KINDS = ("color", "shares", "entropy")
 
 
+@picture
 def maps(
     data: Any,
     kinds: Sequence[str] | None = None,
@@ -27,6 +29,7 @@ def maps(
     step: int | None = None,
     merge: Any = None,
     legend: bool = True,
+    palette: Any = None,
     ax: panels.Target = None,
     figsize: tuple[float, float] | None = None,
     **keywords: Any,
@@ -48,6 +51,8 @@ def maps(
         Groups to draw as one, as in `measure`.
     legend
         Whether to draw the legends and the color bars.
+    palette
+        The groups' colors: a list, a dict by name, or the name of a colormap.
     ax
         The axes to draw on, two rows with one for each kind. By default a figure is made.
     figsize
@@ -72,11 +77,11 @@ def maps(
         if city.color is None:
             return network_map(city, kinds, ax, figsize, keywords)
         settings = Settings.parse(city.shape, city=city, groups=city.groups, merge=merge)
-        shown = {"Observed": Layers(city.color, lambda: np.full(len(city), np.nan), settings)}
+        shown = {"Observed": Layers(city.color, lambda: np.full(len(city), np.nan), settings, palette=palette)}
     else:
         snapshot = one_snapshot(data, replica, step)
         observed = snapshot.assign(color=(cell_dimensions(snapshot), observed_pattern(snapshot)))
-        shown = {"Observed": Layers.of(observed, merge), "Simulated": Layers.of(snapshot, merge)}
+        shown = {"Observed": Layers.of(observed, merge, palette), "Simulated": Layers.of(snapshot, merge, palette)}
     first = shown["Observed"]
     kinds = first.kinds(kinds or USUAL_KINDS)
     if "tolerance" in kinds:

@@ -25,6 +25,7 @@ from schelling_gpu.plots.parameters import names_a_point, point_label, title
 
 MOST_PANELS = 12
 MOST_IN_A_ROW = 4
+LEAST_INCHES = 1.6  # of a panel's width
 Target = Axes | Sequence[Axes] | np.ndarray | None
 
 
@@ -73,7 +74,8 @@ def panel_axes(ax: Target, rows: int, columns: int, figsize: Any, width: float =
         return np.array(ax, object).reshape(rows, columns)
     count, shape = rows * columns, (rows, columns)
     if min(shape) == 1:
-        lines = -(-count // MOST_IN_A_ROW)
+        most_in_a_row = min(MOST_IN_A_ROW, int(figsize[0] / LEAST_INCHES) or 1) if figsize else MOST_IN_A_ROW
+        lines = -(-count // most_in_a_row)
         shape = lines, -(-count // lines)
     figure = style.open_figure(figsize or (2 + width * shape[1], 0.9 + height * shape[0]))
     axes = figure.subplots(*shape, squeeze=False).ravel()
@@ -101,4 +103,4 @@ def defined(data: xr.Dataset, names: list[str]) -> list[str]:
 
 def say_undefined(ax: Axes, names: Sequence[str]) -> None:
     text = f"{', '.join(map(style.quantity_symbol, names))}: undefined at these points"
-    ax.text(0.5, 0.5, text, ha="center", va="center", transform=ax.transAxes)
+    ax.text(0.5, 0.5, text, ha="center", va="center", wrap=True, transform=ax.transAxes)

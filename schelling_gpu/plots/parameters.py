@@ -1,11 +1,13 @@
 """Words for what a picture shows: its points, its step and its stopped replicas."""
 
+import re
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from schelling_gpu.analysis.columns import applies, column_of, label_at, parameters_in, spell_stored
+from schelling_gpu.analysis.columns import applies, column_of, notation_of, parameters_in, spell_stored
 from schelling_gpu.analysis.settings import plan_of
 from schelling_gpu.declarations.measures import ON_SNAPSHOTS, split_part
 from schelling_gpu.declarations.options import FROM_GRID, MODEL_OPTIONS, is_threshold
@@ -24,8 +26,25 @@ def names_a_point(name: str) -> bool:
     return is_threshold(name) or name in ("bb_a", "bb_b")
 
 
+def value_label(data: xr.Dataset, name: str, value: Any) -> str:
+    """As the user wrote it. A grid or a map is stored under a digest, and shown by its file's name or its number."""
+    if not isinstance(value, str) or not re.fullmatch(r"(grid|map)-[0-9a-f]{6,}", value):
+        return spell_stored(name, value, notation_of(data, name))
+    sources: dict[str, str] = {}
+    with suppress(KeyError, UserError):
+        sources = {str(one): getattr(one, "source", "") for one in plan_of(data).points.values[name]}
+    sources.setdefault(value, "")
+    alike = [label for label, source in sources.items() if source == sources[value] and label[:3] == value[:3]]
+    word = sources[value] or f"your {value.partition('-')[0]}"
+    return f"{word} {alike.index(value) + 1}" if len(alike) > 1 else word
+
+
 def point_label(data: xr.Dataset, names: list[str], index: int = 0) -> str:
-    texts = {name: label_at(data, name, index) for name in names if applies(column_of(data, name))[index]}
+    texts = {
+        name: value_label(data, name, column[index])
+        for name in names
+        if applies(column := column_of(data, name))[index]
+    }
     return ", ".join(f"{symbol(name)} = {shortened(text, 45)[:60].replace('$', '')}" for name, text in texts.items())
 
 

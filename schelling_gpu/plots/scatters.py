@@ -18,12 +18,14 @@ from schelling_gpu.analysis.variables import (
 )
 from schelling_gpu.errors import UserError
 from schelling_gpu.plots import panels, style
-from schelling_gpu.plots.parameters import step_note
+from schelling_gpu.plots.finishing import picture
+from schelling_gpu.plots.parameters import step_note, value_label
 
 MOST_BINS = 12
 POINTS_PER_BIN = 8  # at the least
 
 
+@picture
 def scatter(
     data: Any,
     indices: Names | None = None,
@@ -101,7 +103,7 @@ def draw_panel(ax: Axes, data: Any, parameter: str, means: np.ndarray, look: dic
     x, y = column[is_known], means[is_known]
     if is_text(column):
         x = np.array([values.tolist().index(word) for word in x], float)
-        ax.set_xticks(range(len(values)), values, parse_math=False)
+        ax.set_xticks(range(len(values)), [value_label(data, parameter, one) for one in values], parse_math=False)
         ax.set(xlabel=style.axis_label(parameter), xlim=(-0.5, len(values) - 0.5))
     else:
         style.format_parameter_axis(ax, parameter, values, notation_of(data, parameter))

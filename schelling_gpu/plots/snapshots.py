@@ -17,6 +17,7 @@ from schelling_gpu.declarations.fields import OUTSIDE, VACANT
 from schelling_gpu.errors import UserError
 from schelling_gpu.plots import panels, style
 from schelling_gpu.plots.cities import draw_areas, draw_homes
+from schelling_gpu.plots.finishing import picture
 from schelling_gpu.plots.layers import OUTSIDE_COLOR, Layers
 from schelling_gpu.plots.parameters import snapshot_time, title
 
@@ -43,6 +44,7 @@ def one_snapshot(data: Any, replica: int | None, step: int | None) -> xr.Dataset
     return without_padding(at_step(data, step, "snapshot_step"))
 
 
+@picture
 def pattern(
     data: Any,
     kind: str = "color",
@@ -51,6 +53,7 @@ def pattern(
     step: int | None = None,
     merge: Any = None,
     legend: bool = True,
+    palette: Any = None,
     ax: Axes | None = None,
     figsize: tuple[float, float] | None = None,
     **keywords: Any,
@@ -74,6 +77,8 @@ def pattern(
         Groups to draw as one, as in `measure`.
     legend
         Whether to draw the legend or the color bar.
+    palette
+        The groups' colors: a list, a dict by name, or the name of a colormap.
     ax
         The axes to draw on, one for each panel. By default a figure is made.
     figsize
@@ -91,7 +96,7 @@ def pattern(
     >>> plots.pattern(sg.select(data, f1=0, f2=1), "tolerance", replica=1).images[0].get_array().shape
     (20, 20)
     """
-    layers = Layers.of(snapshot := one_snapshot(data, replica, step), merge)
+    layers = Layers.of(snapshot := one_snapshot(data, replica, step), merge, palette)
     kind, *others = layers.kinds(kind)
     if others:
         raise UserError("this picture shows one group", f'Name it, like "{kind}", or call `patterns`.')
@@ -153,9 +158,10 @@ def add_scale(ax: Axes, image: Any, kind: str, values: np.ndarray) -> None:
     elif kind == "entropy":
         bar.set_ticks(ticks.tolist(), labels=[f"{ticks[0]:.3g}", f"{ticks[1]:.3g}", f"{ticks[2]:.3g} bit"])
     elif kind == "tolerance" and in_24ths(np.r_[ticks, values.ravel()]):
-        bar.set_ticks(ticks.tolist(), labels=[f"{round(24 * tick)}/24" for tick in ticks])
+        bar.set_ticks(ticks.tolist(), labels=[style.in_parts(tick, 24) for tick in ticks])
 
 
+@picture
 def patterns(
     data: Any,
     kinds: Sequence[str] | None = None,
@@ -163,6 +169,7 @@ def patterns(
     replica: int | None = None,
     step: int | None = None,
     merge: Any = None,
+    palette: Any = None,
     ax: panels.Target = None,
     axes: panels.Target = None,
     figsize: tuple[float, float] | None = None,
@@ -183,6 +190,8 @@ def patterns(
         The step to show. It is the last by default.
     merge
         Groups to draw as one, as in `measure`.
+    palette
+        The groups' colors: a list, a dict by name, or the name of a colormap.
     ax, axes
         The axes to draw on, one for each kind, under either name. By default a figure is made.
     figsize
@@ -200,7 +209,7 @@ def patterns(
     >>> len(plots.patterns(sg.Model(f1=0, f2=1).step(10)))
     3
     """
-    layers = Layers.of(snapshot := one_snapshot(data, replica, step), merge)
+    layers = Layers.of(snapshot := one_snapshot(data, replica, step), merge, palette)
     kinds = layers.kinds(kinds or layers.usual_kinds)
     if ax is not None and axes is not None:
         raise UserError("ax and axes are two names for one thing", "Give one.")

@@ -45,8 +45,8 @@ def draw_band(ax: Axes, x: np.ndarray, values: np.ndarray, spread: str, look: Lo
     mean, low, high = mean_and_bounds(values, spread)
     if np.isnan(mean).all():
         return
-    plain: Look = {"marker": None} if len(x) > MOST_MARKERS else {}
-    (drawn,) = ax.plot(x, mean, **THIN | look | plain)
+    sparse: Look = {"markevery": 0.1} if len(x) > MOST_MARKERS else {}  # a tenth of the panel apart
+    (drawn,) = ax.plot(x, mean, **THIN | sparse | look)
     if spread == "replicas":  # over time a replica is one run, but those of two points have nothing in common
         faint = {"linewidth": 0.5} if is_time else {"linestyle": "none", "marker": ".", "markersize": 3}
         ax.plot(x, values, color=drawn.get_color(), alpha=0.3, zorder=1, **faint)

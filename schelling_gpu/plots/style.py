@@ -7,6 +7,7 @@ import copy
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +28,7 @@ from schelling_gpu.errors import UserError
 from schelling_gpu.readers.numbers import PAPER_DENOMINATOR
 from schelling_gpu.readers.text import is_number
 from schelling_gpu.store.files import written_whole
-from schelling_gpu.values.axes import LOWEST_TERMS, PERCENT, denominator_of
+from schelling_gpu.values.axes import LOWEST_TERMS, PERCENT, denominator_of, spell_in
 
 BLUE, GREEN, ORANGE, GRAY, WHITE = "#1f4e9c", "#8fd18a", "#d55e00", "#d4d4d4", "#ffffff"
 # In the order of model/groups.py. The tests hold them apart under each kind of color blindness.
@@ -37,7 +38,7 @@ INDEX_COLORS = "cividis"
 LINE_COLORS = ("#0072b2", "#d55e00", "#000000", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 MARKERS, DASHES = "os^Dv<>", ("-", "--", "-.", ":")
 DIFFERENCE_COLORS = "RdBu_r"
-HUE_COLORS = "viridis"
+HUE_COLORS, MOST_SHADES = "viridis", 5
 SCALE_KEYWORDS = ("norm", "vmin", "vmax")
 MOST_GAPS = 6  # between the labelled ticks of an axis in fractions
 FORMATS = (".png", ".svg", ".pdf")
@@ -73,9 +74,12 @@ def line_of(name: str, beside: Sequence[str], in_meters: bool = True) -> dict[st
 
 
 def hue_of(number: int, count: int, is_alone: bool) -> dict[str, Any]:
-    """From dark to light. Markers and dashes are free for it only where a variable is alone in its panel."""
-    color = {"color": mpl.colormaps[HUE_COLORS](0.85 * number / max(1, count - 1))}
-    return color | {"marker": MARKERS[number % len(MARKERS)], "linestyle": "-"} if is_alone else color
+    """From dark to light, or many by the rainbow. Markers and dashes are free only where a variable is alone."""
+    share = number / max(1, count - 1)
+    is_one_of_few = count <= MOST_SHADES
+    color = {"color": mpl.colormaps[HUE_COLORS](0.85 * share) if is_one_of_few else mpl.colormaps["turbo"](share)}
+    dashes = "-" if is_one_of_few else DASHES[number % len(DASHES)]
+    return color | {"marker": MARKERS[number % len(MARKERS)], "linestyle": dashes} if is_alone else color
 
 
 def symbol(name: str) -> str:
@@ -97,10 +101,15 @@ def axis_label(name: str) -> str:
     return symbol(name).capitalize() if option is not USER_PARAMETER else name
 
 
+def in_parts(value: float, denominator: int) -> str:
+    """As in legends and titles: 0, 5/24 and 1."""
+    return spell_in(f"/{denominator}", Fraction(round(value * denominator), denominator))
+
+
 def use_fractions(axis: Axis, denominator: int = PAPER_DENOMINATOR, span: float = 1.0) -> None:
     axis.set_major_locator(MultipleLocator(max(1, int(np.ceil(span * denominator / MOST_GAPS))) / denominator))
     axis.set_minor_locator(MultipleLocator(1 / denominator))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(value * denominator)}/{denominator}"))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: in_parts(value, denominator)))
 
 
 def format_parameter_axis(ax: Axes, name: str, values: np.ndarray, notation: str) -> None:
@@ -190,6 +199,6 @@ def check_format(path: Path) -> None:
         raise UserError(f"cannot tell the format of {path}", f"End its name with {', '.join(FORMATS)}.")
 
 
-def save(figure: Figure, path: Path, dpi: int = 300) -> None:
+def save(figure: Figure, path: Path, dpi: float = 300) -> None:
     with mpl.rc_context({"pdf.fonttype": 42}), written_whole(path) as file:  # journals refuse Type 3 fonts
         figure.savefig(file, format=path.suffix.lower()[1:], dpi=dpi)

@@ -15,8 +15,6 @@ from schelling_gpu.analysis.columns import (
     has_c_index,
     is_a_sample,
     is_text,
-    notation_of,
-    spell_stored,
     varied,
 )
 from schelling_gpu.analysis.comparison import survey_for_all
@@ -35,6 +33,7 @@ from schelling_gpu.declarations.measures import OVER_AREAS, QUANTITIES
 from schelling_gpu.declarations.options import POSITION, STEP
 from schelling_gpu.errors import UserError
 from schelling_gpu.plots.layers import Layers
+from schelling_gpu.plots.parameters import value_label
 from schelling_gpu.plots.snapshots import one_snapshot
 from schelling_gpu.store.files import stamp_of
 from schelling_gpu.store.layout import journal_folder
@@ -107,13 +106,13 @@ class Browsed:
 
     def parameter(self, name: str) -> dict[str, Any]:
         """Its distinct values with their labels, and which of them each point has, or -1."""
-        column, notation = column_of(self.data, name), notation_of(self.data, name)
+        column = column_of(self.data, name)
         values, codes = np.unique(column, return_inverse=True)
         kept = applies(values)
         return {
             "name": name,
             "values": None if is_text(column) else values[kept].tolist(),
-            "labels": [spell_stored(name, value, notation) for value in values[kept]],
+            "labels": [value_label(self.data, name, value) for value in values[kept]],
             "codes": np.where(kept, kept.cumsum() - 1, -1)[codes].tolist(),
         }
 
@@ -155,21 +154,21 @@ class Browsed:
             "values": values,
         }
 
-    def layers(self, query: Mapping[str, str]) -> Layers:
+    def layers(self, query: Mapping[str, str], palette: Any = None) -> Layers:
         replica, step = (
             parse_single("replica", query.get("replica"), POSITION),
             parse_single("step", query.get("step"), STEP),
         )
         with reading(self.path):
-            return Layers.of(one_snapshot(self.point(query), replica, step))
+            return Layers.of(one_snapshot(self.point(query), replica, step), palette=palette)
 
-    def frame(self, query: Mapping[str, str]) -> tuple[dict[str, Any], bytes]:
-        return frame_of(self.layers(query), query.get("layer", "color"))
+    def frame(self, query: Mapping[str, str], palette: Any) -> tuple[dict[str, Any], bytes]:
+        return frame_of(self.layers(query, palette), query.get("layer", "color"))
 
     def map(self, query: Mapping[str, str]) -> tuple[dict[str, Any], bytes]:
         if not (city := self.layers(query).city):
             raise UserError("this sweep runs on a grid", "It needs no map.")
-        return map_of(city)
+        return map_of(city, query)
 
     def place(self, query: Mapping[str, str]) -> tuple[int, int, int]:
         """The point, the replica and the step that a snapshot shows. A stopped replica shows an earlier step."""

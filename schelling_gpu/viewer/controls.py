@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
+from schelling_gpu import limits
 from schelling_gpu.declarations.options import (
     MODEL_OPTIONS,
     SETTLED_AT_THE_START,
@@ -18,59 +19,87 @@ from schelling_gpu.declarations.options import (
     is_threshold,
     later_in,
 )
+from schelling_gpu.live.replica import LiveReplica
 from schelling_gpu.model.groups import threshold_names
 from schelling_gpu.model.initial import STARTS
 from schelling_gpu.model.point import Point
+from schelling_gpu.plan.conflicts import NEEDED_CHOICES
 from schelling_gpu.readers.numbers import parse_number, spell
+from schelling_gpu.readers.text import is_number
+from schelling_gpu.values.axes import spell_in
 
 MOVE_RATES = ("0", "0.001", "0.002", "0.005", "0.01", "0.02", "0.05", "0.1", "0.2", "0.5", "1")
 TWENTIETHS = tuple(spell(Fraction(number, 20)) for number in range(21))
+DENSITIES = (*TWENTIETHS[1:-1], "0.96", "0.97", "0.98", "0.99", "1")
+LABELS = {"tolerance": "friends wanted", "f1": "friends wanted by some (F1)", "f2": "and by the others (F2)"}
 FINEST_SLIDER = 100  # steps
 # Options that may name a file have only these words, and keep a file that the command line gave.
 WORDS = {Form.UTILITY: UTILITIES, Form.START: STARTS, Form.MASK: (), Form.CITY: ()}
 NEED_A_NEW_START = (*SETTLED_AT_THE_START, *STREAM_OPTIONS)
 
 
-def controls_of(spec: Mapping[str, Any], point: Point, seed: int, replica: int) -> list[dict[str, Any]]:
-    """One for each option that a request may change."""
+def controls_of(model: LiveReplica, ever_shown: dict[str, set[str]]) -> list[dict[str, Any]]:
+    """One for each option that a request may change. `ever_shown` gathers their values."""
+    spec, point = model.spec, model.point
     names = [name for name in (*MODEL_OPTIONS, *filter(is_group_threshold, spec)) if name in spec]
     names += map(Later, filter(is_spelled_as_later, spec))
     values = {name: spec[name] for name in names if name not in ("mask", "city")} | dict(spec.get("parameters", {}))
-    controls = [control_of(name, value, point) for name, value in values.items()]
-    numbers = ("seed", "The seed of all random numbers.", seed), ("replica", "The replica's number.", replica)
-    for name, text, number in numbers:
-        controls.append({"name": name, "label": name, "help": text, "value": str(number), "part": part_of(name)})
-    return controls
+    values |= {"seed": model.seed, "replica": model.number}
+    return [control_of(name, value, point, ever_shown[name]) for name, value in values.items()]
 
 
-def control_of(name: str, value: Any, point: Point) -> dict[str, Any]:
+def control_of(name: str, value: Any, point: Point, ever_shown: set[str]) -> dict[str, Any]:
     option = declared(name)
     text = str((value.get("name") or value.get("kept_column", "a grid")) if isinstance(value, Mapping) else value)
-    control = {"name": name, "label": name.replace("_", " "), "help": option.help, "value": text, "part": part_of(name)}
+    control: dict[str, Any] = {"name": name, "label": label_of(name), "help": option.help, "value": text}
+    control |= {"part": part_of(name, point), "is_idle": is_idle(name, point)}
     if isinstance(option.kind, Words):
         return control | {"words": [word.replace("_", "-") for word in option.kind.choices]}
     if isinstance(option.kind, Form) and option.kind in WORDS:
         return control | {"words": list(WORDS[option.kind])}
-    if stops := slider_stops(name, point):
-        distances = [abs(parse_number(stop) - parse_number(text)) for stop in stops]
-        return control | {"stops": stops, "stop": distances.index(min(distances))}
+    if usual := slider_stops(name, point):
+        ever_shown.add(text)
+        by_number = {parse_number(stop): stop for stop in (*ever_shown, *usual) if is_number(stop)}
+        numbers = sorted(by_number)
+        return control | {"stops": [by_number[number] for number in numbers], "stop": numbers.index(parse_number(text))}
     return control
 
 
-def part_of(name: str) -> str:
+def label_of(name: str) -> str:
+    return LABELS.get(name) or (f"friends wanted, {name[2:]}" if is_group_threshold(name) else name).replace("_", " ")
+
+
+def part_of(name: str, point: Point) -> str:
     """The part of the page where its control stands."""
+    if (name == "density" and point.initial != "observed") or (name == "groups" and slider_stops(name, point)):
+        return "lesson"
     if name in NEED_A_NEW_START:
         return "start"
-    return "main" if declared(name).family or name == "move_rate" else "rule"
+    return "lesson" if declared(name).family and name != "alpha" else "rule"
+
+
+def is_idle(name: str, point: Point) -> bool:
+    """Whether the rule ignores it."""
+    if name in NEEDED_CHOICES:
+        return point.choice not in NEEDED_CHOICES[name] or (name == "forced" and point.accept == "always")
+    counts_its_candidates = point.judges_vacancies and point.choice not in ("any", "nearest")
+    idle = {
+        "candidates": not counts_its_candidates,
+        "counts_itself": not point.judges_vacancies or (point.choice == "any" and not point.housing.feedback),
+        "boundary_reach": not point.space.has_c_index(len(point.names)),
+    }
+    return idle.get(name, False)
 
 
 def slider_stops(name: str, point: Point) -> tuple[str, ...]:
     if is_threshold(name):
         whole = min(FINEST_SLIDER, point.preference.whole_window)
-        return tuple(f"{friends}/{whole}" for friends in range(whole + 1))
-    return {"move_rate": MOVE_RATES, "alpha": TWENTIETHS}.get(
-        name, TWENTIETHS * bool(later_in([name], "variation", "price_feedback"))
-    )
+        return tuple(spell_in(f"/{whole}", Fraction(friends, whole)) for friends in range(whole + 1))
+    if name == "groups":
+        return tuple(map(str, range(2, limits.GROUPS + 1))) if isinstance(point.groups, int) else ()
+    if name == "alpha" or later_in([name], "variation", "price_feedback"):
+        return TWENTIETHS
+    return {"move_rate": MOVE_RATES, "density": DENSITIES}.get(name, ())
 
 
 def threshold_ways(spec: Mapping[str, Any], point: Point) -> tuple[dict[str, dict[str, str]], str]:

@@ -66,6 +66,10 @@ class Driver:
         self.pause(watched)
         watched.reset()
 
+    def start_afresh(self, watched: Watched) -> None:
+        self.pause(watched)
+        watched.start_afresh()
+
     def drive(self, history: History) -> None:
         watched = None
         try:
@@ -125,6 +129,5 @@ class Driver:
         if stepped > self.next_record or steps < self.steps_per_slice / 2:
             watched.record()
             self.next_record = stepped + min(1, (time.monotonic() - stepped) / MEASURING_SHARE)
-        if self.is_running and watched.model.is_stuck():  # steps cost nothing now, and a slider may wake it
-            self.next_step = max(self.next_step, stepped + SLICE_SECONDS)
-            self.steps_per_slice = 1
+        if watched.model.is_stuck() and not watched.model.pending:
+            self.is_running = False

@@ -1,6 +1,7 @@
 """Patterns as the page draws them: a byte for each cell, and the color that each byte stands for."""
 
 import json
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -8,18 +9,22 @@ import matplotlib as mpl
 import numpy as np
 
 from schelling_gpu.declarations.fields import OUTSIDE
+from schelling_gpu.declarations.options import SHARE, whole
 from schelling_gpu.plots import style
-from schelling_gpu.plots.cities import home_pixels
 from schelling_gpu.plots.layers import OUTSIDE_COLOR, Layers
+from schelling_gpu.plots.pixels import Canvas
 from schelling_gpu.space.network import Network
+from schelling_gpu.values.options import parse_single
 
-LAYER_LABELS = {"color": "group", "tolerance": "tolerance", "partition": "partition", "entropy": "entropy"}
+LAYER_LABELS = {"color": "group", "tolerance": "threshold", "partition": "partition", "entropy": "entropy"}
 SHADES = 64  # of a scale
+MARKED = 128  # is added to the code of a dissatisfied agent
 NOTHING, OUTSIDE_CODE = 254, 255
-MAP_PIXELS = 900
+MAP_PIXELS, DEEPEST_ZOOM = 900, 64
+OUTLINE = -2  # in a map, in place of a home
 
 
-def frame_of(layers: Layers, kind: str) -> tuple[dict[str, Any], bytes]:
+def frame_of(layers: Layers, kind: str, marks: np.ndarray | None = None) -> tuple[dict[str, Any], bytes]:
     """A kind that this pattern lacks gives way to the groups."""
     kinds = {name: label for name, label in LAYER_LABELS.items() if name != "partition" or name in layers.usual_kinds}
     kinds |= {name: layers.title(name).replace("\\$", "$").lower() for name in layers.of_homes}
@@ -28,6 +33,7 @@ def frame_of(layers: Layers, kind: str) -> tuple[dict[str, Any], bytes]:
         "layer": kind,
         "layers": kinds,
         "shape": (layers.settings.space.height, layers.settings.space.width),
+        "marks": marks is not None,
         "city": city and city.identity,
     }
     if kind == "color":
@@ -36,6 +42,8 @@ def frame_of(layers: Layers, kind: str) -> tuple[dict[str, Any], bytes]:
         values = layers.values(kind)
         shades = values if layers.legend(kind) else values * ((SHADES - 1) / layers.highest(kind)) + 0.5
         codes = np.where(np.isnan(shades), NOTHING, shades).astype(np.uint8)
+    if marks is not None:
+        codes += (marks.reshape(codes.shape) & (codes < MARKED)) * np.uint8(MARKED)
     codes[layers.color == OUTSIDE] = OUTSIDE_CODE
     if legend := layers.legend(kind):
         about |= {"names": list(legend), "colors": list(legend.values())}
@@ -53,9 +61,13 @@ def shades_of(colormap: str) -> list[str]:
     return [mpl.colors.to_hex(color) for color in mpl.colormaps[colormap](np.linspace(0, 1, SHADES))]
 
 
-def map_of(city: Network) -> tuple[dict[str, Any], bytes]:
-    """The home that each pixel shows."""
-    pixels = home_pixels(city, MAP_PIXELS)
+def map_of(city: Network, query: Mapping[str, str]) -> tuple[dict[str, Any], bytes]:
+    """The home that each pixel shows. `left` and `top` are shares of the whole map."""
+    zoom = parse_single("zoom", query.get("zoom", 1), whole(1, DEEPEST_ZOOM))
+    left, top = (float(parse_single(name, query.get(name, 0), SHARE)) for name in ("left", "top"))
+    canvas = Canvas(city, MAP_PIXELS, zoom, left, top)
+    pixels = canvas.homes()
+    pixels[canvas.outlines() & (pixels < 0)] = OUTLINE
     return {"shape": pixels.shape}, pixels.astype("<i4").tobytes()
 
 

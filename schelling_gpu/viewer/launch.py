@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from schelling_gpu.analysis.columns import group_names
 from schelling_gpu.backends.cpu.engines import ENGINES
 from schelling_gpu.declarations.options import ALIASES, BY_GROUP, OPTIONS, POSITION, STEP, Later, is_spelled_as_later
 from schelling_gpu.errors import UserError, about
@@ -22,6 +23,7 @@ from schelling_gpu.live.replica import one_point, point_of_sweep
 from schelling_gpu.model.initial import STARTS
 from schelling_gpu.paths import check_suffix
 from schelling_gpu.plan.layers import family_of
+from schelling_gpu.plots.palettes import group_colors
 from schelling_gpu.store.files import check_new, written_whole
 from schelling_gpu.store.reading import city_in
 from schelling_gpu.text import fold
@@ -31,9 +33,7 @@ from schelling_gpu.viewer.browsing import Browsed
 from schelling_gpu.viewer.driving import Driver
 from schelling_gpu.viewer.history import History, as_keywords
 from schelling_gpu.viewer.server import Viewer, listening_socket, serve
-from schelling_gpu.viewer.watching import Watched
-
-MIXED = {"f1": "3/24", "f2": "20/24"}  # the paper's mixed pattern, for a viewer that is given no thresholds
+from schelling_gpu.viewer.watching import MIXED, Watched
 
 
 @dataclass(frozen=True)
@@ -135,13 +135,15 @@ def write_grid(wanted: Wanted, output: Path, overwrite: bool) -> None:
         file.write(watched.grid_file())
 
 
-def view(wanted: Wanted, port: int, opens_browser: bool, say: Callable[[str], None]) -> None:
+def view(wanted: Wanted, port: int, opens_browser: bool, palette: str | None, say: Callable[[str], None]) -> None:
     with listening_socket(port) as listener:
         wanted = wanted.of_a_city()
         history, steps = wanted.history(), parse_single("steps", wanted.steps or 0, STEP)
         browsed = Browsed(wanted.file, wanted.where) if wanted.file else None
+        if palette:  # a bad one is refused at once
+            group_colors(group_names(browsed.data) if browsed else first_names(history), palette)
         ENGINES.may_wait = False
-        viewer = Viewer(Driver(history, steps) if history else None, browsed)
+        viewer = Viewer(Driver(history, steps) if history else None, browsed, palette)
 
         def announce(address: str) -> None:
             say(address)
@@ -149,6 +151,11 @@ def view(wanted: Wanted, port: int, opens_browser: bool, say: Callable[[str], No
                 threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
 
         asyncio.run(serve(viewer, listener, announce))
+
+
+def first_names(history: Any) -> tuple[str, ...]:
+    with warnings.catch_warnings(action="ignore"):  # checking the options has given them
+        return one_point({}, known_keys(as_keywords(history.options)))[1].names
 
 
 def has_a_screen() -> bool:

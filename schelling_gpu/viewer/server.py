@@ -41,7 +41,8 @@ Query = Mapping[str, str]
 
 
 class Viewer:
-    def __init__(self, driver: Driver | None, browsed: Browsed | None) -> None:
+    def __init__(self, driver: Driver | None, browsed: Browsed | None, palette: str | None = None) -> None:
+        self.palette = palette
         self.driver, self.browsed, self.token = driver, browsed, secrets.token_urlsafe(24)
         self.reader = ThreadPoolExecutor(1, "result")
         self.page_files = {file.name: file for file in (files(__package__) / "page").iterdir()}
@@ -91,7 +92,8 @@ class Viewer:
         of_the_model: dict[str, Task] = {
             "details": lambda watched: watched.details(),
             "agent": lambda watched: watched.agent(query.get("cell", "")),
-            "map": lambda watched: watched.map(),
+            "map": lambda watched: watched.map(query),
+            "observed": lambda watched: watched.observed_frame(self.palette),
             "grid": lambda watched: ({}, watched.grid_file()),
             "spec": lambda watched: ({}, watched.spec_file()),
             "onward": lambda watched: ({}, watched.onward_spec_file()),
@@ -101,23 +103,23 @@ class Viewer:
             "outline": lambda browsed: browsed.outline(),
             "summary": lambda browsed: browsed.summary(query.get("index", "")),
             "courses": lambda browsed: browsed.courses(query),
-            "snapshot": lambda browsed: browsed.frame(query),
+            "snapshot": lambda browsed: browsed.frame(query, self.palette),
             "snapshot-map": lambda browsed: browsed.map(query),
         }
         if name == "views":
             return {"live": bool(self.driver), "result": bool(self.browsed)}
         if name == "frame" and self.driver:
-            return await self.frame(self.driver, query.get("layer", "color"))
+            return await self.frame(self.driver, query)
         if name in of_the_model and self.driver:
             return await awaited(self.driver.ask(of_the_model[name]))
         if name in of_the_result and self.browsed:
             return await awaited(self.reader.submit(of_the_result[name], self.browsed))
         raise web.HTTPNotFound
 
-    async def frame(self, driver: Driver, layer: str) -> tuple[dict[str, Any], bytes]:
+    async def frame(self, driver: Driver, query: Query) -> tuple[dict[str, Any], bytes]:
         try:
             about, content = await asyncio.wait_for(
-                awaited(driver.ask(lambda watched: watched.frame(layer))), FRAME_PATIENCE
+                awaited(driver.ask(lambda watched: watched.frame(query, self.palette))), FRAME_PATIENCE
             )
         except TimeoutError:
             return driver.status(), b""
@@ -144,6 +146,7 @@ class Viewer:
             "pause": driver.pause,
             "step": driver.step,
             "reset": driver.reset,
+            "new-start": driver.start_afresh,
             "set": lambda watched: watched.change(query.get("name", ""), query.get("value", "")),
         }
         if name not in tasks:

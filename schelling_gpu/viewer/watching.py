@@ -1,7 +1,9 @@
 """A live model as the page sees and changes it. One thread at a time may use it: see driving.py."""
 
 import io
+import secrets
 import warnings
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from fractions import Fraction
@@ -10,31 +12,50 @@ from typing import Any
 import numpy as np
 import tomli_w
 
+from schelling_gpu.analysis.survey import no_observed_population
 from schelling_gpu.declarations.fields import BLUE, OUTSIDE, VACANT
-from schelling_gpu.declarations.measures import COLUMNS, INDICES, RECORDED
-from schelling_gpu.declarations.options import FROM_GRID, POSITION, RUN_OPTIONS, is_model_option, takes_maps, whole
+from schelling_gpu.declarations.measures import COLUMNS
+from schelling_gpu.declarations.options import (
+    FROM_GRID,
+    MODELS,
+    POSITION,
+    RUN_OPTIONS,
+    is_model_option,
+    takes_maps,
+    whole,
+)
 from schelling_gpu.errors import UserError
 from schelling_gpu.inputs.cities import city_as_table
 from schelling_gpu.inputs.grids import grid_as_table
 from schelling_gpu.inputs.maps import are_numbers
 from schelling_gpu.live.replica import LiveReplica
-from schelling_gpu.model.point import Point
+from schelling_gpu.model.point import Point, Rule
 from schelling_gpu.plan.layers import family_of
 from schelling_gpu.plots.layers import Layers
 from schelling_gpu.readers.numbers import spell
 from schelling_gpu.text import shown, storable
 from schelling_gpu.values.options import parse_single
 from schelling_gpu.viewer.controls import NEED_A_NEW_START, controls_of, threshold_ways
-from schelling_gpu.viewer.frames import frame_of, map_of, numbers
+from schelling_gpu.viewer.curves import Curves
+from schelling_gpu.viewer.explaining import explanation
+from schelling_gpu.viewer.frames import frame_of, map_of
 from schelling_gpu.viewer.history import History
 
-CURVES = (*INDICES, "like_share")
-MOST_RECORDS = 400  # then every other one is dropped
+MIXED = {"f1": "3/24", "f2": "20/24"}  # the paper's mixed pattern, for a viewer that is given no thresholds
+OF_THE_PLACE = ("city", "mask", "codes", "layout")
+PAPERS_MODELS = {
+    "one threshold": {"tolerance": "8/24"},
+    "two thresholds": MIXED,
+}
+MODELS_ON_OFFER: dict[str, dict[str, str]] = PAPERS_MODELS | {
+    name: {"model": name} for name in (one.replace("_", "-") for one in MODELS)
+}
 
 
 class Watched:
     def __init__(self, history: History) -> None:
         self.revision = 0  # rises whenever the controls change
+        self.ever_shown: dict[str, set[str]] = defaultdict(set)  # by control, so that a slider can return to each
         self.begin(history)
 
     def begin(self, history: History) -> None:
@@ -42,7 +63,7 @@ class Watched:
         self.planned = list(self.model.pending)  # the steps of its changes, with those that a sweep brings
         self.model.make_due_change()
         self.history, self.revision = history, self.revision + 1
-        self.records: dict[int, np.ndarray] = {}
+        self.curves = Curves(self.model)
         self.unchanged: LiveReplica | None = None  # as it was before the last changes
         self.record()
 
@@ -53,13 +74,25 @@ class Watched:
         self.revision += self.model.spec is not spec
 
     def record(self) -> None:
-        if len(self.records) >= MOST_RECORDS:
-            self.records = dict(list(self.records.items())[::2])
-        self.records[self.model.time] = self.model.record().copy()
+        self.curves.record(self.model, self.changes_so_far())
 
     def reset(self) -> None:
         """With the options as they stand."""
         self.begin(self.history_so_far().from_the_start(self.model.spec))
+
+    def start_afresh(self) -> None:
+        self.start_anew("seed", str(secrets.randbelow(10**6)))
+
+    def models_on_offer(self) -> list[str]:
+        """A sweep's point stays what it is."""
+        return [] if self.history.sweep else list(MODELS_ON_OFFER)
+
+    def model_in_use(self) -> str:
+        if "model" in self.model.spec:
+            return self.model.spec["model"]
+        if self.model.point.kind.rule != Rule() or not self.model.spec.keys() & {"tolerance", "f1"}:
+            return "your own"
+        return list(PAPERS_MODELS)["f1" in self.model.spec]
 
     def history_so_far(self) -> History:
         return self.history.before(self.model.time + 1)
@@ -69,7 +102,7 @@ class Watched:
         ways = threshold_ways(self.model.spec, self.model.point)[0]
         # A control without words takes any text, which is then read as a number.
         words: dict[str, Any] = {control["name"]: control.get("words") for control in self.controls()}
-        words["way"] = list(ways)
+        words |= {"way": list(ways), "model": self.models_on_offer()}
         if name not in words or (words[name] is not None and value not in words[name]):
             raise UserError(f"{shown(value)} is not on offer for {shown(name)}", "Use one of the controls.")
         name = next(known for known in words if known == name)  # whose type tells an option from a parameter
@@ -90,6 +123,9 @@ class Watched:
             history = replace(history, seed=parse_single("seed", value))
         elif name == "replica":
             history = replace(history, replica=parse_single("replica", value, POSITION))
+        elif name == "model":  # which brings all but the place
+            place = {name: value for name, value in history.options.items() if name in OF_THE_PLACE}
+            history = replace(history, options=place | MODELS_ON_OFFER[value])
         else:
             options = {**history.options, name: value}
             if name == "groups":
@@ -106,6 +142,7 @@ class Watched:
             later = {step: change for step, change in history.changes.items() if step}
             self.begin(replace(history.before(1).from_the_start(tried.spec), changes=later))
             return
+        self.record()
         if not self.unchanged or self.unchanged.time != time:
             self.unchanged = self.model if time not in self.history.changes else self.before_changes_at(time)
         changed = self.unchanged.copy()
@@ -119,21 +156,29 @@ class Watched:
         return model
 
     def controls(self) -> list[dict[str, Any]]:
-        return controls_of(self.model.spec, self.model.point, self.model.seed, self.model.number)
+        return controls_of(self.model, self.ever_shown)
 
-    def frame(self, layer: str) -> tuple[dict[str, Any], bytes]:
-        model = self.model
-        about, content = frame_of(Layers(model.field("color"), model.thresholds, model.settings(), model.point), layer)
-        return about | {"step": model.time, "revision": self.revision}, content
+    def frame(self, query: Mapping[str, str], palette: Any) -> tuple[dict[str, Any], bytes]:
+        model, city = self.model, self.model.point.city
+        layers = Layers(model.field("color"), model.thresholds, model.settings(), model.point, palette)
+        marks = model.stepper.dissatisfied() if query.get("marks") == "true" else None
+        about, content = frame_of(layers, query.get("layer", "color"), marks)
+        has_observed = bool(city) and layers.settings.survey.observed is not None
+        return about | {"step": model.time, "revision": self.revision, "has_observed": has_observed}, content
 
-    def map(self) -> tuple[dict[str, Any], bytes]:
+    def observed_frame(self, palette: Any) -> tuple[dict[str, Any], bytes]:
+        if (observed := (settings := self.model.settings()).survey.observed) is None:
+            raise no_observed_population()
+        return frame_of(Layers(observed, self.model.thresholds, settings, palette=palette), "color")
+
+    def map(self, query: Mapping[str, str]) -> tuple[dict[str, Any], bytes]:
         if not self.model.point.city:
             raise UserError("this model runs on a grid", "It needs no map.")
-        return map_of(self.model.point.city)
+        return map_of(self.model.point.city, query)
 
     def details(self) -> dict[str, Any]:
         self.record()
-        time, values = self.model.time, np.array(list(self.records.values()))
+        time, values = self.model.time, self.model.record()
         ways, way = threshold_ways(self.model.spec, self.model.point)
         return {
             "step": time,
@@ -141,14 +186,13 @@ class Watched:
             "controls": self.controls(),
             "ways": list(ways),
             "way": way,
-            "steps": list(self.records),
-            "curves": [
-                curve_of(name, values[:, COLUMNS[name]])
-                for name in CURVES
-                if np.isfinite(values[:, COLUMNS[name]]).any()
-            ],
+            "models": self.models_on_offer(),
+            "model": self.model_in_use(),
+            "explanation": explanation(self.model.point),
+            "steps": list(self.curves.records),
+            "curves": self.curves.described(),
             "changes": self.changes_so_far()[-50:],
-            "counts": {name: int(values[-1, COLUMNS[name]]) for name in ("moves", "dissatisfied")},
+            "counts": {name: int(values[COLUMNS[name]]) for name in ("moves", "dissatisfied")},
             "stalled": self.model.has_stalled(),
             "command": self.history.as_commands(time),
             "python": self.history.as_python(time),
@@ -225,8 +269,3 @@ def about_its_home(point: Point, group: int, cell: int, near: list[int], utility
 def run_to(model: LiveReplica, step: int) -> None:
     while not model.run_toward(step):
         pass
-
-
-def curve_of(name: str, values: np.ndarray) -> dict[str, Any]:
-    """Its number keeps its color the same, whichever others are undefined."""
-    return {"title": RECORDED[name].description.split(",")[0], "number": CURVES.index(name), "values": numbers(values)}

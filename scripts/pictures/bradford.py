@@ -1,4 +1,4 @@
-"""Fit thresholds to Bradford's census, and draw docs/pictures/bradford.png. docs/cities.md says where the data are.
+"""Fit thresholds to Bradford's census, and draw docs/pictures/bradford.png. docs/studies.md says where the data are.
 
 python -m scripts.pictures.bradford Bradford.shp
 

@@ -62,10 +62,16 @@ def main() -> None:
             "Reserved homes by color, from vacant on:", np.bincount(last.ravel().astype(int), minlength=7) / last.size
         )
 
-    figure = style.new_figure(10, 4.2)
-    panels, policy = figure.subplots(1, 3), sg.select(data, point=1)
+    figure = style.new_figure(8, 8)
+    panels, policy = figure.subplots(2, 2).ravel(), sg.select(data, point=1)
+    without, under_it = (sg.areas(sg.select(data, point=point), merge=STATUS) for point in (0, 1))
+    gain = 100 * (under_it["low_mean"] - without["low_mean"]) / (without["low_mean"] + without["upper_mean"])
+    print(f"Points of low status against the control: from {gain.min():.1f} to {gain.max():.1f}")
+    under_it.plot(gain, ax=panels[1], cmap=style.DIFFERENCE_COLORS, vmin=-15, vmax=15, legend=True)
+    panels[1].set_title("People of low status against the control,\nin percent of the area's people", fontsize="medium")
+    panels[1].set_axis_off()
     plots.pattern(policy, "closed_white_upper", ax=panels[0]).set_title("Reserved homes", fontsize="medium")
-    plots.flows(policy, start=POLICY_STEP, merge=STATUS, ax=panels[1:])
+    plots.flows(policy, start=POLICY_STEP, merge=STATUS, ax=panels[2:])
     style.save(figure, Path(__file__).parents[2] / "docs/pictures/reserved.png", 100)
 
 

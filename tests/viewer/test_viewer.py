@@ -11,7 +11,7 @@ import socket
 import subprocess
 import time
 from base64 import b64decode
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from io import BytesIO
 from pathlib import Path
 from urllib.parse import urlencode, urlsplit
@@ -20,13 +20,14 @@ import numpy as np
 import pytest
 from matplotlib.colors import to_rgb
 from PIL import Image
+from playwright.sync_api import Error as PlaywrightError
 from playwright.sync_api import expect, sync_playwright
 
 import schelling_gpu as sg
 from schelling_gpu import UserError
 from schelling_gpu.plots import style
 from schelling_gpu.store.files import digest_of
-from tests.helpers import COMMAND, cli, interrupted_sweep, process, scattered_town, sweep
+from tests.helpers import COMMAND, census_town, cli, interrupted_sweep, process, scattered_town, sweep
 
 PATIENCE = 60  # seconds. The engine may have to compile first.
 SWEEP = {"f1": "0:1/2:1/8", "f2": "0:1/2:1/8", "size": 16, "density": 0.9, "steps": 40, "snapshot_every": 10, "seed": 1}
@@ -278,7 +279,9 @@ def test_running_dragging_and_saving(page):
         expect(page.locator("#agent")).to_contain_text(f"Row {row + 1}, column {column}:")
 
         page.get_by_role("button", name="Run").click()
-        slider = page.get_by_label("tolerance slider")
+        for folded in ("The rule:", "Repeat this run"):
+            page.locator("summary", has_text=folded).click()
+        slider = page.get_by_label("friends wanted slider")
         box = slider.bounding_box()
         slider.hover(position={"x": box["width"] / 3, "y": box["height"] / 2})
         page.mouse.down()
@@ -310,6 +313,129 @@ def test_running_dragging_and_saving(page):
             expect(page.locator("#legend")).to_contain_text(legend)
         page.get_by_role("button", name="Reset").click()
         expect(page.locator("#python")).to_contain_text(re.compile(r"Model\(tolerance='12/24'.*\)\nmodel.step\(0\)"))
+
+
+def test_the_usual_lesson(page):
+    def curve(title):
+        return page.evaluate("byId('live-curves').data")[["Like share", "Dissatisfied agents"].index(title)]["y"]
+
+    def marked():
+        address = page.locator("#crosses").evaluate("(one) => one.toDataURL()")
+        alpha = np.asarray(Image.open(BytesIO(b64decode(address.split(",")[1]))).convert("RGBA"))[..., 3]
+        side = len(alpha) // 51
+        return alpha[side // 2 :: side, side // 2 :: side] > 0 if side else None
+
+    with opened(page, "--seed", 1, "--palette", "navy,gold") as server:
+        expect(page.locator("#time")).to_have_text("Step 0")
+        page.get_by_label("Model", exact=True).select_option("netlogo")
+        expect(page.locator("#explanation")).to_contain_text("moves to a random vacancy")
+        sliders = page.locator("#live input[type=range]:visible")
+        expect(sliders).to_have_count(4)  # friends, density, groups and speed
+        assert server.ask("frame")["colors"] == ["#ffffff", "#000080", "#ffd700"]
+
+        color = sg.Model(model="netlogo", seed=1).color
+        near = [np.roll(color, shift, (0, 1)) for shift in np.ndindex(3, 3)]
+        near = np.roll(near, (-1, -1), (1, 2))
+        dissatisfied = (color > 0) & ((near == color).sum(axis=0) - 1 < 0.3 * ((near > 0).sum(axis=0) - 1))
+        until(page, lambda: np.array_equal(marked(), dissatisfied))
+        until(page, lambda: curve("Dissatisfied agents") == [round(dissatisfied.sum() / (color > 0).sum(), 5)])
+
+        for name, start in (("friends wanted", "0.3"), ("density", "0.95")):
+            field = page.get_by_label(name, exact=True)
+            page.get_by_label(f"{name} slider").press("ArrowRight")
+            expect(field).not_to_have_value(start)
+            page.get_by_label(f"{name} slider").press("ArrowLeft")
+            expect(field).to_have_value(start)
+        until(page, lambda: np.array_equal(server.grid(), color) and "0.3" in server.ask("details")["command"])
+
+        page.get_by_role("button", name="Run").click()
+        expect(page.locator("#counts")).to_contain_text("0 dissatisfied. Nobody can move any more")
+        expect(page.get_by_role("button", name="Run")).to_be_visible()
+        stalled = server.ask("details")["step"]
+        assert stalled < 40 and not server.ask("frame")["running"]
+        page.get_by_label("friends wanted slider").press("End")
+        expect(page.locator("#live-curves")).to_contain_text(f"change at {stalled}")
+        layout = page.evaluate("byId('live-curves').layout")
+        assert layout["xaxis"]["type"] == "linear" and layout["xaxis"]["range"][1] > stalled
+        page.get_by_label("Logarithmic time").first.check()
+        until(page, lambda: page.evaluate("byId('live-curves').layout.xaxis.type") == "log")
+
+        page.locator("summary", has_text="The rule:").click()
+        expect(page.get_by_label("temperature")).to_be_hidden()
+        expect(page.get_by_label("candidates")).to_be_hidden()
+        page.get_by_label("choice", exact=True).select_option("logit")
+        expect(page.get_by_label("temperature")).to_be_visible()
+        page.get_by_role("button", name="New start").click()
+        expect(page.locator("#time")).to_have_text("Step 0")
+        assert (server.grid() != color).any()
+
+        page.set_viewport_size({"width": 390, "height": 700})
+        page.evaluate("scrollTo(0, 0)")
+        for shown in (page.get_by_role("button", name="Run"), page.locator("#city")):
+            expect(shown).to_be_in_viewport(ratio=1)
+        until(page, lambda: page.evaluate("document.body.scrollWidth <= innerWidth"))
+        page.set_viewport_size({"width": 1280, "height": 720})
+
+
+def test_a_census_city_beside_its_run(page):
+    city = census_town(keep="rich", neighbors=8)
+    city.save("town.h5")
+    homes = "--income", 9, "--price", "rich", "--value", "poor=1", "--reach", "1km", "--attitude", "poor:new=1/2"
+    with opened(page, "town.h5", "--tolerance", 0.5, "--seed", 1, *homes) as server:
+        expect(page.locator("#meanings")).to_contain_text(f"observed {sg.measure(city.color, city=city)['theil']:.2f}")
+        page.get_by_label("Mark the dissatisfied").uncheck()
+        until(page, lambda: np.array_equal(on_canvas(page, "#city"), on_canvas(page, "#observed")))
+        whole = on_canvas(page, "#observed")
+        page.get_by_role("button", name="Step").click()
+        until(page, lambda: (on_canvas(page, "#city") != whole).any())
+        np.testing.assert_array_equal(on_canvas(page, "#observed"), whole)
+        page.get_by_label("Zoom in").click()
+        until(page, lambda: (on_canvas(page, "#observed") != whole).any())
+
+        pixels = [np.frombuffer(server.ask(f"map?zoom={zoom}")["content"], "<i4") for zoom in (1, 2)]
+        assert all((one == -2).any() for one in pixels)  # the outlines
+        east, north = city.places[np.unique(pixels[1][pixels[1] >= 0])].T - city.places.min(axis=0)[:, None]
+        assert east.max() < 1250 and north.min() > 950  # the upper left quarter of 2,400 by 2,000 m
+
+        page.get_by_label("Show").first.select_option("closed_poor")
+        expect(page.locator("#legend")).to_contain_text("too dear")
+        dear = int(np.flatnonzero((city.people[city.area, 1] == 15) & (server.grid() > 0))[0])
+        assert "price 15 at an income of 9, and so the home is too dear" in server.ask(f"agent?cell={dear}")["text"]
+        assert "only on the command line" in server.ask("set", name="home_value_poor", value="town.h5")["problem"]
+        for name, value in (("income", "12"), ("attitude_poor_new", "1"), ("reach", "500m")):
+            assert "problem" not in server.ask("set", name=name, value=value)
+        server.ask("step", now=1)
+        details = server.ask("details")
+        assert_lines_repeat(details["python"], details["command"], server.grid())
+
+
+def test_an_agents_score_and_its_parts():
+    np.savetxt("value.csv", np.full((3, 3), 0.25) + np.eye(3) / 2)
+    np.savetxt("start.csv", [[1, 2, 0], [1, 0, 0], [0, 0, 0]], "%d")
+    rule = "--edges bounded --radius 1 --tolerance 1 --attitude blue:green=1/2 --value value.csv --value-weight 2"
+    with viewing("--initial", "start.csv", *rule.split()) as server:
+        words = "1.5 friends among 2 neighbors, utility 0.75, value 0.75 at a weight of 2, score 2.25"
+        assert server.ask("agent?cell=0")["text"].endswith(words)
+
+
+def test_a_triangle_is_mirrored_and_old_thumbnails_are_pale(page):
+    sweep(**SWEEP, triangle=True, replicas=2)
+    with opened(page, "a.h5"):
+        expect(page.locator("#diagram .heatmaplayer image")).to_have_count(1)
+        texts = page.evaluate("byId('diagram').data[0].text")
+        assert texts[3][1].startswith("f1 = 1/8, f2 = 3/8") and texts[1][3].startswith("f1 = 3/8, f2 = 1/8")
+        pale, held = page.locator("#thumbnails [aria-busy=true]"), []
+        expect(page.locator("#thumbnails button")).to_have_count(2)
+        expect(pale).to_have_count(0)
+        page.route("**/api/snapshot?*", lambda route: held.append(route))
+        page.get_by_label("Point", exact=True).fill("3")
+        page.get_by_label("Point", exact=True).press("Enter")
+        expect(pale).to_have_count(2)
+        until(page, lambda: held)
+        page.unroute("**/api/snapshot?*")
+        with suppress(PlaywrightError):  # taking the route away may have let it go on
+            held[0].continue_()
+        expect(pale).to_have_count(0)
 
 
 def test_a_city_is_a_map_and_names_stay_text(page):
@@ -360,6 +486,7 @@ def test_clicking_through_a_result_that_grows(page):
         expect(page.locator("#time")).to_have_text("Step 30")
         np.testing.assert_array_equal(on_canvas(page, "#city"), stored.sel(snapshot_step=30))
         page.get_by_role("button", name="Run").click()
+        page.locator("summary", has_text="Repeat this run").click()
         until(page, lambda: step_shown(page) > 32)
         pause(page, server)
         assert_lines_repeat(

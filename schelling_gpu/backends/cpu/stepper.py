@@ -4,9 +4,12 @@ import time
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from schelling_gpu.backends.cpu.advance import advance, make_courses
 from schelling_gpu.backends.cpu.backend import TURNS_PER_CALL
 from schelling_gpu.backends.cpu.engines import ENGINES
+from schelling_gpu.backends.cpu.step.standstill import count_dissatisfied
 from schelling_gpu.model.batch import Batch
 from schelling_gpu.model.schedule import NONE, Schedule, chosen_steps
 
@@ -56,6 +59,17 @@ class Stepper:
         finally:
             self.pause["record"] = NONE
         return self.batch
+
+    def dissatisfied(self) -> np.ndarray:
+        """By cell: whether such an agent lives there."""
+        self.run_toward(self.time)
+        marks, engine = np.zeros(self.batch.kind.space.cells, bool), self.course.engine
+        engine.set("marks", marks.ctypes.data)
+        try:
+            count_dissatisfied(engine)
+        finally:
+            engine.set("marks", 0)
+        return marks
 
     def __reduce__(self) -> tuple[Any, ...]:
         """The engine holds addresses, so a copy needs its own."""

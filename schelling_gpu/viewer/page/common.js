@@ -2,7 +2,7 @@
 "use strict";
 
 const TOKEN = new URLSearchParams(location.search).get("token");
-const LINE_COLORS = ["#0072b2", "#d55e00", "#000000", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"];
+const LINE_COLORS = ["#0072b2", "#d55e00", "#000000", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7b3294"];
 
 const byId = (id) => document.getElementById(id);
 const sleep = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
@@ -94,9 +94,9 @@ function drawChart(element, traces, layout) {
   return Plotly.react(element, traces, whole, { displayModeBar: false });
 }
 
-// Most happens early, so a long run is drawn against the logarithm of the step. That leaves out step 0.
-function stepAxis(steps) {
-  const isLong = steps.at(-1) > 100 && steps[1] < steps.at(-1) / 50;
-  const look = isLong ? { type: "log", dtick: 1, exponentformat: "none" } : { type: "linear", range: [0, Math.max(10, steps.at(-1))] };
-  return { title: { text: "Step" }, ...look };
+// A logarithmic one leaves out step 0. Either has room on the right, so that the latest change lies inside.
+function stepAxis(steps, isLogarithmic) {
+  const end = 1.04 * Math.max(10, steps.at(-1) ?? 0);
+  const look = isLogarithmic ? { type: "log", dtick: 1, range: [0, Math.log10(end)] } : { type: "linear", range: [0, end] };
+  return { title: { text: "Step" }, exponentformat: "none", ...look };
 }

@@ -15,8 +15,12 @@ function sender(name, message, whenDone) {
   }, tell);
 }
 
+// A control is made anew when this changes.
+const kindOf = ({ part, stops }) => `${part} ${Boolean(stops)}`;
+
 class Control {
-  constructor({ name, label, help, words, stops }, whenDone) {
+  constructor({ name, label, help, words, stops, part }, whenDone) {
+    this.kind = kindOf({ part, stops });
     const id = `option-${name}`;
     this.message = make("p", { className: "message", role: "alert", id: `${id}-message` });
     this.field = words ? make("select", { id }) : make("input", { id, type: "text", spellcheck: false });
@@ -31,15 +35,17 @@ class Control {
     this.element = make("div", { className: "control", title: help }, ...parts.filter(Boolean));
   }
 
-  show({ value, words, stops, stop }) {
+  show({ value, words, stops, stop, is_idle: isIdle }) {
+    this.element.hidden = isIdle;
     // What the user is typing or dragging stays as it is.
     const isInUse = this.element.contains(document.activeElement);
     if (words) fillSelect(this.field, [...new Set([...words, value])].map((word) => [word, word]), value);
     else if (!isInUse) this.field.value = value;
     if (!stops) return;
+    const hasOtherStops = String(stops) !== String(this.stops);
     this.stops = stops;
     this.slider.max = stops.length - 1;
-    if (document.activeElement !== this.slider) this.slider.value = stop;
+    if (hasOtherStops || document.activeElement !== this.slider) this.slider.value = stop;
     this.slider.setAttribute("aria-valuetext", value);
   }
 }
@@ -48,18 +54,22 @@ class Controls {
   constructor(whenDone) {
     this.whenDone = whenDone;
     this.byName = new Map();
-    const send = sender("way", byId("way-message"), whenDone);
-    byId("way").addEventListener("change", () => send(byId("way").value));
+    for (const name of ["way", "model"]) {
+      const send = sender(name, byId(`${name}-message`), whenDone);
+      byId(name).addEventListener("change", () => send(byId(name).value));
+    }
   }
 
-  show({ controls, ways, way }) {
+  show({ controls, ways, way, models, model }) {
+    byId("model-control").hidden = !models.length;
+    fillSelect(byId("model"), [...new Set([...models, model])].map((name) => [name, name]), model);
     fillSelect(byId("way"), [...new Set([...ways, way])].map((name) => [name, name]), way);
     for (const [name, control] of this.byName) {
-      if (controls.some((described) => described.name === name)) continue;
+      if (controls.some((described) => described.name === name && control.kind === kindOf(described))) continue;
       control.element.remove();
       this.byName.delete(name);
     }
-    const placed = { main: 0, rule: 0, start: 0 };
+    const placed = { lesson: 0, rule: 0, start: 0 };
     for (const described of controls) {
       if (!this.byName.has(described.name)) {
         const control = new Control(described, this.whenDone);

@@ -32,7 +32,11 @@ function phaseDiagram({ rows, across, second, chosen, mirrors, wordsOf }, { mean
     type: "heatmap",
     z: byCell((row) => mean[row]),
     customdata: cells,
-    text: byCell(wordsOf),
+    text: cells.map((line, y) => line.map((row, x) => {
+      if (row === null) return null;
+      const isMirrored = across.codes[row] !== x || second.codes[row] !== y;
+      return isMirrored ? `${wordsOf(row, { [across.name]: x, [second.name]: y })} (as its mirror image)` : wordsOf(row);
+    })),
     hoverinfo: "text",
     hoverongaps: false,
     colorscale: "Cividis",
@@ -56,7 +60,7 @@ function curveDiagram({ rows, across, second, chosen, isSample, wordsOf }, { mea
       y: line.map((row) => mean[row]),
       error_y: { array: line.map((row) => error[row]), visible: !isSample, thickness: 1, width: 0 },
       customdata: line,
-      text: line.map(wordsOf),
+      text: line.map((row) => wordsOf(row)),
       hoverinfo: "text",
       name: second ? plain(second.labels[code]) : "",
       mode: isSample || !across.values ? "markers" : "lines+markers",

@@ -8,7 +8,9 @@ const ARROWS = { ArrowLeft: [0, -1], ArrowRight: [0, 1], ArrowUp: [-1, 0], Arrow
 
 class LiveView {
   constructor() {
-    this.pattern = new Pattern(byId("city"), byId("legend"));
+    this.pattern = new Pattern(byId("city"), byId("legend"), byId("crosses"));
+    this.observed = { pattern: new Pattern(byId("observed")), key: "" };
+    this.zoom = new Zoom([this.pattern, this.observed.pattern], () => this.wake());
     this.controls = new Controls(() => this.wake());
     this.frame = null;
     this.frames = 0;  // drawn so far
@@ -31,9 +33,10 @@ class LiveView {
       act(name);
     };
     byId("step").onclick = () => act("step");
-    byId("reset").onclick = () => act("reset");
+    for (const name of ["reset", "new-start"]) byId(name).onclick = () => act(name);
     byId("speed").oninput = latestOnly(() => act("speed", { value: SPEEDS[byId("speed").value] }));
-    byId("layer").onchange = () => this.wake();
+    byId("layer").onchange = byId("marks").onchange = () => this.wake();
+    byId("log-time").onchange = document.querySelector(".repeat").ontoggle = () => this.refresh();
 
     const point = (cell) => {
       this.cell = cell ?? this.cell;
@@ -83,7 +86,7 @@ class LiveView {
 
   // Returns whether another frame is worth asking for at once.
   async showFrame() {
-    const frame = await get("frame", { layer: byId("layer").value });
+    const frame = await get("frame", { layer: byId("layer").value, marks: byId("marks").checked });
     const isMoving = frame.running || frame.goal > 0;
     const speed = frame.speed ?? "all";
     if (document.activeElement !== byId("speed")) byId("speed").value = SPEEDS.indexOf(speed);
@@ -96,7 +99,7 @@ class LiveView {
     if (!frame.shape) return true;
 
     this.frame = frame;
-    await this.pattern.draw(frame, () => get("map"));
+    await this.showPatterns(frame);
     this.frames++;
     fillSelect(byId("layer"), Object.entries(frame.layers), byId("layer").value in frame.layers ? undefined : frame.layer);
     setText(byId("time"), `Step ${counted(frame.step)}`);
@@ -110,34 +113,29 @@ class LiveView {
     return isMoving;
   }
 
+  async showPatterns(frame) {
+    byId("zoom").hidden = !frame.city;
+    byId("observed-figure").hidden = byId("simulated-caption").hidden = !frame.has_observed;
+    byId("live").classList.toggle("with-observed", frame.has_observed);
+    const { query } = this.zoom;
+    const [fetchMap, part] = [() => get("map", query), JSON.stringify(query)];
+    await this.pattern.draw(frame, fetchMap, part);
+    const key = `${frame.has_observed} ${frame.city} ${part}`;
+    if (frame.has_observed && key !== this.observed.key) await this.observed.pattern.draw(await get("observed"), fetchMap, part);
+    this.observed.key = key;
+  }
+
   async showDetails() {
     const details = await get("details");
     if (details.revision !== this.described.revision) this.controls.show(details);
     this.described.revision = details.revision;
+    setText(byId("explanation"), details.explanation);
     setText(byId("command"), details.command);
     setText(byId("python"), details.python);
     byId("save-onward").hidden = !details.changes.length;
     const { moves, dissatisfied } = details.counts;
-    const stalled = details.stalled ? " Nobody can move any more." : "";
+    const stalled = details.stalled ? " Nobody can move any more, so the run has stopped." : "";
     setText(byId("counts"), `${counted(moves)} moves so far, and ${counted(dissatisfied)} dissatisfied.${stalled}`);
-
-    const traces = details.curves.map(({ title, number, values }) => ({
-      x: details.steps,
-      y: values,
-      name: title,
-      mode: values.length > 1 ? "lines" : "markers",
-      line: { color: LINE_COLORS[number], dash: ["solid", "dash", "dashdot", "dot"][number] },
-    }));
-    const changes = details.changes.map((step) => (
-      { type: "line", x0: step, x1: step, y0: 0, y1: 1, yref: "paper", line: { color: "#c9ced4", width: 1 }, layer: "below" }
-    ));
-    const lowest = Math.min(0, ...details.curves.flatMap(({ values }) => values));
-    await drawChart(byId("live-curves"), traces, {
-      xaxis: stepAxis(details.steps),
-      yaxis: { range: [lowest - 0.02, 1.02] },
-      shapes: changes,
-      showlegend: true,
-      legend: { orientation: "h", yanchor: "bottom", y: 1.02 },
-    });
+    await drawCurves(details);
   }
 }

@@ -23,8 +23,11 @@ class ResultView {
       if (row < 0) tell(`There is no such point. Choose one from ${this.outline.points[0]} to ${this.outline.points.at(-1)}.`);
       else this.choose(row);
     };
-    byId("replica").onchange = () => this.drawPoint();
-    byId("snapshot").oninput = byId("snapshot-layer").onchange = () => this.drawPatterns();
+    byId("replica").onchange = byId("log-courses").onchange = () => this.drawPoint();
+    byId("snapshot").oninput = byId("snapshot-layer").onchange = () => {
+      this.markAsOld();
+      this.drawPatterns();
+    };
     for (const name of ["replay", "branch"]) {
       byId(name).onclick = () => post(name, this.place()).then(goLive, (error) => tell(wordsFor(error)));
     }
@@ -77,15 +80,22 @@ class ResultView {
     this.drawPoint();
   }
 
+  // Each thumbnail stays pale until it shows what has been chosen.
+  markAsOld() {
+    for (const button of byId("thumbnails").children) button.ariaBusy = true;
+  }
+
   choose(row) {
+    this.markAsOld();
     this.row = row;
     for (const { name, codes } of this.outline.parameters) this.held.set(name, codes[row]);
     this.refresh();
   }
 
-  labelOf(row) {
+  // `shown` has the codes of the parameters that a mirrored cell has otherwise.
+  labelOf(row, shown = {}) {
     const applying = this.outline.parameters.filter(({ codes }) => codes[row] >= 0);
-    return applying.map(({ name, labels, codes }) => `${name} = ${labels[codes[row]]}`).join(", ");
+    return applying.map(({ name, labels, codes }) => `${name} = ${labels[shown[name] ?? codes[row]]}`).join(", ");
   }
 
   // The parameters without an axis are held at one value each, unless the points are a sample.
@@ -132,7 +142,7 @@ class ResultView {
       chosen: this.row,
       isSample: outline.is_sample,
       mirrors: outline.mirrors && [across.name, second?.name].sort().join() === "f1,f2",
-      wordsOf: (row) => plain(`${this.labelOf(row)}: ${summary.mean[row] ?? "no value"}`),
+      wordsOf: (row, shown) => plain(`${this.labelOf(row, shown)}: ${summary.mean[row] ?? "no value"}`),
     };
     byId("form").disabled = !second || outline.is_sample;
     const diagram = byId("form").disabled || byId("form").value === "curves" ? curveDiagram : phaseDiagram;
@@ -165,7 +175,7 @@ class ResultView {
       zorder: Number(replica === chosen),
     }));
     const yaxis = { title: { text: plain(this.outline.indices[index].split(",").at(-1)) } };
-    await drawChart(byId("courses"), traces, { xaxis: stepAxis(steps), yaxis, showlegend: false });
+    await drawChart(byId("courses"), traces, { xaxis: stepAxis(steps, byId("log-courses").checked), yaxis, showlegend: false });
     this.showThumbnails(replicas.slice(0, THUMBNAILS), chosen);
     byId("snapshot-canvas").hidden = !replicas.length;
     if (replicas.length) this.drawPatterns();
@@ -198,6 +208,7 @@ class ResultView {
     for (const { replica, pattern } of this.thumbnails) {
       if (JSON.stringify(this.place()) !== shown) return;  // the user has gone on, and this is called again
       await draw(pattern, this.place(replica));
+      if (JSON.stringify(this.place()) === shown) pattern.canvas.parentNode.ariaBusy = false;
     }
   }
 }

@@ -56,6 +56,8 @@ class Engine(Struct):
     is_watching: int = 0  # whether the alarms, the watchlist and the best offers are current
     recent_tries: int = 0  # by agents who were not restless, in the last step
 
+    marks: int = 0  # the address of a byte for each cell, if the dissatisfied are to be marked there
+
     # For orders.py. See model/rules.py.
     agents: int
     restless_per_step: int

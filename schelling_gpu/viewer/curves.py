@@ -1,0 +1,55 @@
+"""A live model's measures over time."""
+
+from typing import Any
+
+import numpy as np
+
+from schelling_gpu.analysis.survey import USUAL_SCALES, Survey
+from schelling_gpu.analysis.variables import title_of
+from schelling_gpu.declarations.measures import COLUMNS, part_name
+from schelling_gpu.live.replica import LiveReplica
+from schelling_gpu.viewer.explaining import MEANINGS
+from schelling_gpu.viewer.frames import numbers
+
+MOST_RECORDS = 400  # then every other one is dropped
+SCALE = USUAL_SCALES[-1]
+AT_THE_SCALE = {"spatial_theil": part_name("spatial_theil", SCALE)}
+
+
+class Curves:
+    def __init__(self, model: LiveReplica) -> None:
+        self.records: dict[int, dict[str, float]] = {}  # by step
+        self.survey: Survey | None = None
+        if model.point.city and model.point.city.area is not None:
+            survey = model.settings().survey
+            self.survey = survey.at_scales((SCALE,)) if survey.knows_distances else survey
+        self.observed = self.over_areas(self.survey.observed) if self.survey else {}
+
+    def over_areas(self, color: np.ndarray | None) -> dict[str, float]:
+        if not self.survey or color is None:
+            return {}
+        wanted = [name for name in self.survey.possible if name in MEANINGS]
+        measured = self.survey.measure(self.survey.counts(color[None]), wanted)
+        return {name: values.item() for name, values in measured.items()}
+
+    def record(self, model: LiveReplica, kept_steps: list[int]) -> None:
+        if model.time in self.records:  # as in a sweep, a step's record is from before its change
+            return
+        if len(self.records) >= MOST_RECORDS:
+            kept = {*list(self.records)[::2], *kept_steps[-MOST_RECORDS // 4 :]}
+            self.records = {step: values for step, values in self.records.items() if step in kept}
+        recorded = model.record()
+        values = {name: recorded[column] for name, column in COLUMNS.items()}
+        values["dissatisfied"] /= max(1, sum(model.point.group_sizes))
+        self.records[model.time] = values | (self.over_areas(model.field("color")) if self.survey else {})
+
+    def described(self) -> list[dict[str, Any]]:
+        """A curve's number keeps its color the same, whichever others are undefined."""
+        curves = []
+        for number, (name, meaning) in enumerate(MEANINGS.items()):
+            values = np.array([record.get(name, np.nan) for record in self.records.values()])
+            if np.isfinite(values).any():
+                title = title_of(AT_THE_SCALE.get(name, name)).replace("$", "")
+                about_it = {"name": name, "title": title, "meaning": meaning, "number": number}
+                curves.append(about_it | {"values": numbers(values), "observed": numbers([self.observed.get(name)])[0]})
+        return curves
