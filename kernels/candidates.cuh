@@ -12,8 +12,8 @@ template <class Visit>
 DEVICE void for_candidates(Engine& engine, Turn turn, Visit visit) {
     int unseen = engine.candidates, attempt = lane();
     for (;; attempt += WARP) {
-        if (BY_DISTANCE && attempt >= engine.rules.distances.attempts) {
-            draw_from_pool(engine, turn, unseen, visit);
+        if (BY_DISTANCE && (IS_CITY || attempt >= engine.rules.distances.attempts)) {
+            IS_CITY ? draw_in_city(engine, turn, unseen, visit) : draw_from_pool(engine, turn, unseen, visit);
             break;
         }
         int drawn = BY_DISTANCE ? attempted_slot(engine, turn, attempt) : draw_slot(engine, turn, attempt);

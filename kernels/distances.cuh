@@ -38,14 +38,18 @@ DEVICE int slot_in_pool(const Engine& engine, int home, int index) {
     return slot_at(engine, cell_beside(engine, place_of(engine.layout, home), index % side - window, index / side - window));
 }
 
-// 0 for one that the present search has drawn.
-DEVICE u64 weight_in_pool(const Engine& engine, int home, int index) {
+// 0 for NONE, for one out of reach, and for one that the present search has drawn.
+DEVICE u64 weight_of(const Engine& engine, int home, int slot) {
     const Distances& terms = engine.rules.distances;
-    int slot = index < terms.pool_size ? slot_in_pool(engine, home, index) : NONE;
     if (slot == NONE || has_bit(engine.seen(), slot)) return 0;
     i64 span = span_between(engine, home, engine.vacancies()[slot]), shortest = terms.shortest_span;
+    if (span > terms.longest_span) return 0;
     int entry = IS_CITY ? class_of(span > shortest ? span : shortest) - class_of(shortest) : int(span);
     return __ldg(engine.batch.weights + (terms.weight_start + entry));
+}
+
+DEVICE u64 weight_in_pool(const Engine& engine, int home, int index) {
+    return index < pool_size(engine) ? weight_of(engine, home, slot_in_pool(engine, home, index)) : 0;
 }
 
 DEVICE u64 candidate_bits(const Engine& engine, Turn turn, int attempt) {
@@ -72,10 +76,70 @@ DEVICE int lane_of_mark(u64 weight, u64& mark) {
     return before;
 }
 
-// Draw so many more, and visit each in one lane. A lane sums every 32nd entry of the pool.
+DEVICE Place tile_of(const Engine& engine, int home) {
+    const int* place = engine.batch.maps + (engine.rules.distances.place_start + 2 * home);
+    u32 side = engine.rules.distances.tile_side;
+    return {int(__ldg(place) / side), int(__ldg(place + 1) / side)};
+}
+
+// Every lane calls `visit(slot)` for 32 homes of the nine tiles at a time, for as long as it returns true.
+template <class Visit>
+DEVICE void for_near(Engine& engine, Place tile, Visit visit) {
+    const Distances& terms = engine.rules.distances;
+#pragma unroll 1
+    for (int row = tile.y; row < tile.y + 3; row++) {
+        const int* starts = engine.batch.maps + (terms.tile_start + row * terms.tile_columns + tile.x);
+        for (int first = __ldg(starts), end = __ldg(starts + 3); first < end; first += WARP, engine.work++) {
+            int index = first + lane();
+            if (!visit(slot_at(engine, index < end ? __ldg(engine.batch.maps + (terms.tiled_homes_start + index)) : NONE))) return;
+        }
+    }
+}
+
+// The slot that one round of a city's attempts gives, or NONE.
+DEVICE int attempts_in_city(Engine& engine, Turn turn, int round) {
+    const Distances& terms = engine.rules.distances;
+    Place tile = tile_of(engine, turn.home);
+    u64 near_total = 0, vacancies = engine.vacancy_count;
+    for_near(engine, tile, [&](int slot) {
+        near_total += weight_of(engine, turn.home, slot);
+        return true;
+    });
+    near_total = warp_sum(near_total);
+    u64 total = near_total + vacancies * terms.far_weight;
+    for (int attempt = lane(); total && attempt < terms.attempts; attempt += WARP, engine.work++) {
+        u64 bits = candidate_bits(engine, turn, round * terms.attempts + attempt), mark = __umul64hi(bits, total);
+        int slot = u32(bits) * vacancies >> 32;
+        Place its_tile = tile_of(engine, engine.vacancies()[slot]);
+        bool is_far = u32(its_tile.x - tile.x + 1) > 2 || u32(its_tile.y - tile.y + 1) > 2;
+        u32 hits = ballot(mark < near_total || (is_far && mark - near_total < vacancies * weight_of(engine, turn.home, slot)));
+        if (!hits) continue;
+        mark = __shfl_sync(ALL_LANES, mark, first_lane(hits)), slot = from_lane(slot, first_lane(hits));
+        if (mark >= near_total) return slot;
+        for_near(engine, tile, [&](int near) {
+            int holder = lane_of_mark(weight_of(engine, turn.home, near), mark);
+            slot = from_lane(near, holder % WARP);
+            return holder == WARP;
+        });
+        return slot;
+    }
+    return NONE;
+}
+
+// Visit a candidate in one lane, and note that it has been drawn. Returns whether to go on.
+template <class Visit>
+DEVICE bool visit_alone(Engine& engine, int slot, Visit visit) {
+    if (!visit(slot, lane() == 0)) return false;
+    __syncwarp();
+    if (lane() == 0) set_bit(engine.seen(), slot);
+    __syncwarp();
+    return true;
+}
+
+// Draw so many more. A lane sums every 32nd entry of the pool.
 template <class Visit>
 DEVICE void draw_from_pool(Engine& engine, Turn turn, int unseen, Visit visit) {
-    int size = engine.rules.distances.pool_size, attempt = engine.rules.distances.attempts;
+    int size = engine.rules.distances.pool_size, attempt = engine.rules.distances.attempts * (IS_CITY ? CITY_ROUNDS : 1);
     u64 sum = 0;
 #pragma unroll 1
     for (int index = lane(); index < size; index += WARP) sum += weight_in_pool(engine, turn.home, index);
@@ -91,9 +155,17 @@ DEVICE void draw_from_pool(Engine& engine, Turn turn, int unseen, Visit visit) {
         int slot = slot_in_pool(engine, turn.home, first + WARP * holder);
         weight = __shfl_sync(ALL_LANES, weight, holder);
         total -= weight, sum -= lane() == owner ? weight : 0;
-        if (!visit(slot, lane() == 0)) return;
-        __syncwarp();
-        if (lane() == 0) set_bit(engine.seen(), slot);
-        __syncwarp();
+        if (!visit_alone(engine, slot, visit)) return;
     }
+}
+
+template <class Visit>
+DEVICE void draw_in_city(Engine& engine, Turn turn, int unseen, Visit visit) {
+#pragma unroll 1
+    for (int round = 0; round < CITY_ROUNDS; round++) {
+        int slot = attempts_in_city(engine, turn, round);
+        if (slot == NONE) break;
+        if (!visit_alone(engine, slot, visit) || !--unseen) return;
+    }
+    draw_from_pool(engine, turn, unseen, visit);
 }

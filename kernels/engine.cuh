@@ -1,6 +1,6 @@
 // All that a warp knows of its replica. Every lane holds the same values, in registers, but for `held`.
 
-constexpr bool HAS_SLOTS = CHOICE == NEAREST || (BY_DISTANCE && !IS_CITY);
+constexpr bool HAS_SLOTS = CHOICE == NEAREST || BY_DISTANCE;
 
 // A word from each plane of bits: see grid.cuh.
 struct alignas(4 * PLANES) ColorWords {

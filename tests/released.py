@@ -9,8 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
+import schelling_gpu as sg
+
 FIXTURES = Path(__file__).parent / "fixtures"
 SHORT_RUN = {"f1": "1/4", "f2": "2/3", "density": 0.8, "move_rate": 0.1, "steps": 5, "replicas": 1, "seed": 11}
+CITY_WITH_PLACES = str(FIXTURES / "format-4-city.h5")
 SPACES = {"grid": {"size": "8x9", "radius": 1}, "city": {"city": str(FIXTURES / "format-3-city.h5")}}
 
 
@@ -44,6 +47,28 @@ def short_runs(space, relocation, order):
             groups = (2, 2, 3, 5)[zlib.crc32(label.encode()) % 4]
             runs[label] = SHORT_RUN | SPACES[space] | rule | {"groups": groups}
     return runs
+
+
+def runs_in_homes_that_differ(space, order):
+    """The same for attitudes, maps and distances, each alone under every choice, and all together."""
+    shape = (8, 9) if space == "grid" else len(sg.City.load(CITY_WITH_PLACES))
+    levels = np.arange(np.prod(shape)).reshape(shape) * 7 % 11
+    homes = {
+        "attitude": {"attitude": {("blue", "green"): "1/3"}},
+        "value": {"value": {"blue": np.where(levels, levels / 10, np.nan), "green": 1 - levels / 10}},
+        "price": {"price": levels, "income": {"blue": 7, "green": 10}, "price_feedback": "1/3"},
+        "reach": {"reach": 2 if space == "grid" else "400m"},
+        "decay": {"decay": 2.5},
+    }
+    homes["all"] = {name: value for options in homes.values() for name, value in options.items()}
+    base = SHORT_RUN | {"order": order, "candidates": 5}
+    base |= SPACES[space] if space == "grid" else {"city": CITY_WITH_PLACES, "groups": "blue,green"}
+    choices = ["best", "first", "any", "logit"] + ["nearest"] * (space == "grid")
+    return {
+        f"{space} {order} {choice} {name}": base | homes[name] | {"choice": choice}
+        for choice in choices
+        for name in homes
+    }
 
 
 def digest(*arrays):

@@ -11,7 +11,18 @@ import schelling_gpu as sg
 from schelling_gpu.declarations.options import ORDERS, RELOCATIONS
 from schelling_gpu.model.reference import Reference
 from tests.helpers import cli, datasets, plan_of, replicas_of, sweep
-from tests.released import FIXTURES, SPACES, digest, pinned, short_runs
+from tests.released import FIXTURES, SPACES, digest, pinned, runs_in_homes_that_differ, short_runs
+
+
+def assert_released_grids(runs, digests):
+    for label, options in runs.items():
+        plan = plan_of(**options)
+        reference = Reference(plan.points[0], plan.points[0].replica_key(plan.seed, 0))
+        for _ in range(plan.steps):
+            reference.take_step()
+        assert digest(reference.color, reference.tolerance_class, reference.moves_by_class) == digests[label], label
+        (replica,) = replicas_of(plan)
+        assert digest(replica.color, replica.tolerance_class, replica.moves_so_far) == digests[label], label
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -19,14 +30,14 @@ from tests.released import FIXTURES, SPACES, digest, pinned, short_runs
 @pytest.mark.parametrize("relocation", RELOCATIONS)
 @pytest.mark.parametrize("space", SPACES)
 def test_every_rule_gives_its_released_grids(space, relocation, order):
-    for label, options in short_runs(space, relocation, order).items():
-        plan = plan_of(**options)
-        reference = Reference(plan.points[0], plan.points[0].replica_key(plan.seed, 0))
-        for _ in range(plan.steps):
-            reference.take_step()
-        assert digest(reference.color, reference.tolerance_class, reference.moves_by_class) == pinned("rules")[label]
-        (replica,) = replicas_of(plan)
-        assert digest(replica.color, replica.tolerance_class, replica.moves_so_far) == pinned("rules")[label], label
+    assert_released_grids(short_runs(space, relocation, order), pinned("rules"))
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("order", ORDERS)
+@pytest.mark.parametrize("space", SPACES)
+def test_homes_that_differ_give_their_released_grids(space, order):
+    assert_released_grids(runs_in_homes_that_differ(space, order), pinned("homes"))
 
 
 def assert_holds(path, fixture, replicas=np.s_[:]):
@@ -38,7 +49,7 @@ def assert_holds(path, fixture, replicas=np.s_[:]):
 
 
 @pytest.mark.parametrize(
-    "name", ["format-3", "format-3-in-a-city", "format-4", "format-4-in-a-city", "format-4-tracked"]
+    "name", ["format-3", "format-3-in-a-city", "format-4", "format-4-in-a-city", "format-4-tracked", "format-4-homes"]
 )
 def test_a_stored_file_reruns_resumes_and_extends(name):
     fixture = FIXTURES / f"{name}.h5"

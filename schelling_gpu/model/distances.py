@@ -1,9 +1,12 @@
 """Candidates that are drawn by their distance, without replacement. All weights are integers, so engines agree.
 
-On a grid the first *attempts* each draw a cell around the home by its weight, and pass over all but new vacancies.
-That costs the same on a grid of any size. Once the attempts have cost as much as weighing the whole *pool*, that is
-done, and the rest are drawn from its sums. The pool is the list of vacancies, or the cells within reach if those are
-fewer. A city goes to its pool at once.
+The sure way is to weigh the whole *pool*, and draw from its sums. The pool is the list of vacancies, or on a grid the
+cells within reach if those are fewer. That takes long, so *attempts* come first, for at most about as long. Each gives
+every vacancy its right chance, and most give none.
+
+- On a grid an attempt draws a cell around the home by its weight. That costs the same on a grid of any size.
+- A city is cut into square *tiles*. The vacancies in the nine around the home are weighed. All others are *far*, and
+  an attempt draws one evenly and keeps it by its weight. A *round* of attempts ends when one has given a candidate.
 
 A *span* is a distance as an integer. In a city it is the square of the distance.
 """
@@ -25,18 +28,24 @@ PLACE_BITS = 26  # of a city's coordinates, so that a float holds a span exactly
 DECAY_BITS = 20
 SUM_BITS = 62
 RING_BITS = 12  # of an entry in the alias table. Its cutoff stands above them.
+CITY_ROUNDS = 3  # whoever needs more candidates mostly needs all
 NEAREST_METERS = 100  # all that is nearer weighs the same
 
 DISTANCES = np.dtype(
     [
-        ("weight_start", "i8"),  # these three are set by `joined_rules`
+        ("weight_start", "i8"),  # these five are set by `joined_rules`
         ("ring_start", "i8"),
         ("place_start", "i8"),
+        ("tile_start", "i8"),
+        ("tiled_homes_start", "i8"),
+        ("far_weight", "i8"),  # no far home has more
         ("longest_span", "i8"),  # within reach
         ("shortest_span", "i8"),  # that has a weight of its own
         ("window", "i4"),  # the radius of the pool, or 0 if that is the list of vacancies
         ("pool_size", "i4"),
-        ("attempts", "i4"),
+        ("attempts", "i4"),  # in a city, of each round
+        ("tile_side", "i4"),
+        ("tile_columns", "i4"),
     ],
     align=True,
 )
@@ -52,7 +61,10 @@ class Distances:
 
     def weight(self, home: int, cell: int) -> int:
         """0 out of reach."""
-        if (span := span_between(self.space, home, cell)) > self.longest_span:
+        return self.weight_at(span_between(self.space, home, cell))
+
+    def weight_at(self, span: int) -> int:
+        if span > self.longest_span:
             return 0
         if not self.space.is_network:
             return int(self.weights[1 + span])
@@ -74,12 +86,55 @@ class Distances:
         return (2 * window + 1) ** 2 if (window := self.window(vacancies)) else vacancies
 
     def attempts(self, vacancies: int) -> int:
-        return 0 if self.space.is_network else POOL_LANES * -(-self.pool_size(vacancies) // POOL_LANES)
+        """An attempt costs as much as weighing four of a city's vacancies, or one of a grid's."""
+        return POOL_LANES * -(-self.pool_size(vacancies) // (4 * POOL_LANES if self.space.is_network else POOL_LANES))
+
+    @property
+    def far_weight(self) -> int:
+        return self.weight_at(tiles_of(self.space).side ** 2)
 
     def fill_in(self, record: np.void, vacancies: int) -> None:
         record["shortest_span"], record["longest_span"] = self.shortest_span, self.longest_span
         record["window"], record["pool_size"] = self.window(vacancies), self.pool_size(vacancies)
         record["attempts"] = self.attempts(vacancies)
+        if self.space.is_network:
+            tiles = tiles_of(self.space)
+            record["tile_side"], record["tile_columns"], record["far_weight"] = (
+                tiles.side,
+                tiles.columns,
+                self.far_weight,
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class Tiles:
+    """They are numbered row by row, and have an empty border."""
+
+    side: int
+    columns: int
+    of_home: np.ndarray
+    first: np.ndarray  # by tile: where its homes begin
+    homes: np.ndarray
+
+    def around(self, home: int) -> list[int]:
+        """The homes in the nine tiles."""
+        middles = (self.of_home[home] + rows * self.columns for rows in (-1, 0, 1))
+        return [int(one) for tile in middles for one in self.homes[self.first[tile - 1] : self.first[tile + 2]]]
+
+
+@lru_cache(maxsize=4)
+def tiles_of(city: Any) -> Tiles:
+    """Larger tiles have more homes to look at, and spare attempts. The two cost alike at about this size."""
+    places = whole_places(city)[0].astype(np.int64)
+    side, wanted = int(places.max()) // (2 * math.isqrt(len(city))) + 1, math.isqrt(len(city)) // 5
+    while True:
+        columns, rows = (places.max(axis=0) // side + 3).tolist()
+        of_home = (places // side + 1) @ (1, columns)
+        counts = np.bincount(of_home, minlength=rows * columns)
+        if counts @ counts >= wanted * len(city):  # the homes that a home shares its tile with, on average
+            first, homes = np.r_[0, counts.cumsum()], np.argsort(of_home, kind="stable")
+            return Tiles(side, columns, of_home, first.astype(np.int32), homes.astype(np.int32))
+        side += side // 5 + 1
 
 
 @lru_cache(maxsize=4)

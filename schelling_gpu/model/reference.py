@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from schelling_gpu.declarations.fields import BLUE, FIELDS, NO_ORIGIN, VACANT
 from schelling_gpu.model import logit, streams
-from schelling_gpu.model.distances import POOL_LANES, Distances
+from schelling_gpu.model.distances import CITY_ROUNDS, POOL_LANES, Distances, tiles_of
 from schelling_gpu.model.housing import CLOSED
 from schelling_gpu.model.initial import initial_pattern
 from schelling_gpu.model.point import Point
@@ -22,6 +22,11 @@ class Offer(NamedTuple):
 
     score: Fraction  # the utility, unless homes have values. A closed one has CLOSED.
     satisfies: bool
+
+
+def marked(weights: dict[int, int], mark: int) -> int:
+    """The cell in whose weight the mark falls, if all are laid end to end."""
+    return next(cell for cell, end in zip(weights, accumulate(weights.values()), strict=True) if mark < end)
 
 
 class Reference:
@@ -108,24 +113,46 @@ class Reference:
         is_inside = self.point.edges != "torus" and 0 <= x + dx < width and 0 <= y + dy < height
         return (y + dy) * width + x + dx if is_inside else None
 
+    def attempts_on_grid(self, turn: Turn, distances: Distances, left: set[int]) -> Iterator[int]:
+        for attempt in range(distances.attempts(len(self.vacancies))):
+            cell = self.cell_beside(turn.home, *distances.offset(turn.candidate_bits(attempt, self.point.cells)))
+            if cell is not None and cell in left:
+                yield cell
+
+    def attempts_in_city(self, turn: Turn, distances: Distances, left: set[int]) -> Iterator[int]:
+        """A round without a candidate is the last."""
+        vacancies, around = len(self.vacancies), tiles_of(self.point.city).around(turn.home)
+        for first in range(0, CITY_ROUNDS * (attempts := distances.attempts(vacancies)), attempts):
+            near = {cell: distances.weight(turn.home, cell) for cell in around if cell in left}
+            for attempt in range(first, first + attempts):
+                bits = turn.candidate_bits(attempt, self.point.cells)
+                mark = bits * (sum(near.values()) + vacancies * distances.far_weight) >> 64
+                far_mark, cell = mark - sum(near.values()), self.vacancies[bits % 2**32 * vacancies >> 32]
+                if far_mark < 0:
+                    yield marked(near, mark)
+                    break
+                if far_mark < vacancies * distances.weight(turn.home, cell) and cell in left and cell not in around:
+                    yield cell
+                    break
+            else:
+                return
+
     def drawn_by_distance(self, turn: Turn, distances: Distances) -> Iterator[int]:
         """All vacant cells within reach: see distances.py."""
         left, attempts, cells = set(self.vacancies), distances.attempts(len(self.vacancies)), self.point.cells
-        for attempt in range(attempts):
-            if (cell := self.cell_beside(turn.home, *distances.offset(turn.candidate_bits(attempt, cells)))) in left:
-                left.remove(cell)
-                yield cell
+        for cell in (self.attempts_in_city if self.point.city else self.attempts_on_grid)(turn, distances, left):
+            left.remove(cell)
+            yield cell
         pool: list[Any] = self.vacancies
         if window := distances.window(len(self.vacancies)):
             offsets = range(-window, window + 1)
             pool = [self.cell_beside(turn.home, dx, dy) for dy in offsets for dx in offsets]
         by_lane = (cell for lane in range(POOL_LANES) for cell in pool[lane::POOL_LANES])
         weights = {cell: distances.weight(turn.home, cell) for cell in by_lane if cell in left}
-        for attempt in count(attempts):
+        for attempt in count(attempts * (CITY_ROUNDS if self.point.city else 1)):
             if not (total := sum(weights.values())):
                 return
-            mark = turn.candidate_bits(attempt, cells) * total >> 64
-            cell = next(one for one, end in zip(weights, accumulate(weights.values()), strict=True) if mark < end)
+            cell = marked(weights, turn.candidate_bits(attempt, cells) * total >> 64)
             weights[cell] = 0
             yield cell
 

@@ -14,7 +14,7 @@ from schelling_gpu.declarations.fields import VACANT
 from schelling_gpu.declarations.measures import counted_groups
 from schelling_gpu.declarations.options import ACCEPTANCES, CHOICES, ORDERS, RELOCATIONS
 from schelling_gpu.model import logit, streams
-from schelling_gpu.model.distances import DISTANCES, whole_places
+from schelling_gpu.model.distances import DISTANCES, tiles_of, whole_places
 from schelling_gpu.model.housing import HOUSING, NO_HOUSING, SATISFYING
 from schelling_gpu.model.initial import cell_strata
 from schelling_gpu.model.point import Kind, Phase, Point
@@ -187,6 +187,8 @@ def shelve_maps(rules: np.void, point: Point, maps: Shelf, weights: Shelf) -> No
         rules["distances"]["ring_start"] = weights.start_of(distances.rings)
         if point.city:
             rules["distances"]["place_start"] = maps.start_of(whole_places(point.city)[0])
+            rules["distances"]["tile_start"] = maps.start_of(tiles_of(point.city).first)
+            rules["distances"]["tiled_homes_start"] = maps.start_of(tiles_of(point.city).homes)
 
 
 def make_rules(

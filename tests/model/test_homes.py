@@ -77,7 +77,7 @@ def best_of_weighted_draws(weights, scores, count):
         chance, left = 1.0, sum(weights.values())
         for cell in drawn:
             chance, left = chance * weights[cell] / left, left - weights[cell]
-        chances[max(drawn, key=scores.get)] += chance
+        chances[max(drawn, key=scores.__getitem__)] += chance
     return chances
 
 
@@ -108,6 +108,21 @@ def test_candidates_are_drawn_by_distance_without_replacement(space, reach, deca
     rule = {"utility": lambda *_: 0, "tolerance": 1, "value": values, "reach": reach, "decay": decay, "w": w}
     grids = last_grids(**options, **rule, initial=start)
     assert p_value(Counter(grids.reshape(-1, 24).argmax(axis=1).tolist()), chances) > SIGNIFICANT
+
+
+@pytest.mark.parametrize(("decay", "reach"), [(2, None), (0, 900), (4, 2000)])
+def test_in_a_larger_city_near_and_far_homes_have_their_chances(decay, reach):
+    """Here most vacancies lie outside the nine tiles. The agent takes the farther of two candidates."""
+    places, start = np.random.default_rng(3).normal(0, 700, (400, 2)), np.eye(400, dtype=int)[0]
+    places[0] = 300, -200
+    city = replace(scattered_town(400, 3), places=places, meters_per_unit=1.0)
+    distances = np.hypot(*(places - places[0]).T)
+    weights = np.maximum(1, distances / 100) ** -decay * (distances <= (reach or np.inf))
+    values = np.r_[0, distances[1:] / distances.max()]
+    chances = best_of_weighted_draws({cell: weights[cell] for cell in np.flatnonzero(weights)[1:]}, values, 2)
+    rule = {"utility": lambda *_: 0, "tolerance": 1, "value": values, "reach": reach, "decay": decay, "w": 2}
+    found = last_grids(city=city, **rule, initial=start).argmax(axis=1)
+    assert p_value(Counter(found.tolist()), chances) > SIGNIFICANT
 
 
 @pytest.mark.parametrize("decay", [0.1, 1, 2.7, 4.1])

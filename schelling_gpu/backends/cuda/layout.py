@@ -203,7 +203,7 @@ def cell_words_of(kind: Kind) -> int:
 def workspace_starts(kind: Kind, most_vacancies: int, in_shared: bool) -> np.ndarray:
     """The byte at which each of SECTIONS and then each tier of the queue begins, and last the end."""
     has_queue, cells_per_word = kind.rule.order != "drawn", 2 if in_shared else 1  # see Cell in source.py
-    needs_slots = kind.rule.choice == "nearest" or (kind.rule.by_distance and not kind.space.is_network)
+    needs_slots = kind.rule.choice == "nearest" or kind.rule.by_distance
     words = {
         "color": rounded_up(kind.space.cells, 4) if kind.space.is_network else 0,
         "tolerance_class": rounded_up(kind.space.cells, 4),

@@ -91,7 +91,7 @@ def constants(variant: layout.Variant) -> dict[str, int]:
         fields: "OUTSIDE VACANT BLUE GREEN NO_ORIGIN",
         logit: "WORTH_BITS LOG_BITS NOISE_BITS LEVEL_SHIFT TABLE_BITS TIE_UNITS CEILING_BITS LOGISTICS_START",
         housing: "CLOSED SATISFYING VALUE_SHIFT",
-        distances: "SPAN_BITS RING_BITS",
+        distances: "SPAN_BITS RING_BITS CITY_ROUNDS",
         rules: "UNREACHABLE REMEMBERED_AGENTS",
         schedule: "NONE",
         streams: "GAMMA FIRST_MULTIPLIER SECOND_MULTIPLIER PURPOSE_SLOTS "

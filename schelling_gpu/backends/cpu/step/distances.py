@@ -8,7 +8,16 @@ from numpy import float64, int64, uint64
 
 from schelling_gpu.backends.cpu.compiler.intrinsics import below, either
 from schelling_gpu.backends.cpu.compiler.jit import called, inlined, one_of
-from schelling_gpu.backends.cpu.compiler.structs import Constant, Float64s, Int32s, Int64s, Struct, offset, rows_of
+from schelling_gpu.backends.cpu.compiler.structs import (
+    Constant,
+    Float64s,
+    Int32s,
+    Int64s,
+    Pointer,
+    Struct,
+    offset,
+    rows_of,
+)
 from schelling_gpu.backends.cpu.step.candidates import Candidates, begin_search, is_new
 from schelling_gpu.backends.cpu.step.grid import cell_beside, offset_to, place_of
 from schelling_gpu.backends.cpu.step.offers import Offers
@@ -16,7 +25,7 @@ from schelling_gpu.backends.cpu.step.views import Space
 from schelling_gpu.backends.cpu.streams import splitmix
 from schelling_gpu.backends.cpu.variant import Variant
 from schelling_gpu.declarations.fields import VACANT
-from schelling_gpu.model.distances import DISTANCES, POOL_LANES, RING_BITS, SPAN_BITS
+from schelling_gpu.model.distances import CITY_ROUNDS, DISTANCES, POOL_LANES, RING_BITS, SPAN_BITS
 from schelling_gpu.model.rules import Joined
 from schelling_gpu.model.schedule import NONE
 
@@ -35,7 +44,9 @@ class Distances(Struct):
 
     # Of the present search.
     attempt: int = 0
+    is_weighed: int = 0  # whether the pool is
     pool: Int64s  # the weights of those that have not been drawn
+    near: Int32s  # in a city: the vacancies of the nine tiles
     lane_sums: Int64s
     total: int = 0
 
@@ -52,6 +63,7 @@ def make_distances(variant: Variant, joined: Joined, index: np.ndarray) -> Dista
         vacancy_x=np.empty(room),
         vacancy_y=np.empty(room),
         pool=np.empty(room, np.int64),
+        near=np.empty(room, np.int32),
         lane_sums=np.empty(POOL_LANES, np.int64),
     )
 
@@ -97,23 +109,23 @@ def weigh_on_grid(distances: Distances, space: Space, offers: Offers, candidates
             index += 1
 
 
+@inlined
+def entry_of_span(span: float, shortest: Any, longest: float) -> int:
+    """In a city's table of weights, which has a 0 in front for what is out of reach."""
+    entry = (float64(max(span, shortest)).view(int64) >> CLASS_SHIFT) - (float64(shortest).view(int64) >> CLASS_SHIFT)
+    return int(entry) if span <= longest else NONE
+
+
 def weigh_in_city(distances: Distances, space: Space, offers: Offers, candidates: Candidates, home: int) -> None:
+    """In two passes, since the first vectorizes."""
     terms, pool, all_x, all_y = distances.terms, distances.pool, distances.vacancy_x, distances.vacancy_y
-    place = offset(distances.maps, terms.place_start + 2 * home)
-    x, y, shortest, longest = (
-        float64(place[0]),
-        float64(place[1]),
-        float64(terms.shortest_span),
-        float64(terms.longest_span),
-    )
-    first_class, count = shortest.view(int64) >> CLASS_SHIFT, offers.count
-    for slot in range(count):
-        span = (all_x[slot] - x) ** 2 + (all_y[slot] - y) ** 2
-        pool[slot] = (
-            (float64(max(span, shortest)).view(int64) >> CLASS_SHIFT) - first_class if span <= longest else NONE
-        )
-    weights = offset(distances.weights, terms.weight_start)
-    for slot in range(count):  # the table has a 0 in front
+    place, weights = offset(distances.maps, terms.place_start + 2 * home), offset(distances.weights, terms.weight_start)
+    x, y, last_seen, search = float64(place[0]), float64(place[1]), candidates.last_seen, candidates.search
+    shortest, longest = float64(terms.shortest_span), float64(terms.longest_span)
+    for slot in range(offers.count):
+        entry = entry_of_span((all_x[slot] - x) ** 2 + (all_y[slot] - y) ** 2, shortest, longest)
+        pool[slot] = NONE if last_seen[slot] == search else entry
+    for slot in range(offers.count):
         pool[slot] = weights[pool[slot]]
 
 
@@ -138,7 +150,7 @@ def weigh_pool(distances: Distances, space: Space, offers: Offers, candidates: C
 @inlined
 def begin_draws(distances: Distances, candidates: Candidates) -> None:
     begin_search(candidates)
-    distances.attempt = 0
+    distances.attempt = distances.is_weighed = 0
 
 
 @inlined
@@ -151,21 +163,100 @@ def attempted_cell(distances: Distances, space: Space, place: tuple[int, int], b
     return cell_beside(space, place, sign * dx, sign * dy)
 
 
+def attempts_on_grid(
+    distances: Distances, space: Space, offers: Offers, candidates: Candidates, stream: Any, home: int
+) -> int:
+    place = place_of(space, home)
+    for attempt in range(distances.attempt, distances.terms.attempts):
+        cell = attempted_cell(distances, space, place, splitmix(stream, attempt * space.cells + home))
+        if cell != NONE and space.color[cell] == VACANT and is_new(candidates, candidates.search, offers.slots[cell]):
+            distances.attempt = attempt + 1
+            return offers.slots[cell]
+    distances.attempt = distances.terms.attempts
+    return NONE
+
+
+@inlined
+def weight_in_city(distances: Distances, x: float, y: float, slot: int) -> int:
+    span = (distances.vacancy_x[slot] - x) ** 2 + (distances.vacancy_y[slot] - y) ** 2
+    entry = entry_of_span(span, float64(distances.terms.shortest_span), float64(distances.terms.longest_span))
+    return distances.weights[distances.terms.weight_start + entry]
+
+
+@inlined
+def list_near(distances: Distances, space: Space, column: int, row: int, near: Pointer) -> int:
+    """Put the vacant homes of the nine tiles in `near`, and return how many they are."""
+    terms, color, count = distances.terms, space.color, 0
+    homes = offset(distances.maps, terms.tiled_homes_start)
+    for own_row in range(row, row + 3):
+        first = offset(distances.maps, terms.tile_start + own_row * terms.tile_columns + column)
+        for index in range(first[0], first[3]):
+            near[count] = home = homes[index]
+            count += color[home] == VACANT
+    return count
+
+
+def attempts_in_city(
+    distances: Distances, space: Space, offers: Offers, candidates: Candidates, stream: Any, home: int
+) -> int:
+    """One round."""
+    terms, weights, near, first = distances.terms, distances.pool, distances.near, distances.attempt
+    distances.attempt = CITY_ROUNDS * terms.attempts
+    if first == distances.attempt:
+        return NONE
+    place = offset(distances.maps, terms.place_start + 2 * home)
+    x, y, column, row = float64(place[0]), float64(place[1]), place[0] // terms.tile_side, place[1] // terms.tile_side
+    near_total = 0
+    for index in range(list_near(distances, space, column, row, near)):
+        near[index] = slot = offers.slots[near[index]]
+        weights[index] = either(
+            candidates.last_seen[slot] == candidates.search, 0, weight_in_city(distances, x, y, slot)
+        )
+        near_total += weights[index]
+    total = near_total + offers.count * terms.far_weight
+    for attempt in range(first, first + terms.attempts if total else first):
+        bits = splitmix(stream, attempt * space.cells + home)
+        mark, slot = below(bits, total), (int64(bits) & LOW_HALF) * offers.count >> 32
+        if mark < near_total:
+            index = 0
+            while mark >= weights[index]:
+                mark, index = mark - weights[index], index + 1
+            slot = near[index]
+        else:
+            is_kept = mark - near_total < offers.count * weight_in_city(distances, x, y, slot)
+            if not is_kept or not is_far(distances, column, row, slot):
+                continue
+        if is_new(candidates, candidates.search, slot):
+            distances.attempt = first + terms.attempts
+            return slot
+    return NONE
+
+
+@inlined
+def is_far(distances: Distances, column: int, row: int, slot: int) -> bool:
+    side = distances.terms.tile_side
+    return (
+        max(abs(int(distances.vacancy_x[slot]) // side - column), abs(int(distances.vacancy_y[slot]) // side - row)) > 1
+    )
+
+
+# Each gives the next candidate's slot, or NONE once the attempts are used up.
+next_attempted = one_of("is_network", {False: attempts_on_grid, True: attempts_in_city})
+
+
 @called
 def next_by_distance(
     distances: Distances, space: Space, offers: Offers, candidates: Candidates, stream: Any, home: int
 ) -> int:
     """The next candidate's slot, or NONE if no other is within reach."""
-    attempts, place = distances.terms.attempts, place_of(space, home)
-    for attempt in range(distances.attempt, attempts):
-        cell = attempted_cell(distances, space, place, splitmix(stream, attempt * space.cells + home))
-        if cell != NONE and space.color[cell] == VACANT and is_new(candidates, candidates.search, offers.slots[cell]):
-            distances.attempt = attempt + 1
-            return offers.slots[cell]
-    attempt = max(distances.attempt, attempts)
-    if attempt == attempts:
+    if not distances.is_weighed:
+        slot = next_attempted(distances, space, offers, candidates, stream, home)
+        if slot != NONE:
+            return slot
         weigh_pool(distances, space, offers, candidates, home)
-    distances.attempt = attempt + 1
+        distances.is_weighed = 1
+    attempt = distances.attempt
+    distances.attempt += 1
     if not distances.total:
         return NONE
     pool, sums = distances.pool, distances.lane_sums
