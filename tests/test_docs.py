@@ -36,8 +36,9 @@ def code_blocks(text):
 @pytest.mark.parametrize(
     "name", ["tutorial", "gallery", "analysis", "grids", "studies", "cities", "calibration", "homes"]
 )
-def test_the_walk_throughs(name, capsys):
+def test_the_walk_throughs(name, capsys, monkeypatch):
     """A block of text shows the output of the block before it."""
+    monkeypatch.setenv("COLUMNS", "120")
     matplotlib.use("agg")
     name, names, printed = f"{name}.md", {}, ""
     for language, code in code_blocks(page(name)):
@@ -47,10 +48,9 @@ def test_the_walk_throughs(name, capsys):
         elif language == "sh":
             printed = "".join(cli(*shlex.split(line, comments=True)[1:]) for line in code.splitlines())
         elif language == "text":
-            assert code in printed
-    promised = re.findall(
-        r"(?<![/\w])\w+\.(?:png|pdf|svg|csv|gif)", "".join(code for _, code in code_blocks(page(name)))
-    )
+            assert code in printed, printed
+    were_run = "".join(code for language, code in code_blocks(page(name)) if language in ("python", "sh"))
+    promised = re.findall(r"(?<![/\w])\w+\.(?:png|pdf|svg|csv|gif)", were_run)
     assert promised and all(Path(name).stat().st_size > 1000 for name in promised)
 
 

@@ -65,7 +65,8 @@ def map_of(city: Network, query: Mapping[str, str]) -> tuple[dict[str, Any], byt
     """The home that each pixel shows. `left` and `top` are shares of the whole map."""
     zoom = parse_single("zoom", query.get("zoom", 1), whole(1, DEEPEST_ZOOM))
     left, top = (float(parse_single(name, query.get(name, 0), SHARE)) for name in ("left", "top"))
-    canvas = Canvas(city, MAP_PIXELS, zoom, left, top)
+    longer_side = min(MAP_PIXELS, parse_single("pixels", query.get("pixels", MAP_PIXELS), whole(100, 10**5)))
+    canvas = Canvas(city, longer_side, zoom, left, top)
     pixels = canvas.homes()
     pixels[canvas.outlines() & (pixels < 0)] = OUTLINE
     return {"shape": pixels.shape}, pixels.astype("<i4").tobytes()

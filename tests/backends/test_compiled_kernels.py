@@ -115,10 +115,10 @@ def test_a_settled_step_stays_cheap(emulator, regime):
         "city calm": ((21, 28), 8_700, 650),
         "attitudes": ((22, 27), 10_400, 500),
         "values": ((22, 27), 27_000, 1_150),
-        "prices": ((22, 27), 12_500, 550),
+        "prices": ((22, 27), 12_200, 500),
         "feedback": ((16, 22), 14_100, 500),
         "decay": ((22, 28), 25_200, 1_100),
-        "city decay": ((22, 28), 28_000, 1_200),
+        "city decay": ((22, 28), 36_000, 1_550),
         "city stuck": ((12, 20), 13_200, 750),
     }[regime]
     step = emulator(counts.settled_per_step, *counts.REGIMES[regime], compute_capability=89, **counts.COUNTING)

@@ -35,7 +35,12 @@ def call(folder, settings, function, arguments):
         sys.modules["cupy"].clear_memo()
     for name, value in settings.items():
         driver.setting(name).value = value
-    return function(*arguments)
+    try:
+        return function(*arguments)
+    except Exception as error:
+        # Once Dask is imported an error's causes are pickled too, and CuPy's cannot be read without a driver.
+        error.__cause__ = error.__context__ = None
+        raise
 
 
 class GpuProcess(ProcessPoolExecutor):

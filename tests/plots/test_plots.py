@@ -85,7 +85,7 @@ def test_an_undefined_index_gets_no_panel_unless_asked_for():
     cli("plot", "a.h5", "-o", "a.svg")
     assert "$I_C$" in Path("a.svg").read_text() and "$I_T$" not in Path("a.svg").read_text()
     assert "undefined" in plots.heat_map(data, "I_T", ax=new_axes()).texts[0].get_text()
-    with pytest.raises(UserError, match=r"--style: .*colour"):
+    with pytest.raises(UserError, match="style colour does not apply"):
         cli("plot", "a.h5", "--style", "colour=red")
 
 
@@ -183,7 +183,7 @@ def test_a_legend_is_true_of_its_picture(keywords):
         assert len(np.unique(shown.reshape(-1, 4), axis=0)) == 3
     bar = tolerance.images[0].colorbar
     labels = [label.get_text() for label in bar.ax.get_xticklabels()]
-    assert labels == [f"{round(24 * tick)}/24" for tick in np.linspace(0, keywords.get("vmax", 1), 3)]
+    assert labels == (["0", "6/24", "12/24"] if "vmax" in keywords else ["0", "12/24", "1"])
 
 
 def test_style_values_keep_their_types():

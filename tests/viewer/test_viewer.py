@@ -384,10 +384,16 @@ def test_a_census_city_beside_its_run(page):
     with opened(page, "town.h5", "--tolerance", 0.5, "--seed", 1, *homes) as server:
         expect(page.locator("#meanings")).to_contain_text(f"observed {sg.measure(city.color, city=city)['theil']:.2f}")
         page.get_by_label("Mark the dissatisfied").uncheck()
-        until(page, lambda: np.array_equal(on_canvas(page, "#city"), on_canvas(page, "#observed")))
-        whole = on_canvas(page, "#observed")
+
+        def shows(canvas, colors):
+            shown = on_canvas(page, canvas)
+            homes = np.frombuffer(server.ask(f"map?pixels={max(shown.shape)}")["content"], "<i4")
+            return homes.size == shown.size and (shown.ravel() == colors[homes])[homes >= 0].all()
+
+        until(page, lambda: shows("#observed", city.color) and shows("#city", server.grid()))
+        whole, start = on_canvas(page, "#observed"), server.grid()
         page.get_by_role("button", name="Step").click()
-        until(page, lambda: (on_canvas(page, "#city") != whole).any())
+        until(page, lambda: (server.grid() != start).any() and shows("#city", server.grid()))
         np.testing.assert_array_equal(on_canvas(page, "#observed"), whole)
         page.get_by_label("Zoom in").click()
         until(page, lambda: (on_canvas(page, "#observed") != whole).any())

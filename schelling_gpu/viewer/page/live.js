@@ -117,7 +117,7 @@ class LiveView {
     byId("zoom").hidden = !frame.city;
     byId("observed-figure").hidden = byId("simulated-caption").hidden = !frame.has_observed;
     byId("live").classList.toggle("with-observed", frame.has_observed);
-    const { query } = this.zoom;
+    const query = { ...this.zoom.query, pixels: this.pattern.mostPixels() };
     const [fetchMap, part] = [() => get("map", query), JSON.stringify(query)];
     await this.pattern.draw(frame, fetchMap, part);
     const key = `${frame.has_observed} ${frame.city} ${part}`;

@@ -4,6 +4,7 @@
 const [MARKED, NOTHING, OUTSIDE, OUTLINE] = [128, 254, 255, -2];  // as in frames.py
 const LEAST_CROSSED = 5;  // pixels of a cell. The dissatisfied in smaller ones are drawn in MARK_COLOR.
 const [MARK_COLOR, OUTLINE_COLOR] = ["#ff00d4", "#6e7781"];
+const LEAST_MAP_PIXELS = 400;
 const SAVED_PIXELS = 1200;  // along a saved picture, at least
 const cityMaps = new Map();  // by the city's digest: the part that was asked for last, and its map
 
@@ -53,6 +54,11 @@ class Pattern {
   scale() {
     const { width, height, clientWidth, clientHeight } = this.canvas;
     return Math.min(clientWidth / width, clientHeight / height);
+  }
+
+  // Along a map's longer side. A browser loses thin outlines if it shrinks a picture to less than half.
+  mostPixels() {
+    return Math.max(LEAST_MAP_PIXELS, Math.round(2 * devicePixelRatio * Math.min(this.canvas.clientWidth, this.canvas.clientHeight)));
   }
 
   drawCrosses(codes, colors) {
