@@ -23,6 +23,7 @@ from schelling_gpu.values.axes import Axis
 from schelling_gpu.values.options import parse_axis
 
 BLANKS = ("", "nan", "na", "n/a", "null", "none")
+PLAIN_NUMBERS = "Write numbers like 1250.5, without units or marks for thousands."
 MOST_LISTED = 100  # numbers. A longer list may well be meant as one for each home.
 
 
@@ -74,9 +75,20 @@ def map_of(source: Any, reader: GridReader) -> Map:
     cells = reader.cells(source, lambda text: is_number(text) or text.lower() in BLANKS, lambda text: False)
     if cells.is_picture:
         raise UserError("a picture holds colors, and a map needs numbers", "Save it as GeoTIFF, ESRI ASCII or CSV.")
+    check_commas(cells)
     by_label = np.array([number_in(label, number, cells) for number, label in enumerate(cells.labels)])
     numbers = by_label[cells.index] + 0.0  # which makes -0 a plain one
     return Map(numbers.ravel() if 1 in numbers.shape else numbers, storable(str(source)) if is_path(source) else "")
+
+
+def check_commas(cells: Cells) -> None:
+    """A comma is a decimal one, if some cell shows that it marks no thousands."""
+    texts = {number: label[0] for number in cells.used() if (label := cells.labels[number])}
+    with_commas = {number: text for number, text in texts.items() if isinstance(text, str) and "," in text}
+    if with_commas and all(re.fullmatch(r"[1-9]\d{0,2},\d{3}", text) for text in with_commas.values()):
+        number, text = next(iter(with_commas.items()))
+        cause = f"{cells.first_place(number)}: {text} may be {text.replace(',', '')} or {text.replace(',', '.')}"
+        raise UserError(cause, PLAIN_NUMBERS)
 
 
 def number_in(label: Label, number: int, cells: Cells) -> float:
@@ -85,7 +97,8 @@ def number_in(label: Label, number: int, cells: Cells) -> float:
     if not isinstance(label[0], str):
         return float(str(label[0]))  # a float of 32 bits stands for the short decimal that it prints as
     if not is_number(label[0]) and number in cells.used():
-        raise UserError(f"{cells.first_place(number)}: {shown(label[0])} is not a number", "Leave no data blank.")
+        cause = f"{cells.first_place(number)}: {shown(label[0])} is not a number"
+        raise UserError(cause, f"{PLAIN_NUMBERS} Leave a cell blank if it has no data.")
     return float(parse_cell_number(label[0])) if is_number(label[0]) else np.nan
 
 

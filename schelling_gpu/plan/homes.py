@@ -119,8 +119,9 @@ def check_shape_of(found: Map, space: Space) -> None:
     if found.numbers.shape not in (space.shape, (space.cells,)):
         shape = "x".join(map(str, found.numbers.shape))
         each = "home, or a kept column" if space.is_network else "cell, or set --size"
+        blanks = ", counting blank cells" if np.isnan(found.numbers).any() else ""
         raise UserError(
-            f"the map has {shape} numbers, and there are {space.extent}",
+            f"the map has {shape} numbers{blanks}, and there are {space.extent}",
             f"Give one for each {each}. To sweep numbers, give a list.",
         )
 

@@ -98,6 +98,21 @@ def test_a_map_is_the_same_in_every_form():
     assert len(keys) == 1 and plan_of(**SMALL, value=SLOPE).points[0].key(1) not in keys
 
 
+def test_a_comma_in_a_map_is_a_decimal_one_only_if_it_can_mark_no_thousands():
+    def prices_with(first_row):
+        Path("prices.csv").write_text(f"{first_row}\n1;2;3\n4;5;6\n")
+        return (
+            plan_of(tolerance=0, size=3, edges="bounded", price="prices.csv", income=2000)
+            .points[0]
+            .price.numbers[0]
+            .tolist()
+        )
+
+    assert prices_with("1,250;900;0,5") == [1.25, 900, 0.5]
+    with pytest.raises(UserError, match=r"line 1, cell 1: 1,250 may be 1250 or 1\.250"):
+        prices_with("1,250;900;1,100")
+
+
 def test_a_kept_column_is_a_map_and_a_reach_is_on_the_ground():
     city = census_town(keep=["ward", "rich"], neighbors=8, vacancy=0.2)
     options = {"city": city, "tolerance": 0.3, "m": 1, "income": {"poor": 9, "rich": 20, "new": 20}, "track": True}
