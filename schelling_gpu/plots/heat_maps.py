@@ -37,7 +37,7 @@ GAP_LOOKS: dict[Any, dict[str, Any]] = {
     UNDEFINED: {"facecolor": "white", "edgecolor": "0.5", "hatch": "////", "linewidth": 0},
     NOT_RUN: {"facecolor": "white", "linewidth": 0},
 }
-WHY_UNDEFINED = {"moran_tolerance": ": all have one threshold", "moran_color": ": one group, or no neighbors"}
+WHY_UNDEFINED = {"moran_tolerance": ": all have\none threshold", "moran_color": ": one group,\nor no neighbors"}
 LEAST_RANGE = 0.05  # of an index, so that noise does not look like a pattern
 
 
@@ -183,7 +183,8 @@ def explain_gaps(row: np.ndarray, name: str) -> None:
             for gap in gaps
         ]
         below = offset_copy(row[0].transAxes, row[0].figure, y=-3.4 * mpl.rcParams["font.size"], units="points")
-        place = {"loc": "upper left", "bbox_to_anchor": (0, 0), "bbox_transform": below, "borderaxespad": 0}
+        # If it reached past the panel's right side, it would push the color bar away.
+        place = {"loc": "upper right", "bbox_to_anchor": (1, 0), "bbox_transform": below, "borderaxespad": 0}
         row[0].legend(handles=patches, frameon=False, fontsize="small", **place)
 
 

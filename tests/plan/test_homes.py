@@ -101,12 +101,8 @@ def test_a_map_is_the_same_in_every_form():
 def test_a_comma_in_a_map_is_a_decimal_one_only_if_it_can_mark_no_thousands():
     def prices_with(first_row):
         Path("prices.csv").write_text(f"{first_row}\n1;2;3\n4;5;6\n")
-        return (
-            plan_of(tolerance=0, size=3, edges="bounded", price="prices.csv", income=2000)
-            .points[0]
-            .price.numbers[0]
-            .tolist()
-        )
+        (point,) = plan_of(tolerance=0, size=3, edges="bounded", price="prices.csv", income=2000).points
+        return point.housing.price.numbers[0].tolist()
 
     assert prices_with("1,250;900;0,5") == [1.25, 900, 0.5]
     with pytest.raises(UserError, match=r"line 1, cell 1: 1,250 may be 1250 or 1\.250"):

@@ -126,7 +126,7 @@ def texts_of(ax):
 def test_gaps_in_a_heat_map_are_explained_and_one_is_spelled_alike(pictures):
     square = pictures["heat_map"][0]
     texts = texts_of(plots.heat_map(square, "moran_tolerance"))
-    assert "undefined: all have one threshold" in texts and "not in the sweep" not in texts
+    assert "undefined: all have\none threshold" in texts and "not in the sweep" not in texts
     assert "1" in texts and "24/24" not in texts + texts_of(plots.curves(square, x="f1"))
     assert "not in the sweep" in texts_of(plots.heat_map(square.isel(point=np.r_[:30, 31:300]), "c_index", x="f1"))
 
