@@ -57,7 +57,7 @@ def call_of(name: str, target: Any) -> str:
         parameters = parameters[: [one.name for one in parameters].index("tolerance")] + parameters[-1:]
     bare = inspect.Signature([one.replace(annotation=one.empty) for one in parameters])
     lines = textwrap.fill(f"{name}{bare}", 110, subsequent_indent="    ", break_on_hyphens=False)
-    return f"```py\n{lines}\n```\n\n"
+    return f"```text\n{lines}\n```\n\n"
 
 
 def page() -> str:
