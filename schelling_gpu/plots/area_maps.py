@@ -87,7 +87,7 @@ def differences(
             bar = panel.figure.colorbar(
                 image, extend=style.ends_beyond(image.norm, own), format=PercentFormatter(1, 0), **place
             )
-            bar.set_label("Share in the runs, less the census's", fontsize="small")
+            bar.set_label("Share in the runs,\nless the census's", fontsize="small")
             bar.ax.tick_params(labelsize="small")
     return axes
 

@@ -16,12 +16,14 @@ from schelling_gpu.calibration.findings import is_missed, predicted_interval, va
 from schelling_gpu.declarations.options import Later, is_spelled_as_later
 from schelling_gpu.errors import UserError
 from schelling_gpu.plots import panels, style
-from schelling_gpu.plots.finishing import picture
+from schelling_gpu.plots.finishing import inches_for, picture
 from schelling_gpu.readers.text import is_path
 from schelling_gpu.store.calibrations import read_calibration
 from schelling_gpu.store.reading import city_in
 
 MOST_POINTS = 12
+PANEL_INCHES = 2.2
+NARROW_INCHES = 5  # a narrower panel has its legend below it
 CITY_SCALES = (0.0, 500.0, 1000.0, 2000.0, 4000.0, 8000.0)  # meters
 CENSUS: dict[str, Any] = {"color": "black", "marker": "o", "label": "census"}
 ROUNDED: dict[str, Any] = {
@@ -156,10 +158,12 @@ def posterior(
 
 def own_panels(found: xr.Dataset, options: int, figsize: tuple[float, float] | None) -> np.ndarray:
     """The last spans a row of its own."""
-    rows = -(-options // panels.MOST_IN_A_ROW)
-    columns, heights = -(-options // rows), [1.7] * rows + [1.1 + 0.25 * found.sizes["index"]]
-    figure = style.open_figure(figsize or (max(7, 2.2 * columns), 0.5 + sum(heights)))
-    figure.suptitle("What this rule needs to come near the census, not what people prefer", fontsize="medium")
+    rows, columns = panels.wrapped(options, figsize, PANEL_INCHES)
+    heights = [1.7] * rows + [1.1 + 0.25 * found.sizes["index"]]
+    figure = style.open_figure(figsize or (max(7, PANEL_INCHES * columns), 0.5 + sum(heights)))
+    figure.suptitle(
+        "What this rule needs to come near the census, not what people prefer", fontsize="medium", wrap=True
+    )
     parts: Any = figure.subfigures(2, 1, height_ratios=[sum(heights[:-1]), heights[-1]])
     above, below = parts
     return np.array([*(above.add_subplot(rows, columns, number + 1) for number in range(options)), below.subplots()])
@@ -182,13 +186,15 @@ def draw_predictions(ax: Axes, found: xr.Dataset) -> None:
     )
     ax.plot(found["observed"], rows, linestyle="", **CENSUS)
     ax.plot(found["rounded"], rows, linestyle="", **ROUNDED)
-    titles = [style.quantity_title(name, in_meters) for name in found["index"].values.tolist()]
-    ax.set_yticks(
-        rows,
-        [title + " (missed)" * missed for title, missed in zip(titles, is_missed(found).tolist(), strict=True)],
-        fontsize="small",
-    )
+    labels = [
+        style.quantity_title(name, in_meters) + (" (missed)" if missed else "")
+        for name, missed in zip(found["index"].values.tolist(), is_missed(found).tolist(), strict=True)
+    ]
+    place: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
+    if inches_for(ax)[0] < NARROW_INCHES:
+        place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 3}
+    ax.set_yticks(rows, labels, fontsize="small")
     ax.set_ylim(len(rows) - 0.5, -0.5)
     ax.set_title("The model fits" if found["fits"] else "The model does not fit", fontsize="medium")
-    ax.legend(frameon=False, fontsize="x-small", loc="center left", bbox_to_anchor=(1, 0.5))
+    ax.legend(frameon=False, fontsize="x-small", **place)
     style.tidy(ax)

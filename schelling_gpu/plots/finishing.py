@@ -3,6 +3,7 @@
 import inspect
 import re
 import sys
+import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import wraps
@@ -22,6 +23,8 @@ from schelling_gpu.values.options import parse_single
 Function = TypeVar("Function", bound=Callable[..., Any])
 RESOLUTION = whole(10, 2400)
 JOURNAL_INCHES, JOURNAL_POINTS = 7, 8  # a figure of up to that width gets letters of that size
+LETTER_WIDTH = 0.55  # on average, as a share of the font's size
+PLOTTED_SHARE = 0.7  # of a panel's width or height. Its labels take the rest.
 LABEL_GAP = 3  # points, between two tick labels
 
 
@@ -41,6 +44,8 @@ def picture(draw: Function) -> Function:
             first = np.ravel(drawn)[0]
             for ax in np.ravel(np.array(given_axes, object)) if given_axes else first.figure.figure.get_axes():
                 keep_labels_apart(ax)
+                if not given_axes and options.get("figsize") is not None:
+                    wrap_long_labels(ax)
         return drawn
 
     resolution = inspect.Parameter("dpi", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=int | None)
@@ -82,6 +87,31 @@ def refusing(keywords: Sequence[str]) -> Iterator[None]:
         raise UserError(cause, "The reference names the function of matplotlib whose keywords it takes.") from None
 
 
+def inches_for(ax: Any) -> tuple[float, float]:
+    """About the width and height that a panel and its labels will have, before the layout is known."""
+    rows, columns = grid.get_geometry() if (grid := ax.get_gridspec()) else (1, 1)
+    return ax.figure.bbox.width / ax.figure.dpi / columns, ax.figure.bbox.height / ax.figure.dpi / rows
+
+
+def wrap_long_labels(ax: Any) -> None:
+    """So that those of small panels do not run into each other."""
+    width, height = inches_for(ax)
+    rooms = {ax.title: width, ax.xaxis.label: PLOTTED_SHARE * width, ax.yaxis.label: PLOTTED_SHARE * height}
+    for label, inches in rooms.items():
+        letters = int(72 * inches / (LETTER_WIDTH * label.get_fontsize()))
+        label.set_text("\n".join(wrapped_line(line, letters) for line in label.get_text().split("\n")))
+
+
+def wrapped_line(line: str, letters: int) -> str:
+    """The marks of formulas take no room."""
+    marks = len(line) - len(without_marks(line))
+    return textwrap.fill(line, max(1, letters + marks), break_long_words=False, break_on_hyphens=False)
+
+
+def without_marks(line: str) -> str:
+    return re.sub(r"\\[a-z]+|[${}_^]", "", line)
+
+
 def keep_labels_apart(ax: Any) -> None:
     for axis in (ax.xaxis, ax.yaxis):
         if not isinstance(axis.get_major_locator(), Thinned):
@@ -120,8 +150,7 @@ class Thinned(Locator):
             return height
         if label.get_rotation():
             return height / abs(np.sin(np.radians(label.get_rotation())))
-        plain = (re.sub(r"\\[a-z]+|[${}_^]", "", line) for line in lines)
-        font = label.get_fontproperties()
+        plain, font = map(without_marks, lines), label.get_fontproperties()
         return LABEL_GAP + max(text_to_path.get_text_width_height_descent(line, font, False)[0] for line in plain)
 
     def tick_values(self, vmin: float, vmax: float) -> Any:

@@ -25,7 +25,7 @@ from schelling_gpu.plots.parameters import names_a_point, point_label, title
 
 MOST_PANELS = 12
 MOST_IN_A_ROW = 4
-LEAST_INCHES = 1.6  # of a panel's width
+LEAST_SHARE = 0.55  # of its usual width, to which a panel may shrink before its row is wrapped
 Target = Axes | Sequence[Axes] | np.ndarray | None
 
 
@@ -74,14 +74,19 @@ def panel_axes(ax: Target, rows: int, columns: int, figsize: Any, width: float =
         return np.array(ax, object).reshape(rows, columns)
     count, shape = rows * columns, (rows, columns)
     if min(shape) == 1:
-        most_in_a_row = min(MOST_IN_A_ROW, int(figsize[0] / LEAST_INCHES) or 1) if figsize else MOST_IN_A_ROW
-        lines = -(-count // most_in_a_row)
-        shape = lines, -(-count // lines)
+        shape = wrapped(count, figsize, width)
     figure = style.open_figure(figsize or (2 + width * shape[1], 0.9 + height * shape[0]))
     axes = figure.subplots(*shape, squeeze=False).ravel()
     for spare in axes[count:]:
         spare.remove()
     return axes[:count].reshape(rows, columns)
+
+
+def wrapped(count: int, figsize: Any, width: float) -> tuple[int, int]:
+    """The rows and columns that so many panels take, whose usual width is given in inches."""
+    most_in_a_row = min(MOST_IN_A_ROW, int(figsize[0] / (LEAST_SHARE * width)) or 1) if figsize else MOST_IN_A_ROW
+    rows = -(-count // most_in_a_row)
+    return rows, -(-count // rows)
 
 
 def name_panels(axes: np.ndarray, headings: Sequence[str], data: xr.Dataset, when: str, is_own_figure: bool) -> None:

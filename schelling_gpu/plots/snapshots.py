@@ -17,10 +17,11 @@ from schelling_gpu.declarations.fields import OUTSIDE, VACANT
 from schelling_gpu.errors import UserError
 from schelling_gpu.plots import panels, style
 from schelling_gpu.plots.cities import draw_areas, draw_homes
-from schelling_gpu.plots.finishing import picture
+from schelling_gpu.plots.finishing import inches_for, picture
 from schelling_gpu.plots.layers import OUTSIDE_COLOR, Layers
 from schelling_gpu.plots.parameters import snapshot_time, title
 
+NARROW_INCHES = 1.6  # a narrower panel has its legend in one column
 COLOR_KEYWORDS = ("cmap", *style.SCALE_KEYWORDS)
 
 
@@ -134,12 +135,13 @@ def draw_layer(ax: Axes, layers: Layers, kind: str, legend: bool, keywords: Mapp
 
 
 def add_patches(ax: Axes, colors: Mapping[str, Any], alpha: float | None) -> None:
+    columns = 2 if 3 < len(colors) < 7 or max(map(len, colors)) > 10 else 3
     ax.legend(
         handles=[Patch(facecolor=color, edgecolor="gray", alpha=alpha) for color in colors.values()],
         labels=[style.plain(name) for name in colors],
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
-        ncols=2 if 3 < len(colors) < 7 or max(map(len, colors)) > 10 else 3,
+        ncols=1 if inches_for(ax)[0] < NARROW_INCHES else columns,
         frameon=False,
         fontsize="small",
         handlelength=1,

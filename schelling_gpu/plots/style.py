@@ -18,6 +18,7 @@ from matplotlib.axis import Axis
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator, PercentFormatter
 
 from schelling_gpu.analysis.columns import spell_stored
@@ -28,7 +29,7 @@ from schelling_gpu.errors import UserError
 from schelling_gpu.readers.numbers import PAPER_DENOMINATOR
 from schelling_gpu.readers.text import is_number
 from schelling_gpu.store.files import written_whole
-from schelling_gpu.values.axes import LOWEST_TERMS, PERCENT, denominator_of, spell_in
+from schelling_gpu.values.axes import IN_METERS, LOWEST_TERMS, PERCENT, denominator_of, spell_in
 
 BLUE, GREEN, ORANGE, GRAY, WHITE = "#1f4e9c", "#8fd18a", "#d55e00", "#d4d4d4", "#ffffff"
 # In the order of model/groups.py. The tests hold them apart under each kind of color blindness.
@@ -41,6 +42,7 @@ DIFFERENCE_COLORS = "RdBu_r"
 HUE_COLORS, MOST_SHADES = "viridis", 5
 SCALE_KEYWORDS = ("norm", "vmin", "vmax")
 MOST_GAPS = 6  # between the labelled ticks of an axis in fractions
+MOST_LAYOUTS = 4
 FORMATS = (".png", ".svg", ".pdf")
 USES_PYPLOT = ContextVar("uses_pyplot", default=True)
 
@@ -87,15 +89,19 @@ def symbol(name: str) -> str:
         return f"{symbol(name.option)} after step {name.step:,}"
     if isinstance(name, Later):
         own = declared(name).symbol or name.stem
-        return f"{own} of {plain(name.groups)}" if name.groups else own
+        is_a_plain_pair = name.stem == "attitude" and name.groups.count("_") == 1
+        groups = name.groups.replace("_", " to ") if is_a_plain_pair else name.groups
+        return f"{own} of {plain(groups)}" if groups else own
     if is_group_threshold(name) and not declared(name).symbol:
         group = name[2:]
         return rf"$F_\mathrm{{{group}}}$" if group.isascii() and group.isalnum() else f"$F$ of {plain(group)}"
     return declared(name).symbol or name.replace("_", " ")
 
 
-def axis_label(name: str) -> str:
+def axis_label(name: str, notation: str = "") -> str:
     option = declared(name)
+    if notation == IN_METERS:
+        return f"{axis_label(name)} (m)"
     if option.meaning:
         return f"{option.meaning} {symbol(name)}"
     return symbol(name).capitalize() if option is not USER_PARAMETER else name
@@ -113,7 +119,7 @@ def use_fractions(axis: Axis, denominator: int = PAPER_DENOMINATOR, span: float 
 
 
 def format_parameter_axis(ax: Axes, name: str, values: np.ndarray, notation: str) -> None:
-    ax.set_xlabel(axis_label(name))
+    ax.set_xlabel(axis_label(name, notation))
     if values.min() > 0 and values.max() >= 50 * values.min() and np.median(values) < values.max() / 5:
         ax.set_xscale("log")
     elif denominator := denominator_of(notation):
@@ -181,17 +187,32 @@ def without_pyplot() -> Iterator[None]:
         USES_PYPLOT.reset(token)
 
 
+class SettledLayout(ConstrainedLayoutEngine):
+    """A map keeps its shape, so it moves as margins grow. Then the usual layout may stop with a legend cut off."""
+
+    def execute(self, fig: Any) -> None:
+        for _ in range(MOST_LAYOUTS):
+            super().execute(fig)
+            has_maps = any(ax.get_aspect() != "auto" for ax in fig.get_axes())
+            if not has_maps or is_all_on_the_page(fig):
+                return
+
+
+def is_all_on_the_page(figure: Figure) -> bool:
+    return all(figure.bbox_inches.contains(*corner) for corner in figure.get_tightbbox().get_points())
+
+
 def open_figure(size: tuple[float, float]) -> Figure:
     """For callers who bring no axes."""
     if not USES_PYPLOT.get():
         return new_figure(*size)
     from matplotlib import pyplot
 
-    return pyplot.figure(figsize=size, layout="constrained")
+    return pyplot.figure(figsize=size, layout=SettledLayout())
 
 
 def new_figure(width: float, height: float) -> Figure:
-    return Figure((width, height), layout="constrained")
+    return Figure((width, height), layout=SettledLayout())
 
 
 def check_format(path: Path) -> None:

@@ -107,7 +107,9 @@ def test_at_a_journals_widths_no_labels_overprint_and_styles_are_checked(picture
     for size in ((3.3, 4.5), (6.5, 3.5)):
         figure = np.ravel(draw(*pictures[name], figsize=size, dpi=72))[0].figure.figure
         figure.draw_without_rendering()
-        assert figure.dpi == 72
+        assert figure.dpi == 72 and style.is_all_on_the_page(figure)
+        titles = [ax.title.get_window_extent() for ax in figure.get_axes() if ax.get_title()]
+        assert not any(one.overlaps(other) for one, other in combinations(titles, 2))
         for ax in [one for parent in figure.get_axes() for one in (parent, *parent.child_axes)]:
             for axis in (ax.xaxis, ax.yaxis):
                 boxes = [label.get_window_extent() for label in shown_labels(axis)]
@@ -116,6 +118,22 @@ def test_at_a_journals_widths_no_labels_overprint_and_styles_are_checked(picture
     with pytest.raises(UserError, match="the style wobble does not apply"):
         draw(*pictures[name], wobble=1)
     assert not pyplot.get_fignums() and "dpi" in inspect.signature(draw).parameters
+
+
+def test_the_legends_of_tall_maps_stay_on_the_page():
+    tall = sg.Model(size="12x20", groups=4, tolerance=0.3, variation=0.2, seed=1)
+    for size in (None, (6.5, 3.5)):
+        figure = plots.patterns(tall, figsize=size)[0].figure
+        figure.draw_without_rendering()
+        assert figure.get_tightbbox().y0 >= 0
+
+
+def test_an_axis_names_its_unit_and_an_attitude_its_direction():
+    town = census_town(neighbors=8)
+    data = sg.load(sweep(city=town, tolerance=0.5, reach="100m,200m", steps=1, replicas=1))
+    assert plots.curves(data, "moves").get_xlabel() == "Reach (m)"
+    data = sg.load(sweep("b.h5", **SMALL, tolerance=0.5, attitude={"blue:green": "0,1/2"}))
+    assert plots.curves(data, "moves").get_xlabel() == "Attitude of blue to green"
 
 
 def texts_of(ax):
