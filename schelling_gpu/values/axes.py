@@ -7,6 +7,7 @@ from fractions import Fraction
 from itertools import pairwise, product, repeat
 from typing import Any, Self
 
+from schelling_gpu.errors import UserError
 from schelling_gpu.readers.numbers import PAPER_DENOMINATOR, decimal_places, parse_number, spell
 
 # A notation is one of these, or a slash and the denominator that all values share, like "/24".
@@ -40,7 +41,10 @@ def without_units(text: Any) -> Any:
     """Distances like 1.5km become meters, also within a list or a range."""
     if not isinstance(text, str):
         return text
-    return re.sub(DISTANCE, lambda found: spell(parse_number(found[1]) * parse_number(METERS[found[2].lower()])), text)
+    bare = re.sub(DISTANCE, lambda found: spell(parse_number(found[1]) * parse_number(METERS[found[2].lower()])), text)
+    if unit := re.search(r"\d\s*([a-z]{2,})", bare, re.IGNORECASE):
+        raise UserError(f"the unit {unit[1]} is not known", f"Use one of: {', '.join(METERS)}.")
+    return bare
 
 
 def typed_notations(given: Any) -> tuple[str, ...]:

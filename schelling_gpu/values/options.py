@@ -129,8 +129,10 @@ def bounds_of(name: str) -> Any:
 
 
 def special_value(name: str, item: Any) -> Any:
-    """What is not written as a number: a rectangle, or all candidates. Otherwise None."""
+    """What is not written as a number: a rectangle, all candidates, or an unlimited reach. Otherwise None."""
     kind = bounds_of(name)
+    if kind.is_distance and str(item).strip().lower() in ("inf", "infinity"):
+        return kind.high
     if (
         name == "size"
         and (isinstance(item, str | Shape))

@@ -143,6 +143,7 @@ def test_a_kept_column_is_a_map_and_a_reach_is_on_the_ground():
         ({"attitude": {"poor": 0.5}}, "no pair of groups"),
         ({"attitude": {"poor:rich": 0.333}}, "With 8 neighbors it is at most 300"),
         ({"reach": "3km"}, "on a grid the reach is in cells"),
+        ({"reach": "2 leagues"}, "the unit leagues is not known"),
         ({"decay": 7, "size": 2000}, "leaves the farthest homes no weight"),
         ({"decay": 1, "relocation": "swap"}, "a swap goes to none"),
         ({"change": {2: {"decay": 9}}}, "9 is out of range"),
@@ -151,6 +152,11 @@ def test_a_kept_column_is_a_map_and_a_reach_is_on_the_ground():
 def test_what_cannot_be_meant_is_refused(options, words):
     with pytest.raises(UserError, match=words):
         plan_of(**SMALL | options)
+
+
+def test_an_infinite_reach_is_unlimited():
+    for options in ({"reach": [2, np.inf]}, {"reach": "2,Inf"}, {"design": {"reach": [2, np.inf]}}):
+        assert [point.reach for point in plan_of(**SMALL | options).points] == [2, None]
 
 
 def test_a_distance_needs_places_and_a_unit():
