@@ -39,7 +39,7 @@ def picture(draw: Function) -> Function:
         if given_axes and dpi is not None:
             raise UserError("dpi is for a new figure, and axes are given", "Set it on their figure.")
         keywords = [name for name in options if name not in signature.parameters]
-        with mpl.rc_context(settings_for(options.get("figsize"), dpi)), refusing(keywords):
+        with using(settings_for(options.get("figsize"), dpi)), refusing(keywords):
             drawn = draw(*arguments, **options)
             first = np.ravel(drawn)[0]
             for ax in np.ravel(np.array(given_axes, object)) if given_axes else first.figure.figure.get_axes():
@@ -65,6 +65,17 @@ def settings_for(figsize: Any, dpi: Any) -> dict[Any, Any]:
     if figsize[0] <= JOURNAL_INCHES:
         settings["font.size"] = min(mpl.rcParams["font.size"], JOURNAL_POINTS)
     return settings
+
+
+@contextmanager
+def using(settings: dict[Any, Any]) -> Iterator[None]:
+    """Only these are put back. `rc_context` would also undo what a notebook's first figure sets up to show the next."""
+    before = {name: mpl.rcParams[name] for name in settings}
+    mpl.rcParams.update(settings)
+    try:
+        yield
+    finally:
+        mpl.rcParams.update(before)
 
 
 @contextmanager
