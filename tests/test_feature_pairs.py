@@ -12,7 +12,7 @@ import pytest
 import xarray as xr
 
 import schelling_gpu as sg
-from schelling_gpu import UserError
+from schelling_gpu import UserError, plots
 from schelling_gpu.analysis.settings import plan_of
 from schelling_gpu.declarations.measures import INDICES
 from schelling_gpu.declarations.options import GRID_ONLY, MODEL_OPTIONS, RUN_OPTIONS, UTILITIES, Form, Number, Words
@@ -21,11 +21,16 @@ from tests.helpers import assert_same_data, cli, interrupted_sweep, scattered_to
 
 BASE = {"size": 11, "density": 0.8, "steps": 6, "replicas": 2, "seed": 3, "record_every": 2}
 MASK = np.hypot(*(np.indices((11, 11)) - 5)) < 5
+VALUES = np.indices((11, 11))[1] / 10
 WAYS = ("shards", "resuming", "extending replicas", "extending steps")
 OTHERS = {
     "own utility": {"utility": ["ramp", rising_to_a_plateau]},
     "gaps": {"points": [{"m": 0, "w": "2, 5"}, {"m": 0.2, "w": 2}]},
     "changing": {"change": {2: {"move_rate": "0, 0.3"}, 3: {"distribution": "1/8=1, 3/4=2"}}},
+    "tracking": {"track": True},
+    "prices": {"income": "1, 3", "price": 2, "price_feedback": "1/2"},
+    "values": {"value": VALUES, "value_weight": "1/2, 2"},
+    "distance": {"decay": "0, 2", "change": {3: {"decay": 1}}},
     "stopping": {"stop_when": "moves>=12"},
     **{way: {} for way in WAYS},
 }
@@ -154,7 +159,9 @@ def test_what_must_hold_between_two_features(pair):
     row = list(csv.DictReader(io.StringIO(cli("export", "a.h5"))))[-1]
     for name in (*INDICES, "like_share"):
         np.testing.assert_allclose([float(measured[name].squeeze()), float(row[name] or "nan")], float(final[name]))
-    xr.testing.assert_equal(sg.replay(point, replica=1)["color"][-1].variable, final["color"][-1].variable)
+    history = sg.replay(point, replica=1)
+    xr.testing.assert_equal(history["color"][-1].variable, final["color"][-1].variable)
+    assert plots.pattern(history, "color").has_data()
     assert f"Points:    {number + 1}" in cli("info", "a.h5")
     assert "Wrote" in cli("plot", "a.h5", "-o", "a.svg")
     assert "Wrote" in cli("plot", "a.h5", "--where", f"point={number}", "--kind", "patterns", "-o", "b.svg")

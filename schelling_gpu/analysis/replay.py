@@ -13,7 +13,7 @@ import xarray as xr
 
 from schelling_gpu.analysis.dataset import load
 from schelling_gpu.analysis.selection import select, without_padding
-from schelling_gpu.analysis.settings import cell_dimensions, plan_of
+from schelling_gpu.analysis.settings import cell_dimensions, number_in_plan, plan_of
 from schelling_gpu.analysis.stacking import as_points, with_whole_types
 from schelling_gpu.declarations.fields import FIELDS, held_fields
 from schelling_gpu.declarations.options import POSITION
@@ -80,9 +80,7 @@ def replay(
     with opened as data, reading(file):
         final = last_snapshot(select(data, **parameters), replica).load()
     check_streams(file, int(final.attrs["stream_version"]))
-    stored, index, replica = plan_of(final), int(final["point"]), int(final["replica"])
-    if "replay_of" in final.attrs:  # it holds its one point alone
-        index = 0
+    stored, index, replica = plan_of(final), number_in_plan(final), int(final["replica"])
     if final["snapshot_step"] != stored.steps:
         raise UserError("these data lack the last snapshot, which a replay is checked against", "Keep it in them.")
 

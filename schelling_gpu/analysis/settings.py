@@ -115,6 +115,11 @@ def plan_of(data: Any) -> Plan:
     return stored_plan(data.attrs["spec"], cities_of(data))
 
 
+def number_in_plan(point: Any) -> int:
+    """Of the one point in the data. A replay keeps its number from the sweep, but its plan has no other point."""
+    return 0 if "replay_of" in point.attrs else int(point.coords.get("point", 0))
+
+
 def cell_dimensions(data: Any) -> tuple[str, ...]:
     return Network.dimensions if set(Network.dimensions) <= set(data.dims) else Lattice.dimensions
 

@@ -12,7 +12,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize, PowerNorm, to_rgb
 
 from schelling_gpu.analysis.homes import Homes
-from schelling_gpu.analysis.settings import Settings, carried_settings, plan_of, user_parameters
+from schelling_gpu.analysis.settings import Settings, carried_settings, number_in_plan, plan_of, user_parameters
 from schelling_gpu.declarations.fields import OUTSIDE, VACANT, group_sizes
 from schelling_gpu.declarations.options import later_in, option_of
 from schelling_gpu.errors import UserError
@@ -53,7 +53,7 @@ def point_with_maps(snapshot: xr.Dataset) -> Point | None:
     if "spec" not in snapshot.attrs or not later_in(options, "home_value", "income"):
         return None
     step = np.fmin(snapshot["snapshot_step"], snapshot.get("stop_step", np.nan))
-    return plan_of(snapshot).points[int(snapshot.coords.get("point", 0))].at(int(step))
+    return plan_of(snapshot).points[number_in_plan(snapshot)].at(int(step))
 
 
 class Layers:

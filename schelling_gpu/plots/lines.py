@@ -182,10 +182,8 @@ def time_series(
         if not time_dimension(data[name]):
             raise UserError(f"{name} has no steps here", "Give data with all of its steps.")
     if sparse := [name for name in names if has_few_snapshots(data[name])]:
-        cause = (
-            f"{', '.join(sparse)} is known at {data.sizes['snapshot_step']} snapshots only, which are drawn as points"
-        )
-        fix = "For its path, sweep with --snapshot-every or --snapshot-steps, or `replay` one replica."
+        cause = f"only {data.sizes['snapshot_step']} snapshots tell {' and '.join(sparse)}, so they are drawn as points"
+        fix = "For the path between them, sweep with --snapshot-every or --snapshot-steps, or `replay` one replica."
         warnings.warn(f"{cause}. {fix}", stacklevel=2)
     roles, rest = panels.chosen_roles(data, hue=hue, col=col)
     rest = panels.telling_apart(data, [*roles.values()], rest)

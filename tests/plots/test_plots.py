@@ -215,7 +215,7 @@ def test_plots_show_what_was_stopped_and_when():
 
 
 def test_few_snapshots_are_points_in_time_and_many_a_line():
-    with pytest.warns(UserWarning, match="2 snapshots only.*--snapshot-every"):
+    with pytest.warns(UserWarning, match="only 2 snapshots.*--snapshot-every"):
         ax = plots.time_series(sg.load(small_sweep("few.h5", f2=1)), "theil")
     assert {line.get_linestyle() for line in ax.lines} == {"None"}
     ax = plots.time_series(sg.load(small_sweep("many.h5", f2=1, snapshot_every=2)), "theil")
