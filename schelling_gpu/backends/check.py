@@ -14,15 +14,16 @@ from schelling_gpu.backends.cpu.start import start
 from schelling_gpu.backends.protocol import Backend, run_to_end
 from schelling_gpu.errors import RunError
 from schelling_gpu.model.batch import RESULT_ARRAYS, Batch
-from schelling_gpu.model.point import Kind, Point
+from schelling_gpu.model.point import KIND_OPTIONS, Point
 from schelling_gpu.model.reference import Reference
 from schelling_gpu.model.rules import make_setup
 from schelling_gpu.model.schedule import Schedule, chosen_steps
-from schelling_gpu.space.lattice import size_of
+from schelling_gpu.model.utility import OwnUtility
 
 MIXED = Point(f1=Fraction(3, 24), f2=Fraction(20, 24), alpha=Fraction(1, 2))
 SEED = 1
 PAUSES_PER_STEP = 2
+LARGEST_STUCK_SPACE = 200**2  # cells. In a larger one, a lone replica with stuck agents takes too long.
 COMPARED = (*RESULT_ARRAYS, "vacancies")
 
 
@@ -70,31 +71,20 @@ def check_against_reference(backend: Backend, points: Sequence[Point], steps: in
             raise RunError(f"{backend.device} differs from the plain reference", "Please report this.")
 
 
-def check_before_sweep(backend: Backend, kinds: Iterable[Kind]) -> None:
-    """A few short replicas of each kind, so on the very kernels that the sweep will run."""
+def check_before_sweep(backend: Backend, examples: Iterable[Point]) -> None:
+    """A few short replicas of each example's kind, so on the very kernels that the sweep will run."""
     if backend.name == "cpu":
         return
-    for kind in kinds:
-        rule, space = kind.rule, kind.space
-        calm = replace(
-            MIXED,
-            f2=Fraction(5, 24),
-            size=size_of(space.height, space.width),
-            radius=space.radius,
-            metric_radius=min(2, space.radius),
-            window=space.window,
-            edges="torus" if space.torus else "bounded",
-            groups=kind.groups,
-            city=space if space.is_network else None,
-            utility="ramp" if rule.has_one_table else "peaked",
-            counts_itself="yes" if rule.counts_itself else "no",
-            order=rule.order,
-            choice=rule.choice,
-            accept=rule.accept,
-            forced=Fraction(1, 5) if rule.is_forced else Fraction(0),
-            relocation=rule.relocation,
-            track=kind.tracks,
-            temperature=Fraction(1, 10) if (rule.choice, rule.accept) == ("logit", "always") else Fraction(0),
-        )
-        stuck = [replace(calm, f2=Fraction(20, 24))] if space.cells <= 200**2 else []
+    for example in examples:
+        calm = calm_point_like(example)
+        stuck = [replace(calm, f2=Fraction(20, 24))] if calm.cells <= LARGEST_STUCK_SPACE else []
         check_against_cpu(backend, [calm, *stuck], steps=3)
+
+
+def calm_point_like(example: Point) -> Point:
+    """One of the same kind, in which few agents move. The example itself may take long for a single step."""
+    options = {name: getattr(example, name) for name in (*KIND_OPTIONS, "track")}
+    if isinstance(example.utility, OwnUtility):  # its table has only the example's thresholds
+        options["utility"] = "peaked"
+    of_homes = tuple((name, value) for name, value in example.later if not name.startswith("variation"))
+    return replace(MIXED, f2=Fraction(5, 24), metric_radius=min(2, example.space.radius), later=of_homes, **options)

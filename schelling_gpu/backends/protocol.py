@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Protocol
 
 from schelling_gpu.model.batch import Batch
-from schelling_gpu.model.point import Kind
+from schelling_gpu.model.point import Point
 from schelling_gpu.model.rules import Setup
 from schelling_gpu.model.schedule import Schedule
 
@@ -16,8 +16,8 @@ class Backend(Protocol):
     device: str  # the hardware, for people
     workers: int  # how many calls of `advance` it takes at once to keep the hardware busy
 
-    def get_ready(self, turns: Mapping[Kind, float]) -> None:
-        """Compile for a sweep that will take about so many turns of each kind."""
+    def get_ready(self, turns: Mapping[Point, float]) -> None:
+        """Compile for a sweep that will take about so many turns of each kind. One point stands for each."""
 
     def batch_size(self, example: Setup, schedule: Schedule) -> int:
         """How many replicas like this a call of `advance` should get."""

@@ -59,9 +59,9 @@ def bench(names: Sequence[str], seconds: float, machine_options: Mapping[str, An
     choices = available(Machine.parse(machine_options))
     yield from (f"Backend: {choice}." for choice in choices)
 
-    kinds = {kind for plan in plans.values() for kind in plan.points.kinds}
+    by_kind = {plan.points[0].kind: plan.points[0] for plan in plans.values()}  # each workload has one
     for backend in (backend for choice in choices for backend in choice.backends):
-        backend.get_ready(dict.fromkeys(kinds, math.inf))  # as for a long sweep. That checks a GPU.
+        backend.get_ready(dict.fromkeys(by_kind.values(), math.inf))  # as for a long sweep. That checks a GPU.
     check_against_reference(choose_backends("cpu").backends[0], CASES["the paper's rule"].points, steps=5)
     with_gpu = any(choice.backends[0].name == "cuda" for choice in choices)
     yield f"The CPU engine agrees with the plain reference{', and the GPU with the CPU engine' * with_gpu}."

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,8 @@ from schelling_gpu.plan.plan import make_plan
 STEPS = 10
 SMALL = {"f1": "3/24", "f2": "20/24", "density": "4/5", "move_rate": "1/5"}
 WARM = {"choice": "logit", "temperature": "1/10"}
+PRICED = {"income": {"blue": 1, "green": 3}, "price_feedback": "1/2"}
+BY_COLUMN = np.tile([np.nan, *np.arange(12) / 16], (13, 1))  # the first column has no data, and so is barred
 
 
 class Case(NamedTuple):
@@ -32,7 +35,8 @@ def ring_town(homes: int = 150) -> City:
     for home in range(homes):
         links[home, (home + np.arange(-4, 5)) % homes] = True
         links[home, home * 7 % homes] |= home % 3 == 0
-    return City.from_network(links)
+    places = [(100 * (home % 15), 100 * (home // 15)) for home in range(homes)]
+    return replace(City.from_network(links, places), meters_per_unit=1.0)
 
 
 def digest(grids: Iterable[Any]) -> str:
@@ -63,4 +67,11 @@ CASES = {
     "flips": Case("c570a0d86794", {"relocation": "flip", "order": "drawn", "window": "diamond", "accept": "no-worse"}),
     "a city, four groups, tracked": Case("01966bbeebb3", {"city": "ring town", "groups": 4, "track": True}),
     "a city, drawn turns": Case("01f3a93aa658", {"city": "ring town", "order": "drawn", "move_rate": 1}),
+    "attitudes, values, bars and prices": Case(
+        "f777a359bf44", PRICED | {"attitude": {"blue:green": "1/3"}, "value": {"green": BY_COLUMN}}
+    ),
+    "near vacancies first": Case("1474cbd958c0", {"decay": 2, "reach": "2, unlimited"}),
+    "a city with prices and distances": Case(
+        "f6b5254c627f", PRICED | {"city": "ring town", "decay": 1, "reach": "800m"}
+    ),
 }

@@ -55,7 +55,7 @@ def examine() -> Iterator[str]:
 def examine_cpu() -> Iterator[str]:
     cpu = CpuBackend()
     yield f"CPU: {cpu.device}, {cpu.workers} usable cores"
-    cpu.get_ready({point.kind: 0 for case in CASES.values() for point in case.points})  # one engine serves them all
+    cpu.get_ready({point: 0 for case in CASES.values() for point in case.points})  # the general engines serve them all
     papers_points = CASES["the paper's rule"].points
     check_against_reference(cpu, papers_points, STEPS)
     yield f"  equals the plain reference on {len(papers_points)} small grids"

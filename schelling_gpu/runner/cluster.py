@@ -30,6 +30,7 @@ MOST_TASK_BYTES = 2**24
 QUIET_SECONDS = 5.0  # without the loss of a worker, before a task that died with several is handed out again
 STRIKES = 3  # the last try runs alone, so that no bystander is blamed
 OPENING = threading.Lock()
+CHECKED: set[tuple[str, Kind]] = set()  # on a worker, with the backend's name
 
 
 @contextmanager
@@ -53,14 +54,22 @@ def connected(scheduler: Any) -> Iterator[Any]:
 
 
 @cache
-def worker_backend(name: str, kind: Kind | None = None) -> Backend:
-    """The worker process's one backend, checked for the kind if one is given."""
+def worker_backend(name: str) -> Backend:
+    """The worker process's one backend."""
+    return choose_backends(name, threads=1).backends[0]
+
+
+def checked_backend(name: str, job: Job) -> Backend:
+    """Each kind is checked when the worker first meets it."""
     from schelling_gpu.backends.check import check_before_sweep
 
-    if kind is None:
-        return choose_backends(name, threads=1).backends[0]
-    check_before_sweep(worker_backend(name), [kind])
-    return worker_backend(name)
+    with OPENING:
+        backend = worker_backend(name)
+        for setup in job.example.phases:
+            if (name, setup.kind) not in CHECKED:
+                check_before_sweep(backend, [setup.phase.point])
+                CHECKED.add((name, setup.kind))
+    return backend
 
 
 def run_task(version: str, backend_name: str, payload: bytes) -> tuple[bytes, str, int]:
@@ -72,9 +81,7 @@ def run_task(version: str, backend_name: str, payload: bytes) -> tuple[bytes, st
         raise UserError(cause, "Install one version on all.")
     job: Job = pickle.loads(payload)
     try:
-        with OPENING:
-            for setup in job.example.phases:
-                backend = worker_backend(backend_name, setup.kind)
+        backend = checked_backend(backend_name, job)
         with ThreadPoolExecutor(backend.workers) as streams:
             outcomes = list(streams.map(partial(run_job, backend), job.split(backend.workers)))
     except RunError as error:

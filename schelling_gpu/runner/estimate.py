@@ -3,6 +3,7 @@
 import shutil
 import time
 import zlib
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from schelling_gpu.backends.protocol import Backend
 from schelling_gpu.declarations.fields import cell_bytes
 from schelling_gpu.errors import UserError
 from schelling_gpu.model.batch import Batch
+from schelling_gpu.model.point import Kind, Point
 from schelling_gpu.model.schedule import Schedule
 from schelling_gpu.plan.plan import Plan
 from schelling_gpu.progress import byte_size
@@ -70,14 +72,16 @@ def check_disk(plan: Plan, replicas: int, to_run: int, output: Path) -> None:
 
 def get_ready(backends: Sequence[Backend], plan: Plan, replicas: int) -> None:
     """Compile before anything is timed. The middle point of each kind stands for the others."""
-    maker, ranks, turns = JobMaker(plan), plan.points.kind_ranks, dict.fromkeys(plan.points.kinds, 0.0)
+    maker, ranks = JobMaker(plan), plan.points.kind_ranks
+    example_of_kind: dict[Kind, Point] = {}
+    turns: dict[Point, float] = defaultdict(float)
     for rank in np.unique(ranks):
         points = np.flatnonzero(ranks == rank)
-        example = maker.setup(int(points[len(points) // 2]))
-        for setup in example.phases:
-            turns[setup.kind] += (
-                setup.rough_turns(plan.schedule) * replicas * len(points) / len(ranks) / len(example.phases)
-            )
+        phases = maker.setup(int(points[len(points) // 2])).phases
+        replicas_of_rank = replicas * len(points) / len(ranks)
+        for setup in phases:
+            example = example_of_kind.setdefault(setup.kind, setup.phase.point)
+            turns[example] += replicas_of_rank * setup.rough_turns(plan.schedule) / len(phases)
     for backend in backends:
         backend.get_ready(turns)
 
@@ -119,6 +123,5 @@ def batch_seconds(backend: Backend, batch: Batch, schedule: Schedule) -> float:
             advance(backend, batch, schedule, time_is_up(SLICE_SECONDS[backend.name]))
         seconds = time.monotonic() - started
         elapsed += seconds
-    return elapsed + (schedule.steps - steps[~batch.finished]).sum(dtype=float) * seconds / max(
-        1, steps.sum() - steps_before
-    )
+    steps_left = (schedule.steps - steps[~batch.finished]).sum(dtype=float)
+    return elapsed + steps_left * seconds / max(1, steps.sum() - steps_before)

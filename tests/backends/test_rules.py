@@ -4,6 +4,7 @@ import zlib
 
 import pytest
 
+from schelling_gpu.backends.check import calm_point_like
 from schelling_gpu.backends.cpu.backend import CpuBackend
 from schelling_gpu.model.reference import Reference
 from schelling_gpu.model.schedule import NONE
@@ -35,6 +36,12 @@ def test_the_cpu_engine_equals_the_reference(compiled):
     for options in (short, long):
         assert_plan_follows_reference(plan_of(**options))
         assert_equal_cpu(replicas_of(plan_of(**options), HaltingBackend(turns_per_call=1)), options)
+
+
+def test_the_check_before_a_gpu_sweep_runs_the_sweeps_own_kind(compiled):
+    points = plan_of(**random_rule_sweep(seed_of(compiled), compiled, 4, 1)).points
+    for index in range(len(points)):
+        assert calm_point_like(points[index]).kind == points[index].kind
 
 
 def is_stuck(reference, home):

@@ -12,6 +12,7 @@ from schelling_gpu.declarations.options import OPTIONS
 from schelling_gpu.diagnostics.bench import GPU_COSTS, WORKLOADS
 from schelling_gpu.diagnostics.cases import CASES, STEPS, digest
 from schelling_gpu.diagnostics.doctor import check_digest
+from schelling_gpu.model.point import NOT_PLAIN
 from schelling_gpu.model.reference import Reference
 from tests.helpers import ROOT
 
@@ -46,6 +47,11 @@ def test_other_grids_than_the_stored_ones_fail():
 def test_the_cases_have_every_word_of(option):
     words = {getattr(point, option) for case in CASES.values() for point in case.points}
     assert words == set(OPTIONS[option].kind.choices)
+
+
+@pytest.mark.parametrize("feature", NOT_PLAIN)
+def test_the_cases_have_homes_that_differ(feature):
+    assert any(getattr(point.kind.rule, feature) for case in CASES.values() for point in case.points)
 
 
 def test_every_workload_has_a_projection():

@@ -81,6 +81,11 @@ int fake_cudaDeviceGetAttribute(int* value, int attribute, int device) {
     return SUCCESS;
 }
 
+size_t bytes_in_use() {
+    LOCK;
+    return allocated_bytes();
+}
+
 int fake_cudaMemGetInfo(size_t* free, size_t* total) { return *free = *total = reported_free_bytes, SUCCESS; }
 
 int fake_cudaMalloc(void** address, size_t bytes) {

@@ -1,5 +1,6 @@
 """A process for whatever touches CUDA."""
 
+import gc
 import multiprocessing
 import os
 import sys
@@ -35,6 +36,9 @@ def call(folder, settings, function, arguments):
         sys.modules["cupy"].clear_memo()
     for name, value in settings.items():
         driver.setting(name).value = value
+    if "really_free_bytes" in settings:  # beside what earlier calls still hold, such as the links of their cities
+        gc.collect()
+        driver.setting("really_free_bytes").value += driver.emulator().bytes_in_use()
     try:
         return function(*arguments)
     except Exception as error:

@@ -13,7 +13,7 @@ from schelling_gpu.backends.cpu.start import start_rows
 from schelling_gpu.backends.protocol import CPU_SECONDS_PER_TURN
 from schelling_gpu.limits import usable_cores
 from schelling_gpu.model.batch import Batch
-from schelling_gpu.model.point import Kind
+from schelling_gpu.model.point import Point
 from schelling_gpu.model.rules import Setup
 from schelling_gpu.model.schedule import Schedule
 
@@ -30,9 +30,9 @@ class CpuBackend:
         self.device = processor_name()
         self.turns_per_call = turns_per_call
 
-    def get_ready(self, turns: Mapping[Kind, float]) -> None:
+    def get_ready(self, turns: Mapping[Point, float]) -> None:
         start_rows.address()
-        ENGINES.get_ready({kind: CPU_SECONDS_PER_TURN * turns[kind] / self.workers for kind in turns})
+        ENGINES.get_ready({point.kind: CPU_SECONDS_PER_TURN * turns[point] / self.workers for point in turns})
 
     def batch_size(self, example: Setup, schedule: Schedule) -> int:
         size = schedule.replica_bytes(example.kind.snapshot_bytes, example.head_counts.shape[1])

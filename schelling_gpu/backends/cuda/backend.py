@@ -31,7 +31,7 @@ from schelling_gpu.backends.cuda.projection import CALM, projected_seconds
 from schelling_gpu.backends.cuda.source import INDEX_KERNELS, KERNELS, OPTIONS, kernel_source
 from schelling_gpu.errors import RunError
 from schelling_gpu.model.batch import Batch
-from schelling_gpu.model.point import Kind
+from schelling_gpu.model.point import Point
 from schelling_gpu.model.rules import Setup
 from schelling_gpu.model.schedule import Schedule
 from schelling_gpu.space.lattice import window_cells
@@ -93,7 +93,7 @@ class CudaBackend:
         ]
         return min(layouts, key=lambda layout: projected_seconds(self.gpu, layout, self.workers * replicas, 1, CALM))
 
-    def get_ready(self, turns: Mapping[Kind, float]) -> None:
+    def get_ready(self, turns: Mapping[Point, float]) -> None:
         check_before_sweep(self, turns)  # which compiles the kernels
 
     def batch_size(self, example: Setup, schedule: Schedule) -> int:
