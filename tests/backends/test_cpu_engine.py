@@ -53,9 +53,17 @@ def test_pausing_after_every_step_changes_nothing(options):
         np.testing.assert_array_equal(getattr(paused, name), getattr(whole, name))
 
 
-def test_stuck_agents_among_many_vacancies_equal_the_reference():
+PRICES = {"price": np.random.default_rng(1).integers(0, 5, (30, 30)), "income": {"blue": 3, "green": 4}}
+
+
+@pytest.mark.parametrize(
+    "homes",
+    [{}, PRICES, PRICES | {"price_feedback": 0.25, "f1": 0, "density": 0.6, "groups": "blue,green"}],
+    ids=["alike", "prices", "feedback"],
+)
+def test_stuck_agents_among_many_vacancies_equal_the_reference(homes):
     """Here the engine keeps the vacancies' levels by slot."""
-    options = {"f1": "3/24", "f2": "22/24", "size": 30, "density": 0.85, "candidates": 4, "radius": 1}
+    options = {"f1": "3/24", "f2": "22/24", "size": 30, "density": 0.85, "candidates": 4, "radius": 1} | homes
     assert_plan_follows_reference(plan_of(**options, steps=25, record_every=25, replicas=1))
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from schelling_gpu.backends.cpu.compiler.intrinsics import below, either, lowest_bit, set_bits
+from schelling_gpu.backends.cpu.compiler.intrinsics import below, set_bits
 from schelling_gpu.backends.cpu.compiler.jit import inlined
 from schelling_gpu.backends.cpu.compiler.structs import Each, Int32s, Struct
 from schelling_gpu.backends.cpu.streams import splitmix
@@ -67,16 +67,11 @@ def is_new(candidates: Candidates, search: int, slot: int) -> bool:
 
 @inlined
 def draw_all(candidates: Candidates, stream: Any, home: int) -> None:
-    """Fill `drawn`, in any order."""
-    drawn = candidates.drawn
-    if candidates.count == candidates.vacancy_count:
-        for slot in range(candidates.count):
-            drawn[slot] = slot
-        return
+    """Fill `drawn`, in the order of the draws. A repeated slot is written too, but the next takes its place."""
     if candidates.vacancy_count <= FEW_VACANCIES:
         draw_few(candidates, stream, home)
         return
-    search, found, pair = begin_search(candidates), 0, 0
+    drawn, search, found, pair = candidates.drawn, begin_search(candidates), 0, 0
     while found < candidates.count:
         for slot in slot_pair(candidates, stream, home, pair):
             drawn[found] = slot
@@ -87,12 +82,9 @@ def draw_all(candidates: Candidates, stream: Any, home: int) -> None:
 @inlined
 def draw_few(candidates: Candidates, stream: Any, home: int) -> None:
     """The same from so few vacancies that one word has a bit for each. Then no draw waits for memory."""
-    seen, pair = 0, 0
+    drawn, seen, pair = candidates.drawn, 0, 0
     while set_bits(seen) < candidates.count:
-        first, second = slot_pair(candidates, stream, home, pair)
-        seen |= 1 << first
-        seen = either(set_bits(seen) < candidates.count, seen | 1 << second, seen)
+        for slot in slot_pair(candidates, stream, home, pair):
+            drawn[set_bits(seen)] = slot
+            seen |= 1 << slot
         pair += 1
-    for index in range(candidates.count):
-        candidates.drawn[index] = lowest_bit(seen)
-        seen &= seen - 1

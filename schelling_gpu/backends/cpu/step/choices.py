@@ -20,6 +20,7 @@ from schelling_gpu.backends.cpu.step.offers import (
     is_keeping_levels,
     is_worth_refreshing,
     kept_levels,
+    kept_shift,
     refresh_best,
 )
 from schelling_gpu.backends.cpu.step.orders import Turn, candidate_stream_of, is_forced
@@ -51,9 +52,8 @@ NOWHERE = 2**63 - 1
 @inlined
 def offered(engine: Engine, agent: Agent, slot: int) -> int:
     cell = engine.offers.vacancies[slot]
-    return offer_of(
-        engine.preferences, agent.group, cell, level_at(engine.preferences, engine.space, agent.outlook, cell)
-    )
+    level = level_at(engine.preferences, engine.space, agent.outlook, cell)
+    return offer_of(engine.preferences, agent.group, cell, level)
 
 
 @inlined
@@ -63,14 +63,10 @@ def goes_by_score(engine: Engine) -> bool:
 
 
 @inlined
-def ranked(engine: Engine, agent: Agent, slot: int) -> int:
-    """What candidates are compared by."""
-    if not goes_by_score(engine):
-        return offered(engine, agent, slot)
+def scored(engine: Engine, agent: Agent, slot: int) -> int:
     cell = engine.offers.vacancies[slot]
-    return score_of(
-        engine.preferences, agent.group, cell, level_at(engine.preferences, engine.space, agent.outlook, cell)
-    )
+    level = level_at(engine.preferences, engine.space, agent.outlook, cell)
+    return score_of(engine.preferences, agent.group, cell, level)
 
 
 @inlined
@@ -146,10 +142,8 @@ def any_vacancy(engine: Engine, agent: Agent, turn: Turn, with_alarms: bool) -> 
 
 
 def best_candidate(engine: Engine, agent: Agent, turn: Turn, with_alarms: bool) -> int:
-    offers, enough = (
-        engine.offers,
-        highest_wish(engine.preferences, agent),
-    )  # the first candidate of this level is taken
+    offers = engine.offers
+    enough = highest_wish(engine.preferences, agent)  # the first candidate of this level is taken
     if engine.choice == FIRST or engine.preferences.accept == ACCEPTS_BETTER:
         wish = wish_in_turn(engine, agent, turn)
         if wish > enough:
@@ -217,12 +211,24 @@ def search(engine: Engine, home: int, stream: Any, wish: int, with_alarms: bool)
     if is_keeping_levels(engine.offers):
         return first_best(engine, agent, stream, wish, unbeatable, True)
     hide_itself(engine, agent, 1)
-    slot = first_best_drawn(engine, agent, stream, 0 if goes_by_score(engine) else wish, unbeatable)
-    if goes_by_score(engine) and slot != NONE and offered(engine, agent, slot) < wish:
-        slot = NONE
+    if goes_by_score(engine):
+        slot = best_by_score(engine, agent, stream, wish)
+    else:
+        slot = first_best_drawn(engine, agent, stream, wish, unbeatable)
     if slot == NONE:
         hide_itself(engine, agent, -1)
     return slot
+
+
+@inlined
+def best_by_score(engine: Engine, agent: Agent, stream: Any, wish: int) -> int:
+    """Nearly always every candidate has to be scored. So all are drawn first, and then compared without a branch."""
+    chosen, highest = NONE, CLOSED
+    for index in range(draw_candidates(engine, stream, agent.home)):
+        slot = engine.candidates.drawn[index]
+        score = scored(engine, agent, slot)
+        chosen, highest = either(score > highest, slot, chosen), max(score, highest)
+    return chosen if chosen != NONE and offered(engine, agent, chosen) >= wish else NONE
 
 
 def first_best_even(engine: Engine, agent: Agent, stream: Any, wish: int, unbeatable: int) -> int:
@@ -238,7 +244,7 @@ def first_best_by_distance(engine: Engine, agent: Agent, stream: Any, wish: int,
         slot = draw_by_distance(engine, stream, agent.home)
         if slot == NONE:
             break
-        level = ranked(engine, agent, slot)
+        level = offered(engine, agent, slot)
         if level >= wish:
             if level >= unbeatable:
                 return slot
@@ -255,7 +261,7 @@ def first_best(engine: Engine, agent: Agent, stream: Any, wish: int, unbeatable:
     this_search, chosen, pair, unseen = begin_search(candidates), NONE, 0, candidates.count
     while True:
         for slot in slot_pair(candidates, stream, agent.home, pair):
-            level = kept[slot] if from_kept else ranked(engine, agent, slot)
+            level = kept[slot] - kept_shift(engine.offers) if from_kept else offered(engine, agent, slot)
             if level >= wish:
                 if level >= unbeatable:
                     return slot
@@ -272,7 +278,7 @@ def first_best_of_few(engine: Engine, agent: Agent, stream: Any, wish: int, unbe
     chosen, pair, seen = NONE, 0, 0
     while True:
         for slot in slot_pair(engine.candidates, stream, agent.home, pair):
-            level = ranked(engine, agent, slot)
+            level = offered(engine, agent, slot)
             if level >= wish:
                 if level >= unbeatable:
                     return slot
@@ -352,7 +358,12 @@ def logit_choice(engine: Engine, agent: Agent, turn: Turn, with_alarms: bool) ->
         if wish > ceiling_for_search(engine, agent, candidates.count, with_alarms):
             return NONE
 
-    count = draw_candidates(engine, candidate_stream_of(engine, turn), agent.home)
+    count = candidates.count
+    if count == candidates.vacancy_count and not engine.by_distance:  # their order is of no account here
+        for slot in range(count):
+            candidates.drawn[slot] = slot
+    else:
+        count = draw_candidates(engine, candidate_stream_of(engine, turn), agent.home)
     ties, staying = splitmix(engine.tie_stream, turn.number), candidates.vacancy_count
     at_home = level_at_home(engine.preferences, engine.space, agent)
     at_home = score_of(engine.preferences, agent.group, agent.home, at_home)
@@ -390,7 +401,7 @@ def draw_all_by_distance(engine: Engine, stream: Any, home: int) -> int:
     return engine.candidates.count
 
 
-# Each fills `candidates.drawn`, and returns how many they are.
+# Each fills `candidates.drawn` in the order of the draws, and returns how many they are.
 draw_candidates = one_of("by_distance", {False: draw_evenly, True: draw_all_by_distance})
 
 

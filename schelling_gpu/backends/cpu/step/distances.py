@@ -4,9 +4,9 @@ from typing import Annotated, Any
 
 import numba
 import numpy as np
-from numpy import float64, int64, uint64
+from numpy import float64, int64
 
-from schelling_gpu.backends.cpu.compiler.intrinsics import below, either
+from schelling_gpu.backends.cpu.compiler.intrinsics import below, either, lowest_bit
 from schelling_gpu.backends.cpu.compiler.jit import called, inlined, one_of
 from schelling_gpu.backends.cpu.compiler.structs import (
     Constant,
@@ -31,6 +31,8 @@ from schelling_gpu.model.schedule import NONE
 
 CLASS_SHIFT = 52 - SPAN_BITS  # leaves of a float its exponent and the first bits of its mantissa
 LOW_HALF = 2**32 - 1
+ATTEMPTS_AT_ONCE = 16  # on a grid, where their number is a multiple of this
+CELLS_PER_RARE_VACANCY = 6  # where they are commoner, one of the first few attempts mostly finds one
 
 
 class Distances(Struct):
@@ -46,7 +48,9 @@ class Distances(Struct):
     attempt: int = 0
     is_weighed: int = 0  # whether the pool is
     pool: Int64s  # the weights of those that have not been drawn
-    near: Int32s  # in a city: the vacancies of the nine tiles
+    near: Int32s  # on a grid: the cells of the last attempts. In a city: the vacancies of the nine tiles.
+    hits: int = 0  # on a grid: a bit for each of those cells that is vacant, and has not been looked at
+    near_total: int = 0  # in a city: the sum of their weights
     lane_sums: Int64s
     total: int = 0
 
@@ -150,29 +154,57 @@ def weigh_pool(distances: Distances, space: Space, offers: Offers, candidates: C
 @inlined
 def begin_draws(distances: Distances, candidates: Candidates) -> None:
     begin_search(candidates)
-    distances.attempt = distances.is_weighed = 0
+    distances.attempt = distances.is_weighed = distances.hits = 0
 
 
 @inlined
-def attempted_cell(distances: Distances, space: Space, place: tuple[int, int], bits: Any) -> int:
-    upper, lower = int64(bits >> uint64(32)) * distances.terms.longest_span, int64(bits) & LOW_HALF
-    entry = distances.weights[distances.terms.ring_start + (upper >> 32)]
-    ring = 1 + either(upper & LOW_HALF < entry >> RING_BITS, upper >> 32, entry & (1 << RING_BITS) - 1)
-    along = ((lower >> 2) * 2 * ring >> 30) - ring
-    dx, dy, sign = either(lower & 1 != 0, ring, along), either(lower & 1 != 0, along, -ring), 1 - (lower & 2)
-    return cell_beside(space, place, sign * dx, sign * dy)
+def ring_of(bits: int, alias_table: Pointer, rings: int) -> int:
+    """The distance that the upper half of an attempt's bits picks."""
+    scaled = (bits >> 32 & LOW_HALF) * rings
+    column, entry = scaled >> 32, alias_table[scaled >> 32]
+    return 1 + either(scaled & LOW_HALF < entry >> RING_BITS, column, entry & (1 << RING_BITS) - 1)
+
+
+@inlined
+def offset_on_ring(bits: int, ring: int) -> tuple[int, int]:
+    """The dx and dy that the lower half picks. Its two lowest bits choose the side of the square."""
+    along = (((bits & LOW_HALF) >> 2) * 2 * ring >> 30) - ring
+    dx, dy = either(bits & 1 != 0, ring, along), either(bits & 1 != 0, along, -ring)
+    return either(bits & 2 != 0, -dx, dx), either(bits & 2 != 0, -dy, dy)
+
+
+@inlined
+def make_attempts(distances: Distances, space: Space, stream: Any, home: int, count: int) -> None:
+    """Fill `near` and `hits`. One attempt is a long chain of steps, so each step is taken for several at once."""
+    bits, cells, first, place = distances.pool, distances.near, distances.attempt, place_of(space, home)
+    alias_table, rings = offset(distances.weights, distances.terms.ring_start), distances.terms.longest_span
+    for index in range(count):
+        bits[index] = splitmix(stream, (first + index) * space.cells + home)
+    for index in range(count):
+        cells[index] = ring_of(bits[index], alias_table, rings)
+    for index in range(count):
+        dx, dy = offset_on_ring(bits[index], cells[index])
+        cells[index] = cell_beside(space, place, dx, dy)
+    hits = 0
+    for index in range(count):
+        hits |= (space.color[either(cells[index] == NONE, home, cells[index])] == VACANT) << index
+    distances.hits, distances.attempt = hits, first + count
 
 
 def attempts_on_grid(
     distances: Distances, space: Space, offers: Offers, candidates: Candidates, stream: Any, home: int
 ) -> int:
-    place = place_of(space, home)
-    for attempt in range(distances.attempt, distances.terms.attempts):
-        cell = attempted_cell(distances, space, place, splitmix(stream, attempt * space.cells + home))
-        if cell != NONE and space.color[cell] == VACANT and is_new(candidates, candidates.search, offers.slots[cell]):
-            distances.attempt = attempt + 1
-            return offers.slots[cell]
-    distances.attempt = distances.terms.attempts
+    are_vacancies_rare = offers.count * CELLS_PER_RARE_VACANCY <= space.cells
+    while distances.hits or distances.attempt < distances.terms.attempts:
+        if distances.hits:
+            slot = offers.slots[distances.near[lowest_bit(distances.hits)]]
+            distances.hits &= distances.hits - 1
+            if is_new(candidates, candidates.search, slot):
+                return slot
+        elif are_vacancies_rare:
+            make_attempts(distances, space, stream, home, ATTEMPTS_AT_ONCE)
+        else:
+            make_attempts(distances, space, stream, home, 1)
     return NONE
 
 
@@ -199,20 +231,20 @@ def list_near(distances: Distances, space: Space, column: int, row: int, near: P
 def attempts_in_city(
     distances: Distances, space: Space, offers: Offers, candidates: Candidates, stream: Any, home: int
 ) -> int:
-    """One round."""
+    """One round. The first weighs the near vacancies, and each takes out the one that it draws."""
     terms, weights, near, first = distances.terms, distances.pool, distances.near, distances.attempt
     distances.attempt = CITY_ROUNDS * terms.attempts
     if first == distances.attempt:
         return NONE
     place = offset(distances.maps, terms.place_start + 2 * home)
     x, y, column, row = float64(place[0]), float64(place[1]), place[0] // terms.tile_side, place[1] // terms.tile_side
-    near_total = 0
-    for index in range(list_near(distances, space, column, row, near)):
-        near[index] = slot = offers.slots[near[index]]
-        weights[index] = either(
-            candidates.last_seen[slot] == candidates.search, 0, weight_in_city(distances, x, y, slot)
-        )
-        near_total += weights[index]
+    if first == 0:
+        distances.near_total = 0
+        for index in range(list_near(distances, space, column, row, near)):
+            near[index] = slot = offers.slots[near[index]]
+            weights[index] = weight_in_city(distances, x, y, slot)
+            distances.near_total += weights[index]
+    near_total = distances.near_total
     total = near_total + offers.count * terms.far_weight
     for attempt in range(first, first + terms.attempts if total else first):
         bits = splitmix(stream, attempt * space.cells + home)
@@ -221,7 +253,7 @@ def attempts_in_city(
             index = 0
             while mark >= weights[index]:
                 mark, index = mark - weights[index], index + 1
-            slot = near[index]
+            slot, distances.near_total, weights[index] = near[index], near_total - weights[index], 0
         else:
             is_kept = mark - near_total < offers.count * weight_in_city(distances, x, y, slot)
             if not is_kept or not is_far(distances, column, row, slot):

@@ -34,13 +34,17 @@ def offset_to(space: Space, place: tuple[int, int], cell: int) -> tuple[int, int
 def cell_beside(space: Space, place: tuple[int, int], dx: int, dy: int) -> int:
     """NONE past an edge, and past half-way round a torus, so that each cell has one offset."""
     x, y, width, height = place[0] + dx, place[1] + dy, space.width, space.height
-    if not space.torus:
-        return y * width + x if (uint64(x) < uint64(width)) & (uint64(y) < uint64(height)) else NONE
-    if (uint64(width - 2 * dx) >= uint64(2 * width)) | (uint64(height - 2 * dy) >= uint64(2 * height)):
-        return NONE
-    x = x + width if x < 0 else x - width if x >= width else x
-    y = y + height if y < 0 else y - height if y >= height else y
-    return y * width + x
+    if space.torus:
+        exists = (2 * dx > -width) & (2 * dx <= width) & (2 * dy > -height) & (2 * dy <= height)
+        x, y = wrapped(x, width), wrapped(y, height)
+    else:
+        exists = (uint64(x) < uint64(width)) & (uint64(y) < uint64(height))
+    return either(exists, y * width + x, NONE)
+
+
+@inlined
+def wrapped(coordinate: int, length: int) -> int:
+    return coordinate + either(coordinate < 0, length, 0) - either(coordinate >= length, length, 0)
 
 
 def are_in_one_window(space: Space, cell: int, other: int) -> bool:

@@ -15,6 +15,7 @@ from schelling_gpu.backends.cpu.step.alarms import ALWAYS
 from schelling_gpu.backends.cpu.step.housing import is_closed
 from schelling_gpu.backends.cpu.step.preferences import (
     Preferences,
+    level_at,
     level_of,
     offer_of,
     outlook_count,
@@ -74,7 +75,7 @@ def make_offers(batch: Batch, variant: Variant, vacancy_counts: np.ndarray, outl
 @inlined
 def is_keeping_levels(offers: Offers) -> bool:
     searches = offers.choice == BEST or offers.choice == FIRST
-    searches = searches and not offers.may_close and not offers.by_distance
+    searches = searches and not offers.by_distance
     return searches and offers.has_one_table != 0 and not offers.all_are_hopeful and offers.keeps_levels != 0
 
 
@@ -86,6 +87,19 @@ def has_slots(offers: Offers) -> bool:
 @inlined
 def kept_levels(offers: Offers, outlook: int) -> Pointer:
     return offset(offers.levels, outlook * offers.count)
+
+
+@inlined
+def kept_shift(offers: Offers) -> int:
+    """Kept levels have no sign. So where homes may close, they are kept so much higher."""
+    return -CLOSED if offers.may_close else 0
+
+
+@inlined
+def keep_level(offers: Offers, preferences: Preferences, space: Space, outlook: int, slot: int, offer: int) -> None:
+    """`offer` is from `offer_at`, which is only a bound where homes may close."""
+    level = level_at(preferences, space, outlook, offers.vacancies[slot]) if offers.may_close else offer
+    kept_levels(offers, outlook)[slot] = level + kept_shift(offers)
 
 
 @inlined
@@ -156,9 +170,10 @@ def notice_vacancy(offers: Offers, preferences: Preferences, space: Space, cell:
         level = offer_at(preferences, space, outlook, cell)
         offers.best[outlook] = best = max(offers.best[outlook], level)
         if is_keeping_levels(offers):
-            kept, slot = kept_levels(offers, outlook), offers.slots[cell]
-            offers.best_has_fallen[outlook] |= (kept[slot] == best) & (level < best)
-            kept[slot] = level
+            slot = offers.slots[cell]
+            was_best = kept_levels(offers, outlook)[slot] - kept_shift(offers) == best
+            offers.best_has_fallen[outlook] |= was_best & (level < best)
+            keep_level(offers, preferences, space, outlook, slot, level)
 
 
 @inlined
@@ -182,7 +197,7 @@ def survey(offers: Offers, preferences: Preferences, space: Space) -> None:
             level = offer_at(preferences, space, outlook, offers.vacancies[slot])
             best = max(best, level)
             if is_keeping_levels(offers):
-                kept_levels(offers, outlook)[slot] = level
+                keep_level(offers, preferences, space, outlook, slot, level)
         offers.best[outlook], offers.best_slot[outlook], offers.best_has_fallen[outlook] = best, 0, 0
         offers.refreshed_at[outlook] = offers.moves
 
@@ -204,7 +219,7 @@ def highest_kept(offers: Offers, outlook: int) -> int:
     kept, narrow, wide = kept_levels(offers, outlook), uint16(0), int32(0)  # each vectorizes at its own width
     for slot in range(offers.count):
         narrow, wide = max(narrow, uint16(kept[slot])), max(wide, int32(kept[slot]))
-    return int(narrow) if offers.count_bits == 8 else int(wide)
+    return (int(narrow) if offers.count_bits == 8 else int(wide)) - kept_shift(offers)
 
 
 @called
@@ -212,7 +227,8 @@ def refresh_best(offers: Offers, preferences: Preferences, space: Space, outlook
     """Make `best` exact. There must be a vacancy."""
     if is_keeping_levels(offers):
         if offers.best_has_fallen[outlook]:
-            offers.best[outlook] = max(lowest_bound(preferences), highest_kept(offers, outlook))
+            highest = highest_kept(offers, outlook)
+            offers.best[outlook] = CLOSED if highest == CLOSED else max(NO_FRIENDS, highest)  # see `lowest_bound`
             offers.best_has_fallen[outlook] = 0
         return
 

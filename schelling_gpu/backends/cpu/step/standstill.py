@@ -9,7 +9,7 @@ from schelling_gpu.backends.cpu.step.choices import (
     hide_itself,
     least_accepted_now,
     offered,
-    ranked,
+    scored,
 )
 from schelling_gpu.backends.cpu.step.distances import slot_in_pool, weigh_pool
 from schelling_gpu.backends.cpu.step.engine import Engine
@@ -62,13 +62,13 @@ def has_a_vacancy(engine: Engine, agent: Agent) -> bool:
     for index in range(count):
         slot = engine.candidates.drawn[index] if engine.by_distance else index
         if offered(engine, agent, slot) >= wish:
-            highest = max(highest, ranked(engine, agent, slot))
+            highest = max(highest, scored(engine, agent, slot))
             if not goes_by_score(engine):
                 break
     # It is taken only if all that score higher can be left out of the candidates.
     higher = 0
     for index in range(count if goes_by_score(engine) else 0):
-        higher += ranked(engine, agent, engine.candidates.drawn[index] if engine.by_distance else index) > highest
+        higher += scored(engine, agent, engine.candidates.drawn[index] if engine.by_distance else index) > highest
     hide_itself(engine, agent, -1)
     return highest != CLOSED and higher <= max(0, count - engine.candidates.count)
 
