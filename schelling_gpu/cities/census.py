@@ -10,7 +10,6 @@ import pandas as pd
 
 from schelling_gpu.cities.counts import all_columns, counts_in, numbers_by_column, parse_columns, with_columns
 from schelling_gpu.cities.frames import (
-    LINES,
     VECTOR_SUFFIXES,
     as_frame,
     check_codes,
@@ -150,7 +149,7 @@ def kept_columns(table: Any, outlines: Any, id_name: str, keep: Any) -> pd.DataF
     for name in names:
         side = next((side for side in sides if matching_columns(side, name)), table)
         column = column_named(side, name)
-        kept[str(column)] = typed(side[column], is_from_text=LINES in side).reset_index(drop=True)
+        kept[str(column)] = typed(side, column).reset_index(drop=True)
     return pd.DataFrame(kept, range(len(table)))
 
 

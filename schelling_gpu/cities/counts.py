@@ -20,6 +20,8 @@ HIDDEN = {ord(mark): 0xE000 + number for number, mark in enumerate(MARKS)}
 IN_THOUSANDS = r"[1-9]\d{{0,2}}({mark}\d{{3}})+"
 VALUE_NAMES = r"estimate|value|obs_value|observation|count|n|number|people|persons|population|pop|total"
 OF_SHARES = r"(?i)%|percent|(?<![a-z])(pct|perc|prop|share)(?![a-z])"
+MOST_KINDS = 5000  # of rows in a long table
+SAMPLED_ROWS = 100
 MOST_LISTED = 300  # areas with suppressed cells
 
 
@@ -69,10 +71,16 @@ def with_columns(table: pd.DataFrame, groups: Any, id_name: str | None) -> tuple
         return table, columns
     for naming in own_columns(table):
         kinds = table[[naming]].iloc[:, 0].astype(str).unique()
-        if len(kinds) < min(len(table), 5000):
-            in_cells = parse_columns(groups, kinds)
-            if set(map(fold, all_columns(in_cells))) <= set(map(fold, kinds)):
-                return pivoted(table, naming, id_name), in_cells
+        if len(kinds) >= MOST_KINDS:
+            continue
+        in_cells = parse_columns(groups, kinds)
+        if not set(map(fold, all_columns(in_cells))) <= set(map(fold, kinds)):
+            continue
+        if len(kinds) < len(table):
+            return pivoted(table, naming, id_name), in_cells
+        cause = f"the groups are rows here, named in the column {naming}, and the areas seem to be columns"
+        fix = f"Download it with a row for each area, or turn it. In pandas: table.set_index({naming!r}).T."
+        raise UserError(cause, fix)
     return table, columns
 
 
@@ -179,9 +187,21 @@ def check_not_shares(table: pd.DataFrame, counts: np.ndarray, columns: Columns) 
         cause = "no row adds up to more than 1, so these may be shares"
     elif named_so and counts.max() <= 100:
         cause = f"the column {named_so[0]} seems to hold percentages"
+    elif not are_whole and len(totals) > 2 and totals.max() < 100 and are_among_percentages(table, counts, names):
+        cause = "with the other columns of decimals every row adds up to 100, so these may be percentages"
     else:
         return
     fix = "Name columns that count people, or multiply these by each area's population."
     if not are_whole:
         raise UserError(cause, fix)
     warnings.warn(f"{cause}. They are read as people. {fix}", stacklevel=2)
+
+
+def are_among_percentages(table: pd.DataFrame, counts: np.ndarray, counted: Sequence[Any]) -> bool:
+    """As where some of the table's groups were left out. The first rows are enough to tell."""
+    totals = counts[:SAMPLED_ROWS].sum(axis=1)
+    for name, cells in table.iloc[:SAMPLED_ROWS].items():
+        numbers = pd.to_numeric(cells.astype(str).str.replace(",", "."), errors="coerce").to_numpy(float)
+        if name not in counted and ((numbers >= 0) & (numbers <= 100)).all() and (numbers % 1).any():
+            totals = totals + numbers
+    return bool((abs(totals[totals > 0] - 100) <= 0.6).all())

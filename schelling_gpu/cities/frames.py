@@ -21,6 +21,7 @@ LINES = "\0line"  # a column of a table from a text file
 LABELS, SEPARATOR = "labels", "separator"  # among its attrs
 FIELD_BYTES = 10  # that a shapefile keeps of a column's name
 WKT = r"(?i)\s*(SRID=\d+;)?\s*((MULTI)?(POLYGON|POINT)|GEOMETRYCOLLECTION)\s*(Z|M|ZM)?\s*\("
+NOTATIONS = ((",", "."), (" ", "."), (" ", ","))  # the marks for thousands and for decimals
 SUPPRESSED = r"(?i)n/?a|nan|null|none|missing|suppressed|confidential|withheld|unknown|not .*|no data|#.*"
 
 
@@ -165,9 +166,9 @@ def last_digits(value: Any) -> str:
 def check_codes(table: pd.DataFrame, column: Any) -> None:
     codes = table[column].map(exact_code)
     if len(repeated := codes[codes.duplicated() & (codes != "")].unique()):
-        cause = f"the code {repeated[0]} stands twice in {column}" + (
-            f", as do {len(repeated) - 1:,} more" * (len(repeated) > 1)
-        )
+        cause = f"the code {repeated[0]} stands twice in {column}"
+        if len(repeated) > 1:
+            cause += f", as do {len(repeated) - 1:,} more"
         if re.fullmatch(r"(?i)[\d.,]+e\+\d+", repeated[0]):
             raise UserError(cause, "A spreadsheet has rounded the codes. Use the file as it was downloaded.")
         raise UserError(cause, f"{how_to_tell_apart(table, column)} Or name a column whose codes differ.")
@@ -224,14 +225,28 @@ def warn_of_unmatched(codes: pd.Series, what: str, people: float | None = None) 
         warnings.warn(f"{what} are left out: {len(codes):,}{with_people} ({listed}).", stacklevel=2)
 
 
-def typed(cells: pd.Series, is_from_text: bool) -> pd.Series:
-    """A text file's column holds numbers if each cell is one or is missing, and none is a code with leading zeros."""
-    if not is_from_text or cells.dtype != object:
+def typed(table: pd.DataFrame, column: Any) -> pd.Series:
+    """A text file's column holds numbers if each cell is missing or is one, and they can be read in only one way.
+
+    So codes with leading zeros stay text, and so does 1,250 where nothing shows what its comma marks.
+    """
+    cells = table[column]
+    if LINES not in table or cells.dtype != object:
         return cells
     texts = cells.astype(str).str.translate(LOOKALIKES)
     filled = texts[~texts.str.fullmatch(f"{SUPPRESSED}|[-.*]*|\\(x\\)")]
-    if not len(filled) or not filled.str.fullmatch(r"(?i)-?(0|[1-9]\d{0,17})([.,]\d+)?(e[-+]\d+)?").all():
+    readings = [numbers for marks in NOTATIONS if (numbers := numbers_with(filled, *marks)) is not None]
+    may_be_continental = not readings or table.attrs.get(SEPARATOR) == ";"
+    if may_be_continental and (numbers := numbers_with(filled, thousands=".", decimal=",")) is not None:
+        readings.append(numbers)
+    if not len(filled) or not readings or any((numbers != readings[0]).any() for numbers in readings):
         return cells
-    if filled.str.fullmatch(r"-?\d{1,3},\d{3}").any():  # it may mark thousands or decimals
-        return cells
-    return pd.to_numeric(filled.str.replace(",", ".")).reindex(cells.index)
+    return readings[0].reindex(cells.index)
+
+
+def numbers_with(texts: pd.Series, thousands: str, decimal: str) -> pd.Series | None:
+    """None unless all are written with these marks."""
+    whole_part = rf"0|[1-9]\d{{0,17}}|[1-9]\d{{0,2}}({re.escape(thousands)}\d{{3}}){{1,5}}"
+    if not texts.str.fullmatch(rf"(?i)-?({whole_part})({re.escape(decimal)}\d+)?(e[-+]\d+)?").all():
+        return None
+    return pd.to_numeric(texts.str.replace(thousands, "", regex=False).str.replace(decimal, ".", regex=False))

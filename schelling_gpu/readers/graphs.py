@@ -1,4 +1,4 @@
-"""Networks in the formats of NetworkX and libpysal, which read them."""
+"""Networks in the formats of NetworkX, libpysal, NumPy and SciPy, which read them."""
 
 import warnings
 from contextlib import closing
@@ -6,8 +6,11 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from scipy import sparse
+
 from schelling_gpu.errors import UserError
-from schelling_gpu.readers.archives import unpacked
+from schelling_gpu.readers.archives import DAMAGE, unpacked
 
 OF_NETWORKX = {
     ".graphml": "graphml",
@@ -21,7 +24,9 @@ OF_LIBPYSAL = (".gal", ".gwt")
 
 
 def read_graph(path: Path) -> Any:
-    """A NetworkX graph or libpysal weights. None if the file has another format."""
+    """A NetworkX graph, libpysal weights or a matrix. None if the file has another format."""
+    if path.suffix.lower() in (".npy", ".npz"):
+        return read_matrix(path)
     with unpacked(path) as files:
         found = [file for file in files.values() if file.suffix.lower() in (*OF_NETWORKX, *OF_LIBPYSAL)]
         if len(found) > 1:
@@ -40,6 +45,14 @@ def read_graph(path: Path) -> Any:
         except Exception as error:  # the parsers raise whatever they run into
             cause = f"{library.__name__} cannot read it as {suffix} ({type(error).__name__}: {str(error)[:200]})"
             raise UserError(cause, "Export it again, or as a list of edges.") from None
+
+
+def read_matrix(path: Path) -> Any:
+    try:
+        return sparse.load_npz(path) if path.suffix.lower() == ".npz" else np.load(path, mmap_mode="r")
+    except (*DAMAGE, ValueError, LookupError, TypeError) as error:
+        fix = "Save it with numpy.save, or with scipy.sparse.save_npz."
+        raise UserError(f"it cannot be read as a matrix ({str(error)[:200]})", fix) from None
 
 
 def library_for(suffix: str) -> Any:

@@ -20,7 +20,7 @@ from schelling_gpu.text import fold, shown
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat", "")
 MOST_TITLES = 50  # lines above the headings
 SPACES = " "  # as a separator, any run of white space
-NOTE_START = re.compile(r"(?i)[*©†`]|(sources?|notes?|quelle|copyright)\b.")
+NOTE_START = re.compile(r"(?i)[*©†`]|[_=-]{5}|\(c\) |(sources?|notes?|quelle|copyright)\b.")
 IsHeader = Callable[[list[str]], bool]
 
 

@@ -227,3 +227,38 @@ def test_a_city_file_is_described_mapped_measured_and_viewed():
     ]:
         with pytest.raises(UserError, match=message):
             cli(*words, "city.h5")
+
+
+@pytest.mark.parametrize(
+    ("separator", "cells", "kept"),
+    [
+        (",", ["850.5", '"1,200"'], [850.5, 1200]),
+        (",", ["850", '"1,200,000"'], [850, 1_200_000]),
+        (",", ["850", "1.250"], [850, 1.25]),
+        (";", ["850,5", "1.200,25"], [850.5, 1200.25]),
+        (";", ["850,5", "1\N{NO-BREAK SPACE}200"], [850.5, 1200]),
+        (",", ["850", '"1,250"'], ["850", "1,250"]),
+        (";", ["850", "1.250"], ["850", "1.250"]),
+        (",", ["007", "12"], ["007", "12"]),
+    ],
+)
+def test_a_kept_column_holds_numbers_if_they_have_one_reading(separator, cells, kept):
+    rows = [["old", "new", "rent"], ["30", "5", cells[0]], ["5", "30", cells[1]]]
+    path = saved("areas.csv", "\n".join(map(separator.join, rows)))
+    assert sg.City.from_areas(path, ["old", "new"], neighbors="area", keep="rent").table["rent"].tolist() == kept
+
+
+def test_notes_may_follow_a_rule():
+    notes = "__________\n(C) An office\nAs of 1 May\n"
+    assert city_of(saved("a.csv", PLAIN + notes)).people.tolist() == PEOPLE
+
+
+def test_a_table_with_a_column_for_each_area_is_told_to_be_turned():
+    with pytest.raises(UserError, match=r"groups are rows here.*set_index\('Label'\).T"):
+        city_of(saved("a.csv", "Label,E1,E2,E3\nTotal:,80,60,70\nold,70,40,10\nnew,10,20,60\n"))
+    assert city_of(pd.read_csv("a.csv").set_index("Label").T).people.tolist() == PEOPLE
+
+
+def test_the_percentages_of_only_some_groups_are_refused():
+    with pytest.raises(UserError, match="may be percentages"):
+        city_of(saved("a.csv", "area,old,new,other\nE1,70.5,10.2,19.3\nE2,40.1,20.3,39.6\nE3,10.4,60.2,29.4\n"))

@@ -8,8 +8,10 @@ import networkx
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 
 import schelling_gpu as sg
+from schelling_gpu import UserError
 from tests.helpers import cli, saved
 
 RING = networkx.to_numpy_array(networkx.cycle_graph(4))
@@ -71,3 +73,14 @@ def test_places_go_by_node_and_odd_ones_get_a_warning():
     networkx.set_node_attributes(graph, (0, 0, 0), "pos")
     with pytest.warns(UserWarning, match="not an x and a y"):
         assert sg.City.from_network(graph).places is None
+
+
+def test_the_matrices_of_numpy_and_scipy():
+    matrix = np.array([[0, 1, 0], [1, 0, 0.5], [0, 0, 0]])
+    np.save("dense.npy", matrix)
+    sparse.save_npz("sparse.npz", sparse.csr_array(matrix))
+    for name in ("dense.npy", "sparse.npz"):
+        assert sg.City.from_network(name).neighbors.toarray().tolist() == [[0, 1, 0], [1, 0, 1], [0, 0, 0]]
+    np.savez("other.npz", matrix)
+    with pytest.raises(UserError, match="save_npz"):
+        sg.City.from_network("other.npz")
