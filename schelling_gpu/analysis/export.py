@@ -177,10 +177,8 @@ def summarized(block: xr.Dataset) -> pd.DataFrame:
         variable = block[name]
         dimensions = [dimension for dimension in variable.dims if dimension != "replica"]
         mean, error = mean_and_error(variable.values.astype(np.float64), variable.dims.index("replica"))
-        columns[f"{name}_mean"], columns[f"{name}_se"] = (
-            xr.DataArray(mean, dims=dimensions),
-            xr.DataArray(error, dims=dimensions),
-        )
+        columns[f"{name}_mean"] = xr.DataArray(mean, dims=dimensions)
+        columns[f"{name}_se"] = xr.DataArray(error, dims=dimensions)
         if name.endswith("_step"):  # their means are over the replicas that stalled or stopped
             columns[f"{name}_count"] = variable.count("replica")
     table = xr.Dataset(columns, {"step": block["step"]}).reset_coords(drop=True)

@@ -151,9 +151,10 @@ def pattern_findings(result: xr.Dataset, parameters: list[str], pattern: Compari
     worst = int(np.nan_to_num(abs(simulated - pattern.rounded)).argmax())
     scale = spell_scale(pattern.survey.scales[worst], pattern.survey.space.is_network)
     size = "small" if simulated[worst] < pattern.rounded[worst] else "large"
+    where = " at the nearest of these" if is_wrong.sum() > 1 else ""
     return [
         f"The pattern is wrong at {named(result, parameters, is_wrong)}: Theil's index within {scale} is "
-        f"{simulated[worst]:.2f}{' at the nearest of these' * int(is_wrong.sum() > 1)}, against "
+        f"{simulated[worst]:.2f}{where}, against "
         f"{pattern.census[worst]:.2f} in the census and {pattern.rounded[worst]:.2f} among its agents. "
         f"The districts are too {size}, so do not take this for a fit."
     ]

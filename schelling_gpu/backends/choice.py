@@ -35,8 +35,11 @@ class Choice:
         parts = []
         for name in dict.fromkeys(backend.name for backend in self.backends):
             own = [backend for backend in self.backends if backend.name == name]
-            threads = f"{own[0].workers} thread{'s' * (own[0].workers > 1)} of " if name == "cpu" else ""
-            parts.append(f"{name} on {threads}{', '.join(backend.device for backend in own)}")
+            hardware = ", ".join(backend.device for backend in own)
+            if name == "cpu":
+                threads = "1 thread" if own[0].workers == 1 else f"{own[0].workers} threads"
+                hardware = f"{threads} of {hardware}"
+            parts.append(f"{name} on {hardware}")
         return f"{' and '.join(parts)}, {self.reason}"
 
 

@@ -147,7 +147,8 @@ def run_rounds(
     sampler, scores = Sampler(len(priors), compared.rounded, seed), np.empty((0, len(priors)))
     for number, size in enumerate(sizes, 1):
         is_last, rows = number == len(sizes), range(len(scores), len(scores) + size)
-        reporter.say(f"Round {number} of {len(sizes)}: {size:,} runs{' at the draws' * is_last}.")
+        runs = "runs at the draws" if is_last else "runs"
+        reporter.say(f"Round {number} of {len(sizes)}: {size:,} {runs}.")
         scores = np.r_[scores, sampler.draws(size) if is_last else sampler.propose(size)]
         rounds.run(priors, scores, is_last, reporter)
         sampler.add(measures := rounds.measures(rows, compared))

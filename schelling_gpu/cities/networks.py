@@ -153,9 +153,8 @@ def places_by_node(labels: Any, places: np.ndarray, nodes: Sequence[Any]) -> dic
 
 def coordinates_in(table: Any, column: Any) -> np.ndarray:
     texts = table[column].astype(str).str.translate(LOOKALIKES).str.replace(",", ".")
-    numbers = (
-        table[column] if pd.api.types.is_numeric_dtype(table[column]) else pd.to_numeric(texts, errors="coerce")
-    ).to_numpy(float, na_value=np.nan)
+    cells = table[column] if pd.api.types.is_numeric_dtype(table[column]) else pd.to_numeric(texts, errors="coerce")
+    numbers = cells.to_numpy(float, na_value=np.nan)
     if (is_bad := ~np.isfinite(numbers)).any():
         row = int(is_bad.argmax())
         raise UserError(

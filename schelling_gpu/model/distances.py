@@ -99,11 +99,8 @@ class Distances:
         record["attempts"] = self.attempts(vacancies)
         if self.space.is_network:
             tiles = tiles_of(self.space)
-            record["tile_side"], record["tile_columns"], record["far_weight"] = (
-                tiles.side,
-                tiles.columns,
-                self.far_weight,
-            )
+            record["tile_side"], record["tile_columns"] = tiles.side, tiles.columns
+            record["far_weight"] = self.far_weight
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ from schelling_gpu import limits
 from schelling_gpu.declarations.fields import OUTSIDE
 from schelling_gpu.declarations.options import LATER_AXES, UNLIMITED, Later, later_in, option_of
 from schelling_gpu.errors import UserError, about
-from schelling_gpu.inputs.maps import check_range
+from schelling_gpu.inputs.maps import PLAIN_NUMBERS, check_range
 from schelling_gpu.model.distances import spans_of, steepest_decay
 from schelling_gpu.model.grid import Grid
 from schelling_gpu.model.groups import axis_names, names_of
@@ -54,9 +54,8 @@ def acting(axes: Axes, *stems: str) -> list[Later]:
 def check_group_names(axes: Axes) -> None:
     for groups, name in product(set(axes["groups"]), later_in(axes, "attitude", "home_value", "income")):
         known = [own.groups for own in axis_names(name.stem, groups)]
-        if name.stem == "attitude" and name.groups in [
-            f"{own.groups}_{own.groups}" for own in axis_names("income", groups)
-        ]:
+        with_itself = [f"{own.groups}_{own.groups}" for own in axis_names("income", groups)]
+        if name.stem == "attitude" and name.groups in with_itself:
             raise UserError(f"{name} is a group's attitude to itself, which is always 1", "Leave it out.")
         if known.count(name.groups) > 1:
             raise UserError(f"{name} could be either of two pairs of groups", "Call one of the groups otherwise.")
@@ -65,9 +64,9 @@ def check_group_names(axes: Axes) -> None:
 
 
 def check_incomes(axes: Axes) -> None:
-    if not (asking := acting(axes, "price", "price_feedback") or later_in(axes, "income")) or "income" in later_in(
-        axes
-    ):
+    asking = acting(axes, "price", "price_feedback") or later_in(axes, "income")
+    has_one_for_all = "income" in later_in(axes)
+    if not asking or has_one_for_all:
         return
     for groups in set(axes["groups"]):
         for group, name in zip(names_of(groups), axis_names("income", groups), strict=True):
@@ -96,13 +95,18 @@ def check_maps(axes: Axes) -> None:
                 with about(found.name or None):
                     check_range(name, found)
                     check_shape_of(found, space)
-                    is_inside = outline.color.ravel() != OUTSIDE if outline else True
-                    if (
-                        name == "price"
-                        and (lacking := np.flatnonzero(np.isnan(found.numbers.ravel()) & is_inside)).size
-                    ):
-                        cause = f"{len(lacking):,} homes have no price, such as {space.name_of(lacking[0]).lower()}"
-                        raise UserError(cause, "Give each one. To bar homes, leave them out of a map of values.")
+                    if name == "price":
+                        check_all_have_a_price(found, space, outline)
+
+
+def check_all_have_a_price(prices: Map, space: Space, outline: Grid | None) -> None:
+    is_lacking = np.isnan(prices.numbers.ravel())
+    if outline:
+        is_lacking &= outline.color.ravel() != OUTSIDE
+    if is_lacking.any():
+        example = space.name_of(int(is_lacking.argmax())).lower()
+        cause = f"{is_lacking.sum():,} homes have no price, such as {example}"
+        raise UserError(cause, "Give each one. To bar homes, leave them out of a map of values.")
 
 
 def check_column(column: KeptColumn, space: Any) -> None:
@@ -112,7 +116,7 @@ def check_column(column: KeptColumn, space: Any) -> None:
         fix = "Give a number, a grid file, or a column that the city was made to --keep."
         raise UserError(f"there is no file {shown(column.name)}{kept}", fix)
     if table[column.name].dtype.kind not in "biuf":
-        raise UserError(f"the column {column.name} holds text", "Keep one of numbers.")
+        raise UserError(f"the column {column.name} holds text", f"Make the city again. {PLAIN_NUMBERS}")
 
 
 def check_shape_of(found: Map, space: Space) -> None:

@@ -24,9 +24,8 @@ def first_twins(points: PointTable) -> np.ndarray:
         if isinstance(name, Changed) or not (name in MAY_DIFFER or (family_of(name) and not points.variations))
     }
     if not points.variations:  # with those, nearly all points have the same thresholds
-        compared["thresholds"] = np.unique(np.nan_to_num(points.thresholds(), nan=-1), axis=0, return_inverse=True)[
-            1
-        ].ravel()
+        by_point = np.nan_to_num(points.thresholds(), nan=-1)
+        compared["thresholds"] = np.unique(by_point, axis=0, return_inverse=True)[1].ravel()
     alike = row_numbers(compared)
     seen: dict[Hashable, int] = {}
     for index in np.flatnonzero(np.bincount(alike)[alike] > 1).tolist():

@@ -182,7 +182,7 @@ def time_series(
         if not time_dimension(data[name]):
             raise UserError(f"{name} has no steps here", "Give data with all of its steps.")
     if sparse := [name for name in names if has_few_snapshots(data[name])]:
-        cause = f"only {data.sizes['snapshot_step']} snapshots tell {' and '.join(sparse)}, so they are drawn as points"
+        cause = f"{', '.join(sparse)}: there are only {data.sizes['snapshot_step']} snapshots, drawn as points"
         fix = "For the path between them, sweep with --snapshot-every or --snapshot-steps, or `replay` one replica."
         warnings.warn(f"{cause}. {fix}", stacklevel=2)
     roles, rest = panels.chosen_roles(data, hue=hue, col=col)

@@ -238,23 +238,28 @@ def plain_columns(headings: Sequence[str], rows: list[Row]) -> list[int]:
         return left if len(left) == 2 else [0, 1]
     if len(left) > 3:
         raise UserError(f"its lines have {width} cells, and no headings tell which are the nodes", NAME_THEM)
-    first, second, third = (set(by_column[column]) for column in left)
-    if third <= {"Directed", "Undirected", "directed", "undirected"}:
-        return left[:2]
-    # An id or a year may stand first. Then the other two columns have about as many nodes in common, or more.
-    shared_by_first, shared_by_last = (
-        len(first & second) / len(first | second),
-        len(second & third) / len(second | third),
-    )
-    is_an_id = len(first) == len(by_column[0]) > 3 and 2 * shared_by_last >= shared_by_first and len(third) > 1
-    is_weighted = left[2] in weights or all(
-        re.search(r"[.,]\d*[1-9]", cell) or re.fullmatch(ZERO, cell) for cell in third
-    )
-    if not is_weighted and (is_an_id or (not shared_by_first and shared_by_last) or not all(map(is_number, third))):
-        if not is_an_id and shared_by_first:
-            return left[:2]
+    first, second, third = (by_column[column] for column in left)
+    return left if is_third_a_weight(first, second, third, is_named_so=left[2] in weights) else left[:2]
+
+
+def is_third_a_weight(first: Sequence[str], second: Sequence[str], third: Sequence[str], is_named_so: bool) -> bool:
+    """Of three columns. It is refused if the first may be an id or a year, and the nodes stand in the other two."""
+    if set(third) <= {"Directed", "Undirected", "directed", "undirected"}:
+        return False
+    if is_named_so or all(re.search(r"[.,]\d*[1-9]", cell) or re.fullmatch(ZERO, cell) for cell in set(third)):
+        return True
+    first_two_share, last_two_share = share_in_common(first, second), share_in_common(second, third)
+    never_repeats = len(set(first)) == len(first) > 3
+    may_be_an_id = never_repeats and 2 * last_two_share >= first_two_share and len(set(third)) > 1
+    are_numbers = all(map(is_number, set(third)))
+    if may_be_an_id or (not first_two_share and (last_two_share or not are_numbers)):
         raise UserError("which two of its three columns hold the nodes is not plain", NAME_THEM)
-    return left
+    return are_numbers
+
+
+def share_in_common(cells: Sequence[str], others: Sequence[str]) -> float:
+    """Of the distinct values in two columns."""
+    return len(set(cells) & set(others)) / len({*cells, *others})
 
 
 def without_counts(rows: list[Row]) -> list[Row]:

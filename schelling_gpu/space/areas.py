@@ -91,10 +91,8 @@ def pairs_within(space: Space, tract: int, scale: float) -> Any:
     else:
         tree = spatial.KDTree(centroids[known] * getattr(space, "meters_per_unit", 1))
     reach = scale * (1 + 1000 * ROUNDING)
-    if (
-        count**2 > 2 * limits.PAIRS_OF_AREAS
-        and (pairs := tree.count_neighbors(tree, reach) // 2) > limits.PAIRS_OF_AREAS
-    ):
+    may_be_too_many = count**2 > 2 * limits.PAIRS_OF_AREAS  # counting them takes time too
+    if may_be_too_many and (pairs := tree.count_neighbors(tree, reach) // 2) > limits.PAIRS_OF_AREAS:
         cause = f"{pairs:,} pairs of areas lie within {scale:g}, and the limit is {limits.PAIRS_OF_AREAS:,}"
         raise UserError(cause, "Use a smaller scale, or larger areas.")
     first, second = known[tree.query_pairs(reach, output_type="ndarray")].T

@@ -60,8 +60,12 @@ class Network(Space):
         return max(1, self.seen.longest)
 
     @cached_property
-    def key(self) -> str:
+    def links_digest(self) -> str:
         return digest_of(self.seen.first, self.seen.homes)
+
+    @property
+    def key(self) -> str:
+        return self.links_digest
 
     @cached_property
     def population_digest(self) -> str:
@@ -70,7 +74,7 @@ class Network(Space):
     @cached_property
     def identity(self) -> str:
         """A digest of all but the name."""
-        texts = np.frombuffer(" ".join([self.key, self.crs, *self.groups]).encode(), np.uint8)
+        texts = np.frombuffer(" ".join([self.links_digest, self.crs, *self.groups]).encode(), np.uint8)
         names = ARRAYS if self.columns is not None else ARRAYS[:-1]  # so that cities of version 1 keep theirs
         return digest_of(texts, *(getattr(self, name) for name in names))
 
@@ -157,7 +161,7 @@ class Network(Space):
         if name == self.name:
             return self
         twin = replace(self, name=name)
-        vars(twin).update(identity=self.identity, key=self.key)  # working them out may take seconds
+        vars(twin).update(identity=self.identity, links_digest=self.links_digest)  # working them out may take seconds
         return twin
 
     @property

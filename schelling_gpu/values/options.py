@@ -78,7 +78,8 @@ def within_bounds(bounds: Number, value: Fraction, written: Any = None) -> Any:
     if not bounds.whole and re.search(r"(?<![\d./])\d+, ?\d+(?![\d.])", shown(written)):
         hint += " If that is a decimal comma, write a point: commas part the values of a list."
     text = spell(value) if abs(value) < 10**30 else "that"
-    raise UserError(f"{text} is out of range", f"Use a {'whole ' * bounds.whole}number {low} to {bounds.high:,}.{hint}")
+    number = "whole number" if bounds.whole else "number"
+    raise UserError(f"{text} is out of range", f"Use a {number} {low} to {bounds.high:,}.{hint}")
 
 
 def parse_values(name: str, value: Any) -> tuple[Any, ...]:
@@ -133,11 +134,8 @@ def special_value(name: str, item: Any) -> Any:
     kind = bounds_of(name)
     if kind.is_distance and str(item).strip().lower() in ("inf", "infinity"):
         return kind.high
-    if (
-        name == "size"
-        and (isinstance(item, str | Shape))
-        and (sides := re.fullmatch(r"(.+)[x×](.+)", str(item).lower()))
-    ):
+    may_be_a_rectangle = name == "size" and isinstance(item, str | Shape)
+    if may_be_a_rectangle and (sides := re.fullmatch(r"(.+)[x×](.+)", str(item).lower())):
         return size_of(*(within_bounds(kind, parse_number(side)) for side in sides.groups()))
     return kind.high if kind.highest_word and isinstance(item, str) and fold(item) == kind.highest_word else None
 

@@ -155,10 +155,8 @@ class Browsed:
         }
 
     def layers(self, query: Mapping[str, str], palette: Any = None) -> Layers:
-        replica, step = (
-            parse_single("replica", query.get("replica"), POSITION),
-            parse_single("step", query.get("step"), STEP),
-        )
+        replica = parse_single("replica", query.get("replica"), POSITION)
+        step = parse_single("step", query.get("step"), STEP)
         with reading(self.path):
             return Layers.of(one_snapshot(self.point(query), replica, step), palette=palette)
 

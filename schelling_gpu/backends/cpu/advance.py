@@ -166,11 +166,8 @@ def record(course: Course, pause: Any) -> None:
             course.group_sizes[pause.record * course.changing_groups + group] = size
     if pause.snapshot != NONE:
         for field in range(FIELD_COUNT):
-            values, snapshots, size = (
-                course.fields[3 * field],
-                course.fields[3 * field + 1],
-                course.fields[3 * field + 2],
-            )
+            entry = offset(course.fields, 3 * field)
+            values, snapshots, size = entry[0], entry[1], entry[2]
             copy(bytes_at(snapshots + pause.snapshot * size), bytes_at(values), size)
         progress.work += cells >> 8
     progress.work += 1

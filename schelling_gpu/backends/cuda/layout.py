@@ -190,9 +190,8 @@ def plane_shape(kind: Kind) -> tuple[int, int]:
         stride = rounded_up(kind.space.height, 4) + 1
         return rounded_up(kind.space.width, 4) * stride, stride
     stride = rounded_up(kind.space.width + 2 * kind.space.radius, WARP)
-    return (
-        kind.space.height + 2 * kind.space.radius
-    ) * stride + 1, stride  # a window's row reads one word past its own
+    rows = kind.space.height + 2 * kind.space.radius
+    return rows * stride + 1, stride  # a window's row reads one word past its own
 
 
 def cell_words_of(kind: Kind) -> int:

@@ -35,7 +35,7 @@ def cell_beside(space: Space, place: tuple[int, int], dx: int, dy: int) -> int:
     """NONE past an edge, and past half-way round a torus, so that each cell has one offset."""
     x, y, width, height = place[0] + dx, place[1] + dy, space.width, space.height
     if space.torus:
-        exists = (2 * dx > -width) & (2 * dx <= width) & (2 * dy > -height) & (2 * dy <= height)
+        exists: Any = (2 * dx > -width) & (2 * dx <= width) & (2 * dy > -height) & (2 * dy <= height)
         x, y = wrapped(x, width), wrapped(y, height)
     else:
         exists = (uint64(x) < uint64(width)) & (uint64(y) < uint64(height))
