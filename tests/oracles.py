@@ -1,11 +1,15 @@
 """What the engines must give, worked out slowly and without their code."""
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
+from schelling_gpu.model.distances import Distances
 from schelling_gpu.model.reference import Reference
+
+# The reference asks for the same pairs of homes over and over.
+Distances.weight = lru_cache(maxsize=2**16)(Distances.weight)
 
 
 def shifts(cells, radius, edges="torus"):

@@ -63,12 +63,12 @@ def with_options_names(data: Data) -> Data:
 
 def parameters_in(data: xr.Dataset | xr.DataArray) -> list[str]:
     """All that may tell points apart: the model, the options, groups' thresholds, parameters and changes."""
-    return ["model", *MODEL_OPTIONS, *user_parameters(data.coords)]
+    return ["model", *MODEL_OPTIONS, *user_parameters(data.coords.variables)]
 
 
 def with_parameters_apart_from(data: xr.Dataset, names: Iterable[str]) -> xr.Dataset:
     """A user's parameter that is named like one of these results, such as mean, becomes parameter_mean."""
-    return data.rename({name: f"parameter_{name}" for name in names if name in user_parameters(data.coords)})
+    return data.rename({name: f"parameter_{name}" for name in names if name in user_parameters(data.coords.variables)})
 
 
 def group_names(data: xr.Dataset) -> list[str]:
@@ -145,7 +145,9 @@ def varied(data: xr.Dataset | xr.DataArray) -> list[str]:
     varying = {name: column for name, column in codes.items() if column.any()}
     names = without_followers(varying, [name for name in LEADERS if applies(column_of(data, name)).all()])
     following: list[str] = [
-        name for name in changes_in(data.coords) if name.option == "boundary_reach" and follows_its_radius(data, name)
+        name
+        for name in changes_in(data.coords.variables)
+        if name.option == "boundary_reach" and follows_its_radius(data, name)
     ]
     if (column_of(data, "boundary_reach") == 2 * column_of(data, "metric_radius")).all():
         following.append("boundary_reach")
@@ -167,7 +169,7 @@ def follows_its_radius(data: xr.Dataset | xr.DataArray, reach: Changed) -> bool:
 def change_steps(data: xr.Dataset | xr.DataArray) -> dict[int, np.ndarray]:
     """The steps of the points' changes, rising, and for each which points have one there."""
     steps: dict[int, Any] = {}
-    for name in changes_in(data.coords):
+    for name in changes_in(data.coords.variables):
         steps[name.step] = steps.get(name.step, False) | applies(column_of(data, name))
     return {step: has_one for step, has_one in steps.items() if has_one.any()}
 

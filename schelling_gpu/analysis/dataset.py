@@ -64,7 +64,7 @@ def load(path: str | PathLike[str], **parameters: Any) -> xr.Dataset:
         for name in set(WHOLE_NUMBERS) & set(data.variables) - {"stall_step", "stop_step"}:
             if "_FillValue" in (encoding := data.variables[name].encoding) and np.dtype(encoding["dtype"]).kind == "i":
                 encoding[WHOLE_TYPE] = np.dtype(encoding["dtype"]).name
-        describing = *DATASETS.values(), *user_parameters(data.data_vars), *SIDES, "thresholds"
+        describing = *DATASETS.values(), *user_parameters(data.data_vars.variables), *SIDES, "thresholds"
         coordinates = [name for name in describing if name in data.variables]
         coordinates += ["model"] if "model" in data.variables and "model" not in added_after(format_of(data)) else []
         for name in coordinates:

@@ -291,7 +291,7 @@ def measure_sweep(
         return spread(measure_sweep(as_points(data), given, indices, functions, reporter), names)
     dimensions, shape = [name for name in DIMENSIONS if name in data.dims], snapshot_shape(data)
     survey, is_shared = survey_for_all(data, given)
-    parameters = user_parameters(data.coords)
+    parameters = user_parameters(data.coords.variables)
     if survey.scales and "scale" in parameters:
         raise UserError(
             "scale names both a parameter of yours and a dimension", 'Rename it: data.rename(scale="mine").'

@@ -79,7 +79,9 @@ class Housing:
         prices, unit = self.price_map(cells)
         if not neighbors or not self.feedback:
             return int(prices[cell]) * unit
-        mean_income = sum(self.incomes[group] for group in neighbors) / Fraction(len(neighbors))
+        mean_income = Fraction(
+            sum(self.incomes[group] * neighbors.count(group) for group in set(neighbors)), len(neighbors)
+        )
         return (1 - self.feedback) * int(prices[cell]) * unit + self.feedback * mean_income
 
     def is_closed(self, group: int, cell: int, cells: int, neighbors: list[int]) -> bool:

@@ -157,7 +157,9 @@ class Point(Parameters):
 
     def friends_among(self, group: int, neighbors: list[int]) -> Fraction | int:
         """The neighbors are given by their groups."""
-        return sum(self.attitudes[group][other] for other in neighbors) if self.attitudes else neighbors.count(group)
+        if not self.attitudes:
+            return neighbors.count(group)
+        return sum(self.attitudes[group][other] * neighbors.count(other) for other in set(neighbors))
 
     @cached_property
     def housing(self) -> Housing:

@@ -54,6 +54,7 @@ def splitmix(seed: int, index: int) -> int:
     return z ^ z >> 31
 
 
+@lru_cache(maxsize=PURPOSE_SLOTS)
 def open_stream(key: int, step: int, purpose: Purpose) -> int:
     return splitmix(key, step * PURPOSE_SLOTS + purpose)
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
@@ -128,14 +128,28 @@ class Preference:
     parts: int = 1  # of a friend, that attitudes give
 
     def worth(self, friends: Fraction | int, neighbors: int, threshold: Fraction) -> Fraction:
-        if not neighbors and self.alone != "friendless":
-            return Fraction(self.alone == "satisfied")
-        if isinstance(self.utility, OwnUtility):
-            sheet: Any = self.utility.sheet(next(iter(self.utility.sheets)), threshold)
-            return Fraction(sheet[neighbors, int(friends * self.utility.parts)])
-        if self.utility == "count":
-            return Fraction(friends >= threshold * self.whole_window)
-        share = Fraction(friends, neighbors or 1)
-        if share < threshold:
-            return Fraction(0) if self.utility == "step" else share / threshold
-        return (1 - share) / (1 - threshold) if self.utility == "peaked" and share > threshold else Fraction(1)
+        (ratio,) = self.ratios([(int(friends * self.parts), neighbors)], threshold)
+        return Fraction(*ratio)
+
+    def ratios(self, cases: Iterable[tuple[int, int]], threshold: Fraction) -> Iterator[tuple[int, int]]:
+        """Each case's utility as a numerator and a denominator, since a table has too many cases for fractions.
+
+        A case is the friends, counted in parts, and the neighbors.
+        """
+        own: Any = self.utility if isinstance(self.utility, OwnUtility) else None
+        sheet = own and own.sheet(next(iter(own.sheets)), threshold)
+        top, bottom = threshold.as_integer_ratio()
+        for friends, neighbors in cases:
+            # The share of friends, the threshold and 1, all over one denominator.
+            parts = self.parts * (self.whole_window if self.utility == "count" else neighbors or 1)
+            share, wanted, whole = friends * bottom, parts * top, parts * bottom
+            if not neighbors and self.alone != "friendless":
+                yield int(self.alone == "satisfied"), 1
+            elif own:
+                yield sheet[neighbors, friends * own.parts // self.parts].as_integer_ratio()
+            elif share < wanted:
+                yield (0, 1) if self.utility in ("step", "count") else (share, wanted)
+            elif share > wanted and self.utility == "peaked":
+                yield whole - share, whole - wanted
+            else:
+                yield 1, 1

@@ -17,7 +17,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from schelling_gpu.model.logit import rounded
+from schelling_gpu.model.logit import WORTH_BITS
 from schelling_gpu.model.schedule import NONE
 from schelling_gpu.model.utility import Preference
 
@@ -104,6 +104,17 @@ def shared_worth(preference: Preference, threshold: Fraction, most: int) -> Wort
     return Worth(shared_table(rises_with, preference.alone, most), floor, need, {rises_with: need}, rises_with)
 
 
+def levels_of(ratios: list[tuple[int, int]], is_scaled: bool) -> list[int]:
+    """Utilities rounded down, or else their ranks."""
+    if is_scaled:
+        return [(numerator << WORTH_BITS) // denominator for numerator, denominator in ratios]
+    # So many bits keep distinct fractions apart, as in `levels`.
+    bits = 2 * max(denominator for _, denominator in ratios).bit_length()
+    rounded = [(numerator << bits) // denominator for numerator, denominator in ratios]
+    ranks = {utility: rank for rank, utility in enumerate(sorted(set(rounded)))}
+    return [ranks[utility] for utility in rounded]
+
+
 @lru_cache(maxsize=1024)
 def worth_of(preference: Preference, threshold: Fraction, most: int, is_scaled: bool) -> Worth:
     """The table has room for `most` parts. With `is_scaled`, levels are in proportion to the utility."""
@@ -111,22 +122,19 @@ def worth_of(preference: Preference, threshold: Fraction, most: int, is_scaled: 
         return shared_worth(preference, threshold, most)
 
     parts = preference.parts
-    totals = range(0, preference.whole_window * parts + 1, parts)
-    cases = [(friends, total - friends) for total in totals for friends in range(total + 1)]
-    utilities = [
-        preference.worth(Fraction(friends, parts) if parts > 1 else friends, (friends + strangers) // parts, threshold)
-        for friends, strangers in cases
-    ]
-    ranked = sorted({*utilities, Fraction(1)})
-    level_of = {worth: rounded(worth) if is_scaled else rank for rank, worth in enumerate(ranked)}
+    window = range(preference.whole_window + 1)
+    cases = [(friends, neighbors) for neighbors in window for friends in range(neighbors * parts + 1)]
+    ratios = list(preference.ratios(cases, threshold))
+    *by_case, need = levels_of([*ratios, (1, 1)], is_scaled)
+    friends, neighbors = np.transpose(cases)
+    strangers = neighbors * parts - friends
     table = np.zeros((most + 1,) * 2, np.int32)
-    table[tuple(np.transpose(cases))] = [level_of[worth] for worth in utilities]
+    table[friends, strangers] = by_case
     name = hashlib.sha256(table.tobytes()).hexdigest()
-    need = level_of[Fraction(1)]
-    satisfies = np.array([worth >= 1 for worth in utilities])
+    satisfies = table[friends, strangers] >= need
     ample_levels, vouched_for = {}, {}
     for rises_with in (BY_SHARE, BY_FRIENDS):
-        shared = shared_table(rises_with, "dissatisfied", most).levels[(*np.transpose(cases), 0)]
+        shared = shared_table(rises_with, "dissatisfied", most).levels[friends, strangers, 0]
         ample = max(NO_FRIENDS, int(shared[~satisfies].max(initial=EMPTY)) + 1)
         vouched_for[rises_with] = int((shared >= ample).sum())
         ample_levels[rises_with] = ample if vouched_for[rises_with] else NONE

@@ -49,7 +49,7 @@ def kinds_of_homes(point: Point) -> dict[str, int]:
 
 def point_with_maps(snapshot: xr.Dataset) -> Point | None:
     """As it was at that step. None where homes are all alike."""
-    options = map(option_of, user_parameters(snapshot.coords))
+    options = map(option_of, user_parameters(snapshot.coords.variables))
     if "spec" not in snapshot.attrs or not later_in(options, "home_value", "income"):
         return None
     step = np.fmin(snapshot["snapshot_step"], snapshot.get("stop_step", np.nan))

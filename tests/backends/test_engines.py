@@ -15,10 +15,12 @@ from tests.cases import HOME_RULES, PAPERS_RULE, WIDER_RULES, random_rule_sweep,
 from tests.helpers import plan_of, replicas_of, scattered_town
 
 
-@pytest.mark.parametrize("compiled_rule", [PAPERS_RULE, WIDER_RULES[1], WIDER_RULES[8], HOME_RULES[0]], ids=str)
+@pytest.mark.parametrize("compiled_rule", [PAPERS_RULE, WIDER_RULES[1], WIDER_RULES[8], *HOME_RULES[:2]], ids=str)
 def test_a_rules_own_engine_equals_the_general_one(compiled_rule, monkeypatch):
-    short = random_rule_sweep(4, compiled_rule, 40, 5, radius=2)
-    long = stuck_rule_sweep(4, compiled_rule, 4, 300, shape=(30, 34), radius=2)
+    # Each kind of window, edge and income has an engine of its own. The plain rules try the first two.
+    space = {"radius": 2} | ({"window": "square", "edges": "torus"} if compiled_rule.homes else {})
+    short = random_rule_sweep(4, compiled_rule, 40, 5, **space)
+    long = stuck_rule_sweep(4, compiled_rule, 4, 300, shape=(30, 34), **space)
     for options in (short, long):
         with monkeypatch.context() as patch:
             patch.setenv("SCHELLING_GPU_ENGINE", "own")
