@@ -34,7 +34,9 @@ def test_a_rule_gets_its_own_engine_where_that_repays(monkeypatch, tmp_path):
     monkeypatch.setattr(engines, "compile_engine", lambda variant: cached.add(variant.is_general or variant))
     monkeypatch.setattr(engines.take_step, "is_compiled", lambda variant: (variant.is_general or variant) in cached)
     monkeypatch.setattr(engines.take_step, "was_ever_compiled", lambda _: bool(cached))
-    monkeypatch.setattr(engines.take_step, "cache_file", lambda variant: tmp_path / f"{hash(variant)}.nbi")
+    monkeypatch.setattr(engines.take_step, "cache_file", lambda variant: tmp_path / f"step_now_{hash(variant)}.nbi")
+    monkeypatch.setattr(engines, "build_digest", lambda: "now")
+    (tmp_path / "step_earlier_1.trial").touch()  # of another build, so it must not count
 
     def is_general(process, seconds):
         process.get_ready(seconds)

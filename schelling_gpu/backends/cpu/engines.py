@@ -11,6 +11,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from schelling_gpu.backends.cpu.advance import STEP_FUNCTIONS, advance
+from schelling_gpu.backends.cpu.compiler.jit import build_digest
 from schelling_gpu.backends.cpu.measuring.indices import measure
 from schelling_gpu.backends.cpu.step.step import take_step
 from schelling_gpu.backends.cpu.variant import Variant
@@ -74,7 +75,8 @@ class Engines:
         if own in self.asked_for or not (file := take_step.cache_file(own)):
             return False
         self.asked_for.add(own)
-        mark, on_trial = file.with_suffix(".trial"), list(file.parent.glob("*.trial"))
+        mark = file.with_suffix(".trial")
+        on_trial = list(file.parent.glob(f"*_{build_digest()}_*.trial"))  # an upgrade leaves the old marks behind
         with suppress(OSError):
             if mark in on_trial:
                 mark.unlink()
