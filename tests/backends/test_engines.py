@@ -17,8 +17,8 @@ from tests.helpers import plan_of, replicas_of, scattered_town
 
 @pytest.mark.parametrize("compiled_rule", [PAPERS_RULE, WIDER_RULES[1], WIDER_RULES[8], *HOME_RULES[:2]], ids=str)
 def test_a_rules_own_engine_equals_the_general_one(compiled_rule, monkeypatch):
-    # Each kind of window, edge and income has an engine of its own. The plain rules try the first two.
-    space = {"radius": 2} | ({"window": "square", "edges": "torus"} if compiled_rule.homes else {})
+    # Each kind of window and edge has an engine of its own. The last rule is here for its values and distances.
+    space = {"radius": 2} | ({"window": "square", "edges": "torus"} if compiled_rule == HOME_RULES[1] else {})
     short = random_rule_sweep(4, compiled_rule, 40, 5, **space)
     long = stuck_rule_sweep(4, compiled_rule, 4, 300, shape=(30, 34), **space)
     for options in (short, long):
