@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from schelling_gpu.space.space import NO_LINKS, Pairs, Space, components
+from schelling_gpu.space.strips import NO_STRIPS
 
 
 class Shape(NamedTuple):
@@ -29,6 +30,7 @@ class Lattice(Space):
 
     dimensions, is_network = ("y", "x"), False
     seen = seen_by = NO_LINKS
+    strips = NO_STRIPS
 
     @property
     def whole_window(self) -> int:

@@ -15,6 +15,7 @@ from schelling_gpu.declarations.fields import group_sizes
 from schelling_gpu.errors import UserError
 from schelling_gpu.space.lattice import row_by_row
 from schelling_gpu.space.space import Links, Pairs, Space, components
+from schelling_gpu.space.strips import Strips, strips_of
 
 CITY_VERSION = 2  # a city that keeps no columns is written as version 1
 ARRAYS = ("area", "color", "places", "people", "corners", "ring_starts", "ring_area", "columns")  # that it may lack
@@ -54,6 +55,10 @@ class Network(Space):
         rows = np.ones(len(self.seen.homes), bool), self.seen.homes, self.seen.first
         columns = sparse.csr_array(rows, (len(self), len(self))).tocsc()
         return Links(columns.indptr.astype(np.int32, copy=False), columns.indices.astype(np.int32, copy=False))
+
+    @cached_property
+    def strips(self) -> Strips:  # type: ignore[override]
+        return strips_of(self.seen.first, self.seen.homes, self.places)
 
     @cached_property
     def whole_window(self) -> int:
@@ -226,8 +231,9 @@ class Network(Space):
         return f"<City of {self.summary}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        """The reversed lists are as large as all the rest, and are soon made again."""
-        return {name: value for name, value in vars(self).items() if name != "seen_by"} | {"identity": self.identity}
+        """Leave out who sees each home, which is large and soon made again."""
+        kept = {name: value for name, value in vars(self).items() if name not in ("seen_by", "strips")}
+        return kept | {"identity": self.identity}
 
 
 def unit_in(crs: str) -> float | None:

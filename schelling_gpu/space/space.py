@@ -6,6 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from schelling_gpu.space.strips import Strips
+
 Pairs = tuple[np.ndarray, np.ndarray]
 
 
@@ -37,6 +39,7 @@ class Space(ABC):
     torus: bool
     seen: Links  # each home's neighbors
     seen_by: Links  # for each home, those whose neighbor it is
+    strips: Strips  # the same in a compact form, or NO_STRIPS
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -24,7 +24,16 @@ TRADE_NOISE = int(streams.Purpose.TRADE_NOISE)
 
 @inlined
 def splitmix(seed: Any, index: int) -> Any:
-    z = seed + uint64(index + 1) * GAMMA
+    return mixed(splitmix_state(seed, index))
+
+
+@inlined
+def splitmix_state(seed: Any, index: int) -> Any:
+    return seed + uint64(index + 1) * GAMMA
+
+
+@inlined
+def mixed(z: Any) -> Any:
     z = (z ^ z >> uint64(30)) * FIRST_MULTIPLIER
     z = (z ^ z >> uint64(27)) * SECOND_MULTIPLIER
     return z ^ z >> uint64(31)

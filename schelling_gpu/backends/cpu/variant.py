@@ -11,11 +11,13 @@ from schelling_gpu.backends.cpu.compiler.structs import PointerType
 from schelling_gpu.declarations.options import ACCEPTANCES
 from schelling_gpu.model.point import NOT_PLAIN, Kind
 from schelling_gpu.model.rules import CODES
+from schelling_gpu.space.strips import NO_STRIPS
 
 BEST, FIRST, ANY, NEAREST, LOGIT = (CODES[name] for name in ("best", "first", "any", "nearest", "logit"))
 ACCEPTS_IMPROVING, ACCEPTS_BETTER, ACCEPTS_NO_WORSE, ACCEPTS_ALWAYS = (CODES[name] for name in ACCEPTANCES)
 TO_VACANCY, SWAP, FLIP = (CODES[name] for name in ("vacancy", "swap", "flip"))
 SHUFFLED, LISTED, DRAWN = (CODES[name] for name in ("shuffled", "listed", "drawn"))
+WINDOWS, LISTS, RECORDS, STRIPS = range(4)  # how a change reaches the views: see step/space.py
 CACHED_CELLS, CACHED_LINKS = 2**14, 2**18
 
 
@@ -30,6 +32,7 @@ class Variant:
     count_bits: int  # that a cell's number of neighbors of one color takes, and an alarm's weight for them
     groups: int
     is_network: bool
+    has_strips: bool
     torus: bool
     usual_radius: int  # of a square window, if that is 1 or 2, and otherwise 0
     is_large: bool  # whether a move finds little of what it needs in the processor's cache
@@ -55,10 +58,13 @@ class Variant:
         # An alarm's weights reach twice the most neighbors, and have a sign.
         space = kind.space
         has_usual_window = not space.is_network and space.window == "square" and space.radius <= 2
+        # A block has one count for each group, so neither attitudes nor prices can weigh the neighbors.
+        has_strips = not (kind.rule.has_attitudes or kind.rule.has_feedback) and space.strips is not NO_STRIPS
         return cls(
             count_bits=8 if 2 * kind.most_parts < 2**7 and not is_general else 16,
             groups=kind.groups,
             is_network=space.is_network,
+            has_strips=has_strips,
             torus=space.torus,
             usual_radius=space.radius if has_usual_window else 0,
             is_large=space.cells > CACHED_CELLS or len(space.seen.homes) > CACHED_LINKS,
@@ -80,7 +86,7 @@ class Variant:
         """The width of the counts settles the types of arrays, so even the general engine must know it."""
         if constant in (*NOT_PLAIN, "is_weighted") and not any(getattr(self, name) for name in NOT_PLAIN):
             return True
-        return not self.is_general or constant == "count_bits"
+        return not self.is_general or constant in ("count_bits", "keeps_bytes")
 
     @property
     def has_many_groups(self) -> bool:
@@ -106,7 +112,15 @@ class Variant:
 
     @property
     def has_records(self) -> bool:
-        return self.is_network and self.planes > 1
+        return self.layout == RECORDS
+
+    @property
+    def layout(self) -> int:
+        if not self.is_network:
+            return WINDOWS
+        if self.has_strips:
+            return STRIPS
+        return RECORDS if self.planes > 1 else LISTS
 
     @property
     def is_countable(self) -> bool:
@@ -116,9 +130,8 @@ class Variant:
     @property
     def cell_stride(self) -> int:
         """From one cell's view to the next one's. A city keeps all views and alarms of a home together."""
-        if not self.is_network:
-            return 1
-        return LANES * -(-self.planes // PLANES_PER_RECORD) if self.planes > 1 else 2
+        records = -(-self.planes // PLANES_PER_RECORD)
+        return {WINDOWS: 1, LISTS: 2, RECORDS: LANES * records, STRIPS: 0}[self.layout]
 
     @property
     def group_bits(self) -> int:
@@ -129,9 +142,19 @@ class Variant:
         return self.order == LISTED
 
     @property
+    def keeps_bytes(self) -> bool:
+        """The narrower the levels that offers.py keeps, the more stay in the cache. The 5×5 window has 182."""
+        return self.usual_radius > 0 and not self.has_attitudes and not self.is_general
+
+    @property
+    def kept_level(self) -> np.dtype:
+        return np.dtype(np.uint8) if self.keeps_bytes else self.pair
+
+    @property
     def pair(self) -> np.dtype:
         """Holds a number for one group in its lower half, and one for all others in its upper: see views.py."""
         return np.dtype(np.uint16 if self.count_bits == 8 else np.int32)
 
 
+KeptLevels = Annotated[Any, lambda variant: PointerType(numba.from_dtype(variant.kept_level))]
 Pairs = Annotated[Any, lambda variant: PointerType(numba.from_dtype(variant.pair))]

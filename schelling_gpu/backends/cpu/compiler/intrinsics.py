@@ -94,6 +94,23 @@ def below(_: Any, bits: Any, limit: Any) -> Any:
     return types.int64(types.uint64, types.int64), generate
 
 
+@intrinsic
+def highest_in(_: Any, values: Any, count: Any) -> Any:
+    """Return the highest of so many values, of which none is negative. The loop vectorizes at their own width."""
+    lane = ir.IntType(values.element.bitwidth)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first = builder.bitcast(arguments[0], lane.as_pointer())
+        highest = cgutils.alloca_once_value(builder, lane(0))
+        with cgutils.for_range(builder, arguments[1]) as loop:
+            value = builder.load(builder.gep(first, [loop.index]))
+            so_far = builder.load(highest)
+            builder.store(builder.select(builder.icmp_unsigned(">", value, so_far), value, so_far), highest)
+        return builder.zext(builder.load(highest), I64)
+
+    return types.int64(values, types.int64), generate
+
+
 def broadcast(builder: Any, value: Any, lane: Any = I32) -> Any:
     first = builder.insert_element(ir.VectorType(lane, LANES)(None), builder.trunc(value, lane), I32(0))
     return builder.shuffle_vector(first, first, ZEROS)
@@ -130,6 +147,17 @@ def shift_row(builder: Any, counts: Any, pair: Any, start: Any, lanes: Any, chan
     new_counts = builder.add(builder.load(address, align=1), changes)
     builder.store(new_counts, address, align=1)
     return new_counts
+
+
+@intrinsic
+def add_in_lanes(_: Any, values: Any, start: Any, lanes: Any, change: Any) -> Any:
+    """Add `change` to those of LANES values from `start` on that have a bit in `lanes`. The values take 32 bits."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        values, start, lanes, change = arguments
+        shift_row(builder, values, I32, start, lanes, change)
+
+    return types.none(values, *[types.int64] * 3), generate
 
 
 def with_stand_in(builder: Any, alarms: Any, stand_in: Any) -> Any:

@@ -25,6 +25,9 @@ from numba.extending import (
     register_model,
 )
 
+LINE_BYTES = 64  # of the processor's cache
+HUGE_PAGE_BYTES = 2**21
+
 
 class PointerType(types.Type):
     """The start of a contiguous array, indexed without checks. Signed and narrow integers load as int64."""
@@ -55,6 +58,7 @@ register_model(StructType)(models.OpaqueModel)
 Pointer = Any
 Int8s = Annotated[Any, PointerType(types.int8)]
 Uint8s = Annotated[Any, PointerType(types.uint8)]
+Int16s = Annotated[Any, PointerType(types.int16)]
 Uint16s = Annotated[Any, PointerType(types.uint16)]
 Uint32s = Annotated[Any, PointerType(types.uint32)]
 Int32s = Annotated[Any, PointerType(types.int32)]
@@ -80,6 +84,20 @@ def rows_of(array: np.ndarray, index: np.ndarray | None = None) -> Each:
 
 def pointers_to(arrays: Sequence[np.ndarray], index: np.ndarray) -> Each:
     return Each(np.array([array.ctypes.data for array in arrays])[index], arrays)
+
+
+def aligned(values: np.ndarray) -> np.ndarray:
+    """Return a copy that begins where a line of the cache does.
+
+    A large one fills huge pages instead, which NumPy asks Linux for. Then looks at random cells wait less.
+    """
+    unit = HUGE_PAGE_BYTES if values.nbytes > HUGE_PAGE_BYTES // 2 else LINE_BYTES
+    units = -(-values.nbytes // unit)
+    room = np.empty((units + 1) * unit, np.uint8)
+    start = -room.ctypes.data % unit
+    copy = room[start : start + values.nbytes].view(values.dtype)
+    copy[:] = values
+    return copy
 
 
 class Struct:

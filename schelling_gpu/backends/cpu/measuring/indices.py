@@ -5,6 +5,7 @@ from typing import Annotated, Any, NamedTuple
 import numba
 import numpy as np
 
+from schelling_gpu.backends.cpu.compiler.intrinsics import LANES, add_in_lanes
 from schelling_gpu.backends.cpu.compiler.jit import EntryPoint, callable_when_compiled, called, inlined
 from schelling_gpu.backends.cpu.compiler.structs import (
     Float64s,
@@ -13,6 +14,7 @@ from schelling_gpu.backends.cpu.compiler.structs import (
     Pointer,
     Struct,
     Uint8s,
+    Uint32s,
     offset,
     rows_of,
 )
@@ -30,6 +32,8 @@ from schelling_gpu.declarations.measures import (
 from schelling_gpu.model.point import Kind
 from schelling_gpu.model.rules import CENSUS
 from schelling_gpu.space.lattice import window_rows
+from schelling_gpu.space.space import NO_LINKS
+from schelling_gpu.space.strips import HOMES_PER_BLOCK, NO_STRIPS
 
 CELLS_PER_SUM = 2**16  # so that 32 bits hold it, which vectorizes twice as wide
 NEIGHBORS = ALL_PASSES + 1  # in the agents' own window. This pass stands alone, and gives no measure.
@@ -65,6 +69,11 @@ class Meter(Struct):
     seen: Int32s
     first_viewer: Int32s
     viewers: Int32s
+    has_strips: int  # Then these stand in for the viewers: see space/strips.py.
+    seat_of_home: Int32s
+    first_strip: Int32s
+    strips: Uint32s
+    scores_by_seat: Int32s  # the sum over each home's neighbors
     counted: int = BLUE  # for NEIGHBORS: the color that has the lower half of the counts
     wanted: int = ALL_PASSES
     has_neighbors: int = 0  # whether the caller has filled in `ones` and `neighbors` for the next call
@@ -87,6 +96,8 @@ def make_meters(
     padded_shape = (0,) if space.is_network else np.add(space.shape, 2 * reach)
     planes = ("ones", "scores", "neighbors", "neighbor_scores", "pure", "integrated")
     lower_rows = window_rows(space.window, space.radius)[space.radius :]
+    strips = space.strips
+    seen_by = space.seen_by if strips is NO_STRIPS else NO_LINKS
     return Meter(
         None,
         len(color),
@@ -94,8 +105,13 @@ def make_meters(
         **{name: getattr(space, name) for name in ("is_network", "height", "width", "torus", "radius")},
         first_seen=space.seen.first,
         seen=space.seen.homes,
-        first_viewer=space.seen_by.first,
-        viewers=space.seen_by.homes,
+        first_viewer=seen_by.first,
+        viewers=seen_by.homes,
+        has_strips=strips is not NO_STRIPS,
+        seat_of_home=strips.seat_of_home,
+        first_strip=strips.first,
+        strips=strips.strips,
+        scores_by_seat=np.zeros(strips.blocks * HOMES_PER_BLOCK, np.int32),
         reaches=np.array([row.bit_count() // 2 for row in lower_rows], np.int32),
         color=rows_of(color),
         tolerance_class=rows_of(classes),
@@ -251,11 +267,27 @@ def sum_scores(meter: Meter) -> None:
         return
     for home in range(meter.width):
         change = score_at(meter, home) - scores[home]
-        if change:
-            scores[home] += change
+        if not change:
+            continue
+        scores[home] += change
+        if meter.has_strips:
+            add_along_strips(meter, home, change)
+        else:
             sums[home] += change
             for link in range(meter.first_viewer[home], meter.first_viewer[home + 1]):
                 sums[meter.viewers[link]] += change
+    if meter.has_strips:
+        for home in range(meter.width):
+            sums[home] = scores[home] + meter.scores_by_seat[meter.seat_of_home[home]]
+
+
+@inlined
+def add_along_strips(meter: Meter, home: int, change: int) -> None:
+    for index in range(meter.first_strip[home], meter.first_strip[home + 1]):
+        strip = meter.strips[index]
+        first_seat = (strip >> HOMES_PER_BLOCK) * HOMES_PER_BLOCK
+        add_in_lanes(meter.scores_by_seat, first_seat, strip & (2**LANES - 1), change)
+        add_in_lanes(meter.scores_by_seat, first_seat + LANES, (strip >> LANES) & (2**LANES - 1), change)
 
 
 @inlined

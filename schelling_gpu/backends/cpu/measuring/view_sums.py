@@ -16,6 +16,7 @@ from schelling_gpu.backends.cpu.measuring.indices import (
     friends_in,
     one_neighbor,
 )
+from schelling_gpu.backends.cpu.step.blocks import clear_counts
 from schelling_gpu.backends.cpu.step.space import shift_views
 from schelling_gpu.backends.cpu.step.views import (
     COLORS,
@@ -26,6 +27,7 @@ from schelling_gpu.backends.cpu.step.views import (
     group_at,
     lower_count,
     upper_count,
+    view_in,
 )
 from schelling_gpu.declarations.fields import BLUE, VACANT
 from schelling_gpu.model.schedule import NONE
@@ -49,6 +51,7 @@ def add_up_views(space: Space, meter: Meter, measure: int) -> None:
     for home in range(space.cells):
         for plane in range(planes):
             space.views[entry_in(space, plane, home)] = 0
+    clear_counts(space.blocks)
     for home in range(space.cells):
         if space.color[home] > VACANT:
             shift_views(space, home, group_at(space, home), NONE, None, 0)
@@ -60,10 +63,10 @@ count_views = one_of("is_countable", {True: take_views, False: add_up_views})
 @called
 def lend_views(space: Space, meter: Meter) -> None:
     """Blue's, to a meter whose window is the agents' own."""
-    views, color, neighbors, ones = space.views, space.color, meter.neighbors, meter.ones
+    color, neighbors, ones = space.color, meter.neighbors, meter.ones
     for cell in range(space.cells):
         ones[cell] = itself = one_neighbor(color[cell], BLUE)
-        view = views[cell * space.cell_stride]
+        view = view_in(space, 0, cell)
         neighbors[cell] = itself + lower_count(space, view) + (upper_count(space, view) << 16)
     meter.has_neighbors = 1
 
@@ -71,12 +74,12 @@ def lend_views(space: Space, meter: Meter) -> None:
 def pairs_in_plane(space: Space, plane: int) -> PairCounts:
     agents = both = one = neither = 0
     for first in range(0, space.cells, CELLS_PER_SUM):
-        color, views = offset(space.color, first), offset(space.views, entry_in(space, plane, first))
+        color = offset(space.color, first)
         some_agents = some_both = some_one = some_neither = int32(0)
         for cell in range(min(CELLS_PER_SUM, space.cells - first)):
             is_counted = color[cell] == BLUE + plane
             is_other = (color[cell] > VACANT) & (not is_counted)
-            view = views[cell * space.cell_stride]
+            view = view_in(space, plane, first + cell)
             counted, others = lower_count(space, view), upper_count(space, view)
             some_agents = int32(some_agents + is_counted)
             some_both = int32(some_both + (counted if is_counted else 0))

@@ -6,13 +6,18 @@ Slots are drawn with replacement, two to a draw, and an *attempt* that repeats a
 from typing import Any
 
 import numpy as np
+from numpy import uint32, uint64
 
+from schelling_gpu.backends.cpu.compiler.block_intrinsics import COMPARED_AT_ONCE, most_repeats
 from schelling_gpu.backends.cpu.compiler.intrinsics import below, set_bits
 from schelling_gpu.backends.cpu.compiler.jit import inlined
-from schelling_gpu.backends.cpu.compiler.structs import Each, Int32s, Struct
-from schelling_gpu.backends.cpu.streams import splitmix
+from schelling_gpu.backends.cpu.compiler.structs import Each, Int32s, Struct, Uint64s, aligned
+from schelling_gpu.backends.cpu.streams import GAMMA, mixed, splitmix, splitmix_state
 
 FEW_VACANCIES = 64
+AT_ONCE = COMPARED_AT_ONCE  # attempts
+HALF = uint64(32)
+MANY_TO_DRAW_FROM = 400  # vacancies. Among fewer, AT_ONCE attempts too often give fewer than 30 distinct slots.
 MOST_SEARCHES = 2**30  # that `last_seen` can tell apart
 
 
@@ -22,10 +27,14 @@ class Candidates(Struct):
     cells: int
     last_seen: Int32s  # by slot: the search that drew it last
     search: int = MOST_SEARCHES  # the number of the present one. So the first step clears `last_seen`.
-    drawn: Int32s  # slots, from `draw_all`
+    drawn: Int32s  # slots, from `draw_all` or `draw_at_once`
+    drawn_pairs: Uint64s  # the same memory, two slots at a time
+    pairs_at_once: int  # As a constant, it would make LLVM unroll the loops, and then vectorize them badly.
+    offers: Int32s  # room for what AT_ONCE of them offer
 
 
 def make_candidates(rules: np.ndarray, index: np.ndarray, cells: int, most_vacancies: int) -> Candidates:
+    drawn_pairs = aligned(np.empty(max(most_vacancies + 4, AT_ONCE) // 2, np.uint64))
     return Candidates(
         None,
         len(index),
@@ -33,7 +42,10 @@ def make_candidates(rules: np.ndarray, index: np.ndarray, cells: int, most_vacan
         vacancy_count=Each(rules["vacancy_count"][index]),
         cells=cells,
         last_seen=np.empty(most_vacancies, np.int32),
-        drawn=np.empty(most_vacancies + 2, np.int32),
+        drawn=drawn_pairs.view(np.int32),
+        drawn_pairs=drawn_pairs,
+        pairs_at_once=AT_ONCE // 2,
+        offers=aligned(np.empty(AT_ONCE, np.int32)),
     )
 
 
@@ -88,3 +100,40 @@ def draw_few(candidates: Candidates, stream: Any, home: int) -> None:
             drawn[set_bits(seen)] = slot
             seen |= 1 << slot
         pair += 1
+
+
+@inlined
+def pays_to_draw_at_once(candidates: Candidates) -> bool:
+    """It does for the usual 30 candidates. With far fewer, the best attempt is too often none of them."""
+    return AT_ONCE - 8 <= candidates.count <= AT_ONCE - 2 and candidates.vacancy_count >= MANY_TO_DRAW_FROM
+
+
+@inlined
+def draw_at_once(candidates: Candidates, stream: Any, home: int) -> None:
+    """Fill `drawn` with the first AT_ONCE attempts, repeats included."""
+    slots = uint64(uint32(candidates.vacancy_count))
+    state = splitmix_state(stream, home)
+    stride = uint64(candidates.cells) * GAMMA
+    for pair in range(candidates.pairs_at_once):
+        candidates.drawn_pairs[pair] = slot_pair_in_halves(mixed(state), slots)
+        state += stride
+
+
+@inlined
+def attempts_suffice(candidates: Candidates) -> bool:
+    """Whether those surely hold all the candidates."""
+    return most_repeats(candidates.drawn) <= AT_ONCE - candidates.count
+
+
+@inlined
+def slot_pair_in_halves(bits: Any, slots: Any) -> Any:
+    """Return what `slot_pair` gives as one number. Vectors can multiply only numbers of 32 bits."""
+    lower = lower_half(bits) * slots
+    upper = (bits >> HALF) * slots + (lower >> HALF)
+    second = lower_half(upper) * slots + ((lower_half(lower) * slots) >> HALF)
+    return (upper >> HALF) | ((second >> HALF) << HALF)
+
+
+@inlined
+def lower_half(bits: Any) -> Any:
+    return uint64(uint32(bits))

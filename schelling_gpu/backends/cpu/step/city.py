@@ -2,20 +2,12 @@
 
 from typing import Any
 
-from numpy import int8, int16
-
 from schelling_gpu.backends.cpu.compiler.intrinsics import PLANES_PER_RECORD, either, lowest_bit, prefetch, shift_record
-from schelling_gpu.backends.cpu.compiler.jit import inlined, one_of
-from schelling_gpu.backends.cpu.compiler.structs import offset
+from schelling_gpu.backends.cpu.compiler.jit import inlined
+from schelling_gpu.backends.cpu.compiler.structs import LINE_BYTES, offset
 from schelling_gpu.backends.cpu.step.alarms import VACANCY
-from schelling_gpu.backends.cpu.step.views import (
-    LINE_BYTES,
-    Space,
-    change_in,
-    entry_in,
-    lower_count,
-    upper_count,
-)
+from schelling_gpu.backends.cpu.step.margins import margin_of
+from schelling_gpu.backends.cpu.step.views import Space, change_in, entry_in
 
 LINKS_PER_LINE = LINE_BYTES // 4
 MOST_FETCHED_LINKS = 128  # the processor sees by itself that a longer list goes on
@@ -33,25 +25,15 @@ def are_linked(space: Space, home: int, other: int) -> bool:
     return sees(space, home, other) or sees(space, other, home)
 
 
-@inlined
-def margin_of(space: Space, view: int, alarm: int) -> int:
-    if space.count_bits == 8:
-        return lower_count(space, view) * int8(alarm) + upper_count(space, view) * int8(alarm >> 8)
-    return lower_count(space, view) * int16(alarm) + upper_count(space, view) * int16(alarm >> 16)
-
-
-def shift_viewers(space: Space, home: int, gained: int, lost: int, bar: Any, ringing: int) -> int:
-    """Change the views of the homes that see this one: see space.py."""
-    return shift_by_layout(space, home, gained, lost, bar, ringing)
-
-
 def shift_all_records(space: Space, home: int, gained: int, lost: int, bar: Any, ringing: int) -> int:
+    """Change the views of the homes that see this one: see space.py."""
     for plane in range(0, space.planes, PLANES_PER_RECORD):
         ringing = shift_records(space, home, plane, gained, lost, bar, ringing)
     return ringing
 
 
 def shift_one_plane(space: Space, home: int, gained: int, lost: int, bar: Any, ringing: int) -> int:
+    """Do the same where a home has only one view."""
     change, vacancy_alarm = change_in(space, 0, gained, lost), space.vacancy_alarms[0]
     for link in range(space.first_viewer[home], space.first_viewer[home + 1]):
         viewer = space.viewers[link]
@@ -88,9 +70,6 @@ def shift_records(space: Space, home: int, plane: int, gained: int, lost: int, b
             ringing, bits = ringing + 1, bits & bits - 1
         first = last + 1
     return ringing
-
-
-shift_by_layout = one_of("has_records", {False: shift_one_plane, True: shift_all_records})
 
 
 def fetch_viewers(space: Space, home: int) -> None:

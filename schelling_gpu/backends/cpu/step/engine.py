@@ -71,6 +71,7 @@ class Engine(Struct):
 
     draws: Uint32s  # see draws.py
     foreseen: Int32s  # see foresight.py
+    many_tries_move: int = 0  # whether they did in the last step
 
     # For choices.py.
     heat: int

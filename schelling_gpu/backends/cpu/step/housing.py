@@ -8,7 +8,8 @@ import numpy as np
 from schelling_gpu.backends.cpu.compiler.jit import inlined, one_of
 from schelling_gpu.backends.cpu.compiler.structs import Constant, Int32s, Int64s, Struct, rows_of
 from schelling_gpu.backends.cpu.step.alarms import ALWAYS
-from schelling_gpu.backends.cpu.step.views import Space, entry_in, income_ladder, lower_count, never, pack, upper_count
+from schelling_gpu.backends.cpu.step.margins import never
+from schelling_gpu.backends.cpu.step.views import Space, entry_in, income_ladder, lower_count, pack, upper_count
 from schelling_gpu.backends.cpu.variant import Variant
 from schelling_gpu.model.housing import HOUSING, VALUE_SHIFT
 from schelling_gpu.model.rules import Joined

@@ -4,6 +4,8 @@ from schelling_gpu.backends.cpu.compiler.jit import called, inlined, one_of
 from schelling_gpu.backends.cpu.step.choices import choose
 from schelling_gpu.backends.cpu.step.distances import place_vacancy
 from schelling_gpu.backends.cpu.step.engine import Engine
+from schelling_gpu.backends.cpu.step.foresight import fetch_ringing, fetch_unforeseen
+from schelling_gpu.backends.cpu.step.margins import reset_alarms
 from schelling_gpu.backends.cpu.step.offers import exchange, listen_for_offers, notice_vacancy
 from schelling_gpu.backends.cpu.step.orders import Turn, queue_hopeful, queue_if_ahead
 from schelling_gpu.backends.cpu.step.preferences import (
@@ -17,7 +19,6 @@ from schelling_gpu.backends.cpu.step.preferences import (
 from schelling_gpu.backends.cpu.step.queue import mark_served
 from schelling_gpu.backends.cpu.step.space import are_neighbors, arrive, exchange_origins, leave, take_over
 from schelling_gpu.backends.cpu.step.trades import draw_successor, is_agreed
-from schelling_gpu.backends.cpu.step.views import reset_alarms
 from schelling_gpu.backends.cpu.step.watchlist import review, unwatch
 from schelling_gpu.backends.cpu.variant import DRAWN, FLIP, SWAP, TO_VACANCY
 from schelling_gpu.declarations.fields import NO_ORIGIN, VACANT
@@ -30,6 +31,8 @@ def try_to_move(engine: Engine, agent: Agent, turn: Turn, with_alarms: bool) -> 
         return
     space, offers, preferences = engine.space, engine.offers, engine.preferences
     destination, is_hidden = exchange(offers, slot, agent.home), not preferences.counts_itself
+    if with_alarms:
+        fetch_unforeseen(engine, turn, destination)
     engine.moves_so_far[agent.tolerance_class] += 1
     exchange_origins(space, agent.home, destination)
     place_vacancy(engine.distances, slot, agent.home)
@@ -43,6 +46,7 @@ def try_to_move(engine: Engine, agent: Agent, turn: Turn, with_alarms: bool) -> 
     if not space.has_own_planes:  # otherwise the same alarms serve both changes
         listen_for_offers(offers, preferences, space, agent.group)
     ringing = arrive(space, destination, agent.group, agent.tolerance_class, preferences.bar, ringing)
+    fetch_ringing(engine, ringing)
     notice_mover(engine, agent, destination)
     answer_alarms(engine, ringing)
     if not preferences.all_are_hopeful:

@@ -6,13 +6,23 @@ that draws refer to.
 """
 
 import numpy as np
-from numpy import int32, uint16
 
-from schelling_gpu.backends.cpu.compiler.intrinsics import either
+from schelling_gpu.backends.cpu.compiler.intrinsics import either, highest_in
 from schelling_gpu.backends.cpu.compiler.jit import called, inlined
-from schelling_gpu.backends.cpu.compiler.structs import Constant, Each, Int32s, Int64s, Pointer, Struct, offset, rows_of
+from schelling_gpu.backends.cpu.compiler.structs import (
+    Constant,
+    Each,
+    Int32s,
+    Int64s,
+    Pointer,
+    Struct,
+    aligned,
+    offset,
+    rows_of,
+)
 from schelling_gpu.backends.cpu.step.alarms import ALWAYS
 from schelling_gpu.backends.cpu.step.housing import is_closed
+from schelling_gpu.backends.cpu.step.margins import never
 from schelling_gpu.backends.cpu.step.preferences import (
     Preferences,
     level_at,
@@ -21,8 +31,8 @@ from schelling_gpu.backends.cpu.step.preferences import (
     outlook_count,
     table_and_group,
 )
-from schelling_gpu.backends.cpu.step.views import Space, entry_of, half_of, never, without_a_friend
-from schelling_gpu.backends.cpu.variant import BEST, FIRST, NEAREST, Pairs, Variant
+from schelling_gpu.backends.cpu.step.views import Space, half_of, view_of, without_a_friend
+from schelling_gpu.backends.cpu.variant import BEST, FIRST, NEAREST, KeptLevels, Variant
 from schelling_gpu.model.batch import Batch
 from schelling_gpu.model.housing import CLOSED
 from schelling_gpu.model.rules import UNREACHABLE
@@ -31,12 +41,16 @@ from schelling_gpu.model.worths import NO_FRIENDS
 # These three were found by timing stuck agents on grids from 50×50 to 500×500.
 MANY_VACANCIES = 128  # with fewer, their views stay in the processor's cache anyway
 MOVES_PER_SEARCH = 4  # keeping levels by slot slows so many moves by what it saves in one search
+LEVELS_PER_USUAL_MOVE = 2  # A move that changes more kept levels than this counts as several.
 KEPT_LEVELS_PER_DRAW = 64  # a pass over so many costs as much as drawing one candidate
 VACANCIES_PER_DRAW = 2  # likewise where levels are not kept
+SEARCHES_PER_WIDE_MOVE = 5  # With strips, keeping `best` current slows a move by as much as so many searches take.
+STEPS_WITHOUT_BEST = 12
 
 
 class Offers(Struct):
     count_bits: Constant
+    keeps_bytes: Constant
     choice: Constant
     has_one_table: Constant
     all_are_hopeful: Constant
@@ -52,23 +66,28 @@ class Offers(Struct):
     moves: int = 0
     wasted: int = 0  # candidates drawn in vain since the last refresh
     vacated_slot: int = 0  # by the last move
+    steps_without_best: int = 0  # that are still to come: see `drop_best_if_useless`
 
     # While searches far outnumber moves, the vacancies' levels are kept by slot, in an array that stays in cache.
     keeps_levels: int = 0
-    levels: Pairs  # by outlook and slot
+    levels: KeptLevels  # by outlook and slot
     best_has_fallen: Int64s  # by outlook: whether it may have
-    search_excess: int = 0  # the recent searches, each as MOVES_PER_SEARCH, less the recent moves
+    search_excess: int = 0  # the recent searches, each as MOVES_PER_SEARCH, less the recent moves, each as `move_cost`
+    move_cost: int
 
 
 def make_offers(batch: Batch, variant: Variant, vacancy_counts: np.ndarray, outlooks: int) -> Offers:
+    space = batch.kind.space
+    levels_per_move = vacancy_counts * space.whole_window * batch.kind.groups // space.cells
     return Offers(
         variant,
         len(batch),
         count=Each(vacancy_counts),
+        move_cost=Each(np.maximum(1, levels_per_move // LEVELS_PER_USUAL_MOVE)),
         vacancies=rows_of(batch.vacancies),
-        slots=np.empty(batch.kind.space.cells, np.int32),
+        slots=aligned(np.empty(batch.kind.space.cells, np.int32)),
         **{name: np.zeros(outlooks, np.int64) for name in ("best", "best_slot", "refreshed_at", "best_has_fallen")},
-        levels=np.empty(batch.kind.groups * batch.vacancies.shape[1], variant.pair),
+        levels=np.empty(batch.kind.groups * batch.vacancies.shape[1], variant.kept_level),
     )
 
 
@@ -106,7 +125,7 @@ def keep_level(offers: Offers, preferences: Preferences, space: Space, outlook: 
 def offer_at(preferences: Preferences, space: Space, outlook: int, cell: int) -> int:
     """The most that a vacancy is worth to any agent of this outlook, even one beside it that leaves itself out."""
     group = table_and_group(preferences, outlook)[1]
-    view = space.views[entry_of(space, group, cell)]
+    view = view_of(space, group, cell)
     level = level_of(preferences, space, outlook, view)
     if preferences.housing.may_close and preferences.has_one_table:
         level = max(level, NO_FRIENDS)  # see `lowest_bound`
@@ -146,6 +165,8 @@ def vacancy_alarm(offers: Offers, preferences: Preferences, space: Space, plane:
         return after_any_change
     if preferences.has_one_table and preferences.ranks_by_share and not preferences.housing.has_feedback:
         best = max(offers.best[favored], NO_FRIENDS) if offers.may_close else offers.best[favored]
+        if space.has_strips and best >= preferences.highest_need:  # Only there does a silent alarm save work.
+            return never(space)
         return preferences.alarms_above[2 * best + half_of(space, favored)]
     for outlook in range(outlook_count(preferences)):
         if offers.best[outlook] < preferences.highest_need:
@@ -215,11 +236,30 @@ def plan_for_step(offers: Offers, preferences: Preferences, space: Space, with_a
 
 
 @inlined
-def highest_kept(offers: Offers, outlook: int) -> int:
-    kept, narrow, wide = kept_levels(offers, outlook), uint16(0), int32(0)  # each vectorizes at its own width
-    for slot in range(offers.count):
-        narrow, wide = max(narrow, uint16(kept[slot])), max(wide, int32(kept[slot]))
-    return (int(narrow) if offers.count_bits == 8 else int(wide)) - kept_shift(offers)
+def drop_best_if_useless(offers: Offers, preferences: Preferences, space: Space, spared: int, moves: int) -> None:
+    """Call it after a step with alarms that made so many moves, and in which `best` spared so many searches.
+
+    In wide neighborhoods `best` may cost more than it spares. It is then raised to meet every wish, and needs no care.
+    Some steps later it is made exact again, for another trial.
+    """
+    if not space.has_strips or offers.all_are_hopeful or is_keeping_levels(offers):
+        offers.steps_without_best = 0
+    elif offers.steps_without_best:
+        offers.steps_without_best -= 1
+        if not offers.steps_without_best:
+            survey(offers, preferences, space)
+    elif spared < SEARCHES_PER_WIDE_MOVE * moves:
+        offers.steps_without_best = STEPS_WITHOUT_BEST
+        for outlook in range(outlook_count(preferences)):
+            offers.best[outlook] = max(offers.best[outlook], preferences.highest_need)
+
+
+@inlined
+def count_moves(offers: Offers, moves: int, restless: int) -> None:
+    """Weigh a step's moves against its searches. The restless search only because levels are kept."""
+    offers.search_excess -= offers.move_cost * moves
+    if is_keeping_levels(offers):
+        offers.search_excess -= MOVES_PER_SEARCH * restless
 
 
 @called
@@ -227,7 +267,7 @@ def refresh_best(offers: Offers, preferences: Preferences, space: Space, outlook
     """Make `best` exact. There must be a vacancy."""
     if is_keeping_levels(offers):
         if offers.best_has_fallen[outlook]:
-            highest = highest_kept(offers, outlook)
+            highest = highest_in(kept_levels(offers, outlook), offers.count) - kept_shift(offers)
             offers.best[outlook] = CLOSED if highest == CLOSED else max(NO_FRIENDS, highest)  # see `lowest_bound`
             offers.best_has_fallen[outlook] = 0
         return
@@ -254,6 +294,8 @@ def is_worth_refreshing(offers: Offers, draws: int) -> bool:
     if offers.all_are_hopeful:
         return False
     offers.search_excess += MOVES_PER_SEARCH
+    if offers.steps_without_best:
+        return False
     offers.wasted += draws
     per_draw = KEPT_LEVELS_PER_DRAW if is_keeping_levels(offers) else VACANCIES_PER_DRAW
     if per_draw * offers.wasted < offers.count:

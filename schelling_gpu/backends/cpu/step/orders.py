@@ -36,6 +36,7 @@ from schelling_gpu.backends.cpu.step.queue import (
     upcoming_cell,
     with_note,
 )
+from schelling_gpu.backends.cpu.step.views import fetch_view
 from schelling_gpu.backends.cpu.step.watchlist import admit, wish_in
 from schelling_gpu.backends.cpu.streams import (
     CANDIDATES,
@@ -208,7 +209,7 @@ def next_admitted(engine: Engine) -> int:
             cell = upcoming_cell(queue, FETCHED_AHEAD)
             prefetch(offset(space.color, cell))
             prefetch(offset(space.tolerance_class, cell))
-            prefetch(offset(space.views, cell * space.cell_stride))
+            fetch_view(space, cell)
         best = engine.offers.best[noted_outlook(queue, turn)]
         if engine.offers.may_close:  # a turn without a note is never passed over
             best = max(best, 0)

@@ -27,14 +27,16 @@ from schelling_gpu.backends.cpu.compiler.structs import (
 )
 from schelling_gpu.backends.cpu.step.alarms import ALWAYS, bars, need_alarms, share_alarms
 from schelling_gpu.backends.cpu.step.housing import Housing, is_closed, make_housing, set_price_alarms, worth_at
+from schelling_gpu.backends.cpu.step.margins import never, put_alarm
 from schelling_gpu.backends.cpu.step.views import (
     Space,
-    entry_of,
+    entry_in,
     group_at,
     half_of,
     lower_count,
-    never,
+    plane_of,
     upper_count,
+    view_of,
 )
 from schelling_gpu.backends.cpu.variant import (
     ACCEPTS_ALWAYS,
@@ -75,7 +77,7 @@ class Preferences(Struct):
     table_start: Int32s
     tables: Int32s  # of the whole batch, each by the two counts of a view, and the half with the friends
     table_side: int  # one more than the most neighbors
-    by_view: Pairs  # the one table again, by half and view, if counts take 8 bits
+    by_view: Pairs  # the one table again, in a form that is faster to read
 
     bar: int  # see alarms.py
     need_alarms: Pairs  # by class and half
@@ -95,8 +97,9 @@ class Agent(NamedTuple):
 def make_preferences(batch: Batch, variant: Variant, joined: Joined) -> Preferences:
     kind, rules, (setups, index) = batch.kind, joined.rules, batch.distinct_setups()
     by_view: np.ndarray | Each = np.empty(0, variant.pair)
-    if variant.has_one_table and variant.count_bits == 8:
-        by_view = pointers_to([indexed_by_view(setup.tables[0]) for setup in setups], index)
+    if variant.has_one_table:
+        rearranged = indexed_by_view if variant.count_bits == 8 else indexed_by_total
+        by_view = pointers_to([rearranged(setup.tables[0]) for setup in setups], index)
     alarms_below, alarms_above = share_alarms(kind.most_parts, variant)
     return Preferences(
         variant,
@@ -122,6 +125,16 @@ def indexed_by_view(table: Table) -> np.ndarray:
     by_view = np.zeros((2, NARROW_VIEWS // 2**8, 2**8), np.uint16)
     by_view[:, :side, :side] = table.levels.transpose(2, 1, 0)
     return by_view
+
+
+@lru_cache(maxsize=16)
+def indexed_by_total(table: Table) -> np.ndarray:
+    """Return the levels by neighbors and friends. Most homes have about as many neighbors, so few rows are in use."""
+    by_total = np.zeros(table.levels.shape[:2], np.int32)
+    for neighbors, row in enumerate(by_total):
+        friends = np.arange(neighbors + 1)
+        row[friends] = table.levels[friends, neighbors - friends, 0]
+    return by_total
 
 
 @inlined
@@ -161,6 +174,10 @@ def level_of(preferences: Preferences, space: Space, outlook: int, view: int) ->
     table, group = table_and_group(preferences, outlook)
     if preferences.has_one_table and preferences.count_bits == 8:
         return offset(preferences.by_view, half_of(space, group) * NARROW_VIEWS)[view]
+    if preferences.has_one_table:
+        neighbors = lower_count(space, view) + upper_count(space, view)
+        friends = upper_count(space, view) if half_of(space, group) else lower_count(space, view)
+        return preferences.by_view[neighbors * preferences.table_side + friends]
     levels = offset(preferences.tables, preferences.table_start[table] + half_of(space, group))
     return levels[2 * (lower_count(space, view) * preferences.table_side + upper_count(space, view))]
 
@@ -168,7 +185,7 @@ def level_of(preferences: Preferences, space: Space, outlook: int, view: int) ->
 @inlined
 def level_at(preferences: Preferences, space: Space, outlook: int, cell: int) -> int:
     group = table_and_group(preferences, outlook)[1]
-    level = level_of(preferences, space, outlook, space.views[entry_of(space, group, cell)])
+    level = level_of(preferences, space, outlook, view_of(space, group, cell))
     return either(is_closed(preferences.housing, space, group, cell, 0), CLOSED, level)
 
 
@@ -198,16 +215,16 @@ def level_at_home(preferences: Preferences, space: Space, agent: Agent) -> int:
 
 
 @inlined
-def remembers_verdicts(preferences: Preferences) -> bool:
-    """In place of the views, which do not tell a swap's new resident or a closed home."""
-    return preferences.relocation == SWAP or preferences.housing.may_close != 0
+def remembers_verdicts(preferences: Preferences, space: Space) -> bool:
+    """In place of the views. Those do not tell a swap's new resident or a closed home, and blocks keep none."""
+    return preferences.relocation == SWAP or preferences.housing.may_close != 0 or space.has_strips != 0
 
 
 @called
 def remember_views(preferences: Preferences, space: Space) -> None:
     """Between two steps of the listed order."""
     views, remembered = space.views, space.remembered_views
-    if remembers_verdicts(preferences):
+    if remembers_verdicts(preferences, space):
         for cell in range(space.cells):
             agent = agent_at(preferences, space, cell)
             remembered[cell] = level_at_home(preferences, space, agent) < agent.need
@@ -221,9 +238,9 @@ def has_cause_to_try(preferences: Preferences, space: Space, agent: Agent, level
     """Whether an agent whose home has this level tries without being restless."""
     if not preferences.decides_at_start:
         return level < agent.need
-    if remembers_verdicts(preferences):
+    if remembers_verdicts(preferences, space):
         return space.remembered_views[agent.home] != 0
-    view = space.remembered_views[entry_of(space, agent.group, agent.home)]
+    view = space.remembered_views[entry_in(space, plane_of(space, agent.group), agent.home)]
     return level_of(preferences, space, agent.outlook, view) < agent.need
 
 
@@ -254,7 +271,7 @@ def wish_of(preferences: Preferences, agent: Agent, level: int) -> int:
 @inlined
 def set_alarm(preferences: Preferences, space: Space, agent: Agent, alarm: int) -> None:
     """And those that go off when its home may have become too dear."""
-    space.alarms[entry_of(space, agent.group, agent.home)] = alarm
+    put_alarm(space, plane_of(space, agent.group), agent.home, alarm, preferences.bar)
     if preferences.housing.has_feedback and space.color[agent.home] > VACANT:
         set_price_alarms(preferences.housing, space, agent.group, agent.home)
 

@@ -8,16 +8,23 @@ It returns how many are listed then.
 from typing import Any
 
 from schelling_gpu.backends.cpu.compiler.jit import inlined, one_of
-from schelling_gpu.backends.cpu.step.city import are_linked, fetch_viewers, shift_viewers
+from schelling_gpu.backends.cpu.step.city import are_linked, fetch_viewers, shift_all_records, shift_one_plane
 from schelling_gpu.backends.cpu.step.grid import are_in_one_window, fetch_window, shift_windows
+from schelling_gpu.backends.cpu.step.strips import fetch_strips, shift_strips
 from schelling_gpu.backends.cpu.step.views import Space, group_at
+from schelling_gpu.backends.cpu.variant import LISTS, RECORDS, STRIPS, WINDOWS
 from schelling_gpu.declarations.fields import BLUE, VACANT
 from schelling_gpu.model.schedule import NONE
 
 # Each takes the space, a cell, the groups that it gains and loses (or NONE), the bar and the cells ringing so far.
-shift_views = one_of("is_network", {False: shift_windows, True: shift_viewers})
+shift_views = one_of(
+    "layout", {WINDOWS: shift_windows, LISTS: shift_one_plane, RECORDS: shift_all_records, STRIPS: shift_strips}
+)
 are_neighbors = one_of("is_network", {False: are_in_one_window, True: are_linked})  # whether either sees the other
-fetch_around = one_of("is_network", {False: fetch_window, True: fetch_viewers})  # into the cache, before a change
+# Each fetches into the cache what a change at a cell will touch.
+fetch_around = one_of(
+    "layout", {WINDOWS: fetch_window, LISTS: fetch_viewers, RECORDS: fetch_viewers, STRIPS: fetch_strips}
+)
 
 
 @inlined

@@ -3,7 +3,9 @@
 from schelling_gpu.backends.cpu.compiler.jit import EntryPoint, called, inlined, one_of
 from schelling_gpu.backends.cpu.compiler.structs import bytes_at
 from schelling_gpu.backends.cpu.step.candidates import renumber_if_due
-from schelling_gpu.backends.cpu.step.choices import (
+from schelling_gpu.backends.cpu.step.distances import slot_in_pool, weigh_pool
+from schelling_gpu.backends.cpu.step.engine import Engine
+from schelling_gpu.backends.cpu.step.looks import (
     begin_search_by_distance,
     goes_by_score,
     hide_itself,
@@ -11,14 +13,12 @@ from schelling_gpu.backends.cpu.step.choices import (
     offered,
     scored,
 )
-from schelling_gpu.backends.cpu.step.distances import slot_in_pool, weigh_pool
-from schelling_gpu.backends.cpu.step.engine import Engine
 from schelling_gpu.backends.cpu.step.offers import refresh_best, survey
 from schelling_gpu.backends.cpu.step.orders import may_accept_anything
 from schelling_gpu.backends.cpu.step.preferences import Agent, agent_at, level_at_home, outlook_count
 from schelling_gpu.backends.cpu.step.space import are_neighbors
 from schelling_gpu.backends.cpu.step.trades import may_be_agreed, newcomer
-from schelling_gpu.backends.cpu.step.views import entry_in
+from schelling_gpu.backends.cpu.step.views import view_in
 from schelling_gpu.backends.cpu.step.watchlist import review_all
 from schelling_gpu.backends.cpu.variant import FLIP, SWAP, TO_VACANCY
 from schelling_gpu.declarations.fields import VACANT
@@ -103,7 +103,7 @@ def has_a_partner(engine: Engine, agent: Agent) -> bool:
     """Agents who are alike fare alike. So one whom nobody would swap with spares its likes the search."""
     space, signature = engine.space, agent.tolerance_class * engine.space.groups + agent.group
     for plane in range(space.planes):
-        signature = (signature * 331 + space.views[entry_in(space, plane, agent.home)]) % (REMEMBERED_AGENTS - 3)
+        signature = (signature * 331 + view_in(space, plane, agent.home)) % (REMEMBERED_AGENTS - 3)
     if engine.futile[signature] != NONE and are_alike(engine, agent.home, engine.futile[signature]):
         return False
     only_neighbors_would = False
@@ -123,7 +123,7 @@ def are_alike(engine: Engine, cell: int, other: int) -> bool:
     space = engine.space
     alike = (space.color[cell] == space.color[other]) & (space.tolerance_class[cell] == space.tolerance_class[other])
     for plane in range(space.planes):
-        alike &= space.views[entry_in(space, plane, cell)] == space.views[entry_in(space, plane, other)]
+        alike &= view_in(space, plane, cell) == view_in(space, plane, other)
     return alike
 
 

@@ -12,7 +12,7 @@ from schelling_gpu.backends.cpu.step.distances import place_vacancy
 from schelling_gpu.backends.cpu.step.engine import Engine
 from schelling_gpu.backends.cpu.step.foresight import foresee, is_worth_foreseeing
 from schelling_gpu.backends.cpu.step.moves import try_to_relocate
-from schelling_gpu.backends.cpu.step.offers import ceiling, plan_for_step, survey
+from schelling_gpu.backends.cpu.step.offers import ceiling, count_moves, drop_best_if_useless, plan_for_step, survey
 from schelling_gpu.backends.cpu.step.orders import Turn, next_turn, open_step
 from schelling_gpu.backends.cpu.step.preferences import (
     Agent,
@@ -33,6 +33,7 @@ from schelling_gpu.model.schedule import NONE
 # `--model agents-jl` took the least time.
 RESTLESS_TRY_COST = 3
 OTHER_TRY_COST = 8  # the dissatisfied live where alarms are about to go off
+TRIES_PER_LIKELY_MOVE = 3
 
 
 @EntryPoint
@@ -55,8 +56,12 @@ def take_step(engine: Engine) -> None:
         take_turns(engine, True)
     else:
         take_turns(engine, False)
-    offers.search_excess -= offers.moves - moves_before
-    if offers.moves > moves_before:
+    moves = offers.moves - moves_before
+    count_moves(offers, moves, engine.restless_per_step)
+    if with_alarms:
+        drop_best_if_useless(offers, preferences, space, engine.watchlist.count - engine.recent_tries, moves)
+    engine.many_tries_move = TRIES_PER_LIKELY_MOVE * moves > engine.recent_tries + engine.restless_per_step
+    if moves:
         engine.progress.last_move_step = engine.progress.step
     if preferences.decides_at_start:
         remember_views(preferences, space)
@@ -72,12 +77,23 @@ def prepare(engine: Engine) -> None:
         place_vacancy(engine.distances, slot, engine.offers.vacancies[slot])
     engine.is_watching = False  # a first step mostly does without alarms
     engine.recent_tries = all_dissatisfied(engine) if engine.progress.step == 0 else 0
+    engine.many_tries_move = True
+    # On a large grid, even one step without kept levels would cost much.
+    if is_large_grid(engine):
+        engine.offers.search_excess = engine.recent_tries
+
+
+@inlined
+def is_large_grid(engine: Engine) -> bool:
+    return engine.space.is_large != 0 and not engine.space.is_network
 
 
 @inlined
 def alarms_pay(engine: Engine) -> bool:
     """The tries of the last step stand in for those of this one."""
-    cost = RESTLESS_TRY_COST * engine.restless_per_step + OTHER_TRY_COST * engine.recent_tries
+    # On a large grid, a step without alarms waits for memory at every cell, so there they pay sooner.
+    other_try_cost = RESTLESS_TRY_COST if is_large_grid(engine) else OTHER_TRY_COST
+    cost = RESTLESS_TRY_COST * engine.restless_per_step + other_try_cost * engine.recent_tries
     return cost <= 2 * engine.space.cells
 
 

@@ -6,23 +6,36 @@ So it has under attitudes, where a neighbor adds its parts to both counts. If pr
 *price plane* for each step from one income to the next. Its lower count is of those who are above that step's foot.
 
 On a grid the planes lie one after the other, so that a row of a window is one vector. A city's neighbors lie anywhere,
-so there a home's views and alarms lie together, with several planes as *records* of one vector each.
+so there a home's views and alarms lie together, with several planes as *records* of one vector each. Where the
+neighborhoods are wide, blocks.py keeps the counts instead, and a view is put together when it is read.
 """
 
 import numpy as np
 
 from schelling_gpu import limits
-from schelling_gpu.backends.cpu.compiler.intrinsics import LANES, PLANES_PER_RECORD
+from schelling_gpu.backends.cpu.compiler.intrinsics import LANES, PLANES_PER_RECORD, prefetch
 from schelling_gpu.backends.cpu.compiler.jit import inlined
-from schelling_gpu.backends.cpu.compiler.structs import Constant, Int8s, Int32s, Int64s, Struct, Uint8s, rows_of
-from schelling_gpu.backends.cpu.step.alarms import VACANCY, highest_weight
+from schelling_gpu.backends.cpu.compiler.structs import (
+    Constant,
+    Int8s,
+    Int32s,
+    Int64s,
+    Struct,
+    Uint8s,
+    aligned,
+    offset,
+    rows_of,
+)
+from schelling_gpu.backends.cpu.step.alarms import highest_weight
+from schelling_gpu.backends.cpu.step.blocks import Blocks, make_blocks, neighbors_of
 from schelling_gpu.backends.cpu.variant import Pairs, Variant
 from schelling_gpu.declarations.fields import BLUE
 from schelling_gpu.model.batch import Batch
 from schelling_gpu.space.lattice import window_rows
+from schelling_gpu.space.space import NO_LINKS
+from schelling_gpu.space.strips import HOMES_PER_BLOCK, NO_STRIPS
 
 ROW_BITS = 40  # behind the point of 1 / width, which makes the quotient exact on the largest grid
-LINE_BYTES = 64
 COPIES, COLORS = 4, limits.GROUPS + 1
 TOTALS = COPIES * COLORS * LANES
 MOST_PLANES = 2 * limits.GROUPS
@@ -43,6 +56,8 @@ class Space(Struct):
     usual_radius: Constant
     is_large: Constant
     has_records: Constant
+    has_strips: Constant
+    layout: Constant
     cell_stride: Constant
     tracks: Constant
     cells: int
@@ -54,7 +69,7 @@ class Space(Struct):
     additions: Int64s  # by plane and group, if `is_weighted`: what a neighbor adds to a view
     plane_size: int
     entries: int
-    views: Pairs  # see `entry_of`, as for the next two
+    views: Pairs  # see `entry_in`, as for the next two
     remembered_views: Pairs  # under the listed order: see preferences.py
     alarms: Pairs  # see alarms.py
     vacancy_alarms: Int64s  # by plane: what stands in for the alarm of a vacancy
@@ -76,20 +91,26 @@ class Space(Struct):
     viewers: Int32s
     totals: Int32s  # room for view_sums.py
 
+    blocks: Blocks  # for strips.py
+
 
 def make_spaces(batch: Batch, variant: Variant, rules: np.ndarray, index: np.ndarray) -> Space:
     space, planes = batch.kind.space, variant.planes
     height, width, radius = space.height, space.width, space.radius
-    rows, seen, seen_by = np.arange(-radius, height + radius, dtype=np.int32), space.seen, space.seen_by
+    rows = np.arange(-radius, height + radius, dtype=np.int32)
+    strips = space.strips if variant.has_strips else NO_STRIPS
+    seen_by = NO_LINKS if variant.has_strips else space.seen_by
+    most_viewers = max(seen_by.longest, HOMES_PER_BLOCK * strips.most_per_home, space.most_neighbors)
     plane_size = space.cells + width + LANES  # with the spare row
     columns = np.arange(0 if space.is_network else width)[:, None] - radius + np.arange(LANES)
     silent = highest_weight(variant) * (2**variant.count_bits + 1)
     if space.is_network:
-        views = aligned_to_a_line(np.full(space.cells * variant.cell_stride, silent, variant.pair))
+        views = aligned(np.full(space.cells * variant.cell_stride, silent, variant.pair))
         alarms = views[PLANES_PER_RECORD if variant.has_records else 1 :]
     else:
         # A strip at the left edge begins before its row.
-        views, alarms = (np.full(LANES + planes * plane_size, value, variant.pair)[LANES:] for value in (0, silent))
+        views = aligned(np.zeros(LANES + planes * plane_size, variant.pair))[LANES:]
+        alarms = aligned(np.full(LANES + planes * plane_size, silent, variant.pair))[LANES:]
     return Space(
         variant,
         len(batch),
@@ -102,10 +123,10 @@ def make_spaces(batch: Batch, variant: Variant, rules: np.ndarray, index: np.nda
         plane_size=plane_size,
         entries=len(views),
         views=views,
-        remembered_views=np.empty(len(views) if variant.decides_at_start else 0, variant.pair),
+        remembered_views=np.empty(max(len(views), space.cells) if variant.decides_at_start else 0, variant.pair),
         alarms=alarms,
         vacancy_alarms=np.full(MOST_PLANES, silent, np.int64),
-        ringing=np.empty(2 * planes * max(seen_by.longest, space.most_neighbors) + 1, np.int32),
+        ringing=np.empty(2 * planes * most_viewers + 1, np.int32),
         height=height,
         width=width,
         radius=radius,
@@ -113,11 +134,12 @@ def make_spaces(batch: Batch, variant: Variant, rules: np.ndarray, index: np.nda
         per_width=2**ROW_BITS // width + 1,
         row_starts=width * (rows % height if space.torus else np.where(rows % height == rows, rows, height)),
         lanes_inside=np.packbits((columns >= 0) & (columns < width), axis=1, bitorder="little"),
-        first_seen=seen.first,
-        seen=seen.homes,
+        first_seen=space.seen.first,
+        seen=space.seen.homes,
         first_viewer=seen_by.first,
         viewers=seen_by.homes,
         totals=np.empty(TOTALS, np.int32),
+        blocks=make_blocks(variant, len(batch), strips),
     )
 
 
@@ -139,14 +161,6 @@ def income_ladder(housing: np.void, variant: Variant) -> np.ndarray:
     return shares[np.minimum(np.arange(variant.income_steps + 1), len(shares) - 1)]
 
 
-def aligned_to_a_line(values: np.ndarray) -> np.ndarray:
-    """A copy in which no record straddles two lines of the cache."""
-    room = np.empty(values.nbytes + LINE_BYTES, np.uint8)
-    aligned = room[-room.ctypes.data % LINE_BYTES :][: values.nbytes].view(values.dtype)
-    aligned[:] = values
-    return aligned
-
-
 # In these, a *group* is its color less BLUE.
 
 
@@ -165,9 +179,31 @@ def entry_in(space: Space, plane: int, cell: int) -> int:
 
 
 @inlined
-def entry_of(space: Space, group: int, cell: int) -> int:
-    """The same for a group's view."""
-    return entry_in(space, group, cell) if space.has_own_planes else cell * space.cell_stride
+def plane_of(space: Space, group: int) -> int:
+    return group if space.has_own_planes else 0
+
+
+@inlined
+def view_in(space: Space, plane: int, cell: int) -> int:
+    if space.has_strips:
+        of_group, others = neighbors_of(space.blocks, cell, plane)
+        return pack(space, of_group, others)
+    return space.views[entry_in(space, plane, cell)]
+
+
+@inlined
+def fetch_view(space: Space, cell: int) -> None:
+    """Begin to load what `view_in` reads first."""
+    if space.has_strips:
+        prefetch(offset(space.blocks.seat_of_home, cell))
+    else:
+        prefetch(offset(space.views, entry_in(space, 0, cell)))
+
+
+@inlined
+def view_of(space: Space, group: int, cell: int) -> int:
+    """What an agent of this group sees from the cell."""
+    return view_in(space, plane_of(space, group), cell)
 
 
 @inlined
@@ -215,17 +251,3 @@ def without_a_friend(space: Space, view: int, group: int) -> int:
     if space.has_attitudes:
         return view - space.parts if friends >= space.parts else view
     return view - (1 << space.count_bits * half) if friends else view
-
-
-@inlined
-def never(space: Space) -> int:
-    """An alarm that goes off only where no neighbor is left."""
-    highest_weight = (1 << space.count_bits - 1) - 1
-    return pack(space, highest_weight, highest_weight)
-
-
-@inlined
-def reset_alarms(space: Space, cell: int, is_vacant: bool) -> None:
-    """In every plane. An agent there then sets the one in its own."""
-    for plane in range(space.planes):
-        space.alarms[entry_in(space, plane, cell)] = VACANCY if is_vacant else never(space)

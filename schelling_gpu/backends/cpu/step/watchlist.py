@@ -2,7 +2,7 @@
 
 An entry holds the agent's wish as of its last *review*. Its alarm goes off when it comes to wish for less. Nothing
 tells when it comes to wish for more, so wishes may be too modest and watched agents may be satisfied. That costs a
-turn that changes nothing, and a review.
+turn that changes nothing, and a review. So an entry may also hold a wish of 0, which needs no alarm.
 
 An agent is *hopeful* if its wish is no higher than the best offer. The hopeful are *admitted* to the queue.
 """
@@ -11,8 +11,9 @@ import numpy as np
 
 from schelling_gpu.backends.cpu.compiler.intrinsics import LANES, either, lowest_bit, scan_range
 from schelling_gpu.backends.cpu.compiler.jit import called, inlined
-from schelling_gpu.backends.cpu.compiler.structs import Int32s, Int64s, Pointer, Struct
+from schelling_gpu.backends.cpu.compiler.structs import Int32s, Int64s, Pointer, Struct, aligned
 from schelling_gpu.backends.cpu.step.alarms import VACANCY
+from schelling_gpu.backends.cpu.step.margins import never, reset_alarms
 from schelling_gpu.backends.cpu.step.preferences import (
     Agent,
     Preferences,
@@ -24,7 +25,7 @@ from schelling_gpu.backends.cpu.step.preferences import (
     wish_alarm,
     wish_of,
 )
-from schelling_gpu.backends.cpu.step.views import Space, never, reset_alarms
+from schelling_gpu.backends.cpu.step.views import Space
 from schelling_gpu.declarations.fields import VACANT
 from schelling_gpu.model.rules import UNREACHABLE
 
@@ -45,7 +46,7 @@ def make_watchlists(rows: int, cells: int, outlooks: int) -> Watchlist:
         rows,
         cells=np.empty(cells + 2, np.int32),
         labels=np.zeros(cells + 1 + LANES, np.int32),
-        entries=np.zeros(cells, np.int32),
+        entries=aligned(np.zeros(cells, np.int32)),
         admitted=np.zeros(outlooks, np.int64),
     )
 
@@ -98,8 +99,13 @@ def review(watchlist: Watchlist, preferences: Preferences, space: Space, cell: i
         unwatch(watchlist, cell)
         return UNREACHABLE
     wish = wish_of(preferences, agent, level)
-    set_alarm(preferences, space, agent, wish_alarm(preferences, space, agent, level))
-    watch(watchlist, cell, label_of(preferences, agent.outlook, wish))
+    if wish <= watchlist.admitted[agent.outlook]:
+        # It gets a turn anyway, so no fall of its wish is news. If it has lost hope by then, its wish is renewed.
+        set_alarm(preferences, space, agent, never(space))
+        watch(watchlist, cell, label_of(preferences, agent.outlook, 0))
+    else:
+        set_alarm(preferences, space, agent, wish_alarm(preferences, space, agent, level))
+        watch(watchlist, cell, label_of(preferences, agent.outlook, wish))
     return wish
 
 
