@@ -12,7 +12,6 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.special import stdtrit
 
 from schelling_gpu.analysis.statistics import mean_and_error
 from schelling_gpu.declarations.fields import MISSING
@@ -193,4 +192,6 @@ def rise_and_margin(values: np.ndarray, steps: np.ndarray, is_frozen: np.ndarray
         line_freedom, are_few = (len(steps) - 2) * replicas.clip(1), replicas < ENOUGH_REPLICAS
         scatter = np.sqrt(np.nansum(residuals**2, axis=(1, 2)) / line_freedom / replicas.clip(1) / (time @ time))
         error, freedom = np.where(are_few, scatter, error), np.where(are_few, line_freedom, freedom)
+    from scipy.special import stdtrit  # Loading it takes longer than a small sweep.
+
     return rise, stdtrit(freedom, CONFIDENCE) * error

@@ -2,7 +2,7 @@
 
 import tempfile
 import warnings
-from contextlib import suppress
+from contextlib import closing, suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any, Unpack
@@ -16,6 +16,7 @@ from schelling_gpu.analysis.settings import Settings
 from schelling_gpu.analysis.survey import Survey
 from schelling_gpu.analysis.variables import check_are_used
 from schelling_gpu.calibration.findings import DRAWS, as_dataset, is_missed, summary_of
+from schelling_gpu.calibration.measurer import Measurer
 from schelling_gpu.calibration.priors import Prior, parse_priors
 from schelling_gpu.calibration.rounds import Rounds
 from schelling_gpu.calibration.sampler import Sampler
@@ -145,14 +146,18 @@ def run_rounds(
     reporter: Reporter,
 ) -> xr.Dataset:
     sampler, scores = Sampler(len(priors), compared.rounded, seed), np.empty((0, len(priors)))
-    for number, size in enumerate(sizes, 1):
-        is_last, rows = number == len(sizes), range(len(scores), len(scores) + size)
-        runs = "runs at the draws" if is_last else "runs"
-        reporter.say(f"Round {number} of {len(sizes)}: {size:,} {runs}.")
-        scores = np.r_[scores, sampler.draws(size) if is_last else sampler.propose(size)]
-        rounds.run(priors, scores, is_last, reporter)
-        sampler.add(measures := rounds.measures(rows, compared))
-    found, verdict = as_dataset(priors, scores[rows], rows, measures, compared, within), rounds.verdict(rows, compared)
+    with closing(Measurer(compared, rounds.output)) as measurer:
+        for number, size in enumerate(sizes, 1):
+            is_last = number == len(sizes)
+            rows = range(len(scores), len(scores) + size)
+            runs = "runs at the draws" if is_last else "runs"
+            reporter.say(f"Round {number} of {len(sizes)}: {size:,} {runs}.")
+            scores = np.r_[scores, sampler.draws(size) if is_last else sampler.propose(size)]
+            rounds.run(priors, scores, is_last, reporter, measurer.begin)
+            measures = measurer.measures(rows)
+            sampler.add(measures)
+        verdict = rounds.verdict(rows, measurer)
+    found = as_dataset(priors, scores[rows], rows, measures, compared, within)
     return found.assign_attrs(seed=seed, verdict=verdict, summary=summary_of(found, verdict))
 
 

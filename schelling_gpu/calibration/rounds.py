@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from schelling_gpu.analysis.comparison import Comparison
 from schelling_gpu.analysis.drift import LATE, judge_since_changes, overall
+from schelling_gpu.calibration.measurer import Measurer
 from schelling_gpu.calibration.priors import Prior, design_of
 from schelling_gpu.declarations.fields import MISSING
 from schelling_gpu.declarations.options import RUN_OPTIONS
@@ -20,13 +20,13 @@ from schelling_gpu.plan.near_misses import MOST_TYPED
 from schelling_gpu.plan.plan import Plan
 from schelling_gpu.progress import Reporter
 from schelling_gpu.runner.request import Request, Spec, make_request
+from schelling_gpu.runner.saver import Listener
 from schelling_gpu.runner.sweep import run_sweep
 from schelling_gpu.store.header import Header
 from schelling_gpu.store.holdings import survey
 from schelling_gpu.store.reading import open_file, reading
 from schelling_gpu.values.options import known_keys
 
-CELLS_AT_ONCE = 2**21
 NOT_FOR_A_CALIBRATION = ("design", "points", "triangle")
 
 
@@ -61,42 +61,39 @@ class Rounds:
         # Three late snapshots tell a drift. Records cost time, and nothing here reads them.
         late = [plan.steps // LATE, plan.steps // 2]
         self.options["seed"] = plan.seed
+        if "city" in self.options and plan.points.cities:  # so that no round reads it again
+            self.options["city"] = plan.points.cities[0]
         for kept in ("snapshot", "record"):
             if not any(getattr(plan, name) for name in RUN_OPTIONS if name.startswith(kept)):
                 self.options[f"{kept}_steps"] = sorted(set(late))
         return plan
 
-    def run(self, priors: Sequence[Prior], scores: np.ndarray, is_last: bool, reporter: Reporter) -> None:
+    def run(
+        self, priors: Sequence[Prior], scores: np.ndarray, is_last: bool, reporter: Reporter, listener: Listener
+    ) -> None:
         """See to it that the output begins with these rows."""
         with warnings.catch_warnings(action="ignore"):  # they were given for the first design
             request = self.request(priors, scores)
         held, plan = survey(self.output).finished, request.plan
         if isinstance(held, Header) and not (different := differences(plan, held.plan, is_last)):
             if len(held.plan.points) < len(plan.points):
-                run_sweep(replace(request, extend=True), reporter)
+                run_sweep(replace(request, extend=True), reporter, listener)
         elif isinstance(held, Header) and not self.overwrite:
             cause = f"{self.output} holds other runs. They differ in {different}"
             raise UserError(cause, "Choose another output, or add --overwrite to replace it.")
         else:
-            run_sweep(replace(request, overwrite=self.overwrite), reporter)
+            run_sweep(replace(request, overwrite=self.overwrite), reporter, listener)
 
-    def measures(self, rows: range, compared: Comparison, snapshot: int = -1) -> np.ndarray:
-        """By run and measure."""
-        stride, survey = max(1, CELLS_AT_ONCE // compared.survey.space.cells), compared.survey
-        with open_file(self.output) as file, reading(self.output):
-            blocks = (file["color"][first : min(first + stride, rows.stop), 0, snapshot] for first in rows[::stride])
-            return np.concatenate([compared.of_counts(survey.counts(color)) for color in blocks])
-
-    def verdict(self, rows: range, compared: Comparison) -> str:
+    def verdict(self, rows: range, measurer: Measurer) -> str:
         """Whether these runs still drift in the compared measures, as if they were the replicas of one point."""
         with open_file(self.output) as file, reading(self.output):
             steps, changes = file["snapshot_step"][:], Header.of_file(file).plan.schedule.change_steps
             ends = np.array([file[name][rows.start : rows.stop, 0] for name in ("stall_step", "stop_step")])
         is_frozen, everywhere = (ends != MISSING).any(axis=0), np.array(True)
-        flags = np.broadcast_arrays(is_frozen, np.ones((len(compared.names), 1), bool))
+        flags = np.broadcast_arrays(is_frozen, np.ones((len(measurer.compared.names), 1), bool))
 
         def read(late: np.ndarray) -> np.ndarray:
-            return np.transpose([self.measures(rows, compared, snapshot) for snapshot in late.tolist()])
+            return np.transpose([measurer.measures(rows, snapshot - len(steps)) for snapshot in late.tolist()])
 
         by_measure = judge_since_changes(read, steps, {step: everywhere for step in changes if step}, *flags)
         return str(overall(by_measure[:, None])[0])

@@ -52,7 +52,6 @@ def sweep(
     are all their combinations. If a sweep is stopped, the same command resumes it, and so does -o FILE alone.
     """
     with resumable():
-        from schelling_gpu.analysis.report import closing_table
         from schelling_gpu.progress import Reporter
         from schelling_gpu.runner import sweep as runner
         from schelling_gpu.runner.request import make_request
@@ -63,6 +62,8 @@ def sweep(
             return
         path = runner.run_sweep(request, Reporter(quiet))
         if not quiet:
+            from schelling_gpu.analysis.report import closing_table
+
             typer.echo(closing_table(path))
 
 

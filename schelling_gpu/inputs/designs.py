@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -41,6 +42,7 @@ from schelling_gpu.values.parameters import check_name
 
 # These bring defaults, files or tables with them, so the rows are parted into blocks that share them.
 SHARED_BY_A_BLOCK = ("model", "initial", "mask", "utility", "city")
+CELLS_KEPT = 2**15  # A calibration's design is read again in every round, with a few more rows.
 INDEX_NAME = r"|unnamed:?_?\d*|\.*\d+|index|id|row|run|sample|point|no|nr|x"
 
 
@@ -170,8 +172,13 @@ def parse_cell(name: str, text: str) -> Any:
         return first
     if (kind.whole or kind.highest_word) and (special := special_value(name, text)) is not None:
         return special
-    number: Fraction = parse_cell_number(without_units(text) if kind.is_distance else text)
+    number = number_in(without_units(text) if kind.is_distance else text)
     return within_bounds(kind, Fraction(round_half_up(number)) if kind.whole else number)
+
+
+@lru_cache(maxsize=CELLS_KEPT)
+def number_in(text: str) -> Fraction:
+    return parse_cell_number(text)
 
 
 def is_an_index(heading: str, cells: Sequence[Any]) -> bool:

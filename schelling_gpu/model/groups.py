@@ -63,8 +63,13 @@ def axis_names(stem: str, groups: Groups) -> list[Later]:
 def apportioned(total: int, shares: Sequence[Fraction]) -> list[int]:
     """Whole parts of the total, by largest remainder. Ties go to the earlier share."""
     denominator = math.lcm(*(share.denominator for share in shares))  # integers sort several times as fast
-    parts = [divmod(share.numerator * (denominator // share.denominator) * total, denominator) for share in shares]
-    counts, remainders = [count for count, _ in parts], [rest for _, rest in parts]
-    for place in sorted(range(len(shares)), key=remainders.__getitem__, reverse=True)[: total - sum(counts)]:
+    return apportioned_by_weight(total, [share.numerator * (denominator // share.denominator) for share in shares])
+
+
+def apportioned_by_weight(total: int, weights: Sequence[int]) -> list[int]:
+    whole = sum(weights)
+    counts = [weight * total // whole for weight in weights]
+    remainders = [weight * total % whole for weight in weights]
+    for place in sorted(range(len(weights)), key=remainders.__getitem__, reverse=True)[: total - sum(counts)]:
         counts[place] += 1
     return counts

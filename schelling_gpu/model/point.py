@@ -15,7 +15,15 @@ from schelling_gpu.declarations.options import LATER_AXES, UNLIMITED, Parameters
 from schelling_gpu.model import streams, tolerance
 from schelling_gpu.model.distances import Distances, distances_of
 from schelling_gpu.model.grid import Grid
-from schelling_gpu.model.groups import apportioned, axis_names, is_green_first, names_of, shares_of, threshold_names
+from schelling_gpu.model.groups import (
+    apportioned,
+    apportioned_by_weight,
+    axis_names,
+    is_green_first,
+    names_of,
+    shares_of,
+    threshold_names,
+)
 from schelling_gpu.model.housing import NO_HOUSING, Housing
 from schelling_gpu.model.maps import Map, in_city
 from schelling_gpu.model.tolerance import Distribution
@@ -267,6 +275,11 @@ class Point(Parameters):
     def has_variation(self) -> bool:
         return any(name.startswith("variation") for name, _ in self.later)
 
+    @cached_property
+    def is_spread_out(self) -> bool:
+        """Whether every group has all of VARIED_THRESHOLDS."""
+        return self.has_variation and all(tolerance.is_spread_out(*pair) for pair in self.means_and_variations)
+
     @property
     def means_and_variations(self) -> list[tuple[Any, Fraction]]:
         """Of each group's thresholds, where those are given by `tolerance` or by group."""
@@ -279,7 +292,7 @@ class Point(Parameters):
     @cached_property
     def thresholds(self) -> tuple[Fraction, ...]:
         """Rising."""
-        if self.has_variation and all(tolerance.is_spread_out(*pair) for pair in self.means_and_variations):
+        if self.is_spread_out:
             return tolerance.VARIED_THRESHOLDS  # which spares a large design the shares
         if not self.distributions:
             assert isinstance(self.initial, Grid)
@@ -304,14 +317,13 @@ class Point(Parameters):
         return self.head_counts_of(self.group_sizes)
 
     def head_counts_of(self, sizes: Sequence[int]) -> np.ndarray:
+        if self.is_spread_out:
+            weights = (tolerance.beta_weights(*pair) for pair in self.means_and_variations)
+            return np.array(list(map(apportioned_by_weight, sizes, weights)))
         if not self.distributions:
             return self.initial.head_counts(len(self.names))
         if len(self.thresholds) == 1:
             return np.array(sizes)[:, None]
-        if all(own.thresholds is self.thresholds for own in self.distributions):
-            return np.array(
-                [apportioned(size, own.shares) for own, size in zip(self.distributions, sizes, strict=True)]
-            )
         by_group = map(Distribution.head_counts, self.distributions, sizes)
         return np.array([[counts.get(threshold, 0) for threshold in self.thresholds] for counts in by_group])
 

@@ -245,13 +245,17 @@ def tolerance_scores(thresholds: Sequence[Fraction], counts: Sequence[int], larg
     Integer sums do not depend on their order, so every backend gets the same bits. Only thresholds
     with no common denominator up to `largest` are rounded.
     """
-    held = [threshold for threshold, count in zip(thresholds, counts, strict=True) if count]
+    denominator = math.lcm(*(threshold.denominator for threshold in thresholds))
+    numerators = [threshold.numerator * (denominator // threshold.denominator) for threshold in thresholds]
+    held = [numerator for numerator, count in zip(numerators, counts, strict=True) if count]
     if len(held) < 2:
         return [0] * len(counts)
-    low, span = held[0], held[-1] - held[0]
-    scaled = [(threshold - low) / span if count else 0 for threshold, count in zip(thresholds, counts, strict=True)]
-    scale = min(largest, math.lcm(*(value.denominator for value in scaled)))
-    return [round(value * scale) for value in scaled]
+    above_lowest = [numerator - held[0] if count else 0 for numerator, count in zip(numerators, counts, strict=True)]
+    span = held[-1] - held[0]
+    unit = math.gcd(*above_lowest)
+    if span // unit <= largest:
+        return [distance // unit for distance in above_lowest]
+    return [round(Fraction(distance * largest, span)) for distance in above_lowest]
 
 
 def mean_and_spread(values: Sequence[int], counts: Sequence[int]) -> tuple[float, float]:

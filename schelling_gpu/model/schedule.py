@@ -1,6 +1,7 @@
 """When a replica is measured, pictured and stopped."""
 
 import math
+from bisect import bisect_left
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -36,17 +37,16 @@ class StopRule:
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """Both lists of steps rise from 0 to the last step."""
+    """Both lists of steps rise from the first step to the last. The first is 0, unless this is part of a longer one."""
 
     record_steps: np.ndarray
     snapshot_steps: np.ndarray
     stop_rule: StopRule | None = None
     change_steps: tuple[int, ...] = ()  # of any point. Both lists have them.
-    until: int | None = None  # the end of the phase, in the schedule that a backend gets for it
 
     @property
     def steps(self) -> int:
-        return int(self.record_steps[-1]) if self.until is None else self.until
+        return int(self.record_steps[-1])
 
     @cached_property
     def pauses(self) -> np.ndarray:
@@ -57,12 +57,23 @@ class Schedule:
         pauses["snapshot"][np.searchsorted(steps, self.snapshot_steps)] = np.arange(len(self.snapshot_steps))
         # A second pause at each change writes nothing. There the stop condition is tried under the new set-up.
         after_changes = np.array([(step, NONE, NONE) for step in self.change_steps], PAUSE)
-        pauses = np.insert(pauses, np.searchsorted(steps, self.change_steps, "right"), after_changes)
-        return pauses[: np.searchsorted(pauses["step"], self.steps) + 1]
+        return np.insert(pauses, np.searchsorted(steps, self.change_steps, "right"), after_changes)
+
+    def places_between(self, start: int, end: int) -> tuple[slice, slice]:
+        """Return those of the records and of the snapshots from one step to another, both included."""
+        records = slice(*self.record_steps.searchsorted([start, end + 1]))
+        snapshots = slice(*self.snapshot_steps.searchsorted([start, end + 1]))
+        return records, snapshots
+
+    def between(self, start: int, end: int) -> "Schedule":
+        """Return the part between two steps, which must be among those of both lists."""
+        records, snapshots = self.places_between(start, end)
+        changes = self.change_steps[bisect_left(self.change_steps, start) : bisect_left(self.change_steps, end)]
+        return Schedule(self.record_steps[records], self.snapshot_steps[snapshots], self.stop_rule, changes)
 
     def pauses_after(self, step: int) -> int:
         """How many are left when this step has been recorded."""
-        return len(self.pauses) - int(np.searchsorted(self.pauses["step"], step)) - 1
+        return len(self.pauses) - bisect_left(self.pauses["step"], step) - 1
 
     @cached_property
     def stop(self) -> np.ndarray:

@@ -14,6 +14,7 @@ from schelling_gpu.model.groups import apportioned
 
 WHOLE = (Fraction(1),)
 VARIED_THRESHOLDS = tuple(Fraction(numerator, 24) for numerator in range(25))
+BORDERS = (np.arange(12) + 0.5) / 24  # between the lower ones of those
 SHARE_UNITS = 2**36  # so coarse that the last digits of a library's beta function do not count
 
 
@@ -64,16 +65,23 @@ def around(mean: Fraction, variation: Fraction) -> Distribution:
     """A beta distribution with the variance variation × mean × (1 − mean). Each 24th gets the values nearest to it."""
     if not is_spread_out(mean, variation):
         return two_subgroups(Fraction(1), Fraction(0), mean) if variation == 1 and 0 < mean < 1 else common(mean)
-    from scipy.special import betainc
-
-    a, b = (float(share * (1 / variation - 1)) for share in (mean, 1 - mean))
-    # Each half is counted from its own end, so that the shares around 1/2 are exactly symmetric.
-    borders = (np.arange(12) + 0.5) / 24
-    lower, upper = (
-        np.diff(np.round(SHARE_UNITS * betainc(*shape, borders)), prepend=0).astype(int).tolist()
-        for shape in ((a, b), (b, a))
-    )
-    middle = max(0, SHARE_UNITS - sum(lower) - sum(upper))
-    weights = [*lower, middle, *upper[::-1]]
+    weights = beta_weights(mean, variation)
     total = sum(weights)
     return Distribution(VARIED_THRESHOLDS, tuple(Fraction(weight, total) for weight in weights))
+
+
+def beta_weights(mean: Fraction, variation: Fraction) -> list[int]:
+    """Return the shares of `around` as whole numbers, for a distribution that is spread out."""
+    from scipy.special import betainc
+
+    # Whole numbers are divided with one rounding, as Fractions would be, and far faster.
+    scale = variation.denominator - variation.numerator
+    divisor = mean.denominator * variation.numerator
+    a = mean.numerator * scale / divisor
+    b = (mean.denominator - mean.numerator) * scale / divisor
+    # Each half is counted from its own end, so that the shares around 1/2 are exactly symmetric.
+    up_to_borders = np.round(SHARE_UNITS * betainc([[a], [b]], [[b], [a]], BORDERS)).astype(np.int64)
+    up_to_borders[:, 1:] -= up_to_borders[:, :-1].copy()
+    lower, upper = up_to_borders.tolist()
+    middle = max(0, SHARE_UNITS - sum(lower) - sum(upper))
+    return [*lower, middle, *upper[::-1]]

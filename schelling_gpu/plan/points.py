@@ -4,7 +4,7 @@ import itertools
 import math
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
@@ -356,14 +356,20 @@ class PointTable:
                 most = max(most, inside - round_half_up(least_density, inside))
         return most
 
+    def codes_for(self, name: str, values: tuple[Any, ...]) -> Iterable[int]:
+        """Return the codes that these values have in a column here."""
+        own = self.values.get(name, ())
+        if values[: len(own)] == own[: len(values)]:  # as after an extension. It spares hashing each Fraction.
+            return range(len(values))
+        return (code_among(self.code_of.get(name, {}), value) for value in values)
+
     def locate(self, other: "PointTable") -> np.ndarray:
         """Where each of the other's points stands here, or ABSENT."""
         joined = {}
         for name in self.code_of.keys() | other.code_of.keys():
             if name == "model" and not (self.values[name] and other.values[name]):
                 continue  # it is only a label, which files of earlier formats lack
-            code_of = self.code_of.get(name, {})
-            recoded = np.array([*(code_among(code_of, value) for value in other.values.get(name, ())), ABSENT])
+            recoded = np.array([*self.codes_for(name, other.values.get(name, ())), ABSENT])
             ours, theirs = (table.codes.get(name, np.full(len(table), ABSENT)) for table in (self, other))
             joined[name] = np.concatenate([ours, recoded[theirs]])
         rows = row_numbers(joined)

@@ -5,6 +5,7 @@ import time
 import zlib
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -80,7 +81,9 @@ def get_ready(backends: Sequence[Backend], plan: Plan, replicas: int) -> None:
         phases = maker.setup(int(points[len(points) // 2])).phases
         replicas_of_rank = replicas * len(points) / len(ranks)
         for setup in phases:
-            example = example_of_kind.setdefault(setup.kind, setup.phase.point)
+            if setup.kind not in example_of_kind:
+                example_of_kind[setup.kind] = replace(setup.phase.point, changes=())
+            example = example_of_kind[setup.kind]
             turns[example] += replicas_of_rank * setup.rough_turns(plan.schedule) / len(phases)
     for backend in backends:
         backend.get_ready(turns)

@@ -15,7 +15,7 @@ from schelling_gpu.progress import Reporter
 from schelling_gpu.runner.jobs import Outcome
 from schelling_gpu.runner.pools import Pool
 from schelling_gpu.runner.resume import Work
-from schelling_gpu.runner.saver import Saver
+from schelling_gpu.runner.saver import Listener, Saver
 from schelling_gpu.runner.supply import Copies, JobMaker, Supply
 from schelling_gpu.store.files import publish
 from schelling_gpu.store.journal import Journal
@@ -55,12 +55,14 @@ class SignalWatch:
             raise KeyboardInterrupt
 
 
-def complete_sweep(journal: Journal, work: Work, pool: Pool, reporter: Reporter) -> None:
+def complete_sweep(
+    journal: Journal, work: Work, pool: Pool, reporter: Reporter, listener: Listener | None = None
+) -> None:
     """Run what the journal lacks, put the result file in place and remove the journal."""
     signals = SignalWatch()
     try:
         with signals:
-            fill_result(journal, work, pool, reporter, signals)
+            fill_result(journal, work, pool, reporter, signals, listener)
             publish(journal.unfinished_result, journal.output, work.replaceable)
             journal.remove()
             signals.check()  # a caller with more sweeps to run must stop too
@@ -76,7 +78,9 @@ def complete_sweep(journal: Journal, work: Work, pool: Pool, reporter: Reporter)
         journal.delete_half_written()
 
 
-def fill_result(journal: Journal, work: Work, pool: Pool, reporter: Reporter, signals: SignalWatch) -> None:
+def fill_result(
+    journal: Journal, work: Work, pool: Pool, reporter: Reporter, signals: SignalWatch, listener: Listener | None
+) -> None:
     header, wanted = work.header, work.wanted
     if finished := work.total - work.to_run:
         verb = "Resuming" if work.resumes else "Extending"
@@ -88,13 +92,11 @@ def fill_result(journal: Journal, work: Work, pool: Pool, reporter: Reporter, si
         if last_states:
             tell_of_lengthening(last_states, reporter)
         maker = JobMaker(header.plan, last_states)
-        Run(maker, Saver(journal, writer), pool, signals, wanted & ~work.saved.mask).go(reporter, work.total)
-        for results, origins in journal.saved_results(header, work.saved.parts):
-            signals.check()
-            writer.write(results, origins)
+        Run(maker, Saver(journal, writer, listener), pool, signals, wanted & ~work.saved.mask).go(reporter, work.total)
+        journal.copy_into(writer, work.saved.parts, signals.check)
         if (lost := wanted & ~writer.finished).any():
             reporter.say(f"{lost.sum():,} saved replicas are damaged, and run again.")
-            Run(maker, Saver(journal, writer), pool, signals, lost).go(reporter, work.total)
+            Run(maker, Saver(journal, writer, listener), pool, signals, lost).go(reporter, work.total)
         if last_states and last_states.usable.any():
             writer.origins |= dict.fromkeys(origins_of(last_states.file))
         with open_file(journal.output) if header.extends else nullcontext() as extended:

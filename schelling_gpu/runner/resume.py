@@ -42,6 +42,10 @@ class Work:
         return int((self.wanted & ~self.saved.mask).sum())
 
 
+def is_the_same(plan: Plan, shard: Shard, stored: Header) -> bool:
+    return len(plan.points) == len(stored.plan.points) and not differences(plan, shard, stored)
+
+
 def differences(plan: Plan, shard: Shard, stored: Header) -> str:
     of_shard = [describe_difference("shard", stored.shard, str(shard))] if stored.shard != str(shard) else []
     return "; ".join(plan.differences(stored.plan) + of_shard)
@@ -58,9 +62,10 @@ def decide(request: Request, there: Holdings) -> Work | None:
         if request.extend:
             check_extensible(there.finished, there)
             plan = plan.extending(there.finished.plan)
-        if not (different := differences(plan, request.shard, there.finished)):
+        if is_the_same(plan, request.shard, there.finished):
             return None
         if not request.extend:
+            different = differences(plan, request.shard, there.finished)
             raise UserError(
                 f"{there.output} holds another sweep. They differ in {different}",
                 "Choose another output, add --overwrite to replace it, or --extend to add to it.",

@@ -5,7 +5,7 @@ One thread writes the journal, and another fills the result file alongside, so t
 
 import time
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 
@@ -23,6 +23,7 @@ LEAST_PIECE_BYTES = 2**18  # smaller ones cost more to write one by one than to 
 MOST_BACKLOG = 3  # parts and checkpoints that wait for the disk before the workers have to
 CHECKPOINT_SECONDS = 2.5  # so a long replica is saved from its second pause on
 CHECKPOINT_SHARE = 0.1  # of the time, at most, goes into checkpoints of one replica
+Listener = Callable[[Results], None]  # hears of replicas as soon as they finish, and must return at once
 
 
 @dataclass(eq=False)
@@ -34,8 +35,10 @@ class Part:
 
 
 class Saver:
-    def __init__(self, journal: Journal, writer: ResultWriter) -> None:
-        self.journal, self.writer = journal, writer
+    def __init__(self, journal: Journal, writer: ResultWriter, listener: Listener | None = None) -> None:
+        self.journal = journal
+        self.writer = writer
+        self.listener = listener
         self.thread, self.filling_thread = ThreadPoolExecutor(1, "journal"), ThreadPoolExecutor(1, "result")
         self.backlog: deque[Future[None]] = deque()
         self.growing: dict[tuple[int, ...], Part] = {}  # by the shape of their rows
@@ -44,6 +47,8 @@ class Saver:
         self.checkpoint_wait = CHECKPOINT_SECONDS
 
     def add_finished(self, results: Results, origin: Origin) -> None:
+        if self.listener:
+            self.listener(results)
         shape = shape_of_rows(results)
         if shape not in self.growing:
             self.growing[shape] = Part(time.monotonic() + PART_SECONDS)

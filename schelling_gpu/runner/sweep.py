@@ -15,6 +15,7 @@ from schelling_gpu.runner.loop import complete_sweep
 from schelling_gpu.runner.pools import LocalPool, Pool
 from schelling_gpu.runner.request import Machine, Request
 from schelling_gpu.runner.resume import decide
+from schelling_gpu.runner.saver import Listener
 from schelling_gpu.store.holdings import survey
 from schelling_gpu.store.locks import sole_writer
 from schelling_gpu.text import shortened
@@ -22,7 +23,7 @@ from schelling_gpu.text import shortened
 MOST_CITIES_TOLD = 10
 
 
-def run_sweep(request: Request, reporter: Reporter) -> Path:
+def run_sweep(request: Request, reporter: Reporter, listener: Listener | None = None) -> Path:
     output = request.output
     if output is None:
         raise UserError("no output is given", "Name the HDF5 file to write: -o results.h5, or output= in Python.")
@@ -44,7 +45,7 @@ def run_sweep(request: Request, reporter: Reporter) -> Path:
                     journal.write_header(work.header)  # it may have been given leave to replace another file
                 else:
                     journal.begin(work.header)
-                complete_sweep(journal, work, pool, reporter)
+                complete_sweep(journal, work, pool, reporter, listener)
     except OSError as error:
         raise file_error(error, output) from error
     reporter.say(f"Wrote {output} ({byte_size(output.stat().st_size)}).")

@@ -11,6 +11,7 @@ from schelling_gpu.declarations.fields import BLUE, VACANT
 from schelling_gpu.errors import UserError
 from schelling_gpu.space.space import Space
 
+TINY = 1e-300
 ROUNDING = 1e-12  # so that a share or a distance that lies just on a bound reaches it
 
 
@@ -65,16 +66,32 @@ def misplaced_share(counts: np.ndarray, observed: np.ndarray) -> np.ndarray:
 
 def spatial_theil(counts: np.ndarray, nearby: Any) -> np.ndarray:
     """Reardon and O'Sullivan's index. `nearby` is from `pairs_within`."""
-    from scipy import special
-
-    own = np.ascontiguousarray(counts.transpose(1, 0, 2), float)  # by area, pattern and group
+    own = np.ascontiguousarray(counts.transpose(1, 2, 0), exact_float_type(counts))  # by area, group and pattern
     columns = own.reshape(len(own), -1)
+    nearby = nearby.astype(own.dtype)
     around = (columns + nearby @ columns + nearby.T @ columns).reshape(own.shape)
-    people, in_group = own.sum(axis=2), own.sum(axis=0)
+    # Each pattern gets a row of its own, so that its last bits do not depend on which others are measured with it.
+    entropy = np.ascontiguousarray(entropy_of(around.astype(float)).T)
+    people = np.ascontiguousarray(own.sum(axis=1, dtype=float).T)
+    overall = entropy_of(np.ascontiguousarray(own.T, float).sum(axis=2))
     with np.errstate(invalid="ignore", divide="ignore"):
-        entropy = np.nan_to_num(special.entr(around / around.sum(axis=2, keepdims=True)).sum(axis=2))
-        overall = special.entr(in_group / in_group.sum(axis=1, keepdims=True)).sum(axis=1)
-        return 1 - (people * entropy).sum(axis=0) / people.sum(axis=0) / np.where(overall > 0, overall, np.nan)
+        return 1 - (people * entropy).sum(axis=1) / people.sum(axis=1) / np.where(overall > 0, overall, np.nan)
+
+
+def exact_float_type(counts: np.ndarray) -> type:
+    """Return the fastest type in which sums of these counts are not rounded further."""
+    are_whole = counts.dtype.kind in "iu"
+    return np.float32 if are_whole and counts.max(initial=0) * counts[0].size < 2**24 else np.float64
+
+
+def entropy_of(people: np.ndarray) -> np.ndarray:
+    """Return that of the groups, which are the second dimension. It is 0 where nobody lives."""
+    in_all = sum(people[:, group] for group in range(people.shape[1]))
+    entropy = np.zeros(np.shape(in_all))
+    for group in range(people.shape[1]):
+        share = people[:, group] / np.maximum(in_all, TINY)
+        entropy -= share * np.log(np.maximum(share, TINY))
+    return entropy
 
 
 @lru_cache(maxsize=8)

@@ -13,7 +13,7 @@ from schelling_gpu.readers.hdf5 import opened
 from schelling_gpu.space.network import Network, damaged_city
 
 CITIES = "cities"
-MOST_KEPT_BYTES = 2**24  # of a city whose compressed form stays in memory
+MOST_KEPT_BYTES = 2**26  # of a city whose compressed form stays in memory
 LAST_COMPRESSED: dict[str, bytes] = {}  # by digest
 AnyNetwork = TypeVar("AnyNetwork", bound=Network)
 

@@ -14,7 +14,7 @@ import time
 import uuid
 import zipfile
 import zlib
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -30,7 +30,7 @@ from schelling_gpu.space.storage import NO_CITIES, Cities
 from schelling_gpu.store.files import keep_as_private, save_cities, written_whole
 from schelling_gpu.store.header import Header, check_format
 from schelling_gpu.store.layout import FORMAT_VERSION, VARIABLES, Origin, Results
-from schelling_gpu.store.reading import blocks_of, open_file, origins_of, read_block, read_header, reading
+from schelling_gpu.store.reading import open_file, read_header, reading
 from schelling_gpu.store.results import packed, unpacked
 from schelling_gpu.store.upgrades import (
     CHECKPOINT_VERSION,
@@ -39,6 +39,7 @@ from schelling_gpu.store.upgrades import (
     added_after,
     batches_in_checkpoint,
 )
+from schelling_gpu.store.writing import ResultWriter
 
 # The header is deleted first: without it the rest is void.
 OWN_FILES = ("sweep.json*", "part-*", "checkpoint-*", "cities.h5*", "result.tmp")
@@ -133,14 +134,18 @@ class Journal:
                 mask[part["point"], part["replica"]] = True
         return Saved(parts, mask)
 
-    def saved_results(self, header: Header, parts: Sequence[Path]) -> Iterator[tuple[Results, list[Origin]]]:
-        """Those of the extended file, unless its runs grow longer, and of the given parts. Damaged ones are skipped."""
+    def copy_into(self, writer: ResultWriter, parts: Sequence[Path], check_signals: Callable[[], None]) -> None:
+        """Write the replicas of the extended file, unless its runs grow longer, and those of the given parts."""
+        header = writer.header
         if header.extends and read_header(self.output).plan.steps == header.plan.steps:
             with open_file(self.output) as file, reading(self.output):
-                new_index = header.plan.points.locate(Header.of_file(file).plan.points)
-                for block in blocks_of(file):
-                    results = read_block(file, block)
-                    yield results | {"point": new_index[results["point"]]}, origins_of(file)
+                writer.take_over(file, check_signals)
+        for results, origins in self.saved_results(parts):
+            check_signals()
+            writer.write(results, origins)
+
+    def saved_results(self, parts: Sequence[Path]) -> Iterator[tuple[Results, list[Origin]]]:
+        """Damaged parts are skipped."""
         for path in parts:
             part = unpacked(read_archive(path))
             # A damaged list of the archive's members loses the last ones, and "origins" is the very last.

@@ -106,7 +106,7 @@ def held_variables(file: Any) -> list[str]:
     return [name for name in variables_of(Header.of_file(file).plan) if name in file]
 
 
-def blocks_of(file: Any) -> Iterator[tuple[slice, slice]]:
+def blocks_of(file: Any, first_point: int = 0) -> Iterator[tuple[slice, slice]]:
     """Ranges of points and replicas that cover the file, each small enough for memory."""
     points, replicas = file["finished"].shape
     rows = max(1, BLOCK_BYTES * points * replicas // sum(file[name].nbytes for name in held_variables(file)))
@@ -114,7 +114,7 @@ def blocks_of(file: Any) -> Iterator[tuple[slice, slice]]:
     tall, wide = (file["color"].chunks or (1, 1))[:2]
     point_stride = max(tall, rows // replicas // tall * tall)
     rows = max(wide, rows // point_stride // wide * wide)
-    for point in range(0, points, point_stride):
+    for point in range(first_point, points, point_stride):
         for replica in range(0, replicas, rows):
             yield slice(point, point + point_stride), slice(replica, replica + rows)
 

@@ -4,9 +4,10 @@ A *tile* is a few points by a few replicas, and no chunk reaches beyond one. Its
 a *slab*, which is compressed and written in one go once it is full.
 """
 
+import zlib
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from itertools import product
+from itertools import islice, product
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ TILE_BYTES = 2**21
 MOST_TILE_ROWS = 256
 PENDING_BYTES = 2**26  # past this the oldest slabs are written as they are, and read back when more rows come
 DEFLATING_THREADS = 4
+CHUNKS_AT_ONCE = 32
 Tile = tuple[int, int]
 Slab = dict[str, np.ndarray]
 
@@ -75,6 +77,26 @@ class Slabs:
                 self.write(due)
         self.write(due)
 
+    def copy_tiles(self, source: Any, points: int) -> int:
+        """Copy the compressed chunks of the first so many points from a file that has finished them all.
+
+        Return how many points that has given. It gives none unless the two files are laid out alike.
+        """
+        if not all(name in source and is_laid_out_alike(source[name], own) for name, own in self.datasets.items()):
+            return 0
+        copied = points - points % self.shape[0]
+        for name, dataset in self.datasets.items():
+            lengths = (copied, *dataset.shape[1:])
+            corners = product(*map(range, [0] * len(lengths), lengths, self.chunks[name]))
+            stored = source[name].id
+            while some := list(islice(corners, CHUNKS_AT_ONCE)):
+                contents = [stored.read_direct_chunk(corner)[1] for corner in some]
+                for corner, content in zip(some, self.helpers.map(checked, contents), strict=True):
+                    dataset.id.write_direct_chunk(corner, content)
+        self.filled[:copied] = True
+        self.lacking[:copied] = False
+        return copied
+
     def open_slab(self, tile: Tile) -> Slab:
         slab = {name: np.full(*blank) for name, blank in self.blanks.items()}
         if self.filled[self.area(tile)].any():
@@ -106,3 +128,21 @@ class Slabs:
 
     def flush(self) -> None:
         self.write(self.pending)
+
+
+def is_laid_out_alike(stored: Any, own: Any) -> bool:
+    def layout(dataset: Any) -> tuple[Any, ...]:
+        return dataset.shape[1:], dataset.dtype, dataset.chunks, dataset.compression, dataset.shuffle
+
+    if layout(stored) != layout(own) or stored.fletcher32:
+        return False
+    return stored.id.get_num_chunks() == np.ceil(np.divide(stored.shape, stored.chunks)).prod()
+
+
+def checked(chunk: bytes) -> bytes:
+    """Return it if it inflates. A damaged one must not pass into the new file."""
+    try:
+        isal_zlib.decompress(chunk)
+    except isal_zlib.error as error:
+        raise zlib.error(*error.args) from error
+    return chunk

@@ -40,8 +40,7 @@ def locate(path: Path) -> Path | IO[bytes]:
         return path
     view, saved = View(), journal.saved(header)
     with closing(ResultWriter(view.fileno(), header, saved.mask)) as writer:
-        for results, origins in journal.saved_results(header, saved.parts):
-            writer.write(results, origins)
+        journal.copy_into(writer, saved.parts, check_signals=lambda: None)
         writer.complete()
     if journal.header() != header:  # the sweep has just finished
         view.close()

@@ -1,6 +1,6 @@
 """Write a result file. It is built under a temporary name and is never the only copy of anything."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -27,6 +27,7 @@ from schelling_gpu.store.layout import (
     point_columns,
     variables_of,
 )
+from schelling_gpu.store.reading import blocks_of, origins_of, read_block
 from schelling_gpu.store.results import with_group_sizes
 from schelling_gpu.store.slabs import Slabs, tile_shape
 from schelling_gpu.version import __version__
@@ -82,6 +83,24 @@ class ResultWriter:
             steps[places] = results[name]
         self.finished[places] = True
         self.origins |= dict.fromkeys(origins)
+
+    def take_over(self, extended: Any, check_signals: Callable[[], None]) -> None:
+        """Write the replicas of the file that this one extends. Where its points come first, most need no unpacking."""
+        new_index = self.plan.points.locate(Header.of_file(extended).plan.points)
+        origins = origins_of(extended)
+        copied = 0
+        if np.array_equal(new_index, np.arange(len(new_index))) and extended["finished"][:].all():
+            with self.checked():
+                copied = self.slabs.copy_tiles(extended, len(new_index))
+        if copied:
+            for name, steps in self.stall_and_stop.items():
+                steps[:copied] = extended[name][:copied]
+            self.finished[:copied] = True
+            self.origins |= dict.fromkeys(origins)
+        for block in blocks_of(extended, first_point=copied):
+            check_signals()
+            results = read_block(extended, block)
+            self.write(results | {"point": new_index[results["point"]]}, origins)
 
     def complete(self, extended: Any = None) -> None:
         """Write what describes the results, and close the file. It takes over the user's additions to `extended`."""

@@ -118,7 +118,9 @@ WIDE = {
     "stuck": {"f1": "3/24", "f2": "23/24", "density": 0.97, "m": 0.002},
     "count": {"groups": 3, "tolerance": 0.3, "variation": 0.3, "utility": "count", "density": 0.8},
     "listed": {"groups": 3, "tolerance": 0.5, "order": "listed", "counts_itself": "no", "density": 0.8},
+    "lonely": {"tolerance": 0.7, "alone": "satisfied", "counts_itself": "no", "density": 0.02},
     "peaked": {"tolerance": 0.5, "utility": "peaked", "density": 0.9},
+    "two groups": {"tolerance": 0.6, "variation": 0.4, "density": 0.8},
     "swaps": {"groups": 3, "tolerance": 0.5, "relocation": "swap"},
 }
 

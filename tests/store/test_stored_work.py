@@ -89,13 +89,13 @@ def test_any_flipped_bit_in_a_part_is_noticed():
     interrupted_sweep(**SMALL | {"steps": 2, "size": 5})
     journal = Journal(Path("a.h5.parts").resolve())
     (part,), header = journal.folder.glob("part-*"), journal.header()
-    content, ((whole, _),) = part.read_bytes(), journal.saved_results(header, [part])
+    content, ((whole, _),) = part.read_bytes(), journal.saved_results([part])
     noticed = 0
     for position in range(0, len(content), 3):
         damaged = bytearray(content)
         damaged[position] ^= 1 << position % 8
         part.write_bytes(damaged)
-        read = list(journal.saved_results(header, journal.saved(header).parts))
+        read = list(journal.saved_results(journal.saved(header).parts))
         noticed += not read
         for results, _ in read:  # such bits as a member's date mean nothing
             np.testing.assert_equal(results, whole)

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from functools import cache, partial
 from pathlib import Path
 from types import FunctionType
-from typing import Any, get_type_hints
+from typing import Any, NamedTuple, get_type_hints
 
 import llvmlite.binding
 import numba
@@ -18,6 +18,7 @@ from numba.core import cgutils, typed_passes, untyped_passes
 from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import CompilerBase, Flags, compile_extra
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.compiler_machinery import PassManager
 from numba.core.errors import NumbaError
 from numba.core.registry import cpu_target
@@ -154,20 +155,27 @@ def one_of(constant: str, functions: Mapping[int, Callable[..., Any]]) -> Any:
     return intrinsic(typed)
 
 
+class MachineCode(NamedTuple):
+    address: int
+    owner: Any  # which must live as long as the address is used
+
+
 class EntryPoint:
     """A C function of one Struct, compiled for a variant on first use and cached on disk. A call releases the GIL."""
 
     def __init__(self, function: Any) -> None:
         self.function = function
         self.struct = next(iter(get_type_hints(function).values()))
-        self.compiled: dict[str, Any] = {}  # by the name of the struct's type
+        self.compiled: dict[str, MachineCode] = {}  # by the name of the struct's type
 
     def address(self, variant: Hashable = None) -> int:
         struct = self.struct.numba_type(variant)
         if struct.name not in self.compiled:  # what is there can be used while another thread compiles
             with COMPILING, compiler_settings():
                 if struct.name not in self.compiled:
-                    self.compiled[struct.name] = compile_cached(self.named_for(variant), types.none(struct))
+                    function = self.named_for(variant)
+                    signature = types.none(struct)
+                    self.compiled[struct.name] = load_cached(function, signature) or compile_cached(function, signature)
         return self.compiled[struct.name].address
 
     def named_for(self, variant: Hashable) -> Any:
@@ -221,7 +229,22 @@ def compiler_settings() -> Iterator[None]:
             gc.enable()
 
 
-def compile_cached(function: Callable[[Any], None], signature: Any) -> Any:
+def load_cached(function: Callable[[Any], None], signature: Any) -> MachineCode | None:
+    """Numba's own way first imports all that it could compile, which takes longer than a short run."""
+    try:
+        with global_compiler_lock:
+            found = FunctionCache(function)._load_overload(signature, cpu_target.target_context)
+            return MachineCode(found.library.get_pointer_to_function(found.fndesc.llvm_cfunc_wrapper_name), found)
+    except Exception:  # It is not there, or damaged. Numba's own way deals with both.
+        return None
+
+
+def compile_cached(function: Callable[[Any], None], signature: Any) -> MachineCode:
+    compiled = cached_cfunc(function, signature)
+    return MachineCode(compiled.address, compiled)
+
+
+def cached_cfunc(function: Callable[[Any], None], signature: Any) -> Any:
     try:
         try:
             return numba.cfunc(signature, cache=True, **OPTIONS)(function)

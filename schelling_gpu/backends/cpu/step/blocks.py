@@ -86,14 +86,6 @@ def weights_for(blocks: Blocks, group: int) -> Pointer:
 
 
 @inlined
-def neighbors_of(blocks: Blocks, home: int, group: int) -> tuple[int, int]:
-    """Return those of this group, and all others."""
-    seat = blocks.seat_of_home[home]
-    of_group = counts_of(blocks, group)[seat]
-    return of_group, blocks.totals[seat] - of_group
-
-
-@inlined
 def put_margin(blocks: Blocks, home: int, margin: int, group: int, weights: tuple[int, int]) -> None:
     """Give a home an alarm. The first weight is for neighbors of this group, and the second for all others."""
     seat = blocks.seat_of_home[home]

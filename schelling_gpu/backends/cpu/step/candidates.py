@@ -105,7 +105,7 @@ def draw_few(candidates: Candidates, stream: Any, home: int) -> None:
 @inlined
 def pays_to_draw_at_once(candidates: Candidates) -> bool:
     """It does for the usual 30 candidates. With far fewer, the best attempt is too often none of them."""
-    return AT_ONCE - 8 <= candidates.count <= AT_ONCE - 2 and candidates.vacancy_count >= MANY_TO_DRAW_FROM
+    return candidates.vacancy_count >= MANY_TO_DRAW_FROM and AT_ONCE - 8 <= candidates.count <= AT_ONCE - 2
 
 
 @inlined

@@ -30,7 +30,7 @@ from schelling_gpu.backends.cpu.step.space import hide
 from schelling_gpu.backends.cpu.variant import BEST
 from schelling_gpu.model.schedule import NONE
 
-AT_ONCE_SAVING = 4  # So many draws that are made at once count as one toward a refresh of the best offer.
+AT_ONCE_SAVING = 4  # With strips, so many draws that are made at once cost as much as one other.
 
 
 @inlined
@@ -75,7 +75,9 @@ def ceiling_for_search(engine: Engine, agent: Agent, draws: int, with_alarms: bo
     """No vacancy offers the agent more. Call it before a search that costs so many draws, with nobody hidden."""
     offers = engine.offers
     engine.progress.work += 1 + (draws >> 3)
-    if is_worth_refreshing(offers, draws // AT_ONCE_SAVING if pays_to_draw_at_once(engine.candidates) else draws):
+    if engine.space.has_strips and pays_to_draw_at_once(engine.candidates):
+        draws //= AT_ONCE_SAVING
+    if is_worth_refreshing(offers, draws):
         refresh_best(offers, engine.preferences, engine.space, agent.outlook, with_alarms)
     return ceiling(offers, agent.outlook, with_alarms)
 

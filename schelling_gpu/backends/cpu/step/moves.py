@@ -30,7 +30,7 @@ def try_to_move(engine: Engine, agent: Agent, turn: Turn, with_alarms: bool) -> 
     if slot == NONE:
         return
     space, offers, preferences = engine.space, engine.offers, engine.preferences
-    destination, is_hidden = exchange(offers, slot, agent.home), not preferences.counts_itself
+    destination, is_hidden = exchange(offers, space, slot, agent.home), not preferences.counts_itself
     if with_alarms:
         fetch_unforeseen(engine, turn, destination)
     engine.moves_so_far[agent.tolerance_class] += 1

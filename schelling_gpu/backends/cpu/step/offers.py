@@ -38,8 +38,9 @@ from schelling_gpu.model.housing import CLOSED
 from schelling_gpu.model.rules import UNREACHABLE
 from schelling_gpu.model.worths import NO_FRIENDS
 
-# These three were found by timing stuck agents on grids from 50×50 to 500×500.
+# These were found by timing stuck agents on grids from 50×50 to 500×500.
 MANY_VACANCIES = 128  # with fewer, their views stay in the processor's cache anyway
+CACHED_VACANCIES = 4096  # with more, their views have left even the second cache
 MOVES_PER_SEARCH = 4  # keeping levels by slot slows so many moves by what it saves in one search
 LEVELS_PER_USUAL_MOVE = 2  # A move that changes more kept levels than this counts as several.
 KEPT_LEVELS_PER_DRAW = 64  # a pass over so many costs as much as drawing one candidate
@@ -51,6 +52,7 @@ STEPS_WITHOUT_BEST = 12
 class Offers(Struct):
     count_bits: Constant
     keeps_bytes: Constant
+    has_strips: Constant
     choice: Constant
     has_one_table: Constant
     all_are_hopeful: Constant
@@ -58,6 +60,7 @@ class Offers(Struct):
     by_distance: Constant
     count: int
     vacancies: Int32s  # cells, by slot
+    seats: Int32s  # theirs, in a city with strips
     slots: Int32s  # by vacant cell, while `has_slots`
 
     best: Int64s  # by outlook, as are the next two
@@ -85,6 +88,7 @@ def make_offers(batch: Batch, variant: Variant, vacancy_counts: np.ndarray, outl
         count=Each(vacancy_counts),
         move_cost=Each(np.maximum(1, levels_per_move // LEVELS_PER_USUAL_MOVE)),
         vacancies=rows_of(batch.vacancies),
+        seats=np.empty(batch.vacancies.shape[1] if variant.has_strips else 0, np.int32),
         slots=aligned(np.empty(batch.kind.space.cells, np.int32)),
         **{name: np.zeros(outlooks, np.int64) for name in ("best", "best_slot", "refreshed_at", "best_has_fallen")},
         levels=np.empty(batch.kind.groups * batch.vacancies.shape[1], variant.kept_level),
@@ -145,11 +149,13 @@ def ceiling(offers: Offers, outlook: int, with_alarms: bool) -> int:
 
 
 @inlined
-def exchange(offers: Offers, slot: int, home: int) -> int:
+def exchange(offers: Offers, space: Space, slot: int, home: int) -> int:
     """Put a mover's home in the place of the vacancy that it takes, and return that."""
     destination, offers.vacancies[slot] = offers.vacancies[slot], home
     if has_slots(offers):
         offers.slots[home] = slot
+    if space.has_strips:
+        offers.seats[slot] = space.blocks.seat_of_home[home]
     offers.vacated_slot = slot
     offers.moves += 1
     return destination
@@ -210,6 +216,8 @@ def survey(offers: Offers, preferences: Preferences, space: Space) -> None:
     """Work out all that is kept about the vacancies anew."""
     for slot in range(offers.count if has_slots(offers) else 0):
         offers.slots[offers.vacancies[slot]] = slot
+    for slot in range(offers.count if space.has_strips else 0):
+        offers.seats[slot] = space.blocks.seat_of_home[offers.vacancies[slot]]
     if preferences.all_are_hopeful:
         return
     for outlook in range(outlook_count(preferences)):
@@ -255,10 +263,16 @@ def drop_best_if_useless(offers: Offers, preferences: Preferences, space: Space,
 
 
 @inlined
+def restless_search(offers: Offers) -> bool:
+    """Whether even the restless search the kept levels, because a glance at the cells would wait for memory."""
+    return is_keeping_levels(offers) and offers.count > CACHED_VACANCIES
+
+
+@inlined
 def count_moves(offers: Offers, moves: int, restless: int) -> None:
-    """Weigh a step's moves against its searches. The restless search only because levels are kept."""
+    """Weigh a step's moves against its searches. Those that only kept levels have caused do not count."""
     offers.search_excess -= offers.move_cost * moves
-    if is_keeping_levels(offers):
+    if restless_search(offers):
         offers.search_excess -= MOVES_PER_SEARCH * restless
 
 
@@ -294,7 +308,7 @@ def is_worth_refreshing(offers: Offers, draws: int) -> bool:
     if offers.all_are_hopeful:
         return False
     offers.search_excess += MOVES_PER_SEARCH
-    if offers.steps_without_best:
+    if offers.has_strips and offers.steps_without_best:
         return False
     offers.wasted += draws
     per_draw = KEPT_LEVELS_PER_DRAW if is_keeping_levels(offers) else VACANCIES_PER_DRAW

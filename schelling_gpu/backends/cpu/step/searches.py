@@ -31,11 +31,13 @@ from schelling_gpu.backends.cpu.step.looks import (
     scored,
     wish_in_turn,
 )
+from schelling_gpu.backends.cpu.step.margins import margin_of
 from schelling_gpu.backends.cpu.step.offers import (
     ceiling,
     is_keeping_levels,
     kept_levels,
     kept_shift,
+    restless_search,
 )
 from schelling_gpu.backends.cpu.step.orders import Turn, candidate_stream_of
 from schelling_gpu.backends.cpu.step.preferences import (
@@ -44,9 +46,11 @@ from schelling_gpu.backends.cpu.step.preferences import (
     floor_of,
     highest_wish,
 )
+from schelling_gpu.backends.cpu.step.views import half_of, plane_of, view_at_seat
 from schelling_gpu.backends.cpu.variant import ACCEPTS_BETTER, FIRST
 from schelling_gpu.model.housing import CLOSED
 from schelling_gpu.model.schedule import NONE
+from schelling_gpu.model.worths import NO_FRIENDS
 
 MOST_GLANCED = 16  # if so many do not satisfy, the rest seldom do
 
@@ -78,7 +82,7 @@ def best_candidate(engine: Engine, agent: Agent, turn: Turn, with_alarms: bool) 
 def glance_pays(engine: Engine, turn: Turn) -> bool:
     """It does not if the search is cheap, and the agent likely to need it."""
     if is_keeping_levels(engine.offers):
-        return False
+        return turn.is_restless and not restless_search(engine.offers)
     if not engine.space.has_strips:
         return True
     return turn.is_restless or engine.many_tries_move != 0
@@ -196,6 +200,20 @@ def first_best_attempt(engine: Engine, agent: Agent, wish: int, unbeatable: int)
 
 
 @inlined
+def all_attempts_fall_short(engine: Engine, agent: Agent, wish: int) -> bool:
+    """Return True if the views alone show that. The table of wide neighborhoods is too large for the cache."""
+    preferences, space, candidates = engine.preferences, engine.space, engine.candidates
+    if not (space.has_strips and preferences.has_one_table and preferences.ranks_by_share and wish > NO_FRIENDS):
+        return False
+    below_wish = preferences.alarms_below[2 * wish + half_of(space, agent.group)]
+    all_margins = -1  # It stays negative only if every margin is. That of an empty neighborhood is 0.
+    for attempt in range(2 * candidates.pairs_at_once):
+        seat = engine.offers.seats[candidates.drawn[attempt]]
+        all_margins &= margin_of(space, view_at_seat(space, plane_of(space, agent.group), seat), below_wish)
+    return all_margins < 0
+
+
+@inlined
 def note_offers(engine: Engine, agent: Agent, from_kept: bool) -> None:
     """Note what each of the attempts that were drawn at once offers."""
     candidates = engine.candidates
@@ -208,6 +226,8 @@ def first_best(engine: Engine, agent: Agent, stream: Any, wish: int, unbeatable:
     candidates = engine.candidates
     if pays_to_draw_at_once(candidates):
         draw_at_once(candidates, stream, agent.home)
+        if not from_kept and all_attempts_fall_short(engine, agent, wish) and attempts_suffice(candidates):
+            return NONE
         note_offers(engine, agent, from_kept)
         if attempts_suffice(candidates):
             attempt = first_best_attempt(engine, agent, wish, unbeatable)

@@ -33,7 +33,7 @@ from schelling_gpu.model.schedule import NONE
 # `--model agents-jl` took the least time.
 RESTLESS_TRY_COST = 3
 OTHER_TRY_COST = 8  # the dissatisfied live where alarms are about to go off
-TRIES_PER_LIKELY_MOVE = 3
+MANY = 3  # means one in so many
 
 
 @EntryPoint
@@ -58,9 +58,8 @@ def take_step(engine: Engine) -> None:
         take_turns(engine, False)
     moves = offers.moves - moves_before
     count_moves(offers, moves, engine.restless_per_step)
-    if with_alarms:
-        drop_best_if_useless(offers, preferences, space, engine.watchlist.count - engine.recent_tries, moves)
-    engine.many_tries_move = TRIES_PER_LIKELY_MOVE * moves > engine.recent_tries + engine.restless_per_step
+    if space.is_large:
+        learn_from_step(engine, moves, with_alarms)
     if moves:
         engine.progress.last_move_step = engine.progress.step
     if preferences.decides_at_start:
@@ -81,6 +80,17 @@ def prepare(engine: Engine) -> None:
     # On a large grid, even one step without kept levels would cost much.
     if is_large_grid(engine):
         engine.offers.search_excess = engine.recent_tries
+
+
+@inlined
+def learn_from_step(engine: Engine, moves: int, with_alarms: bool) -> None:
+    """In a large space, note what tells which shortcuts will pay in the next step."""
+    tries = engine.recent_tries
+    watchlist = engine.watchlist
+    engine.many_tries_move = MANY * moves > tries + engine.restless_per_step
+    if with_alarms:
+        watchlist.many_try = MANY * tries > watchlist.count
+        drop_best_if_useless(engine.offers, engine.preferences, engine.space, watchlist.count - tries, moves)
 
 
 @inlined

@@ -27,7 +27,7 @@ from schelling_gpu.backends.cpu.compiler.structs import (
     rows_of,
 )
 from schelling_gpu.backends.cpu.step.alarms import highest_weight
-from schelling_gpu.backends.cpu.step.blocks import Blocks, make_blocks, neighbors_of
+from schelling_gpu.backends.cpu.step.blocks import Blocks, counts_of, make_blocks
 from schelling_gpu.backends.cpu.variant import Pairs, Variant
 from schelling_gpu.declarations.fields import BLUE
 from schelling_gpu.model.batch import Batch
@@ -184,10 +184,15 @@ def plane_of(space: Space, group: int) -> int:
 
 
 @inlined
+def view_at_seat(space: Space, plane: int, seat: int) -> int:
+    of_group = counts_of(space.blocks, plane)[seat]
+    return pack(space, of_group, space.blocks.totals[seat] - of_group)
+
+
+@inlined
 def view_in(space: Space, plane: int, cell: int) -> int:
     if space.has_strips:
-        of_group, others = neighbors_of(space.blocks, cell, plane)
-        return pack(space, of_group, others)
+        return view_at_seat(space, plane, space.blocks.seat_of_home[cell])
     return space.views[entry_in(space, plane, cell)]
 
 

@@ -34,6 +34,7 @@ DROPPED_SCORE_BITS = 9  # so that a label has room for every outlook
 
 class Watchlist(Struct):
     count: int = 0
+    many_try: int = 1  # whether the last step had a try for every third entry
     cells: Int32s  # by entry, from 1 on
     labels: Int32s  # by entry: its outlook and wish as one number, see `label_of`. Past the last they are 0.
     entries: Int32s  # by cell; 0 if it is not watched
@@ -99,7 +100,7 @@ def review(watchlist: Watchlist, preferences: Preferences, space: Space, cell: i
         unwatch(watchlist, cell)
         return UNREACHABLE
     wish = wish_of(preferences, agent, level)
-    if wish <= watchlist.admitted[agent.outlook]:
+    if space.is_large and watchlist.many_try and wish <= watchlist.admitted[agent.outlook]:
         # It gets a turn anyway, so no fall of its wish is news. If it has lost hope by then, its wish is renewed.
         set_alarm(preferences, space, agent, never(space))
         watch(watchlist, cell, label_of(preferences, agent.outlook, 0))
