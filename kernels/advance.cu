@@ -6,21 +6,32 @@
 
 extern __shared__ __align__(16) u64 shared_workspace[];
 
-
-// Fill the workspace from the replica's own arrays.
-DEVICE void prepare(Engine& engine) {
+DEVICE void clear_workspace(Engine& engine) {
     const Layout& layout = engine.layout;
-    const Batch& batch = engine.batch;
     // The queue's tiers come last.
     for (int word = lane(); word < layout.workspace_bytes / 4; word += WARP)
         ((u32*)engine.workspace)[word] = word < layout.tier[0] / 4 ? 0 : NO_KEY;
     __syncwarp();
+    engine.work += layout.workspace_bytes >> 14;
+}
+
+// Fill the workspace from the replica's own arrays. Returns false if the budget ran out first.
+// It may take several launches. `now` holds the next cell to take in.
+DEVICE bool prepare(Engine& engine, int budget) {
+    const Layout& layout = engine.layout;
+    const Batch& batch = engine.batch;
     const i8* colors = row(batch.color, blockIdx.x, layout.cells);
-    for (int cell = lane(); cell < layout.cells; cell += WARP) {
-        engine.tolerance_class()[cell] = row(batch.tolerance_class, blockIdx.x, layout.cells)[cell];
-        if (TRACKS) engine.origin()[cell] = row(batch.origin, blockIdx.x, layout.cells)[cell];
-        if (HAS_QUEUE && colors[cell] > VACANT) watch(engine, cell);
-        take_in_cell(engine, cell, colors);
+    while (engine.now.cell < layout.cells) {
+        int cell = engine.now.cell + lane();
+        if (cell < layout.cells) {
+            engine.tolerance_class()[cell] = row(batch.tolerance_class, blockIdx.x, layout.cells)[cell];
+            if (TRACKS) engine.origin()[cell] = row(batch.origin, blockIdx.x, layout.cells)[cell];
+            if (HAS_QUEUE && colors[cell] > VACANT) watch(engine, cell);
+            take_in_cell(engine, cell, colors);
+        }
+        engine.now.cell += WARP;
+        engine.work += WORK_OF_TAKING_IN;
+        if (engine.work >= budget) return false;
     }
     warp_copy(engine.vacancies(), row(batch.vacancies, blockIdx.x, layout.most_vacancies), engine.vacancy_count);
     warp_copy(engine.moves(), row(batch.moves_so_far, blockIdx.x, layout.classes), layout.classes);
@@ -28,7 +39,7 @@ DEVICE void prepare(Engine& engine) {
         engine.slots()[engine.vacancies()[slot]] = slot;
     __syncwarp();
     refresh_best(engine);
-    engine.work += layout.cell_words / 2;
+    return true;
 }
 
 // Look at the first step without a move, and at both ends of the run.
@@ -83,7 +94,7 @@ extern "C" __global__ void __launch_bounds__(WARP, RESIDENT_BLOCKS)
                      rules.vacancy_count, rules.candidates, rules.highest_need, progress.step, progress.last_move_step};
     engine.best.by_table = row((ByColor*)batch.levels_by_outlook, blockIdx.x, 2 * layout.classes);
     engine.admitted.by_table = engine.best.by_table + layout.classes;
-    if (carry.prepared) {
+    if (carry.has_begun) {
         if (IN_SHARED) warp_copy((u32*)engine.workspace, (u32*)stored, layout.workspace_bytes / 4);
         engine.step = carry.step, engine.last_move_step = carry.last_move_step, engine.now = carry.now;
         engine.best.only = by_group([&](int group) { return carry.best[group]; });
@@ -91,11 +102,13 @@ extern "C" __global__ void __launch_bounds__(WARP, RESIDENT_BLOCKS)
         open_streams(engine);
         __syncwarp();
     } else {
-        prepare(engine);
+        clear_workspace(engine);
+        stage = PREPARING;
     }
+    if (stage == PREPARING && prepare(engine, budget)) stage = BETWEEN_STEPS;
 
     int frames = 0, pause = layout.pause_count - progress.pauses_left, measured_step = progress.measured_step;
-    for (bool leaving = engine.work >= budget; !leaving;) {  // preparing a large grid takes a launch of its own
+    for (bool leaving = engine.work >= budget; !leaving;) {  // preparing may have used up the budget
         int pause_step = batch.pauses[pause].step;
         if (stage == BETWEEN_STEPS && engine.step == pause_step) {  // at the start, and after a change
             stage = CHECKING, engine.now = {0, NONE};

@@ -5,6 +5,10 @@
 
 constexpr int NO_OFFER = MAY_CLOSE ? CLOSED : 0;
 
+// What `offer_at` costs, against one level of the paper's rule.
+constexpr int COST_OF_AN_OFFER =
+    GROUPS * (1 + HAS_ATTITUDES + HAS_VALUES + MAY_CLOSE + HAS_FEEDBACK) * (COUNTS_ITSELF ? 1 : 2);
+
 // The most that a vacancy is worth to any agent who reads this table, even one beside it that leaves itself out.
 DEVICE ByColor offer_at(const Engine& engine, Site site, int table) {
     ByColor levels = levels_at(engine, site, table);
@@ -33,7 +37,7 @@ DEVICE void notice_vacancies(Engine& engine, const Look& first, const Look& seco
         if (ballot(exceeds(offered, best)))
             engine.best.set(table, higher(best, warp_max(offered)));
     }
-    engine.work += table_count(engine) / 8;
+    engine.work += table_count(engine) * COST_OF_AN_OFFER / 16;
 }
 
 // Whether no higher `best` would give anyone more hope.
@@ -54,7 +58,7 @@ DEVICE void refresh_best(Engine& engine) {
         engine.best.set(table, warp_max(best));
     }
     engine.wasted = NONE;
-    engine.work += u32(table_count(engine) * (engine.vacancy_count + WARP)) / (4 * WARP);
+    engine.work += u32(table_count(engine) * (engine.vacancy_count + WARP)) / (4 * WARP) * (1 + COST_OF_AN_OFFER / 8);
 }
 
 // Count a search of so many draws. A refresh is due once it costs no more than the searches that a stale `best` may

@@ -32,6 +32,9 @@ DEVICE Place place_around(const Engine& engine, Place center, int index) {
     return {index < viewers.count ? __ldg(viewers.homes + index) : center.x, 0};
 }
 
+// That of a warp's worth of cells. In a city each lane walks a list.
+constexpr int WORK_OF_TAKING_IN = IS_CITY ? 1 + TABLE_SIDE * (GROUPS + 4) / 512 : 1;
+
 // Into a cleared workspace. One lane does this alone.
 DEVICE void take_in_cell(Engine& engine, int cell, const i8* colors) {
     if (IS_CITY) count_neighbors(engine, cell, colors);

@@ -1,6 +1,9 @@
 """The largest inputs accepted, past which all is refused before memory is allocated, and the machine's own limit."""
 
 import os
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
 
 SIZE = 2048  # one warp still sweeps the grid well within a short launch
 RADIUS = 15  # a window row fits in one 32-bit word
@@ -29,3 +32,24 @@ SEED_BITS = 48  # R and spreadsheets read these exactly
 def usable_cores() -> int:
     """The cores that this process may run on, which a job scheduler often narrows."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def usable_memory(root: Path = Path("/")) -> int:
+    """Return the machine's bytes, or fewer if a container or a scheduler allows fewer. It is 0 if that is unknown."""
+    if not hasattr(os, "sysconf"):
+        return 0
+    allowed = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    for file in memory_limit_files(root):
+        with suppress(OSError, ValueError):  # A group may lack the file, or have the word `max` in it.
+            allowed.append(int(file.read_text()))
+    return min(allowed)
+
+
+def memory_limit_files(root: Path) -> Iterator[Path]:
+    """Yield those of this process's control groups and of their parents, in both versions that Linux has."""
+    memberships = root / "proc/self/cgroup"
+    for line in memberships.read_text().splitlines() if memberships.exists() else ():
+        group = Path(line.split(":", 2)[2].lstrip("/"))
+        for folder in (group, *group.parents):
+            yield root / "sys/fs/cgroup" / folder / "memory.max"
+            yield root / "sys/fs/cgroup/memory" / folder / "memory.limit_in_bytes"

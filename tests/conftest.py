@@ -22,6 +22,9 @@ def pytest_addoption(parser):
 def pytest_generate_tests(metafunc):
     if "compiled" in metafunc.fixturenames:
         metafunc.parametrize("compiled", EVERY_RULE, ids=str)
+    if "costly_rule" in metafunc.fixturenames:
+        costly = [rule for rule in EVERY_RULE if rule.homes and rule.groups > 2]
+        metafunc.parametrize("costly_rule", costly if metafunc.config.getoption("every_rule") else costly[::6], ids=str)
 
 
 @pytest.fixture(autouse=True)

@@ -1,6 +1,6 @@
 """Compare a backend with the CPU engine, which must give the same bits."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from copy import copy
 from dataclasses import replace
 from fractions import Fraction
@@ -25,6 +25,8 @@ SEED = 1
 PAUSES_PER_STEP = 2
 LARGEST_STUCK_SPACE = 200**2  # cells. In a larger one, a lone replica with stuck agents takes too long.
 COMPARED = (*RESULT_ARRAYS, "vacancies")
+STEPS_BEFORE_SWEEP = 3
+CHECKED_KERNELS: set[tuple[int, Hashable]] = set()  # each with the number of its GPU
 
 
 def short_schedule(steps: int) -> Schedule:
@@ -41,7 +43,8 @@ def ways_to_run(gpu: Any, point: Point, steps: int, turns: int) -> Iterator[Back
     """A lone replica as usual, in short launches that pause in mid-step and run out of frames, and as in a crowd."""
     yield gpu
     halting = copy(gpu)
-    halting.turns_per_launch, halting.most_frames = max(1, turns // (PAUSES_PER_STEP * steps)), 1
+    halting.turns_per_launch = int(np.clip(turns // (PAUSES_PER_STEP * steps), 1, gpu.turns_per_launch))
+    halting.most_frames = 1
     yield halting
     if not gpu.layout_of(make_setup(point, SEED), short_schedule(steps)).variant.in_shared:
         in_global_memory = copy(halting)
@@ -71,14 +74,16 @@ def check_against_reference(backend: Backend, points: Sequence[Point], steps: in
             raise RunError(f"{backend.device} differs from the plain reference", "Please report this.")
 
 
-def check_before_sweep(backend: Backend, examples: Iterable[Point]) -> None:
-    """A few short replicas of each example's kind, so on the very kernels that the sweep will run."""
-    if backend.name == "cpu":
-        return
+def check_before_sweep(gpu: Any, examples: Iterable[Point]) -> None:
+    """Run a few short replicas on the very kernels that the examples need. A process checks each kernel once."""
     for example in examples:
         calm = calm_point_like(example)
+        kernel = gpu.index, gpu.layout_of(make_setup(calm, SEED), short_schedule(STEPS_BEFORE_SWEEP)).variant
+        if kernel in CHECKED_KERNELS:
+            continue
         stuck = [replace(calm, f2=Fraction(20, 24))] if calm.cells <= LARGEST_STUCK_SPACE else []
-        check_against_cpu(backend, [calm, *stuck], steps=3)
+        check_against_cpu(gpu, [calm, *stuck], STEPS_BEFORE_SWEEP)
+        CHECKED_KERNELS.add(kernel)
 
 
 def calm_point_like(example: Point) -> Point:

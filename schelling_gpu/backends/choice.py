@@ -3,12 +3,12 @@
 import ctypes
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 from schelling_gpu.backends.cuda import policy, projection
-from schelling_gpu.backends.protocol import CPU_SECONDS_PER_TURN, Backend
+from schelling_gpu.backends.protocol import Backend
 from schelling_gpu.errors import UserError
 from schelling_gpu.model.rules import Setup
 from schelling_gpu.model.schedule import Schedule
@@ -50,6 +50,7 @@ class Load:
     replicas: int
     example: Setup  # of its largest kind
     schedule: Schedule
+    core_seconds: Callable[[Backend], float]  # of all the work, from a short timed run on this CPU
 
 
 def choose_backends(
@@ -69,7 +70,10 @@ def choose_backends(
             raise UserError(f"no usable GPU: {problem}", f"To use one, {problem.fix}. Or use --backend cpu.") from None
     if surely_no_driver():
         return Choice([cpu], "because there is no NVIDIA driver")
-    if load and (reason := why_no_gpu(load, load.replicas, cpu.workers)):
+    if load and (reason := why_too_few(load, load.replicas, cpu.workers)):
+        return Choice([cpu], f"because {reason} (--backend cuda overrides this)")
+    core_seconds = load.core_seconds(cpu) if load else 0
+    if load and (reason := why_no_gpu(load, core_seconds, load.replicas, cpu.workers)):
         return Choice([cpu], f"because {reason} (--backend cuda overrides this)")
     try:
         (gpu,) = open_gpus(None)
@@ -78,21 +82,30 @@ def choose_backends(
     if not load:
         return Choice([gpu], "because a usable GPU is present")
     at_once = int(gpu.workers * gpu.batch_size(load.example, load.schedule) / policy.SURPLUS)
-    if reason := why_no_gpu(load, at_once, cpu.workers):
+    if reason := why_no_gpu(load, core_seconds, at_once, cpu.workers):
         return Choice([cpu], f"because {reason} (--backend cuda overrides this)")
     beside = [CpuBackend(cpu.workers - 1)] if cpu.workers > 1 else []  # one core feeds the GPU
     return Choice([gpu, *beside], f"because the GPU adds {min(at_once, load.replicas):,} replicas at once")
 
 
-def why_no_gpu(load: Load, room: int, cores: int) -> str:
-    """Nothing if one with room for so many replicas would shorten the sweep. Each runs slower there than on a core."""
-    at_once, slowdown = min(room, load.replicas - cores), projection.slowdown(load.example.kind)
-    if at_once < LEAST_WORTH * slowdown:
-        held = f"it holds only {room:,}" if room < load.replicas - cores else f"the cores leave {max(0, at_once):,}"
-        return f"a GPU is projected to pay from {LEAST_WORTH * slowdown} such replicas on, and {held}"
-    core_seconds = load.replicas * load.example.rough_turns(load.schedule) * CPU_SECONDS_PER_TURN
-    if core_seconds / cores - core_seconds / (cores - 1 + at_once / slowdown) < projection.START_SECONDS:
-        return "a GPU is likely to save less time than it takes to get ready"
+def why_too_few(load: Load, room: int, cores: int) -> str:
+    """Nothing if a GPU with room for so many replicas would get enough. Each runs slower there than on a core."""
+    left_by_cores = max(0, load.replicas - cores)
+    fewest = LEAST_WORTH * projection.slowdown(load.example.kind)
+    if min(room, left_by_cores) >= fewest:
+        return ""
+    held = f"it holds only {room:,}" if room < left_by_cores else f"the cores leave {left_by_cores:,}"
+    return f"a GPU is projected to pay from {fewest} such replicas on, and {held}"
+
+
+def why_no_gpu(load: Load, core_seconds: float, room: int, cores: int) -> str:
+    """Nothing if one with room for so many replicas would shorten the sweep."""
+    if reason := why_too_few(load, room, cores):
+        return reason
+    worth_in_cores = min(room, load.replicas - cores) / projection.slowdown(load.example.kind)
+    saved_seconds = core_seconds / cores - core_seconds / (cores - 1 + worth_in_cores)
+    if saved_seconds < projection.START_SECONDS:
+        return "by a short timed run, a GPU would save less time than it takes to get ready"
     return ""
 
 

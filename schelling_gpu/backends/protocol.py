@@ -8,8 +8,6 @@ from schelling_gpu.model.point import Point
 from schelling_gpu.model.rules import Setup
 from schelling_gpu.model.schedule import Schedule
 
-CPU_SECONDS_PER_TURN = 1e-7
-
 
 class Backend(Protocol):
     name: str  # "cpu" or "cuda"
@@ -28,6 +26,9 @@ class Backend(Protocol):
         It may return before all have finished, and does so soon after `should_pause` turns true.
         Replicas are always left between two steps.
         """
+
+    def release(self) -> None:
+        """Give back the memory that is kept for further batches. The backend can still be used."""
 
 
 def run_to_end(backend: Backend, batch: Batch, schedule: Schedule) -> Batch:

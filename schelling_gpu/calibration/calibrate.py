@@ -104,7 +104,7 @@ def calibrate(
     limit = float(parse_single("within", USUAL_WITHIN if within is None else within, SHARE))
     with tempfile.TemporaryDirectory() as folder:
         rounds = Rounds(spec, Path(folder) / "runs.h5" if output is None else output, options, scheduler, overwrite)
-        plan = rounds.get_ready(priors, sum(sizes))
+        plan = rounds.get_ready(priors, sizes)
         compared = comparison_for(plan, match, settings)
         found = run_rounds(rounds, priors, sizes, compared, limit, plan.seed or 0, Reporter(quiet))
         keep(found, rounds.output)

@@ -47,13 +47,16 @@ class Rounds:
         options = self.options | {"design": design_of(priors, scores)}
         return make_request(self.spec, self.target, options, self.scheduler)
 
-    def get_ready(self, priors: Sequence[Prior], runs: int) -> Plan:
+    def get_ready(self, priors: Sequence[Prior], sizes: Sequence[int]) -> Plan:
         """Check a design like the whole one, with both ends of all ranges in it. Then settle what was left open."""
-        scores = np.random.default_rng(0).normal(size=(max(runs, MOST_TYPED + 1), len(priors)))  # plainly a sample
+        scores = np.random.default_rng(0).normal(
+            size=(max(sum(sizes), MOST_TYPED + 1), len(priors))
+        )  # plainly a sample
         scores[:2] = [[-np.inf], [np.inf]]
         request = self.request(priors, scores)
         assert request.output
         plan, self.output = request.plan, request.output
+        self.machine = replace(request.machine, rounds=len(sizes))
         if plan.seed is None:
             there = survey(self.output)
             earlier = [header.plan.seed for header in (there.begun, there.finished) if isinstance(header, Header)]
@@ -73,7 +76,7 @@ class Rounds:
     ) -> None:
         """See to it that the output begins with these rows."""
         with warnings.catch_warnings(action="ignore"):  # they were given for the first design
-            request = self.request(priors, scores)
+            request = replace(self.request(priors, scores), machine=self.machine)
         held, plan = survey(self.output).finished, request.plan
         if isinstance(held, Header) and not (different := differences(plan, held.plan, is_last)):
             if len(held.plan.points) < len(plan.points):

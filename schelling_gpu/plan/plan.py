@@ -111,6 +111,11 @@ class Plan:
     def first_twins(self) -> np.ndarray:
         return first_twins(self.points)
 
+    @property
+    def share_to_run(self) -> float:
+        """Of the points. The others copy the results of an earlier one."""
+        return len(np.unique(self.first_twins)) / len(self.points)
+
     def of_point(self, index: int) -> "Plan":
         """With that point alone."""
         blocks = (self.points.block_of(index),)

@@ -61,13 +61,11 @@ def worker_backend(name: str) -> Backend:
 
 def checked_backend(name: str, job: Job) -> Backend:
     """Each kind is checked when the worker first meets it."""
-    from schelling_gpu.backends.check import check_before_sweep
-
     with OPENING:
         backend = worker_backend(name)
         for setup in job.example.phases:
-            if (name, setup.kind) not in CHECKED:
-                check_before_sweep(backend, [setup.phase.point])
+            if backend.name != "cpu" and (name, setup.kind) not in CHECKED:
+                backend.get_ready({setup.phase.point: 0})
                 CHECKED.add((name, setup.kind))
     return backend
 

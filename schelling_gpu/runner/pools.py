@@ -108,3 +108,6 @@ class LocalPool:
     def close(self) -> None:
         self.closing.set()
         self.threads.shutdown(wait=False)
+        if not self.busy:  # Otherwise the next backend that is opened does so.
+            for backend in self.dispatcher.backends:
+                backend.release()

@@ -1,12 +1,13 @@
 """A sweep as asked for, checked before any work."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from schelling_gpu.backends.choice import Choice, Devices, Load, choose_backends
+from schelling_gpu.backends.protocol import Backend
 from schelling_gpu.declarations.options import MACHINE_OPTIONS, MODEL_OPTIONS, RULE, RUN_OPTIONS
 from schelling_gpu.errors import UserError
 from schelling_gpu.inputs.specs import parse_spec, read_spec
@@ -20,6 +21,7 @@ from schelling_gpu.plan.plan import Plan, make_plan
 from schelling_gpu.plan.points import warn_of_repeats
 from schelling_gpu.readers.hdf5 import is_hdf5
 from schelling_gpu.runner.shards import Shard
+from schelling_gpu.runner.trial import run_trial
 from schelling_gpu.space.storage import Cities
 from schelling_gpu.store.files import check_writable
 from schelling_gpu.store.header import Header
@@ -31,6 +33,7 @@ from schelling_gpu.text import choose, fold
 from schelling_gpu.values.options import known_keys, parse_single, parse_values
 
 Spec = str | PathLike[str] | Mapping[str, Any] | None
+TRIAL_SECONDS = 0.5  # for which `auto` may time the cores, before it takes a GPU or not
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,8 @@ class Machine:
     threads: int | None = None
     devices: Devices = None
     scheduler: Any = None
+    rounds: int = 1  # sweeps of like size that it is to run. The choice for the first holds for all.
+    chosen: list[Choice] = field(default_factory=list, init=False, compare=False)
 
     @classmethod
     def parse(cls, table: Mapping[str, Any], scheduler: Any = None) -> "Machine":
@@ -56,9 +61,18 @@ class Machine:
 
     def choose(self, plan: Plan | None = None, replicas: int = 0) -> Choice:
         """For running so many of the plan's replicas."""
-        largest = plan and self.backend == "auto" and plan.points[int(plan.points.kind_ranks.argmin())]
-        load = Load(replicas, make_setup(largest, 0), plan.schedule) if plan and largest else None
-        return choose_backends(self.backend, self.threads, self.devices, load)
+        if not self.chosen:
+            load = self.load_of(plan, replicas) if plan and self.backend == "auto" else None
+            self.chosen.append(choose_backends(self.backend, self.threads, self.devices, load))
+        return self.chosen[0]
+
+    def load_of(self, plan: Plan, replicas: int) -> Load:
+        def core_seconds(cpu: Backend) -> float:
+            trial = run_trial(plan, replicas, cpu, TRIAL_SECONDS)
+            return self.rounds * replicas * plan.share_to_run * trial.seconds
+
+        largest = plan.points[int(plan.points.kind_ranks.argmin())]
+        return Load(replicas, make_setup(replace(largest, changes=()), 0), plan.schedule, core_seconds)
 
 
 @dataclass(frozen=True)

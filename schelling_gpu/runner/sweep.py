@@ -16,6 +16,7 @@ from schelling_gpu.runner.pools import LocalPool, Pool
 from schelling_gpu.runner.request import Machine, Request
 from schelling_gpu.runner.resume import decide
 from schelling_gpu.runner.saver import Listener
+from schelling_gpu.runner.trial import get_ready
 from schelling_gpu.store.holdings import survey
 from schelling_gpu.store.locks import sole_writer
 from schelling_gpu.text import shortened
@@ -59,10 +60,10 @@ def open_pool(machine: Machine, plan: Plan, to_run: int, reporter: Reporter) -> 
             reporter.say(f"Backend: {machine.backend} on each worker of {client.scheduler.address}.")
             yield ClusterPool(client, machine.backend, reporter)
         return
-    choice = machine.choose(plan, to_run)
-    reporter.say(f"Backend: {choice}.")
     with reporter.if_slow("Compiling the engine, which later runs will find ready."):
-        estimate.get_ready(choice.backends, plan, to_run)
+        choice = machine.choose(plan, to_run)  # which may take a trial run
+        reporter.say(f"Backend: {choice}.")
+        get_ready(choice.backends, plan, to_run)
     yield LocalPool(choice.backends)
 
 
@@ -105,10 +106,10 @@ def dry_run(request: Request) -> str:
     lines += [f"  {name}: {shortened(plan.points.label(name), 60)}" for name in plan.points.varied]
     if to_run != total:
         lines.append(f"Still to run: {to_run:,} replicas.")
-    seconds = estimate.run_seconds(plan, to_run, choice.backends) if to_run else 0
+    seconds, trial = estimate.try_backends(plan, to_run, choice.backends) if to_run else (0, None)
     return "\n".join([
         *lines,
-        f"File size: about {byte_size(estimate.file_bytes(plan, total))}, and "
-        f"{byte_size(estimate.disk_bytes(plan, total, to_run))} of disk while it runs.",
+        f"File size: about {byte_size(estimate.file_bytes(plan, total, trial))}, and "
+        f"{byte_size(estimate.disk_bytes(plan, total, to_run, trial))} of disk while it runs.",
         f"Estimated time: about {duration(seconds)} on this machine ({choice}).",
     ])  # fmt: skip

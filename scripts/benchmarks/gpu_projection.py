@@ -62,7 +62,8 @@ STUCK_TURNS_PER_MOVE = 2
 
 def count_point(options, point, lengths=EARLY_SAMPLES | LATE_SAMPLES):
     """Instructions and turns of a step at each sampled time, and the step of the stall."""
-    plan = plan_of(**options, metric_radius=1, boundary_reach=0)  # frames are counted apart
+    least_measuring = {} if "city" in options else {"metric_radius": 1, "boundary_reach": 0}
+    plan = plan_of(**options, **least_measuring)  # frames are counted apart
     batch, samples, stuck = started(plan, [(point, 0)]), [], False
     for step, length in lengths.items():
         if step > batch.progress["step"][0] and step < plan.steps:

@@ -51,6 +51,9 @@ class IdleBackend:
             getattr(self.examples, name).take(rows, axis=0, out=getattr(batch, name), mode="clip")
         batch.progress["pauses_left"] = 0
 
+    def release(self) -> None:
+        pass
+
 
 def store_figure_11(replicas: int) -> tuple[float, int]:
     """Replicas a second, and the file's bytes."""

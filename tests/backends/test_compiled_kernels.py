@@ -1,5 +1,6 @@
 """What NVRTC really makes of the kernels, run on the PTX interpreter under the product's host code."""
 
+import random
 import re
 from unittest import mock
 
@@ -8,10 +9,12 @@ import pytest
 import schelling_gpu
 from schelling_gpu import RunError
 from schelling_gpu.backends.cuda import policy
+from schelling_gpu.model.groups import USUAL_NAMES
 from tests.backends.test_cuda_backend import assert_equal_cpu, cuda_replicas
 from tests.backends.test_cuda_compilation import layout_of
 from tests.backends.test_emulator import run_checked, source_changed
-from tests.cases import large_sweep, random_sweep
+from tests.backends.test_rules import seed_of
+from tests.cases import THRESHOLD_NAMES, large_sweep, random_rule_point, random_sweep
 from tests.emulator import counts, driver
 from tests.helpers import SMALL, scattered_town
 
@@ -133,6 +136,16 @@ DEAR_TURNS = {
     "far searches": counts.STUCK | {"choice": "nearest", "density": 0.9, "radius": 4, "order": "drawn", "m": 0.1},
     "many neighbors": counts.STUCK | {"city": scattered_town(200, 150), "counts_itself": "no"},
     "far draws": counts.STUCK | {"decay": 4, "density": 0.5, "w": 100, "price_feedback": 0.5, "income": 1},
+    "eight groups who weigh all": {
+        "groups": 8,
+        "tolerance": 0.3,
+        "variation": 0.3,
+        "size": 14,
+        "density": 0.9,
+        "price_feedback": 0.3,
+        "value": counts.BY_CELL[:14, :14],
+        "income": dict(zip(USUAL_NAMES, range(1, 9), strict=True)),
+    },
     "the paper's rule": counts.STUCK | {"m": 1},
 }
 
@@ -140,9 +153,35 @@ DEAR_TURNS = {
 @pytest.mark.parametrize("name", DEAR_TURNS)
 def test_dear_turns_count_as_more_work_so_that_launches_stay_short(emulator, name):
     options = ({} if "city" in DEAR_TURNS[name] else {"size": 30}) | DEAR_TURNS[name]
-    step = emulator(counts.settled_per_step, options, 1, 1, 1, compute_capability=89, **counts.COUNTING)
+    assert_launches_stay_short(emulator, options)
+
+
+def assert_launches_stay_short(emulator, options):
+    """Both in preparing a replica with its first step, and in a later step."""
     longest = policy.LONGEST_LAUNCH if policy.has_light_turns(layout_of(**options)) else 1
-    assert 0 < step.instructions / step.work * policy.TURNS_PER_LAUNCH * longest < policy.MOST_INSTRUCTIONS
+    for cost in emulator(counts.first_and_second_step, options, compute_capability=89, **counts.COUNTING):
+        assert cost.instructions / max(1, cost.work) * policy.TURNS_PER_LAUNCH * longest < policy.MOST_INSTRUCTIONS
+
+
+@pytest.mark.filterwarnings("ignore:.*plays no part")
+def test_launches_stay_short_under_drawn_rules(emulator, costly_rule):
+    """The thresholds and the options of homes are those that make a turn cost most."""
+    rng = random.Random(seed_of(costly_rule))
+    point = random_rule_point(rng, costly_rule, shape=(14, 14), radius=2)
+    point = {name: value for name, value in point.items() if name not in THRESHOLD_NAMES}
+    point |= {"tolerance": 0.6, "variation": 0.4, "density": 0.8, "move_rate": rng.choice([0, 0.1, 1])}
+    assert_launches_stay_short(emulator, point)
+
+
+def test_preparing_a_wide_city_keeps_to_the_budget(emulator):
+    """Each launch may take a third of what the pass over all links does."""
+    options = {"city": scattered_town(2000, 400), "tolerance": 0, "m": 0, "steps": 1, "replicas": 1}
+    settings = counts.COUNTING | {"compute_capability": 89}
+    assert emulator(counts.longest_advance, options, 10**6, **settings) > 250_000
+    assert (
+        emulator(counts.longest_advance, options, 30, **settings)
+        < 30 * policy.MOST_INSTRUCTIONS / policy.TURNS_PER_LAUNCH
+    )
 
 
 def indifferent(friends, neighbors, threshold):

@@ -12,8 +12,10 @@ import pytest
 
 import schelling_gpu
 from schelling_gpu import RunError, UserError
+from schelling_gpu.backends.cuda import policy
 from schelling_gpu.backends.cuda.layout import SHARED_BYTES, tier_entries
 from schelling_gpu.backends.cuda.source import kernel_source
+from schelling_gpu.limits import usable_memory
 from schelling_gpu.model.batch import RESULT_ARRAYS
 from schelling_gpu.model.rules import RULES
 from schelling_gpu.runner.pools import KEPT_PER_CORE, Dispatcher
@@ -22,7 +24,17 @@ from schelling_gpu.runner.supply import JobMaker, Supply
 from tests.cases import large_sweep, random_sweep
 from tests.emulator import driver
 from tests.emulator.process import GpuProcess
-from tests.helpers import SMALL, assert_same_data, cli, flags, plan_of, replicas_of, small_sweep, started
+from tests.helpers import (
+    SMALL,
+    assert_same_data,
+    cli,
+    flags,
+    plan_of,
+    replicas_of,
+    scattered_town,
+    small_sweep,
+    started,
+)
 from tests.oracles import assert_follows_reference
 
 MEMORY = {"shared": SHARED_BYTES, "global": 0}
@@ -126,12 +138,61 @@ def test_auto_takes_the_gpu_only_where_it_pays(emulator):
     assert re.match("cpu .*less time than it takes to get ready", choice(steps=20, replicas=100))
     assert re.match("cpu .*holds only", choice(threads=2, size=2048, replicas=100, snapshot_every=400))
     assert re.match(r"cuda on [^,]*\), because the GPU adds 6. replicas at once", choice(replicas=1000))
-    assert re.match("cuda on .* and cpu on 3 threads", choice(threads=4, replicas=1000))
+    assert re.match("cuda on .* and cpu on 3 threads", choice(threads=4, replicas=10_000))
+
+
+def choice_after_a_trial_of(seconds):
+    options = {"city": scattered_town(400, 100), "tolerance": 0.4, "steps": 300, "replicas": 2000, "threads": 2}
+    with mock.patch("schelling_gpu.runner.trial.batch_seconds", lambda _, batch, *rest: seconds * len(batch)):
+        return choice_for(options)
+
+
+def test_auto_goes_by_the_time_of_a_trial_run(emulator):
+    assert emulator(choice_after_a_trial_of, 0.6).startswith("cuda")
+    assert "by a short timed run" in emulator(choice_after_a_trial_of, 0.001)
+
+
+def checks_and_kept_bytes_of_sweeps():
+    import cupy
+
+    from schelling_gpu.backends import check
+
+    pool = cupy.get_default_memory_pool()
+    kept = []
+    with mock.patch.object(check, "check_against_cpu", wraps=check.check_against_cpu) as checking:
+        cupy.cuda.set_allocator(pool.malloc)
+        try:
+            for more in ({}, {"f1": "5/24", "size": 13}, {"order": "drawn"}):
+                schelling_gpu.sweep(
+                    output="a.h5", backend="cuda", overwrite=True, quiet=True, **SMALL | {"steps": 2} | more
+                )
+                kept.append(pool.total_bytes())
+        finally:
+            cupy.cuda.set_allocator(None)
+    return checking.call_count, kept
+
+
+def test_a_kernel_is_checked_once_and_each_sweep_gives_its_memory_back(emulator):
+    assert emulator(checks_and_kept_bytes_of_sweeps) == (2, [0, 0, 0])
+
+
+def test_batches_grow_with_the_memory_that_the_process_may_use(tmp_path):
+    machine = usable_memory(tmp_path)
+    for name, text in {
+        "proc/self/cgroup": "0::/jobs/7\n",
+        "sys/fs/cgroup/jobs/7/memory.max": "max\n",
+        "sys/fs/cgroup/jobs/memory.max": "1000000\n",
+    }.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    assert usable_memory(tmp_path) == 10**6 < machine
+    assert [policy.host_bytes_per_batch(gigabytes << 30) >> 20 for gigabytes in (0, 8, 128)] == [128, 128, 2048]
 
 
 def sweep_on_both(options):
     """The sweep is tiny, so it is treated as a dear one would be."""
     with (
+        mock.patch("schelling_gpu.backends.choice.why_too_few", return_value=""),
         mock.patch("schelling_gpu.backends.choice.why_no_gpu", return_value=""),
         mock.patch("schelling_gpu.backends.cpu.backend.CpuBackend.batch_size", return_value=1),
     ):

@@ -18,6 +18,7 @@ def layout_of(**options):
 
 PAPER_LAYOUT = make_layout(plan_of(tolerance=0).points[0].kind, 50, 25, plan_of(tolerance=0).schedule)
 PAPER_VARIANT, SHARED_BYTES = PAPER_LAYOUT.variant, PAPER_LAYOUT.shared_bytes
+WEIGHS_ALL = {"value": np.eye(50), "price": np.eye(50), "income": 1, "price_feedback": 0.5}
 LEAST_RESIDENT = {75: 12, 80: 24, 86: 16, 89: 16, 90: 24}
 
 
@@ -52,6 +53,9 @@ def test_no_spills_and_enough_resident_replicas(target):
         ({"city": scattered_town(300, 24), "order": "drawn"}, 120),
         ({"relocation": "swap", "choice": "logit", "temperature": 1}, 100),
         ({"groups": 4, "attitude": 0.5, "value": np.eye(50), "income": 1, "price_feedback": 0.5, "decay": 1}, 120),
+        (WEIGHS_ALL, 75),
+        (WEIGHS_ALL | {"groups": 4, "order": "listed", "counts_itself": "no", "attitude": 0.5}, 89),
+        (WEIGHS_ALL | {"groups": 8, "order": "drawn"}, 90),
     ],
 )
 def test_other_rules_and_two_tiers_spill_nothing(options, target):

@@ -8,9 +8,12 @@ from distributed import Client
 
 import schelling_gpu as sg
 from schelling_gpu import UserError, plots
+from schelling_gpu.analysis.comparison import Comparison
+from schelling_gpu.analysis.survey import Survey
 from schelling_gpu.calibration.calibrate import round_sizes
+from schelling_gpu.calibration.measurer import Measurer
 from schelling_gpu.calibration.sampler import Sampler
-from schelling_gpu.runner import loop
+from schelling_gpu.runner import loop, request
 from scripts.benchmarks import calibration_check
 from tests.helpers import census_town, cli, scattered_town
 
@@ -161,3 +164,25 @@ def test_bad_input_is_refused_before_any_run(options, message):
     with pytest.raises(UserError, match=message):
         calibrate(**options)
     assert not list(Path().iterdir())
+
+
+def test_a_run_gets_the_same_measures_whichever_are_measured_with_it():
+    """Runs are measured as they finish, so otherwise the draws would depend on the machine."""
+    city = census_town()
+    survey = Survey.parse(city, city.groups, {"scales": "0,500m,1km"})
+    compared = Comparison(survey, "dissimilarity,theil,spatial_theil,mixed_share,group_isolation,misplaced")
+    patterns = np.random.default_rng(1).permuted(np.tile(city.color, (20, 1)), axis=1)
+    together = compared.of_counts(survey.counts(patterns))
+    for size in (1, 3):
+        apart = [compared.of_counts(survey.counts(patterns[first : first + size])) for first in range(0, 20, size)]
+        np.testing.assert_array_equal(np.concatenate(apart), together)
+
+
+def test_a_calibration_chooses_its_backends_once_and_measures_runs_as_they_finish():
+    with (
+        mock.patch.object(request, "choose_backends", wraps=request.choose_backends) as choosing,
+        mock.patch.object(Measurer, "keep", autospec=True, side_effect=Measurer.keep) as measuring,
+    ):
+        calibrate()
+    assert choosing.call_count == 1
+    assert sorted(run for call in measuring.call_args_list for run in call.args[1]) == list(range(SMALL["runs"]))

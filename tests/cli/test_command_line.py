@@ -10,7 +10,7 @@ import pytest
 from schelling_gpu import UserError
 from schelling_gpu.cli import running
 from schelling_gpu.values.options import SPEC_KEYS
-from tests.helpers import COMMAND, SMALL, assert_same_data, cli, flags, process, small_sweep
+from tests.helpers import COMMAND, SMALL, assert_same_data, cli, flags, process, small_sweep, sweep
 
 NO_GPU = os.environ | {"CUDA_VISIBLE_DEVICES": ""}
 
@@ -107,3 +107,20 @@ def test_bench_reports_consistent_rates():
 def test_doctor_without_a_gpu():
     done = process("doctor", env=NO_GPU)
     assert done.returncode == 0 and "equals the plain reference" in done.stdout and "GPU: none usable" in done.stdout
+
+
+def test_a_quiet_sweep_loads_only_what_it_needs():
+    small_sweep()  # Compiling needs more.
+    script = (
+        "import sys, schelling_gpu.cli as cli\n"
+        f"cli.app(['sweep', *{flags(SMALL)}, '-o', 'b.h5', '--quiet', '--backend', 'cpu'], standalone_mode=False)\n"
+        "print([name for name in ('scipy.special', 'scipy.linalg', 'pandas', 'matplotlib') if name in sys.modules])"
+    )
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout == "[]\n"
+
+
+def test_a_dry_run_foretells_the_size_of_a_file_with_varied_thresholds():
+    options = {"groups": 4, "tolerance": 0.4, "variation": 0.5, "size": 100, "steps": 20, "snapshot_every": 2}
+    printed = cli("sweep", *flags(options), "--backend", "cpu", "--dry-run")
+    foretold = float(re.search(r"File size: about ([\d.]+) MB", printed)[1])
+    assert foretold == pytest.approx(sweep(**options).stat().st_size / 1e6, rel=0.1)

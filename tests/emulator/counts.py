@@ -1,7 +1,10 @@
 """Count what the compiled kernels execute. Call these in the emulator's process, with COUNTING as its settings."""
 
+from contextlib import contextmanager
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cache
+from unittest import mock
 
 import numpy as np
 
@@ -85,3 +88,46 @@ def per_step(batch, steps):
 def settled_per_step(options, steps=100, replicas=3, settling=10_000):
     plan = plan_of(**options, steps=settling, record_every=settling, replicas=replicas)
     return per_step(run_to_end(CpuBackend(), started(plan), plan.schedule), steps)
+
+
+def first_and_second_step(options):
+    """The first includes preparing the replica. Both are of the `advance` kernel alone."""
+    plan = plan_of(**options, steps=2, replicas=1)
+    backend = counting_backend(driver.setting("compute_capability").value)
+    costs = []
+    for steps in (1, 2):
+        batch = started(plan)
+        with counted_launches(backend) as launches:
+            costs.append(np.array([0, 0, 0, continued(batch, steps, backend).progress["work"][0]]))
+        costs[-1][0] = sum(launches)
+    return Counts(*costs[0]), Counts(*costs[1] - costs[0])
+
+
+def longest_advance(options, turns_per_launch):
+    """The most instructions of a launch of that kernel."""
+    plan = plan_of(**options)
+    backend = copy(counting_backend(driver.setting("compute_capability").value))
+    backend.turns_per_launch = turns_per_launch
+    with counted_launches(backend) as launches:
+        run_to_end(backend, started(plan), plan.schedule)
+    return max(launches)
+
+
+@contextmanager
+def counted_launches(backend):
+    """Gives a list that gets the instructions of each launch of `advance`."""
+    launches = []
+    counter = driver.setting("warp_instructions")
+
+    def compile_counting(variant, compile_plainly=backend.compile):
+        kernels = compile_plainly(variant)
+
+        def advance(*arguments, **options):
+            before = counter.value
+            kernels["advance"](*arguments, **options)
+            launches.append(counter.value - before)
+
+        return kernels | {"advance": advance}
+
+    with mock.patch.object(backend, "compile", compile_counting):
+        yield launches

@@ -6,6 +6,7 @@ import os
 import sys
 from concurrent.futures import ProcessPoolExecutor
 
+from schelling_gpu.backends.check import CHECKED_KERNELS
 from schelling_gpu.backends.choice import NoGpu, count_gpus, surely_no_driver
 from tests.emulator import driver
 
@@ -34,6 +35,7 @@ def call(folder, settings, function, arguments):
     os.chdir(folder)
     if "cupy" in sys.modules:  # it would keep a module that was loaded under other settings
         sys.modules["cupy"].clear_memo()
+    CHECKED_KERNELS.clear()
     for name, value in settings.items():
         driver.setting(name).value = value
     if "really_free_bytes" in settings:  # beside what earlier calls still hold, such as the links of their cities

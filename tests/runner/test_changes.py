@@ -16,6 +16,7 @@ import xarray as xr
 
 import schelling_gpu as sg
 from schelling_gpu import UserError, plots
+from schelling_gpu.backends.cpu.backend import CpuBackend
 from schelling_gpu.declarations.measures import OF_A_PATTERN
 from schelling_gpu.runner import jobs
 from tests.backends.test_cuda_backend import assert_equal_cpu, cuda_replicas
@@ -263,3 +264,14 @@ def test_a_snapshot_brings_the_thresholds_of_its_moment():
     for step, threshold in ((10, 1 / 3), (20, 2 / 3)):
         model = sg.Model(initial="a.h5", initial_point=2, initial_step=step, move_rate=0.05)
         assert np.nanmin(model.thresholds) == np.nanmax(model.thresholds) == threshold
+
+
+def test_a_backend_gets_only_the_records_and_snapshots_of_its_phase():
+    """So the cost of many changes grows only with their number."""
+    changes = {step: {"tolerance": f"{step % 5}/8"} for step in range(2, 80, 2)}
+    plan = plan_of(tolerance=0, size=8, steps=80, record_every=1, replicas=1, change=changes)
+    backend = mock.Mock(wraps=CpuBackend())
+    replicas_of(plan, backend)
+    batches = [call.args[0] for call in backend.advance.call_args_list]
+    assert len(batches) == 40
+    assert {(batch.records.shape[1], batch.color_snapshots.shape[1]) for batch in batches} == {(3, 2)}

@@ -1,5 +1,6 @@
 from unittest import mock
 
+import h5py
 import numpy as np
 import pytest
 import xarray as xr
@@ -7,6 +8,7 @@ import xarray as xr
 import schelling_gpu as sg
 from schelling_gpu import UserError
 from schelling_gpu.runner import loop
+from schelling_gpu.store import writing
 from tests.helpers import SMALL, assert_same_data, cli, datasets, flags, small_sweep, sweep
 
 
@@ -58,3 +60,26 @@ def test_longer_runs_go_on_from_the_stored_state_and_resume(monkeypatch):
     for options, name in (({"steps": 59}, "steps"), ({"steps": 90, "snapshot_steps": 10}, "snapshot_steps")):
         with pytest.raises(UserError, match=name):
             sweep(extend=True, **options)
+
+
+LARGE_TILES = {"size": 40, "steps": 40, "snapshot_every": 1, "replicas": 4, "seed": 1}  # a tile holds 15 points
+
+
+def test_further_points_leave_the_stored_chunks_packed():
+    sweep(tolerance="0:19/48:1/48", **LARGE_TILES)
+    with mock.patch.object(writing, "read_block", wraps=writing.read_block) as unpacking:
+        sweep(tolerance="0:24/48:1/48", **LARGE_TILES, extend=True)
+    assert [call.args[1][0].start for call in unpacking.call_args_list] == [h5py.File("a.h5")["color"].chunks[0]]
+    assert_same_data("a.h5", sweep("b.h5", tolerance="0:24/48:1/48", **LARGE_TILES))
+
+
+def test_a_damaged_chunk_does_not_pass_into_an_extension():
+    path = sweep(tolerance="0:19/48:1/48", **LARGE_TILES)
+    with h5py.File(path) as file:
+        chunk = file["color"].id.get_chunk_info(0)
+    content = bytearray(path.read_bytes())
+    content[chunk.byte_offset + chunk.size // 2] ^= 1
+    path.write_bytes(content)
+    with pytest.raises(UserError, match="damaged"):
+        sweep(tolerance="0:24/48:1/48", **LARGE_TILES, extend=True)
+    assert path.read_bytes() == content

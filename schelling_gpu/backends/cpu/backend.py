@@ -10,13 +10,13 @@ from pathlib import Path
 from schelling_gpu.backends.cpu.advance import advance, make_courses
 from schelling_gpu.backends.cpu.engines import ENGINES
 from schelling_gpu.backends.cpu.start import start_rows
-from schelling_gpu.backends.protocol import CPU_SECONDS_PER_TURN
 from schelling_gpu.limits import usable_cores
 from schelling_gpu.model.batch import Batch
 from schelling_gpu.model.point import Point
 from schelling_gpu.model.rules import Setup
 from schelling_gpu.model.schedule import Schedule
 
+SECONDS_PER_TURN = 1e-7
 TURNS_PER_CALL = 500_000  # some 30 ms, so that a pause is noticed soon
 TURNS_PER_BATCH = 4_000_000  # enough to hide the cost of handing out a batch
 BYTES_PER_BATCH = 2**21  # so that its memory is used again, and not taken anew from the system
@@ -32,7 +32,7 @@ class CpuBackend:
 
     def get_ready(self, turns: Mapping[Point, float]) -> None:
         start_rows.address()
-        ENGINES.get_ready({point.kind: CPU_SECONDS_PER_TURN * turns[point] / self.workers for point in turns})
+        ENGINES.get_ready({point.kind: SECONDS_PER_TURN * turns[point] / self.workers for point in turns})
 
     def batch_size(self, example: Setup, schedule: Schedule) -> int:
         size = schedule.replica_bytes(example.kind.snapshot_bytes, example.head_counts.shape[1])
@@ -47,6 +47,9 @@ class CpuBackend:
             if should_pause():
                 break
         ENGINES.count(batch.kind, variant, (time.thread_time() - started) / self.workers)
+
+    def release(self) -> None:
+        """Nothing is kept."""
 
 
 def processor_name() -> str:

@@ -30,6 +30,7 @@ from schelling_gpu.backends.cuda.layout import (
 from schelling_gpu.backends.cuda.projection import CALM, projected_seconds
 from schelling_gpu.backends.cuda.source import INDEX_KERNELS, KERNELS, OPTIONS, kernel_source
 from schelling_gpu.errors import RunError
+from schelling_gpu.limits import usable_memory
 from schelling_gpu.model.batch import Batch
 from schelling_gpu.model.point import Point
 from schelling_gpu.model.rules import Setup
@@ -37,8 +38,6 @@ from schelling_gpu.model.schedule import Schedule
 from schelling_gpu.space.lattice import window_cells
 from schelling_gpu.space.space import Space
 
-HOST_BYTES_PER_BATCH = 2**27
-LOADS_PER_MEASUREMENT = 2 * 10**10  # keeps the index kernels short at wide windows
 CELLS_PER_INDEX_BLOCK = 4096
 PLENTY = 10**6  # replicas
 RETRY_SECONDS = 0.2
@@ -72,7 +71,9 @@ class CudaBackend:
                 attributes["ReservedSharedMemoryPerBlock"],
                 1e3 * attributes["ClockRate"],
             )
+            self.release()  # What CuPy has kept from earlier sweeps would count as taken.
             self.bytes_per_batch = int(0.8 * device.mem_info[0]) // self.workers
+        self.host_bytes_per_batch = policy.host_bytes_per_batch(usable_memory())
         self.device = f"{name} (sm_{self.gpu.compute_capability})"
         self.kernels: dict[Variant, dict[str, Any]] = {}
         self.links: WeakKeyDictionary[Space, dict[str, Any]] = WeakKeyDictionary()
@@ -106,8 +107,9 @@ class CudaBackend:
         widest = max(int(max(census["metric_radius"], census["boundary_reach"])) for census in censuses)
         limits = (
             self.bytes_per_batch // layout.replica_bytes(schedule),
-            HOST_BYTES_PER_BATCH // schedule.replica_bytes(layout.snapshot_bytes, layout["classes"]),
-            LOADS_PER_MEASUREMENT
+            self.host_bytes_per_batch // schedule.replica_bytes(layout.snapshot_bytes, layout["classes"]),
+            self.gpu.multiprocessors
+            * policy.LOADS_PER_MEASUREMENT
             // (layout["frames"] * layout["cells"] * (layout.variant.longest_list or window_cells(widest))),
         )
         return max(1, min(limits))
@@ -159,6 +161,10 @@ class CudaBackend:
             live = carry["stage"] != BETWEEN_STEPS if returning else pauses_left > 0
             if not live.any():
                 return on_device.download()
+
+    def release(self) -> None:
+        with current_device(self.index):
+            cupy.get_default_memory_pool().free_all_blocks()
 
     def compile(self, variant: Variant) -> dict[str, Any]:
         with self.compiling:

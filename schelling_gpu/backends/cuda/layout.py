@@ -28,13 +28,14 @@ def integers(names: str) -> list[tuple[str, str]]:
     return [(name, "i4") for name in names.split()]
 
 
-BETWEEN_STEPS, CHECKING, TAKING_TURNS = range(3)  # the stages of a step. It goes through them from the last.
+# A replica goes through these stages from the last. It is prepared once, and each step has the others.
+BETWEEN_STEPS, CHECKING, TAKING_TURNS, PREPARING = range(4)
 POSITION = np.dtype(integers("key cell"), align=True)
 # What a replica keeps from one launch to the next, besides its workspace.
 CARRY = np.dtype(
     [
         ("now", POSITION),
-        *integers("step last_move_step prepared stage frames"),
+        *integers("step last_move_step has_begun stage frames"),
         ("best", "i4", limits.GROUPS),
         ("admitted", "i4", limits.GROUPS),
     ],
@@ -108,13 +109,18 @@ class Variant:
     tracks: bool = False
 
     def resident_blocks(self, is_in_a_data_center: bool) -> int:
-        """On one SM, by their registers: 24 have 80 each, 16 have 128 and 12 have 168. None of them may spill.
+        """On one SM, by their registers: 24 have 80 each, 16 have 128, 12 have 168 and 8 have 255. None may spill.
 
         Only the data-center GPUs have the shared memory for more than 16 replicas of the paper's size.
         """
+        rule = self.rule
+        weighs_much = rule.has_feedback and (rule.has_values or rule.has_attitudes)
+        if weighs_much:
+            return 8 if self.groups >= 4 else 12
         if self.groups > 4:
             return 12
-        is_light = self.groups == 2 and not self.longest_list and self.rule.is_plain
+        is_light = self.groups == 2 and not self.longest_list and rule.is_plain
+        is_light &= rule.has_one_table or rule.order != "listed"
         return 24 if is_in_a_data_center and is_light else 16
 
     @property

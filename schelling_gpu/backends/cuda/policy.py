@@ -19,6 +19,9 @@ LAUNCHES_PER_RUN = 70
 LONGEST_LAUNCH = 4  # times the usual
 MOST_CELLS_FOR_LONG_LAUNCHES = 2**18  # a launch may also make a few passes over all cells
 MOST_INSTRUCTIONS = 50_000_000  # of a block in one launch, which tests hold the kernels to
+LOADS_PER_MEASUREMENT = 5 * 10**8  # for each SM. It keeps the index kernels short at wide windows.
+HOST_SHARE = 1 / 8  # of the machine's memory, for the results of all batches. Saving them takes a few copies more.
+LEAST_HOST_BYTES_PER_BATCH = 2**27
 MOST_ROUNDS = 15  # then a batch goes back anyway, and tells how dear its points are
 
 
@@ -43,6 +46,10 @@ class Gpu:
 
     def batch_size(self, layout: Layout) -> int:
         return max(1, round(SURPLUS * self.slots(layout) / STREAMS))
+
+
+def host_bytes_per_batch(memory: int) -> int:
+    return max(LEAST_HOST_BYTES_PER_BATCH, int(HOST_SHARE * memory / STREAMS))
 
 
 def has_light_turns(layout: Layout) -> bool:

@@ -96,7 +96,7 @@ def constants(variant: layout.Variant) -> dict[str, int]:
         schedule: "NONE",
         streams: "GAMMA FIRST_MULTIPLIER SECOND_MULTIPLIER PURPOSE_SLOTS "
         "ORDER_KEY_SHIFT ATTEMPT_SHIFT GAP_BITS LONG_GAP",
-        layout: "WARP TOP_PER_LANE CLAIM_LINES BETWEEN_STEPS CHECKING TAKING_TURNS",
+        layout: "WARP TOP_PER_LANE CLAIM_LINES BETWEEN_STEPS CHECKING TAKING_TURNS PREPARING",
     }
     return {
         **{
