@@ -15,7 +15,7 @@ from schelling_gpu.paper.sample import Sample
 from schelling_gpu.plan.plan import stored_plan
 from schelling_gpu.plots import style
 from schelling_gpu.progress import Reporter, duration
-from schelling_gpu.runner.estimate import run_seconds
+from schelling_gpu.runner.estimate import try_backends
 from schelling_gpu.runner.request import Request, make_request
 from schelling_gpu.runner.sweep import run_sweep, work_left
 from schelling_gpu.store.files import written_whole
@@ -91,7 +91,7 @@ def forecast(requests: Mapping[str, Request]) -> str:
     rows, total = [["experiment", "points", "replicas", "steps", "backend", "time", "reduced to"]], 0.0
     for name, request in requests.items():
         plan, choice = request.plan, request.machine.choose(request.plan, to_run[name])
-        seconds = run_seconds(plan, to_run[name], choice.backends, ESTIMATE_SECONDS) if to_run[name] else 0
+        seconds = try_backends(plan, to_run[name], choice.backends, ESTIMATE_SECONDS)[0] if to_run[name] else 0
         extent = (f"{number:,}" for number in (len(plan.points), plan.replicas, plan.steps))
         time = duration(seconds) if to_run[name] else "done"
         rows.append([name, *extent, choice.backends[0].name, time, reductions(name, plan) or "-"])

@@ -68,14 +68,16 @@ def check_disk(plan: Plan, replicas: int, to_run: int, output: Path) -> None:
         )
 
 
-def try_backends(plan: Plan, replicas: int, backends: Sequence[Backend]) -> tuple[float, Trial]:
+def try_backends(
+    plan: Plan, replicas: int, backends: Sequence[Backend], patience: float = PATIENCE_SECONDS
+) -> tuple[float, Trial]:
     """Return the seconds that so many replicas will take on these, and one of the trials that this rests on."""
     names = sorted({backend.name for backend in backends})
     trials = []
     replicas_per_second = 0.0
     for name in names:
         alike = [backend for backend in backends if backend.name == name]
-        trials.append(run_trial(plan, replicas, alike[0], PATIENCE_SECONDS / len(names)))
+        trials.append(run_trial(plan, replicas, alike[0], patience / len(names)))
         # A GPU's streams share one device, whereas each CPU thread has a core.
         at_once = min(replicas, alike[0].workers) if name == "cpu" else len(alike)
         replicas_per_second += at_once / max(trials[-1].seconds, 1e-9)

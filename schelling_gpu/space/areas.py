@@ -66,7 +66,7 @@ def misplaced_share(counts: np.ndarray, observed: np.ndarray) -> np.ndarray:
 
 def spatial_theil(counts: np.ndarray, nearby: Any) -> np.ndarray:
     """Reardon and O'Sullivan's index. `nearby` is from `pairs_within`."""
-    own = np.ascontiguousarray(counts.transpose(1, 2, 0), exact_float_type(counts))  # by area, group and pattern
+    own: np.ndarray = np.ascontiguousarray(counts.transpose(1, 2, 0), exact_float_type(counts))  # by area and group
     columns = own.reshape(len(own), -1)
     nearby = nearby.astype(own.dtype)
     around = (columns + nearby @ columns + nearby.T @ columns).reshape(own.shape)

@@ -143,6 +143,6 @@ def checked(chunk: bytes) -> bytes:
     """Return it if it inflates. A damaged one must not pass into the new file."""
     try:
         isal_zlib.decompress(chunk)
-    except isal_zlib.error as error:
+    except isal_zlib.error as error:  # type: ignore[misc]
         raise zlib.error(*error.args) from error
     return chunk
