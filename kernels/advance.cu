@@ -92,8 +92,8 @@ extern "C" __global__ void __launch_bounds__(WARP, RESIDENT_BLOCKS)
     const Rules* class_rules = ONE_TABLE ? pinned(&rules) : &rules;  // several tables leave no registers for that
     Engine engine = {layout, batch, rules, class_rules, pinned(first_table), IN_SHARED ? (u8*)shared_workspace : stored,
                      rules.vacancy_count, rules.candidates, rules.highest_need, progress.step, progress.last_move_step};
-    engine.best.by_table = row((ByColor*)batch.levels_by_outlook, blockIdx.x, 2 * layout.classes);
-    engine.admitted.by_table = engine.best.by_table + layout.classes;
+    engine.best.by_table = row((ByColor*)batch.levels_by_outlook, blockIdx.x, 2 * layout.most_tables);
+    engine.admitted.by_table = engine.best.by_table + layout.most_tables;
     if (carry.has_begun) {
         if (IN_SHARED) warp_copy((u32*)engine.workspace, (u32*)stored, layout.workspace_bytes / 4);
         engine.step = carry.step, engine.last_move_step = carry.last_move_step, engine.now = carry.now;

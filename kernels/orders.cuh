@@ -21,6 +21,20 @@ DEVICE bool is_forced(const Engine& engine, int number) {
     return IS_FORCED && draw_for(engine, FORCED, number) >> 1 < engine.rules.forced_chance;
 }
 
+// Whether an agent of this color who would try in the turn with this number does so.
+DEVICE bool is_mobile(const Engine& engine, int color, int number) {
+    return !HAS_MOBILITY || draw_for(engine, MOBILITY, number) >> 1 < engine.rules.mobility[group_of(color)];
+}
+
+// The listed order asks that as the list is made, and the others ask in the turn.
+DEVICE bool gets_listed(const Engine& engine, int color, int cell) {
+    return TURN_ORDER != LISTED || is_mobile(engine, color, cell);
+}
+
+DEVICE bool takes_its_turn(const Engine& engine, const Agent& agent, Turn turn) {
+    return TURN_ORDER == LISTED || is_mobile(engine, agent.color, turn.number);
+}
+
 DEVICE void open_streams(Engine& engine) {
     engine.order_stream = open_stream(engine.key(), engine.step, ORDER);
     engine.candidate_stream = open_stream(engine.key(), engine.step, CANDIDATES);
@@ -34,7 +48,8 @@ DEVICE void queue_restless(Engine& engine) {
     for (int start = 0, number = lane(); start < engine.layout.cells; number += WARP) {
         int gap = restless_gap(stream, number, engine.rules.gap_table);
         int end = start + sum_up_to_lane(gap + (gap != LONG_GAP)), cell = end - 1;
-        if (gap != LONG_GAP && cell < engine.layout.cells && look_at(engine, cell).color != VACANT) {
+        int color = gap != LONG_GAP && cell < engine.layout.cells ? look_at(engine, cell).color : VACANT;
+        if (color != VACANT && gets_listed(engine, color, cell)) {
             set_bit(engine.marked(), cell);
             u32 key = order_key(engine.order_stream, cell);
             if (number < WARP && !trades_in_lanes(engine)) engine.held = {int(key), cell};
@@ -50,7 +65,8 @@ DEVICE void list_dissatisfied(Engine& engine) {
     for (int word = lane(); word < engine.layout.cell_words; word += WARP) {
         for (u32 bits = engine.watched()[word]; bits; bits &= bits - 1) {
             Agent agent = agent_at(engine, first_lane(bits) * engine.layout.cell_words + word);
-            if (agent.color != VACANT && is_dissatisfied(agent)) clear_bit(engine.marked(), agent.home);
+            bool would_try = agent.color != VACANT && is_dissatisfied(agent);
+            if (would_try && gets_listed(engine, agent.color, agent.home)) clear_bit(engine.marked(), agent.home);
         }
     }
     __syncwarp();

@@ -12,8 +12,17 @@ constexpr bool ARE_PAIRED = GROUPS == 2 && !HAS_ATTITUDES && !MAY_CLOSE;
 
 DEVICE int table_count(const Engine& engine) { return ONE_TABLE ? 1 : engine.rules.table_count; }
 
-DEVICE int table_at(const Engine& engine, u32 cell) {
-    return ONE_TABLE ? 0 : __ldg(engine.class_rules->table_of_class + engine.tolerance_class()[cell]);
+// Where no agent lives it is still some group.
+DEVICE int group_of(int color) { return max(color - BLUE, 0); }
+
+// The number of its resident's worth: see model/rules.py.
+DEVICE u32 worth_number(const Engine& engine, u32 cell, int color) {
+    u32 first = HAS_OWN_UTILITIES ? __ldg(engine.class_rules->first_worth + group_of(color)) : 0;
+    return first + engine.tolerance_class()[cell];
+}
+
+DEVICE int table_at(const Engine& engine, u32 cell, int color) {
+    return ONE_TABLE ? 0 : __ldg(engine.class_rules->table_of_worth + worth_number(engine, cell, color));
 }
 
 // Blue's level and green's, for these neighbors. Of more groups, each reads the table as blue.
@@ -22,9 +31,6 @@ DEVICE int2 table_entry(const Engine& engine, int table, int blue, int green) {
     if (!ONE_TABLE) levels = (const int2*)(engine.batch.levels + __ldg(engine.class_rules->table_start + table));
     return __ldg(levels + u32(blue * (HAS_ATTITUDES ? engine.layout.table_side : TABLE_SIDE) + green));
 }
-
-// Where no agent lives it is still some group.
-DEVICE int group_of(int color) { return max(color - BLUE, 0); }
 
 // In parts of a neighbor: see model/worths.py.
 DEVICE int weighted_friends(const Engine& engine, Site site, int group) {
@@ -68,14 +74,15 @@ struct Look {
 };
 
 DEVICE Look look_from(const Engine& engine, int cell, Site site) {
-    return {cell, site, ARE_PAIRED ? levels_at(engine, site, table_at(engine, cell)) : for_all(0)};
+    return {cell, site, ARE_PAIRED ? levels_at(engine, site, table_at(engine, cell, site.color)) : for_all(0)};
 }
 
 // Where no agent lives, the result is still safe to look up.
 DEVICE Agent agent_in(const Engine& engine, const Look& look) {
     u32 tolerance_class = engine.tolerance_class()[u32(look.cell)];
-    int2 floor_and_need = __ldg((const int2*)engine.class_rules->floor_and_need + tolerance_class);
-    int table = table_at(engine, look.cell), color = look.site.color;
+    int color = look.site.color;
+    int2 floor_and_need = __ldg((const int2*)engine.class_rules->floor_and_need + worth_number(engine, look.cell, color));
+    int table = table_at(engine, look.cell, color);
     int level = ARE_PAIRED ? look.levels[color] : level_at(engine, look.site, table, color);
     int score = score_of(engine, color, look.cell, level);
     return {look.cell, color, int(tolerance_class), table, floor_and_need.x, floor_and_need.y, level, score};

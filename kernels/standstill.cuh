@@ -79,6 +79,10 @@ DEVICE bool has_a_chance(Engine& engine, int home) {
     return RELOCATION == SWAP ? has_a_partner(engine, agent) : is_wish_met(engine, agent);
 }
 
+DEVICE bool ever_tries(const Engine& engine, const Agent& agent) {
+    return !HAS_MOBILITY || engine.rules.mobility[group_of(agent.color)] != 0;
+}
+
 enum Finding { SOMEONE_CAN_MOVE, NOBODY_CAN_MOVE, OUT_OF_BUDGET };
 
 // It may take several launches. `now` holds the last cell that has been judged, and is NONE at first.
@@ -92,12 +96,15 @@ DEVICE Finding look_for_a_mover(Engine& engine, int budget) {
     }
     if (HAS_QUEUE && HOPE_SUFFICES && !engine.rules.restless_per_step) {
         bool is_found = false;
-        review_all(engine, [&](const Agent& agent) { is_found |= is_dissatisfied(agent) && has_hope(engine, agent); });
+        review_all(engine, [&](const Agent& agent) {
+            is_found |= is_dissatisfied(agent) && ever_tries(engine, agent) && has_hope(engine, agent);
+        });
         return ballot(is_found) ? SOMEONE_CAN_MOVE : NOBODY_CAN_MOVE;
     }
     for (int first = engine.now.cell + 1; first < engine.layout.cells; first += WARP) {
         Agent agent = agent_at(engine, min(first + lane(), engine.layout.cells - 1));
         bool may_try = agent.color != VACANT && (is_dissatisfied(agent) || engine.rules.restless_per_step);
+        may_try = may_try && ever_tries(engine, agent);
         for (u32 hopeful = ballot(may_try && may_have_a_chance(engine, agent)); hopeful; hopeful &= hopeful - 1) {
             engine.now.cell = from_lane(agent.home, first_lane(hopeful));
             if (has_a_chance(engine, engine.now.cell)) return SOMEONE_CAN_MOVE;

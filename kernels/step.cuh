@@ -13,7 +13,7 @@ DEVICE bool try_to_move(Engine& engine, Turn turn) {
         if (!turn.is_restless && !has_cause_to_try(engine, seen.agent)) return false;
     }
     const Agent& agent = seen.agent;
-    if (!may_move(engine, agent, turn)) return false;
+    if (!takes_its_turn(engine, agent, turn) || !may_move(engine, agent, turn)) return false;
     int slot = seen.slot != NONE ? seen.slot : choose(engine, agent, turn);
     if (slot == NONE) return false;
     move(engine, agent, slot);
@@ -23,6 +23,7 @@ DEVICE bool try_to_move(Engine& engine, Turn turn) {
 DEVICE bool try_to_trade(Engine& engine, Turn turn) {
     Agent agent = agent_at(engine, turn.home);
     if (!turn.is_restless && !has_cause_to_try(engine, agent)) return false;
+    if (!takes_its_turn(engine, agent, turn)) return false;
     Agent successor = draw_successor(engine, agent, turn);
     engine.work += work_of_a_draw(engine);
     if (!is_made(engine, agent, successor, turn)) return false;

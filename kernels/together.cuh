@@ -59,6 +59,7 @@ DEVICE Verdict judge_alone(const Engine& engine, Turn turn) {
     verdict.home = place_of(engine.layout, turn.home);
     verdict.agent = agent_at(engine, turn.home, look_at(engine, verdict.home));
     bool tries = verdict.agent.color != VACANT && (turn.is_restless || is_dissatisfied(verdict.agent));
+    tries = tries && takes_its_turn(engine, verdict.agent, turn);
     if (TRADES) judge_a_trade(engine, turn, tries, verdict);
     else judge_a_move(engine, turn, tries, verdict);
     return verdict;
@@ -122,7 +123,7 @@ DEVICE int take_held_trades(Engine& engine, int held) {
     int home = engine.held.cell;
     Turn turn = {home, true, home, 0, is_forced(engine, home)};
     Agent agent = agent_at(engine, home), successor = draw_successor(engine, agent, turn);
-    u32 made = ballot(lane() < held && is_made(engine, agent, successor, turn));
+    u32 made = ballot(lane() < held && takes_its_turn(engine, agent, turn) && is_made(engine, agent, successor, turn));
     int last = made ? first_lane(made) : held - 1, source = min(lane() + last + 1, WARP - 1);
     engine.now = {from_lane(engine.held.key, last), from_lane(home, last)};
     if (made) trade(engine, from_lane(agent, last), from_lane(successor, last));

@@ -12,7 +12,7 @@ import schelling_gpu as sg
 from schelling_gpu.declarations.options import GRID_ONLY, MODEL_OPTIONS, ORDERS
 from schelling_gpu.model.groups import USUAL_NAMES
 
-THRESHOLD_NAMES = [name for name, option in MODEL_OPTIONS.items() if option.family] + ["f_group"]
+THRESHOLD_NAMES = [name for name, option in MODEL_OPTIONS.items() if option.way] + ["f_group"]
 
 
 def random_thresholds(rng):
@@ -70,7 +70,7 @@ class Compiled(NamedTuple):
     relocation: str = "vacancy"
     groups: int = 2
     longest_list: int = 0  # of a city's neighbors
-    homes: str = ""  # some of the words in HOME_OPTIONS
+    homes: str = ""  # some of the words in HOME_OPTIONS, or utilities or mobility
 
     def __str__(self):
         departures = (
@@ -144,6 +144,26 @@ HOME_RULES = [
 ]
 EVERY_RULE += WIDER_RULES + HOME_RULES + [drawn_home_rule(number) for number in range(42)]
 EVERY_RULE += [rule("shuffled", "best", relocation="flip", groups=4, longest_list=6, homes="attitudes")]
+# Each order meets each way of relocating. A listed swap may bring another group to a turn.
+GROUP_RULES = [
+    rule("shuffled", "best", homes="utilities mobility"),
+    rule("listed", "logit", relocation="swap", groups=3, homes="utilities mobility"),
+    rule("drawn", "first", counts_itself=False, groups=3, homes="utilities mobility"),
+    rule("listed", "best", groups=4, longest_list=70, homes="utilities mobility"),
+    rule("shuffled", "warm", relocation="swap", homes="utilities mobility"),
+    rule("drawn", "best", relocation="flip", groups=3, longest_list=6, homes="mobility"),
+]
+EVERY_RULE += GROUP_RULES + [
+    rule(order, choice, relocation=relocation, groups=groups, longest_list=longest_list, homes=homes)
+    for order in ORDERS
+    for choice, relocation, groups, longest_list, homes in [
+        ("nearest", "vacancy", 2, 0, "utilities mobility"),
+        ("any", "vacancy", 2, 6, "mobility"),
+        ("best", "vacancy", 3, 0, "utilities values feedback distance attitudes"),
+        ("best", "swap", 2, 0, "mobility"),
+        ("warm", "flip", 2, 0, "mobility"),
+    ]
+]
 PAPERS_RULE = rule("shuffled", "best")
 
 
@@ -188,6 +208,11 @@ def random_homes(rng, compiled, shape):
         reaches = ["150m", "400m", "2km"] if compiled.longest_list else [1, 1, 2, 4]
         options["decay"] = rng.choice([0, 0.5, 2, 5]) if compiled.choice != "nearest" else 0
         options |= {"reach": rng.choice(reaches)} if not options["decay"] or rng.random() < 0.5 else {}
+    if "utilities" in words:
+        utilities = rng.sample(["ramp", "step", "count", "peaked", rising_to_a_plateau], 2)
+        options |= {f"utility_{name}": utility for name, utility in zip(names, utilities, strict=False)}
+    if "mobility" in words:
+        options["mobility"] = {name: rng.choice([0, 0.3, 0.8, 1]) for name in names} | {names[1]: rng.choice([0, 0.5])}
     return options
 
 
@@ -207,6 +232,7 @@ def fitted(rng, point, compiled):
     if by_color and (compiled.groups > 2 or compiled.relocation == "flip"):
         left_out, point["tolerance"] = by_color, Fraction(rng.randint(0, 12), 12)
         point |= {} if compiled.relocation == "flip" else {"f_group": {"orange": Fraction(rng.randint(0, 6), 6)}}
+        point |= {"distribution_green": "1/8=1, 5/8=2"} if "utilities" in compiled.homes else {}
     if compiled.groups > 2:
         shares = {name: rng.randint(number == 0, 3) for number, name in enumerate(USUAL_NAMES[: compiled.groups])}
         point["groups"], left_out = rng.choice([compiled.groups, shares]), left_out | {"blue_fraction"}

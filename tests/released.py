@@ -71,6 +71,21 @@ def runs_in_homes_that_differ(space, order):
     }
 
 
+def runs_of_groups_that_differ(space, order):
+    """The same for a group's own distribution, utility and mobility, alone and together."""
+    own = {
+        "distribution": {"distribution_green": "0=1, 1/2=2, 3/4=1"},
+        "utility": {"utility_blue": "peaked"},
+        "mobility": {"mobility": "2/3", "mobility_blue": "1/4"},
+    }
+    own["all"] = {name: value for options in own.values() for name, value in options.items()}
+    base = SHORT_RUN | SPACES[space] | {"order": order, "groups": 3}
+    runs = {f"{space} {order} flip mobility": base | own["mobility"] | {"relocation": "flip"}}
+    for relocation, name in product(("vacancy", "swap"), own):
+        runs[f"{space} {order} {relocation} {name}"] = base | own[name] | {"relocation": relocation}
+    return runs
+
+
 def digest(*arrays):
     numbers = np.concatenate([np.nan_to_num(np.asarray(array, float).ravel(), nan=-9) for array in arrays])
     return hashlib.sha256(numbers.astype("<f8").tobytes()).hexdigest()[:12]

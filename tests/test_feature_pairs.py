@@ -14,8 +14,10 @@ import xarray as xr
 import schelling_gpu as sg
 from schelling_gpu import UserError, plots
 from schelling_gpu.analysis.settings import plan_of
+from schelling_gpu.declarations.keys import group_key, key_of
+from schelling_gpu.declarations.kinds import Form, Number, Words
 from schelling_gpu.declarations.measures import INDICES
-from schelling_gpu.declarations.options import GRID_ONLY, MODEL_OPTIONS, RUN_OPTIONS, UTILITIES, Form, Number, Words
+from schelling_gpu.declarations.options import GRID_ONLY, MODEL_OPTIONS, RUN_OPTIONS, UTILITIES
 from tests.cases import rising_to_a_plateau
 from tests.helpers import assert_same_data, cli, interrupted_sweep, scattered_town, sweep
 
@@ -41,11 +43,21 @@ BY_FORM = {
     Form.GROUPS: [2, "old=50%, new=30%, other=20%"],
     Form.CITY: [scattered_town(90, 6)],
 }
-NEEDS = {"temperature": {"choice": "logit"}}
+# Every declared option, and for those that go by group one group's own.
+OWN_KEYS = [group_key(name, *("blue", "green")[: one.by_group]) for name, one in MODEL_OPTIONS.items() if one.by_group]
+FEATURES = list(dict.fromkeys(map(str, [*MODEL_OPTIONS, *OWN_KEYS])))
+NEEDS = {
+    "temperature": {"choice": "logit"},
+    "price": {"income": 1},
+    "price_feedback": {"income": 1},
+    "income_blue": {"income": 1, "price_feedback": "1/2"},
+    "variation": {"tolerance": "1/2"},
+    "variation_blue": {"tolerance": "1/2"},
+}
 
 
 def two_values(rng, name):
-    option = MODEL_OPTIONS[name]
+    option = key_of(name).declared
     if isinstance(option.kind, Words) or option.kind is Form.UTILITY:
         words = getattr(option.kind, "choices", UTILITIES)
         return [words[0], rng.choice(words[1:])]
@@ -53,16 +65,20 @@ def two_values(rng, name):
         return BY_FORM[option.kind]
     if name == "size":
         return [11, "9x12"]
-    if option.kind.whole:
+    if option.kind.whole or option.kind.is_distance:
         return [max(2, option.kind.low), max(2, option.kind.low) + 1]
     return [Fraction(1, 4), Fraction(rng.randint(3, 7), 8)]
+
+
+def way_of(name):
+    """Return the way of giving thresholds to all groups that it belongs to, if any."""
+    return "" if key_of(name).groups else key_of(name).declared.way
 
 
 def options_of(rng, feature):
     if feature in OTHERS:
         return OTHERS[feature]
-    family = MODEL_OPTIONS[feature].family
-    fellows = [name for name, option in MODEL_OPTIONS.items() if family and option.family == family]
+    fellows = [name for name in MODEL_OPTIONS if way_of(name) and way_of(name) == way_of(feature)]
     return (
         {name: two_values(rng, name)[1] for name in fellows}
         | NEEDS.get(feature, {})
@@ -73,9 +89,10 @@ def options_of(rng, feature):
 def drawn_pairs(seed):
     """Each model option stands in one pair at least, and each of the others in several."""
     rng = random.Random(seed)
-    names = rng.sample(list(MODEL_OPTIONS), len(MODEL_OPTIONS))
+    names = rng.sample(FEATURES, len(FEATURES))
     with_others = [(name, list(OTHERS)[number % len(OTHERS)]) for number, name in enumerate(names[::2])]
     rest = list(zip(names[1::4], names[3::4] + names[:1], strict=False))
+    assert {name for pair in with_others + rest for name in pair} >= set(FEATURES)
     return with_others + rest + rng.sample(list(combinations(OTHERS, 2)), 5)
 
 
@@ -104,18 +121,22 @@ def expected_refusal(options):
         given = options.get(name, [])
         return any(value in values for value in (given if isinstance(given, list) else [given]))
 
-    families = {MODEL_OPTIONS[name].family for name in options if name in MODEL_OPTIONS} - {""}
-    by_color = [name for name in ("f_blue", "distribution_blue") if name in options]
+    keys = [key_of(name) for name in options]
+    of_groups = [key for key in keys if key.groups]
     for_grids = [name for name in GRID_ONLY if name in options]
-    differ_by_color = by_color and np.any(
-        np.array(options[by_color[0]]) != options[by_color[0].replace("blue", "green")]
-    )
+    own_thresholds = [key for key in of_groups if key.declared.way]
+    has_flips = has("relocation", "flip")
+    is_spread = any(key.is_of("variation") for key in keys)
     refusals = {
-        "both give the thresholds": len(families) > 1,
-        "unknown group of f_blue": "groups" in options and "f_blue" in options,
-        "are for two groups": "groups" in options and "distribution_blue" in options,
+        "both give the thresholds": len(set(map(way_of, options)) - {""}) > 1,
+        "unknown (group|pair) of": "groups" in options and of_groups,
         "is for two unnamed groups": "groups" in options and "blue_fraction" in options,
-        "a flip hands the leaver's threshold": has("relocation", "flip") and differ_by_color,
+        "both give the thresholds of": len({key.groups for key in own_thresholds}) < len(own_thresholds),
+        "spreads a group's one threshold": is_spread and {"variation_blue", "distribution_blue"} <= set(options),
+        "a flip hands the leaver's threshold": has_flips
+        and any(key.declared.way or key.declared.is_alike_in_flips for key in of_groups),
+        "bears on moves to vacancies": "relocation" in options and any(key.declared.needs_vacancies for key in keys),
+        "the map has 11x11": "value" in options and (has("size", "9x12") or "city" in options),
         "but the mask has 11": "mask" in options and has("size", "9x12"),
         "describes a grid": "city" in options and for_grids,
         "needs a grid": "city" in options and (has("initial", "segregated") or has("choice", "nearest")),
@@ -130,10 +151,11 @@ def expected_refusal(options):
 def test_what_must_hold_between_two_features(pair):
     rng = random.Random(str(pair))
     options = BASE | options_of(rng, pair[0]) | options_of(rng, pair[1])
-    if not any(MODEL_OPTIONS[name].family for name in pair if name in MODEL_OPTIONS):
+    if not any(map(way_of, options)):
         options |= {"f1": "1/8", "f2": "5/8"}
     if "city" in pair:
         del options["size"]
+        options |= {"reach": ["100m", "200m"]} if "reach" in options else {}
     if "extending steps" in pair:
         options["snapshot_steps"] = 4
     if refusal := expected_refusal(options):

@@ -1,9 +1,10 @@
-"""What formats 3 and 4 stored opens and goes on, and every released rule keeps its grids."""
+"""What formats 3 to 5 stored opens and goes on, and every released rule keeps its grids."""
 
 import gzip
 import pickle
 import shutil
 
+import h5py
 import numpy as np
 import pytest
 
@@ -11,7 +12,15 @@ import schelling_gpu as sg
 from schelling_gpu.declarations.options import ORDERS, RELOCATIONS
 from schelling_gpu.model.reference import Reference
 from tests.helpers import cli, datasets, plan_of, replicas_of, sweep
-from tests.released import FIXTURES, SPACES, digest, pinned, runs_in_homes_that_differ, short_runs
+from tests.released import (
+    FIXTURES,
+    SPACES,
+    digest,
+    pinned,
+    runs_in_homes_that_differ,
+    runs_of_groups_that_differ,
+    short_runs,
+)
 
 
 def assert_released_grids(runs, digests):
@@ -40,6 +49,13 @@ def test_homes_that_differ_give_their_released_grids(space, order):
     assert_released_grids(runs_in_homes_that_differ(space, order), pinned("homes"))
 
 
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("order", ORDERS)
+@pytest.mark.parametrize("space", SPACES)
+def test_groups_that_differ_give_their_released_grids(space, order):
+    assert_released_grids(runs_of_groups_that_differ(space, order), pinned("groups"))
+
+
 def assert_holds(path, fixture, replicas=np.s_[:]):
     held = datasets(path)
     for name, stored in datasets(fixture).items():
@@ -49,7 +65,16 @@ def assert_holds(path, fixture, replicas=np.s_[:]):
 
 
 @pytest.mark.parametrize(
-    "name", ["format-3", "format-3-in-a-city", "format-4", "format-4-in-a-city", "format-4-tracked", "format-4-homes"]
+    "name",
+    [
+        "format-3",
+        "format-3-in-a-city",
+        "format-4",
+        "format-4-in-a-city",
+        "format-4-tracked",
+        "format-4-homes",
+        "format-5",
+    ],
 )
 def test_a_stored_file_reruns_resumes_and_extends(name):
     fixture = FIXTURES / f"{name}.h5"
@@ -97,3 +122,34 @@ def test_models_and_cities_that_were_pickled_go_on():
         assert model.time == 7
         np.testing.assert_array_equal(model.step(5).set(tolerance="1/3").step(5).color, stored["later"][name])
     assert sg.Model(city=stored["city"], tolerance=0.3).step(2).color.shape == (len(stored["city"]),)
+
+
+def test_a_pickled_model_makes_its_planned_change():
+    stored = pickle.loads(gzip.decompress((FIXTURES / "format-4-model.pickle.gz").read_bytes()))
+    np.testing.assert_array_equal(stored["model"].step(8).set(reach=3).step(5).color, stored["later"])
+
+
+@pytest.mark.filterwarnings("ignore:.*plays no part")
+def test_points_of_format_4_that_differ_only_in_spelling_out_a_default_all_stay():
+    """Its points are {}, a decay of 0, and a decay of 1 with changes. The journal stopped between two changes."""
+    stored = datasets(fixture := FIXTURES / "format-4-scenario.h5")
+    np.testing.assert_array_equal(stored["decay"], [np.nan, 0, 1])
+    shutil.copytree(FIXTURES / "format-4-scenario-journal", "resumed.h5.parts")
+    assert "from a checkpoint" in cli("sweep", "-o", "resumed.h5", "--backend", "cpu")
+    shutil.copy(fixture, "a.h5")
+    for path in (fixture, "resumed.h5", sweep("again.h5", fixture), sweep(extend=True, replicas=3)):
+        data = sg.load(path).isel(replica=slice(2))
+        assert data["decay"].values.tolist() == [0, 0, 1]
+        for name in ("color", "moran_color", "moves", "income_poor_at_5"):
+            np.testing.assert_array_equal(data[name], stored[name])
+        np.testing.assert_array_equal(sg.Model.from_sweep(path, 2, 1).step(40).color, stored["color"][2, 1, -1])
+
+
+def test_an_edited_label_changes_nothing_in_a_file_of_format_4():
+    shutil.copy(FIXTURES / "format-4-scenario.h5", "a.h5")
+    with h5py.File("a.h5", "r+") as file:
+        for name in ("decay", "income_poor", "metric_radius_at_30"):
+            file[name].attrs["long_name"] = "my own words"
+    data = sg.load("a.h5")
+    assert sg.select(data, decay=1, income_poor=1)["point"] == 2
+    np.testing.assert_allclose(sg.measure(data, quiet=True)["moran_color"][..., -1], data["moran_color"][..., -1])

@@ -7,21 +7,11 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 
-from schelling_gpu.analysis.settings import changes_in, user_parameters
-from schelling_gpu.declarations.options import (
-    ALIASES,
-    BY_GROUP,
-    DATASETS,
-    FROM_GRID,
-    MODEL_OPTIONS,
-    Changed,
-    Number,
-    dataset_of,
-    declared,
-    is_threshold,
-    option_of,
-)
-from schelling_gpu.model.groups import names_by_color
+from schelling_gpu.analysis.settings import changes_in, marked_axes
+from schelling_gpu.declarations.keys import Key, dataset_of, declared, is_threshold, key_of, resolve
+from schelling_gpu.declarations.kinds import Number
+from schelling_gpu.declarations.options import ALWAYS_STORED, DATASETS, FROM_GRID
+from schelling_gpu.model.groups import NamedGroups, group_keys, names_by_color
 from schelling_gpu.plan.points import LEADERS, without_followers
 from schelling_gpu.readers.numbers import PAPER_DENOMINATOR, simple_fraction
 from schelling_gpu.space.lattice import size_of
@@ -38,10 +28,7 @@ Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 def column_of(data: xr.Dataset | xr.DataArray, name: str) -> np.ndarray:
     """A parameter at each point of the data, by its option's name. It is text unless all its values are numbers."""
     count = data.sizes.get("point", 1)
-    stored = dataset_of(name)
-    if stored not in data.coords and stored not in getattr(data, "data_vars", ()):  # the user has averaged it away
-        return np.full(count, np.nan)
-    column = np.broadcast_to(data[stored].values, count)
+    column = np.broadcast_to(values_in_effect(data, key_of(name)), count)
     if is_text(column):
         return column
     if name == "size" and np.isnan(column).any():
@@ -54,24 +41,35 @@ def column_of(data: xr.Dataset | xr.DataArray, name: str) -> np.ndarray:
     return column
 
 
+def values_in_effect(data: xr.Dataset | xr.DataArray, key: Key) -> Any:
+    stored = dataset_of(key)
+    if stored in data.coords or stored in getattr(data, "data_vars", ()):
+        return data[stored].values
+    if key.has_a_fallback and key.groups:
+        return values_in_effect(data, Key(key.option))
+    if key.has_a_fallback and key.declared.default is not None:
+        return float(key.declared.default)
+    return np.nan  # No point gives it, or the user has averaged it away.
+
+
 def with_options_names(data: Data) -> Data:
     """A dataset that is not named after its option gets that name too: `tolerance` beside `common_tolerance`."""
     held = {*data.coords, *getattr(data, "data_vars", ())}
-    twins = {name: data[stored].variable for name, stored in DATASETS.items() if stored in held and name not in held}
-    return data.assign_coords(twins)
+    further = {name: data[stored].variable for name, stored in DATASETS.items() if stored in held and name not in held}
+    return data.assign_coords(further)
 
 
 def parameters_in(data: xr.Dataset | xr.DataArray) -> list[str]:
     """All that may tell points apart: the model, the options, groups' thresholds, parameters and changes."""
-    return ["model", *MODEL_OPTIONS, *user_parameters(data.coords.variables)]
+    return ["model", *ALWAYS_STORED, *marked_axes(data.coords.variables)]
 
 
 def with_parameters_apart_from(data: xr.Dataset, names: Iterable[str]) -> xr.Dataset:
     """A user's parameter that is named like one of these results, such as mean, becomes parameter_mean."""
-    return data.rename({name: f"parameter_{name}" for name in names if name in user_parameters(data.coords.variables)})
+    return data.rename({name: f"parameter_{name}" for name in names if name in marked_axes(data.coords.variables)})
 
 
-def group_names(data: xr.Dataset) -> list[str]:
+def group_names(data: xr.Dataset | xr.DataArray) -> list[str]:
     """Those of the data's points, by color."""
     all_groups = (parse_values("groups", value)[0] for value in distinct_values(column_of(data, "groups")).tolist())
     return names_by_color(all_groups) or names_by_color([2])
@@ -91,7 +89,7 @@ def notation_of(data: xr.Dataset | xr.DataArray, name: str) -> str:
 
 def plainest_notation(name: str, column: np.ndarray) -> str:
     values = [] if is_text(column) else distinct_values(column)[:MOST_COMPARED].tolist()
-    return notation_for([simple_fraction(float(value)) for value in values], (), is_threshold(option_of(name)))
+    return notation_for([simple_fraction(float(value)) for value in values], (), is_threshold(name))
 
 
 def in_24ths(values: np.ndarray) -> bool:
@@ -126,9 +124,19 @@ def label_at(data: xr.Dataset | xr.DataArray, name: str, point: int) -> str:
     return spell_stored(name, column_of(data, name)[point], notation_of(data, name))
 
 
-def parameter_name(data: xr.Dataset | xr.DataArray, key: str) -> str:
+def parameter_name(data: xr.Dataset | xr.DataArray, typed: str, may_be_implied: bool = False) -> str:
+    """Return the name of the column that is meant. An *implied* one is not there, since no point gives that option."""
     known = {fold(name): name for name in ("point", *parameters_in(data))}
-    return known[choose(key, known, "parameter", ALIASES | BY_GROUP)]
+    if fold(typed) in known:
+        return known[fold(typed)]
+    key = resolve(typed, may_change=True)
+    if key and key in known:
+        return known[key]
+    if key and may_be_implied and key.has_a_fallback:
+        groups = NamedGroups(tuple(group_names(data)), ())
+        if not key.groups or key in group_keys(key.option, groups):
+            return key
+    return known[choose(typed, known, "parameter")]
 
 
 def point_rows(data: xr.Dataset | xr.DataArray, names: list[str]) -> np.ndarray:
@@ -145,9 +153,9 @@ def varied(data: xr.Dataset | xr.DataArray) -> list[str]:
     varying = {name: column for name, column in codes.items() if column.any()}
     names = without_followers(varying, [name for name in LEADERS if applies(column_of(data, name)).all()])
     following: list[str] = [
-        name
-        for name in changes_in(data.coords.variables)
-        if name.option == "boundary_reach" and follows_its_radius(data, name)
+        key
+        for key in changes_in(data.coords.variables)
+        if key.is_of("boundary_reach") and follows_its_radius(data, key)
     ]
     if (column_of(data, "boundary_reach") == 2 * column_of(data, "metric_radius")).all():
         following.append("boundary_reach")
@@ -160,17 +168,18 @@ def varied(data: xr.Dataset | xr.DataArray) -> list[str]:
     return without_needless(data, names, following)
 
 
-def follows_its_radius(data: xr.Dataset | xr.DataArray, reach: Changed) -> bool:
+def follows_its_radius(data: xr.Dataset | xr.DataArray, reach: Key) -> bool:
     return np.array_equal(
-        column_of(data, reach), 2 * column_of(data, Changed("metric_radius", reach.step)), equal_nan=True
+        column_of(data, reach), 2 * column_of(data, Key("metric_radius", step=reach.step)), equal_nan=True
     )
 
 
 def change_steps(data: xr.Dataset | xr.DataArray) -> dict[int, np.ndarray]:
     """The steps of the points' changes, rising, and for each which points have one there."""
     steps: dict[int, Any] = {}
-    for name in changes_in(data.coords.variables):
-        steps[name.step] = steps.get(name.step, False) | applies(column_of(data, name))
+    for key in changes_in(data.coords.variables):
+        step = key.step or 0
+        steps[step] = steps.get(step, False) | applies(column_of(data, key))
     return {step: has_one for step, has_one in steps.items() if has_one.any()}
 
 

@@ -12,7 +12,7 @@ from xarray.backends import CachingFileManager, H5NetCDFStore
 
 from schelling_gpu.analysis.columns import with_options_names
 from schelling_gpu.analysis.selection import select
-from schelling_gpu.analysis.settings import user_parameters
+from schelling_gpu.analysis.settings import marked_axes
 from schelling_gpu.analysis.stacking import NO_POINT, WHOLE_TYPE
 from schelling_gpu.declarations.options import DATASETS
 from schelling_gpu.errors import UserError
@@ -64,7 +64,7 @@ def load(path: str | PathLike[str], **parameters: Any) -> xr.Dataset:
         for name in set(WHOLE_NUMBERS) & set(data.variables) - {"stall_step", "stop_step"}:
             if "_FillValue" in (encoding := data.variables[name].encoding) and np.dtype(encoding["dtype"]).kind == "i":
                 encoding[WHOLE_TYPE] = np.dtype(encoding["dtype"]).name
-        describing = *DATASETS.values(), *user_parameters(data.data_vars.variables), *SIDES, "thresholds"
+        describing = *DATASETS.values(), *marked_axes(data.data_vars.variables), *SIDES, "thresholds"
         coordinates = [name for name in describing if name in data.variables]
         coordinates += ["model"] if "model" in data.variables and "model" not in added_after(format_of(data)) else []
         for name in coordinates:

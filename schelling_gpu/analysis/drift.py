@@ -15,8 +15,9 @@ import numpy as np
 
 from schelling_gpu.analysis.statistics import mean_and_error
 from schelling_gpu.declarations.fields import MISSING
+from schelling_gpu.declarations.keys import changes_among
 from schelling_gpu.declarations.measures import INDICES
-from schelling_gpu.declarations.options import SNAPSHOT_OPTIONS
+from schelling_gpu.declarations.options import MEASURING_OPTIONS
 from schelling_gpu.plan.points import ABSENT
 from schelling_gpu.store.header import Header
 from schelling_gpu.text import choose
@@ -67,7 +68,7 @@ def drifting(data: Any, indices: str | Sequence[str] | None = None, **settings: 
     from schelling_gpu.analysis.variables import as_dataset, check_are_used, default_variables, variable_names
 
     points = as_dataset(data)
-    settings = {choose(name, SNAPSHOT_OPTIONS, "option"): value for name, value in settings.items()}
+    settings = {choose(name, MEASURING_OPTIONS, "option"): value for name, value in settings.items()}
     names = variable_names(points, indices or default_variables(points), settings)
     check_are_used(settings, names)
     verdicts = verdicts_of(points, names, settings)
@@ -137,8 +138,8 @@ def verdicts_in_file(file: Any) -> np.ndarray:
         is_frozen = (file["stall_step"][rows] != MISSING) | (file["stop_step"][rows] != MISSING)
         has_run = file["finished"][rows] == 1
         changes: dict[int, Any] = dict.fromkeys(table.change_steps, False)
-        for changed in table.changes:
-            changes[changed.step] |= table.codes[changed][rows] != ABSENT
+        for changed in changes_among(table.keys):
+            changes[changed.step or 0] |= table.codes[changed][rows] != ABSENT
         readers = (partial(read_late, name, rows) for name in INDICES)
         parts.append([judge_since_changes(read, steps, changes, is_frozen, has_run) for read in readers])
     return np.concatenate(parts, axis=1)

@@ -12,7 +12,7 @@ import numpy as np
 
 from schelling_gpu.analysis.census import census_survey, measure_census
 from schelling_gpu.analysis.measures import measure_stack, regions
-from schelling_gpu.analysis.settings import Settings, carried_settings, user_parameters
+from schelling_gpu.analysis.settings import Settings, carried_settings, marked_axes
 from schelling_gpu.analysis.snapshot_stacks import DIMENSIONS, Stack, have_run, pattern_shape, snapshot_shape, stacks_of
 from schelling_gpu.analysis.survey import Survey
 from schelling_gpu.declarations.fields import MISSING
@@ -291,7 +291,7 @@ def measure_sweep(
         return spread(measure_sweep(as_points(data), given, indices, functions, reporter), names)
     dimensions, shape = [name for name in DIMENSIONS if name in data.dims], snapshot_shape(data)
     survey, is_shared = survey_for_all(data, given)
-    parameters = user_parameters(data.coords.variables)
+    parameters = marked_axes(data.coords.variables)
     if survey.scales and "scale" in parameters:
         raise UserError(
             "scale names both a parameter of yours and a dimension", 'Rename it: data.rename(scale="mine").'

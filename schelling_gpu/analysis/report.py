@@ -145,7 +145,7 @@ def describe(path: Path) -> str:
         for name, values in plan.points.values.items()
         if values and not (name == "size" and plan.points.cities)
     ]
-    parameters += [f"  {label}: {city.summary}" for city, label in plan.points.city_labels.items()]
+    parameters += [f"  {label}: {city.summary}" for city, label in plan.points.labels("city").items()]
     starts = plan.points.values["initial"]
     parameters += [f"  {start}: from {start.source}" for start in starts if getattr(start, "source", "")]
     lines = [f"{name + ':':<11}{fact}" for name, fact in facts.items()]

@@ -19,7 +19,8 @@ from schelling_gpu.analysis.columns import (
     varied,
 )
 from schelling_gpu.analysis.stacking import as_points, parameter_dimensions, with_whole_types
-from schelling_gpu.declarations.options import Form, declared, option_of, takes_maps
+from schelling_gpu.declarations.keys import declared, key_of, takes_maps
+from schelling_gpu.declarations.kinds import Form
 from schelling_gpu.errors import UserError
 from schelling_gpu.inputs.maps import are_numbers, label_of_map
 from schelling_gpu.readers.numbers import is_long, parse_numbers, simple_fraction
@@ -52,13 +53,13 @@ def select(data: Data, **parameters: Any) -> Data:
     """
     if not parameters:
         return data
+    wanted = [(parameter_name(data, typed, may_be_implied=True), value) for typed, value in parameters.items()]
     if parameter_dimensions(data):
-        return select_unstacked(data, {parameter_name(data, key): value for key, value in parameters.items()})
+        return select_unstacked(data, dict(wanted))
     if "point" not in data.dims:
         data = data.expand_dims("point")
     kept, all_single = np.ones(data.sizes["point"], bool), True
-    for key, value in parameters.items():
-        name = parameter_name(data, key)
+    for name, value in wanted:
         kept, is_single = matching(name, value, column_of(data, name), kept, notation_of(data, name))
         all_single &= is_single
     points = np.flatnonzero(kept)
@@ -81,9 +82,8 @@ def select_unstacked(data: Data, parameters: dict[str, Any]) -> Data:
 
 def matching(name: str, value: Any, column: np.ndarray, kept: np.ndarray, notation: str) -> tuple[np.ndarray, bool]:
     """Which of the kept have one of the wanted values, and whether a single one was wanted."""
-    if (
-        (option_of(name) in ("utility", "city") or takes_maps(name)) and isinstance(value, str) and value in column
-    ):  # a label may have commas
+    has_labels = key_of(name).is_of("utility", "city") or takes_maps(name)
+    if has_labels and isinstance(value, str) and is_text(column) and value in column:  # A label may have commas.
         return kept & (column == value), True
     wanted = [as_stored(name, one, column[kept]) for one in wanted_values(name, value, is_text(column))]
     present = column[kept].tolist()
@@ -150,7 +150,7 @@ def parse_where(data: xr.Dataset, conditions: list[str] | None) -> dict[str, str
         key, equals, value = condition.partition("=")
         if not equals:
             raise UserError(f"--where {shown(condition)} has no value", "Write it like --where f1=3/24.")
-        name = parameter_name(data, key)
+        name = parameter_name(data, key, may_be_implied=True)
         wanted[name] = f"{wanted[name]}, {value}" if name in wanted else value
     return wanted
 

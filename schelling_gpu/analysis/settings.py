@@ -10,14 +10,8 @@ from typing import Any
 import numpy as np
 
 from schelling_gpu.analysis.survey import Survey
-from schelling_gpu.declarations.options import (
-    MODEL_OPTIONS,
-    SNAPSHOT_OPTIONS,
-    Changed,
-    Later,
-    is_spelled_as_later,
-    option_of,
-)
+from schelling_gpu.declarations.keys import Key, key_of, parameter_key
+from schelling_gpu.declarations.options import MEASURING_OPTIONS, MODEL_OPTIONS
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.model.groups import Groups, names_of
 from schelling_gpu.plan.plan import Plan, stored_plan
@@ -26,7 +20,8 @@ from schelling_gpu.space.lattice import Lattice
 from schelling_gpu.space.network import Network
 from schelling_gpu.space.space import Space
 from schelling_gpu.space.storage import CITIES, NO_CITIES, Cities, read_cities
-from schelling_gpu.store.layout import CHANGE_NAME, GROUP_THRESHOLD_NAME, LATER_NAMES, USER_PARAMETER_NAME
+from schelling_gpu.store.layout import AXIS, PARAMETER
+from schelling_gpu.store.upgrades import key_by_label
 from schelling_gpu.text import choose
 from schelling_gpu.values.options import parse_single, parse_values, parse_word
 
@@ -50,8 +45,8 @@ class Settings:
     def parse(cls, shape: Sequence[int], **given: Any) -> "Settings":
         """Those that are None or missing take their defaults. That of the radius is the metric radius."""
         given = {name: value for name, value in given.items() if value is not None}
-        values = {name: option.default for name, option in (MODEL_OPTIONS | SNAPSHOT_OPTIONS).items()} | given
-        joins: Any = SNAPSHOT_OPTIONS["join"].kind
+        values = {name: option.default for name, option in (MODEL_OPTIONS | MEASURING_OPTIONS).items()} | given
+        joins: Any = MEASURING_OPTIONS["join"].kind
         with about("join"):
             join = choose(values["join"], joins.choices, "value")
         if values["city"]:
@@ -124,36 +119,38 @@ def cell_dimensions(data: Any) -> tuple[str, ...]:
     return Network.dimensions if set(Network.dimensions) <= set(data.dims) else Lattice.dimensions
 
 
-def user_parameters(variables: Mapping[Any, Any]) -> list[str]:
-    """Those that only some sweeps have. An attribute tells them from datasets that the user has added."""
-    marked = (USER_PARAMETER_NAME, GROUP_THRESHOLD_NAME)
-    named = [str(name) for name, column in variables.items() if column.attrs.get("long_name") in marked]
-    later = [Later(name) for name, column in variables.items() if column.attrs.get("long_name") in LATER_NAMES.values()]
-    return [*named, *later, *changes_in(variables)]
+def marked_axes(variables: Mapping[Any, Any]) -> list[Key]:
+    """Return the axes that only some sweeps have: parameters and thresholds, other options, and changes by step."""
+    keys = dict.fromkeys(filter(None, (key_of_column(name, variables) for name in variables)))
+    return sorted(keys, key=lambda key: (key.is_change, key.step or 0, not key.is_change and key.has_a_fallback))
 
 
-def changes_in(variables: Mapping[Any, Any]) -> list[Changed]:
-    """By rising step."""
-    marked = [column.attrs for column in variables.values() if column.attrs.get("long_name") == CHANGE_NAME]
-    changes = dict.fromkeys(Changed(option_named(one["option"], variables), int(one["step"])) for one in marked)
-    return sorted(changes, key=lambda name: name.step)
+def key_of_column(name: Any, variables: Mapping[Any, Any]) -> Key | None:
+    """Return None for a dataset that is no such axis, like one that the user has added."""
+    marks = variables[name].attrs
+    if AXIS not in marks:
+        return key_by_label(name, variables)
+    at_start = str(marks.get("option", name))
+    key = parameter_key(at_start) if marks[AXIS] == PARAMETER else key_of(at_start)
+    return key.at(int(marks["step"])) if "step" in marks else key
 
 
-def option_named(name: str, variables: Mapping[Any, Any]) -> str:
-    is_the_users = name in variables and variables[name].attrs.get("long_name") == USER_PARAMETER_NAME
-    return Later(name) if is_spelled_as_later(name) and not is_the_users else name
+def changes_in(variables: Mapping[Any, Any]) -> list[Key]:
+    """Return them by rising step."""
+    return [key for key in marked_axes(variables) if key.is_change]
 
 
 def settings_at(step: float, columns: Mapping[str, Any]) -> dict[str, Any]:
     """Those that held at this step, from one point's values of the settings and then of their changes."""
     settings = {}
     for name, value in columns.items():
+        key = key_of(name)
         applies = value == value and value != ""
-        if not isinstance(name, Changed) or (applies and name.step < step):
-            settings[option_of(name)] = value
+        if key.step is None or (applies and key.step < step):
+            settings[key.option] = value
     return settings
 
 
 def setting_columns(coordinates: Mapping[Any, Any]) -> list[str]:
-    names = (*GRID_SETTINGS, "groups", *(name for name in changes_in(coordinates) if name.option in GRID_SETTINGS))
+    names = (*GRID_SETTINGS, "groups", *(key for key in changes_in(coordinates) if key.is_of(*GRID_SETTINGS)))
     return [name for name in names if name in coordinates]

@@ -18,7 +18,7 @@ from schelling_gpu.analysis.settings import (
     settings_at,
 )
 from schelling_gpu.declarations.fields import VACANT
-from schelling_gpu.declarations.options import Changed
+from schelling_gpu.declarations.keys import changes_among
 from schelling_gpu.errors import UserError
 from schelling_gpu.readers.numbers import simple_fraction
 from schelling_gpu.store.layout import SIDES
@@ -87,7 +87,7 @@ def stacks_of(data: "xr.Dataset", given: Mapping[str, Any]) -> Iterator[Stack]:
     cities, masks, heights, widths = (values_of(data, name, ("point",)) for name in ("city", "mask", *SIDES))
     observed = observed_grids(data)
     all_thresholds, finished = values_of(data, "thresholds", ("point", "class")), have_run(data)
-    change_steps = sorted({name.step for name in columns if isinstance(name, Changed)})
+    change_steps = sorted({key.step or 0 for key in changes_among(columns)})
     all_steps, dimensions = values_of(data, "snapshot_step", DIMENSIONS[2:]), (*DIMENSIONS, *cell_dimensions(data))
     for ranges in blocks_to_read(data):
         colors, classes = (values_of(data, name, dimensions, **ranges) for name in ("color", "tolerance_class"))

@@ -21,7 +21,7 @@ from schelling_gpu.analysis.columns import (
     with_options_names,
 )
 from schelling_gpu.declarations.fields import FIELDS, MISSING
-from schelling_gpu.declarations.options import dataset_of
+from schelling_gpu.declarations.keys import dataset_of
 from schelling_gpu.errors import UserError
 from schelling_gpu.space.storage import CITIES
 

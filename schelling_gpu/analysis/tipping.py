@@ -11,7 +11,7 @@ from schelling_gpu.analysis.drift import CANNOT_TELL, DRIFTING, TO_TELL, verdict
 from schelling_gpu.analysis.selection import time_dimension
 from schelling_gpu.analysis.stacking import NO_POINT, point_grid
 from schelling_gpu.analysis.variables import as_dataset, by_replica, variable_names, variables_at
-from schelling_gpu.declarations.options import dataset_of
+from schelling_gpu.declarations.keys import dataset_of
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.readers.numbers import parse_number
 from schelling_gpu.text import shortened

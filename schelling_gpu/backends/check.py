@@ -12,6 +12,7 @@ import numpy as np
 from schelling_gpu.backends.cpu.backend import CpuBackend
 from schelling_gpu.backends.cpu.start import start
 from schelling_gpu.backends.protocol import Backend, run_to_end
+from schelling_gpu.declarations.keys import key_of
 from schelling_gpu.errors import RunError
 from schelling_gpu.model.batch import RESULT_ARRAYS, Batch
 from schelling_gpu.model.point import KIND_OPTIONS, Point
@@ -89,7 +90,8 @@ def check_before_sweep(gpu: Any, examples: Iterable[Point]) -> None:
 def calm_point_like(example: Point) -> Point:
     """One of the same kind, in which few agents move. The example itself may take long for a single step."""
     options = {name: getattr(example, name) for name in (*KIND_OPTIONS, "track")}
-    if isinstance(example.utility, OwnUtility):  # its table has only the example's thresholds
-        options["utility"] = "peaked"
-    of_homes = tuple((name, value) for name, value in example.later if not name.startswith("variation"))
-    return replace(MIXED, f2=Fraction(5, 24), metric_radius=min(2, example.space.radius), later=of_homes, **options)
+    of_groups = {key: value for key, value in example.of_groups if key_of(key).is_of(*KIND_OPTIONS)}
+    for holder in (options, of_groups):  # A user's utility has a table only for the example's thresholds.
+        holder.update({name: "peaked" for name, value in holder.items() if isinstance(value, OwnUtility)})
+    metric_radius = min(2, example.space.radius)
+    return replace(MIXED, f2=Fraction(5, 24), metric_radius=metric_radius, of_groups=(*of_groups.items(),), **options)

@@ -21,7 +21,8 @@ from schelling_gpu.calibration.priors import Prior, parse_priors
 from schelling_gpu.calibration.rounds import Rounds
 from schelling_gpu.calibration.sampler import Sampler
 from schelling_gpu.declarations.keywords import SweepKeywords
-from schelling_gpu.declarations.options import SHARE, whole
+from schelling_gpu.declarations.kinds import whole
+from schelling_gpu.declarations.options import SHARE
 from schelling_gpu.errors import UserError, file_error
 from schelling_gpu.limits import POINTS
 from schelling_gpu.plan.plan import Plan

@@ -1,6 +1,5 @@
 """The options that a calibration varies, each uniform on its range."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,22 +7,15 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from schelling_gpu.declarations.options import (
-    ALIASES,
-    BY_GROUP,
-    OPTIONS,
-    RUN_OPTIONS,
-    STREAM_OPTIONS,
-    Number,
-    declared,
-    is_named_by_a_group,
-)
+from schelling_gpu.declarations.keys import parameter_key, resolve
+from schelling_gpu.declarations.kinds import Number
+from schelling_gpu.declarations.options import USER_PARAMETER
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.readers.numbers import parse_number
 from schelling_gpu.text import fold, shown
 from schelling_gpu.values.axes import without_units
 from schelling_gpu.values.options import within_bounds
-from schelling_gpu.values.parameters import named_values
+from schelling_gpu.values.parameters import is_taken, named_values
 
 EXAMPLE = 'Write it like f_white=0..0.8, or in Python {"f_white": (0, 0.8)}.'
 DIGITS = 6  # that tell values within a range apart
@@ -56,13 +48,13 @@ def parse_priors(vary: Any) -> list[Prior]:
 
 
 def parse_prior(name: str, ends: Any) -> Prior:
-    option, at_step = re.fullmatch(r"(.*?)(_at_\d+)?", fold(name), re.DOTALL).groups("")  # type: ignore[union-attr]
-    option = (ALIASES | BY_GROUP).get(option, option).replace(":", "_")
-    kind = declared(option).kind
-    if not isinstance(kind, Number) or option in (*RUN_OPTIONS, *STREAM_OPTIONS):
-        raise UserError(
-            f"{option} is no numeric option of the model", "Give it one value, and calibrate once for each."
-        )
+    key = resolve(name, may_change=True) or parameter_key(name)
+    kind: Any = key.declared.kind
+    if not is_taken(key.at(None)):  # It may be a user's parameter, so only the design can check it.
+        kind = USER_PARAMETER.kind
+    elif not key.is_model_option or not isinstance(kind, Number):
+        fix = "Give it one value, and calibrate once for each."
+        raise UserError(f"{key.at(None)} is no numeric option of the model", fix)
     ends = ends.split("..") if isinstance(ends, str) else ends
     if isinstance(ends, Mapping) or not isinstance(ends, Sequence | np.ndarray) or len(ends) != 2:
         raise UserError(f"{name}: {shown(ends)} is no range", EXAMPLE)
@@ -72,12 +64,7 @@ def parse_prior(name: str, ends: Any) -> Prior:
             raise UserError(
                 f"the range from {low:g} to {high:g} is empty", "Let it rise, or give the option one value."
             )
-    return Prior(
-        option + at_step if option in OPTIONS or is_named_by_a_group(option) else name,
-        low,
-        high,
-        kind.whole,
-    )
+    return Prior(str(key), low, high, kind.whole)
 
 
 def design_of(priors: Sequence[Prior], scores: np.ndarray) -> dict[str, np.ndarray]:

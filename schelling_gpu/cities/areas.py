@@ -16,7 +16,8 @@ from schelling_gpu import limits
 from schelling_gpu.cities.census import Source, read_census, with_wkt_read
 from schelling_gpu.cities.frames import area_name, has_geometry, wkt_column
 from schelling_gpu.declarations.fields import VACANT
-from schelling_gpu.declarations.options import SHARE, Number, whole
+from schelling_gpu.declarations.kinds import Number, whole
+from schelling_gpu.declarations.options import SHARE
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.limits import usable_cores
 from schelling_gpu.model.point import round_half_up

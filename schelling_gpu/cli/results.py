@@ -8,7 +8,7 @@ import typer
 
 from schelling_gpu.cli import options
 from schelling_gpu.cli.options import Text, option, switch
-from schelling_gpu.declarations.options import MODEL_OPTIONS, READING_OPTIONS, SNAPSHOT_OPTIONS, START
+from schelling_gpu.declarations.options import MEASURING_OPTIONS, MODEL_OPTIONS, READING_OPTIONS, START
 from schelling_gpu.errors import UserError
 from schelling_gpu.paths import check_suffix
 from schelling_gpu.text import choose
@@ -31,7 +31,7 @@ def info(
     typer.echo(stored_spec(file) if spec else describe(file))
 
 
-@options.with_flags(SNAPSHOT_OPTIONS)
+@options.with_flags(MEASURING_OPTIONS)
 def plot(
     file: options.ResultFile,
     output: Annotated[Path | None, options.output("The .png, .svg or .pdf to write. Default: FILE as .png.")] = None,
@@ -90,7 +90,7 @@ def plot(
     typer.echo(f"Wrote {output}.")
 
 
-@options.with_flags(SNAPSHOT_OPTIONS)
+@options.with_flags(MEASURING_OPTIONS)
 def export(
     file: options.ResultFile,
     output: Annotated[
@@ -123,7 +123,7 @@ def export(
         typer.echo(f"Wrote {output}.")
 
 
-@options.with_flags({name: SNAPSHOT_OPTIONS[name] for name in ("merge", "tract")})
+@options.with_flags({name: MEASURING_OPTIONS[name] for name in ("merge", "tract")})
 def flows(
     file: options.ResultFile,
     output: Annotated[Path | None, options.output("The .csv or .tsv to write. Default: print it.")] = None,
@@ -191,7 +191,7 @@ MEASURE_FLAGS = {
         MODEL_OPTIONS["radius"], default=None, help="The radius for the like share. Default: the metric radius."
     ),
     "window": MODEL_OPTIONS["window"],
-    **SNAPSHOT_OPTIONS,
+    **MEASURING_OPTIONS,
 }
 READING_FLAGS = READING_OPTIONS | {
     "groups": replace(

@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Callable, Mapping
 from typing import Any, TypedDict, TypeVar
 
-from schelling_gpu.declarations.options import Option
+from schelling_gpu.declarations.kinds import Option
 
 Documented = TypeVar("Documented", bound=Callable[..., Any])
 PLACEHOLDER = "{options}"
@@ -66,6 +66,7 @@ class ModelKeywords(TypedDict, total=False):
     price_feedback: Any
     reach: Any
     decay: Any
+    mobility: Any
     parameters: Any
     change: Any
     design: Any

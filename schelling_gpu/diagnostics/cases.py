@@ -74,4 +74,7 @@ CASES = {
     "a city with prices and distances": Case(
         "f6b5254c627f", PRICED | {"city": "ring town", "decay": 1, "reach": "800m"}
     ),
+    "groups with their own thresholds, utility and mobility": Case(
+        "ab03dea47473", {"distribution_blue": "0=1, 1/2=2", "utility_green": "peaked", "mobility": {"blue": "1/3"}}
+    ),
 }

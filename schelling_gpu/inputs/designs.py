@@ -12,23 +12,9 @@ from typing import Any
 import numpy as np
 
 from schelling_gpu import limits
-from schelling_gpu.declarations.options import (
-    ALIASES,
-    BY_GROUP,
-    MODEL_OPTIONS,
-    RUN_OPTIONS,
-    STREAM_OPTIONS,
-    Changed,
-    Later,
-    Number,
-    declared,
-    is_group_threshold,
-    is_model_option,
-    is_named_by_a_group,
-    is_spelled_as_later,
-    option_of,
-    takes_maps,
-)
+from schelling_gpu.declarations.keys import Key, declared, key_of, parameter_key, resolve, takes_maps
+from schelling_gpu.declarations.kinds import Number
+from schelling_gpu.declarations.options import MODEL_OPTIONS, RUN_OPTIONS, STREAM_OPTIONS
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.inputs.maps import are_numbers
 from schelling_gpu.model.point import round_half_up
@@ -38,7 +24,7 @@ from schelling_gpu.readers.text import is_number, is_path, parse_cell_number
 from schelling_gpu.text import choose, fold
 from schelling_gpu.values.axes import Column, without_units
 from schelling_gpu.values.options import parse_values, special_value, within_bounds
-from schelling_gpu.values.parameters import check_name
+from schelling_gpu.values.parameters import check_name, is_taken
 
 # These bring defaults, files or tables with them, so the rows are parted into blocks that share them.
 SHARED_BY_A_BLOCK = ("model", "initial", "mask", "utility", "city")
@@ -64,24 +50,18 @@ class Design:
 
     def named(self, keywords: Sequence[str], takes_any: bool) -> dict[str, Sequence[Any]]:
         """The columns under the names of options, or of these keywords of a utility. A saved index is left out."""
-        known = {fold(name): name for name in ("model", *MODEL_OPTIONS, *keywords)}
-        known |= {fold(heading): fold(heading) for heading in self.cells if is_group_threshold(fold(heading))}
-        if not takes_any:
-            known = {one: Later(one) for one in map(fold, self.cells) if is_spelled_as_later(one)} | known
         columns: dict[str, Sequence[Any]] = {}
         for heading, cells in self.cells.items():
-            folded = ALIASES.get(fold(heading), fold(heading))
-            if folded == "value":  # no parameter may have that name
-                known[folded] = Later(BY_GROUP[folded])
-            if folded not in map(fold, keywords) and (changed := changed_option(folded, keywords)):
-                known[folded] = changed
-            if folded not in known and is_an_index(folded, cells):
+            name = key_of_heading(heading, keywords, takes_any)
+            if not name and is_an_index(fold(heading), cells):
                 continue
-            if folded in RUN_OPTIONS:
-                raise UserError(f"the column {heading} holds for the whole sweep", f"Give it as --{folded}.")
-            name = heading if takes_any and folded not in known else known[choose(folded, known, "column")]
-            if name != "model" and not is_model_option(name) and not isinstance(name, Changed):
-                check_name(name)
+            if fold(heading) in RUN_OPTIONS:
+                raise UserError(f"the column {heading} holds for the whole sweep", f"Give it as --{fold(heading)}.")
+            if not name and not takes_any:
+                choose(heading, ("model", *MODEL_OPTIONS, *keywords), "column")
+            name = name or parameter_key(heading)
+            if name.is_parameter:
+                check_name(name.option)
             if name in columns:
                 raise UserError(f"two columns give {name}", "Keep one.")
             columns[name] = cells
@@ -133,18 +113,19 @@ class Design:
 def is_shared(name: str, cells: Sequence[Any]) -> bool:
     """Whether the rows of a block have one cell in this column."""
     has_maps = takes_maps(name) and not all(is_blank(cell) or are_numbers(cell) for cell in cells)
-    return has_maps or option_of(name) in SHARED_BY_A_BLOCK
+    return has_maps or key_of(name).is_of(*SHARED_BY_A_BLOCK)
 
 
-def changed_option(heading: str, keywords: Sequence[str]) -> Changed | None:
-    """If the heading is like tolerance_at_100."""
-    if not (parts := re.fullmatch(r"(.+)_at_(\d{1,9})", heading)):
-        return None
-    option = {fold(name): name for name in keywords}.get(parts[1], (ALIASES | BY_GROUP).get(parts[1], parts[1]))
-    if is_spelled_as_later(option) and option not in keywords:
-        option = Later(option)
-    is_known = is_model_option(option) or option in (*keywords, *STREAM_OPTIONS)
-    return Changed(option, int(parts[2])) if is_known else None
+def key_of_heading(heading: str, keywords: Sequence[str], takes_any: bool) -> Key | None:
+    """Return None unless a column can give what the heading names. `keywords` are those of the user's utilities."""
+    key = resolve(heading, keywords, may_change=True)
+    if not key or key.is_parameter:
+        return key
+    if key.is_change:
+        return key if key.is_model_option or key.is_of(*STREAM_OPTIONS) else None
+    if takes_any and not is_taken(heading):
+        return parameter_key(heading)
+    return key if key.is_model_option or key.is_of("model") else None
 
 
 def is_blank(cell: Any) -> bool:
@@ -189,14 +170,11 @@ def is_an_index(heading: str, cells: Sequence[Any]) -> bool:
 
 
 def design_in_file(path: Path) -> Design:
-    known = {"model", *MODEL_OPTIONS, *ALIASES, *BY_GROUP}
-
     def is_all_words(headings: list[str]) -> bool:
         return any(headings) and not any(map(is_number, headings))
 
     def names_an_option(headings: list[str]) -> bool:
-        names = (re.sub(r"_at_\d+$", "", fold(heading)) for heading in headings)
-        return is_all_words(headings) and any(name in known or is_named_by_a_group(name) for name in names)
+        return is_all_words(headings) and any(key_of_heading(heading, (), False) for heading in headings)
 
     def names_parameters(headings: list[str]) -> bool:
         """Or options that are misspelled."""

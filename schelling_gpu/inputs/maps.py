@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from schelling_gpu import limits
-from schelling_gpu.declarations.options import declared
+from schelling_gpu.declarations.keys import declared
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.inputs.grids import GridReader
 from schelling_gpu.inputs.starts import Files, items_in

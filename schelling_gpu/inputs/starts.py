@@ -21,7 +21,7 @@ from schelling_gpu.text import choose, fold, shown
 from schelling_gpu.values.options import parse_single, parse_values, spell_value
 
 MAY_HOLD_MAPS = ("value", "home_value", "price", "change", "design")
-SNAPSHOT_OPTIONS = ("initial_point", "initial_replica", "initial_step")
+CHOOSING_A_SNAPSHOT = ("initial_point", "initial_replica", "initial_step")
 
 
 @dataclass(frozen=True)
@@ -112,7 +112,7 @@ def stored_start(item: Mapping[str, Any], table: Mapping[str, Any]) -> Grid:
 def read_any_grid(source: Any, table: Mapping[str, Any], files: Files) -> Grid:
     reader, thresholds = GridReader.of(table, files.folder, files.groups), table.get("initial_thresholds")
     chosen = {
-        name.removeprefix("initial_"): parse_single(name, table[name]) for name in SNAPSHOT_OPTIONS if name in table
+        name.removeprefix("initial_"): parse_single(name, table[name]) for name in CHOOSING_A_SNAPSHOT if name in table
     }
     grid = files.read_snapshot(files.folder / Path(source).expanduser(), **chosen) if is_path(source) else None
     if hasattr(source, "_as_grid") and not chosen:  # a live model

@@ -4,6 +4,7 @@ A function is called here, once for each case, and never again.
 """
 
 import math
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -13,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from schelling_gpu.declarations.keys import group_key, plain_name
 from schelling_gpu.declarations.options import UTILITIES
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.inputs.utility_files import (
@@ -23,24 +25,40 @@ from schelling_gpu.inputs.utility_files import (
     read_utility,
     utility_from_table,
 )
+from schelling_gpu.model.groups import names_of
 from schelling_gpu.model.utility import Function, OwnUtility, Renamed, Setting
 from schelling_gpu.readers.numbers import spell, split_list
 from schelling_gpu.readers.text import exists
 from schelling_gpu.text import choose, fold, shown
+from schelling_gpu.values.options import parse_values
 
 Utility = str | Renamed | Function | OwnUtility
 Sheet = tuple[Setting, Fraction]  # the values of the parameters, and a threshold
 
 
-def parse_utilities(value: Any, folder: Path) -> tuple[Utility, ...]:
+def parse_utilities(value: Any, folder: Path, groups: Any = None) -> tuple[Utility, ...]:
+    """`groups` are as they were given."""
     with about("utility"):
         if isinstance(value, Mapping) and value and not is_stored_utility(value):
+            warn_if_labels_name_groups(value, groups)
             return tuple(under_label(name, parse_utility(item, folder)) for name, item in value.items())
         is_one = (
             isinstance(value, Mapping | Path) or callable(value) or (isinstance(value, str) and exists(folder, value))
         )
         items = [value] if is_one else split_list(value) or [value]
         return tuple(dict.fromkeys(parse_utility(item, folder) for item in items))
+
+
+def warn_if_labels_name_groups(labels: Iterable[Any], groups: Any) -> None:
+    with warnings.catch_warnings(action="ignore"):  # The option groups gives them itself.
+        known = {
+            plain_name(name)
+            for one in parse_values("groups", 2 if groups is None else groups)
+            for name in names_of(one)
+        }
+    if named := [label for label in labels if plain_name(str(label)) in known]:
+        meant = f"To give {named[0]} a utility of its own, write {group_key('utility', named[0])}=..."
+        warnings.warn(f"a dict of utilities labels the points of a sweep, and not groups. {meant}", stacklevel=2)
 
 
 def parse_utility(item: Any, folder: Path) -> Utility:

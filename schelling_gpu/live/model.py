@@ -2,6 +2,7 @@
 
 import io
 import threading
+import warnings
 from collections.abc import Callable
 from functools import wraps
 from os import PathLike
@@ -11,16 +12,10 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar, Unpack, cast
 import numpy as np
 
 from schelling_gpu import limits
+from schelling_gpu.declarations.keys import resolve
 from schelling_gpu.declarations.keywords import ModelKeywords, with_keywords
 from schelling_gpu.declarations.measures import COLUMNS
-from schelling_gpu.declarations.options import (
-    ALIASES,
-    BLOCK_OPTIONS,
-    LIVE_OPTIONS,
-    STEP,
-    STREAM_OPTIONS,
-    is_group_threshold,
-)
+from schelling_gpu.declarations.options import ALIASES, BLOCK_OPTIONS, LIVE_OPTIONS, STEP, STREAM_OPTIONS
 from schelling_gpu.errors import UserError
 from schelling_gpu.live.replica import LiveReplica
 from schelling_gpu.model.grid import Grid
@@ -30,6 +25,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 Method = TypeVar("Method", bound=Callable[..., Any])
+REFUSED_ATTRIBUTES = (*(name for name, option in BLOCK_OPTIONS.items() if option.since <= 4), *STREAM_OPTIONS)
 
 
 class Access:
@@ -313,10 +309,12 @@ class Model:
         return self._live.as_dataset()
 
     def __setattr__(self, name: str, value: Any) -> None:
-        is_an_option = ALIASES.get(name, name) in (*BLOCK_OPTIONS, *STREAM_OPTIONS) or is_group_threshold(name)
+        cause, fix = f"assigning to {name} would change nothing", f"Call set({name}=...) on the model."
         parameters = self._live.spec.get("parameters", ()) if "_live" in vars(self) else ()
-        if is_an_option or name in parameters:
-            raise NoSuchAttribute(f"assigning to {name} would change nothing", f"Call set({name}=...) on the model.")
+        if name in parameters or ALIASES.get(name, name) in REFUSED_ATTRIBUTES or name.startswith("f_"):
+            raise NoSuchAttribute(cause, fix)
+        if (key := resolve(name)) and key.is_model_option:  # A user's program may keep data of its own under it.
+            warnings.warn(f"assigning to {name} does not change the model. {fix}", stacklevel=2)
         super().__setattr__(name, value)
 
     def _repr_png_(self) -> bytes:

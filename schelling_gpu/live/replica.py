@@ -16,15 +16,12 @@ from schelling_gpu.analysis.settings import GRID_SETTINGS, Settings
 from schelling_gpu.backends.cpu.start import start
 from schelling_gpu.backends.cpu.stepper import Stepper
 from schelling_gpu.declarations.fields import FIELDS, VACANT, held_fields
-from schelling_gpu.declarations.options import (
-    DATASETS,
-    MODEL_OPTIONS,
-    POSITION,
-    RUN_OPTIONS,
-    is_named_by_a_group,
-    whole,
-)
+from schelling_gpu.declarations.keys import key_of, keys_among
+from schelling_gpu.declarations.kinds import whole
+from schelling_gpu.declarations.options import ALWAYS_STORED, DATASETS, POSITION, RUN_OPTIONS
 from schelling_gpu.errors import UserError
+from schelling_gpu.inputs.by_group import values_by_key
+from schelling_gpu.inputs.changes import changes_by_step
 from schelling_gpu.inputs.grids import make_grid
 from schelling_gpu.inputs.starts import Files
 from schelling_gpu.inputs.utility_files import utility_as_table
@@ -34,17 +31,16 @@ from schelling_gpu.model.grid import Grid
 from schelling_gpu.model.point import Phase, Point
 from schelling_gpu.model.rules import setup_of_phase
 from schelling_gpu.model.schedule import NONE
-from schelling_gpu.plan.homes import warn_of_too_few_homes
+from schelling_gpu.plan.doubts import warn_of_doubts
 from schelling_gpu.plan.layers import BLOCK_KEYS, check_changeable
-from schelling_gpu.plan.near_misses import warn_of_near_misses
 from schelling_gpu.plan.plan import make_plan
 from schelling_gpu.space.storage import CITIES, Cities
 from schelling_gpu.store.header import Header, check_streams
 from schelling_gpu.store.layout import VARIABLES, column_attributes, point_columns
 from schelling_gpu.store.snapshots import snapshot_grid
+from schelling_gpu.store.upgrades import upgraded_point
 from schelling_gpu.store.views import open_result
 from schelling_gpu.values.options import known_keys, parse_single
-from schelling_gpu.values.parameters import changes_by_step
 
 Spec = dict[str, Any]
 
@@ -110,12 +106,18 @@ class LiveReplica:
         return self.time == end
 
     def make_due_change(self) -> None:
+        """One that is refused stays planned."""
         if self.time in self.pending:
             with warnings.catch_warnings(action="ignore"):  # they were given when the options were
-                self.set(self.pending.pop(self.time))
+                self.change(self.pending[self.time])
+            del self.pending[self.time]
 
     def set(self, given: Mapping[str, Any]) -> None:
-        self.make_due_change()
+        with suppress(UserError):  # These options may be the very ones that the planned change lacks.
+            self.make_due_change()
+        self.change(given)
+
+    def change(self, given: Mapping[str, Any]) -> None:
         options = {name: value for name, value in given.items() if value is not None}
         seed = parse_single("seed", options.pop("seed", self.seed))
         number = parse_single("replica", options.pop("replica", self.number), POSITION)
@@ -143,7 +145,7 @@ class LiveReplica:
         return replace(
             make_grid(color, classes, list(self.point.thresholds)),
             source=f"a live model, seed {self.seed}, replica {self.number}, step {self.time}",
-            settings={name: getattr(self.point, name) for name in MODEL_OPTIONS},
+            settings={name: getattr(self.point, name) for name in ALWAYS_STORED},
             groups=self.point.groups,
             knows_its_groups=True,
         )
@@ -165,24 +167,32 @@ class LiveReplica:
         columns["city"].encoding[CITIES] = Cities.of(points.cities)
         about_it = {"thresholds": ("class", points.thresholds()[0]), "replica": self.number, "snapshot_step": self.time}
         was_observed = self.point.mask and self.point.mask.agents  # the spec holds that population, and maps
-        return xr.Dataset(fields, columns | about_it, {"spec": plan.toml} if was_observed or points.later else {})
+        needs_the_spec = was_observed or any(key.declared.is_recent for key in points.keys)
+        return xr.Dataset(fields, columns | about_it, {"spec": plan.toml} if needs_the_spec else {})
 
     def __getstate__(self) -> dict[str, Any]:
         """A utility's function travels beside its table, which serves alone where the function cannot."""
         state = vars(self.copy())
-        if holds_a_function(function := self.spec.get("utility")):
-            state["spec"] = self.spec | {"utility": utility_as_table(self.point.utility)}
-            with suppress(Exception):  # it may hold anything
-                state["function"] = cloudpickle.dumps(function)
+        functions = {
+            str(key): self.spec[key] for key in keys_among(self.spec, "utility") if holds_a_function(self.spec[key])
+        }
+        if functions:
+            state["spec"] = self.spec | {key: utility_as_table(self.point.own_value(key)) for key in functions}
+            with suppress(Exception):  # They may hold anything.
+                state["functions"] = cloudpickle.dumps(functions)
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """The arrays may arrive read-only, and the setup may be another release's, so both are made anew."""
-        vars(self).update({name: value for name, value in state.items() if name != "function"})
-        self.point, self.first_point = replace(self.point), replace(self.first_point)  # without what they cached
+        vars(self).update({name: value for name, value in state.items() if name not in ("function", "functions")})
+        self.point = upgraded_point(self.point)
+        self.first_point = upgraded_point(self.first_point)
         self.spec = with_city(self.spec, self.point)
-        with suppress(Exception):  # there may be none, or it may need a module that is not here
-            self.spec = self.spec | {"utility": cloudpickle.loads(state["function"])}
+        with suppress(Exception):  # There may be none, or they may need a module that is not here.
+            if "function" in state:  # Earlier releases had one for all groups.
+                self.spec = self.spec | {"utility": cloudpickle.loads(state["function"])}
+            else:
+                self.spec = self.spec | cloudpickle.loads(state["functions"])
         batch = self.blank(self.point, self.seed, self.number, self.time)
         for name in vars(self.stepper.batch).keys() & STATE_ARRAYS:  # earlier releases had fewer
             getattr(batch, name)[...] = getattr(self.stepper.batch, name)
@@ -192,7 +202,7 @@ class LiveReplica:
 
 def model_options(options: Mapping[str, Any]) -> dict[str, Any]:
     known = known_keys(options)
-    if of_sweeps := [name for name in known if name not in BLOCK_KEYS and not is_named_by_a_group(name)]:
+    if of_sweeps := [name for name in known if name not in BLOCK_KEYS and not key_of(name).is_model_option]:
         raise UserError(f"{of_sweeps[0]} belongs to a sweep", "Leave it out. A model goes on with step().")
     return known
 
@@ -203,13 +213,16 @@ def one_point(spec: Spec, options: Spec) -> tuple[Spec, Point, dict[int, Spec]]:
     if len(plan.points) > 1:
         varied = [*plan.points.varied, "the design"][0]
         raise UserError(f"{varied} has several values", "Give a model one, or run a sweep.")
-    warn_of_near_misses(plan.points)
-    warn_of_too_few_homes(plan.points)
-    table, point, utility = plan.as_table(), plan.points[0], (spec | options).get("utility")
+    warn_of_doubts(plan.points)
+    table, point = plan.as_table(), plan.points[0]
     changes = changes_by_step(plan.of_point(0).as_table()["change"]) if point.changes else {}
     table.pop("change", None)
-    if holds_a_function(utility):  # it is called again for new thresholds, new parameters or a new window
-        table["utility"] = utility
+    # A function is called again for new thresholds, new parameters or a new window.
+    table |= {
+        key: given
+        for key, given in (utilities_given(spec) | utilities_given(options)).items()
+        if holds_a_function(given)
+    }
     return with_city(table, point), replace(point, changes=()), changes
 
 
@@ -226,6 +239,12 @@ def point_of_sweep(path: Path, number: Any) -> tuple[Spec, Any]:
 def with_city(spec: Spec, point: Point) -> Spec:
     """A spec that is not stored holds the city itself, in place of its digest."""
     return spec | {"city": point.city} if point.city else spec
+
+
+def utilities_given(spec: Spec) -> Spec:
+    """Return them by their keys, as they were given."""
+    pairs = (pair for name in keys_among(spec, "utility") for pair in values_by_key(name, spec[name], Path()))
+    return {str(key): given for key, given in pairs}
 
 
 def holds_a_function(utility: Any) -> bool:

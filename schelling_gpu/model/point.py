@@ -11,28 +11,36 @@ from typing import Any
 import numpy as np
 
 from schelling_gpu.declarations.fields import cell_bytes, group_sizes
-from schelling_gpu.declarations.options import LATER_AXES, UNLIMITED, Parameters
+from schelling_gpu.declarations.options import MODEL_OPTIONS, UNLIMITED, Parameters
 from schelling_gpu.model import streams, tolerance
-from schelling_gpu.model.distances import Distances, distances_of
+from schelling_gpu.model.distances import Distances, distances_of, spans_of
 from schelling_gpu.model.grid import Grid
 from schelling_gpu.model.groups import (
     apportioned,
     apportioned_by_weight,
-    axis_names,
-    is_green_first,
+    group_keys,
     names_of,
+    own_threshold_keys,
     shares_of,
-    threshold_names,
 )
 from schelling_gpu.model.housing import NO_HOUSING, Housing
 from schelling_gpu.model.maps import Map, in_city
 from schelling_gpu.model.tolerance import Distribution
-from schelling_gpu.model.utility import OwnUtility, Preference
+from schelling_gpu.model.utility import OwnUtility, Preference, can_satisfy
 from schelling_gpu.model.worths import has_one_table
 from schelling_gpu.space.lattice import Lattice, shape_of
 from schelling_gpu.space.space import Space
 
-NOT_PLAIN = ("has_attitudes", "has_values", "may_close", "has_feedback", "by_distance")  # of a Rule
+# The parts of a Rule that the usual general engine leaves out.
+NOT_PLAIN = (
+    "has_attitudes",
+    "has_values",
+    "may_close",
+    "has_feedback",
+    "by_distance",
+    "has_own_utilities",
+    "has_mobility",
+)
 
 
 @dataclass(frozen=True)
@@ -51,6 +59,8 @@ class Rule:
     may_close: bool = False
     has_feedback: bool = False
     by_distance: bool = False  # whether candidates are drawn by it: see distances.py
+    has_own_utilities: bool = False  # whether groups differ in theirs
+    has_mobility: bool = False  # whether some agents who would try do so only by chance
 
     @property
     def is_plain(self) -> bool:
@@ -84,9 +94,8 @@ class Kind:
 
 
 RULE_OPTIONS = ("utility", "alone", "counts_itself", "order", "choice", "accept", "forced", "relocation")
-# All that a point's kind depends on.
-KIND_OPTIONS = ("size", "radius", "window", "edges", "temperature", "groups", "city", *RULE_OPTIONS)
-CHOICES_THAT_ACCEPT = ("best", "first")  # `accept` and `forced` play no part under the others
+KIND_OPTIONS = tuple(name for name, option in MODEL_OPTIONS.items() if option.selects_engine)
+KEYED_AS_DECLARED = tuple(name for name, option in MODEL_OPTIONS.items() if option.since > 4)  # see `departures`
 
 
 @dataclass(frozen=True)
@@ -101,10 +110,9 @@ class Phase:
 
 @dataclass(frozen=True)
 class Point(Parameters):
-    """Checked parameters. One way of giving thresholds is set, or none if the initial grid holds them."""
+    """Checked parameters. At most one way of giving thresholds is set, for the groups that have none of their own."""
 
-    group_thresholds: tuple[tuple[str, Fraction], ...] = ()  # like f_white. Those of blue and green are options.
-    later: tuple[tuple[str, Any], ...] = ()  # those of LATER_AXES that are given, like decay or income_poor
+    of_groups: tuple[tuple[str, Any], ...] = ()  # by keys like f_white and income_poor, unless those are declared
     track: bool = False
     changes: tuple[Phase, ...] = ()  # by rising step. All else here is of the first phase, the key too.
 
@@ -123,9 +131,28 @@ class Point(Parameters):
             return self.thresholds
         return tuple(sorted({threshold for phase in self.phases for threshold in phase.point.thresholds}))
 
+    def in_effect(self, option: str) -> Any:
+        """Return its value, or its default where it plays no part."""
+        value, declared = getattr(self, option), MODEL_OPTIONS[option]
+        return declared.default if value == declared.default or declared.why_idle(self) else value
+
+    @cached_property
+    def value_by_key(self) -> dict[str, Any]:
+        return dict(self.of_groups)
+
+    def own_value(self, key: str) -> Any:
+        """Return what a key like income_poor gives, or None."""
+        return getattr(self, key) if key in MODEL_OPTIONS else self.value_by_key.get(key)
+
+    def by_group(self, option: str) -> list[Any]:
+        """Return each group's own value of an option, or else the one for all."""
+        own_values = map(self.own_value, group_keys(option, self.groups))
+        return [getattr(self, option) if own is None else own for own in own_values]
+
     @cached_property
     def kind(self) -> Kind:
-        choice, (accept, forced) = self.choice, self.acceptance
+        choice = self.choice
+        accept, forced = self.acceptance
         if choice == "any" or self.is_warm:
             accept = "always"
         elif choice == "logit":
@@ -134,31 +161,28 @@ class Point(Parameters):
         if choice == "satisfying" or (choice == "first" and self.relocation != "vacancy"):
             choice = "best"
         housing = self.housing
-        ignores_neighbors = choice == "any" and not housing.feedback
-        counts_itself = self.counts_itself == "yes" or ignores_neighbors or not self.judges_vacancies
         rule = Rule(
-            *(self.order, choice, counts_itself, has_one_table(self.utility, self.is_scaled)),
-            *(accept, forced > 0, self.relocation),
+            order=self.order,
+            choice=choice,
+            counts_itself=self.in_effect("counts_itself") == "yes",
+            has_one_table=has_one_table(self.utilities, self.is_scaled),
+            accept=accept,
+            is_forced=forced > 0,
+            relocation=self.relocation,
             has_attitudes=bool(self.attitudes),
             has_values=housing.value_weight > 0,
             may_close=housing.may_close,
             has_feedback=housing.feedback > 0,
-            by_distance=self.reach is not None or self.decay > 0,
+            by_distance=self.limited_reach is not None or self.in_effect("decay") > 0,
+            has_own_utilities=len(set(self.utilities)) > 1,
+            has_mobility=min(self.by_group("mobility")) < 1,
         )
-        return Kind(self.space, rule, len(self.names), self.track, self.preference.parts, housing.income_steps)
-
-    def later_option(self, name: str) -> Any:
-        return dict(self.later).get(name, LATER_AXES[name].default)
-
-    def by_group(self, stem: str) -> list[Any]:
-        """Each group's own value of such an option, or else the one for all."""
-        given, for_all = dict(self.later), self.later_option(stem)
-        return [given.get(name, for_all) for name in axis_names(stem, self.groups)]
+        return Kind(self.space, rule, len(self.names), self.track, self.parts, housing.income_steps)
 
     @cached_property
     def attitudes(self) -> tuple[tuple[Fraction, ...], ...]:
         """By their holder and the neighbor's group. None if all are 0 but those toward one's own."""
-        if not self.later or not any(toward_others := self.by_group("attitude")):
+        if not any(toward_others := self.by_group("attitude")):
             return ()
         groups, rest = range(len(self.names)), iter(toward_others)
         return tuple(tuple(Fraction(1) if other == own else next(rest) for other in groups) for own in groups)
@@ -170,46 +194,75 @@ class Point(Parameters):
         return sum(self.attitudes[group][other] * neighbors.count(other) for other in set(neighbors))
 
     @cached_property
+    def parts(self) -> int:
+        """Return the common denominator of the attitudes, which is how many parts a neighbor counts as."""
+        return math.lcm(*(attitude.denominator for row in self.attitudes for attitude in row))
+
+    @cached_property
+    def value_maps(self) -> list[Map | None]:
+        """Return each group's. One number for all homes is none."""
+        sources = (in_city(source, self.city) for source in self.by_group("home_value"))
+        return [source if isinstance(source, Map) else None for source in sources]
+
+    @property
+    def has_uneven_values(self) -> bool:
+        return any(not own.is_flat for own in self.value_maps if own)
+
+    @property
+    def bars_homes(self) -> bool:
+        return any(own.has_gaps for own in self.value_maps if own)
+
+    @property
+    def has_prices(self) -> bool:
+        return bool(self.price or self.price_feedback)
+
+    @property
+    def compares_scores(self) -> bool:
+        return self.choice in ("best", "logit") or (self.choice == "first" and self.acceptance[0] != "always")
+
+    @cached_property
     def housing(self) -> Housing:
-        if not self.later:
-            return NO_HOUSING
-        sources: list[Any] = [in_city(source, self.city) for source in self.by_group("home_value")]
-        compares = self.choice in ("best", "logit") or (self.choice == "first" and self.acceptance[0] != "always")
-        weight = self.later_option("value_weight") * compares
-        weighed = [isinstance(own, Map) and weight > 0 and not own.is_flat for own in sources]
-        values = tuple(
-            own if counts or getattr(own, "has_gaps", False) else None
-            for own, counts in zip(sources, weighed, strict=True)
-        )
-        housing = Housing(values if any(values) else (), weight * any(weighed))
-        feedback = self.later_option("price_feedback")
-        price = in_city(self.later_option("price"), self.city)
-        if not price and not feedback:
+        housing = NO_HOUSING
+        if any(self.value_maps):
+            weight = self.value_weight if self.has_uneven_values and self.compares_scores else Fraction(0)
+            heeded = tuple(
+                own if own and (own.has_gaps or (weight and not own.is_flat)) else None for own in self.value_maps
+            )
+            housing = Housing(heeded if any(heeded) else (), weight)
+        if not self.has_prices:
             return housing
-        return replace(housing, incomes=tuple(self.by_group("income")), price=price, feedback=feedback)
+        price = in_city(self.price, self.city)
+        return replace(housing, incomes=tuple(self.by_group("income")), price=price, feedback=self.price_feedback)
 
     @property
-    def reach(self) -> Fraction | None:
-        """None if it is unlimited."""
-        reach = self.later_option("reach")
-        return None if reach == UNLIMITED else reach
+    def limited_reach(self) -> Fraction | None:
+        return None if self.reach == UNLIMITED else Fraction(self.reach)
 
     @property
-    def decay(self) -> Fraction:
-        return Fraction(0) if self.choice == "nearest" else self.later_option("decay")
+    def reaches_every_home(self) -> bool:
+        return spans_of(self.space, self.limited_reach) == spans_of(self.space, None)
 
     @property
     def distances(self) -> Distances | None:
-        return distances_of(self.space, self.reach, self.decay) if self.kind.rule.by_distance else None
+        if not self.kind.rule.by_distance:
+            return None
+        return distances_of(self.space, self.limited_reach, self.in_effect("decay"))
+
+    @cached_property
+    def acceptance(self) -> tuple[str, Fraction]:
+        """Return `accept` and `forced` as they act. To force every try is to accept always."""
+        if self.in_effect("forced") == 1:
+            return "always", Parameters.forced
+        return self.in_effect("accept"), self.in_effect("forced")
 
     @property
-    def acceptance(self) -> tuple[str, Fraction]:
-        """`accept` and `forced`, each at its default where it plays no part."""
-        if self.choice not in CHOICES_THAT_ACCEPT:
-            return Parameters.accept, Parameters.forced
-        if self.accept == "always" or self.forced == 1:
-            return "always", Parameters.forced
-        return self.accept, self.forced
+    def ignores_neighbors(self) -> bool:
+        """Whether a mover goes where it goes whoever lives there."""
+        return self.choice == "any" and not self.price_feedback
+
+    @property
+    def has_c_index(self) -> bool:
+        return self.space.has_c_index(len(self.names))
 
     @property
     def judges_vacancies(self) -> bool:
@@ -235,9 +288,23 @@ class Point(Parameters):
         return self.outline.inside if self.outline else self.cells
 
     @cached_property
-    def preference(self) -> Preference:
-        parts = math.lcm(*(attitude.denominator for row in self.attitudes for attitude in row))
-        return Preference(self.utility, self.alone, self.space.whole_window, parts)
+    def utilities(self) -> list[Any]:
+        """Return each group's."""
+        return self.by_group("utility")
+
+    @cached_property
+    def preferences(self) -> list[Preference]:
+        """Return each group's."""
+        return [Preference(utility, self.alone, self.space.whole_window, self.parts) for utility in self.utilities]
+
+    @property
+    def can_satisfy(self) -> bool:
+        """Whether any agent could ever be satisfied."""
+        return any(
+            can_satisfy(preference, threshold)
+            for group, preference in enumerate(self.preferences)
+            for threshold in self.thresholds_of(group)
+        )
 
     @property
     def is_warm(self) -> bool:
@@ -255,39 +322,48 @@ class Point(Parameters):
         return names_of(self.groups)
 
     @cached_property
-    def distributions(self) -> tuple[Distribution, ...] | None:
-        """The thresholds of each group's agents, unless the initial grid gives them."""
-        if self.distribution_blue and self.distribution_green:
-            in_order = self.distribution_blue, self.distribution_green
-            return in_order[::-1] if is_green_first(self.groups) else in_order
-        shared = self.distribution
-        if self.tolerance is not None:
-            shared = tolerance.common(self.tolerance)
-        elif self.f1 is not None and self.f2 is not None and self.alpha is not None:
+    def given_thresholds(self) -> list[Fraction | Distribution | None]:
+        """Return each group's one threshold or its distribution. It is None where the initial grid gives them."""
+        shared = self.distribution or self.tolerance
+        if self.f1 is not None and self.f2 is not None and self.alpha is not None:
             shared = tolerance.two_subgroups(self.f1, self.f2, self.alpha)
         elif self.bb_a and self.bb_b and self.bb_n:
             shared = tolerance.beta_binomial(self.bb_a, self.bb_b, self.bb_n)
-        if not self.group_thresholds and not self.has_variation and self.f_blue is None and self.f_green is None:
-            return (shared,) * len(self.names) if shared else None
-        return tuple(tolerance.around(*pair) for pair in self.means_and_variations)
+        by_group = []
+        for keys in own_threshold_keys(self.groups):
+            own = [value for value in map(self.own_value, keys) if value is not None]
+            by_group.append(own[0] if own else shared)
+        return by_group
 
-    @property
-    def has_variation(self) -> bool:
-        return any(name.startswith("variation") for name, _ in self.later)
+    @cached_property
+    def means_and_variations(self) -> list[tuple[Any, Fraction]]:
+        return list(zip(self.given_thresholds, self.by_group("variation"), strict=True))
 
     @cached_property
     def is_spread_out(self) -> bool:
         """Whether every group has all of VARIED_THRESHOLDS."""
-        return self.has_variation and all(tolerance.is_spread_out(*pair) for pair in self.means_and_variations)
+        return all(
+            isinstance(mean, Fraction) and tolerance.is_spread_out(mean, variation)
+            for mean, variation in self.means_and_variations
+        )
 
-    @property
-    def means_and_variations(self) -> list[tuple[Any, Fraction]]:
-        """Of each group's thresholds, where those are given by `tolerance` or by group."""
-        means = {"f_blue": self.f_blue, "f_green": self.f_green, **dict(self.group_thresholds)}
-        return [
-            (self.tolerance if means.get(mean) is None else means[mean], variation)
-            for mean, variation in zip(threshold_names(self.groups), self.by_group("variation"), strict=True)
-        ]
+    @cached_property
+    def distributions(self) -> tuple[Distribution, ...] | None:
+        """Return the thresholds of each group's agents, unless the initial grid gives those of all."""
+        if all(given is None for given in self.given_thresholds):
+            return None
+        distributions = []
+        for group, (given, variation) in enumerate(self.means_and_variations):
+            if given is None:
+                counts = self.initial.head_counts(len(self.names))[group].tolist()
+                given = tolerance.counted(self.initial.thresholds, counts)
+            distributions.append(given if isinstance(given, Distribution) else tolerance.around(given, variation))
+        return tuple(distributions)
+
+    def thresholds_of(self, group: int) -> tuple[Fraction, ...]:
+        if self.is_spread_out or not self.distributions:
+            return self.thresholds
+        return self.distributions[group].thresholds
 
     @cached_property
     def thresholds(self) -> tuple[Fraction, ...]:
@@ -338,8 +414,7 @@ class Point(Parameters):
         start = self.initial.digest if isinstance(self.initial, Grid) else self.initial
         if start == "observed":
             start = self.city.population_digest
-        has_candidates = self.judges_vacancies and self.choice not in ("any", "nearest")
-        candidates = self.candidates if has_candidates else Parameters.candidates
+        candidates = self.in_effect("candidates")
         return " ".join([f"{self.space.key} {candidates} {self.move_rate} {start} {population}", *self.departures()])
 
     def departures(self) -> list[str]:
@@ -349,18 +424,20 @@ class Point(Parameters):
         others["temperature"] = self.temperature if self.is_warm else Parameters.temperature
         is_masked = self.outline is self.mask and self.inside < self.cells
         others["mask"] = self.mask.outline_digest if is_masked else None
-        if isinstance(self.utility, OwnUtility):
-            others["utility"] = "own"  # its name and its other cases must not matter
+        # The name of a user's utility and its other cases must not matter.
+        others["utility"] = once_if_alike(["own" if isinstance(one, OwnUtility) else one for one in self.utilities])
         if not self.judges_vacancies:
             others["counts_itself"], others["choice"] = Parameters.counts_itself, self.kind.rule.choice
-        later = {
+        for name in KEYED_AS_DECLARED:
+            others[name] = once_if_alike(self.by_group(name) or [self.in_effect(name)])
+        of_homes = {
             "attitudes": ";".join(str(attitude) for row in self.attitudes for attitude in row),
             "housing": self.housing != NO_HOUSING and self.housing.canonical,
-            "reach": self.reach,
-            "decay": self.decay,
+            "reach": self.limited_reach,
+            "decay": self.in_effect("decay"),
         }
         departing = {name: value for name, value in others.items() if value != getattr(Parameters, name)}
-        departing |= {name: value for name, value in later.items() if value}
+        departing |= {name: value for name, value in of_homes.items() if value}
         return [f"{name}={value}" for name, value in departing.items()]
 
     def key(self, seed: int) -> int:
@@ -368,6 +445,10 @@ class Point(Parameters):
 
     def replica_key(self, seed: int, replica: int) -> int:
         return streams.splitmix(self.key(seed), replica)
+
+
+def once_if_alike(by_group: Sequence[Any]) -> Any:
+    return by_group[0] if len(set(by_group)) == 1 else ";".join(map(str, by_group))
 
 
 def round_half_up(value: Fraction, times: int = 1) -> int:

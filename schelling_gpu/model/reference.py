@@ -78,7 +78,7 @@ class Reference:
         if housing.may_close and housing.is_closed(group, cell, point.cells, neighbors):
             return Offer(Fraction(CLOSED), False)
         friends = point.friends_among(group, neighbors)
-        utility = point.preference.worth(friends, len(neighbors), self.classes[self.tolerance_class[home]])
+        utility = point.preferences[group].worth(friends, len(neighbors), self.classes[self.tolerance_class[home]])
         if not housing.value_weight:
             return Offer(utility, utility == 1)
         rounded = Fraction(logit.rounded(utility), 2**logit.WORTH_BITS)
@@ -246,11 +246,14 @@ class Reference:
         for home in sorted(agents, key=lambda cell: streams.order_key(self.key, self.step, cell)):
             yield Turn(self.key, self.step, home), home in restless
 
+    def tries(self, turn: Turn, is_restless: bool) -> bool:
+        if not is_restless and self.offer(turn.home, turn.home).satisfies:
+            return False
+        return turn.is_taken(self.point.by_group("mobility")[self.color[turn.home] - BLUE])
+
     def take_step(self) -> None:
         self.step += 1
-        trying: Iterator[Turn] = (
-            turn for turn, restless in self.turns() if restless or not self.offer(turn.home, turn.home).satisfies
-        )
+        trying: Iterator[Turn] = (turn for turn, is_restless in self.turns() if self.tries(turn, is_restless))
         ways_to_try = {"vacancy": self.try_to_move, "swap": self.try_to_swap, "flip": self.try_to_flip}
         for turn in list(trying) if self.point.order == "listed" else trying:  # a list decides for all at once
             ways_to_try[self.point.relocation](turn)

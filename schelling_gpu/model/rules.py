@@ -19,6 +19,7 @@ from schelling_gpu.model.housing import HOUSING, NO_HOUSING, SATISFYING
 from schelling_gpu.model.initial import cell_strata
 from schelling_gpu.model.point import Kind, Phase, Point
 from schelling_gpu.model.schedule import Schedule
+from schelling_gpu.model.utility import Preference
 from schelling_gpu.model.worths import Table, Worth, worth_of
 
 UNREACHABLE = 2**31 - 1  # above every level
@@ -52,12 +53,15 @@ RULES = np.dtype(
         ("move_chance", "u8"),  # out of 2**63, as is the next
         ("forced_chance", "u8"),
         ("heat", "u8"),  # see logit.py
-        ("floor_and_need", "i4", 2 * limits.CLASSES),  # of each class side by side, so that one load gives both
+        ("mobility", "u8", limits.GROUPS),  # out of 2**63 too
+        # A *worth* is a utility at one threshold. An agent's number is its class plus its group's first.
+        ("first_worth", "i4", limits.GROUPS),
+        ("floor_and_need", "i4", 2 * limits.CLASSES),  # of each worth side by side, so that one load gives both
         ("highest_need", "i4"),
         ("table_count", "i4"),
         ("rises_with", "i4"),  # see worths.py
         ("ample_level", "i4", limits.CLASSES),
-        ("table_of_class", "u1", limits.CLASSES),  # which of the point's distinct tables it reads
+        ("table_of_worth", "u1", limits.CLASSES),  # which of the point's distinct tables it reads
         ("table_start", "i4", limits.CLASSES),  # by table, set by `joined_rules`
         ("takes_only_satisfying", "i4"),  # even from a closed home
         ("friend_parts", "i4", limits.GROUPS**2),  # by the attitude's holder and the neighbor's group
@@ -122,19 +126,33 @@ def make_setup(point: Point, seed: int) -> Setup:
 
 
 def setup_of_phase(phase: Phase, classes: tuple[Fraction, ...], key: int, later: tuple[Setup, ...] = ()) -> Setup:
-    point, kind, strata = phase.point, phase.point.kind, cell_strata(phase.point)
-    thresholds, head_counts = point.thresholds, point.head_counts.astype(np.int64, copy=False)
-    if classes != thresholds:
+    point, kind = phase.point, phase.point.kind
+    strata = cell_strata(point)
+    head_counts = point.head_counts.astype(np.int64, copy=False)
+    if classes != point.thresholds:
         own_counts, head_counts = head_counts, np.zeros((kind.groups, len(classes)), np.int64)
-        head_counts[:, [classes.index(threshold) for threshold in thresholds]] = own_counts
-        # Nobody is in the classes of other phases. They borrow the next threshold, so that they need no table.
-        thresholds = tuple(thresholds[min(bisect_left(thresholds, one), len(thresholds) - 1)] for one in classes)
-    most = kind.most_parts
-    worths = [worth_of(point.preference, threshold, most, point.is_scaled) for threshold in thresholds]
+        head_counts[:, [classes.index(threshold) for threshold in point.thresholds]] = own_counts
+    worths = [worth for preference in distinct(point.preferences) for worth in worths_of(preference, point, classes)]
     tables = {worth.table.name: worth.table for worth in worths}
     rules = make_rules(point, classes, head_counts.sum(axis=0).tolist(), worths, list(tables))
     starts = np.bincount(strata + 1).cumsum()
     return Setup(phase, classes, kind, key, rules, tuple(tables.values()), head_counts, strata, starts, later)
+
+
+def distinct(preferences: Sequence[Preference]) -> list[Preference]:
+    return list(dict.fromkeys(preferences))
+
+
+def worths_of(preference: Preference, point: Point, classes: tuple[Fraction, ...]) -> list[Worth]:
+    """Return one for each class. A class in which nobody has this preference borrows the next one's."""
+    held = point.thresholds
+    if point.kind.rule.has_own_utilities:
+        groups = [group for group, own in enumerate(point.preferences) if own == preference]
+        held = tuple(sorted({threshold for group in groups for threshold in point.thresholds_of(group)}))
+    if held != classes:
+        classes = tuple(held[min(bisect_left(held, threshold), len(held) - 1)] for threshold in classes)
+    terms = point.kind.most_parts, point.is_scaled, point.kind.rule.has_one_table
+    return [worth_of(preference, threshold, *terms) for threshold in classes]
 
 
 class Joined(NamedTuple):
@@ -146,7 +164,7 @@ class Joined(NamedTuple):
     weights: np.ndarray  # see distances.py
 
 
-class Shelf:
+class ArrayPool:
     """Arrays one after the other, each only once."""
 
     def __init__(self, dtype: type) -> None:
@@ -167,17 +185,18 @@ class Shelf:
 
 
 def joined_rules(setups: Sequence[Setup]) -> Joined:
-    levels, maps, weights = Shelf(np.int32), Shelf(np.int32), Shelf(np.int64)
+    levels, maps, weights = ArrayPool(np.int32), ArrayPool(np.int32), ArrayPool(np.int64)
     # As bytes, since NumPy would compare the fields of each record with those of the others.
     rules = np.concatenate([setup.rules.view(np.uint8) for setup in setups]).view(RULES)
     for table_starts, setup in zip(rules["table_start"], setups, strict=True):
         table_starts[: len(setup.tables)] = [levels.start_of(table.levels, table.name) for table in setup.tables]
-    for record, setup in zip(rules, setups, strict=True) if not setups[0].kind.rule.is_plain else ():
-        shelve_maps(record, setup.phase.point, maps, weights)
+    if not setups[0].kind.rule.is_plain:
+        for record, setup in zip(rules, setups, strict=True):
+            pool_maps(record, setup.phase.point, maps, weights)
     return Joined(rules, levels.joined(), maps.joined(), weights.joined())
 
 
-def shelve_maps(rules: np.void, point: Point, maps: Shelf, weights: Shelf) -> None:
+def pool_maps(rules: np.void, point: Point, maps: ArrayPool, weights: ArrayPool) -> None:
     if (housing := point.housing) != NO_HOUSING:
         starts = [maps.start_of(housing.value_map(group, point.cells)) for group in range(point.kind.groups)]
         rules["housing"]["value_start"][: len(starts)] = starts
@@ -196,7 +215,7 @@ def make_rules(
 ) -> np.ndarray:
     """One RULES record, as an array of length 1."""
     records = np.zeros(1, RULES)
-    rules, classes = records[0], len(worths)
+    rules = records[0]
     rules["agents"] = agents = sum(by_class)
     rules["vacancy_count"] = vacancies = point.inside - agents
     rules["candidates"] = min(point.candidates, vacancies)
@@ -204,16 +223,21 @@ def make_rules(
     rules["all_restless"] = point.move_rate == 1
     rules["move_chance"] = streams.in_63_bits(point.move_rate)
     rules["forced_chance"] = streams.in_63_bits(point.forced)
+    if point.kind.rule.has_mobility:
+        rules["mobility"][: point.kind.groups] = list(map(streams.in_63_bits, point.by_group("mobility")))
+    if point.kind.rule.has_own_utilities:
+        places = map(distinct(point.preferences).index, point.preferences)
+        rules["first_worth"][: point.kind.groups] = [place * len(thresholds) for place in places]
     rules["heat"] = logit.heat(point.temperature) if point.is_warm else 1
     rules["rises_with"] = rises_with = worths[-1].rises_with  # the least tolerant set off the most alarms
-    rules["ample_level"][:classes] = [worth.ample_levels[rises_with] for worth in worths]
+    rules["ample_level"][: len(worths)] = [worth.ample_levels[rises_with] for worth in worths]
     rules["highest_need"] = SATISFYING if point.kind.rule.has_values else max(worth.need for worth in worths)
     # To these two choices, all that does not satisfy is alike.
     rules["takes_only_satisfying"] = only_satisfying = point.choice in ("satisfying", "nearest")
     pairs = [(worth.need - 1 if only_satisfying else worth.floor, worth.need) for worth in worths]
-    rules["floor_and_need"][: 2 * classes] = [level for pair in pairs for level in pair]
+    rules["floor_and_need"][: 2 * len(worths)] = [level for pair in pairs for level in pair]
     rules["table_count"] = len(table_names)
-    rules["table_of_class"][:classes] = [table_names.index(worth.table.name) for worth in worths]
+    rules["table_of_worth"][: len(worths)] = [table_names.index(worth.table.name) for worth in worths]
     rules["gap_table"] = streams.gap_table(point.move_rate)
     for group, attitudes in enumerate(point.attitudes):
         rules["friend_parts"][group * limits.GROUPS :][: len(attitudes)] = [one * point.kind.parts for one in attitudes]

@@ -35,6 +35,7 @@ class Purpose(IntEnum):
     PARTNER = 7  # of a swap, or the group of a newcomer. The attempt stands above ATTEMPT_SHIFT bits.
     TRADE_NOISE = 8
     WITHIN_AREAS = 9  # the home, at step 0
+    MOBILITY = 10  # the turn's number
 
 
 PURPOSE_SLOTS = 16  # room for new purposes that leaves these streams as they are
@@ -95,6 +96,9 @@ class Turn:
 
     def tie_bits(self, option: int) -> int:
         return splitmix(self.bits(Purpose.TIES), option)
+
+    def is_taken(self, mobility: Fraction) -> bool:
+        return self.bits(Purpose.MOBILITY) >> 1 < in_63_bits(mobility)
 
     def is_forced(self, chance: Fraction) -> bool:
         return self.bits(Purpose.FORCED) >> 1 < in_63_bits(chance)

@@ -1,7 +1,7 @@
 """Discrete distributions of the tolerance threshold, and how they divide whole agents."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
@@ -41,6 +41,13 @@ class Distribution:
 
 def common(threshold: Fraction) -> Distribution:
     return Distribution((threshold,), WHOLE)
+
+
+def counted(thresholds: Sequence[Fraction], agents: Sequence[int]) -> Distribution:
+    """Return the distribution that gives these very head counts. Without any agent, all thresholds weigh alike."""
+    if not any(agents):
+        agents = [1] * len(thresholds)
+    return Distribution.of(pair for pair in zip(thresholds, agents, strict=True) if pair[1])
 
 
 def two_subgroups(f1: Fraction, f2: Fraction, alpha: Fraction) -> Distribution:

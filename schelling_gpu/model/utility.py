@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -153,3 +153,11 @@ class Preference:
                 yield whole - share, whole - wanted
             else:
                 yield 1, 1
+
+
+@lru_cache(maxsize=1024)
+def can_satisfy(preference: Preference, threshold: Fraction) -> bool:
+    """Whether any neighborhood is worth 1. The friendliest come first, since most utilities reach it there."""
+    sizes = range(preference.whole_window, -1, -1)
+    cases = ((friends, neighbors) for neighbors in sizes for friends in range(neighbors * preference.parts, -1, -1))
+    return any(numerator == denominator for numerator, denominator in preference.ratios(cases, threshold))

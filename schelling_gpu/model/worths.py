@@ -11,6 +11,7 @@ Under attitudes a neighbor counts as several *parts*, some of them friends and t
 import hashlib
 import math
 from bisect import bisect_left
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache, lru_cache
@@ -76,8 +77,9 @@ class Worth:
     rises_with: int  # the shared table that vouches for the most neighborhoods in that way
 
 
-def has_one_table(utility: object, is_scaled: bool) -> bool:
-    return utility in ("ramp", "step", "count") and not is_scaled
+def has_one_table(utilities: Sequence[object], is_scaled: bool) -> bool:
+    """Whether all classes of all groups with these utilities can read the same."""
+    return len(set(utilities)) == 1 and utilities[0] in ("ramp", "step", "count") and not is_scaled
 
 
 def both_colors(name: str, by_friends_and_strangers: np.ndarray) -> Table:
@@ -116,9 +118,9 @@ def levels_of(ratios: list[tuple[int, int]], is_scaled: bool) -> list[int]:
 
 
 @lru_cache(maxsize=1024)
-def worth_of(preference: Preference, threshold: Fraction, most: int, is_scaled: bool) -> Worth:
+def worth_of(preference: Preference, threshold: Fraction, most: int, is_scaled: bool, shares_a_table: bool) -> Worth:
     """The table has room for `most` parts. With `is_scaled`, levels are in proportion to the utility."""
-    if has_one_table(preference.utility, is_scaled):
+    if shares_a_table:
         return shared_worth(preference, threshold, most)
 
     parts = preference.parts

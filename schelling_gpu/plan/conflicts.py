@@ -1,113 +1,95 @@
-"""Options that have no meaning together. Most are refused, and those that earlier releases took get a warning."""
+"""Options that have no meaning together, and are refused. idle.py warns of those that only play no part."""
 
-import warnings
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from schelling_gpu.declarations.options import GRID_ONLY, Parameters, is_group_threshold, later_in
+from schelling_gpu.declarations.keys import Key, key_of, plain_name
+from schelling_gpu.declarations.options import CHOICES_THAT_ACCEPT, GRID_ONLY, MODEL_OPTIONS
 from schelling_gpu.errors import UserError
 from schelling_gpu.inputs.grids import check_shape
 from schelling_gpu.model.grid import Grid
-from schelling_gpu.model.groups import Groups, axis_names, is_green_first, names_of, threshold_names
-from schelling_gpu.model.point import CHOICES_THAT_ACCEPT
+from schelling_gpu.model.groups import Groups, group_keys, names_of, own_threshold_keys
+from schelling_gpu.plan.thresholds import all_have_their_own, shared_keys
 from schelling_gpu.space.network import Network
 from schelling_gpu.text import choose
 from schelling_gpu.values.axes import Axes, combinations
 from schelling_gpu.values.options import spell_value
 
-# The options that play a part under some choices only.
-NEEDED_CHOICES = {"temperature": ("logit",), "accept": CHOICES_THAT_ACCEPT, "forced": CHOICES_THAT_ACCEPT}
+WITH_NEEDS = {name: option for name, option in MODEL_OPTIONS.items() if option.needs}
 CHOICES_THAT_TRADE = (*CHOICES_THAT_ACCEPT, "logit")
 
 
-def without_idle_options(values: Mapping[str, Any]) -> dict[str, Any]:
-    """One point's options, less those that are there for other points of its sweep and alone would be refused."""
-    defaults = {name: getattr(Parameters, name) for name in NEEDED_CHOICES}
-    kept = dict(values) | {name: default for name, default in defaults.items() if name not in values}
-    kept |= {name: defaults[name] for name, choices in NEEDED_CHOICES.items() if kept["choice"] not in choices}
-    if kept["accept"] == "always":
-        kept["forced"] = defaults["forced"]
+def unmet_need(name: str, axes: Axes) -> str:
+    """Return an option among the axes that has none of the words which this one needs, or else nothing."""
+    needs = MODEL_OPTIONS[name].needs.items()
+    return next((other for other, words in needs if other in axes and not set(words) & set(axes[other])), "")
+
+
+def without_refused_options(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Return one point's options, less those that are there for other points of its sweep and alone are refused."""
+    kept = dict(values)
+    for name, option in WITH_NEEDS.items():
+        if name not in kept or unmet_need(name, {other: (kept[other],) for other in option.needs}):
+            kept[name] = option.default
     if kept["groups"] != 2:
         kept.pop("blue_fraction", None)
-    if all_have_thresholds(kept, [kept["groups"]]):
-        kept.pop("tolerance", None)
+    if all_have_their_own(kept, [kept["groups"]]):
+        kept = {name: value for name, value in kept.items() if name not in shared_keys(kept)}
     return kept
 
 
-def all_have_thresholds(names: Collection[str], all_groups: Collection[Groups]) -> bool:
-    """Whether each group has its own among these parameters."""
-    return all(name in names for groups in all_groups for name in threshold_names(groups))
+def acting(axes: Axes) -> list[Key]:
+    """Return the model options that are not at their default throughout."""
+    keys = (key for key in map(key_of, axes) if key.is_model_option)
+    return [key for key in keys if any(value != key.declared.default for value in axes[key])]
 
 
-def check_rule(axes: Axes, given: Collection[str]) -> None:
-    for name, choices in NEEDED_CHOICES.items():
-        if set(axes[name]) != {getattr(Parameters, name)} and not set(choices) & set(axes["choice"]):
-            cause = f"{'a temperature' if name == 'temperature' else name} has no meaning without the"
-            raise UserError(f"{cause} {' or '.join(choices)} choice", f"Add --choice {choices[0]}, or leave it out.")
-    if any(axes["forced"]) and set(axes["accept"]) == {"always"}:
-        raise UserError("forced has no meaning where every offer is accepted", "Leave it out, or change --accept.")
-    pairs = combinations(axes, "relocation", "choice")
-    for relocation, choice in pairs:
+def check_rule(axes: Axes) -> None:
+    trades = set(axes["relocation"]) - {"vacancy"}
+    for key in acting(axes):
+        if key.declared.needs and (other := unmet_need(key.option, axes)):
+            raise refusal_without(other, key)
+        if key.declared.needs_vacancies and trades:
+            cause = f"{key} bears on moves to vacancies, and a {min(trades)} goes to none"
+            raise UserError(cause, "Use --relocation vacancy with it. [[points]] can hold both rules.")
+    for relocation, choice in combinations(axes, "relocation", "choice"):
         if relocation != "vacancy" and choice not in CHOICES_THAT_TRADE:
             cause = f"the choice {choice} picks a vacancy, and a {relocation} goes to none"
             raise UserError(cause, "Use --choice best or logit with it. [[points]] can hold both rules.")
-    if "vacancy" not in axes["relocation"]:
-        for name in ("candidates", "counts_itself"):
-            if name in given and set(axes[name]) != {getattr(Parameters, name)}:
-                warnings.warn(f"{name} plays no part in swaps and flips.", stacklevel=2)
+
+
+def refusal_without(other: str, key: Key) -> UserError:
+    if other == "accept":
+        return UserError(f"{key} has no meaning where every offer is accepted", "Leave it out, or change --accept.")
+    words = key.declared.needs[other]
+    cause = f"{key} has no meaning without the {' or '.join(words)} {other}"
+    return UserError(cause, f"Add --{other} {words[0]}, or leave it out.")
 
 
 def check_groups(axes: Axes, given: Collection[str]) -> None:
-    all_groups, own_thresholds = set(axes["groups"]), list(filter(is_group_threshold, axes))
+    all_groups = set(axes["groups"])
     if "blue_fraction" in given and (others := all_groups - {2}):
         cause = f"blue_fraction is for two unnamed groups, and groups is {spell_value('groups', others.pop())}"
         raise UserError(cause, 'Leave it out, and give shares like --groups "a=60%,b=25%,c=15%".')
-    if "distribution_blue" in axes and any(len(names_of(groups)) > 2 for groups in all_groups):
-        raise UserError(
-            "distribution_blue and distribution_green are for two groups", "Use --distribution or --f-group."
-        )
-    for groups in all_groups if "distribution_blue" in given else ():
-        if set(threshold_names(groups)) != set(threshold_names(2)):
-            blue, green = names_of(groups)[:: -1 if is_green_first(groups) else 1]
-            warnings.warn(f"distribution_blue goes to {blue}, and distribution_green to {green}.", stacklevel=2)
-    for name in own_thresholds:
+    for key in [key for key in map(key_of, axes) if key.groups]:
         for groups in all_groups:
-            choose(name[2:], [known[2:] for known in threshold_names(groups)], f"group of {name},")
-    if own_thresholds and all_have_thresholds(axes, all_groups) and "tolerance" in axes:
-        cause = f"tolerance and {' and '.join(own_thresholds)} both give the thresholds"
-        raise UserError(cause, "Keep one, or list them as [[points]].")
-    if own_thresholds and not all_have_thresholds(axes, all_groups) and "tolerance" not in axes:
-        lacking = next(name for groups in all_groups for name in threshold_names(groups) if name not in axes)
-        fix = f"Add --tolerance for the other groups, or --f-group {lacking[2:]}=VALUE."
-        raise UserError(f"{own_thresholds[0]} needs {lacking} beside it", fix)
-    check_variations(axes)
-
-    by_group = [
-        name for name in (*own_thresholds, "tolerance", "distribution_blue", "distribution_green") if name in axes
-    ]
-    if "flip" in axes["relocation"] and len(by_group) > 1:
-        for relocation, *thresholds in combinations(axes, "relocation", *by_group):
-            if relocation == "flip" and len(set(thresholds)) > 1:
-                cause = "a flip hands the leaver's threshold to another group, but the groups are given different ones"
-                raise UserError(cause, "Give all the same thresholds, or use another relocation.")
+            check_names_a_group(key, groups)
+        if key.declared.is_alike_in_flips and "flip" in axes["relocation"]:
+            cause = f"a flip hands the leaver's threshold to another group, so {key} cannot hold"
+            raise UserError(cause, f"Give all the same {key.option}, or use another relocation.")
 
 
-def check_variations(axes: Axes) -> None:
-    for name in later_in(axes, "variation"):
-        if "tolerance" not in axes and not any(map(is_group_threshold, axes)):
-            raise UserError(
-                f"{name} spreads a group's one threshold, and here it has none", "Give --tolerance or --f-group."
-            )
-        if name == "variation":
-            if all(own in axes for groups in axes["groups"] for own in axis_names("variation", groups)):
-                warnings.warn("variation plays no part, since every group has its own.", stacklevel=2)
-            continue
-        for groups in set(axes["groups"]):
-            choose(name.partition("_")[2], [own[2:] for own in threshold_names(groups)], f"group of {name},")
-        if "flip" in axes["relocation"]:
-            raise UserError(
-                f"a flip hands the leaver's threshold to another group, so {name} cannot hold", "Give all the same."
-            )
+def check_names_a_group(key: Key, groups: Groups) -> None:
+    if any(key in keys for keys in own_threshold_keys(groups)):
+        return
+    known = [own.groups for own in group_keys(key.option, groups)]
+    is_a_pair = MODEL_OPTIONS[key.option].by_group == 2
+    if is_a_pair and key.groups in [plain_name(f"{name}_{name}") for name in names_of(groups)]:
+        raise UserError(f"{key} is a group's {key.option} to itself, which is always 1", "Leave it out.")
+    if known.count(key.groups) > 1:
+        raise UserError(f"{key} could be either of two pairs of groups", "Call one of the groups otherwise.")
+    if key.groups not in known:
+        choose(key.groups, known, f"{'pair' if is_a_pair else 'group'} of {key},")
 
 
 def check_city(axes: Axes, given: Collection[str]) -> None:

@@ -11,66 +11,44 @@ import numpy as np
 
 from schelling_gpu import limits
 from schelling_gpu.declarations.fields import OUTSIDE
-from schelling_gpu.declarations.options import LATER_AXES, UNLIMITED, Later, later_in, option_of
+from schelling_gpu.declarations.keys import keys_among
+from schelling_gpu.declarations.options import UNLIMITED, Parameters
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.inputs.maps import PLAIN_NUMBERS, check_range
-from schelling_gpu.model.distances import spans_of, steepest_decay
+from schelling_gpu.model.distances import steepest_decay
 from schelling_gpu.model.grid import Grid
-from schelling_gpu.model.groups import axis_names, names_of
+from schelling_gpu.model.groups import group_keys, names_of
 from schelling_gpu.model.maps import HIGHEST_PRICE, KeptColumn, Map, in_city
 from schelling_gpu.model.point import Point, round_half_up
+from schelling_gpu.plan.conflicts import acting
 from schelling_gpu.plan.points import Block, PointTable
 from schelling_gpu.space.areas import columns_as_frame
 from schelling_gpu.space.lattice import Lattice, shape_of, window_cells
 from schelling_gpu.space.space import Space
-from schelling_gpu.text import choose, shown
+from schelling_gpu.text import shown
 from schelling_gpu.values.areas import LEAST_BARE_METERS
 from schelling_gpu.values.axes import IN_METERS, Axes, Column, combinations
 
-OF_MOVES = ("home_value", "price", "price_feedback", "reach", "decay")  # which only moves to vacancies heed
 SAMPLED_PARTS = (24, 12, 8, 6, 4, 3, 2)  # a design's attitudes are rounded to the first of these that fits
 MOST_COUNTED_POINTS = 200  # whose open homes are counted
 
 
-def fitted_to_the_homes(axes: Axes) -> dict[str, Any]:
-    if not later_in(axes):
-        return dict(axes)
-    check_group_names(axes)
-    if (active := acting(axes, *OF_MOVES)) and (trades := set(axes["relocation"]) - {"vacancy"}):
-        cause = f"{active[0]} bears on moves to vacancies, and a {min(trades)} goes to none"
-        raise UserError(cause, "Use --relocation vacancy with it. [[points]] can hold both rules.")
+def check_homes(axes: Axes) -> None:
     check_incomes(axes)
-    for part in Block(axes).products():
-        check_maps(part)
-        check_distances(part)
-    return with_rounded_attitudes(axes)
-
-
-def acting(axes: Axes, *stems: str) -> list[Later]:
-    """Those that are not at their default throughout."""
-    return [name for name in later_in(axes, *stems) if set(axes[name]) - {LATER_AXES[name.stem].default, UNLIMITED}]
-
-
-def check_group_names(axes: Axes) -> None:
-    for groups, name in product(set(axes["groups"]), later_in(axes, "attitude", "home_value", "income")):
-        known = [own.groups for own in axis_names(name.stem, groups)]
-        with_itself = [f"{own.groups}_{own.groups}" for own in axis_names("income", groups)]
-        if name.stem == "attitude" and name.groups in with_itself:
-            raise UserError(f"{name} is a group's attitude to itself, which is always 1", "Leave it out.")
-        if known.count(name.groups) > 1:
-            raise UserError(f"{name} could be either of two pairs of groups", "Call one of the groups otherwise.")
-        if name.groups:
-            choose(name.groups, known, f"{'pair' if name.stem == 'attitude' else 'group'} of {name},")
+    check_attitudes(axes)
+    if keys_among(axes, "home_value", "price", "reach", "decay"):
+        for part in Block(axes).products():
+            check_maps(part)
+            check_distances(part)
 
 
 def check_incomes(axes: Axes) -> None:
-    asking = acting(axes, "price", "price_feedback") or later_in(axes, "income")
-    has_one_for_all = "income" in later_in(axes)
-    if not asking or has_one_for_all:
+    asking = keys_among(acting(axes), "price", "price_feedback") or keys_among(axes, "income")
+    if not asking or "income" in axes:
         return
     for groups in set(axes["groups"]):
-        for group, name in zip(names_of(groups), axis_names("income", groups), strict=True):
-            if name not in later_in(axes):
+        for group, key in zip(names_of(groups), group_keys("income", groups), strict=True):
+            if key not in axes:
                 raise UserError(f"{asking[0]} is given, and {group} has no income", f"Add --income {group}=VALUE.")
 
 
@@ -86,7 +64,7 @@ def spaces_in(axes: Axes) -> Iterator[Space]:
 def check_maps(axes: Axes) -> None:
     """Of one product, whose outline is settled."""
     outline = axes["initial"][0] if isinstance(axes["initial"][0], Grid) else axes.get("mask", [None])[0]
-    for name, space in product(later_in(axes, "home_value", "price"), spaces_in(axes)):
+    for name, space in product(keys_among(axes, "home_value", "price"), spaces_in(axes)):
         for source in [source for source in axes[name] if not isinstance(source, Fraction)]:
             with about(name):
                 if isinstance(source, KeptColumn):
@@ -131,7 +109,7 @@ def check_shape_of(found: Map, space: Space) -> None:
 
 
 def check_distances(axes: Axes) -> None:
-    if not (active := acting(axes, "reach", "decay")):
+    if not (active := keys_among(acting(axes), "reach", "decay")):
         return
     reaches: Any = axes["reach"] if "reach" in active else (UNLIMITED,)
     has_a_unit = IN_METERS in getattr(reaches, "typed", ())
@@ -149,69 +127,53 @@ def check_distances(axes: Axes) -> None:
         if "decay" in active and max(axes["decay"]) > steepest:
             cause = f"over such distances, the decay {float(max(axes['decay'])):g} leaves the farthest homes no weight"
             raise UserError(cause, f"Use at most {math.floor(10 * steepest) / 10}, or a shorter --reach.")
-        if "reach" in active and spans_of(space, min(reaches)) == spans_of(space, None):
-            warnings.warn("reach plays no part, since no two homes lie farther apart.", stacklevel=2)
 
 
 def room_for_neighbors(axes: Axes) -> int:
-    """That the tables of levels have."""
-    return axes["city"][0].most_neighbors if "city" in axes else window_cells(max(axes["radius"]))
+    """Return the most neighbors that a table of levels must cover."""
+    if "city" in axes:
+        return axes["city"][0].most_neighbors
+    return window_cells(max(axes.get("radius", [Parameters.radius])))
 
 
 def attitude_parts(axes: Axes) -> int:
-    """The common denominator of all its attitudes."""
-    return math.lcm(*{attitude.denominator for name in later_in(axes, "attitude") for attitude in axes[name]})
+    """Return the common denominator of all its attitudes."""
+    return math.lcm(*{attitude.denominator for key in keys_among(axes, "attitude") for attitude in axes[key]})
 
 
-def with_rounded_attitudes(axes: Axes) -> dict[str, Any]:
-    """Only a design's are rounded, since samplers give any number."""
-    axes, finest = dict(axes), limits.WEIGHED_NEIGHBORS // room_for_neighbors(axes)
-    columns = [name for name in later_in(axes, "attitude") if isinstance(axes[name], Column)]
-    if attitude_parts(axes) > finest and columns:
-        parts = next(parts for parts in SAMPLED_PARTS if parts <= finest)
-        warnings.warn(f"design: the attitudes are rounded to multiples of 1/{parts}.", stacklevel=2)
-        for name in columns:
-            axes[name] = rounded = Column(Fraction(round_half_up(attitude, parts), parts) for attitude in axes[name])
-            rounded.texts = list(map(str, rounded))
-    if attitude_parts(axes) > finest:
+def finest_parts(axes: Axes) -> int:
+    return limits.WEIGHED_NEIGHBORS // room_for_neighbors(axes)
+
+
+def check_attitudes(axes: Axes) -> None:
+    if attitude_parts(axes) > finest_parts(axes):
         cause = f"the attitudes have the common denominator {attitude_parts(axes):,}"
-        raise UserError(cause, f"With {room_for_neighbors(axes)} neighbors it is at most {finest}. Use ones like 1/2.")
-    return axes
+        fix = f"With {room_for_neighbors(axes)} neighbors it is at most {finest_parts(axes)}. Use ones like 1/2."
+        raise UserError(cause, fix)
 
 
-def warn_of_idle_options(phases: Sequence[Axes]) -> None:
-    """One that counts in any phase is not idle."""
+def parts_to_round_to(phases: Sequence[Axes]) -> int | None:
+    """Return the denominator for a design's attitudes, if those of any phase are too fine. Samplers give any number."""
+    has_columns = any(isinstance(axes[key], Column) for axes in phases for key in keys_among(axes, "attitude"))
+    if not has_columns or all(attitude_parts(axes) <= finest_parts(axes) for axes in phases):
+        return None
+    parts = next(parts for parts in SAMPLED_PARTS if parts <= min(map(finest_parts, phases)))
+    warnings.warn(f"design: the attitudes are rounded to multiples of 1/{parts}.", stacklevel=2)
+    return parts
 
-    def idle_in(axes: Axes) -> dict[str, str]:
-        maps = [one for name in later_in(axes, "home_value") for one in axes[name] if not isinstance(one, Fraction)]
-        maps = [in_city(one, axes.get("city", [None])[0]) for one in maps]
-        is_weighed = any(axes["value_weight"]) if "value_weight" in later_in(axes) else True
-        compares = bool({"best", "first", "logit"} & set(axes["choice"]))
-        idle = {}
-        if all(one.is_flat for one in maps):
-            idle["value_weight"] = idle["home_value"] = "no home has another value than the rest"
-        elif not compares:
-            idle["value_weight"] = idle["home_value"] = f"the choice {axes['choice'][0]} heeds only what is closed"
-        elif not is_weighed:
-            idle["home_value"] = "its weight is 0"
-        if any(one.has_gaps for one in maps):
-            idle.pop("home_value", None)
-        if not acting(axes, "price", "price_feedback"):
-            idle["income"] = "there is neither a price nor a price feedback"
-        if set(axes["choice"]) == {"nearest"}:
-            idle["decay"] = "the choice nearest draws no candidates"
-        return idle
 
-    if not any(later_in(axes) for axes in phases):
-        return
-    first, *others = map(idle_in, phases)
-    for stem, reason in first.items():
-        if all(stem in idle for idle in others) and any(acting(axes, stem) for axes in phases):
-            warnings.warn(f"{stem.replace('home_', '')} plays no part, since {reason}.", stacklevel=2)
+def with_rounded_attitudes(options: Axes, parts: int) -> dict[str, Any]:
+    rounded = dict(options)
+    for key in keys_among(options, "attitude"):
+        if isinstance(options[key], Column):
+            column = Column(Fraction(round_half_up(attitude, parts), parts) for attitude in options[key])
+            column.texts = list(map(str, column))
+            rounded[key] = column
+    return rounded
 
 
 def warn_of_too_few_homes(points: PointTable) -> None:
-    if not later_in(map(option_of, points.codes), "home_value", "income"):
+    if not keys_among(points.codes, "home_value", "income"):
         return
     for index in np.unique(np.linspace(0, len(points) - 1, MOST_COUNTED_POINTS).astype(int)).tolist():
         for phase in points[index].phases:

@@ -9,102 +9,103 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+from schelling_gpu.declarations.keys import Key, key_of, keys_among, resolve, takes_maps
+from schelling_gpu.declarations.kinds import Form
 from schelling_gpu.declarations.options import (
+    ALWAYS_STORED,
     BLOCK_OPTIONS,
     FROM_GRID,
     GRID_ONLY,
     GRID_OPTIONS,
     LIVE_OPTIONS,
-    MODEL_OPTIONS,
     SETTLED_AT_THE_START,
     STREAM_OPTIONS,
-    Changed,
-    declared,
-    is_group_threshold,
-    is_model_option,
-    is_named_by_a_group,
 )
 from schelling_gpu.errors import UserError, about
+from schelling_gpu.inputs.by_group import values_by_key
+from schelling_gpu.inputs.changes import changes_by_step
 from schelling_gpu.inputs.cities import as_a_grid, parse_cities, population_of
 from schelling_gpu.inputs.designs import Design, parse_row_numbers
-from schelling_gpu.inputs.later import parse_later
-from schelling_gpu.inputs.maps import are_numbers
+from schelling_gpu.inputs.maps import are_numbers, parse_maps
 from schelling_gpu.inputs.specs import model_spec, parse_spec
 from schelling_gpu.inputs.starts import Files, parse_masks, parse_starts
 from schelling_gpu.inputs.utilities import parse_utilities
 from schelling_gpu.model.grid import Grid
-from schelling_gpu.plan.conflicts import (
-    NEEDED_CHOICES,
-    all_have_thresholds,
+from schelling_gpu.plan.conflicts import WITH_NEEDS, unmet_need
+from schelling_gpu.plan.thresholds import (
+    bears_on_thresholds,
+    check_one_way,
+    displaced_thresholds,
+    gives_thresholds,
+    threshold_defaults,
 )
 from schelling_gpu.readers.numbers import parse_numbers
-from schelling_gpu.values.axes import Axes, Column
+from schelling_gpu.values.axes import Column
 from schelling_gpu.values.options import SPEC_KEYS, known_keys, parse_axis, parse_switch
-from schelling_gpu.values.parameters import (
-    changes_by_step,
-    check_name,
-    keywords_of,
-    parse_group_thresholds,
-    parse_parameters,
-)
+from schelling_gpu.values.parameters import check_name, keywords_of, parse_parameters
 
 Layer = dict[str, Any]  # values by option. Under "parameters" by a utility's parameter; "change" has a Layer by step.
-BLOCK_KEYS = (*BLOCK_OPTIONS, "defaults", "design_rows")
+BLOCK_KEYS = (*BLOCK_OPTIONS, "defaults", "design_rows", "keeps_repeats")
 CHANGE_KEYS = (*SPEC_KEYS, "replica")
-READ_APART = ("initial", "mask", "utility", "city")  # since they may name files
-
-
-def family_of(name: str) -> str:
-    """The way of giving thresholds that it belongs to, if any. `tolerance` serves the groups that have none."""
-    return declared("tolerance" if is_group_threshold(name) else name).family
-
-
-def families_in(layer: Layer) -> list[str]:
-    """An option that has a default, like alpha, starts none."""
-    return list(dict.fromkeys(family_of(name) for name in layer if family_of(name) and declared(name).default is None))
 
 
 def parse_layer(table: Mapping[str, Any], files: Files) -> Layer:
-    plain = [name for name in ("model", *MODEL_OPTIONS) if name not in READ_APART and not is_group_threshold(name)]
-    layer: Layer = {name: parse_axis(name, table[name]) for name in plain if name in table}
-    layer |= parse_group_thresholds(table) | parse_later(table, files)
-    if "city" in table:
-        layer["city"] = parse_cities(table, files)
-    if "mask" in table:
-        layer["mask"] = parse_masks(table, files)
-    if "utility" in table:
-        layer["utility"] = parse_utilities(table["utility"], files.folder)
+    layer: Layer = {}
+    for name, value in table.items():
+        if name not in ("model", "f_group") and not key_of(name).is_model_option:
+            continue
+        for key, given in values_by_key(name, value, files.folder):
+            if key in layer:
+                raise UserError(f"{key} is given twice", "Keep one.")
+            layer[key] = parse_option(key, given, table, files)
+    if "initial" not in table and any(name in table for name in GRID_OPTIONS):
+        parse_starts(table, files)  # It refuses those that nothing here uses.
     if "parameters" in table:
         layer["parameters"] = parse_parameters(table["parameters"])
-    if any(name in table for name in ("initial", *GRID_OPTIONS)):
-        starts = parse_starts(table, files)
-        layer |= {"initial": starts} if "initial" in table else {}
-    layer |= {name: parse_switch(name, table[name]) for name in ("triangle", "track") if name in table}
+    for name in ("triangle", "track", "keeps_repeats"):
+        if name in table:
+            layer[name] = parse_switch(name, table[name])
     if "initial_thresholds" in table:
         layer["initial_thresholds"] = True
     if "change" in table:
-        changes = changes_by_step(table["change"])
+        changes = changes_by_step(table["change"], files.folder)
         layer["change"] = {step: parse_change(step, options, files) for step, options in changes.items()}
     if "defaults" in table:
         layer["defaults"] = [name.strip() for name in str(table["defaults"]).split(",")]
-    check_one_family(layer)
+    check_one_way(layer)
     return layer
 
 
+def parse_option(key: Key, given: Any, table: Mapping[str, Any], files: Files) -> tuple[Any, ...]:
+    """Return its values. Where those are files, the rest of the table may say how to read them."""
+    kind = key.declared.kind
+    if kind is Form.START:
+        return parse_starts(table, files)
+    if kind is Form.MASK:
+        return parse_masks(table, files)
+    if kind is Form.CITY:
+        return parse_cities(table, files)
+    if kind is Form.UTILITY:
+        return parse_utilities(given, files.folder, files.groups)
+    return parse_maps(key, given, table, files) if takes_maps(key) else parse_axis(key, given)
+
+
 def parse_change(step: int, options: Mapping[str, Any], files: Files) -> Layer:
-    """A name that is no option's is that of a utility's parameter."""
+    """Whatever could be a parameter of a utility is read as one. See `with_resolved_names` in blocks.py."""
     with about(f"change at step {step}"):
-        parameters = {name: values for name, values in options.items() if is_a_parameter(name, values)}
+        parameters = {name: values for name, values in options.items() if may_be_a_parameter(name, values)}
         table = known_keys({name: options[name] for name in options if name not in parameters}, CHANGE_KEYS)
         check_changeable(table)
-        layer: Layer = parse_layer(table, files) | {
-            name: parse_axis(name, table[name]) for name in STREAM_OPTIONS if name in table
-        }
+        layer = parse_layer(table, files)
+        layer |= {name: parse_axis(name, table[name]) for name in STREAM_OPTIONS if name in table}
         return layer | {"parameters": layer.get("parameters", {}) | parse_parameters(parameters)}
 
 
-def is_a_parameter(name: Any, values: Any) -> bool:
-    if name == "price" and not are_numbers(values):
+def may_be_a_parameter(name: Any, values: Any) -> bool:
+    if isinstance(name, Key):
+        return name.is_parameter
+    key = resolve(name)
+    if key and takes_maps(key) and not are_numbers(values):
         return False
     try:
         check_name(str(name))
@@ -119,17 +120,17 @@ def check_changeable(names: Iterable[str]) -> None:
             raise UserError(
                 f"{name} is settled when a model is made", "Start anew with it, from a snapshot if you like."
             )
-        if name not in (*LIVE_OPTIONS, *STREAM_OPTIONS) and not is_named_by_a_group(name):
+        if name not in (*LIVE_OPTIONS, *STREAM_OPTIONS) and not key_of(name).is_model_option:
             raise UserError(f"{name} belongs to a sweep, and cannot change in mid-run", "Leave it out.")
 
 
 def changed_axes(changes: Mapping[int, Layer]) -> dict[str, Any]:
-    """By step, and then in an order that does not depend on how they were listed."""
+    """Return them by step, and then in an order that does not depend on how they were listed."""
     axes: dict[str, Any] = {}
     for step, change in sorted(changes.items()):
-        others = sorted(change.keys() - {*MODEL_OPTIONS, "parameters", "change"})
-        axes |= {Changed(name, step): change[name] for name in (*MODEL_OPTIONS, *others) if name in change}
-        axes |= {Changed(name, step): values for name, values in change["parameters"].items()}
+        others = sorted(change.keys() - {*ALWAYS_STORED, "parameters", "change"})
+        axes |= {key_of(name).at(step): change[name] for name in (*ALWAYS_STORED, *others) if name in change}
+        axes |= {key.at(step): values for key, values in change["parameters"].items()}
     return axes
 
 
@@ -141,28 +142,11 @@ def after_change(values: Mapping[str, Any], change: Mapping[str, Any]) -> dict[s
     return {name: value for name, (value,) in (threshold_defaults(given) | given).items()}
 
 
-def check_one_family(layer: Layer) -> None:
-    named = [
-        " and ".join(name for name in layer if family_of(name) == family and declared(name).default is None)
-        for family in families_in(layer)
-    ]
-    named += ["initial_thresholds"] if "initial_thresholds" in layer else []
-    if len(named) > 1:
-        raise UserError(f"{named[0]} and {named[1]} both give the thresholds", "Keep one, or list them as [[points]].")
-
-
 def displaced_by(upper: Layer, lower: Layer) -> list[str]:
-    """The options of the lower layer that the upper one settles itself, or leaves without a meaning."""
-    displaced: list[str] = []
-    if (families := families_in(upper)) or "initial_thresholds" in upper:
-        displaced += [name for name in (*lower, "f1") if family_of(name) not in ("", *families)]
-    if "f1" in displaced:
-        displaced.append("triangle")
-    if "tolerance" in upper and "tolerance" not in lower and not any(map(is_group_threshold, upper)):
-        displaced += filter(is_group_threshold, lower)
-    if any(map(is_group_threshold, upper)) and all_have_thresholds(lower | upper, (lower | upper).get("groups", [2])):
-        displaced.append("tolerance")
-
+    """Return the options of the lower layer that the upper one settles itself, or leaves without a meaning."""
+    displaced = []
+    if gives_thresholds(upper) or "initial_thresholds" in upper:
+        displaced += displaced_thresholds(upper, lower, groups_in(lower | upper))
     if all(isinstance(start, Grid) for start in upper.get("initial", ["random"])):
         displaced += FROM_GRID
     if "mask" in upper:
@@ -171,30 +155,37 @@ def displaced_by(upper: Layer, lower: Layer) -> list[str]:
         displaced += ("size", "mask") if isinstance(upper["city"][0], Grid) else GRID_ONLY
     if set(upper.get("groups", [2])) != {2}:
         displaced.append("blue_fraction")
-    if "choice" in upper:
-        displaced += [name for name, choices in NEEDED_CHOICES.items() if not set(choices) & set(upper["choice"])]
-    if set(upper.get("accept", ())) == {"always"}:
-        displaced.append("forced")
-    return displaced
+    return displaced + [name for name in WITH_NEEDS if unmet_need(name, upper)]
+
+
+def groups_in(layer: Layer) -> set[Any]:
+    """Return the values of `groups` as far as the layer tells. A city brings its own."""
+    of_cities = [groups for city in layer.get("city", ()) for groups in population_of(city).get("groups", ())]
+    return set(layer.get("groups") or of_cities or [2])
 
 
 def overlay(lower: Layer, upper: Layer) -> Layer:
     """`upper` wins."""
     displaced = displaced_by(upper, lower)
-    parameters = lower.get("parameters", {})
-    if "utility" in upper and "utility" in lower:  # the old utility's parameters go with it
-        keywords, takes_any = keywords_in(upper)
-        parameters = {name: values for name, values in parameters.items() if takes_any or name in keywords}
     joined = {name: value for name, value in lower.items() if name not in displaced} | upper
+    parameters = lower.get("parameters", {})
+    if utilities_in(upper) and utilities_in(lower):  # The parameters of a replaced utility go with it.
+        keywords, takes_any = keywords_in(joined)
+        parameters = {name: values for name, values in parameters.items() if takes_any or name in keywords}
     changes = dict(lower.get("change", {}))
     for step, change in upper.get("change", {}).items():
         changes[step] = overlay(changes.get(step, {}), change)
     return joined | {"parameters": parameters | upper.get("parameters", {}), "change": changes}
 
 
+def utilities_in(layer: Layer) -> list[Any]:
+    """Return those for all groups and those for one."""
+    return list(dict.fromkeys(utility for key in keys_among(layer, "utility") for utility in layer[key]))
+
+
 def keywords_in(layer: Layer) -> tuple[list[str], bool]:
     """The parameters that its utilities name, and whether they take any other too."""
-    found = [keywords_of(utility) for utility in layer.get("utility", ())]
+    found = [keywords_of(utility) for utility in utilities_in(layer)]
     return [name for names, _ in found for name in names], any(takes_any for _, takes_any in found)
 
 
@@ -265,7 +256,9 @@ def design_layers(
             if is_a_flag and (twice := options.keys() & given):
                 raise UserError(f"{min(twice)} is given both as a column and beside the design", "Keep one.")
             if not is_a_flag:  # flags win over a spec, and their way of giving thresholds over its own
-                others = [name for name in displaced_by(top, layer) if family_of(name) not in ("", *families_in(top))]
+                others = [name for name in displaced_by(top, layer) if bears_on_thresholds(name)]
+                if keys_among(top, "tolerance"):  # That serves the groups which have no column.
+                    others = [name for name in others if not key_of(name).is_of("tolerance")]
                 layer = {name: values for name, values in layer.items() if name not in others}
                 for name in sorted(options.keys() & {*given, *others}):
                     warnings.warn(f"the design's column {name} gives way to the options beside it.", stacklevel=2)
@@ -278,27 +271,29 @@ def side_by_side(columns: Layer, flags: Layer) -> Layer:
     joined["parameters"] = columns.get("parameters", {}) | flags.get("parameters", {})
     ours, theirs = columns.get("change", {}), flags.get("change", {})
     joined["change"] = {step: side_by_side(ours.get(step, {}), theirs.get(step, {})) for step in ours | theirs}
-    check_one_family(joined)
+    check_one_way(joined)
     return joined
 
 
 def layer_of_rows(options: Mapping[str, Any], files: Files) -> Layer:
     """From a block's Columns, which are parsed already, and the cells that its rows share."""
     layer: Layer = {"parameters": {}, "change": {}}
-    cells, changes = {}, defaultdict[int, dict[str, Any]](dict)
+    cells: dict[str, Any] = {}
+    changes = defaultdict[int, dict[str, Any]](dict)
     for name, values in options.items():
-        if isinstance(name, Changed):
-            changes[name.step][name.option] = values
+        key = key_of(name)
+        if key.step is not None:
+            changes[key.step][key.at(None)] = values
         elif not isinstance(values, Column):
-            cells[name] = values
-        elif is_model_option(name) or name in STREAM_OPTIONS:
-            layer[name] = values
+            cells[key] = values
+        elif key.is_parameter:
+            layer["parameters"][key] = values
         else:
-            layer["parameters"][name] = values
+            layer[key] = values
     for step, change in changes.items():
-        check_changeable(filter(is_model_option, change))
+        check_changeable(key for key in map(key_of, change) if key.is_model_option)
         layer["change"][step] = layer_of_rows(change, files)
-        check_one_family(layer["change"][step])
+        check_one_way(layer["change"][step])
     return parse_layer(cells, files) | layer
 
 
@@ -317,16 +312,3 @@ def with_defaults(layer: Layer, files: Files) -> Iterator[tuple[Layer, Layer]]:
             labels["city"] = (city,)
         observed = population_of(city) if city else {}
         yield overlay(overlay(not_given, observed), kept), given | labels
-
-
-def threshold_defaults(given: Axes) -> dict[str, tuple[Any, ...]]:
-    """Those of the way in which thresholds are given. It must have all the options that it needs."""
-    defaults: dict[str, tuple[Any, ...]] = {}
-    for name in given:
-        if not family_of(name) or family_of(name) == family_of("tolerance"):
-            continue
-        fellows = {other: option.default for other, option in MODEL_OPTIONS.items() if option.family == family_of(name)}
-        if missing := [other for other, default in fellows.items() if default is None and other not in given]:
-            raise UserError(f"{name} needs {' and '.join(missing)} beside it", "Add what is missing, or remove it.")
-        defaults |= {other: (default,) for other, default in fellows.items() if default is not None}
-    return defaults

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterator
 from fractions import Fraction
 
-from schelling_gpu.declarations.options import DISTRIBUTION_OPTIONS, is_threshold, option_of
+from schelling_gpu.declarations.keys import is_threshold
 from schelling_gpu.model.point import round_half_up
 from schelling_gpu.plan.points import PointTable
 from schelling_gpu.readers.numbers import decimal_places, spell
@@ -16,8 +16,8 @@ HAIR_OF_GAP = 0.01  # a wide window holds fractions everywhere, so a hair is als
 
 
 def warn_of_near_misses(points: PointTable) -> None:
-    holders = [holder for name in (*DISTRIBUTION_OPTIONS, "initial") for holder in points.ever(name)]
-    thresholds = [value for name, values in points.values.items() if is_threshold(option_of(name)) for value in values]
+    holders = [holder for name in ("distribution", "initial") for holder in points.ever(name)]
+    thresholds = [value for name, values in points.values.items() if is_threshold(name) for value in values]
     thresholds += [value for holder in holders for value in getattr(holder, "thresholds", ())]
     if points.is_design and len(thresholds) > MOST_TYPED:
         return

@@ -12,15 +12,9 @@ import tomli_w
 
 from schelling_gpu import limits
 from schelling_gpu.declarations.fields import cell_bytes
-from schelling_gpu.declarations.options import (
-    RUN_OPTIONS,
-    USER_PARAMETER,
-    Changed,
-    Number,
-    declared,
-    option_of,
-    takes_maps,
-)
+from schelling_gpu.declarations.keys import declared, key_of, takes_maps
+from schelling_gpu.declarations.kinds import Number
+from schelling_gpu.declarations.options import RUN_OPTIONS
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.inputs.cities import city_as_table
 from schelling_gpu.inputs.designs import column_as_toml, spell_row_numbers
@@ -232,20 +226,17 @@ def block_as_table(block: Block, notations: Mapping[str, str], default_steps: Se
         if isinstance(values, Column):
             table.setdefault("design", {})[str(name)] = column_as_toml(name, values)
             continue
-        holder, option = table, option_of(name)
-        if isinstance(name, Changed):
-            holder = table.setdefault("change", {}).setdefault(str(name.step), {})
-        if declared(option) is USER_PARAMETER:
+        key, holder = key_of(name), table
+        if key.is_change:
+            holder = table.setdefault("change", {}).setdefault(str(key.step), {})
+        if key.is_parameter:
             holder = holder.setdefault("parameters", {})
-        holder[option] = as_toml(option, values, notations.get(name, ""))
+        holder[str(key.at(None))] = as_toml(key, values, notations.get(name, ""))
     if block.rows:
         if "design" not in table:  # it needs a column, even if all its own are shared by the block or overridden
             table["design"] = {"order": [table.pop("order")] * len(block.rows)}
         table["design_rows"] = spell_row_numbers(block.rows)
-    if block.triangle:
-        table["triangle"] = True
-    if block.track:
-        table["track"] = True
+    table |= {name: True for name in ("triangle", "track", "keeps_repeats") if getattr(block, name)}
     if defaults := (*block.defaults, *default_steps):
         table["defaults"] = ", ".join(defaults)
     return table

@@ -16,35 +16,23 @@ import numpy as np
 
 from schelling_gpu import limits
 from schelling_gpu.declarations.fields import OUTSIDE
-from schelling_gpu.declarations.options import (
-    DISTRIBUTION_OPTIONS,
-    FROM_GRID,
-    MODEL_OPTIONS,
-    UNLIMITED,
-    USER_PARAMETER,
-    Changed,
-    Later,
-    Number,
-    Parameters,
-    declared,
-    is_group_threshold,
-    is_threshold,
-    later_in,
-    option_of,
-)
+from schelling_gpu.declarations.keys import Key, changes_among, declared, is_threshold, key_of, keys_among
+from schelling_gpu.declarations.kinds import Number
+from schelling_gpu.declarations.options import ALWAYS_STORED, FROM_GRID, MODEL_OPTIONS, Parameters
 from schelling_gpu.errors import UserError
 from schelling_gpu.model.grid import Grid
 from schelling_gpu.model.groups import names_by_color
+from schelling_gpu.model.maps import Map
 from schelling_gpu.model.point import KIND_OPTIONS, RULE_OPTIONS, Kind, Phase, Point, round_half_up
-from schelling_gpu.model.tolerance import VARIED_THRESHOLDS
 from schelling_gpu.model.utility import OwnUtility, Renamed
-from schelling_gpu.plan.conflicts import NEEDED_CHOICES, without_idle_options
-from schelling_gpu.plan.layers import after_change, family_of
+from schelling_gpu.plan.conflicts import WITH_NEEDS, without_refused_options
+from schelling_gpu.plan.layers import after_change
+from schelling_gpu.plan.thresholds import bears_on_thresholds, count_classes
 from schelling_gpu.space.lattice import Lattice, Shape, shape_of
 from schelling_gpu.space.network import Network
 from schelling_gpu.space.space import Space
-from schelling_gpu.values.axes import Axes, Axis, Column, combinations, notation_for
-from schelling_gpu.values.options import KEEPING_REPEATS, label_values
+from schelling_gpu.values.axes import Axes, Axis, Column, notation_for
+from schelling_gpu.values.options import KEEPING_REPEATS, label_values, spell_value
 
 ABSENT = -1  # the code of a parameter that does not apply
 LEADERS = ("model", "city")  # which bring values of other options with them
@@ -60,11 +48,12 @@ def masked(start: Any, mask: Grid | None) -> Any:
 class Block:
     """The product of its axes. Or a part of a design, whose axes are Columns, or else have one value."""
 
-    axes: Axes  # by option, then "model", a utility's parameters and what is Changed, if it has them
+    axes: Axes  # by option, then "model", a utility's parameters and the changes, if it has them
     triangle: bool = False
     rows: tuple[int, ...] = ()  # of a design: the place of each of these points in it
     defaults: tuple[str, ...] = ()  # the options that were not given
     track: bool = False
+    keeps_repeats: bool = False  # whether a point that only spells out a default is another one, as up to format 4
 
     def products(self) -> Iterator[Axes]:
         """The same points, split wherever one parameter follows from another."""
@@ -87,10 +76,9 @@ class Block:
         """The boundary reach is twice the metric radius until it is given. These are such reaches, by their radius."""
         if "boundary_reach" in self.axes:
             return {}
-        changes = [name for name in self.axes if isinstance(name, Changed)]
-        given_at = min((name.step for name in changes if name.option == "boundary_reach"), default=math.inf)
-        radii = [name for name in changes if name.option == "metric_radius" and name.step < given_at]
-        return {"metric_radius": "boundary_reach"} | {name: Changed("boundary_reach", name.step) for name in radii}
+        given_at = min((key.step or 0 for key in keys_among(self.axes, "boundary_reach")), default=math.inf)
+        radii = [key for key in keys_among(self.axes, "metric_radius") if key.step is None or key.step < given_at]
+        return {radius: Key("boundary_reach", step=radius.step) for radius in radii}
 
 
 def with_reaches(axes: Axes, reaches: Mapping[str, str]) -> Iterator[Axes]:
@@ -105,7 +93,11 @@ def with_reaches(axes: Axes, reaches: Mapping[str, str]) -> Iterator[Axes]:
 
 
 class PointTable:
-    """Its columns are "model", the model options, and then those that only some sweeps have."""
+    """Its columns are "model", the options that every result has, and then those that some point gives.
+
+    A column is a tuple of distinct `values`, and by point the *code* that is a place in it. `given_codes` has ABSENT
+    where a point does not give an option, and `codes` has the value that is then in effect.
+    """
 
     def __init__(self, blocks: Sequence[Block]) -> None:
         self.products = [(axes, block) for block in blocks for axes in block.products()]
@@ -114,24 +106,58 @@ class PointTable:
             raise UserError(
                 f"the sweep has {count:,} points", f"Use at most {limits.POINTS:,}: fewer values or larger steps."
             )
-        names = dict.fromkeys(["model", *MODEL_OPTIONS, *(name for axes, _ in self.products for name in axes)])
-        self.code_of: dict[str, dict[Any, int]] = {name: {} for name in names}
-        further = list(names)[1 + len(MODEL_OPTIONS) :]
-        self.group_thresholds = [name for name in further if is_group_threshold(name)]
-        self.changes = [name for name in further if isinstance(name, Changed)]
-        self.later, self.variations = later_in(further), later_in(further, "variation")
-        self.parameters = [name for name in further if declared(name) is USER_PARAMETER and name not in self.changes]
-        self.tracks = any(block.track for block in blocks)
         if len({"city" in block.axes for block in blocks}) > 1:
             raise UserError("one file cannot hold both grids and cities", "Run them as two sweeps.")
+        self.tracks = any(block.track for block in blocks)
         self.is_design = any(block.rows for block in blocks)
+        self.keys = distinct_keys(["model", *ALWAYS_STORED, *(name for axes, _ in self.products for name in axes)])
+        self.code_of: dict[str, dict[Any, int]] = {key: {} for key in self.keys}
         pieces = [self.encode(axes, block) for axes, block in self.products]
-        self.values = {name: tuple(codes) for name, codes in self.code_of.items()}
-        self.codes, self.given_count = pieces[0], sum(len(piece["size"]) for piece in pieces)
+        self.given_count = sum(len(piece["size"]) for piece in pieces)
+        self.given_codes = pieces[0]
+        self.codes = dict(pieces[0])
         if len(pieces) > 1:
-            self.codes = {name: np.concatenate([piece[name] for piece in pieces]) for name in names}
-            kept = self.order_of(pieces)
-            self.codes = {name: column[kept] for name, column in self.codes.items()}
+            self.join(pieces)
+        self.values = {name: tuple(codes) for name, codes in self.code_of.items()}
+
+    def join(self, pieces: Sequence[Mapping[str, np.ndarray]]) -> None:
+        self.given_codes = {key: np.concatenate([piece[key] for piece in pieces]) for key in self.keys}
+        self.codes = dict(self.given_codes)
+        for key in sorted(self.keys, key=lambda key: bool(key.groups)):  # A group's own falls back on that for all.
+            self.fill_in(key)
+        kept = self.order_of(pieces)
+        self.given_codes = {name: column[kept] for name, column in self.given_codes.items()}
+        self.codes = {name: column[kept] for name, column in self.codes.items()}
+
+    def fill_in(self, key: Key) -> None:
+        """Give the points that lack this option the value that is in effect."""
+        is_lacking = self.codes[key] == ABSENT
+        values, codes = self.implied(key)
+        column = self.codes[key].copy()
+        for code in np.unique(codes[is_lacking & (codes != ABSENT)]).tolist():
+            column[is_lacking & (codes == code)] = self.code_of[key].setdefault(values[code], len(self.code_of[key]))
+        self.codes[key] = column
+
+    def implied(self, key: Key) -> tuple[tuple[Any, ...], np.ndarray]:
+        """Return the values and the codes that an option has where it is not given."""
+        if key.has_a_fallback and key.groups:
+            return self.column(Key(key.option))
+        if key.has_a_fallback and key.declared.default is not None:
+            return (key.declared.default,), np.zeros(len(self), np.int32)
+        return (), np.full(len(self), ABSENT, np.int32)
+
+    def column(self, key: Key) -> tuple[tuple[Any, ...], np.ndarray]:
+        """Return the values and the codes of any key, whether or not a point here gives it."""
+        return (tuple(self.code_of[key]), self.codes[key]) if key in self.codes else self.implied(key)
+
+    def outlasts_a_change(self, key: Key) -> np.ndarray:
+        """By point: whether a group has this as its own value, and so keeps it when that for all groups changes."""
+        outlasts = np.zeros(len(self), np.int32)
+        if key.groups and key.has_a_fallback and key in self.codes:
+            for change in changes_among(keys_among(self.keys, key.option)):
+                if not change.groups:
+                    outlasts |= (self.given_codes[key] != ABSENT) & (self.codes[change] != ABSENT)
+        return outlasts
 
     def encode(self, axes: Axes, block: Block) -> dict[str, np.ndarray]:
         count = stride = len(block.rows) or math.prod(map(len, axes.values()))
@@ -152,13 +178,18 @@ class PointTable:
         rows = np.concatenate([block.rows or np.full(len(piece["size"]), ABSENT) for piece, (_, block) in pairs])
         order, in_design = np.arange(len(rows)), np.flatnonzero(rows != ABSENT)
         order[in_design] = in_design[np.argsort(rows[in_design], kind="stable")]
-        return order[(rows != ABSENT) | (occurrences(row_numbers(self.codes))[order] == 0)]
+        lengths = [len(piece["size"]) for piece in pieces]
+        keeps_repeats = np.repeat([block.keeps_repeats for _, block in self.products], lengths)
+        in_effect = self.codes | {f"own {key}": self.outlasts_a_change(key) for key in self.keys if key.groups}
+        is_new = occurrences(row_numbers(in_effect)) == 0
+        is_new |= keeps_repeats & (occurrences(row_numbers(self.given_codes)) == 0)
+        return order[(rows != ABSENT) | is_new[order]]
 
     def __len__(self) -> int:
         return len(self.codes["size"])
 
     def values_at(self, index: int) -> dict[str, Any]:
-        """Those of the columns that apply there."""
+        """Return those that this point gives."""
         codes = ((name, column.item(index)) for name, column in self.varying_codes.items())
         return self.fixed_values | {name: self.values[name][code] for name, code in codes if code != ABSENT}
 
@@ -173,39 +204,40 @@ class PointTable:
         return point_of(values, self.tracks, tuple(phases))
 
     def ever(self, option: str) -> list[Any]:
-        """The values that an option has at the start or after any change."""
-        return [value for name in self.values if option_of(name) == option for value in self.values[name]]
+        """Return the values that an option is given, for any group, at the start or after any change."""
+        return [value for key in keys_among(self.keys, option) for value in self.values[key]]
 
     @cached_property
     def change_steps(self) -> tuple[int, ...]:
-        return tuple(sorted({name.step for name in self.changes}))
+        return tuple(sorted({key.step for key in self.keys if key.step is not None}))
 
     @cached_property
     def varying_codes(self) -> dict[str, np.ndarray]:
-        return {name: column for name, column in self.codes.items() if (column != column[0]).any()}
+        return {name: column for name, column in self.given_codes.items() if (column != column[0]).any()}
 
     @cached_property
     def fixed_values(self) -> dict[str, Any]:
-        fixed = {name: column[0] for name, column in self.codes.items() if name not in self.varying_codes}
+        fixed = {name: column[0] for name, column in self.given_codes.items() if name not in self.varying_codes}
         return {name: self.values[name][code] for name, code in fixed.items() if code != ABSENT}
 
     def block_of(self, index: int) -> Block:
-        """With that point alone."""
-        later, changes = parted(self.values_at(index))
-        values = held = without_idle_options(later)
+        """Return one with that point alone."""
+        given, changes = parted(self.values_at(index))
+        values = held = without_refused_options(given)
         for step, change in changes.items():
-            later = after_change(later, change)
-            before, held = held, without_idle_options(later)
+            given = after_change(given, change)
+            before, held = held, without_refused_options(given)
             # An option that was idle, and so left out, may begin to count with this change.
-            names = [*change, *(name for name in NEEDED_CHOICES if held[name] != before[name])]
-            values = values | {Changed(name, step): held[name] for name in names if name in held}
+            names = [*change, *(name for name in WITH_NEEDS if held[name] != before[name])]
+            values = values | {key_of(name).at(step): held[name] for name in names if name in held}
         if "city" in values:
             del values["size"]
+        for key in keys_among(values, "utility"):
+            if isinstance(values[key], OwnUtility) and not changes:
+                values[key] = values[key].at(values)
         axes = {name: Axis([value]) for name, value in values.items()}
         for name, axis in axes.items():
             axis.typed = (self.notations[name],) if name in self.notations else ()
-        if isinstance(values["utility"], OwnUtility) and not changes:
-            axes["utility"] = Axis([values["utility"].at(values)])
         return Block(axes, track=self.tracks)
 
     @cached_property
@@ -223,17 +255,22 @@ class PointTable:
     def label(self, name: str, values: Sequence[Any] | None = None) -> str:
         """Some values of a column for people to read, or all."""
         values = self.values[name] if values is None else values
-        if name == "city":
-            return ", ".join(self.city_labels.get(city, str(city)) for city in values)
+        if any(isinstance(value, Map | Network) for value in values):
+            labels = self.labels(name) if name in self.values else {}
+            return ", ".join(labels.get(value) or spell_value(name, value) for value in values)
         return label_values(name, values, self.notations.get(name, ""))
 
-    @cached_property
-    def city_labels(self) -> dict[Any, str]:
-        """Different cities of one name are numbered."""
+    def labels(self, name: str) -> dict[Any, str]:
+        """Return the text that stands for each value of a column. Different cities or maps of one name are numbered."""
         labels: dict[Any, str] = {}
-        for city in self.cities:
-            numbered = (f"{city}_{number}" if number > 1 else str(city) for number in range(1, len(labels) + 2))
-            labels[city] = next(label for label in numbered if label not in labels.values())
+        taken: set[str] = set()
+        for value in self.values[name]:
+            label = spelled = spell_value(name, value)
+            numbers = itertools.count(2)
+            while isinstance(value, Map | Network) and label in taken:
+                label = f"{spelled}_{next(numbers)}"
+            labels[value] = label
+            taken.add(label)
         return labels
 
     @cached_property
@@ -252,20 +289,31 @@ class PointTable:
     def thresholds(self) -> np.ndarray:
         """By point and tolerance class, padded with NaN."""
         table = np.full((len(self), self.most_classes), np.nan)
-        given = np.sort([self.numbers(name) for name in self.values if is_threshold(name)], axis=0).T  # NaN sorts last
+        singles = [key for key in self.keys if is_threshold(key) and not key.is_change]
+        given = np.sort([self.numbers(key) for key in singles], axis=0).T  # NaN sorts last
         plain = given[:, :2]
         plain[plain[:, 0] == plain[:, 1], 1] = np.nan
         plain[~np.isnan(given[:, 2])] = np.nan  # more than two are worked out one by one
         table[:, :2] = plain[:, : self.most_classes]
-        for index in np.flatnonzero(np.isnan(table[:, 0]) | self.has_further_classes).tolist():
+        for index in np.flatnonzero(np.isnan(table[:, 0]) | self.has_further_classes | self.mixes_ways()).tolist():
             own, table[index] = self[index].classes, np.nan
             table[index, : len(own)] = own
         return table
 
+    def mixes_ways(self) -> np.ndarray:
+        """By point: whether some group has thresholds of its own, and others may have them in another way."""
+        is_given = {key: self.codes[key] != ABSENT for key in self.keys}
+        own = [key for key in keys_among(self.keys, "tolerance", "distribution") if key.groups]
+        others = keys_among(self.keys, "f1", "bb_n", "distribution")
+        has_thresholds = np.array([bool(getattr(start, "thresholds", ())) for start in self.values["initial"]])
+        has_own = np.any([is_given[key] for key in own], axis=0)
+        return has_own & (np.any([is_given[key] for key in others], axis=0) | has_thresholds[self.codes["initial"]])
+
     @cached_property
     def varied(self) -> list[str]:
         """Without the options that only follow from the model or the city."""
-        return without_followers(self.varying_codes, [name for name in LEADERS if (self.codes[name] != ABSENT).all()])
+        varying = {name: column for name, column in self.codes.items() if (column != column[0]).any()}
+        return without_followers(varying, [name for name in LEADERS if (self.codes[name] != ABSENT).all()])
 
     @property
     def follows_the_paper(self) -> bool:
@@ -279,28 +327,41 @@ class PointTable:
 
     @cached_property
     def most_classes(self) -> int:
-        most = 1 if self.variations else max(count_classes(axes) for axes, _ in self.products)
+        has_variation = any(not key.is_change for key in keys_among(self.keys, "variation"))
+        most = 1 if has_variation else max(count_classes(axes) for axes, _ in self.products)
         if self.has_further_classes:
-            names = ["size", "initial", "groups", *filter(family_of, self.codes)]
-            examples = np.unique(row_numbers({name: self.codes[name] for name in names}), return_index=True)[1]
-            most = max(most, *(len(self[index].classes) for index in examples.tolist()))
+            names = ["initial", "groups", *filter(bears_on_thresholds, self.codes)]
+            most = max(most, *(len(point.classes) for point in self.examples(names)))
         if most > limits.CLASSES:
             raise UserError(f"a point has {most} thresholds in all its phases", f"Use at most {limits.CLASSES}.")
+        if any(key.groups for key in keys_among(self.keys, "utility")):
+            self.check_worths(most)
         return most
+
+    def check_worths(self, most_classes: int) -> None:
+        """The engines number each utility at each threshold, as they do the classes."""
+        if most_classes * limits.GROUPS <= limits.CLASSES:
+            return
+        names = ["initial", "groups", *filter(bears_on_thresholds, self.keys), *keys_among(self.keys, "utility")]
+        for point in self.examples(names):
+            utilities = max(len(set(phase.point.utilities)) for phase in point.phases)
+            if utilities * len(point.classes) > limits.CLASSES:
+                cause = f"a point has {utilities} utilities and {len(point.classes)} thresholds"
+                raise UserError(cause, f"Use fewer: their product is at most {limits.CLASSES}.")
 
     @property
     def has_further_classes(self) -> bool:
         """Whether a point may have other thresholds than those given for its start."""
-        return bool(self.variations) or any(map(family_of, self.changes))
+        return any(key.is_of("variation") or (key.is_change and bears_on_thresholds(key)) for key in self.keys)
+
+    def examples(self, names: Iterable[str]) -> Iterator[Point]:
+        """Yield a point for each combination that these columns have."""
+        rows = row_numbers({name: self.codes[name] for name in ("size", *names)})
+        return (self[index] for index in np.unique(rows, return_index=True)[1].tolist())
 
     @cached_property
     def kinds_and_ranks(self) -> tuple[list[Kind], np.ndarray]:
-        columns = {name: codes for name, codes in self.codes.items() if option_of(name) in KIND_OPTIONS}
-        for name in columns:  # of these numbers it matters only whether they are given, and 0 or 1
-            if option_of(name) in ("temperature", "forced"):
-                numbers = self.numbers(name)
-                columns[name] = np.select([numbers == 0, numbers == 1, numbers > 0], [1, 2, 3])
-        rows = row_numbers(columns | self.later_traits())
+        rows = row_numbers(self.engine_traits())
         points = (self[index] for index in np.unique(rows, return_index=True)[1].tolist())
         examples = [tuple(dict.fromkeys(phase.point.kind for phase in point.phases)) for point in points]
         distinct = sorted(dict.fromkeys(examples), key=lambda kinds: (-kinds[0].space.cells, -kinds[0].space.radius))
@@ -308,14 +369,14 @@ class PointTable:
         all_kinds = list(dict.fromkeys(kind for kinds in distinct for kind in kinds))
         return all_kinds, np.array([rank[kinds] for kinds in examples])[rows]
 
-    def later_traits(self) -> dict[str, np.ndarray]:
-        """By point: as much of each later option as its kind can depend on."""
-        traits, incomes = {}, [name for name in self.codes if later_in([option_of(name)], "income")]
-        for name, codes in self.codes.items():
-            if isinstance(option := option_of(name), Later) and option.stem != "variation":
-                of_values = [trait_of(option, value) for value in self.values[name]]
-                numbers = {trait: number for number, trait in enumerate(dict.fromkeys(of_values))}
-                traits[name] = np.array([*map(numbers.get, of_values), ABSENT])[codes]
+    def engine_traits(self) -> dict[str, np.ndarray]:
+        """Reduce each option to what selects a compiled engine."""
+        traits: dict[str, np.ndarray] = {}
+        for key in keys_among(self.keys, *KIND_OPTIONS):
+            of_values = [engine_trait(key, value) for value in self.values[key]]
+            numbers = {trait: number for number, trait in enumerate(dict.fromkeys(of_values))}
+            traits[key] = np.array([*map(numbers.get, of_values), ABSENT])[self.given_codes[key]]
+        incomes = keys_among(self.keys, "income")
         for first, second in itertools.combinations(incomes, 2):
             traits[f"{first} {second}"] = (self.numbers(first) == self.numbers(second)).astype(int)
         return traits
@@ -356,22 +417,25 @@ class PointTable:
                 most = max(most, inside - round_half_up(least_density, inside))
         return most
 
-    def codes_for(self, name: str, values: tuple[Any, ...]) -> Iterable[int]:
+    def codes_for(self, key: Key, values: tuple[Any, ...]) -> Iterable[int]:
         """Return the codes that these values have in a column here."""
-        own = self.values.get(name, ())
+        own = self.column(key)[0]
         if values[: len(own)] == own[: len(values)]:  # as after an extension. It spares hashing each Fraction.
             return range(len(values))
-        return (code_among(self.code_of.get(name, {}), value) for value in values)
+        code_of = self.code_of.get(key) or {value: code for code, value in enumerate(own)}
+        return (code_among(code_of, value) for value in values)
 
     def locate(self, other: "PointTable") -> np.ndarray:
         """Where each of the other's points stands here, or ABSENT."""
         joined = {}
-        for name in self.code_of.keys() | other.code_of.keys():
-            if name == "model" and not (self.values[name] and other.values[name]):
+        for key in dict.fromkeys(self.keys + other.keys):
+            if key == "model" and not (self.values[key] and other.values[key]):
                 continue  # it is only a label, which files of earlier formats lack
-            recoded = np.array([*self.codes_for(name, other.values.get(name, ())), ABSENT])
-            ours, theirs = (table.codes.get(name, np.full(len(table), ABSENT)) for table in (self, other))
-            joined[name] = np.concatenate([ours, recoded[theirs]])
+            values, codes = other.column(key)
+            recoded = np.array([*self.codes_for(key, values), ABSENT])
+            joined[str(key)] = np.concatenate([self.column(key)[1], recoded[codes]])
+            if key.groups:
+                joined[f"own {key}"] = np.concatenate([self.outlasts_a_change(key), other.outlasts_a_change(key)])
         rows = row_numbers(joined)
         # The second of two equal rows of a design stands where the other design has its second.
         rows = row_numbers({"size": rows, "nth": np.r_[occurrences(rows[: len(self)]), occurrences(rows[len(self) :])]})
@@ -382,28 +446,49 @@ class PointTable:
 
 def parted(values: Mapping[str, Any]) -> tuple[dict[str, Any], dict[int, dict[str, Any]]]:
     """Those of the start, and the changes by rising step."""
-    start, changes = {}, defaultdict[int, dict[str, Any]](dict)
+    start: dict[str, Any] = {}
+    changes = defaultdict[int, dict[str, Any]](dict)
     for name, value in values.items():
-        if isinstance(name, Changed):
-            changes[name.step][name.option] = value
+        key = key_of(name)
+        if key.step is None:
+            start[key] = value
         else:
-            start[name] = value
+            changes[key.step][key.at(None)] = value
     return start, dict(sorted(changes.items()))
 
 
+def distinct_keys(names: Iterable[str]) -> list[Key]:
+    keys: dict[str, Key] = {}
+    for key in map(key_of, names):
+        first = keys.setdefault(key, key)
+        if (first.is_parameter, first.step) != (key.is_parameter, key.step):
+            raise UserError(f"{key} names both a parameter of yours and a part of this sweep", "Call yours otherwise.")
+    return list(keys.values())
+
+
 def point_of(values: Mapping[str, Any], track: bool, changes: tuple[Phase, ...] = ()) -> Point:
-    options = {name: value for name, value in values.items() if name in MODEL_OPTIONS}
-    if isinstance(utility := values["utility"], OwnUtility | Renamed):
-        options["utility"] = utility.at(values) if isinstance(utility, OwnUtility) else utility.built_in
-    by_group = tuple((name, values[name]) for name in values if name not in options and is_group_threshold(name))
-    later = tuple((str(name), values[name]) for name in later_in(values))
-    return Point(**options, group_thresholds=by_group, later=later, track=track, changes=changes)
+    options = {}
+    of_groups = []
+    for name, value in values.items():
+        if not key_of(name).is_model_option:
+            continue
+        if isinstance(value, OwnUtility):
+            value = value.at(values)
+        elif isinstance(value, Renamed):
+            value = value.built_in
+        if name in MODEL_OPTIONS:
+            options[str(name)] = value
+        else:
+            of_groups.append((str(name), value))
+    return Point(**options, of_groups=tuple(of_groups), track=track, changes=changes)
 
 
-def trait_of(option: Later, value: Any) -> Any:
-    if not isinstance(value, Rational):
+def engine_trait(key: Key, value: Any) -> Any:
+    """Of a fraction it matters only whether it is 0, 1 or the default. An attitude's denominator counts too."""
+    kind = key.declared.kind
+    if not isinstance(kind, Number) or kind.whole or not isinstance(value, Rational):
         return value
-    return value == 0, value == UNLIMITED, value.denominator if option.stem == "attitude" else 1
+    return value == 0, value == 1, value == key.declared.default, value.denominator if key.is_of("attitude") else 1
 
 
 def occurrences(numbers: np.ndarray) -> np.ndarray:
@@ -453,24 +538,6 @@ def outside_mirror(f1: Sequence[Fraction], f2: Sequence[Fraction]) -> np.ndarray
     rank = {value: index for index, value in enumerate(sorted({*f1, *f2}))}
     first, second = np.array([rank[value] for value in f1]), np.array([rank[value] for value in f2])
     return ~((first[:, None] > second) & np.isin(first, second)[:, None] & np.isin(second, first)).ravel()
-
-
-def has_variation(axes: Axes) -> bool:
-    return any(any(axes[name]) for name in later_in(axes, "variation"))
-
-
-def count_classes(axes: Axes) -> int:
-    """The most tolerance classes that a point of this product can have."""
-    if thresholds := sum(map(is_threshold, axes)):
-        return thresholds + (len(VARIED_THRESHOLDS) if has_variation(axes) else 0)
-    if "bb_n" in axes:
-        return max(axes["bb_n"]) + 1
-    both, blue, _ = (axes.get(name, ()) for name in DISTRIBUTION_OPTIONS)
-    if blue:
-        return max(
-            len({*one.thresholds, *other.thresholds}) for one, other in combinations(axes, *DISTRIBUTION_OPTIONS[1:])
-        )
-    return max(len(holder.thresholds) for holder in both or axes["initial"])
 
 
 def axes_of_grid(grid: Grid) -> Axes:

@@ -4,10 +4,10 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from schelling_gpu.declarations.options import Changed
+from schelling_gpu.declarations.keys import key_of, keys_among
 from schelling_gpu.model.point import Point
-from schelling_gpu.plan.layers import family_of
 from schelling_gpu.plan.points import PointTable, row_numbers
+from schelling_gpu.plan.thresholds import bears_on_thresholds
 
 # Points may differ in these and still be twins: other spellings of one population, and options that can be idle.
 MAY_DIFFER = ("model", "blue_fraction", "candidates", "counts_itself", "choice", "temperature", "accept", "forced")
@@ -18,12 +18,15 @@ def first_twins(points: PointTable) -> np.ndarray:
     first = np.arange(len(points))
     if len(points) == 1:
         return first
-    compared = {
-        name: codes
-        for name, codes in points.codes.items()
-        if isinstance(name, Changed) or not (name in MAY_DIFFER or (family_of(name) and not points.variations))
-    }
-    if not points.variations:  # with those, nearly all points have the same thresholds
+    have_variation = bool(keys_among(points.codes, "variation"))  # Then nearly all points have the same thresholds.
+
+    def may_differ(name: str) -> bool:
+        if key_of(name).is_change:
+            return False
+        return name in MAY_DIFFER or (bears_on_thresholds(name) and not have_variation)
+
+    compared = {name: codes for name, codes in points.codes.items() if not may_differ(name)}
+    if not have_variation:
         by_point = np.nan_to_num(points.thresholds(), nan=-1)
         compared["thresholds"] = np.unique(by_point, axis=0, return_inverse=True)[1].ravel()
     alike = row_numbers(compared)

@@ -13,7 +13,6 @@ from schelling_gpu.analysis.comparison import survey_of
 from schelling_gpu.analysis.survey import Survey
 from schelling_gpu.analysis.variables import as_dataset
 from schelling_gpu.calibration.findings import is_missed, predicted_interval, varied_options
-from schelling_gpu.declarations.options import Later, is_spelled_as_later
 from schelling_gpu.errors import UserError
 from schelling_gpu.plots import panels, style
 from schelling_gpu.plots.finishing import inches_for, picture
@@ -175,7 +174,7 @@ def draw_draws(ax: Axes, draws: xr.DataArray, keywords: dict[str, Any]) -> None:
     ax.hist(draws.values, **look | keywords)
     ax.axhline(1 / (ends[1] - ends[0]), color="0.4", linestyle="--", linewidth=1, label="prior")
     ax.axvspan(*np.quantile(draws, [0.05, 0.95]), color=style.BLUE, alpha=0.12, linewidth=0, label="90%")
-    ax.set(xlabel=style.symbol(Later(name) if is_spelled_as_later(name) else name), xlim=ends, yticks=[])
+    ax.set(xlabel=style.symbol(name), xlim=ends, yticks=[])
     ax.spines[["top", "right", "left"]].set_visible(False)
 
 

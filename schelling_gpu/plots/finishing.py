@@ -16,7 +16,7 @@ from matplotlib.axis import Axis
 from matplotlib.textpath import text_to_path
 from matplotlib.ticker import Locator
 
-from schelling_gpu.declarations.options import whole
+from schelling_gpu.declarations.kinds import whole
 from schelling_gpu.errors import UserError
 from schelling_gpu.values.options import parse_single
 

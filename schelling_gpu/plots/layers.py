@@ -12,9 +12,9 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize, PowerNorm, to_rgb
 
 from schelling_gpu.analysis.homes import Homes
-from schelling_gpu.analysis.settings import Settings, carried_settings, number_in_plan, plan_of, user_parameters
+from schelling_gpu.analysis.settings import Settings, carried_settings, marked_axes, number_in_plan, plan_of
 from schelling_gpu.declarations.fields import OUTSIDE, VACANT, group_sizes
-from schelling_gpu.declarations.options import later_in, option_of
+from schelling_gpu.declarations.keys import keys_among
 from schelling_gpu.errors import UserError
 from schelling_gpu.model.groups import NamedGroups
 from schelling_gpu.model.point import Point
@@ -49,8 +49,7 @@ def kinds_of_homes(point: Point) -> dict[str, int]:
 
 def point_with_maps(snapshot: xr.Dataset) -> Point | None:
     """As it was at that step. None where homes are all alike."""
-    options = map(option_of, user_parameters(snapshot.coords.variables))
-    if "spec" not in snapshot.attrs or not later_in(options, "home_value", "income"):
+    if "spec" not in snapshot.attrs or not keys_among(marked_axes(snapshot.coords.variables), "home_value", "income"):
         return None
     step = np.fmin(snapshot["snapshot_step"], snapshot.get("stop_step", np.nan))
     return plan_of(snapshot).points[number_in_plan(snapshot)].at(int(step))

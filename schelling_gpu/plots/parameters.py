@@ -9,8 +9,9 @@ import xarray as xr
 
 from schelling_gpu.analysis.columns import applies, column_of, notation_of, parameters_in, spell_stored
 from schelling_gpu.analysis.settings import plan_of
+from schelling_gpu.declarations.keys import is_threshold, key_of
 from schelling_gpu.declarations.measures import ON_SNAPSHOTS, split_part
-from schelling_gpu.declarations.options import FROM_GRID, MODEL_OPTIONS, is_threshold
+from schelling_gpu.declarations.options import FROM_GRID, MODEL_OPTIONS
 from schelling_gpu.errors import UserError
 from schelling_gpu.inputs.starts import Files
 from schelling_gpu.plan.layers import model_table, parse_layer
@@ -23,7 +24,7 @@ LETTERS_PER_INCH = 13
 
 
 def names_a_point(name: str) -> bool:
-    return is_threshold(name) or name in ("bb_a", "bb_b")
+    return (is_threshold(name) and not key_of(name).is_change) or name in ("bb_a", "bb_b")
 
 
 def value_label(data: xr.Dataset, name: str, value: Any) -> str:

@@ -23,8 +23,8 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator, Perce
 
 from schelling_gpu.analysis.columns import spell_stored
 from schelling_gpu.analysis.variables import title_of
+from schelling_gpu.declarations.keys import declared, key_of
 from schelling_gpu.declarations.measures import ALONG, INDICES, QUANTITIES, split_part
-from schelling_gpu.declarations.options import USER_PARAMETER, Changed, Later, declared, is_group_threshold
 from schelling_gpu.errors import UserError
 from schelling_gpu.readers.numbers import PAPER_DENOMINATOR
 from schelling_gpu.readers.text import is_number
@@ -85,17 +85,18 @@ def hue_of(number: int, count: int, is_alone: bool) -> dict[str, Any]:
 
 
 def symbol(name: str) -> str:
-    if isinstance(name, Changed):
-        return f"{symbol(name.option)} after step {name.step:,}"
-    if isinstance(name, Later):
-        own = declared(name).symbol or name.stem
-        is_a_plain_pair = name.stem == "attitude" and name.groups.count("_") == 1
-        groups = name.groups.replace("_", " to ") if is_a_plain_pair else name.groups
-        return f"{own} of {plain(groups)}" if groups else own
-    if is_group_threshold(name) and not declared(name).symbol:
-        group = name[2:]
-        return rf"$F_\mathrm{{{group}}}$" if group.isascii() and group.isalnum() else f"$F$ of {plain(group)}"
-    return declared(name).symbol or name.replace("_", " ")
+    key = key_of(name)
+    if key.step is not None:
+        return f"{symbol(key.at(None))} after step {key.step:,}"
+    if key.is_parameter:
+        return name.replace("_", " ")
+    if key.groups and key.is_of("tolerance"):
+        is_a_word = key.groups.isascii() and key.groups.isalnum()
+        return rf"$F_\mathrm{{{key.groups}}}$" if is_a_word else f"$F$ of {plain(key.groups)}"
+    own = key.declared.symbol or key.option.replace("_", " ")
+    is_a_plain_pair = key.declared.by_group == 2 and key.groups.count("_") == 1
+    groups = key.groups.replace("_", " to ") if is_a_plain_pair else key.groups
+    return f"{own} of {plain(groups)}" if groups else own
 
 
 def axis_label(name: str, notation: str = "") -> str:
@@ -104,7 +105,7 @@ def axis_label(name: str, notation: str = "") -> str:
         return f"{axis_label(name)} (m)"
     if option.meaning:
         return f"{option.meaning} {symbol(name)}"
-    return symbol(name).capitalize() if option is not USER_PARAMETER else name
+    return name if key_of(name).is_parameter else symbol(name).capitalize()
 
 
 def in_parts(value: float, denominator: int) -> str:

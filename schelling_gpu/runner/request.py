@@ -14,9 +14,8 @@ from schelling_gpu.inputs.specs import parse_spec, read_spec
 from schelling_gpu.inputs.starts import Files
 from schelling_gpu.model.rules import make_setup
 from schelling_gpu.paths import output_path, warn_of_suffix
-from schelling_gpu.plan.homes import warn_of_too_few_homes
+from schelling_gpu.plan.doubts import warn_of_doubts
 from schelling_gpu.plan.layers import model_table, parse_layer
-from schelling_gpu.plan.near_misses import warn_of_near_misses
 from schelling_gpu.plan.plan import Plan, make_plan
 from schelling_gpu.plan.points import warn_of_repeats
 from schelling_gpu.readers.hdf5 import is_hdf5
@@ -84,7 +83,7 @@ class Request:
     overwrite: bool
     extend: bool
     replay_of: str = ""
-    is_inherited: bool = False  # whether the journal gave the plan, and with it the leave to replace or to extend
+    is_inherited: bool = False  # whether the journal gave the plan, and with it the permission to replace or to extend
 
 
 def make_request(
@@ -118,7 +117,9 @@ def make_request(
             raise there.begun
         if isinstance(begun := there.begun, Header) and not there.journal_is_spent:
             own_shard, machine = Shard.parse(shard or begun.shard), Machine.parse(flags, scheduler)
-            replaces, is_inherited = not begun.extends and not shard, not (extend if begun.extends else overwrite)
+            replaces = not begun.extends and not shard
+            is_permitted_anew = extend if begun.extends else overwrite
+            is_inherited = not is_permitted_anew
             return Request(begun.plan, target, machine, own_shard, replaces, begun.extends, is_inherited=is_inherited)
         if isinstance(there.finished, Header) and not overwrite and not extend and not there.finished.replay_of:
             table, shard, is_stored = parse_spec(there.finished.spec), shard or there.finished.shard, True
@@ -142,8 +143,7 @@ def make_request(
     if late := [step for step in plan.points.change_steps if step >= plan.steps]:
         cause = f"the change at step {late[0]:,} would have no effect, since the last step is {plan.steps:,}"
         raise UserError(cause, "Make it earlier, or raise steps.")
-    warn_of_near_misses(plan.points)
-    warn_of_too_few_homes(plan.points)
+    warn_of_doubts(plan.points)
     if not is_stored:
         warn_of_repeats(plan.points)
     own_shard = Shard.parse(shard)

@@ -81,7 +81,7 @@ def grids_read(plan: Plan) -> Iterator[str]:
             if plan.points.cities:  # it has no rows and columns, and no outside
                 counts = counts[2:-1]
             yield f"Initial {start}: {in_words(counts)}."
-    for city, label in list(plan.points.city_labels.items())[:MOST_CITIES_TOLD]:
+    for city, label in list(plan.points.labels("city").items())[:MOST_CITIES_TOLD]:
         yield f"City {label}: {city.summary}."
 
 

@@ -8,14 +8,16 @@ from typing import Any
 import numpy as np
 
 from schelling_gpu.declarations.fields import FIELDS, MISSING, held_fields
+from schelling_gpu.declarations.keys import Key, dataset_of, takes_maps
+from schelling_gpu.declarations.kinds import Number
 from schelling_gpu.declarations.measures import RECORDED
-from schelling_gpu.declarations.options import LATER_AXES, Number, dataset_of, declared, takes_maps
+from schelling_gpu.declarations.options import ALWAYS_STORED
 from schelling_gpu.plan.plan import Plan
 from schelling_gpu.plan.points import PointTable
 from schelling_gpu.space.storage import CITIES
-from schelling_gpu.values.options import are_plain_numbers, spell_value
+from schelling_gpu.values.options import are_plain_numbers
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 
 @dataclass(frozen=True)
@@ -46,11 +48,8 @@ VARIABLES = {
     ),
 }
 WHOLE_NUMBERS = [name for name, variable in VARIABLES.items() if variable.fill == MISSING]
-USER_PARAMETER_NAME = "a parameter of the utility"
-GROUP_THRESHOLD_NAME = "the threshold of a group"
-LATER_NAMES = {stem: f"the option {stem}" for stem in LATER_AXES}
-LATER_NAMES["variation"] = "the variation of thresholds within a group"
-CHANGE_NAME = "the value of an option after a change"
+AXIS = "sweep_axis"  # the attribute that marks a column which only some results have, with one of the next two
+OPTION, PARAMETER = "option", "parameter"
 SIDES = ("height", "width")
 ATTRIBUTES = (
     *("format_version", "stream_version", "c_index_version", "package_version", "created"),
@@ -93,48 +92,55 @@ def dataset_names(plan: Plan) -> set[str]:
 
 def point_columns(points: PointTable) -> dict[str, np.ndarray]:
     """The parameters by point, under their datasets' names."""
-    columns = {}
-    for name, codes in points.codes.items():
-        option = declared(name)
-        if name == "groups" and all(isinstance(value, int) for value in points.values[name]):
-            columns[name] = points.numbers(name).astype(np.int32)
-        elif not isinstance(option.kind, Number) or (
-            takes_maps(name) and not are_plain_numbers(name, points.values[name])
-        ):
-            spelled = (
-                points.city_labels[value] if name == "city" else spell_value(name, value)
-                for value in points.values[name]
-            )
-            columns[dataset_of(name)] = np.array([*spelled, ""], object)[codes]
-        else:
-            column = points.numbers(name)
-            if option.kind.whole and not option.family and not np.isnan(column).any():
-                column = np.array(points.values[name], np.int32 if option.kind.high < 2**31 else np.int64)[codes]
-            columns[dataset_of(name)] = column
+    columns = {dataset_of(key): point_column(points, key) for key in points.keys}
     are_blue_and_green = np.array([value == 2 for value in points.values["groups"]])[points.codes["groups"]]
     columns["blue_fraction"][~are_blue_and_green] = np.nan
     return columns | dict(zip(SIDES, points.shapes().T.astype(np.int32), strict=True))
 
 
+def point_column(points: PointTable, key: Key) -> np.ndarray:
+    option, values, codes = key.declared, points.values[key], points.codes[key]
+    if key == "groups" and all(isinstance(value, int) for value in values):
+        return points.numbers(key).astype(np.int32)
+    if not isinstance(option.kind, Number) or (takes_maps(key) and not are_plain_numbers(key, values)):
+        return np.array([*points.labels(key).values(), ""], object)[codes]
+    column = points.numbers(key)
+    if option.kind.whole and not option.way and not np.isnan(column).any():
+        return np.array(values, np.int32 if option.kind.high < 2**31 else np.int64)[codes]
+    return column
+
+
 def column_attributes(points: PointTable) -> dict[str, dict[str, Any]]:
     """By dataset. They travel with a column through xarray, and tell readers how to treat and label it."""
-    attributes: dict[str, dict[str, Any]] = {
-        dataset_of(name): {"notation": notation} for name, notation in points.notations.items()
-    }
-    for name in points.parameters:
-        attributes[name]["long_name"] = USER_PARAMETER_NAME
-    for name in points.group_thresholds:
-        attributes[name]["long_name"] = GROUP_THRESHOLD_NAME
-    for name in points.later:
-        attributes[name]["long_name"] = LATER_NAMES[name.stem]
-    for changed in points.changes:
-        about_it = {"long_name": CHANGE_NAME, "option": changed.option, "step": changed.step}
-        attributes.setdefault(dataset_of(changed), {}).update(about_it)
-    if points.city_labels:
-        attributes["city"] = {
-            "digests": json.dumps({label: city.identity for city, label in points.city_labels.items()})
-        }
+    attributes: dict[str, dict[str, Any]] = {}
+    for key in points.keys:
+        own = {"notation": points.notations[key]} if key in points.notations else {}
+        if key != "model" and key not in ALWAYS_STORED:
+            own |= {"long_name": long_name_of(key)} | marks_of(key)
+        if own:
+            attributes[dataset_of(key)] = own
+    if points.cities:
+        digests = {label: city.identity for city, label in points.labels("city").items()}
+        attributes["city"] = {"digests": json.dumps(digests)}
     return attributes
+
+
+def marks_of(key: Key) -> dict[str, Any]:
+    """Return the attributes from which a reader makes the key again."""
+    marks: dict[str, Any] = {AXIS: PARAMETER if key.is_parameter else OPTION}
+    if key.is_change:
+        marks |= {"option": str(key.at(None)), "step": key.step}
+    return marks
+
+
+def long_name_of(key: Key) -> str:
+    """It is only a label, which users may change."""
+    if key.is_change:
+        return "the value of an option after a change"
+    if key.is_parameter:
+        return "a parameter of the utility"
+    described = {"tolerance": "the threshold of a group", "variation": "the variation of thresholds within a group"}
+    return described.get(key.option, f"the option {key.option}")
 
 
 def journal_folder(output: Path) -> Path:

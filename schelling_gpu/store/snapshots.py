@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from schelling_gpu.declarations.options import MODEL_OPTIONS
+from schelling_gpu.declarations.options import ALWAYS_STORED
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.inputs.grids import make_grid
 from schelling_gpu.model.grid import Grid
@@ -46,7 +46,7 @@ def snapshot_grid(path: Path, point: int | None = None, replica: int = 0, step: 
     return replace(
         make_grid(color, classes.astype(np.int64), list(plan.points[point].classes)),
         source=f"{path.name}, seed {plan.seed}, point {point}, replica {replica}, step {step}",
-        settings={name: getattr(plan.points[point].at(step), name) for name in MODEL_OPTIONS},
+        settings={name: getattr(plan.points[point].at(step), name) for name in ALWAYS_STORED},
         groups=plan.points[point].groups,
         knows_its_groups=True,
     )

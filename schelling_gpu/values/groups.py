@@ -8,7 +8,7 @@ from fractions import Fraction
 from typing import Any
 
 from schelling_gpu import limits
-from schelling_gpu.declarations.options import group_threshold
+from schelling_gpu.declarations.keys import plain_name
 from schelling_gpu.errors import UserError
 from schelling_gpu.model.groups import Groups, NamedGroups
 from schelling_gpu.readers.numbers import decimal_places, parse_number, parse_numbers, spell
@@ -74,9 +74,9 @@ def checked_names(given: Iterable[Any]) -> tuple[str, ...]:
         if not is_plain or not has_a_name(name):
             fix = f"Use up to {LONGEST_NAME} characters with a letter among them, and none of , ; = or /."
             raise UserError(f"{shown(name)} is no name for a group", fix)
-        if group_threshold(name) in map(group_threshold, TAKEN_NAMES):
+        if plain_name(name) in TAKEN_NAMES:
             raise UserError(f"{name} is the name of an option or a kind of cell already", "Call the group otherwise.")
-        if list(map(group_threshold, names)).count(group_threshold(name)) > 1:
+        if list(map(plain_name, names)).count(plain_name(name)) > 1:
             raise UserError(f"two groups are called {name}", "Give each a name of its own.")
     return names
 

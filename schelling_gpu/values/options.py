@@ -9,25 +9,10 @@ from numbers import Rational
 from typing import Any
 
 from schelling_gpu import limits
+from schelling_gpu.declarations.keys import declared, is_threshold, key_of, resolve
+from schelling_gpu.declarations.kinds import Form, Number, Words
 from schelling_gpu.declarations.measures import QUANTITY_ALIASES, RECORDED
-from schelling_gpu.declarations.options import (
-    ALIASES,
-    DISTRIBUTION_OPTIONS,
-    NUMBERS,
-    OPTIONS,
-    THRESHOLD,
-    UNLIMITED,
-    USER_PARAMETER,
-    Number,
-    Words,
-    declared,
-    group_axis,
-    group_threshold,
-    is_group_threshold,
-    is_threshold,
-    option_of,
-    stem_among_later,
-)
+from schelling_gpu.declarations.options import ALIASES, OPTIONS, THRESHOLD, UNLIMITED
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.model.groups import NamedGroups
 from schelling_gpu.model.schedule import StopRule
@@ -38,7 +23,7 @@ from schelling_gpu.text import choose, fold, shown
 from schelling_gpu.values.axes import IN_METERS, Axis, notation_for, spell_in, spell_list, without_units
 from schelling_gpu.values.groups import label_groups, parse_groups, spell_groups
 
-SPEC_KEYS = (*OPTIONS, "points", "defaults", "design_rows")  # only stored specs have the last two
+SPEC_KEYS = (*OPTIONS, "points", "defaults", "design_rows", "keeps_repeats")  # Only stored specs have the last three.
 COMMAND_ONLY = ("output", "overwrite", "extend", "shard", "scheduler", "dry_run", "quiet")
 MOST_LABELLED = 100
 KEEPING_REPEATS = "To keep a point for every row, give them as a table with --design."
@@ -52,17 +37,20 @@ def known_keys(table: Mapping[Any, Any], allowed: Iterable[str] = SPEC_KEYS) -> 
             raise UserError(f"{fold(key)} is no part of a spec", "Give it on the command line.")
         if fold(key) in SPEC_KEYS and fold(key) not in allowed:
             raise UserError(f"{fold(key)} holds for the whole sweep", "Move it above the first [[points]].")
-        if is_group_threshold(fold(key)) and "f_group" in allowed:
-            name = group_threshold(str(key).lstrip("-")[2:])
-        elif (stem := stem_among_later(fold(key))) and "variation" in allowed:
-            name = stem if fold(key) == stem else group_axis(stem, str(key).lstrip("-")[len(stem) + 1 :])
-        else:
-            name = choose(key, allowed, "option", ALIASES | {"point": "points"})
+        name = proper_name(key, allowed)
         if name in known and value is not None:
             raise UserError(f"{name} is given twice", "Keep one.")
         if value is not None:
             known[name] = value
     return known
+
+
+def proper_name(typed: Any, allowed: Iterable[str]) -> str:
+    """A key like income_poor is allowed wherever its option is."""
+    key = resolve(typed)
+    if key and fold(typed) not in allowed and key.is_model_option and (key.declared.flag or key.option) in allowed:
+        return str(key)
+    return choose(typed, allowed, "option", ALIASES | {"point": "points"})
 
 
 def within_bounds(bounds: Number, value: Fraction, written: Any = None) -> Any:
@@ -98,13 +86,13 @@ def parse_axis(name: str, value: Any) -> Axis:
 
 
 def values_as_given(name: str, value: Any) -> list[Any]:
-    name = option_of(name)
+    name = key_of(name).at(None)
     with about(name):
-        if isinstance(kind := declared(name).kind, Words):
+        if isinstance(kind := name.declared.kind, Words):
             return [choose(word, kind.choices, "value", kind.aliases) for word in split_list(value) or [value]]
         if name == "groups":
             return parse_groups(value)
-        if name in DISTRIBUTION_OPTIONS:
+        if kind is Form.DISTRIBUTION:
             several = isinstance(value, list | tuple) and all(isinstance(item, str | Mapping) for item in value)
             return list(map(parse_distribution, value if several and value else [value]))
         values: list[Any] = []
@@ -116,7 +104,7 @@ def values_as_given(name: str, value: Any) -> list[Any]:
                 values += [special_value(name, item) for item in run]
             else:
                 values += [within_bounds(bounds_of(name), number, value) for number in parse_numbers(list(run))]
-    takes_fractions = not bounds_of(name).whole and declared(name) is not USER_PARAMETER and bounds_of(name).high <= 100
+    takes_fractions = not bounds_of(name).whole and bounds_of(name).high <= 100
     if takes_fractions and isinstance(value, str) and re.fullmatch(r"\d+,\d+", value):
         warnings.warn(
             f"{name}: {value} is read as two values. If that is a decimal comma, write {value.replace(',', '.')}.",
@@ -152,7 +140,7 @@ def parse_single(name: str, value: Any, bounds: Any = None) -> int:
     with about(name):
         if isinstance(value, list | tuple) or (isinstance(value, str) and ":" in value):
             raise UserError(f"{shown(value)} is a list or a range", "Give one value for the whole sweep.")
-        return within_bounds(bounds or NUMBERS[name], parse_number(value))
+        return within_bounds(bounds or bounds_of(name), parse_number(value))
 
 
 def parse_word(name: str, value: Any) -> str:
@@ -206,7 +194,6 @@ def parse_stop_rule(value: Any) -> StopRule:
 
 def spell_value(name: str, value: Any) -> str:
     """Text for one value of any option. It parses back, unless it names a grid."""
-    name = option_of(name)
     if isinstance(value, Distribution):
         pairs = zip(value.thresholds, value.shares, strict=True)
         return ", ".join(f"{spell(threshold, in_24ths=True)}={spell(share)}" for threshold, share in pairs)
@@ -238,7 +225,7 @@ def label_values(name: str, values: Sequence[Any], notation: str = "") -> str:
 def spell_values(name: str, values: Sequence[Any], notation: str = "") -> str:
     """In this notation, or else in the plainest that fits them all."""
     if are_plain_numbers(name, values):
-        return spell_list(values, notation or notation_for(values, (), is_threshold(option_of(name))))
+        return spell_list(values, notation or notation_for(values, (), is_threshold(name)))
     have_commas = any(isinstance(value, Distribution | NamedGroups) for value in values)
     if notation == IN_METERS:
         return ", ".join(

@@ -1,28 +1,23 @@
-"""Options that give values by name: a utility's parameters, groups' thresholds and changes. Each name is an axis."""
+"""Options that give values by name: above all a utility's parameters. Each name is an axis."""
 
 import inspect
 import keyword
 import re
-import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from schelling_gpu.declarations.keys import parameter_key
 from schelling_gpu.declarations.measures import LATER_MEASURES, QUANTITIES
-from schelling_gpu.declarations.options import (
-    ALIASES,
-    LATER_OPTIONS,
-    RESERVED_NAMES,
-    STEP,
-    group_threshold,
-    is_group_threshold,
-)
+from schelling_gpu.declarations.options import ALIASES, OPTIONS, RESERVED_NAMES
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.model.utility import Function, OwnUtility
 from schelling_gpu.text import fold, shown
 from schelling_gpu.values.axes import Axis
-from schelling_gpu.values.options import COMMAND_ONLY, SPEC_KEYS, parse_axis, parse_single
+from schelling_gpu.values.options import COMMAND_ONLY, SPEC_KEYS, parse_axis
 
-TAKEN = {*SPEC_KEYS, *COMMAND_ONLY, *ALIASES, *QUANTITIES, *RESERVED_NAMES} - {*LATER_OPTIONS, *LATER_MEASURES}
+# Whatever came after users could name parameters is free to them.
+OUR_NAMES = {*SPEC_KEYS, *COMMAND_ONLY, *ALIASES, *QUANTITIES} - {*LATER_MEASURES}
+TAKEN = {name for name in OUR_NAMES if name not in OPTIONS or not OPTIONS[name].is_recent} | {*RESERVED_NAMES}
 FIRST_ARGUMENTS = (0, 1, 0.5)  # friends, neighbors and the threshold
 
 
@@ -47,49 +42,20 @@ def parse_parameters(value: Any) -> dict[str, Axis]:
             check_name(name)
             if fold(name) in map(fold, axes):
                 raise UserError(f"{name} is given twice", "Keep one.")
-            axes[name] = parse_axis(name, values)
+            axes[parameter_key(name)] = parse_axis(parameter_key(name), values)
     return axes
-
-
-def parse_group_thresholds(table: Mapping[str, Any]) -> dict[str, Axis]:
-    """Those in `f_group`, and those that stand under their own names, like f_blue."""
-    axes = {name: parse_axis(name, table[name]) for name in table if is_group_threshold(name)}
-    if not table.get("f_group"):
-        return axes
-    with about("f_group"):
-        for group, values in named_values(table["f_group"], "white=0.3"):
-            if (name := group_threshold(group)) in axes or not is_group_threshold(name):
-                raise UserError(f"{shown(group)} is given twice, or is no group", "Name each group once.")
-            axes[name] = parse_axis(name, values)
-    return axes
-
-
-def changes_by_step(value: Any) -> dict[int, dict[str, Any]]:
-    """From a dict, or from texts like `100:tolerance=1/2`. The steps rise, and the values stay as they were given."""
-    fix = 'Write it like 100:tolerance=1/2, or in Python {100: {"tolerance": "1/2"}}.'
-    entries: list[tuple[Any, Any]] = list(value.items()) if isinstance(value, Mapping) else []
-    for text in [] if isinstance(value, Mapping) else value if isinstance(value, list | tuple) else [value]:
-        if not (parts := re.fullmatch(r"([^:=]+):([^=]+)=(.*)", str(text), re.DOTALL)):
-            raise UserError(f"change: {shown(text)} is no change at a step", fix)
-        entries.append((parts[1], {parts[2].strip(): parts[3]}))
-
-    changes: dict[int, dict[str, Any]] = {}
-    for given_step, options in entries:
-        change = changes.setdefault(step := parse_single("change", given_step, STEP), {})
-        if not isinstance(options, Mapping) or all(values is None for values in options.values()):
-            raise UserError(f"change: {shown(options)} at step {step} names no option", fix)
-        for name in change.keys() & options.keys():
-            several = "To sweep several values, part them by commas."
-            warnings.warn(f"{name} is changed twice at step {step}, and only the last counts. {several}", stacklevel=2)
-        change |= options
-    return dict(sorted(changes.items()))
 
 
 def check_name(name: str) -> None:
     if not name.isidentifier() or keyword.iskeyword(name) or name.startswith("_"):
         raise UserError(f"{shown(name)} is no name for a parameter", "Use a letter, and then letters, digits and _.")
-    if fold(name) in TAKEN or is_group_threshold(fold(name)):
+    if is_taken(name):
         raise UserError(f"{name} is the name of an option or a dataset already", "Call the parameter otherwise.")
+
+
+def is_taken(name: str) -> bool:
+    """Whether no parameter can have this name. Those that begin with f_ are the groups' thresholds."""
+    return fold(name) in TAKEN or fold(name).startswith("f_")
 
 
 def keywords_of(utility: Any) -> tuple[list[str], bool]:

@@ -12,6 +12,7 @@ from typing import Any
 from schelling_gpu import limits
 from schelling_gpu.backends.cpu.compiler.jit import COMPILING
 from schelling_gpu.backends.cpu.engines import ENGINES
+from schelling_gpu.declarations.keys import key_of
 from schelling_gpu.errors import PlainError
 from schelling_gpu.viewer.history import History
 from schelling_gpu.viewer.watching import Watched
@@ -78,8 +79,12 @@ class Driver:
         except (PlainError, MemoryError) as error:
             self.problem = str(error)
         else:
-            point = watched.model.point
-            ENGINES.warm_up(point.kind, any(not name.startswith("variation") for name, _ in point.later))
+            # Only the options that were given have controls.
+            keys = map(key_of, watched.model.spec)
+            may_leave_plain = any(
+                key.declared.selects_engine and (key.declared.is_recent or key.groups) for key in keys
+            )
+            ENGINES.warm_up(watched.model.point.kind, may_leave_plain)
         while True:
             try:
                 request = self.tasks.get(timeout=self.idle_seconds(watched))

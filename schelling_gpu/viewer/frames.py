@@ -9,7 +9,8 @@ import matplotlib as mpl
 import numpy as np
 
 from schelling_gpu.declarations.fields import OUTSIDE
-from schelling_gpu.declarations.options import SHARE, whole
+from schelling_gpu.declarations.kinds import whole
+from schelling_gpu.declarations.options import SHARE
 from schelling_gpu.plots import style
 from schelling_gpu.plots.layers import OUTSIDE_COLOR, Layers
 from schelling_gpu.plots.pixels import Canvas

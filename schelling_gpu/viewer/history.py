@@ -6,16 +6,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
-from schelling_gpu.declarations.options import (
-    BY_GROUP,
-    OPTIONS,
-    SETTLED_AT_THE_START,
-    USER_PARAMETER,
-    Later,
-    declared,
-    is_group_threshold,
-    is_model_option,
-)
+from schelling_gpu.declarations.keys import key_of
+from schelling_gpu.declarations.kinds import Form
+from schelling_gpu.declarations.options import OPTIONS, SETTLED_AT_THE_START
 from schelling_gpu.live.replica import LiveReplica
 
 Options = Mapping[str, Any]  # as typed
@@ -98,24 +91,28 @@ class History:
 def still_held(options: Options, spec: Mapping[str, Any]) -> dict[str, Any]:
     """Without those that later ones have displaced, as a tolerance does f1 and f2."""
     defaults = str(spec.get("defaults", "")).split(", ")
-    may_be_displaced = [name for name in options if is_model_option(name) and name not in SETTLED_AT_THE_START]
+    may_be_displaced = [name for name in options if key_of(name).is_model_option and name not in SETTLED_AT_THE_START]
     displaced = [name for name in may_be_displaced if name not in spec or name in defaults]
     return {name: value for name, value in options.items() if name not in displaced}
 
 
 def as_keywords(options: Options) -> dict[str, Any]:
-    """With the groups' thresholds and the utility's parameters under the options that take them."""
+    """Put the groups' own values and the utility's parameters under the options that take them."""
     keywords: dict[str, Any] = {}
     for name, value in options.items():
-        if isinstance(name, Later) and name.stem in BY_GROUP.values():
-            option = next(option for option, stem in BY_GROUP.items() if stem == name.stem)
-            keywords.setdefault(option, []).append(f"{name.groups}={value}" if name.groups else value)
-        elif isinstance(name, Later) or (name in OPTIONS and declared(name) is not USER_PARAMETER):
-            keywords[str(name)] = value
-        elif is_group_threshold(name):
-            keywords.setdefault("f_group", []).append(f"{name[2:]}={value}")
-        else:
+        key = key_of(name)
+        if key.is_parameter:
             keywords.setdefault("parameters", []).append(f"{name}={value}")
+        elif key.groups and name not in OPTIONS:
+            mark = ":" if key.declared.kind is Form.DISTRIBUTION else "="
+            keywords.setdefault(key.declared.flag or key.option, []).append(f"{key.groups}{mark}{value}")
+        elif key.declared.by_group:
+            keywords.setdefault(key.declared.flag or key.option, []).append(value)
+        else:
+            keywords[str(name)] = value
+    for name, values in keywords.items():
+        if key_of(name).declared.by_group and len(values) == 1:
+            keywords[name] = values[0]
     return keywords
 
 

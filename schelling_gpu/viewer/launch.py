@@ -14,26 +14,28 @@ from typing import Any
 
 from schelling_gpu.analysis.columns import group_names
 from schelling_gpu.backends.cpu.engines import ENGINES
-from schelling_gpu.declarations.options import ALIASES, BY_GROUP, OPTIONS, POSITION, STEP, Later, is_spelled_as_later
+from schelling_gpu.declarations.keys import key_of, parameter_key, resolve
+from schelling_gpu.declarations.options import POSITION, STEP
 from schelling_gpu.errors import UserError, about
-from schelling_gpu.inputs.later import by_axis
-from schelling_gpu.inputs.starts import Files
+from schelling_gpu.inputs.by_group import values_by_key
+from schelling_gpu.inputs.changes import changes_by_step
 from schelling_gpu.limits import SEED_BITS
 from schelling_gpu.live.replica import one_point, point_of_sweep
 from schelling_gpu.model.initial import STARTS
 from schelling_gpu.paths import check_suffix
-from schelling_gpu.plan.layers import family_of
 from schelling_gpu.plots.palettes import group_colors
 from schelling_gpu.store.files import check_new, written_whole
 from schelling_gpu.store.reading import city_in
 from schelling_gpu.text import fold
 from schelling_gpu.values.options import known_keys, parse_single
-from schelling_gpu.values.parameters import changes_by_step, named_values
+from schelling_gpu.values.parameters import named_values
 from schelling_gpu.viewer.browsing import Browsed
 from schelling_gpu.viewer.driving import Driver
 from schelling_gpu.viewer.history import History, as_keywords
 from schelling_gpu.viewer.server import Viewer, listening_socket, serve
 from schelling_gpu.viewer.watching import MIXED, Watched
+
+BRINGING_THRESHOLDS = ("model", "utility", "initial_thresholds")  # or making them needless
 
 
 @dataclass(frozen=True)
@@ -67,10 +69,7 @@ class Wanted:
         if not self.file and (self.point is not None or self.where):
             raise UserError("--point and --where choose from a result", "Give its file.")
         sweep = (self.file, parse_single("point", self.point, POSITION)) if self.file else None
-        brings_thresholds = any(
-            name in ("model", "utility", "initial_thresholds") or (family_of(name) and not isinstance(name, Later))
-            for name in options
-        )
+        brings_thresholds = any(key_of(name).declared.way or name in BRINGING_THRESHOLDS for name in options)
         may_be_a_snapshot = fold(options.get("initial", "random")) not in STARTS
         if not (sweep or brings_thresholds or may_be_a_snapshot):
             options = MIXED | options
@@ -88,39 +87,25 @@ class Wanted:
         )
 
 
-def typed_options(flags: Mapping[str, Any]) -> dict[str, Any]:
-    """Those that were given, with each group's threshold and each parameter under its own name."""
-    options = with_later_axes({name: value for name, value in flags.items() if value is not None}, ())
-    for name, prefix in (("f_group", "f_"), ("parameters", "")):
-        with about(name):
-            pairs = named_values(options.pop(name), "name=0.3") if options.get(name) else []
-        options.pop(name, None)
-        named = {prefix + key: value for key, value in pairs}
-        options |= known_keys(named) if prefix else named
+def typed_options(flags: Mapping[str, Any], parameters: Collection[str] = ()) -> dict[str, Any]:
+    """Return those that were given, with each group's value and each parameter under its own key."""
+    options: dict[str, Any] = {}
+    for name, value in flags.items():
+        key = resolve(name, parameters) or parameter_key(name)
+        if value is None:
+            continue
+        if key == "parameters":
+            with about(key):
+                options |= {parameter_key(own): values for own, values in named_values(value, "cap=4")}
+        else:
+            options.update(values_by_key(key, value, Path()))
     return options
 
 
-def with_later_axes(options: Mapping[str, Any], parameters: Collection[str]) -> dict[str, Any]:
-    """Like income_poor, in place of `income`. The names of these parameters stay as they are."""
-    typed: dict[str, Any] = {}
-    for name, value in options.items():
-        if name in BY_GROUP and name not in parameters:
-            with about(name):
-                typed.update(by_axis(name, value, Files()))
-        else:
-            typed[Later(name) if is_spelled_as_later(name) and name not in parameters else name] = value
-    return typed
-
-
 def typed_changes(texts: list[str], parameters: Collection[str]) -> dict[int, dict[str, Any]]:
-    """With the options under their proper names."""
     with warnings.catch_warnings(action="ignore"):  # checking them has given those
         changes = changes_by_step(texts)
-    names = ALIASES | {name: name for name in OPTIONS}
-    return {
-        step: with_later_axes({names.get(fold(name), name): value for name, value in change.items()}, parameters)
-        for step, change in changes.items()
-    }
+    return {step: typed_options(change, parameters) for step, change in changes.items()}
 
 
 def write_grid(wanted: Wanted, output: Path, overwrite: bool) -> None:

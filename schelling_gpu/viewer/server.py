@@ -15,7 +15,7 @@ from typing import Any
 from aiohttp import web
 
 from schelling_gpu import limits
-from schelling_gpu.declarations.options import Number
+from schelling_gpu.declarations.kinds import Number
 from schelling_gpu.errors import PlainError, UserError, file_error
 from schelling_gpu.limits import SEED_BITS
 from schelling_gpu.values.options import parse_single

@@ -14,23 +14,17 @@ import tomli_w
 
 from schelling_gpu.analysis.survey import no_observed_population
 from schelling_gpu.declarations.fields import BLUE, OUTSIDE, VACANT
+from schelling_gpu.declarations.keys import takes_maps
+from schelling_gpu.declarations.kinds import whole
 from schelling_gpu.declarations.measures import COLUMNS
-from schelling_gpu.declarations.options import (
-    FROM_GRID,
-    MODELS,
-    POSITION,
-    RUN_OPTIONS,
-    is_model_option,
-    takes_maps,
-    whole,
-)
+from schelling_gpu.declarations.options import FROM_GRID, MODELS, POSITION, RUN_OPTIONS
 from schelling_gpu.errors import UserError
 from schelling_gpu.inputs.cities import city_as_table
 from schelling_gpu.inputs.grids import grid_as_table
 from schelling_gpu.inputs.maps import are_numbers
 from schelling_gpu.live.replica import LiveReplica
 from schelling_gpu.model.point import Point, Rule
-from schelling_gpu.plan.layers import family_of
+from schelling_gpu.plan.thresholds import bears_on_thresholds
 from schelling_gpu.plots.layers import Layers
 from schelling_gpu.readers.numbers import spell
 from schelling_gpu.text import shown, storable
@@ -105,7 +99,7 @@ class Watched:
         words |= {"way": list(ways), "model": self.models_on_offer()}
         if name not in words or (words[name] is not None and value not in words[name]):
             raise UserError(f"{shown(value)} is not on offer for {shown(name)}", "Use one of the controls.")
-        name = next(known for known in words if known == name)  # whose type tells an option from a parameter
+        name = next(known for known in words if known == name)  # That key tells an option from a parameter.
         if takes_maps(name) and not are_numbers(value):
             raise UserError(f"{shown(value)} is not a number", "A map can be given only on the command line.")
         options = ways[value] if name == "way" else {name: value}
@@ -207,7 +201,7 @@ class Watched:
         group, threshold = color[cell] - BLUE, point.thresholds[self.model.field("tolerance_class").flat[cell]]
         near = [int(other) - BLUE for other in color[point.space.neighbors_of(cell)] if other > VACANT]
         friends = point.friends_among(group, near)
-        utility = point.preference.worth(friends, len(near), threshold)
+        utility = point.preferences[group].worth(friends, len(near), threshold)
         parts = [
             point.names[group],
             f"threshold {spell(threshold, in_24ths=True)}",
@@ -241,7 +235,7 @@ class Watched:
         """Of a sweep that starts from this very pattern, thresholds and all, under the present rule."""
         settled = (*FROM_GRID, "initial", "mask", "model", "defaults", *RUN_OPTIONS)
         spec = {name: value for name, value in self.model.spec.items() if name not in settled}
-        spec = {name: value for name, value in spec.items() if not (is_model_option(name) and family_of(name))}
+        spec = {name: value for name, value in spec.items() if not bears_on_thresholds(name)}
         return self.as_toml(spec | {"initial": grid_as_table(self.model.as_grid())})
 
     def as_toml(self, spec: dict[str, Any]) -> bytes:

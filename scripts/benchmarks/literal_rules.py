@@ -138,7 +138,7 @@ def literal_steps(point: Point, start: Batch, steps: int) -> Callable[[], Callab
         neighbors[cell, : len(seen)] = seen
     counts = range(point.space.most_neighbors + 1)
     worth = np.array(
-        [[[point.preference.worth(min(f, n), n, one) for f in counts] for n in counts] for one in point.thresholds],
+        [[[point.preferences[0].worth(min(f, n), n, one) for f in counts] for n in counts] for one in point.thresholds],
         float,
     )
     arguments = (

@@ -11,13 +11,15 @@ from schelling_gpu.backends.cpu import engines
 from schelling_gpu.backends.cpu.variant import Variant
 from schelling_gpu.progress import Reporter
 from tests.backends.test_cuda_backend import assert_equal_cpu
-from tests.cases import HOME_RULES, PAPERS_RULE, WIDER_RULES, random_rule_sweep, stuck_rule_sweep
+from tests.cases import GROUP_RULES, HOME_RULES, PAPERS_RULE, WIDER_RULES, random_rule_sweep, stuck_rule_sweep
 from tests.helpers import plan_of, replicas_of, scattered_town
 
 
-@pytest.mark.parametrize("compiled_rule", [PAPERS_RULE, WIDER_RULES[1], WIDER_RULES[8], *HOME_RULES[:2]], ids=str)
+@pytest.mark.parametrize(
+    "compiled_rule", [PAPERS_RULE, WIDER_RULES[1], WIDER_RULES[8], *HOME_RULES[:2], GROUP_RULES[0]], ids=str
+)
 def test_a_rules_own_engine_equals_the_general_one(compiled_rule, monkeypatch):
-    # Each kind of window and edge has an engine of its own. The last rule is here for its values and distances.
+    # Each kind of window and edge has an engine of its own. One rule is here for its values and distances.
     space = {"radius": 2} | ({"window": "square", "edges": "torus"} if compiled_rule == HOME_RULES[1] else {})
     short = random_rule_sweep(4, compiled_rule, 40, 5, **space)
     long = stuck_rule_sweep(4, compiled_rule, 4, 300, shape=(30, 34), **space)

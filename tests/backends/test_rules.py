@@ -11,7 +11,7 @@ from schelling_gpu.model.schedule import NONE
 from schelling_gpu.model.worths import BY_FRIENDS, BY_SHARE, NO_FRIENDS, levels, worth_of
 from tests.backends.test_cpu_engine import assert_plan_follows_reference
 from tests.backends.test_cuda_backend import assert_equal_cpu, cuda_replicas
-from tests.cases import HOME_RULES, PAPERS_RULE, WIDER_RULES, random_rule_sweep, rule, stuck_rule_sweep
+from tests.cases import GROUP_RULES, HOME_RULES, PAPERS_RULE, WIDER_RULES, random_rule_sweep, rule, stuck_rule_sweep
 from tests.emulator import driver
 from tests.helpers import plan_of, replicas_of
 
@@ -97,7 +97,7 @@ def test_alarms_for_any_utility_miss_nobody(utility):
 def test_alarms_for_any_utility_spare_those_who_are_plainly_satisfied():
     def worth(utility):
         point = plan_of(utility=OWN_UTILITIES[utility], tolerance="1/2", radius=1).points[0]
-        return worth_of(point.preference, point.thresholds[0], 8, False)
+        return worth_of(point.preferences[0], point.thresholds[0], 8, False, False)
 
     by_friends, by_share = worth("by friends"), worth("by share")
     assert (by_friends.rises_with, by_friends.ample_levels) == (
@@ -122,7 +122,9 @@ KERNELS = [
     (rule("listed", "logit"), "torus", "square", 1, (9, 8)),
 ]
 SPACES = [("torus", "square", 2, (9, 10)), ("bounded", "diamond", 1, (7, 12)), ("torus", "disc", 3, (8, 11))]
-KERNELS += [(wider, *SPACES[number % len(SPACES)]) for number, wider in enumerate(WIDER_RULES + HOME_RULES)]
+KERNELS += [
+    (wider, *SPACES[number % len(SPACES)]) for number, wider in enumerate(WIDER_RULES + HOME_RULES + GROUP_RULES)
+]
 
 
 @pytest.mark.parametrize("number", range(len(KERNELS)), ids=[str(kernel[0]) for kernel in KERNELS])

@@ -16,7 +16,12 @@ NO_GPU = os.environ | {"CUDA_VISIBLE_DEVICES": ""}
 
 
 def test_every_spec_key_is_a_flag():
-    assert set(SPEC_KEYS) - set(inspect.signature(running.sweep).parameters) == {"points", "defaults", "design_rows"}
+    assert set(SPEC_KEYS) - set(inspect.signature(running.sweep).parameters) == {
+        "points",
+        "defaults",
+        "design_rows",
+        "keeps_repeats",
+    }
 
 
 def test_importing_and_help_load_no_heavy_package():

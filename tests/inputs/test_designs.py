@@ -99,6 +99,8 @@ VALUES = {
     "mask": "mask.txt", "utility": "step", "alone": "satisfied", "counts_itself": "no", "order": "drawn",
     "choice": "any", "temperature": 0.5, "accept": "always", "forced": 0.5, "relocation": "swap", "groups": "old,new",
     "city": "city.h5", "model": "mesa",
+    "variation": 0.25, "attitude": 0.5, "home_value": 0.5, "value_weight": 2, "income": 3, "price": 1,
+    "price_feedback": 0.5, "reach": 3, "decay": 1, "mobility": 0.5, "mobility_old": 0.25, "distribution_old": "0=1",
 }  # fmt: skip
 BELOW = [{"tolerance": 0.5}, {"f1": 0, "f2": 1, "choice": "logit"}, {"bb_a": 1, "bb_b": 1, "groups": "old,new"}]
 
@@ -122,7 +124,7 @@ def test_a_column_acts_or_is_refused_as_its_flag_would_be(spec):
         as_flags = outcome(spec, **{column: VALUES[column], flag: VALUES[flag]})
         assert outcome(spec, design={column: [VALUES[column]]}, **{flag: VALUES[flag]}) == as_flags, (column, flag)
         accepted += as_flags != "refused"
-    assert 400 < accepted < 1000
+    assert 800 < accepted < 2000
 
 
 def test_the_columns_of_a_specs_design_act_or_give_way_with_a_word():

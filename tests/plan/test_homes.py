@@ -156,7 +156,7 @@ def test_what_cannot_be_meant_is_refused(options, words):
 
 def test_an_infinite_reach_is_unlimited():
     for options in ({"reach": [2, np.inf]}, {"reach": "2,Inf"}, {"design": {"reach": [2, np.inf]}}):
-        assert [point.reach for point in plan_of(**SMALL | options).points] == [2, None]
+        assert [point.limited_reach for point in plan_of(**SMALL | options).points] == [2, None]
 
 
 def test_a_distance_needs_places_and_a_unit():

@@ -57,13 +57,13 @@ class Engines:
             expected = REPAYING_SECONDS if is_one_rule and self.is_likely_to_stay(kind) else by_rule[own]
             compile_engine(self.variant_for(kind, expected, not is_one_rule))
 
-    def warm_up(self, kind: Kind, has_later_options: bool) -> None:
+    def warm_up(self, kind: Kind, may_leave_plain: bool) -> None:
         """Compile the general engine in the background, so that no later rule has to wait.
 
-        The plain rules have their own, and a later option may switch between the two.
+        The plain rules have their own. With `may_leave_plain`, that of all other rules is compiled too.
         """
         plain = replace(Variant.of(kind, is_general=True), **dict.fromkeys(NOT_PLAIN, False))
-        for variant in (plain, replace(plain, by_distance=True)) if has_later_options else (plain,):
+        for variant in (plain, replace(plain, by_distance=True)) if may_leave_plain else (plain,):
             threading.Thread(target=compile_engine, args=[variant], daemon=True).start()
 
     def is_likely_to_stay(self, kind: Kind) -> bool:

@@ -20,6 +20,7 @@ DRAWN_RESTLESS = int(streams.Purpose.DRAWN_RESTLESS)
 FORCED = int(streams.Purpose.FORCED)
 PARTNER = int(streams.Purpose.PARTNER)
 TRADE_NOISE = int(streams.Purpose.TRADE_NOISE)
+MOBILITY = int(streams.Purpose.MOBILITY)
 
 
 @inlined

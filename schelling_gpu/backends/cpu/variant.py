@@ -49,6 +49,8 @@ class Variant:
     may_close: bool
     has_feedback: bool
     by_distance: bool
+    has_own_utilities: bool
+    has_mobility: bool
     income_steps: int
     tracks: bool
     is_general: bool

@@ -53,7 +53,9 @@ LAYOUT = np.dtype(
         *integers("height width cells cell_words plane_stride top_entries table_side parts"),
         ("by_width", DIVIDER),
         ("by_cell_words", DIVIDER),
-        *integers(f"most_vacancies classes records snapshots pause_count frames {SECTIONS} workspace_bytes"),
+        *integers(
+            f"most_vacancies classes most_tables records snapshots pause_count frames {SECTIONS} workspace_bytes"
+        ),
         ("tier", "i4", MOST_TIERS),
         ("stop", STOP),
     ],
@@ -152,7 +154,7 @@ class Layout:
         per_frame["neighborhoods"] = self["cells"] * rounded_up(2 * self.variant.groups + 4, 8)
         per_replica = {"workspace": self["workspace_bytes"], "live_moves": self["classes"]}
         per_replica["live_origin"] = per_frame[FRAMES["origin"]]
-        per_replica["levels_by_outlook"] = 2 * limits.GROUPS * self["classes"]  # `best` and `admitted`
+        per_replica["levels_by_outlook"] = 2 * limits.GROUPS * self["most_tables"]  # `best` and `admitted`
         per_replica["futile"] = REMEMBERED_AGENTS if self.variant.rule.relocation == "swap" else 0
         return per_replica | {name: self["frames"] * length for name, length in per_frame.items()}
 
@@ -252,6 +254,7 @@ def make_layout(
         "by_cell_words": divider(cell_words),
         "most_vacancies": most_vacancies,
         "classes": classes,
+        "most_tables": min(limits.CLASSES, classes * kind.groups) if kind.rule.has_own_utilities else classes,
         "records": len(schedule.record_steps),
         "snapshots": len(schedule.snapshot_steps),
         "pause_count": len(schedule.pauses),

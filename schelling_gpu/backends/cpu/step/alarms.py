@@ -26,9 +26,9 @@ def bars(rules: np.ndarray, variant: Variant) -> np.ndarray:
     return np.where(rules["rises_with"] == BY_FRIENDS, highest_weight(variant) - 1, 0)
 
 
-def need_alarms(rules: np.ndarray, classes: int, most: int, variant: Variant) -> np.ndarray:
-    """By rule, class and the friends' half of a view: goes off when a satisfied agent may have ceased to be."""
-    rises_with, need = rules["rises_with"][:, None, None], rules["ample_level"][:, :classes]
+def need_alarms(rules: np.ndarray, worths: int, most: int, variant: Variant) -> np.ndarray:
+    """By rule, worth and the friends' half of a view: goes off when a satisfied agent may have ceased to be."""
+    rises_with, need = rules["rises_with"][:, None, None], rules["ample_level"][:, :worths]
     below = share_alarms(most, variant)[0]
     by_share = below[np.minimum(need, len(below) - 1)]
 

@@ -42,6 +42,7 @@ class Engine(Struct):
     is_forced: Constant
     by_distance: Constant
     has_values: Constant
+    has_mobility: Constant
     space: Space
     preferences: Preferences
     offers: Offers
@@ -68,6 +69,8 @@ class Engine(Struct):
     candidate_stream: Uint64 = 0
     forced_chance: Uint64
     forced_stream: Uint64 = 0
+    mobility: Uint64s  # by group
+    mobility_stream: Uint64 = 0
 
     draws: Uint32s  # see draws.py
     foreseen: Int32s  # see foresight.py
@@ -105,6 +108,7 @@ def make_engines(batch: Batch, variant: Variant, joined: Joined, index: np.ndarr
         progress=rows_of(batch.progress),
         moves_so_far=rows_of(batch.moves_so_far),
         **{name: Each(rules[name][index]) for name in per_point},
+        mobility=rows_of(rules["mobility"], index),
         gap_table=rows_of(rules["gap_table"], index),
         draws=np.zeros(DRAWS_PER_TURN * BLOCK, np.uint32),
         foreseen=np.zeros(FORESEEN_TURNS * GLANCED, np.int32),

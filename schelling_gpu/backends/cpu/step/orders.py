@@ -14,7 +14,7 @@ from schelling_gpu.backends.cpu.compiler.structs import offset
 from schelling_gpu.backends.cpu.step.draws import HOME, IS_RESTLESS, draw_block, drawn
 from schelling_gpu.backends.cpu.step.engine import Engine
 from schelling_gpu.backends.cpu.step.offers import is_keeping_levels
-from schelling_gpu.backends.cpu.step.preferences import outlook_count
+from schelling_gpu.backends.cpu.step.preferences import Agent, deciding_group, outlook_count
 from schelling_gpu.backends.cpu.step.queue import (
     BLOCK,
     NOBODY,
@@ -42,6 +42,7 @@ from schelling_gpu.backends.cpu.streams import (
     CANDIDATES,
     DRAWN_RESTLESS,
     FORCED,
+    MOBILITY,
     ORDER,
     PARTNER,
     RESTLESS,
@@ -76,6 +77,8 @@ def open_step(engine: Engine, with_alarms: bool) -> None:
         engine.tie_stream = open_stream(progress.key, progress.step, TIES)
     if engine.is_forced:
         engine.forced_stream = open_stream(progress.key, progress.step, FORCED)
+    if engine.has_mobility:
+        engine.mobility_stream = open_stream(progress.key, progress.step, MOBILITY)
     if engine.relocation != TO_VACANCY:
         engine.partner_stream = open_stream(progress.key, progress.step, PARTNER)
         engine.noise_stream = open_stream(progress.key, progress.step, TRADE_NOISE)
@@ -240,6 +243,15 @@ def next_drawn_turn(engine: Engine, number: int, with_alarms: bool) -> Turn:
 def candidate_stream_of(engine: Engine, turn: Turn) -> Any:
     """In the drawn order an agent may have several turns at one cell, so each has a stream of its own."""
     return splitmix(engine.candidate_stream, turn.number) if engine.order == DRAWN else engine.candidate_stream
+
+
+@inlined
+def takes_its_turn(engine: Engine, agent: Agent, turn: Turn) -> bool:
+    """Whether an agent who would try does so."""
+    if not engine.has_mobility:
+        return True
+    mobility = engine.mobility[deciding_group(engine.preferences, engine.space, agent)]
+    return splitmix(engine.mobility_stream, turn.number) >> uint64(1) < mobility
 
 
 @inlined

@@ -64,13 +64,15 @@ class Preferences(Struct):
     accept: Constant
     relocation: Constant
     has_one_table: Constant
+    has_own_utilities: Constant
     counts_itself: Constant
     decides_at_start: Constant  # whether agents decide to try as the step begins, which is the listed order
     all_are_hopeful: Constant  # then all wishes are 0, and nothing needs to be known of the offers
     housing: Housing
 
-    floor_and_need: Int32s  # by class, as is the next
-    table_of_class: Uint8s
+    first_worth: Int32s  # by group: see model/rules.py
+    floor_and_need: Int32s  # by worth, as is the next
+    table_of_worth: Uint8s
     highest_need: int
     takes_only_satisfying: int
     table_count: int
@@ -80,7 +82,7 @@ class Preferences(Struct):
     by_view: Pairs  # the one table again, in a form that is faster to read
 
     bar: int  # see alarms.py
-    need_alarms: Pairs  # by class and half
+    need_alarms: Pairs  # by worth and half
     ranks_by_share: int  # whether levels are those of the friends' share, which the next two need
     alarms_below: Pairs  # by level and half
     alarms_above: Pairs
@@ -101,17 +103,21 @@ def make_preferences(batch: Batch, variant: Variant, joined: Joined) -> Preferen
         rearranged = indexed_by_view if variant.count_bits == 8 else indexed_by_total
         by_view = pointers_to([rearranged(setup.tables[0]) for setup in setups], index)
     alarms_below, alarms_above = share_alarms(kind.most_parts, variant)
+    most_worths = int(rules["first_worth"].max()) + batch.moves_so_far.shape[1]
     return Preferences(
         variant,
         len(batch),
         **{name: Each(rules[name][index]) for name in ("highest_need", "table_count", "takes_only_satisfying")},
-        **{name: rows_of(rules[name], index) for name in ("floor_and_need", "table_of_class", "table_start")},
+        **{
+            name: rows_of(rules[name], index)
+            for name in ("first_worth", "floor_and_need", "table_of_worth", "table_start")
+        },
         housing=make_housing(variant, joined, index),
         tables=joined.levels,
         table_side=kind.most_parts + 1,
         by_view=by_view,
         bar=Each(bars(rules, variant)[index]),
-        need_alarms=rows_of(need_alarms(rules, batch.moves_so_far.shape[1], kind.most_parts, variant), index),
+        need_alarms=rows_of(need_alarms(rules, most_worths, kind.most_parts, variant), index),
         ranks_by_share=Each((rules["rises_with"] == BY_SHARE)[index]),
         alarms_below=alarms_below,
         alarms_above=alarms_above,
@@ -151,11 +157,19 @@ def table_and_group(preferences: Preferences, outlook: int) -> tuple[int, int]:
 
 
 @inlined
+def worth_number(preferences: Preferences, group: int, tolerance_class: int) -> int:
+    if preferences.has_own_utilities:
+        return preferences.first_worth[group] + tolerance_class
+    return int64(tolerance_class)
+
+
+@inlined
 def agent_of(preferences: Preferences, home: int, group: int, tolerance_class: int) -> Agent:
+    worth = worth_number(preferences, group, tolerance_class)
     outlook = group
     if not preferences.has_one_table:
-        outlook += preferences.groups * preferences.table_of_class[tolerance_class]
-    return Agent(home, group, tolerance_class, outlook, preferences.floor_and_need[2 * tolerance_class + 1])
+        outlook += preferences.groups * preferences.table_of_worth[worth]
+    return Agent(home, group, tolerance_class, outlook, preferences.floor_and_need[2 * worth + 1])
 
 
 @inlined
@@ -166,7 +180,7 @@ def agent_at(preferences: Preferences, space: Space, cell: int) -> Agent:
 
 @inlined
 def floor_of(preferences: Preferences, agent: Agent) -> int:
-    return preferences.floor_and_need[2 * agent.tolerance_class]
+    return preferences.floor_and_need[2 * worth_number(preferences, agent.group, agent.tolerance_class)]
 
 
 @inlined
@@ -216,7 +230,10 @@ def level_at_home(preferences: Preferences, space: Space, agent: Agent) -> int:
 
 @inlined
 def remembers_verdicts(preferences: Preferences, space: Space) -> bool:
-    """In place of the views. Those do not tell a swap's new resident or a closed home, and blocks keep none."""
+    """Whether each home's group and whether it was dissatisfied stand in place of the views.
+
+    Those do not tell a swap's new resident or a closed home, and blocks keep none.
+    """
     return preferences.relocation == SWAP or preferences.housing.may_close != 0 or space.has_strips != 0
 
 
@@ -227,7 +244,7 @@ def remember_views(preferences: Preferences, space: Space) -> None:
     if remembers_verdicts(preferences, space):
         for cell in range(space.cells):
             agent = agent_at(preferences, space, cell)
-            remembered[cell] = level_at_home(preferences, space, agent) < agent.need
+            remembered[cell] = 2 * agent.group + (level_at_home(preferences, space, agent) < agent.need)
     else:
         for entry in range(space.entries):
             remembered[entry] = views[entry]
@@ -239,9 +256,17 @@ def has_cause_to_try(preferences: Preferences, space: Space, agent: Agent, level
     if not preferences.decides_at_start:
         return level < agent.need
     if remembers_verdicts(preferences, space):
-        return space.remembered_views[agent.home] != 0
+        return space.remembered_views[agent.home] & 1 != 0
     view = space.remembered_views[entry_in(space, plane_of(space, agent.group), agent.home)]
     return level_of(preferences, space, agent.outlook, view) < agent.need
+
+
+@inlined
+def deciding_group(preferences: Preferences, space: Space, agent: Agent) -> int:
+    """Return the group of whoever decided on this turn. After the list was made, a swap may have brought another."""
+    if preferences.decides_at_start and preferences.relocation == SWAP:
+        return int64(space.remembered_views[agent.home]) >> 1
+    return int64(agent.group)
 
 
 @inlined
@@ -279,7 +304,8 @@ def set_alarm(preferences: Preferences, space: Space, agent: Agent, alarm: int) 
 @inlined
 def need_alarm(preferences: Preferences, space: Space, agent: Agent) -> int:
     """Goes off when a satisfied agent may have ceased to be."""
-    return preferences.need_alarms[2 * agent.tolerance_class + half_of(space, agent.group)]
+    worth = worth_number(preferences, agent.group, agent.tolerance_class)
+    return preferences.need_alarms[2 * worth + half_of(space, agent.group)]
 
 
 @inlined

@@ -135,7 +135,10 @@ def can_move(engine: Engine, cell: int) -> bool:
     """Whether an agent lives there who may try, and has a chance of moving if it does."""
     if engine.space.color[cell] <= VACANT or not (engine.restless_per_step or is_dissatisfied(engine, cell)):
         return False
-    return has_a_chance(engine, agent_at(engine.preferences, engine.space, cell))
+    agent = agent_at(engine.preferences, engine.space, cell)
+    if engine.has_mobility and engine.mobility[agent.group] == 0:
+        return False
+    return has_a_chance(engine, agent)
 
 
 @inlined

@@ -13,7 +13,7 @@ from schelling_gpu.backends.cpu.step.engine import Engine
 from schelling_gpu.backends.cpu.step.foresight import foresee, is_worth_foreseeing
 from schelling_gpu.backends.cpu.step.moves import try_to_relocate
 from schelling_gpu.backends.cpu.step.offers import ceiling, count_moves, drop_best_if_useless, plan_for_step, survey
-from schelling_gpu.backends.cpu.step.orders import Turn, next_turn, open_step
+from schelling_gpu.backends.cpu.step.orders import Turn, next_turn, open_step, takes_its_turn
 from schelling_gpu.backends.cpu.step.preferences import (
     Agent,
     agent_at,
@@ -124,6 +124,8 @@ def take_turns(engine: Engine, with_alarms: bool) -> None:
         if turn.home == NONE:
             return
         agent = agent_at(engine.preferences, engine.space, turn.home)
+        if not takes_its_turn(engine, agent, turn):
+            continue
         if not turn.is_restless:
             if not is_hopeful(engine, agent, with_alarms):
                 if with_alarms and engine.order != DRAWN:  # it was admitted, so its entry may be out of date
