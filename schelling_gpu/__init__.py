@@ -12,15 +12,15 @@ from schelling_gpu.errors import RunError, UserError
 from schelling_gpu.version import __version__
 
 if TYPE_CHECKING:
-    from schelling_gpu.analysis.by_area import areas, flows
-    from schelling_gpu.analysis.dataset import load
-    from schelling_gpu.analysis.drift import drifting
-    from schelling_gpu.analysis.fitting import fit
-    from schelling_gpu.analysis.measuring import measure, partition
-    from schelling_gpu.analysis.replay import replay
-    from schelling_gpu.analysis.selection import select
-    from schelling_gpu.analysis.stacking import unstack
-    from schelling_gpu.analysis.tipping import tipping_point
+    from schelling_gpu.analysis.datasets.loading import load
+    from schelling_gpu.analysis.datasets.selection import select
+    from schelling_gpu.analysis.datasets.stacking import unstack
+    from schelling_gpu.analysis.measuring.measure import measure, partition
+    from schelling_gpu.analysis.studies.by_area import areas, flows
+    from schelling_gpu.analysis.studies.drift import drifting
+    from schelling_gpu.analysis.studies.fitting import fit
+    from schelling_gpu.analysis.studies.replay import replay
+    from schelling_gpu.analysis.studies.tipping import tipping_point
     from schelling_gpu.api import merge, sweep
     from schelling_gpu.calibration.calibrate import calibrate
     from schelling_gpu.cities.city import City
@@ -54,18 +54,18 @@ _HOMES = {
     "merge": "api",
     "Model": "live",
     "City": "cities.city",
-    "unstack": "analysis.stacking",
-    "drifting": "analysis.drift",
-    "tipping_point": "analysis.tipping",
-    "fit": "analysis.fitting",
+    "unstack": "analysis.datasets.stacking",
+    "drifting": "analysis.studies.drift",
+    "tipping_point": "analysis.studies.tipping",
+    "fit": "analysis.studies.fitting",
     "calibrate": "calibration.calibrate",
-    "areas": "analysis.by_area",
-    "flows": "analysis.by_area",
-    "load": "analysis.dataset",
-    "select": "analysis.selection",
-    "measure": "analysis.measuring",
-    "partition": "analysis.measuring",
-    "replay": "analysis.replay",
+    "areas": "analysis.studies.by_area",
+    "flows": "analysis.studies.by_area",
+    "load": "analysis.datasets.loading",
+    "select": "analysis.datasets.selection",
+    "measure": "analysis.measuring.measure",
+    "partition": "analysis.measuring.measure",
+    "replay": "analysis.studies.replay",
 }
 
 
@@ -73,17 +73,22 @@ class _MovedModule(ModuleType):
     """Stands in for a module that the pickles of earlier releases name."""
 
     def __getattr__(self, name: str) -> Any:
-        if not (now := _MOVED_CLASSES.get(name)):
+        if name not in _MOVED_NAMES:
             raise AttributeError(name)
-        return getattr(import_module(f"{__name__}.{now[0]}"), now[1])
+        module, present_name = _MOVED_NAMES[name]
+        return getattr(import_module(f"{__name__}.{module}"), present_name)
 
 
-_MOVED_CLASSES = {
+_MOVED_NAMES = {
     "Shape": ("space.lattice", "Shape"),
     "Links": ("space.space", "Links"),
     "Survey": ("space.network", "Network"),
+    "open_unchanged": ("analysis.datasets.loading", "open_unchanged"),
+    "Whole": ("analysis.datasets.stacking", "Whole"),
+    "Gathered": ("analysis.datasets.stacking", "Gathered"),
 }
-for _name in ("model.space", "model.homes", "spec", "spec.cities", "spec.cities.survey"):
+_FORMER_MODULES = "model.space model.homes spec spec.cities spec.cities.survey analysis.dataset analysis.stacking"
+for _name in _FORMER_MODULES.split():
     sys.modules[f"{__name__}.{_name}"] = _MovedModule(f"{__name__}.{_name}")
 
 

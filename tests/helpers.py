@@ -17,12 +17,12 @@ import schelling_gpu
 from schelling_gpu.backends.cpu.backend import CpuBackend
 from schelling_gpu.cli import app
 from schelling_gpu.declarations.measures import COLUMNS
+from schelling_gpu.inputs.options import known_keys
 from schelling_gpu.model.batch import ARRAYS
 from schelling_gpu.plan.plan import make_plan
 from schelling_gpu.runner import loop
 from schelling_gpu.runner.phases import advance
-from schelling_gpu.runner.supply import JobMaker
-from schelling_gpu.values.options import known_keys
+from schelling_gpu.runner.replica_queue import JobMaker
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "schelling_gpu"]

@@ -13,7 +13,7 @@ import xarray as xr
 
 import schelling_gpu as sg
 from schelling_gpu import UserError, plots
-from schelling_gpu.analysis.settings import plan_of
+from schelling_gpu.analysis.datasets.carried import plan_of
 from schelling_gpu.declarations.keys import group_key, key_of
 from schelling_gpu.declarations.kinds import Form, Number, Words
 from schelling_gpu.declarations.measures import INDICES

@@ -10,11 +10,9 @@ from typing import Any, Unpack
 import numpy as np
 import xarray as xr
 
-from schelling_gpu.analysis.comparison import Comparison
-from schelling_gpu.analysis.drift import DRIFTING
-from schelling_gpu.analysis.settings import Settings
-from schelling_gpu.analysis.survey import Survey
-from schelling_gpu.analysis.variables import check_are_used
+from schelling_gpu.analysis.measuring.comparison import Comparison
+from schelling_gpu.analysis.measuring.variables import check_are_used
+from schelling_gpu.analysis.studies.drift import DRIFTING
 from schelling_gpu.calibration.findings import DRAWS, as_dataset, is_missed, summary_of
 from schelling_gpu.calibration.measurer import Measurer
 from schelling_gpu.calibration.priors import Prior, parse_priors
@@ -24,12 +22,14 @@ from schelling_gpu.declarations.keywords import SweepKeywords
 from schelling_gpu.declarations.kinds import whole
 from schelling_gpu.declarations.options import SHARE
 from schelling_gpu.errors import UserError, file_error
+from schelling_gpu.inputs.options import parse_single
 from schelling_gpu.limits import POINTS
+from schelling_gpu.measures.settings import Settings
+from schelling_gpu.measures.survey import Survey
 from schelling_gpu.plan.plan import Plan
 from schelling_gpu.progress import Reporter
 from schelling_gpu.runner.request import Spec
 from schelling_gpu.store.calibrations import read_calibration, save_calibration
-from schelling_gpu.values.options import parse_single
 
 RUNS = whole(100, POINTS)
 USUAL_RUNS, USUAL_WITHIN = 2000, 0.03

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from schelling_gpu.analysis.comparison import Comparison
-from schelling_gpu.analysis.drift import CANNOT_TELL, DRIFTING
+from schelling_gpu.analysis.measuring.comparison import Comparison
+from schelling_gpu.analysis.studies.drift import CANNOT_TELL, DRIFTING
 from schelling_gpu.calibration.priors import Prior
 
 DRAWS = 200

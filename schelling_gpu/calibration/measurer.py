@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from schelling_gpu.analysis.comparison import Comparison
+from schelling_gpu.analysis.measuring.comparison import Comparison
 from schelling_gpu.store.layout import Results
 from schelling_gpu.store.reading import open_file, reading
 

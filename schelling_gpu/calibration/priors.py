@@ -11,11 +11,11 @@ from schelling_gpu.declarations.keys import parameter_key, resolve
 from schelling_gpu.declarations.kinds import Number
 from schelling_gpu.declarations.options import USER_PARAMETER
 from schelling_gpu.errors import UserError, about
-from schelling_gpu.readers.numbers import parse_number
+from schelling_gpu.inputs.axes import without_units
+from schelling_gpu.inputs.options import within_bounds
+from schelling_gpu.inputs.parameters import is_taken, named_values
+from schelling_gpu.numbers import parse_number
 from schelling_gpu.text import fold, shown
-from schelling_gpu.values.axes import without_units
-from schelling_gpu.values.options import within_bounds
-from schelling_gpu.values.parameters import is_taken, named_values
 
 EXAMPLE = 'Write it like f_white=0..0.8, or in Python {"f_white": (0, 0.8)}.'
 DIGITS = 6  # that tell values within a range apart

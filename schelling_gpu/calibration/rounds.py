@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from schelling_gpu.analysis.drift import LATE, judge_since_changes, overall
+from schelling_gpu.analysis.studies.drift import LATE, judge_since_changes, overall
 from schelling_gpu.calibration.measurer import Measurer
 from schelling_gpu.calibration.priors import Prior, design_of
 from schelling_gpu.declarations.fields import MISSING
 from schelling_gpu.declarations.options import RUN_OPTIONS
 from schelling_gpu.errors import UserError
+from schelling_gpu.inputs.options import known_keys
 from schelling_gpu.limits import SEED_BITS
 from schelling_gpu.plan.near_misses import MOST_TYPED
 from schelling_gpu.plan.plan import Plan
@@ -22,10 +23,9 @@ from schelling_gpu.progress import Reporter
 from schelling_gpu.runner.request import Request, Spec, make_request
 from schelling_gpu.runner.saver import Listener
 from schelling_gpu.runner.sweep import run_sweep
+from schelling_gpu.store.existing_output import look_at_output
 from schelling_gpu.store.header import Header
-from schelling_gpu.store.holdings import survey
 from schelling_gpu.store.reading import open_file, reading
-from schelling_gpu.values.options import known_keys
 
 NOT_FOR_A_CALIBRATION = ("design", "points", "triangle")
 
@@ -58,7 +58,7 @@ class Rounds:
         plan, self.output = request.plan, request.output
         self.machine = replace(request.machine, rounds=len(sizes))
         if plan.seed is None:
-            there = survey(self.output)
+            there = look_at_output(self.output)
             earlier = [header.plan.seed for header in (there.begun, there.finished) if isinstance(header, Header)]
             plan = replace(plan, seed=earlier[0] if earlier else secrets.randbits(SEED_BITS))
         # Three late snapshots tell a drift. Records cost time, and nothing here reads them.
@@ -77,7 +77,7 @@ class Rounds:
         """See to it that the output begins with these rows."""
         with warnings.catch_warnings(action="ignore"):  # they were given for the first design
             request = replace(self.request(priors, scores), machine=self.machine)
-        held, plan = survey(self.output).finished, request.plan
+        held, plan = look_at_output(self.output).finished, request.plan
         if isinstance(held, Header) and not (different := differences(plan, held.plan, is_last)):
             if len(held.plan.points) < len(plan.points):
                 run_sweep(replace(request, extend=True), reporter, listener)

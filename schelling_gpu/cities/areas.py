@@ -19,16 +19,17 @@ from schelling_gpu.declarations.fields import VACANT
 from schelling_gpu.declarations.kinds import Number, whole
 from schelling_gpu.declarations.options import SHARE
 from schelling_gpu.errors import UserError, about
+from schelling_gpu.inputs.areas import meters_in
+from schelling_gpu.inputs.options import parse_single
 from schelling_gpu.limits import usable_cores
+from schelling_gpu.measures.over_areas import tract_measures
 from schelling_gpu.model.point import round_half_up
 from schelling_gpu.progress import Reporter
 from schelling_gpu.readers.archives import stem_of
 from schelling_gpu.readers.text import is_path
-from schelling_gpu.space.areas import stored_columns, tract_measures
+from schelling_gpu.space.columns import stored_columns
 from schelling_gpu.space.space import Links
 from schelling_gpu.text import fold, shown, storable
-from schelling_gpu.values.areas import meters_in
-from schelling_gpu.values.options import parse_single
 
 PEOPLE = Number(0, 10**9, low_excluded=True)
 MOST_SHIFT = 0.02  # of a group's dissimilarity by rounding, before a warning
@@ -36,7 +37,7 @@ LINKS_AT_ONCE = 2**21
 
 
 @dataclass(frozen=True)
-class Housing:
+class Settlement:
     people: Fraction  # that an agent stands for
     vacancy: Fraction
     neighbors: int | None  # the nearest so many, or with a reach all homes within it, or else all in the area
@@ -70,31 +71,31 @@ def parts_of_areas(
     """The fields of a Network."""
     with about("neighbors"):
         reach = parse_distance(neighbors)
-    housing = Housing(
+    settlement = Settlement(
         Fraction(parse_single("people", people, PEOPLE)),
         Fraction(parse_single("vacancy", vacancy, SHARE)),
         None if reach or fold(neighbors) == "area" else parse_single("neighbors", neighbors, whole(1, 10**9)),
         reach,
     )
-    if housing.vacancy == 1:
+    if settlement.vacancy == 1:
         raise UserError("vacancy: 1 leaves no home for anybody", "Use a share like 0.05.")
-    if (housing.neighbors or 0) > limits.NEIGHBORS:
-        people = math.ceil(housing.people * (housing.neighbors or 0) / limits.NEIGHBORS)
+    if (settlement.neighbors or 0) > limits.NEIGHBORS:
+        people = math.ceil(settlement.people * (settlement.neighbors or 0) / limits.NEIGHBORS)
         fix = f"Use people={people} and neighbors={limits.NEIGHBORS}, which reach as far."
         raise UserError(f"neighbors: a home has at most {limits.NEIGHBORS:,}", fix)
     random = np.random.default_rng(parse_single("seed", seed))
     census = read_census(source)
     with about(source.table if is_path(source.table) else None):
-        homes = checked_homes(census.table, census.counts, housing, census.groups)
-        drawing, ground = placed(census.table, source.crs, homes.sum(axis=1), housing, random)
+        homes = checked_homes(census.table, census.counts, settlement, census.groups)
+        drawing, ground = placed(census.table, source.crs, homes.sum(axis=1), settlement, random)
 
     area = np.arange(len(homes), dtype=np.int32).repeat(homes.sum(axis=1))
     colors = np.tile(np.arange(VACANT, homes.shape[1], dtype=np.int8), len(homes)).repeat(homes.ravel())
     color = colors[np.argsort(area + random.random(len(area)), kind="stable")]  # shuffled within each area
-    if housing.reach:
-        seen = homes_within(ground, housing, reporter)
-    elif housing.neighbors:
-        seen = nearest_homes(ground, min(housing.neighbors, len(area) - 1), reporter)
+    if settlement.reach:
+        seen = homes_within(ground, settlement, reporter)
+    elif settlement.neighbors:
+        seen = nearest_homes(ground, min(settlement.neighbors, len(area) - 1), reporter)
     else:
         seen = all_in_each_area(homes.sum(axis=1))
     name = storable(stem_of(Path(source.table))) if is_path(source.table) else "areas"
@@ -110,10 +111,10 @@ def parse_distance(value: Any) -> float | None:
 
 
 def placed(
-    table: Any, crs: Any, homes: np.ndarray, housing: Housing, random: np.random.Generator
+    table: Any, crs: Any, homes: np.ndarray, settlement: Settlement, random: np.random.Generator
 ) -> tuple[dict[str, Any], Any]:
     """What a Network keeps for drawing, and the places as distances are judged: in meters, if there is a reach."""
-    needs_outlines = housing.neighbors or housing.reach
+    needs_outlines = settlement.neighbors or settlement.reach
     if not has_geometry(table) and wkt_column(table) is not None and (needs_outlines or find_spec("geopandas")):
         # Outlines that are only drawn must not change who lives in which home.
         table, random = with_wkt_read(table), random if needs_outlines else random.spawn(1)[0]
@@ -137,7 +138,7 @@ def placed(
     elif needs_outlines:
         raise no_polygons
     unit, ground = geometry.meters_per_unit(places, shapes), geometry.on_the_ground(places, shapes)
-    if housing.reach and ground is places:  # otherwise it has been projected anew, to meters
+    if settlement.reach and ground is places:  # otherwise it has been projected anew, to meters
         if unit is None:
             raise UserError(
                 "a distance needs a coordinate system, and the areas name none", "Add --crs, or crs= in Python."
@@ -146,26 +147,27 @@ def placed(
     return drawing | {"places": places, "meters_per_unit": unit}, ground
 
 
-def homes_within(places: np.ndarray, housing: Housing, reporter: Reporter) -> Links:
+def homes_within(places: np.ndarray, settlement: Settlement, reporter: Reporter) -> Links:
     """The links are counted before they are made, first for a sample of the homes."""
     tree, count = spatial.KDTree(places), len(places)
     for sample in (places[:: -(-count // 500)], places):
-        lengths = tree.query_ball_point(sample, housing.reach, return_length=True, workers=usable_cores()) - 1
+        lengths = tree.query_ball_point(sample, settlement.reach, return_length=True, workers=usable_cores()) - 1
         most, links = lengths.max(), lengths.mean() * count
         if (excess := max(most / limits.NEIGHBORS, math.sqrt(links / limits.LINKS))) > 1:
-            cause = (
-                f"within {housing.reach:,g} m a home has up to {most:,} others, and the city about {links:,.0f} links"
-            )
+            cause = f"within {settlement.reach:,g} m a home has up to {most:,} others, and the city about {links:,.0f} links"
             allowed = f"The limits are {limits.NEIGHBORS:,} and {limits.LINKS:,}."
             raise UserError(
-                cause, f"{allowed} Use a shorter distance, or about people={math.ceil(1.3 * excess * housing.people)}."
+                cause,
+                f"{allowed} Use a shorter distance, or about people={math.ceil(1.3 * excess * settlement.people)}.",
             )
     first = np.r_[0, lengths.cumsum()].astype(np.int32)
     seen, stride = np.empty(first[-1], np.int32), max(1, LINKS_AT_ONCE // (most + 1))
     with (reporter if count > stride else Reporter(quiet=True)).progress(count, 0, "homes") as show:
         for start in range(0, count, stride):
             end = min(count, start + stride)
-            lists = tree.query_ball_point(places[start:end], housing.reach, return_sorted=True, workers=usable_cores())
+            lists = tree.query_ball_point(
+                places[start:end], settlement.reach, return_sorted=True, workers=usable_cores()
+            )
             near = np.concatenate(lists)
             seen[first[start] : first[end]] = near[near != np.arange(start, end).repeat(lengths[start:end] + 1)]
             show(end)
@@ -181,13 +183,13 @@ def shared_out(total: int, weights: np.ndarray) -> np.ndarray:
     return parts.astype(np.int64)
 
 
-def checked_homes(table: Any, counts: np.ndarray, housing: Housing, names: Sequence[str]) -> np.ndarray:
-    if excess := housing.excess(table, counts):
-        people = math.floor(housing.people) + 1
-        while replace(housing, people=Fraction(people)).excess(table, counts):
+def checked_homes(table: Any, counts: np.ndarray, settlement: Settlement, names: Sequence[str]) -> np.ndarray:
+    if excess := settlement.excess(table, counts):
+        people = math.floor(settlement.people) + 1
+        while replace(settlement, people=Fraction(people)).excess(table, counts):
             people += 1 + people // 20
         raise UserError(excess, f"Let an agent stand for more: people={people} fits.")
-    homes = housing.homes(counts)
+    homes = settlement.homes(counts)
     if homes[:, 1:].sum() < 2:
         raise UserError(
             f"{counts.sum():,.0f} people make {homes[:, 1:].sum()} agents", "Use a smaller number for people."

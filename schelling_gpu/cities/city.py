@@ -15,7 +15,7 @@ from schelling_gpu.errors import UserError, file_error
 from schelling_gpu.paths import output_path
 from schelling_gpu.progress import Reporter
 from schelling_gpu.readers.hdf5 import is_hdf5
-from schelling_gpu.space.areas import columns_as_frame
+from schelling_gpu.space.columns import columns_as_frame
 from schelling_gpu.space.network import Network
 from schelling_gpu.space.storage import read_cities
 from schelling_gpu.store.files import check_writable, save_cities

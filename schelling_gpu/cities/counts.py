@@ -10,14 +10,14 @@ import pandas as pd
 
 from schelling_gpu.cities.frames import LABELS, SEPARATOR, area_name, column_named, matching_columns, own_columns
 from schelling_gpu.errors import UserError, about
+from schelling_gpu.inputs.groups import checked_names
+from schelling_gpu.inputs.parameters import named_values
+from schelling_gpu.readers.thousands import without_thousands_marks
 from schelling_gpu.text import LOOKALIKES, fold, shown
-from schelling_gpu.values.groups import checked_names
-from schelling_gpu.values.parameters import named_values
 
 Columns = dict[str, list[str]]  # each group's name, and the columns that add up to it
 MARKS = ",;+="  # that part groups and columns, and that a heading may hold too
 HIDDEN = {ord(mark): 0xE000 + number for number, mark in enumerate(MARKS)}
-IN_THOUSANDS = r"[1-9]\d{{0,2}}({mark}\d{{3}})+"
 VALUE_NAMES = r"estimate|value|obs_value|observation|count|n|number|people|persons|population|pop|total"
 OF_SHARES = r"(?i)%|percent|(?<![a-z])(pct|perc|prop|share)(?![a-z])"
 MOST_KINDS = 5000  # of rows in a long table
@@ -86,7 +86,9 @@ def with_columns(table: pd.DataFrame, groups: Any, id_name: str | None) -> tuple
 
 def pivoted(table: pd.DataFrame, naming: Any, id_name: str | None) -> pd.DataFrame:
     others = [name for name in own_columns(table) if name != naming]
-    values = [name for name in others if re.fullmatch(VALUE_NAMES, fold(name))] or others[1:][-1:] * (len(others) == 2)
+    values = [name for name in others if re.fullmatch(VALUE_NAMES, fold(name))]
+    if not values and len(others) == 2:  # Then the first names the areas.
+        values = [others[1]]
     keys = [column_named(table, id_name)] if id_name else [name for name in others if name not in values][:1]
     long = f"the table is long, with the groups in the column {naming}"
     if len(values) != 1 or not keys:
@@ -120,31 +122,6 @@ def numbers_by_column(table: pd.DataFrame, columns: Columns) -> pd.DataFrame:
         )
     numbers = cells.astype(float)
     return numbers.where(np.isfinite(numbers) & (numbers >= 0))
-
-
-def without_thousands_marks(texts: pd.Series, separator: str | None) -> pd.Series:
-    """A comma or a point is one if, in all the counts, it parts groups of three digits."""
-    texts = texts.str.replace(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))", "", regex=True)
-    numeric = texts[texts.str.fullmatch(r"\d[\d.,]*")]
-    for mark, other in ((",", "."), (".", ",")):
-        marked = numeric[numeric.str.contains(mark, regex=False)]
-        in_thousands = IN_THOUSANDS.format(mark=re.escape(mark)) + rf"({re.escape(other)}\d+)?"
-        if not len(marked) or not marked.str.fullmatch(in_thousands).all():
-            continue
-        if not marked.str.fullmatch(r"\d+[.,]\d+").all() or mark == separator:
-            return texts.str.replace(mark, "", regex=False)
-        # Whole counts below 1,000 have no mark. So if every count has one, it is most likely a decimal one.
-        example, name = marked.iloc[0], "comma" if mark == "," else "point"
-        if len(marked) == len(numeric) > 3 and (mark == "." or separator == ";") and (marked.str.len() < 7).any():
-            fix = "If it marks thousands, write the counts without it."
-            warnings.warn(
-                f"{example} is read as {example.replace(',', '.')}, with a decimal {name}. {fix}", stacklevel=2
-            )
-            return texts
-        fix = f"If that is a decimal {name}, round the counts."
-        warnings.warn(f"{example} is read as {example.replace(mark, '')}. {fix}", stacklevel=2)
-        return texts.str.replace(mark, "", regex=False)
-    return texts
 
 
 def counts_in(table: pd.DataFrame, numbers: pd.DataFrame, columns: Columns, missing_as_zero: bool) -> np.ndarray:

@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 
 from schelling_gpu.errors import UserError, about
+from schelling_gpu.inputs.parameters import named_values
 from schelling_gpu.readers.tables import IsHeader, are_words, read_table
 from schelling_gpu.readers.text import is_number, is_path, parse_cell_number
+from schelling_gpu.readers.thousands import numbers_with
 from schelling_gpu.text import LOOKALIKES, choose, fold, shortened, shown
-from schelling_gpu.values.parameters import named_values
 
 VECTOR_SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".fgb", ".kml", ".gml", ".tab", ".gdbtable")
 LINES = "\0line"  # a column of a table from a text file
@@ -242,11 +243,3 @@ def typed(table: pd.DataFrame, column: Any) -> pd.Series:
     if not len(filled) or not readings or any((numbers != readings[0]).any() for numbers in readings):
         return cells
     return readings[0].reindex(cells.index)
-
-
-def numbers_with(texts: pd.Series, thousands: str, decimal: str) -> pd.Series | None:
-    """None unless all are written with these marks."""
-    whole_part = rf"0|[1-9]\d{{0,17}}|[1-9]\d{{0,2}}({re.escape(thousands)}\d{{3}}){{1,5}}"
-    if not texts.str.fullmatch(rf"(?i)-?({whole_part})({re.escape(decimal)}\d+)?(e[-+]\d+)?").all():
-        return None
-    return pd.to_numeric(texts.str.replace(thousands, "", regex=False).str.replace(decimal, ".", regex=False))

@@ -66,8 +66,8 @@ def city(
     """Make a city from census areas or from a network."""
     from schelling_gpu.cities.city import City
     from schelling_gpu.inputs.cities import VECTOR_SUFFIXES
+    from schelling_gpu.inputs.options import parse_switch
     from schelling_gpu.store.files import check_new, save_cities
-    from schelling_gpu.values.options import parse_switch
 
     check_new(output, overwrite, source=source)
     warn_of_suffix(output)
@@ -102,9 +102,9 @@ def fit(
     **settings: Any,
 ) -> None:
     """Tell which points of a sweep come nearest to its city's observed segregation."""
-    from schelling_gpu.analysis import fitting
-    from schelling_gpu.analysis.dataset import load
-    from schelling_gpu.analysis.selection import parse_where, select
+    from schelling_gpu.analysis.studies import fitting
+    from schelling_gpu.analysis.datasets.loading import load
+    from schelling_gpu.analysis.datasets.selection import parse_where, select
 
     with load(file) as whole, warnings.catch_warnings(action="ignore"):  # the summary says it all
         points = select(whole, **parse_where(whole, where))

@@ -26,7 +26,7 @@ def info(
     spec: Annotated[bool, switch("--spec", "Print only the complete spec of the sweep.")] = False,
 ) -> None:
     """Tell what a file holds and how it was made."""
-    from schelling_gpu.analysis.report import describe, stored_spec
+    from schelling_gpu.analysis.reports.report import describe, stored_spec
 
     typer.echo(stored_spec(file) if spec else describe(file))
 
@@ -115,7 +115,7 @@ def export(
     **settings: Any,
 ) -> None:
     """Write the indices as tidy CSV, for R and spreadsheets. Or write the people of each area, for a GIS."""
-    from schelling_gpu.analysis.export import Wanted, export_areas, export_file
+    from schelling_gpu.analysis.reports.export import Wanted, export_areas, export_file
 
     write = export_areas if choose(by, ("run", "area"), "value of --by", {"areas": "area"}) == "area" else export_file
     write(file, output, overwrite, Wanted(summary, step, where, index, settings))
@@ -135,8 +135,8 @@ def flows(
     **settings: Any,
 ) -> None:
     """Write who moved where, in one point of a sweep with --track."""
-    from schelling_gpu.analysis import by_area
-    from schelling_gpu.analysis.export import csv_writer, selected
+    from schelling_gpu.analysis.studies import by_area
+    from schelling_gpu.analysis.reports.export import csv_writer, selected
 
     with csv_writer(output, overwrite, file) as write, selected(file, where) as data:
         write(by_area.flows(data, by, start or 0, end, **settings))
@@ -155,9 +155,9 @@ def replay(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Run one replica again with dense snapshots, and check it against the stored final grid."""
-    from schelling_gpu.analysis.dataset import load
-    from schelling_gpu.analysis.replay import replay
-    from schelling_gpu.analysis.selection import parse_where
+    from schelling_gpu.analysis.datasets.loading import load
+    from schelling_gpu.analysis.datasets.selection import parse_where
+    from schelling_gpu.analysis.studies.replay import replay
     from schelling_gpu.store.files import check_new
     from schelling_gpu.store.reading import check_not_a_selection
 
@@ -215,12 +215,12 @@ def measure(
     **flags: Any,
 ) -> None:
     """Print what a grid or a city holds, and its measures."""
-    from schelling_gpu.analysis.census import describe_census
-    from schelling_gpu.analysis.measuring import describe_grid
+    from schelling_gpu.analysis.measuring.census import describe_census
+    from schelling_gpu.analysis.measuring.measure import describe_grid
+    from schelling_gpu.inputs.options import known_keys
     from schelling_gpu.inputs.starts import Files, read_any_grid
     from schelling_gpu.store.reading import city_in
     from schelling_gpu.store.snapshots import snapshot_grid
-    from schelling_gpu.values.options import known_keys
 
     if city := city_in(file):
         unused = {"thresholds": thresholds, "point": point, "replica": replica, "step": step}

@@ -62,7 +62,7 @@ def sweep(
             return
         path = runner.run_sweep(request, Reporter(quiet))
         if not quiet:
-            from schelling_gpu.analysis.report import closing_table
+            from schelling_gpu.analysis.reports.report import closing_table
 
             typer.echo(closing_table(path))
 

@@ -17,8 +17,8 @@ from schelling_gpu.diagnostics.cases import CASES
 from schelling_gpu.errors import UserError
 from schelling_gpu.plan.plan import Plan, make_plan
 from schelling_gpu.runner.pools import LocalPool
+from schelling_gpu.runner.replica_queue import JobMaker, ReplicaQueue
 from schelling_gpu.runner.request import Machine
-from schelling_gpu.runner.supply import JobMaker, Supply
 from schelling_gpu.text import choose
 
 WORKLOADS: dict[str, dict[str, Any]] = {
@@ -138,19 +138,20 @@ def time_workload(plan: Plan, backends: Sequence[Backend], seconds: float) -> tu
     """Start replicas for `seconds`, and finish all of them. Returns their number and the time."""
     maker, pool = JobMaker(replace(plan, replicas=MOST_REPLICAS // len(plan.points))), LocalPool(backends)
     warm_up(plan, backends)
-    supply = SampledSupply(maker, np.ones((len(plan.points), maker.plan.replicas), bool))
+    replicas = SampledQueue(maker, np.ones((len(plan.points), maker.plan.replicas), bool))
     started, finished = time.perf_counter(), 0
     with closing(pool):
-        while pool.busy or supply.remaining:
-            if not pool.feed(supply) and (outcome := pool.collect(0.05)):
-                supply.put_back(outcome.paused, {})
+        while pool.busy or replicas.remaining:
+            if not pool.feed(replicas) and (outcome := pool.collect(0.05)):
+                replicas.put_back(outcome.paused, {})
                 finished += len(outcome.results["point"]) if outcome.results else 0
                 if time.perf_counter() - started > seconds:
-                    supply.remaining, supply.fresh_count = supply.remaining - supply.fresh_count, 0
+                    replicas.remaining -= replicas.fresh_count
+                    replicas.fresh_count = 0
     return finished, time.perf_counter() - started
 
 
-class SampledSupply(Supply):
+class SampledQueue(ReplicaQueue):
     """Points come in a shuffled order, so that a short run is a fair sample."""
 
     def __init__(self, maker: JobMaker, wanted: np.ndarray) -> None:

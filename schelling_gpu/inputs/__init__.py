@@ -1,1 +1,1 @@
-"""The options whose value may be a file: specs, designs, grids, utilities and cities."""
+"""The values of options: from text, from Python and from files, and back to text."""

@@ -8,11 +8,11 @@ from typing import Any
 from schelling_gpu.declarations.keys import Key, group_key, key_of
 from schelling_gpu.declarations.kinds import Form
 from schelling_gpu.errors import UserError, about
+from schelling_gpu.inputs.groups import has_a_name
 from schelling_gpu.inputs.maps import is_stored_map
+from schelling_gpu.inputs.parameters import named_values
 from schelling_gpu.readers.text import exists
 from schelling_gpu.text import shown
-from schelling_gpu.values.groups import has_a_name
-from schelling_gpu.values.parameters import named_values
 
 PAIR_EXAMPLE = "poor:rich=1/2"
 

@@ -10,9 +10,9 @@ from schelling_gpu.declarations.keys import parameter_key, resolve
 from schelling_gpu.declarations.options import STEP
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.inputs.by_group import names_groups, values_by_key
+from schelling_gpu.inputs.options import parse_single
+from schelling_gpu.inputs.parameters import named_values
 from schelling_gpu.text import fold, shown
-from schelling_gpu.values.options import parse_single
-from schelling_gpu.values.parameters import named_values
 
 EXAMPLE = 'Write it like 100:tolerance=1/2, or in Python {100: {"tolerance": "1/2"}}.'
 

@@ -15,8 +15,8 @@ import numpy as np
 from schelling_gpu.declarations.fields import BLUE, GREEN, OUTSIDE, VACANT
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.model.groups import USUAL_NAMES, Groups, names_of
+from schelling_gpu.numbers import spell
 from schelling_gpu.readers.cells import NO_DATA, Cells, Label
-from schelling_gpu.readers.numbers import spell
 from schelling_gpu.readers.text import parse_cell_number
 from schelling_gpu.text import choose, fold, shown
 

@@ -16,15 +16,16 @@ from schelling_gpu.declarations.keys import Key, declared, key_of, parameter_key
 from schelling_gpu.declarations.kinds import Number
 from schelling_gpu.declarations.options import MODEL_OPTIONS, RUN_OPTIONS, STREAM_OPTIONS
 from schelling_gpu.errors import UserError, about
+from schelling_gpu.inputs.axes import Column, without_units
 from schelling_gpu.inputs.maps import are_numbers
+from schelling_gpu.inputs.options import parse_values, special_value, within_bounds
+from schelling_gpu.inputs.parameters import check_name, is_taken
 from schelling_gpu.model.point import round_half_up
-from schelling_gpu.readers.numbers import spell
+from schelling_gpu.numbers import spell
 from schelling_gpu.readers.tables import read_table
 from schelling_gpu.readers.text import is_number, is_path, parse_cell_number
+from schelling_gpu.readers.thousands import may_mark_thousands
 from schelling_gpu.text import choose, fold
-from schelling_gpu.values.axes import Column, without_units
-from schelling_gpu.values.options import parse_values, special_value, within_bounds
-from schelling_gpu.values.parameters import check_name, is_taken
 
 # These bring defaults, files or tables with them, so the rows are parted into blocks that share them.
 SHARED_BY_A_BLOCK = ("model", "initial", "mask", "utility", "city")
@@ -100,14 +101,20 @@ class Design:
             if isinstance(values[text], int) and not text.isdigit() and is_number(text):
                 rounded += parse_cell_number(text) != values[text]
                 texts[-1], values[str(values[text])] = str(values[text]), values[text]
-        marked = [str(cell) for cell in cells if re.fullmatch(r"[1-9]\d{0,2}[.,]000", str(cell))]
-        if getattr(kind, "whole", False) and marked and any(str(cell).isdigit() for cell in cells):
-            cause = f"column {name}: {marked[0]} may have a thousands mark or a decimal one"
-            raise UserError(cause, "Write whole numbers without either.")
+        if isinstance(kind, Number) and kind.whole:
+            check_unmarked(name, list(map(str, cells)))
         if rounded:
             message = f"design: {name} takes whole numbers, so {rounded:,} of its {len(cells):,} values are rounded."
             warnings.warn(message, stacklevel=2)
         return [values[text] for text in texts], texts
+
+
+def check_unmarked(name: str, texts: Sequence[str]) -> None:
+    """Among plain whole numbers, 1,000 may be a thousand or one."""
+    marked = [text for text in texts if text.endswith("000") and any(may_mark_thousands(text, mark) for mark in ".,")]
+    if marked and any(map(str.isdigit, texts)):
+        cause = f"column {name}: {marked[0]} may have a thousands mark or a decimal one"
+        raise UserError(cause, "Write whole numbers without either.")
 
 
 def is_shared(name: str, cells: Sequence[Any]) -> bool:

@@ -15,16 +15,16 @@ from schelling_gpu.declarations.options import THRESHOLD
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.inputs.codes import MOST_VALUES, Codes, colors_of, key_of, kinds_of, threshold_of
 from schelling_gpu.inputs.masks import outside_of
+from schelling_gpu.inputs.options import parse_values, within_bounds
 from schelling_gpu.model.grid import Grid, mask_of
 from schelling_gpu.model.groups import names_of
+from schelling_gpu.numbers import parse_number, spell
 from schelling_gpu.readers.archives import unpacked
 from schelling_gpu.readers.cells import Cells, Reading, cells_of_array
 from schelling_gpu.readers.formats import cells_of_file
-from schelling_gpu.readers.numbers import parse_number, spell
 from schelling_gpu.readers.text import is_number, is_path, read_bytes
 from schelling_gpu.space.lattice import shape_of
 from schelling_gpu.text import storable
-from schelling_gpu.values.options import parse_values, within_bounds
 
 
 @dataclass(frozen=True)

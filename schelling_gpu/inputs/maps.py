@@ -13,14 +13,15 @@ import numpy as np
 from schelling_gpu import limits
 from schelling_gpu.declarations.keys import declared
 from schelling_gpu.errors import UserError, about
+from schelling_gpu.inputs.axes import Axis
 from schelling_gpu.inputs.grids import GridReader
+from schelling_gpu.inputs.options import parse_axis
 from schelling_gpu.inputs.starts import Files, items_in
 from schelling_gpu.model.maps import KeptColumn, Map
 from schelling_gpu.readers.cells import Cells, Label
 from schelling_gpu.readers.text import exists, is_number, is_path, parse_cell_number
+from schelling_gpu.readers.thousands import may_mark_thousands
 from schelling_gpu.text import shown, storable
-from schelling_gpu.values.axes import Axis
-from schelling_gpu.values.options import parse_axis
 
 BLANKS = ("", "nan", "na", "n/a", "null", "none")
 PLAIN_NUMBERS = "Write numbers like 1250.5, without units or marks for thousands."
@@ -85,7 +86,7 @@ def check_commas(cells: Cells) -> None:
     """A comma is a decimal one, if some cell shows that it marks no thousands."""
     texts = {number: label[0] for number in cells.used() if (label := cells.labels[number])}
     with_commas = {number: text for number, text in texts.items() if isinstance(text, str) and "," in text}
-    if with_commas and all(re.fullmatch(r"[1-9]\d{0,2},\d{3}", text) for text in with_commas.values()):
+    if with_commas and all(may_mark_thousands(text, ",") for text in with_commas.values()):
         number, text = next(iter(with_commas.items()))
         cause = f"{cells.first_place(number)}: {text} may be {text.replace(',', '')} or {text.replace(',', '.')}"
         raise UserError(cause, PLAIN_NUMBERS)

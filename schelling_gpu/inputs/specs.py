@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from schelling_gpu.errors import UserError, about
+from schelling_gpu.inputs.options import known_keys
 from schelling_gpu.readers.text import UNDECODED, decode, read_bytes
 from schelling_gpu.text import shown
-from schelling_gpu.values.options import known_keys
 
 HINTS = (
     (r"[\u201c\u201d\u2018\u2019\u201e]", 'Use straight quotes (").'),

@@ -11,14 +11,14 @@ import numpy as np
 from schelling_gpu.declarations.options import GRID_OPTIONS, READING_OPTIONS
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.inputs.grids import GridReader, check_shape, grid_from_table
+from schelling_gpu.inputs.options import parse_single, parse_values, spell_value
 from schelling_gpu.model.grid import Grid
 from schelling_gpu.model.groups import names_of
 from schelling_gpu.model.initial import STARTS
-from schelling_gpu.readers.numbers import split_list
+from schelling_gpu.numbers import split_list
 from schelling_gpu.readers.text import exists, is_path
 from schelling_gpu.space.storage import NO_CITIES, Cities
 from schelling_gpu.text import choose, fold, shown
-from schelling_gpu.values.options import parse_single, parse_values, spell_value
 
 MAY_HOLD_MAPS = ("value", "home_value", "price", "change", "design")
 CHOOSING_A_SNAPSHOT = ("initial_point", "initial_replica", "initial_step")

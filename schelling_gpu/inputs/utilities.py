@@ -17,6 +17,7 @@ import numpy as np
 from schelling_gpu.declarations.keys import group_key, plain_name
 from schelling_gpu.declarations.options import UTILITIES
 from schelling_gpu.errors import UserError, about
+from schelling_gpu.inputs.options import parse_values
 from schelling_gpu.inputs.utility_files import (
     check_cases,
     checked,
@@ -27,10 +28,9 @@ from schelling_gpu.inputs.utility_files import (
 )
 from schelling_gpu.model.groups import names_of
 from schelling_gpu.model.utility import Function, OwnUtility, Renamed, Setting
-from schelling_gpu.readers.numbers import spell, split_list
+from schelling_gpu.numbers import spell, split_list
 from schelling_gpu.readers.text import exists
 from schelling_gpu.text import choose, fold, shown
-from schelling_gpu.values.options import parse_values
 
 Utility = str | Renamed | Function | OwnUtility
 Sheet = tuple[Setting, Fraction]  # the values of the parameters, and a threshold

@@ -13,13 +13,13 @@ import numpy as np
 from schelling_gpu import limits
 from schelling_gpu.declarations.options import UTILITIES
 from schelling_gpu.errors import UserError, about
+from schelling_gpu.inputs.parameters import TAKEN, check_name
 from schelling_gpu.model.utility import OwnUtility, Renamed, Setting
+from schelling_gpu.numbers import parse_number, real_scalar, spell
 from schelling_gpu.readers.archives import stem_of
-from schelling_gpu.readers.numbers import parse_number, real_scalar, spell
 from schelling_gpu.readers.tables import read_table
 from schelling_gpu.readers.text import Row, is_number, parse_cell_number
 from schelling_gpu.text import choose, fold, shown, storable
-from schelling_gpu.values.parameters import TAKEN, check_name
 
 COLUMNS = ("friends", "neighbors", "utility")
 

@@ -17,9 +17,9 @@ from schelling_gpu.declarations.keywords import ModelKeywords, with_keywords
 from schelling_gpu.declarations.measures import COLUMNS
 from schelling_gpu.declarations.options import ALIASES, BLOCK_OPTIONS, LIVE_OPTIONS, STEP, STREAM_OPTIONS
 from schelling_gpu.errors import UserError
+from schelling_gpu.inputs.options import parse_single
 from schelling_gpu.live.replica import LiveReplica
 from schelling_gpu.model.grid import Grid
-from schelling_gpu.values.options import parse_single
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -217,7 +217,7 @@ class Model:
         >>> sg.Model(tolerance=0).measure()["dissatisfied"]
         0
         """
-        from schelling_gpu.analysis.measuring import measure_grid, named
+        from schelling_gpu.analysis.measuring.measure import measure_grid, named
 
         settings = self._live.settings(tract=tract, join=join, scales=scales, bounds=bounds, merge=merge)
         record = self._live.record()

@@ -12,7 +12,6 @@ import cloudpickle
 import numpy as np
 
 from schelling_gpu import limits
-from schelling_gpu.analysis.settings import GRID_SETTINGS, Settings
 from schelling_gpu.backends.cpu.start import start
 from schelling_gpu.backends.cpu.stepper import Stepper
 from schelling_gpu.declarations.fields import FIELDS, VACANT, held_fields
@@ -23,9 +22,11 @@ from schelling_gpu.errors import UserError
 from schelling_gpu.inputs.by_group import values_by_key
 from schelling_gpu.inputs.changes import changes_by_step
 from schelling_gpu.inputs.grids import make_grid
+from schelling_gpu.inputs.options import known_keys, parse_single
 from schelling_gpu.inputs.starts import Files
 from schelling_gpu.inputs.utility_files import utility_as_table
 from schelling_gpu.limits import SEED_BITS
+from schelling_gpu.measures.settings import GRID_SETTINGS, Settings
 from schelling_gpu.model.batch import STATE_ARRAYS, Batch
 from schelling_gpu.model.grid import Grid
 from schelling_gpu.model.point import Phase, Point
@@ -40,7 +41,6 @@ from schelling_gpu.store.layout import VARIABLES, column_attributes, point_colum
 from schelling_gpu.store.snapshots import snapshot_grid
 from schelling_gpu.store.upgrades import upgraded_point
 from schelling_gpu.store.views import open_result
-from schelling_gpu.values.options import known_keys, parse_single
 
 Spec = dict[str, Any]
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from schelling_gpu.space.areas import columns_as_frame
+from schelling_gpu.space.columns import columns_as_frame
 from schelling_gpu.space.network import Network
 
 VALUE_BITS = 30  # of a value, behind the point

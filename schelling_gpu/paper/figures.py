@@ -11,17 +11,17 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from schelling_gpu import plots
-from schelling_gpu.analysis.columns import varied
-from schelling_gpu.analysis.selection import select
-from schelling_gpu.analysis.variables import by_replica
+from schelling_gpu.analysis.datasets.columns import varied
+from schelling_gpu.analysis.datasets.selection import select
+from schelling_gpu.analysis.measuring.variables import by_replica
 from schelling_gpu.declarations.measures import INDICES
 from schelling_gpu.declarations.options import MODEL_OPTIONS
+from schelling_gpu.inputs.axes import IN_24THS
 from schelling_gpu.paper.experiments import SHARED_SPECS
 from schelling_gpu.plots import style
 from schelling_gpu.plots.heat_maps import label_cells
 from schelling_gpu.plots.parameters import names_a_point, point_label
 from schelling_gpu.plots.spreads import draw_band
-from schelling_gpu.values.axes import IN_24THS
 
 STARTS = ("random", "segregated")
 

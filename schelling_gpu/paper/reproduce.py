@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from schelling_gpu.analysis.dataset import load
+from schelling_gpu.analysis.datasets.loading import load
 from schelling_gpu.errors import UserError
+from schelling_gpu.inputs.options import parse_single, parse_values
 from schelling_gpu.inputs.specs import parse_spec
 from schelling_gpu.paper.experiments import EXPERIMENTS, Experiment
 from schelling_gpu.paper.figures import pictures
@@ -20,7 +21,6 @@ from schelling_gpu.runner.request import Request, make_request
 from schelling_gpu.runner.sweep import run_sweep, work_left
 from schelling_gpu.store.files import written_whole
 from schelling_gpu.text import aligned
-from schelling_gpu.values.options import parse_single, parse_values
 
 PICTURE_DPI = 150
 ESTIMATE_SECONDS = 1.0  # per experiment

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from schelling_gpu.analysis.statistics import mean_and_error
+from schelling_gpu.analysis.studies.statistics import mean_and_error
 from schelling_gpu.declarations.fields import MISSING
 from schelling_gpu.declarations.measures import INDICES
+from schelling_gpu.inputs.options import parse_values
 from schelling_gpu.plan.plan import Plan
 from schelling_gpu.store.header import Header
 from schelling_gpu.store.views import open_result
-from schelling_gpu.values.options import parse_values
 
 RESAMPLES = 200
 

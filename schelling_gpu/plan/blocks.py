@@ -11,7 +11,10 @@ from schelling_gpu.declarations.fields import OUTSIDE, VACANT, group_sizes
 from schelling_gpu.declarations.keys import key_of, keys_among, plain_name, resolve
 from schelling_gpu.declarations.options import ALWAYS_STORED, FROM_GRID, GRID_ONLY, MODEL_OPTIONS
 from schelling_gpu.errors import UserError, about
+from schelling_gpu.inputs.axes import Axes, Column, combinations
 from schelling_gpu.inputs.cities import population_of
+from schelling_gpu.inputs.groups import label_groups, without_shares
+from schelling_gpu.inputs.options import parse_axis, spell_value, spell_values
 from schelling_gpu.inputs.starts import warn_of_lost_settings
 from schelling_gpu.inputs.utilities import Labels
 from schelling_gpu.model.grid import Grid
@@ -24,9 +27,6 @@ from schelling_gpu.plan.thresholds import check_thresholds, count_classes, gives
 from schelling_gpu.plan.utilities import check_tables_fit, ignore_thresholds, parameters_of, tabulated_utilities
 from schelling_gpu.space.lattice import shape_of
 from schelling_gpu.text import choose
-from schelling_gpu.values.axes import Axes, Column, combinations
-from schelling_gpu.values.groups import label_groups, without_shares
-from schelling_gpu.values.options import parse_axis, spell_value, spell_values
 
 # A spec spells these out. The other options have their defaults without that.
 DEFAULTS = {

@@ -6,14 +6,14 @@ from typing import Any
 from schelling_gpu.declarations.keys import Key, key_of, plain_name
 from schelling_gpu.declarations.options import CHOICES_THAT_ACCEPT, GRID_ONLY, MODEL_OPTIONS
 from schelling_gpu.errors import UserError
+from schelling_gpu.inputs.axes import Axes, combinations
 from schelling_gpu.inputs.grids import check_shape
+from schelling_gpu.inputs.options import spell_value
 from schelling_gpu.model.grid import Grid
 from schelling_gpu.model.groups import Groups, group_keys, names_of, own_threshold_keys
 from schelling_gpu.plan.thresholds import all_have_their_own, shared_keys
 from schelling_gpu.space.network import Network
 from schelling_gpu.text import choose
-from schelling_gpu.values.axes import Axes, combinations
-from schelling_gpu.values.options import spell_value
 
 WITH_NEEDS = {name: option for name, option in MODEL_OPTIONS.items() if option.needs}
 CHOICES_THAT_TRADE = (*CHOICES_THAT_ACCEPT, "logit")

@@ -14,6 +14,8 @@ from schelling_gpu.declarations.fields import OUTSIDE
 from schelling_gpu.declarations.keys import keys_among
 from schelling_gpu.declarations.options import UNLIMITED, Parameters
 from schelling_gpu.errors import UserError, about
+from schelling_gpu.inputs.areas import LEAST_BARE_METERS
+from schelling_gpu.inputs.axes import IN_METERS, Axes, Column, combinations
 from schelling_gpu.inputs.maps import PLAIN_NUMBERS, check_range
 from schelling_gpu.model.distances import steepest_decay
 from schelling_gpu.model.grid import Grid
@@ -22,12 +24,10 @@ from schelling_gpu.model.maps import HIGHEST_PRICE, KeptColumn, Map, in_city
 from schelling_gpu.model.point import Point, round_half_up
 from schelling_gpu.plan.conflicts import acting
 from schelling_gpu.plan.points import Block, PointTable
-from schelling_gpu.space.areas import columns_as_frame
+from schelling_gpu.space.columns import columns_as_frame
 from schelling_gpu.space.lattice import Lattice, shape_of, window_cells
 from schelling_gpu.space.space import Space
 from schelling_gpu.text import shown
-from schelling_gpu.values.areas import LEAST_BARE_METERS
-from schelling_gpu.values.axes import IN_METERS, Axes, Column, combinations
 
 SAMPLED_PARTS = (24, 12, 8, 6, 4, 3, 2)  # a design's attitudes are rounded to the first of these that fits
 MOST_COUNTED_POINTS = 200  # whose open homes are counted

@@ -22,15 +22,19 @@ from schelling_gpu.declarations.options import (
     STREAM_OPTIONS,
 )
 from schelling_gpu.errors import UserError, about
+from schelling_gpu.inputs.axes import Column
 from schelling_gpu.inputs.by_group import values_by_key
 from schelling_gpu.inputs.changes import changes_by_step
 from schelling_gpu.inputs.cities import as_a_grid, parse_cities, population_of
 from schelling_gpu.inputs.designs import Design, parse_row_numbers
 from schelling_gpu.inputs.maps import are_numbers, parse_maps
+from schelling_gpu.inputs.options import SPEC_KEYS, known_keys, parse_axis, parse_switch
+from schelling_gpu.inputs.parameters import check_name, keywords_of, parse_parameters
 from schelling_gpu.inputs.specs import model_spec, parse_spec
 from schelling_gpu.inputs.starts import Files, parse_masks, parse_starts
 from schelling_gpu.inputs.utilities import parse_utilities
 from schelling_gpu.model.grid import Grid
+from schelling_gpu.numbers import parse_numbers
 from schelling_gpu.plan.conflicts import WITH_NEEDS, unmet_need
 from schelling_gpu.plan.thresholds import (
     bears_on_thresholds,
@@ -39,10 +43,6 @@ from schelling_gpu.plan.thresholds import (
     gives_thresholds,
     threshold_defaults,
 )
-from schelling_gpu.readers.numbers import parse_numbers
-from schelling_gpu.values.axes import Column
-from schelling_gpu.values.options import SPEC_KEYS, known_keys, parse_axis, parse_switch
-from schelling_gpu.values.parameters import check_name, keywords_of, parse_parameters
 
 Layer = dict[str, Any]  # values by option. Under "parameters" by a utility's parameter; "change" has a Layer by step.
 BLOCK_KEYS = (*BLOCK_OPTIONS, "defaults", "design_rows", "keeps_repeats")

@@ -6,8 +6,8 @@ from fractions import Fraction
 
 from schelling_gpu.declarations.keys import is_threshold
 from schelling_gpu.model.point import round_half_up
+from schelling_gpu.numbers import decimal_places, spell
 from schelling_gpu.plan.points import PointTable
-from schelling_gpu.readers.numbers import decimal_places, spell
 from schelling_gpu.space.lattice import window_cells
 
 MOST_TYPED = 200  # a design with more thresholds than so many is a sample, and holds no slips

@@ -16,26 +16,12 @@ from schelling_gpu.declarations.keys import declared, key_of, takes_maps
 from schelling_gpu.declarations.kinds import Number
 from schelling_gpu.declarations.options import RUN_OPTIONS
 from schelling_gpu.errors import UserError, about
+from schelling_gpu.inputs.axes import Column
 from schelling_gpu.inputs.cities import city_as_table
 from schelling_gpu.inputs.designs import column_as_toml, spell_row_numbers
 from schelling_gpu.inputs.grids import grid_as_table
 from schelling_gpu.inputs.maps import map_as_table
-from schelling_gpu.inputs.specs import parse_spec
-from schelling_gpu.inputs.starts import Files
-from schelling_gpu.inputs.utilities import Labels
-from schelling_gpu.inputs.utility_files import utility_as_table
-from schelling_gpu.model.grid import Grid
-from schelling_gpu.model.schedule import Schedule, StopRule, chosen_steps, log_spaced_steps
-from schelling_gpu.model.utility import OwnUtility, Renamed
-from schelling_gpu.plan.blocks import make_block
-from schelling_gpu.plan.layers import model_table, stacks_of
-from schelling_gpu.plan.points import ABSENT, Block, PointTable
-from schelling_gpu.plan.twins import first_twins
-from schelling_gpu.readers.numbers import spell
-from schelling_gpu.space.storage import NO_CITIES, Cities
-from schelling_gpu.text import shortened
-from schelling_gpu.values.axes import Column
-from schelling_gpu.values.options import (
+from schelling_gpu.inputs.options import (
     are_plain_numbers,
     parse_single,
     parse_stop_rule,
@@ -43,6 +29,20 @@ from schelling_gpu.values.options import (
     spell_value,
     spell_values,
 )
+from schelling_gpu.inputs.specs import parse_spec
+from schelling_gpu.inputs.starts import Files
+from schelling_gpu.inputs.utilities import Labels
+from schelling_gpu.inputs.utility_files import utility_as_table
+from schelling_gpu.model.grid import Grid
+from schelling_gpu.model.schedule import Schedule, StopRule, chosen_steps, log_spaced_steps
+from schelling_gpu.model.utility import OwnUtility, Renamed
+from schelling_gpu.numbers import spell
+from schelling_gpu.plan.blocks import make_block
+from schelling_gpu.plan.duplicates import first_duplicates
+from schelling_gpu.plan.layers import model_table, stacks_of
+from schelling_gpu.plan.points import ABSENT, Block, PointTable
+from schelling_gpu.space.storage import NO_CITIES, Cities
+from schelling_gpu.text import shortened
 
 STEP_LISTS = ("record_steps", "snapshot_steps")
 WRITTEN_DESIGNS: "WeakValueDictionary[str, Plan]" = WeakValueDictionary()  # by their spec
@@ -102,13 +102,13 @@ class Plan:
         return Schedule(records, np.union1d(snapshots, at_changes), self.stop_when, changes)
 
     @cached_property
-    def first_twins(self) -> np.ndarray:
-        return first_twins(self.points)
+    def first_duplicates(self) -> np.ndarray:
+        return first_duplicates(self.points)
 
     @property
     def share_to_run(self) -> float:
         """Of the points. The others copy the results of an earlier one."""
-        return len(np.unique(self.first_twins)) / len(self.points)
+        return len(np.unique(self.first_duplicates)) / len(self.points)
 
     def of_point(self, index: int) -> "Plan":
         """With that point alone."""

@@ -20,6 +20,8 @@ from schelling_gpu.declarations.keys import Key, changes_among, declared, is_thr
 from schelling_gpu.declarations.kinds import Number
 from schelling_gpu.declarations.options import ALWAYS_STORED, FROM_GRID, MODEL_OPTIONS, Parameters
 from schelling_gpu.errors import UserError
+from schelling_gpu.inputs.axes import Axes, Axis, Column, notation_for
+from schelling_gpu.inputs.options import KEEPING_REPEATS, label_values, spell_value
 from schelling_gpu.model.grid import Grid
 from schelling_gpu.model.groups import names_by_color
 from schelling_gpu.model.maps import Map
@@ -31,8 +33,6 @@ from schelling_gpu.plan.thresholds import bears_on_thresholds, count_classes
 from schelling_gpu.space.lattice import Lattice, Shape, shape_of
 from schelling_gpu.space.network import Network
 from schelling_gpu.space.space import Space
-from schelling_gpu.values.axes import Axes, Axis, Column, notation_for
-from schelling_gpu.values.options import KEEPING_REPEATS, label_values, spell_value
 
 ABSENT = -1  # the code of a parameter that does not apply
 LEADERS = ("model", "city")  # which bring values of other options with them

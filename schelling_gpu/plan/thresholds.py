@@ -12,10 +12,10 @@ from typing import Any
 from schelling_gpu.declarations.keys import Key, declared, is_threshold, key_of, keys_among
 from schelling_gpu.declarations.options import MODEL_OPTIONS
 from schelling_gpu.errors import UserError
+from schelling_gpu.inputs.axes import Axes, combinations
 from schelling_gpu.model.grid import Grid
 from schelling_gpu.model.groups import Groups, group_keys, names_of, own_threshold_keys, places_by_name
 from schelling_gpu.model.tolerance import VARIED_THRESHOLDS, Distribution, common
-from schelling_gpu.values.axes import Axes, combinations
 
 # Of the shared ways, these options tell which thresholds there are. The others only weigh them.
 HOLDERS = ("tolerance", "f1", "f2", "bb_n", "distribution")

@@ -8,6 +8,8 @@ from typing import Any
 
 from schelling_gpu.declarations.keys import is_threshold, keys_among, parameter_key
 from schelling_gpu.errors import UserError
+from schelling_gpu.inputs.axes import Axes, Column, combinations
+from schelling_gpu.inputs.parameters import check_taken
 from schelling_gpu.inputs.utilities import Labels, Sheet, Utility, tabulated
 from schelling_gpu.inputs.utility_files import check_cases
 from schelling_gpu.model.groups import group_keys, own_threshold_keys
@@ -18,8 +20,6 @@ from schelling_gpu.plan.homes import attitude_parts, room_for_neighbors
 from schelling_gpu.plan.layers import Layer, utilities_in
 from schelling_gpu.plan.thresholds import count_classes, has_variation, holders_for, thresholds_held
 from schelling_gpu.space.lattice import window_cells
-from schelling_gpu.values.axes import Axes, Column, combinations
-from schelling_gpu.values.parameters import check_taken
 
 
 def served_groups(axes: Axes) -> Iterator[tuple[Utility, list[str]]]:

@@ -9,9 +9,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from schelling_gpu.analysis.by_area import counts_by_replica, numbered_flows, places_of, point_and_survey
-from schelling_gpu.analysis.survey import Survey
+from schelling_gpu.analysis.studies.by_area import counts_by_replica, numbered_flows, places_of, point_and_survey
 from schelling_gpu.errors import UserError
+from schelling_gpu.measures.survey import Survey
 from schelling_gpu.plots import panels, style
 from schelling_gpu.plots.cities import draw_areas, draw_outlines, frame
 from schelling_gpu.plots.finishing import picture
@@ -66,7 +66,7 @@ def differences(
     >>> len(plots.differences(sg.Model(city=town, tolerance=0.3).step(5)))
     2
     """
-    from schelling_gpu.analysis.measures import shares_of  # loads numba
+    from schelling_gpu.measures.patterns import shares_of  # loads numba
 
     point, survey = point_and_survey(data, {"merge": merge, "tract": tract})
     counts = counts_by_replica(point, survey, step)

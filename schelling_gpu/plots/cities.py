@@ -11,8 +11,8 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
+from schelling_gpu.inputs.areas import spell_scale
 from schelling_gpu.space.network import Network
-from schelling_gpu.values.areas import spell_scale
 
 DOT_AREA = 25_000  # in square points, of all homes together in a panel of the usual size
 BAR_SHARE = 0.25  # of the map's width, at most

@@ -7,13 +7,13 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from schelling_gpu.analysis.by_area import counts_by_replica, point_and_survey
-from schelling_gpu.analysis.columns import varied
-from schelling_gpu.analysis.comparison import survey_of
-from schelling_gpu.analysis.survey import Survey
-from schelling_gpu.analysis.variables import as_dataset
+from schelling_gpu.analysis.datasets.columns import varied
+from schelling_gpu.analysis.measuring.comparison import survey_of
+from schelling_gpu.analysis.measuring.variables import as_dataset
+from schelling_gpu.analysis.studies.by_area import counts_by_replica, point_and_survey
 from schelling_gpu.calibration.findings import is_missed, predicted_interval, varied_options
 from schelling_gpu.errors import UserError
+from schelling_gpu.measures.survey import Survey
 from schelling_gpu.plots import panels, style
 from schelling_gpu.plots.finishing import inches_for, picture
 from schelling_gpu.readers.text import is_path

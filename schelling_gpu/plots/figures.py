@@ -11,10 +11,18 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from schelling_gpu.analysis.columns import applies, column_of, is_a_sample, is_product, label_at, point_rows, varied
-from schelling_gpu.analysis.dataset import load
-from schelling_gpu.analysis.selection import at_step, parse_where, select
-from schelling_gpu.analysis.variables import (
+from schelling_gpu.analysis.datasets.columns import (
+    applies,
+    column_of,
+    is_a_sample,
+    is_product,
+    label_at,
+    point_rows,
+    varied,
+)
+from schelling_gpu.analysis.datasets.loading import load
+from schelling_gpu.analysis.datasets.selection import at_step, parse_where, select
+from schelling_gpu.analysis.measuring.variables import (
     as_dataset,
     check_are_used,
     default_variables,

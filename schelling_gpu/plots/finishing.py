@@ -18,7 +18,7 @@ from matplotlib.ticker import Locator
 
 from schelling_gpu.declarations.kinds import whole
 from schelling_gpu.errors import UserError
-from schelling_gpu.values.options import parse_single
+from schelling_gpu.inputs.options import parse_single
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 RESOLUTION = whole(10, 2400)

@@ -11,10 +11,9 @@ from matplotlib.collections import PatchCollection
 from matplotlib.patches import Patch, Rectangle
 from matplotlib.transforms import offset_copy
 
-from schelling_gpu.analysis.columns import has_c_index, is_text, notation_of, varied
-from schelling_gpu.analysis.stacking import NO_POINT, point_grid
-from schelling_gpu.analysis.statistics import mean_and_error
-from schelling_gpu.analysis.variables import (
+from schelling_gpu.analysis.datasets.columns import has_c_index, is_text, notation_of, varied
+from schelling_gpu.analysis.datasets.stacking import NO_POINT, point_grid
+from schelling_gpu.analysis.measuring.variables import (
     Names,
     as_dataset,
     by_replica,
@@ -23,12 +22,13 @@ from schelling_gpu.analysis.variables import (
     variable_names,
     variables_at,
 )
+from schelling_gpu.analysis.studies.statistics import mean_and_error
 from schelling_gpu.declarations.measures import INDICES
 from schelling_gpu.errors import UserError
+from schelling_gpu.inputs.axes import denominator_of
 from schelling_gpu.plots import panels, style
 from schelling_gpu.plots.finishing import picture
 from schelling_gpu.plots.parameters import step_note, value_label
-from schelling_gpu.values.axes import denominator_of
 
 MOST_TICKS = 7
 MARGIN = 0.01  # around an observed value, so that its line does not lie on the scale's end

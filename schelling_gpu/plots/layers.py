@@ -11,11 +11,12 @@ import xarray as xr
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize, PowerNorm, to_rgb
 
-from schelling_gpu.analysis.homes import Homes
-from schelling_gpu.analysis.settings import Settings, carried_settings, marked_axes, number_in_plan, plan_of
+from schelling_gpu.analysis.datasets.carried import carried_settings, marked_axes, number_in_plan, plan_of
 from schelling_gpu.declarations.fields import OUTSIDE, VACANT, group_sizes
 from schelling_gpu.declarations.keys import keys_among
 from schelling_gpu.errors import UserError
+from schelling_gpu.measures.homes import Homes
+from schelling_gpu.measures.settings import Settings
 from schelling_gpu.model.groups import NamedGroups
 from schelling_gpu.model.point import Point
 from schelling_gpu.plots import style
@@ -149,7 +150,7 @@ class Layers:
         elif self.homes and kind in self.of_homes:
             values = (self.homes.access if kind.startswith("closed") else self.homes.value)(self.of_homes[kind])
         else:
-            from schelling_gpu.analysis.measures import local_shares, regions  # loads numba
+            from schelling_gpu.measures.patterns import local_shares, regions  # loads numba
 
             if kind == "partition":
                 values = regions(self.color, self.settings)
@@ -159,12 +160,12 @@ class Layers:
 
     def of_shares(self, kind: str, shares: np.ndarray) -> np.ndarray:
         """The entropy, or one group's share."""
-        from schelling_gpu.analysis.measures import entropy_of
+        from schelling_gpu.measures.patterns import entropy_of
 
         return entropy_of(shares) if kind == "entropy" else shares[..., self.shares[kind]]
 
     def by_area(self, kind: str) -> np.ndarray:
-        from schelling_gpu.analysis.measures import shares_of
+        from schelling_gpu.measures.patterns import shares_of
 
         return self.of_shares(kind, shares_of(self.settings.survey.counts(self.color[None])[0]))
 

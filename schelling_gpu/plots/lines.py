@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.cbook import normalize_kwargs
 from matplotlib.lines import Line2D
 
-from schelling_gpu.analysis.columns import (
+from schelling_gpu.analysis.datasets.columns import (
     applies,
     change_steps,
     column_of,
@@ -22,8 +22,8 @@ from schelling_gpu.analysis.columns import (
     notation_of,
     point_rows,
 )
-from schelling_gpu.analysis.selection import time_dimension
-from schelling_gpu.analysis.variables import (
+from schelling_gpu.analysis.datasets.selection import time_dimension
+from schelling_gpu.analysis.measuring.variables import (
     Names,
     as_dataset,
     default_variables,

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from schelling_gpu.analysis.comparison import observed_pattern
-from schelling_gpu.analysis.settings import Settings, cell_dimensions
+from schelling_gpu.analysis.datasets.carried import cell_dimensions
+from schelling_gpu.analysis.measuring.comparison import observed_pattern
 from schelling_gpu.errors import UserError
+from schelling_gpu.measures.settings import Settings
 from schelling_gpu.plots import panels, style
 from schelling_gpu.plots.cities import draw_homes
 from schelling_gpu.plots.finishing import picture

@@ -8,10 +8,10 @@ import matplotlib as mpl
 from matplotlib.colors import is_color_like, to_hex
 
 from schelling_gpu.errors import UserError, about
+from schelling_gpu.inputs.parameters import named_values
 from schelling_gpu.model.groups import USUAL_NAMES
 from schelling_gpu.plots.style import GROUP_COLORS, ORANGE
 from schelling_gpu.text import choose, fold, shown
-from schelling_gpu.values.parameters import named_values
 
 RED, SPARE = "#d01c1f", "#7b3294"
 NAMES_OF_PEOPLE = ("white", "black", "brown")

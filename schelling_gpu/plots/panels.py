@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from schelling_gpu.analysis.columns import (
+from schelling_gpu.analysis.datasets.columns import (
     column_of,
     distinct_values,
     is_text,

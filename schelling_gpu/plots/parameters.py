@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from schelling_gpu.analysis.columns import applies, column_of, notation_of, parameters_in, spell_stored
-from schelling_gpu.analysis.settings import plan_of
+from schelling_gpu.analysis.datasets.carried import plan_of
+from schelling_gpu.analysis.datasets.columns import applies, column_of, notation_of, parameters_in, spell_stored
 from schelling_gpu.declarations.keys import is_threshold, key_of
 from schelling_gpu.declarations.measures import ON_SNAPSHOTS, split_part
 from schelling_gpu.declarations.options import FROM_GRID, MODEL_OPTIONS
 from schelling_gpu.errors import UserError
+from schelling_gpu.inputs.options import label_values
 from schelling_gpu.inputs.starts import Files
 from schelling_gpu.plan.layers import model_table, parse_layer
 from schelling_gpu.plots.style import symbol
 from schelling_gpu.text import fold, shortened
-from schelling_gpu.values.options import label_values
 
 USUAL = {name: (option.default,) for name, option in MODEL_OPTIONS.items() if option.default is not None}
 LETTERS_PER_INCH = 13

@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from schelling_gpu.analysis.columns import applies, column_of, distinct_values, is_text, notation_of, varied
-from schelling_gpu.analysis.statistics import mean_and_error
-from schelling_gpu.analysis.variables import (
+from schelling_gpu.analysis.datasets.columns import applies, column_of, distinct_values, is_text, notation_of, varied
+from schelling_gpu.analysis.measuring.variables import (
     Names,
     as_dataset,
     by_replica,
@@ -16,6 +15,7 @@ from schelling_gpu.analysis.variables import (
     variable_names,
     variables_at,
 )
+from schelling_gpu.analysis.studies.statistics import mean_and_error
 from schelling_gpu.errors import UserError
 from schelling_gpu.plots import panels, style
 from schelling_gpu.plots.finishing import picture

@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, PowerNorm
 from matplotlib.patches import Patch
 
-from schelling_gpu.analysis.columns import in_24ths
-from schelling_gpu.analysis.selection import at_step, single_point, without_padding
-from schelling_gpu.analysis.variables import as_dataset
+from schelling_gpu.analysis.datasets.columns import in_24ths
+from schelling_gpu.analysis.datasets.selection import at_step, single_point, without_padding
+from schelling_gpu.analysis.measuring.variables import as_dataset
 from schelling_gpu.declarations.fields import OUTSIDE, VACANT
 from schelling_gpu.errors import UserError
 from schelling_gpu.plots import panels, style

@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from schelling_gpu.analysis.columns import column_of, point_rows
-from schelling_gpu.analysis.selection import time_dimension
-from schelling_gpu.analysis.statistics import mean_and_error
-from schelling_gpu.analysis.variables import by_replica
+from schelling_gpu.analysis.datasets.columns import column_of, point_rows
+from schelling_gpu.analysis.datasets.selection import time_dimension
+from schelling_gpu.analysis.measuring.variables import by_replica
+from schelling_gpu.analysis.studies.statistics import mean_and_error
 from schelling_gpu.plots import panels
 from schelling_gpu.plots.parameters import (
     point_label,

@@ -21,15 +21,15 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator, PercentFormatter
 
-from schelling_gpu.analysis.columns import spell_stored
-from schelling_gpu.analysis.variables import title_of
+from schelling_gpu.analysis.datasets.columns import spell_stored
+from schelling_gpu.analysis.measuring.variables import title_of
 from schelling_gpu.declarations.keys import declared, key_of
 from schelling_gpu.declarations.measures import ALONG, INDICES, QUANTITIES, split_part
 from schelling_gpu.errors import UserError
-from schelling_gpu.readers.numbers import PAPER_DENOMINATOR
+from schelling_gpu.inputs.axes import IN_METERS, LOWEST_TERMS, PERCENT, denominator_of, spell_in
+from schelling_gpu.numbers import PAPER_DENOMINATOR
 from schelling_gpu.readers.text import is_number
 from schelling_gpu.store.files import written_whole
-from schelling_gpu.values.axes import IN_METERS, LOWEST_TERMS, PERCENT, denominator_of, spell_in
 
 BLUE, GREEN, ORANGE, GRAY, WHITE = "#1f4e9c", "#8fd18a", "#d55e00", "#d4d4d4", "#ffffff"
 # In the order of model/groups.py. The tests hold them apart under each kind of color blindness.

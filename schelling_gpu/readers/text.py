@@ -10,7 +10,7 @@ from typing import Any
 
 from schelling_gpu import limits
 from schelling_gpu.errors import UserError
-from schelling_gpu.readers.numbers import parse_number
+from schelling_gpu.numbers import parse_number
 
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -20,7 +20,7 @@ from schelling_gpu.model.point import Kind
 from schelling_gpu.progress import Reporter
 from schelling_gpu.runner.jobs import SLICE_SECONDS, Job, Outcome, run_job
 from schelling_gpu.runner.pools import take
-from schelling_gpu.runner.supply import Supply
+from schelling_gpu.runner.replica_queue import ReplicaQueue
 from schelling_gpu.version import __version__
 
 CONNECT_SECONDS = 10
@@ -132,7 +132,7 @@ class ClusterPool:
             self.threads, self.next_roll_call = threads, time.monotonic() + SECONDS_BETWEEN_ROLL_CALLS
         return self.threads
 
-    def feed(self, supply: Supply) -> bool:
+    def feed(self, replicas_to_run: ReplicaQueue) -> bool:
         threads = self.roll_call()
         if any(task.strikes == STRIKES - 1 for task in self.tasks.values()):
             return False
@@ -147,10 +147,10 @@ class ClusterPool:
         slots = {True: 2 * len(gpus), False: TASKS_PER_THREAD * (cores or not gpus)}
         load = Counter(task.for_gpu for task in self.tasks.values())
         for for_gpu, count in slots.items():
-            if load[for_gpu] < count and (example := supply.peek()):
+            if load[for_gpu] < count and (example := replicas_to_run.peek()):
                 size = self.sizes.get((for_gpu, example.kind), 1)  # a first task tells what suits its worker
-                share = size if for_gpu else min(size, -(-supply.remaining // count))
-                self.submit(Task(supply.take(share, size * count), for_gpu))
+                share = size if for_gpu else min(size, -(-replicas_to_run.remaining // count))
+                self.submit(Task(replicas_to_run.take(share, size * count), for_gpu))
                 return True
         return False
 

@@ -14,9 +14,9 @@ from schelling_gpu.errors import Interrupted, RunError, file_error
 from schelling_gpu.progress import Reporter
 from schelling_gpu.runner.jobs import Outcome
 from schelling_gpu.runner.pools import Pool
+from schelling_gpu.runner.replica_queue import Copies, JobMaker, ReplicaQueue
 from schelling_gpu.runner.resume import Work
 from schelling_gpu.runner.saver import Listener, Saver
-from schelling_gpu.runner.supply import Copies, JobMaker, Supply
 from schelling_gpu.store.files import publish
 from schelling_gpu.store.journal import Journal
 from schelling_gpu.store.last_states import LastStates, last_states_for
@@ -120,14 +120,18 @@ class Run:
         self.saver, self.pool, self.signals, self.plan = saver, pool, signals, saver.writer.plan
         self.copies, self.unfinished = Copies(self.plan, wanted), int(wanted.sum())
         to_run = wanted & ~self.copies.mask
-        self.supply = Supply(maker, to_run, saver.journal.restore_checkpoints(to_run, maker.blank))
-        self.steps_taken = sum(int(batch.progress["step"].sum()) for batch in self.supply.paused)  # by the unfinished
+        self.replicas_to_run = ReplicaQueue(maker, to_run, saver.journal.restore_checkpoints(to_run, maker.blank))
+        self.steps_taken = sum(
+            int(batch.progress["step"].sum()) for batch in self.replicas_to_run.paused
+        )  # by the unfinished
         if maker.last_states:
-            self.steps_taken += maker.last_states.steps * int((maker.last_states.usable & self.supply.fresh).sum())
+            self.steps_taken += maker.last_states.steps * int(
+                (maker.last_states.usable & self.replicas_to_run.fresh).sum()
+            )
 
     def go(self, reporter: Reporter, total: int) -> None:
-        if self.supply.paused:
-            reporter.say(f"Replicas that go on from a checkpoint: {sum(map(len, self.supply.paused)):,}.")
+        if self.replicas_to_run.paused:
+            reporter.say(f"Replicas that go on from a checkpoint: {sum(map(len, self.replicas_to_run.paused)):,}.")
         if not self.unfinished:
             return
         with closing(self.saver), reporter.progress(total, self.done(total)) as show:
@@ -143,7 +147,7 @@ class Run:
     def feed(self, show_progress: Callable[[], None]) -> None:
         while self.unfinished:
             self.signals.check()
-            if self.pool.feed(self.supply):
+            if self.pool.feed(self.replicas_to_run):
                 continue
             self.saver.keep_up()
             if outcome := self.pool.collect(POLL_SECONDS):
@@ -156,7 +160,7 @@ class Run:
             self.saver.add_finished(results := self.copies.added_to(outcome.results), outcome.origin)
             self.unfinished -= len(results["point"])
         self.steps_taken += outcome.steps_gained
-        self.supply.put_back(outcome.paused, outcome.costs)
+        self.replicas_to_run.put_back(outcome.paused, outcome.costs)
         self.saver.add_paused(outcome.paused)
 
     def rescue(self) -> None:
@@ -168,4 +172,4 @@ class Run:
                 if outcome := self.pool.collect(deadline - time.monotonic()):
                     self.accept(outcome)
         with suppress(OSError):
-            self.saver.rescue(self.supply.paused)
+            self.saver.rescue(self.replicas_to_run.paused)

@@ -10,7 +10,7 @@ from typing import Any, Protocol
 
 from schelling_gpu.backends.protocol import Backend
 from schelling_gpu.runner.jobs import Job, Outcome, run_job
-from schelling_gpu.runner.supply import Supply
+from schelling_gpu.runner.replica_queue import ReplicaQueue
 
 KEPT_PER_CORE = 2  # replicas that a GPU leaves for the cores, so that these seldom wait for it
 
@@ -20,7 +20,7 @@ class Pool(Protocol):
     def busy(self) -> int:
         """The jobs handed out and not yet collected."""
 
-    def feed(self, supply: Supply) -> bool:
+    def feed(self, replicas_to_run: ReplicaQueue) -> bool:
         """Hand out one job, if a worker is free and there is one."""
 
     def collect(self, timeout: float) -> Outcome | None:
@@ -40,7 +40,7 @@ def take(returned: queue.SimpleQueue[Any], timeout: float) -> Any:
 class Dispatcher:
     """Decides which backend gets which replicas. scripts/benchmarks/gpu_projection.py drives it too.
 
-    Beside a GPU, a core is by far the faster at any one replica. So the cores take the dearest, and the last.
+    Beside a GPU, a core is by far the faster at any one replica. So the cores take the costliest, and the last.
     """
 
     def __init__(self, backends: Sequence[Backend]) -> None:
@@ -49,28 +49,28 @@ class Dispatcher:
         self.cores_beside_a_gpu = sum(backend.workers for backend in backends if has_a_gpu and backend.name == "cpu")
         self.cores_wait = False  # for replicas that a GPU holds, and should hand back
 
-    def next_job(self, supply: Supply) -> tuple[Backend, Job] | None:
+    def next_job(self, replicas_to_run: ReplicaQueue) -> tuple[Backend, Job] | None:
         """For a free worker, which counts as busy until `load` is lowered again."""
         free = [backend for backend in self.backends if self.load[backend] < backend.workers]
         free.sort(key=lambda backend: (backend.name != "cpu", self.load[backend] / backend.workers))
         for backend in free:
-            if job := self.job_for(backend, supply):
+            if job := self.job_for(backend, replicas_to_run):
                 self.load[backend] += 1
                 self.cores_wait = False
                 return backend, job
         self.cores_wait = bool(self.cores_beside_a_gpu) and any(backend.name == "cpu" for backend in free)
         return None
 
-    def job_for(self, backend: Backend, supply: Supply) -> Job | None:
-        takes_dearest = bool(self.cores_beside_a_gpu) and backend.name == "cpu"
-        offered = supply.remaining - (0 if takes_dearest else KEPT_PER_CORE * self.cores_beside_a_gpu)
-        if offered <= 0 or not (example := supply.peek(takes_dearest)):
+    def job_for(self, backend: Backend, replicas_to_run: ReplicaQueue) -> Job | None:
+        takes_costliest = bool(self.cores_beside_a_gpu) and backend.name == "cpu"
+        offered = replicas_to_run.remaining - (0 if takes_costliest else KEPT_PER_CORE * self.cores_beside_a_gpu)
+        if offered <= 0 or not (example := replicas_to_run.peek(takes_costliest)):
             return None
-        sizes = {one: one.batch_size(example, supply.maker.plan.schedule) for one in self.backends}
+        sizes = {one: one.batch_size(example, replicas_to_run.maker.plan.schedule) for one in self.backends}
         peers = [one for one in self.backends if one.name == backend.name]
         free = sum(one.workers - self.load[one] for one in peers)
         count = min(sizes[backend], -(-offered // free))  # a small sweep is shared out too
-        return supply.take(count, sum(size * one.workers for one, size in sizes.items()), takes_dearest)
+        return replicas_to_run.take(count, sum(size * one.workers for one, size in sizes.items()), takes_costliest)
 
 
 class LocalPool:
@@ -87,8 +87,8 @@ class LocalPool:
     def busy(self) -> int:
         return len(self.running)
 
-    def feed(self, supply: Supply) -> bool:
-        if not (assigned := self.dispatcher.next_job(supply)):
+    def feed(self, replicas_to_run: ReplicaQueue) -> bool:
+        if not (assigned := self.dispatcher.next_job(replicas_to_run)):
             return False
         backend, job = assigned
         future = self.threads.submit(run_job, backend, job, self.closing.is_set, partial(self.is_recalled, backend))

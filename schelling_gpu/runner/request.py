@@ -10,6 +10,7 @@ from schelling_gpu.backends.choice import Choice, Devices, Load, choose_backends
 from schelling_gpu.backends.protocol import Backend
 from schelling_gpu.declarations.options import MACHINE_OPTIONS, MODEL_OPTIONS, RULE, RUN_OPTIONS
 from schelling_gpu.errors import UserError
+from schelling_gpu.inputs.options import known_keys, parse_single, parse_values
 from schelling_gpu.inputs.specs import parse_spec, read_spec
 from schelling_gpu.inputs.starts import Files
 from schelling_gpu.model.rules import make_setup
@@ -22,14 +23,13 @@ from schelling_gpu.readers.hdf5 import is_hdf5
 from schelling_gpu.runner.shards import Shard
 from schelling_gpu.runner.trial import run_trial
 from schelling_gpu.space.storage import Cities
+from schelling_gpu.store.existing_output import look_at_output
 from schelling_gpu.store.files import check_writable
 from schelling_gpu.store.header import Header
-from schelling_gpu.store.holdings import survey
 from schelling_gpu.store.layout import journal_folder
 from schelling_gpu.store.reading import read_header
 from schelling_gpu.store.snapshots import snapshot_grid
 from schelling_gpu.text import choose, fold
-from schelling_gpu.values.options import known_keys, parse_single, parse_values
 
 Spec = str | PathLike[str] | Mapping[str, Any] | None
 TRIAL_SECONDS = 0.5  # for which `auto` may time the cores, before it takes a GPU or not
@@ -112,7 +112,7 @@ def make_request(
     if extend and (overwrite or shard):
         raise UserError("--extend goes with neither --overwrite nor --shard", "Leave one out.")
     if target and spec is None and flags.keys() <= MACHINE_OPTIONS.keys():  # the output alone names the sweep
-        there = survey(target)
+        there = look_at_output(target)
         if isinstance(there.begun, UserError) and not there.finished:
             raise there.begun
         if isinstance(begun := there.begun, Header) and not there.journal_is_spent:

@@ -11,13 +11,13 @@ from schelling_gpu.limits import SEED_BITS
 from schelling_gpu.plan.plan import Plan, describe_difference
 from schelling_gpu.runner.request import Request
 from schelling_gpu.runner.shards import Shard
-from schelling_gpu.store.additions import check_can_keep
+from schelling_gpu.store.existing_output import ExistingOutput
 from schelling_gpu.store.files import Stamp
 from schelling_gpu.store.header import Header, check_streams
-from schelling_gpu.store.holdings import Holdings
 from schelling_gpu.store.journal import Saved
 from schelling_gpu.store.reading import open_file
 from schelling_gpu.store.upgrades import C_INDEX_VERSION, warn_of_early_c
+from schelling_gpu.store.user_datasets import check_can_keep
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,7 @@ def differences(plan: Plan, shard: Shard, stored: Header) -> str:
     return "; ".join(plan.differences(stored.plan) + of_shard)
 
 
-def decide(request: Request, there: Holdings) -> Work | None:
+def decide(request: Request, there: ExistingOutput) -> Work | None:
     """None if the output holds this sweep, finished. Nothing changes."""
     plan, journal, begun = request.plan, there.journal, there.begun
     if request.is_inherited and (request.overwrite or request.extend):
@@ -99,7 +99,7 @@ def decide(request: Request, there: Holdings) -> Work | None:
     return Work(header, journal.saved(header, parts=[]), resumes=False, replaceable=there.stamp)
 
 
-def check_inherited_leave(there: Holdings) -> None:
+def check_inherited_leave(there: ExistingOutput) -> None:
     """Unfinished work may replace only the very file that lay at the output when it was begun."""
     begun, folder = there.begun, there.journal.folder
     if not isinstance(begun, Header) or not there.finished or begun.replaces == there.digest:
@@ -113,7 +113,7 @@ def check_inherited_leave(there: Holdings) -> None:
     )
 
 
-def check_extensible(stored: Header, there: Holdings) -> None:
+def check_extensible(stored: Header, there: ExistingOutput) -> None:
     check_streams(there.output, stored.stream_version)
     if stored.replay_of:
         raise UserError(f"{there.output} is a replay of {stored.replay_of}", "Extend that sweep instead.")

@@ -17,7 +17,7 @@ from schelling_gpu.runner.request import Machine, Request
 from schelling_gpu.runner.resume import decide
 from schelling_gpu.runner.saver import Listener
 from schelling_gpu.runner.trial import get_ready
-from schelling_gpu.store.holdings import survey
+from schelling_gpu.store.existing_output import look_at_output
 from schelling_gpu.store.locks import sole_writer
 from schelling_gpu.text import shortened
 
@@ -30,7 +30,7 @@ def run_sweep(request: Request, reporter: Reporter, listener: Listener | None = 
         raise UserError("no output is given", "Name the HDF5 file to write: -o results.h5, or output= in Python.")
     try:
         with sole_writer(output):
-            there = survey(output)
+            there = look_at_output(output)
             journal, work = there.journal, decide(request, there)
             if work is None:
                 if there.journal_is_spent:
@@ -43,7 +43,7 @@ def run_sweep(request: Request, reporter: Reporter, listener: Listener | None = 
             with open_pool(request.machine, plan, work.to_run, reporter) as pool:
                 reporter.say("\n".join([*grids_read(plan), f"{extent(plan, work.total)}, seed {plan.seed}."]))
                 if work.resumes:
-                    journal.write_header(work.header)  # it may have been given leave to replace another file
+                    journal.write_header(work.header)  # Record a newly given --overwrite.
                 else:
                     journal.begin(work.header)
                 complete_sweep(journal, work, pool, reporter, listener)
@@ -95,7 +95,7 @@ def work_left(request: Request) -> tuple[Plan, int]:
     """The plan as it would run, and how many of its replicas are not yet at the output."""
     if request.output is None:
         return request.plan, request.shard.total(request.plan)
-    work = decide(request, survey(request.output))
+    work = decide(request, look_at_output(request.output))
     return (work.header.plan, work.to_run) if work else (request.plan, 0)
 
 

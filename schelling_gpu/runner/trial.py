@@ -16,7 +16,7 @@ from schelling_gpu.model.schedule import Schedule
 from schelling_gpu.plan.plan import Plan
 from schelling_gpu.runner.jobs import time_is_up
 from schelling_gpu.runner.phases import advance
-from schelling_gpu.runner.supply import JobMaker
+from schelling_gpu.runner.replica_queue import JobMaker
 from schelling_gpu.store.datasets import GZIP_LEVEL
 from schelling_gpu.store.layout import VARIABLES
 

@@ -165,9 +165,11 @@ class Network(Space):
     def renamed(self, name: str) -> Self:
         if name == self.name:
             return self
-        twin = replace(self, name=name)
-        vars(twin).update(identity=self.identity, links_digest=self.links_digest)  # working them out may take seconds
-        return twin
+        renamed = replace(self, name=name)
+        vars(renamed).update(
+            identity=self.identity, links_digest=self.links_digest
+        )  # working them out may take seconds
+        return renamed
 
     @property
     def arrays(self) -> dict[str, np.ndarray]:

@@ -12,10 +12,10 @@ from schelling_gpu.declarations.keys import Key, dataset_of, takes_maps
 from schelling_gpu.declarations.kinds import Number
 from schelling_gpu.declarations.measures import RECORDED
 from schelling_gpu.declarations.options import ALWAYS_STORED
+from schelling_gpu.inputs.options import are_plain_numbers
 from schelling_gpu.plan.plan import Plan
 from schelling_gpu.plan.points import PointTable
 from schelling_gpu.space.storage import CITIES
-from schelling_gpu.values.options import are_plain_numbers
 
 FORMAT_VERSION = 5
 

@@ -12,16 +12,16 @@ from schelling_gpu.declarations.keys import Key, dataset_of, is_threshold, key_o
 from schelling_gpu.declarations.kinds import Number
 from schelling_gpu.declarations.measures import COLUMNS, INDICES, RECORDED
 from schelling_gpu.declarations.options import ALWAYS_STORED, DATASETS, MODEL_OPTIONS, UTILITIES
+from schelling_gpu.inputs.axes import IN_24THS, notation_for
 from schelling_gpu.model.batch import ARRAYS, PROGRESS, SNAPSHOTS, Batch
 from schelling_gpu.model.grid import Grid
 from schelling_gpu.model.groups import is_green_first
 from schelling_gpu.model.point import Point
+from schelling_gpu.numbers import simple_fraction
 from schelling_gpu.plan.plan import Plan, stored_plan
 from schelling_gpu.plan.points import Block, PointTable
-from schelling_gpu.readers.numbers import simple_fraction
 from schelling_gpu.space.storage import Cities
 from schelling_gpu.store.layout import AXIS, SIDES, VARIABLES, long_name_of, marks_of, point_column
-from schelling_gpu.values.axes import IN_24THS, notation_for
 
 # The datasets that each format brought. Later ones brought only such as few sweeps have.
 NEW_IN_FORMAT = {

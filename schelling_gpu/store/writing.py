@@ -12,7 +12,6 @@ import numpy as np
 from schelling_gpu.declarations.fields import MISSING
 from schelling_gpu.model.streams import STREAM_VERSION
 from schelling_gpu.space.storage import write_cities
-from schelling_gpu.store.additions import copy_additions
 from schelling_gpu.store.datasets import Datasets, set_attributes
 from schelling_gpu.store.files import ShieldedFile
 from schelling_gpu.store.header import Header
@@ -30,6 +29,7 @@ from schelling_gpu.store.layout import (
 from schelling_gpu.store.reading import blocks_of, origins_of, read_block
 from schelling_gpu.store.results import with_group_sizes
 from schelling_gpu.store.slabs import Slabs, tile_shape
+from schelling_gpu.store.user_datasets import copy_user_datasets
 from schelling_gpu.version import __version__
 
 BY_REPLICA = ("point", "replica")
@@ -103,7 +103,7 @@ class ResultWriter:
             self.write(results | {"point": new_index[results["point"]]}, origins)
 
     def complete(self, extended: Any = None) -> None:
-        """Write what describes the results, and close the file. It takes over the user's additions to `extended`."""
+        """Write what describes the results, and close the file. It takes over the user's datasets in `extended`."""
         shard, replay_of = self.header.shard, self.header.replay_of
         with self.checked():
             self.slabs.flush()
@@ -135,7 +135,7 @@ class ResultWriter:
                 attributes["shard"] = shard
             set_attributes(self.file["/"].id, attributes)
             if extended:
-                copy_additions(extended, self.file)
+                copy_user_datasets(extended, self.file)
             self.file.close()
         self.shield.close()
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from schelling_gpu.analysis.columns import (
+from schelling_gpu.analysis.datasets.columns import (
     applies,
     column_of,
     has_c_index,
@@ -17,11 +17,10 @@ from schelling_gpu.analysis.columns import (
     is_text,
     varied,
 )
-from schelling_gpu.analysis.comparison import survey_for_all
-from schelling_gpu.analysis.dataset import load
-from schelling_gpu.analysis.selection import parse_where, select, time_dimension
-from schelling_gpu.analysis.statistics import mean_and_error
-from schelling_gpu.analysis.variables import (
+from schelling_gpu.analysis.datasets.loading import load
+from schelling_gpu.analysis.datasets.selection import parse_where, select, time_dimension
+from schelling_gpu.analysis.measuring.comparison import survey_for_all
+from schelling_gpu.analysis.measuring.variables import (
     by_replica,
     in_meters,
     title_of,
@@ -29,9 +28,11 @@ from schelling_gpu.analysis.variables import (
     variables_at,
     with_measures,
 )
+from schelling_gpu.analysis.studies.statistics import mean_and_error
 from schelling_gpu.declarations.measures import OVER_AREAS, QUANTITIES
 from schelling_gpu.declarations.options import POSITION, STEP
 from schelling_gpu.errors import UserError
+from schelling_gpu.inputs.options import parse_single
 from schelling_gpu.plots.layers import Layers
 from schelling_gpu.plots.parameters import value_label
 from schelling_gpu.plots.snapshots import one_snapshot
@@ -39,7 +40,6 @@ from schelling_gpu.store.files import stamp_of
 from schelling_gpu.store.layout import journal_folder
 from schelling_gpu.store.reading import check_not_a_selection, reading
 from schelling_gpu.text import storable
-from schelling_gpu.values.options import parse_single
 from schelling_gpu.viewer.frames import frame_of, map_of, numbers
 
 MOST_POINTS = 20_000

@@ -8,15 +8,15 @@ from schelling_gpu import limits
 from schelling_gpu.declarations.keys import Key, is_threshold, key_of, keys_among, parameter_key
 from schelling_gpu.declarations.kinds import Form, Words
 from schelling_gpu.declarations.options import SETTLED_AT_THE_START, STREAM_OPTIONS, UTILITIES
+from schelling_gpu.inputs.axes import spell_in
 from schelling_gpu.live.replica import LiveReplica
 from schelling_gpu.model.groups import group_keys
 from schelling_gpu.model.initial import STARTS
 from schelling_gpu.model.point import Point
+from schelling_gpu.numbers import parse_number, spell
 from schelling_gpu.plan.blocks import order_of_axes
 from schelling_gpu.plan.thresholds import bears_on_thresholds, own_keys
-from schelling_gpu.readers.numbers import parse_number, spell
 from schelling_gpu.readers.text import is_number
-from schelling_gpu.values.axes import spell_in
 
 MOVE_RATES = ("0", "0.001", "0.002", "0.005", "0.01", "0.02", "0.05", "0.1", "0.2", "0.5", "1")
 TWENTIETHS = tuple(spell(Fraction(number, 20)) for number in range(21))

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from schelling_gpu.analysis.survey import USUAL_SCALES, Survey
-from schelling_gpu.analysis.variables import title_of
+from schelling_gpu.analysis.measuring.variables import title_of
 from schelling_gpu.declarations.measures import COLUMNS, part_name
 from schelling_gpu.live.replica import LiveReplica
+from schelling_gpu.measures.survey import USUAL_SCALES, Survey
 from schelling_gpu.viewer.explaining import MEANINGS
 from schelling_gpu.viewer.frames import numbers
 

@@ -11,11 +11,11 @@ import numpy as np
 from schelling_gpu.declarations.fields import OUTSIDE
 from schelling_gpu.declarations.kinds import whole
 from schelling_gpu.declarations.options import SHARE
+from schelling_gpu.inputs.options import parse_single
 from schelling_gpu.plots import style
 from schelling_gpu.plots.layers import OUTSIDE_COLOR, Layers
 from schelling_gpu.plots.pixels import Canvas
 from schelling_gpu.space.network import Network
-from schelling_gpu.values.options import parse_single
 
 LAYER_LABELS = {"color": "group", "tolerance": "threshold", "partition": "partition", "entropy": "entropy"}
 SHADES = 64  # of a scale

@@ -12,13 +12,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from schelling_gpu.analysis.columns import group_names
+from schelling_gpu.analysis.datasets.columns import group_names
 from schelling_gpu.backends.cpu.engines import ENGINES
 from schelling_gpu.declarations.keys import key_of, parameter_key, resolve
 from schelling_gpu.declarations.options import POSITION, STEP
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.inputs.by_group import values_by_key
 from schelling_gpu.inputs.changes import changes_by_step
+from schelling_gpu.inputs.options import known_keys, parse_single
+from schelling_gpu.inputs.parameters import named_values
 from schelling_gpu.limits import SEED_BITS
 from schelling_gpu.live.replica import one_point, point_of_sweep
 from schelling_gpu.model.initial import STARTS
@@ -27,8 +29,6 @@ from schelling_gpu.plots.palettes import group_colors
 from schelling_gpu.store.files import check_new, written_whole
 from schelling_gpu.store.reading import city_in
 from schelling_gpu.text import fold
-from schelling_gpu.values.options import known_keys, parse_single
-from schelling_gpu.values.parameters import named_values
 from schelling_gpu.viewer.browsing import Browsed
 from schelling_gpu.viewer.driving import Driver
 from schelling_gpu.viewer.history import History, as_keywords

@@ -17,8 +17,8 @@ from aiohttp import web
 from schelling_gpu import limits
 from schelling_gpu.declarations.kinds import Number
 from schelling_gpu.errors import PlainError, UserError, file_error
+from schelling_gpu.inputs.options import parse_single
 from schelling_gpu.limits import SEED_BITS
-from schelling_gpu.values.options import parse_single
 from schelling_gpu.viewer.browsing import Browsed
 from schelling_gpu.viewer.driving import Driver, Task
 from schelling_gpu.viewer.frames import packed

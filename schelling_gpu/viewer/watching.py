@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from schelling_gpu.analysis.survey import no_observed_population
 from schelling_gpu.declarations.fields import BLUE, OUTSIDE, VACANT
 from schelling_gpu.declarations.keys import takes_maps
 from schelling_gpu.declarations.kinds import whole
@@ -22,13 +21,14 @@ from schelling_gpu.errors import UserError
 from schelling_gpu.inputs.cities import city_as_table
 from schelling_gpu.inputs.grids import grid_as_table
 from schelling_gpu.inputs.maps import are_numbers
+from schelling_gpu.inputs.options import parse_single
 from schelling_gpu.live.replica import LiveReplica
+from schelling_gpu.measures.survey import no_observed_population
 from schelling_gpu.model.point import Point, Rule
+from schelling_gpu.numbers import spell
 from schelling_gpu.plan.thresholds import bears_on_thresholds
 from schelling_gpu.plots.layers import Layers
-from schelling_gpu.readers.numbers import spell
 from schelling_gpu.text import shown, storable
-from schelling_gpu.values.options import parse_single
 from schelling_gpu.viewer.controls import NEED_A_NEW_START, controls_of, threshold_ways
 from schelling_gpu.viewer.curves import Curves
 from schelling_gpu.viewer.explaining import explanation

@@ -38,7 +38,7 @@ from schelling_gpu.diagnostics.bench import WORKLOADS
 from schelling_gpu.model.batch import ARRAYS
 from schelling_gpu.runner.jobs import outcome_of
 from schelling_gpu.runner.pools import Dispatcher
-from schelling_gpu.runner.supply import JobMaker, Supply
+from schelling_gpu.runner.replica_queue import JobMaker, ReplicaQueue
 from scripts.benchmarks.host_throughput import store_figure_11
 from tests.emulator import counts
 from tests.emulator.process import GpuProcess
@@ -79,7 +79,7 @@ def count_point(options, point, lengths=EARLY_SAMPLES | LATE_SAMPLES):
 
 
 def count_figure_11():
-    """Early steps are few, and dear to count, so each point borrows those of the nearest on a coarser grid."""
+    """Early steps are few, and costly to count, so each point borrows those of the nearest on a coarser grid."""
     options = WORKLOADS["figure11"]
     pairs = 24 * np.transpose([plan_of(**options).points.numbers(name) for name in ("f1", "f2")])
     early, costs = cache(lambda point: count_point(options, point, EARLY_SAMPLES)["samples"]), []
@@ -163,8 +163,8 @@ class ModelledSweep:
     def __init__(self, gpu, plan, courses, scale, store_seconds, core_seconds=None):
         """With `core_seconds`, by point, the CPU works too."""
         self.gpu, self.plan, self.courses, self.scale, self.store_seconds = gpu, plan, courses, scale, store_seconds
-        self.supply = Supply(JobMaker(plan), np.ones((len(plan.points), plan.replicas), bool))
-        example, self.core_seconds = self.supply.peek(), core_seconds
+        self.replicas_to_run = ReplicaQueue(JobMaker(plan), np.ones((len(plan.points), plan.replicas), bool))
+        example, self.core_seconds = self.replicas_to_run.peek(), core_seconds
         started(plan, [(0, 0)])  # loads the compiled code
         self.layout = make_layout(example.kind, example.vacancy_count, plan.points.most_classes, plan.schedule)
         cores = ModelledBackend("cpu", CORES - 1, CpuBackend().batch_size(example, plan.schedule))
@@ -188,7 +188,7 @@ class ModelledSweep:
         return self.host_free + sum(getattr(batch, name).nbytes for name in ARRAYS) / LINK_BYTES_PER_SECOND
 
     def feed(self):
-        while assigned := self.on_host(lambda: self.dispatcher.next_job(self.supply)):
+        while assigned := self.on_host(lambda: self.dispatcher.next_job(self.replicas_to_run)):
             backend, job = assigned
             if backend.name == "cpu":
                 self.run_on_a_core(backend, job.assemble())
@@ -258,7 +258,7 @@ class ModelledSweep:
     def accept(self, backend, outcome, finished):
         self.stored = max(self.stored, self.now) + finished * self.store_seconds
         self.dispatcher.load[backend] -= 1
-        self.supply.put_back(outcome.paused, outcome.costs)
+        self.replicas_to_run.put_back(outcome.paused, outcome.costs)
         self.feed()
 
     def run(self):

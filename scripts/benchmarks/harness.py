@@ -14,11 +14,11 @@ import numpy as np
 
 from schelling_gpu.backends.cpu.backend import CpuBackend
 from schelling_gpu.backends.protocol import run_to_end
+from schelling_gpu.inputs.options import known_keys
 from schelling_gpu.model.batch import Batch
 from schelling_gpu.model.schedule import Schedule, chosen_steps
 from schelling_gpu.plan.plan import Plan, make_plan
-from schelling_gpu.runner.supply import JobMaker
-from schelling_gpu.values.options import known_keys
+from schelling_gpu.runner.replica_queue import JobMaker
 
 os.environ.setdefault("SCHELLING_GPU_ENGINE", "own")  # as a long sweep has it
 QUIETLY = ["--backend", "cpu", "--threads", "1", "--quiet", "-o"]

@@ -25,10 +25,10 @@ from schelling_gpu.plan.plan import make_plan
 from schelling_gpu.progress import Reporter
 from schelling_gpu.runner.loop import complete_sweep
 from schelling_gpu.runner.pools import LocalPool
+from schelling_gpu.runner.replica_queue import JobMaker
 from schelling_gpu.runner.request import make_request
 from schelling_gpu.runner.resume import decide
-from schelling_gpu.runner.supply import JobMaker
-from schelling_gpu.store.holdings import survey
+from schelling_gpu.store.existing_output import survey
 
 RESIDENT_REPLICAS = 128 * 16
 EXAMPLES = 131  # a tile's worth, so that none holds the same results twice

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import schelling_gpu as sg
 from schelling_gpu import plots
-from schelling_gpu.analysis.fitting import describe_fit
+from schelling_gpu.analysis.studies.fitting import describe_fit
 from schelling_gpu.plots import style
 
 GROUPS = {

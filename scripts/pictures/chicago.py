@@ -13,8 +13,8 @@ import numpy as np
 import schelling_gpu as sg
 from schelling_gpu import plots
 from schelling_gpu.calibration.findings import varied_options
+from schelling_gpu.measures.over_areas import misplaced_share
 from schelling_gpu.plots import style
-from schelling_gpu.space.areas import misplaced_share
 
 GROUPS = {
     "white": ["NH_WHITE"],

@@ -8,8 +8,8 @@ from scipy.stats import entropy
 
 import schelling_gpu as sg
 from schelling_gpu import UserError
-from schelling_gpu.analysis.measures import entropy_of, local_shares
-from schelling_gpu.analysis.settings import Settings
+from schelling_gpu.measures.patterns import entropy_of, local_shares
+from schelling_gpu.measures.settings import Settings
 from tests.helpers import cli, grid, small_sweep
 
 SEAMS = grid("BB.GB", "GG.G.", ".....", "B..GB")
@@ -53,7 +53,7 @@ def test_local_entropy_by_hand():
 
 
 def test_a_sweeps_snapshots_are_measured_with_each_points_own_settings(monkeypatch):
-    monkeypatch.setattr("schelling_gpu.analysis.snapshot_stacks.CELLS_AT_ONCE", 700)
+    monkeypatch.setattr("schelling_gpu.analysis.measuring.snapshot_stacks.CELLS_AT_ONCE", 700)
     data = sg.load(
         small_sweep(f2=1, size="7x12, 9", edges="torus, bounded", radius="1, 2", window="disc", snapshot_every=10)
     )
@@ -86,7 +86,7 @@ def test_replicas_that_have_not_run_are_not_measured():
 def test_only_the_measures_that_are_asked_for_are_worked_out():
     data = sg.load(small_sweep("few.h5"))
     whole = sg.measure(data, quiet=True)
-    with mock.patch("schelling_gpu.analysis.measures.cluster_measures", side_effect=AssertionError):
+    with mock.patch("schelling_gpu.measures.patterns.cluster_measures", side_effect=AssertionError):
         some = sg.measure(data, indices="theil,I_C", quiet=True)
         assert "theil" in cli("export", "few.h5", "--index", "theil")
     assert list(some) == ["moran_color", "theil"] and some["theil"].equals(whole["theil"])

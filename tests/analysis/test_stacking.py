@@ -8,7 +8,7 @@ from tests.helpers import small_sweep, sweep
 
 
 def test_unstack_has_a_dimension_for_each_varied_option(monkeypatch):
-    monkeypatch.setattr("schelling_gpu.analysis.stacking.EAGER_BYTES", 0)
+    monkeypatch.setattr("schelling_gpu.analysis.datasets.stacking.EAGER_BYTES", 0)
     data = sg.load(sweep(tolerance="1/2, 0", size="8x6, 7", choice="best, any", w="3, all", steps=3, replicas=2))
     cube = sg.unstack(data)
     assert cube["moves"].dims == ("tolerance", "size", "candidates", "choice", "replica", "step")

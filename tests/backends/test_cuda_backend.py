@@ -19,8 +19,8 @@ from schelling_gpu.limits import usable_memory
 from schelling_gpu.model.batch import RESULT_ARRAYS
 from schelling_gpu.model.rules import RULES
 from schelling_gpu.runner.pools import KEPT_PER_CORE, Dispatcher
+from schelling_gpu.runner.replica_queue import JobMaker, ReplicaQueue
 from schelling_gpu.runner.request import make_request
-from schelling_gpu.runner.supply import JobMaker, Supply
 from tests.cases import large_sweep, random_sweep
 from tests.emulator import driver
 from tests.emulator.process import GpuProcess
@@ -190,7 +190,7 @@ def test_batches_grow_with_the_memory_that_the_process_may_use(tmp_path):
 
 
 def sweep_on_both(options):
-    """The sweep is tiny, so it is treated as a dear one would be."""
+    """The sweep is tiny, so it is treated as a costly one would be."""
     with (
         mock.patch("schelling_gpu.backends.choice.why_too_few", return_value=""),
         mock.patch("schelling_gpu.backends.choice.why_no_gpu", return_value=""),
@@ -206,19 +206,19 @@ def test_a_gpu_and_the_cores_share_a_sweep(gpu):
     assert h5py.File("both.h5").attrs["backend"] == "cpu; cuda"
 
 
-def test_beside_a_gpu_the_cores_take_the_dearest_and_the_last_replicas():
+def test_beside_a_gpu_the_cores_take_the_costliest_and_the_last_replicas():
     plan = plan_of(tolerance="0, 1/2, 1", size=8, replicas=8, steps=5)
     gpu, core = (
         mock.Mock(workers=workers, batch_size=lambda *_, size=size: size) for workers, size in ((1, 100), (1, 1))
     )
     gpu.name, core.name = "cuda", "cpu"
-    supply, dispatcher = Supply(JobMaker(plan), np.ones((3, 8), bool)), Dispatcher([gpu, core])
-    supply.put_back(supply.take(3, capacity=3).assemble()[:0], {0: 1, 1: 9, 2: 2})
-    (first, dearest), (second, crowd) = dispatcher.next_job(supply), dispatcher.next_job(supply)
-    assert (first, second) == (core, gpu) and dearest.assemble().places[:, 0].tolist() == [1]
-    assert supply.remaining == KEPT_PER_CORE and len(crowd.assemble()) == 20 - KEPT_PER_CORE
+    replicas_to_run, dispatcher = ReplicaQueue(JobMaker(plan), np.ones((3, 8), bool)), Dispatcher([gpu, core])
+    replicas_to_run.put_back(replicas_to_run.take(3, capacity=3).assemble()[:0], {0: 1, 1: 9, 2: 2})
+    (first, costliest), (second, crowd) = dispatcher.next_job(replicas_to_run), dispatcher.next_job(replicas_to_run)
+    assert (first, second) == (core, gpu) and costliest.assemble().places[:, 0].tolist() == [1]
+    assert replicas_to_run.remaining == KEPT_PER_CORE and len(crowd.assemble()) == 20 - KEPT_PER_CORE
     dispatcher.load.clear()
-    assert dispatcher.next_job(supply)[0] is core and not dispatcher.next_job(supply)
+    assert dispatcher.next_job(replicas_to_run)[0] is core and not dispatcher.next_job(replicas_to_run)
 
 
 def replicas_with_few_keys(options):
@@ -349,12 +349,15 @@ def test_a_gpu_that_disagrees_with_the_cpu_stops_the_sweep(gpu, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_much_dearer_replicas_begin_before_paused_ones_go_on():
+def test_much_costlier_replicas_begin_before_paused_ones_go_on():
     plan = plan_of(tolerance="0, 1/2, 1", size=8, replicas=8, steps=5)
-    supply = Supply(JobMaker(plan), np.ones((3, 8), bool))
-    first = supply.take(7, capacity=7).assemble()
-    supply.put_back(first[:2], {0: 1, 1: 1.5, 2: 9})
-    assert [supply.take(count, capacity=7).assemble().places[:, 0].tolist() for count in (6, 2)] == [[2] * 6, [0, 0]]
+    replicas_to_run = ReplicaQueue(JobMaker(plan), np.ones((3, 8), bool))
+    first = replicas_to_run.take(7, capacity=7).assemble()
+    replicas_to_run.put_back(first[:2], {0: 1, 1: 1.5, 2: 9})
+    assert [replicas_to_run.take(count, capacity=7).assemble().places[:, 0].tolist() for count in (6, 2)] == [
+        [2] * 6,
+        [0, 0],
+    ]
 
 
 def test_a_dry_run_uses_the_gpu(gpu):

@@ -38,7 +38,7 @@ def test_a_rule_gets_its_own_engine_where_that_repays(monkeypatch, tmp_path):
     monkeypatch.setattr(engines.take_step, "was_ever_compiled", lambda _: bool(cached))
     monkeypatch.setattr(engines.take_step, "cache_file", lambda variant: tmp_path / f"step_now_{hash(variant)}.nbi")
     monkeypatch.setattr(engines, "build_digest", lambda: "now")
-    (tmp_path / "step_earlier_1.trial").touch()  # of another build, so it must not count
+    (tmp_path / "step_earlier_1.seen").touch()  # of another build, so it must not count
 
     def is_general(process, seconds):
         process.get_ready(seconds)
@@ -58,7 +58,7 @@ def test_a_rule_gets_its_own_engine_where_that_repays(monkeypatch, tmp_path):
     assert process.variant_for(listed).is_general
     assert is_general(engines.Engines(), {listed: 100, paper: 1}) == [False, False]
     cached.clear()
-    assert is_general(engines.Engines(), {paper: 1}) == [False]  # so that no rule is on trial any more
+    assert is_general(engines.Engines(), {paper: 1}) == [False]  # so that no rule is seen only once any more
     assert is_general(engines.Engines(), {drawn: 1}) == [False]  # it has to wait either way
     assert is_general(engines.Engines(), {listed: 1}) == [True]  # but now rules are being tried
 

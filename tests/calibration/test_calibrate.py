@@ -8,11 +8,11 @@ from distributed import Client
 
 import schelling_gpu as sg
 from schelling_gpu import UserError, plots
-from schelling_gpu.analysis.comparison import Comparison
-from schelling_gpu.analysis.survey import Survey
+from schelling_gpu.analysis.measuring.comparison import Comparison
 from schelling_gpu.calibration.calibrate import round_sizes
 from schelling_gpu.calibration.measurer import Measurer
 from schelling_gpu.calibration.sampler import Sampler
+from schelling_gpu.measures.survey import Survey
 from schelling_gpu.runner import loop, request
 from scripts.benchmarks import calibration_check
 from tests.helpers import census_town, cli, scattered_town

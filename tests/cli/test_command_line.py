@@ -9,7 +9,7 @@ import pytest
 
 from schelling_gpu import UserError
 from schelling_gpu.cli import running
-from schelling_gpu.values.options import SPEC_KEYS
+from schelling_gpu.inputs.options import SPEC_KEYS
 from tests.helpers import COMMAND, SMALL, assert_same_data, cli, flags, process, small_sweep, sweep
 
 NO_GPU = os.environ | {"CUDA_VISIBLE_DEVICES": ""}

@@ -9,9 +9,9 @@ import pytest
 import schelling_gpu as sg
 from schelling_gpu import UserError, plots
 from schelling_gpu.declarations.options import MODEL_OPTIONS
+from schelling_gpu.inputs.options import known_keys
 from schelling_gpu.plan.plan import make_plan
-from schelling_gpu.runner.supply import JobMaker, Supply
-from schelling_gpu.values.options import known_keys
+from schelling_gpu.runner.replica_queue import JobMaker, ReplicaQueue
 from tests.helpers import assert_same_data, cli, datasets, interrupted_sweep, plan_of, scattered_town, sweep
 from tests.plan.test_axes import CITY, SHORT, capped
 
@@ -83,9 +83,9 @@ def test_the_batches_of_a_design_are_full():
     random = np.random.default_rng(0)
     design = {"tolerance": random.random(700), "edges": random.choice(["torus", "bounded"], 700)}
     plan = plan_of(model="mesa", design=design, replicas=1)
-    supply, sizes = Supply(JobMaker(plan), np.ones((700, 1), bool)), []
-    while supply.remaining:
-        sizes.append(len(supply.take(100, 1200)))
+    replicas_to_run, sizes = ReplicaQueue(JobMaker(plan), np.ones((700, 1), bool)), []
+    while replicas_to_run.remaining:
+        sizes.append(len(replicas_to_run.take(100, 1200)))
     assert sum(size < 100 for size in sizes) <= 2  # one for each kind
 
 

@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 from scipy.stats import betabinom
 
 from schelling_gpu import UserError
+from schelling_gpu.inputs.options import SPEC_KEYS
 from schelling_gpu.inputs.specs import parse_spec
 from schelling_gpu.plan.plan import make_plan, stored_plan
 from schelling_gpu.runner.request import make_request
-from schelling_gpu.values.options import SPEC_KEYS
 from tests.cases import random_sweep
 from tests.helpers import cli, plan_of, small_sweep, sweep
 

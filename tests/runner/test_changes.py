@@ -155,13 +155,13 @@ def test_shards_resuming_and_extending_give_the_same_file():
         sweep(extend=True, change="7:move_rate=0")
 
 
-@pytest.mark.parametrize(("legs", "step"), [(1, 4), (2, 10)])
-def test_a_checkpoint_at_a_change_resumes(legs, step):
+@pytest.mark.parametrize(("segments", "step"), [(1, 4), (2, 10)])
+def test_a_checkpoint_at_a_change_resumes(segments, step):
     options = SCENARIOS | {"change": {4: {"bb_a": 1, "bb_b": 1}, 10: {"tolerance": "1/2"}}, "replicas": 1}
     advance = jobs.advance
 
     def briefly(backend, batch, schedule, should_pause):
-        for _ in range(legs):
+        for _ in range(segments):
             advance(backend, batch, schedule, lambda: True)
         signal.raise_signal(signal.SIGINT)
         while not should_pause():

@@ -67,22 +67,22 @@ class Engines:
             threading.Thread(target=compile_engine, args=[variant], daemon=True).start()
 
     def is_likely_to_stay(self, kind: Kind) -> bool:
-        """A rule is *on trial* until a later process sweeps it again. A mark in the cache says so.
+        """A rule is *seen once* until a later process sweeps it again. A mark in the cache says so.
 
-        It is likely to stay once that happens. So is a new rule, if no other is on trial and it has to wait anyway.
+        It is likely to stay once that happens. So is a new rule, if no other is seen once and it has to wait anyway.
         """
         own, general = Variant.of(kind, is_general=False), Variant.of(kind, is_general=True)
         if own in self.asked_for or not (file := take_step.cache_file(own)):
             return False
         self.asked_for.add(own)
-        mark = file.with_suffix(".trial")
-        on_trial = list(file.parent.glob(f"*_{build_digest()}_*.trial"))  # an upgrade leaves the old marks behind
+        mark = file.with_suffix(".seen")
+        seen_once = list(file.parent.glob(f"*_{build_digest()}_*.seen"))  # an upgrade leaves the old marks behind
         with suppress(OSError):
-            if mark in on_trial:
+            if mark in seen_once:
                 mark.unlink()
             elif not file.exists():
                 mark.touch()
-        return mark in on_trial or not (on_trial or take_step.is_compiled(general))
+        return mark in seen_once or not (seen_once or take_step.is_compiled(general))
 
 
 def setting() -> str:

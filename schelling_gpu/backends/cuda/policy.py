@@ -14,7 +14,7 @@ STREAMS = 8  # as many as a GPU has hardware queues by default. Streams that sha
 SURPLUS = 1.3  # replicas on the device, for each that can be resident
 RETURN_SHARE = 0.25  # once this share of a batch has finished, the rest goes back to be joined by new replicas
 TURNS_PER_LAUNCH = 20_000  # projected at some 20 ms, far below a display's watchdog
-# Dear replicas get longer launches, so that they wait for a slot no more often than the others.
+# Costly replicas get longer launches, so that they wait for a slot no more often than the others.
 LAUNCHES_PER_RUN = 70
 LONGEST_LAUNCH = 4  # times the usual
 MOST_CELLS_FOR_LONG_LAUNCHES = 2**18  # a launch may also make a few passes over all cells
@@ -22,7 +22,7 @@ MOST_INSTRUCTIONS = 50_000_000  # of a block in one launch, which tests hold the
 LOADS_PER_MEASUREMENT = 5 * 10**8  # for each SM. It keeps the index kernels short at wide windows.
 HOST_SHARE = 1 / 8  # of the machine's memory, for the results of all batches. Saving them takes a few copies more.
 LEAST_HOST_BYTES_PER_BATCH = 2**27
-MOST_ROUNDS = 15  # then a batch goes back anyway, and tells how dear its points are
+MOST_ROUNDS = 15  # then a batch goes back anyway, and tells how costly its points are
 
 
 @dataclass(frozen=True)

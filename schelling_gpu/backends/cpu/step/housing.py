@@ -15,7 +15,7 @@ from schelling_gpu.model.housing import HOUSING, VALUE_SHIFT
 from schelling_gpu.model.rules import Joined
 
 
-class Housing(Struct):
+class HousingTerms(Struct):
     may_close: Constant
     has_values: Constant
     has_feedback: Constant
@@ -24,14 +24,14 @@ class Housing(Struct):
     ladder: Int64s  # see `income_ladder`
 
 
-def make_housing(variant: Variant, joined: Joined, index: np.ndarray) -> Housing:
+def make_housing(variant: Variant, joined: Joined, index: np.ndarray) -> HousingTerms:
     terms = joined.rules["housing"]
     ladder = rows_of(np.array([income_ladder(own, variant) for own in terms]), index) if variant.has_feedback else 0
-    return Housing(variant, len(index), terms=rows_of(terms, index), maps=joined.maps, ladder=ladder)
+    return HousingTerms(variant, len(index), terms=rows_of(terms, index), maps=joined.maps, ladder=ladder)
 
 
 @inlined
-def worth_at(housing: Housing, group: int, cell: int) -> int:
+def worth_at(housing: HousingTerms, group: int, cell: int) -> int:
     """What an open home adds to a level."""
     if not housing.has_values:
         return 0
@@ -50,7 +50,7 @@ def neighbors_at(space: Space, cell: int) -> int:
 
 
 @inlined
-def slack_at(housing: Housing, space: Space, group: int, cell: int, left_out: int) -> int:
+def slack_at(housing: HousingTerms, space: Space, group: int, cell: int, left_out: int) -> int:
     """Negative if the home is too dear. So many neighbors of this group are `left_out`. See HOUSING."""
     terms, ladder = housing.terms, housing.ladder
     price, neighbors = housing.maps[terms.price_start + cell], 0
@@ -64,18 +64,18 @@ def slack_at(housing: Housing, space: Space, group: int, cell: int, left_out: in
     return slack + left_out * (terms.share[group] - ladder[0])
 
 
-def is_barred_or_too_dear(housing: Housing, space: Space, group: int, cell: int, left_out: int) -> bool:
+def is_barred_or_too_dear(housing: HousingTerms, space: Space, group: int, cell: int, left_out: int) -> bool:
     return housing.maps[housing.terms.value_start[group] + cell] | slack_at(housing, space, group, cell, left_out) < 0
 
 
-def is_never_closed(housing: Housing, space: Space, group: int, cell: int, left_out: int) -> bool:
+def is_never_closed(housing: HousingTerms, space: Space, group: int, cell: int, left_out: int) -> bool:
     return False
 
 
 is_closed = one_of("may_close", {False: is_never_closed, True: is_barred_or_too_dear})
 
 
-def listen_for_prices(housing: Housing, space: Space, group: int, home: int) -> None:
+def listen_for_prices(housing: HousingTerms, space: Space, group: int, home: int) -> None:
     """A home stays open while no price plane's share rises by more than the slack over the whole ladder."""
     steps, highest_weight = space.planes - space.group_planes, lower_count(space, never(space))
     slack, neighbors = slack_at(housing, space, group, home, 0), neighbors_at(space, home)
@@ -93,7 +93,7 @@ def listen_for_prices(housing: Housing, space: Space, group: int, home: int) -> 
         space.alarms[entry_in(space, space.group_planes + step, home)] = alarm
 
 
-def ignore_prices(housing: Housing, space: Space, group: int, home: int) -> None:
+def ignore_prices(housing: HousingTerms, space: Space, group: int, home: int) -> None:
     pass
 
 

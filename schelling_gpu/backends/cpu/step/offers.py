@@ -212,7 +212,7 @@ def lowest_bound(preferences: Preferences) -> int:
 
 
 @called
-def survey(offers: Offers, preferences: Preferences, space: Space) -> None:
+def assess_vacancies(offers: Offers, preferences: Preferences, space: Space) -> None:
     """Work out all that is kept about the vacancies anew."""
     for slot in range(offers.count if has_slots(offers) else 0):
         offers.slots[offers.vacancies[slot]] = slot
@@ -240,7 +240,7 @@ def plan_for_step(offers: Offers, preferences: Preferences, space: Space, with_a
     offers.keeps_levels = can_keep and offers.search_excess > 0 and offers.count >= MANY_VACANCIES
     offers.search_excess -= offers.search_excess >> 2  # so that the last few steps count most
     if is_keeping_levels(offers) and not kept_before:
-        survey(offers, preferences, space)
+        assess_vacancies(offers, preferences, space)
 
 
 @inlined
@@ -255,7 +255,7 @@ def drop_best_if_useless(offers: Offers, preferences: Preferences, space: Space,
     elif offers.steps_without_best:
         offers.steps_without_best -= 1
         if not offers.steps_without_best:
-            survey(offers, preferences, space)
+            assess_vacancies(offers, preferences, space)
     elif spared < SEARCHES_PER_WIDE_MOVE * moves:
         offers.steps_without_best = STEPS_WITHOUT_BEST
         for outlook in range(outlook_count(preferences)):

@@ -26,7 +26,7 @@ from schelling_gpu.backends.cpu.compiler.structs import (
     rows_of,
 )
 from schelling_gpu.backends.cpu.step.alarms import ALWAYS, bars, need_alarms, share_alarms
-from schelling_gpu.backends.cpu.step.housing import Housing, is_closed, make_housing, set_price_alarms, worth_at
+from schelling_gpu.backends.cpu.step.housing import HousingTerms, is_closed, make_housing, set_price_alarms, worth_at
 from schelling_gpu.backends.cpu.step.margins import never, put_alarm
 from schelling_gpu.backends.cpu.step.views import (
     Space,
@@ -68,7 +68,7 @@ class Preferences(Struct):
     counts_itself: Constant
     decides_at_start: Constant  # whether agents decide to try as the step begins, which is the listed order
     all_are_hopeful: Constant  # then all wishes are 0, and nothing needs to be known of the offers
-    housing: Housing
+    housing: HousingTerms
 
     first_worth: Int32s  # by group: see model/rules.py
     floor_and_need: Int32s  # by worth, as is the next
@@ -157,7 +157,7 @@ def table_and_group(preferences: Preferences, outlook: int) -> tuple[int, int]:
 
 
 @inlined
-def worth_number(preferences: Preferences, group: int, tolerance_class: int) -> int:
+def worth_number(preferences: Preferences, group: int, tolerance_class: int) -> Any:
     if preferences.has_own_utilities:
         return preferences.first_worth[group] + tolerance_class
     return int64(tolerance_class)
@@ -262,7 +262,7 @@ def has_cause_to_try(preferences: Preferences, space: Space, agent: Agent, level
 
 
 @inlined
-def deciding_group(preferences: Preferences, space: Space, agent: Agent) -> int:
+def deciding_group(preferences: Preferences, space: Space, agent: Agent) -> Any:
     """Return the group of whoever decided on this turn. After the list was made, a swap may have brought another."""
     if preferences.decides_at_start and preferences.relocation == SWAP:
         return int64(space.remembered_views[agent.home]) >> 1

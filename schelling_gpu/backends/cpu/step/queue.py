@@ -88,7 +88,9 @@ def turn_of(queue: Queue, cell: int) -> int:
 @inlined
 def with_note(queue: Queue, turn: int, outlook: int, wish: int) -> int:
     """The outlook must be one of the first table."""
-    return turn | wish >> queue.dropped_wish_bits << OUTLOOK_SHIFT + queue.group_bits | outlook << OUTLOOK_SHIFT
+    wish_field = (wish >> queue.dropped_wish_bits) << (OUTLOOK_SHIFT + queue.group_bits)
+    outlook_field = outlook << OUTLOOK_SHIFT
+    return turn | wish_field | outlook_field
 
 
 @inlined

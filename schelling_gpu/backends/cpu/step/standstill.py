@@ -13,7 +13,7 @@ from schelling_gpu.backends.cpu.step.looks import (
     offered,
     scored,
 )
-from schelling_gpu.backends.cpu.step.offers import refresh_best, survey
+from schelling_gpu.backends.cpu.step.offers import assess_vacancies, refresh_best
 from schelling_gpu.backends.cpu.step.orders import may_accept_anything
 from schelling_gpu.backends.cpu.step.preferences import Agent, agent_at, level_at_home, outlook_count
 from schelling_gpu.backends.cpu.step.space import are_neighbors
@@ -150,7 +150,7 @@ def anyone_can_move(engine: Engine) -> bool:
     for signature in range(REMEMBERED_AGENTS if engine.relocation == SWAP else 0):
         engine.futile[signature] = NONE
     if not engine.is_watching:
-        survey(offers, engine.preferences, engine.space)
+        assess_vacancies(offers, engine.preferences, engine.space)
     else:
         for outlook in range(0 if engine.preferences.all_are_hopeful else outlook_count(engine.preferences)):
             refresh_best(offers, engine.preferences, engine.space, outlook, True)

@@ -12,7 +12,13 @@ from schelling_gpu.backends.cpu.step.distances import place_vacancy
 from schelling_gpu.backends.cpu.step.engine import Engine
 from schelling_gpu.backends.cpu.step.foresight import foresee, is_worth_foreseeing
 from schelling_gpu.backends.cpu.step.moves import try_to_relocate
-from schelling_gpu.backends.cpu.step.offers import ceiling, count_moves, drop_best_if_useless, plan_for_step, survey
+from schelling_gpu.backends.cpu.step.offers import (
+    assess_vacancies,
+    ceiling,
+    count_moves,
+    drop_best_if_useless,
+    plan_for_step,
+)
 from schelling_gpu.backends.cpu.step.orders import Turn, next_turn, open_step, takes_its_turn
 from schelling_gpu.backends.cpu.step.preferences import (
     Agent,
@@ -71,7 +77,7 @@ def prepare(engine: Engine) -> None:
     """Fill the working memory for this replica, whose views must be there."""
     if engine.preferences.decides_at_start:
         remember_views(engine.preferences, engine.space)
-    survey(engine.offers, engine.preferences, engine.space)
+    assess_vacancies(engine.offers, engine.preferences, engine.space)
     for slot in range(engine.offers.count if engine.by_distance else 0):
         place_vacancy(engine.distances, slot, engine.offers.vacancies[slot])
     engine.is_watching = False  # a first step mostly does without alarms
@@ -109,7 +115,7 @@ def alarms_pay(engine: Engine) -> bool:
 
 @called
 def start_watching(engine: Engine) -> None:
-    survey(engine.offers, engine.preferences, engine.space)
+    assess_vacancies(engine.offers, engine.preferences, engine.space)
     watch_anew(engine.watchlist, engine.preferences, engine.space)
     engine.progress.work += engine.space.cells >> 4
 

@@ -1,0 +1,1 @@
+"""A result as an xarray Dataset: loading it, its columns, selecting and unstacking."""

@@ -1,0 +1,169 @@
+"""A Dataset's variables by name: recorded ones, the user's own, and measures of its snapshots."""
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from schelling_gpu.analysis.datasets.columns import group_names
+from schelling_gpu.analysis.datasets.selection import at_step
+from schelling_gpu.analysis.datasets.stacking import as_points
+from schelling_gpu.declarations.measures import (
+    ALONG,
+    INDICES,
+    OF_CLUSTERS,
+    ON_SNAPSHOTS,
+    OVER_AREAS,
+    QUANTITIES,
+    QUANTITY_ALIASES,
+    part_name,
+    split_part,
+)
+from schelling_gpu.errors import UserError
+from schelling_gpu.inputs.areas import parse_merge, parse_scales, spell_scale
+from schelling_gpu.measures.survey import USUAL_SCALES
+from schelling_gpu.progress import Reporter
+from schelling_gpu.text import choose
+
+Names = str | Sequence[str]
+DIMENSIONS = {"point", "replica", "step", "snapshot_step"}
+DEPENDENTS = {  # the measures on which each setting bears
+    "join": OF_CLUSTERS,
+    "tract": OVER_AREAS,
+    "merge": OVER_AREAS,
+    "scales": ("spatial_theil",),
+    "bounds": ("mixed_share", "segregated_share"),
+}
+
+
+def as_dataset(data: Any) -> xr.Dataset:
+    """By point, from a Dataset, a DataArray or a live model."""
+    if isinstance(data, xr.DataArray):
+        data = data.to_dataset(name=data.name or "value")
+    elif hasattr(data, "to_dataset"):
+        data = data.to_dataset()
+    if not isinstance(data, xr.Dataset):
+        raise UserError(f"a {type(data).__name__} is no sweep", "Give what `load` returned, or a part of it.")
+    return as_points(data)
+
+
+def by_replica(variable: xr.DataArray, along: str, *further: str) -> np.ndarray:
+    """Its values as floats: by position along that dimension, then by replica, then by any further dimensions."""
+    dimensions = (along, "replica", *further)
+    variable = variable.squeeze([name for name in variable.dims if name not in dimensions])
+    return variable.variable.load().set_dims(dimensions).values.astype(float)
+
+
+def scalar_variables(data: xr.Dataset) -> list[str]:
+    """Those with one number for a replica at a time, which can be drawn and compared."""
+    return [str(name) for name in data if set(data[name].dims) <= DIMENSIONS]
+
+
+def default_variables(data: xr.Dataset) -> list[str]:
+    """The indices, or else whatever the data hold."""
+    if not (names := [name for name in INDICES if name in data] or scalar_variables(data)):
+        raise UserError("the data hold no variable with one number per replica", "Give what `load` returned.")
+    return names
+
+
+def variable_names(data: xr.Dataset, names: Names, settings: Mapping[str, Any] | None = None) -> list[str]:
+    """Each item may list several, parted by commas. A quantity by group or scale stands for the variable of each."""
+    known = scalar_variables(data)
+    known += [name for name in ON_SNAPSHOTS if "color" in data and name not in data.variables]
+    parts = {
+        name: [part_name(name, part) for part in parts_of(data, name, settings or {})]
+        for name in ALONG
+        if name in (*data, *known)
+    }
+    parts = {name: variables for name, variables in parts.items() if variables}
+    known += [name for quantity, variables in parts.items() for name in (quantity, *variables)]
+    found = []
+    for item in [names] if isinstance(names, str) else names:
+        for name in [item] if item in data else [part.strip() for part in item.split(",")]:
+            if name in data.data_vars and name not in known:
+                extra = ", ".join(map(str, set(data[name].dims) - DIMENSIONS))
+                raise UserError(f"{name} has a value for each {extra}", "Select one, or sum over them.")
+            quantity, part = split_part(name)
+            if ALONG.get(quantity) == "scale" and part and name not in known:  # its name may give any scale
+                name = part_name(quantity, parse_scales([part], in_meters(data))[0])
+                known += [name] if quantity in known and quantity not in data else []
+            name = name if name in known else choose(name, known, "index", QUANTITY_ALIASES)
+            found += parts.get(name, [name])
+    return list(dict.fromkeys(found))
+
+
+def in_meters(data: xr.Dataset) -> bool:
+    """Whether its scales are, and not in cells."""
+    return "city" in data.coords and any(np.ravel(data["city"].values))
+
+
+def title_of(name: str, is_in_meters: bool = True, is_short: bool = False, plain: Callable[[str], str] = str) -> str:
+    """Of a variable that is a quantity, or a part of one."""
+    quantity, part = split_part(name)
+    title = QUANTITIES[quantity].symbol if is_short else QUANTITIES[quantity].title
+    if not part:
+        return title.rstrip(",")
+    if ALONG[quantity] == "group":
+        return f"{title} of {plain(part)}"
+    return f"{title} within {spell_scale(float(part), is_in_meters)}"
+
+
+def parts_of(data: xr.Dataset, quantity: str, settings: Mapping[str, Any]) -> list[Any]:
+    """Its groups or scales. None if one has been selected."""
+    dimension = ALONG[quantity]
+    if quantity in data:
+        return data[dimension].values.tolist() if dimension in data[quantity].dims else []
+    if dimension == "group":
+        return list(dict.fromkeys(parse_merge(settings.get("merge"), group_names(data))))
+    if settings.get("scales") is None:
+        return list(USUAL_SCALES) if in_meters(data) else []
+    return list(parse_scales(settings["scales"], in_meters(data)))
+
+
+def check_are_used(settings: Mapping[str, Any], names: Sequence[str]) -> None:
+    """Warn of a setting of the measures that none of these variables depends on."""
+    quantities = {split_part(name)[0] for name in names}
+    for setting, dependents in DEPENDENTS.items():
+        if settings.get(setting) is not None and quantities.isdisjoint(dependents):
+            warnings.warn(f"{setting} is left out, since none of the chosen measures depends on it.", stacklevel=2)
+
+
+def with_measures(
+    data: xr.Dataset, names: Sequence[str], settings: Mapping[str, Any] | None = None, reporter: Reporter | None = None
+) -> xr.Dataset:
+    """With those of the named variables that are a part of one, or have to be worked out from the snapshots."""
+    lacking = {name: split_part(name) for name in names if name not in data}
+    measured = data
+    if unknown := [(quantity, part) for quantity, part in lacking.values() if quantity not in data]:
+        from schelling_gpu.analysis.measuring.measure import measure  # loads numba
+
+        scales = [f"{part}m" if in_meters(data) else part for name, part in unknown if part and ALONG[name] == "scale"]
+        given = {**(settings or {}), "scales": scales or None}
+        measured = measure(data, indices=[name for name, _ in unknown], **given, quiet=not reporter or reporter.quiet)
+    added = {}
+    for name, (quantity, part) in lacking.items():
+        whole = (data if quantity in data else measured)[quantity]
+        added[name] = part_of(whole, name) if part else whole.variable
+    return data.assign(added) if added else data
+
+
+def part_of(whole: xr.DataArray, name: str) -> xr.Variable:
+    dimension = ALONG[quantity := str(whole.name)]
+    position = [part_name(quantity, part) for part in whole[dimension].values.tolist()].index(name)
+    variable = whole.isel({dimension: position}).variable.copy(deep=False)
+    if np.size(rounded := variable.attrs.pop("rounded", ())) == whole.sizes[dimension]:
+        variable.attrs["rounded"] = np.ravel(rounded)[position]
+    return variable
+
+
+def variables_at(
+    data: xr.Dataset, names: Sequence[str], step: int | None, settings: Mapping[str, Any] | None = None
+) -> xr.Dataset:
+    """The data at a step, the last by default, with these variables in it. Only that snapshot is measured."""
+    quantities = [name if name in data else split_part(name)[0] for name in names]
+    held = {dimension for name in quantities for dimension in (data[name].dims if name in data else ["snapshot_step"])}
+    for dimension in ("step", "snapshot_step"):
+        data = at_step(data, step if dimension in held else None, dimension)
+    return with_measures(data, names, settings)

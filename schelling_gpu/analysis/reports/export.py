@@ -1,0 +1,185 @@
+"""Tidy tables: one row per point, replica and step, per point and step, or per area."""
+
+import bz2
+import gzip
+import io
+import lzma
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from schelling_gpu.analysis.datasets.columns import applies, parameters_in
+from schelling_gpu.analysis.datasets.loading import load
+from schelling_gpu.analysis.datasets.selection import parse_where, select
+from schelling_gpu.analysis.measuring.variables import check_are_used, variable_names, with_measures
+from schelling_gpu.analysis.studies.by_area import areas, table_by_area
+from schelling_gpu.analysis.studies.statistics import mean_and_error
+from schelling_gpu.declarations.measures import INDICES, ON_SNAPSHOTS, split_part
+from schelling_gpu.declarations.options import DATASETS, STEP
+from schelling_gpu.errors import UserError
+from schelling_gpu.inputs.options import parse_single
+from schelling_gpu.paths import check_suffix
+from schelling_gpu.progress import Reporter
+from schelling_gpu.store.files import check_new, written_whole
+from schelling_gpu.store.layout import SIDES
+from schelling_gpu.store.reading import check_not_a_selection, city_in, reading, step_index
+from schelling_gpu.text import fold
+
+COUNTS = ("moves", "dissatisfied", "stall_step", "stop_step")
+ROWS_AT_ONCE = 200_000
+PACKERS: dict[str, Callable[[IO[bytes]], Any]] = {
+    ".gz": lambda file: gzip.GzipFile("", "wb", 6, file),
+    ".bz2": lambda file: bz2.BZ2File(file, "wb"),
+    ".xz": lambda file: lzma.LZMAFile(file, "wb"),  # noqa: SIM115  (the caller closes it)
+}
+FORMULA_STARTS = tuple("=+-@\t\r")
+VECTOR_DRIVERS = {".gpkg": "GPKG", ".geojson": "GeoJSON"}
+
+
+@dataclass(frozen=True)
+class Wanted:
+    summary: bool
+    step: str
+    where: list[str] | None
+    measures: list[str] | None  # of the snapshots, beside all that was recorded
+    settings: dict[str, Any]  # for those measures
+
+
+@contextmanager
+def csv_writer(output: Path | None, overwrite: bool, source: Path) -> Iterator[Callable[[pd.DataFrame], None]]:
+    """Gives a function that adds rows. The output's name says how cells are parted, and whether it is compressed."""
+    with ExitStack() as files:
+        target, separator, is_first = sys.stdout.buffer, ",", True
+        if output:
+            packer = PACKERS.get(output.suffix.lower(), nullcontext)
+            table = output if packer is nullcontext else output.with_suffix("")
+            check_new(output, overwrite, source=source)
+            check_suffix(table, "CSV", (".csv", ".tsv", ".txt"))
+            target = files.enter_context(packer(files.enter_context(written_whole(output))))
+            separator = "\t" if table.suffix.lower() == ".tsv" else ","
+
+        def write(rows: pd.DataFrame) -> None:
+            nonlocal is_first
+            target.write(
+                as_text(rows).to_csv(sep=separator, index=False, header=is_first, lineterminator="\n").encode()
+            )
+            is_first = False
+
+        yield write
+
+
+def as_text(rows: pd.DataFrame) -> pd.DataFrame:
+    """A spreadsheet must not take a user's text for a formula."""
+
+    def guarded(cell: Any) -> Any:
+        return f"'{cell}" if isinstance(cell, str) and cell.startswith(FORMULA_STARTS) else cell
+
+    texts = {name: rows[name].map(guarded) for name in rows.select_dtypes(exclude=["number", "bool", "datetime"])}
+    return rows.assign(**texts).rename(columns=guarded)
+
+
+def export_areas(path: Path, output: Path | None, overwrite: bool, wanted: Wanted) -> None:
+    """Of one point, or of a city file."""
+    unused = {"summary": wanted.summary, "index": wanted.measures, **wanted.settings, "merge": None, "tract": None}
+    if given := [name for name, value in unused.items() if value]:
+        raise UserError(f"--{given[0]} has no meaning with --by area, which counts people", "Leave it out.")
+    step = None if fold(wanted.step) == "last" else parse_single("step", wanted.step, STEP)
+    with selected(path, wanted.where) as data:
+        if not output or output.suffix.lower() not in VECTOR_DRIVERS:
+            with csv_writer(output, overwrite, path) as write:
+                return write(table_by_area(data, step, wanted.settings)[1])
+        check_new(output, overwrite, source=path)
+        table = areas(data, step=step, merge=wanted.settings["merge"], tract=wanted.settings["tract"])
+    if not hasattr(table, "to_file"):
+        raise UserError(f"{output.name} needs the areas' outlines, and there are none", "Write a .csv.")
+    driver, content = VECTOR_DRIVERS[output.suffix.lower()], io.BytesIO()
+    if driver == "GeoJSON" and table.crs:  # its standard asks for degrees
+        table = table.to_crs(4326)
+    # A GeoPackage numbers its rows in a column of its own, which must not be one of the user's.
+    numbering = {"FID": "row_number"} if driver == "GPKG" and "fid" in map(fold, table) else {}
+    table.to_file(content, driver=driver, layer="areas", engine="pyogrio", layer_options=numbering)
+    with written_whole(output) as file:
+        file.write(content.getvalue())
+
+
+@contextmanager
+def selected(path: Path, where: list[str] | None) -> Iterator[Any]:
+    """The chosen points of a sweep, or the city in a city file."""
+    if city := city_in(path):
+        if where:
+            raise UserError("--where is for a sweep, and this is a city", "Leave it out.")
+        yield city
+        return
+    with load(path) as whole, reading(path):
+        yield select(whole, **parse_where(whole, where))
+
+
+def export_file(path: Path, output: Path | None, overwrite: bool, wanted: Wanted) -> None:
+    check_not_a_selection(path)
+    with csv_writer(output, overwrite, path) as write, load(path) as whole, reading(path):
+        data = select(whole, **parse_where(whole, wanted.where))
+        data = whole.sel(point=np.atleast_1d(data["point"].values))
+        measures = [
+            name
+            for name in variable_names(data, wanted.measures or [], wanted.settings)
+            if split_part(name)[0] in ON_SNAPSHOTS
+        ]
+        check_are_used(wanted.settings, measures)
+        time = "snapshot_step" if measures else "step"
+        if fold(wanted.step) != "all":
+            step = None if fold(wanted.step) == "last" else parse_single("step", wanted.step, STEP)
+            steps = data[time].values[[step_index(data[time].values, step)]]
+            data = data.sel({time: steps})
+        else:
+            steps = np.union1d(data["step"], data[time])
+        data = with_measures(data, measures, wanted.settings, Reporter(quiet=not sys.stderr.isatty()))
+        for frame in frames(data, steps, wanted.summary, measures):
+            write(frame)
+
+
+def frames(data: xr.Dataset, steps: np.ndarray, summary: bool, measures: list[str]) -> Iterator[pd.DataFrame]:
+    """Rows for these steps. One that has no record or no snapshot has empty cells for those."""
+    options, beside = list(DATASETS.values()), [name for name in parameters_in(data) if name not in DATASETS]
+    parameters = [
+        name for name in (*options, *SIDES, *beside) if name in data.coords and applies(data[name].values).any()
+    ]
+    sizes = variable_names(data, "group_size") if "group" in data.dims else []
+    stride = max(1, ROWS_AT_ONCE // (data.sizes["replica"] * len(steps)))
+    for start in range(0, data.sizes["point"], stride):
+        block = with_measures(data.isel(point=slice(start, start + stride)), sizes)
+        block = block[[*INDICES, *COUNTS, "finished", "like_share", *sizes, *measures]]
+        if measures:
+            block = block.reindex(step=steps, snapshot_step=steps)
+            block = block.assign({name: (block["moves"].dims, block[name].values) for name in measures})
+            block = block.drop_vars("snapshot_step")
+        block = block.load()
+        table = summarized(block) if summary else per_replica(block)
+        points = block[parameters].reset_coords()[parameters].to_dataframe().reset_index()
+        yield points.merge(table, on="point")
+
+
+def per_replica(block: xr.Dataset) -> pd.DataFrame:
+    table = block.reset_coords(drop=True).to_dataframe(["point", "replica", "step"]).reset_index()
+    counts = [name for name in table if split_part(name)[0] in (*COUNTS, "clusters", "group_size")]
+    return table[table.pop("finished") == 1].astype(dict.fromkeys(counts, "Int64"))
+
+
+def summarized(block: xr.Dataset) -> pd.DataFrame:
+    columns = {"replicas": block["finished"].sum("replica")}
+    for name in map(str, block.drop_vars("finished")):
+        variable = block[name]
+        dimensions = [dimension for dimension in variable.dims if dimension != "replica"]
+        mean, error = mean_and_error(variable.values.astype(np.float64), variable.dims.index("replica"))
+        columns[f"{name}_mean"] = xr.DataArray(mean, dims=dimensions)
+        columns[f"{name}_se"] = xr.DataArray(error, dims=dimensions)
+        if name.endswith("_step"):  # their means are over the replicas that stalled or stopped
+            columns[f"{name}_count"] = variable.count("replica")
+    table = xr.Dataset(columns, {"step": block["step"]}).reset_coords(drop=True)
+    return table.to_dataframe(["point", "step"]).reset_index()

@@ -1,1 +1,0 @@
-"""The values of options: from text and from Python, and back to text."""
