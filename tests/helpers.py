@@ -79,6 +79,38 @@ def flags(options):
 
 def cli(*words):
     """Run a command in this process, and return what it printed. Its errors are raised."""
+    if words[0] == "plot":
+        return plotted(*words[1:]).printed
+    return invoked(*words)
+
+
+def plotted(*words):
+    """Run `plot`, and return what it printed and the numbers that it drew. A figure without any fails."""
+    from schelling_gpu.plots import style
+
+    with mock.patch.object(style, "save", wraps=style.save) as save:
+        printed = invoked("plot", *words)
+    numbers = [drawn_numbers(call.args[0]) for call in save.call_args_list]
+    assert all(map(len, numbers)), "The figure is empty."
+    return SimpleNamespace(printed=printed, numbers=np.concatenate([[], *numbers]))
+
+
+def drawn_numbers(figure):
+    """Return the heights of its lines, points and bars, and the values of its images and areas."""
+    from matplotlib.collections import PathCollection
+
+    parts = []
+    for ax in figure.axes:
+        if ax.get_label() != "<colorbar>":
+            parts += [line.get_ydata() for line in ax.lines] + [image.get_array() for image in ax.images]
+            parts += [one.get_offsets()[:, 1] for one in ax.collections if isinstance(one, PathCollection)]
+            parts += [one.get_array() for one in ax.collections if one.get_array() is not None]
+            parts += [bars.datavalues for bars in ax.containers if hasattr(bars, "datavalues")]
+    numbers = np.concatenate([[], *(np.ma.compressed(np.ma.asarray(part, float)) for part in parts)])
+    return numbers[np.isfinite(numbers)]
+
+
+def invoked(*words):
     result = CliRunner().invoke(app, [str(word) for word in words], catch_exceptions=False)
     assert result.exit_code == 0, result.output
     return result.output

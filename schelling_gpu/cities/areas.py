@@ -154,7 +154,8 @@ def homes_within(places: np.ndarray, settlement: Settlement, reporter: Reporter)
         lengths = tree.query_ball_point(sample, settlement.reach, return_length=True, workers=usable_cores()) - 1
         most, links = lengths.max(), lengths.mean() * count
         if (excess := max(most / limits.NEIGHBORS, math.sqrt(links / limits.LINKS))) > 1:
-            cause = f"within {settlement.reach:,g} m a home has up to {most:,} others, and the city about {links:,.0f} links"
+            seen = f"up to {most:,} others, and the city about {links:,.0f} links"
+            cause = f"within {settlement.reach:,g} m a home has {seen}"
             allowed = f"The limits are {limits.NEIGHBORS:,} and {limits.LINKS:,}."
             raise UserError(
                 cause,

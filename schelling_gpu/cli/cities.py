@@ -102,9 +102,9 @@ def fit(
     **settings: Any,
 ) -> None:
     """Tell which points of a sweep come nearest to its city's observed segregation."""
-    from schelling_gpu.analysis.studies import fitting
     from schelling_gpu.analysis.datasets.loading import load
     from schelling_gpu.analysis.datasets.selection import parse_where, select
+    from schelling_gpu.analysis.studies import fitting
 
     with load(file) as whole, warnings.catch_warnings(action="ignore"):  # the summary says it all
         points = select(whole, **parse_where(whole, where))

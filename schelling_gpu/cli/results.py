@@ -135,8 +135,8 @@ def flows(
     **settings: Any,
 ) -> None:
     """Write who moved where, in one point of a sweep with --track."""
-    from schelling_gpu.analysis.studies import by_area
     from schelling_gpu.analysis.reports.export import csv_writer, selected
+    from schelling_gpu.analysis.studies import by_area
 
     with csv_writer(output, overwrite, file) as write, selected(file, where) as data:
         write(by_area.flows(data, by, start or 0, end, **settings))

@@ -27,17 +27,26 @@ USUAL_WANT = "It is satisfied if the share of friends among its neighbors reache
 
 
 def explanation(point: Point) -> str:
-    has_its_own_utility = not isinstance(point.utility, str)
     sentences = [
         "Each dot is an agent, who lives in one home."
         if point.city
         else "Each colored square is a household, or agent.",
         "Its friends are the neighbors of its own group" + (", and in part of others." if point.attitudes else "."),
-        "Your utility says when it is satisfied." if has_its_own_utility else WANTS.get(point.utility, USUAL_WANT),
+        want_of(point),
         f"A dissatisfied agent {DESTINATIONS[point.choice if point.relocation == 'vacancy' else point.relocation]}.",
     ]
     if point.move_rate:
         sentences.append(f"A satisfied one tries that too, in {float(100 * point.move_rate):.3g}% of its turns.")
+    if point.kind.rule.has_mobility:
+        sentences.append("Whoever would try does so only by chance, which is its group's mobility.")
     if point.housing.may_close:
         sentences.append("Some homes are closed to a group, by a bar or by their price.")
     return " ".join([*sentences, "In a step, agents take their turns one at a time."])
+
+
+def want_of(point: Point) -> str:
+    if point.kind.rule.has_own_utilities:
+        return "Its group's utility says when it is satisfied."
+    if not isinstance(point.utilities[0], str):
+        return "Your utility says when it is satisfied."
+    return WANTS.get(point.utilities[0], USUAL_WANT)

@@ -11,7 +11,7 @@ import schelling_gpu as sg
 from schelling_gpu import UserError, load, partition, plots, select, unstack
 from schelling_gpu.plots import style
 from schelling_gpu.plots.figures import parse_keyword
-from tests.helpers import cli, small_sweep, sweep
+from tests.helpers import cli, drawn_numbers, invoked, plotted, small_sweep, sweep
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -144,12 +144,34 @@ def test_functions_say_what_data_they_need():
 )
 def test_plot_picks_the_fitting_picture(options, words, shown, said):
     small_sweep(**options)
-    assert said in cli("plot", "a.h5", "-o", "a.svg", *words)
-    assert shown in Path("a.svg").read_text()
+    picture = plotted("a.h5", "-o", "a.svg", *words)
+    assert said in picture.printed and shown in Path("a.svg").read_text()
+    data = load("a.h5")
+    if "patterns" in words or ("bb_a" in str(options) and not words):
+        snapshots = data["color"].values.reshape(-1, 12 * 12).astype(float)
+        assert any(snapshot.tobytes() in picture.numbers.tobytes() for snapshot in snapshots)
+        return
+    name = "dissimilarity" if "D" in words else "like_share" if "like,clusters" in words else "moran_color"
+    values = sg.measure(data, tract=3, quiet=True) if name == "dissimilarity" else data
+    means = values[name].values[..., -1].mean(axis=1)
+    is_drawn = np.isclose(means[:, None], picture.numbers).any(axis=1)
+    assert is_drawn.sum() == len(means) // (4 if "--where" in words else 2 if said else 1)
+
+
+def test_a_sweep_with_one_group_alone_is_plotted_as_undefined():
+    sweep(tolerance="0, 1", size=8, steps=2, replicas=1, blue_fraction=1)
+    invoked("plot", "a.h5", "--index", "I_C", "-o", "a.svg")
+    assert "undefined" in Path("a.svg").read_text()
+
+
+def test_an_empty_figure_is_noticed():
+    figure = Figure()
+    figure.subplots().set(title="Nothing", xlabel="Time step")
+    assert not len(drawn_numbers(figure))
 
 
 def test_formats():
-    sweep(tolerance="0, 1", size=8, steps=2, replicas=1, blue_fraction=1)
+    sweep(tolerance="0, 1", size=8, steps=2, replicas=1)
     cli("plot", "a.h5")
     cli("plot", "a.h5", "-o", "a.PDF")
     assert Path("a.png").read_bytes().startswith(b"\x89PNG") and Path("a.PDF").read_bytes().startswith(b"%PDF")
