@@ -111,6 +111,7 @@ def dissatisfied(reference):
 def anyone_can_move(reference):
     point = reference.point
     trying = reference.agents() if point.move_rate > 0 else dissatisfied(reference)
+    trying = [home for home in trying if point.by_group("mobility")[reference.color[home] - 1] > 0]
     return any(has_a_chance(point, *parties) for home in trying for parties in possible_moves(reference, home))
 
 

@@ -15,6 +15,7 @@ from schelling_gpu.backends.protocol import Backend, run_to_end
 from schelling_gpu.declarations.keys import key_of
 from schelling_gpu.errors import RunError
 from schelling_gpu.model.batch import RESULT_ARRAYS, Batch
+from schelling_gpu.model.groups import group_keys
 from schelling_gpu.model.point import KIND_OPTIONS, Point
 from schelling_gpu.model.reference import Reference
 from schelling_gpu.model.rules import make_setup
@@ -91,7 +92,10 @@ def calm_point_like(example: Point) -> Point:
     """One of the same kind, in which few agents move. The example itself may take long for a single step."""
     options = {name: getattr(example, name) for name in (*KIND_OPTIONS, "track")}
     of_groups = {key: value for key, value in example.of_groups if key_of(key).is_of(*KIND_OPTIONS)}
-    for holder in (options, of_groups):  # A user's utility has a table only for the example's thresholds.
-        holder.update({name: "peaked" for name, value in holder.items() if isinstance(value, OwnUtility)})
+    # A user's utility has a table only for the example's thresholds, so built-in ones stand in.
+    of_groups |= dict.fromkeys(group_keys("utility", example.groups))
+    options["utility"] = "peaked" if isinstance(example.utilities[0], OwnUtility) else example.utilities[0]
+    if example.kind.rule.has_own_utilities:
+        of_groups[group_keys("utility", example.groups)[0]] = "step" if options["utility"] == "peaked" else "peaked"
     metric_radius = min(2, example.space.radius)
     return replace(MIXED, f2=Fraction(5, 24), metric_radius=metric_radius, of_groups=(*of_groups.items(),), **options)

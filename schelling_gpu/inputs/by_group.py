@@ -32,7 +32,8 @@ def values_by_key(name: str, value: Any, folder: Path) -> Iterator[tuple[Key, An
     of_groups = [item for item in items if names_groups(key.option, item, folder)]
     for_all = [item for item in items if not names_groups(key.option, item, folder)]
     if not of_groups and (items or not key.declared.is_recent):
-        yield key, value
+        is_one_text = len(items) == 1 and isinstance(items[0], str)  # as a flag that can be repeated gives it
+        yield key, items[0] if is_one_text else value
         return
     with about(name):
         for item in of_groups:

@@ -31,7 +31,7 @@ def test_plain_h5py_and_xarray_read_the_file():
 
 def test_a_sweep_of_mixed_sizes_and_distributions():
     data = xr.open_dataset(sweep(spec=MIXED, size=None, steps=4, replicas=2, seed=3))
-    assert data.attrs["format_version"] == 4 and data.attrs["seed"] == 3 and data.attrs["backend"] == "cpu"
+    assert data.attrs["format_version"] == 5 and data.attrs["seed"] == 3 and data.attrs["backend"] == "cpu"
     np.testing.assert_array_equal(data["common_tolerance"], [5 / 24, np.nan, np.nan])
     np.testing.assert_array_equal(
         data["thresholds"][:, :3], [[5 / 24, np.nan, np.nan], [0, 1 / 24, 2 / 24], [0, 1, np.nan]]
@@ -149,7 +149,7 @@ def make_foreign(path):
 
 def make_newer(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 5
+        file.attrs["format_version"] = 6
 
 
 @pytest.mark.parametrize(
@@ -157,7 +157,7 @@ def make_newer(path):
     [
         (truncate, "truncated or damaged"),
         (make_foreign, "not a schelling-gpu file"),
-        (make_newer, "format version 5"),
+        (make_newer, "format version 6"),
         (lambda path: path.write_text("my notes"), "not a readable HDF5 file"),
     ],
 )

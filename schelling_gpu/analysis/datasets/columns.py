@@ -31,7 +31,7 @@ def column_of(data: xr.Dataset | xr.DataArray, name: str) -> np.ndarray:
     column = np.broadcast_to(values_in_effect(data, key_of(name)), count)
     if is_text(column):
         return column
-    if name == "size" and np.isnan(column).any():
+    if name == "size" and np.isnan(column).any() and all(side in data.coords for side in SIDES):
         sides = (np.broadcast_to(data[side].values, count).tolist() for side in SIDES)
         return np.array([str(size_of(*shape)) for shape in zip(*sides, strict=True)])
     if isinstance(kind := declared(name).kind, Number) and kind.highest_word and (column == kind.high).any():
