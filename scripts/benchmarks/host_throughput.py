@@ -28,7 +28,7 @@ from schelling_gpu.runner.pools import LocalPool
 from schelling_gpu.runner.replica_queue import JobMaker
 from schelling_gpu.runner.request import make_request
 from schelling_gpu.runner.resume import decide
-from schelling_gpu.store.existing_output import survey
+from schelling_gpu.store.existing_output import look_at_output
 
 RESIDENT_REPLICAS = 128 * 16
 EXAMPLES = 131  # a tile's worth, so that none holds the same results twice
@@ -62,7 +62,7 @@ def store_figure_11(replicas: int) -> tuple[float, int]:
         output = Path(folder) / "idle.h5"
         request, there = (
             make_request(parse_spec(EXPERIMENTS["figure11"].spec), output, {"replicas": replicas}),
-            survey(output),
+            look_at_output(output),
         )
         work = decide(request, there)
         there.journal.begin(work.header)
