@@ -15,21 +15,26 @@ DEVICE int table_count(const Engine& engine) { return ONE_TABLE ? 1 : engine.rul
 // Where no agent lives it is still some group.
 DEVICE int group_of(int color) { return max(color - BLUE, 0); }
 
-// The number of its resident's worth: see model/rules.py.
-DEVICE u32 worth_number(const Engine& engine, u32 cell, int color) {
-    u32 first = HAS_OWN_UTILITIES ? __ldg(engine.class_rules->first_worth + group_of(color)) : 0;
-    return first + engine.tolerance_class()[cell];
+// An agent's worth has this number plus its class: see model/rules.py.
+DEVICE u32 first_worth(const Engine& engine, int color) {
+    return HAS_OWN_UTILITIES ? __ldg(engine.class_rules->first_worth + group_of(color)) : 0;
 }
 
 DEVICE int table_at(const Engine& engine, u32 cell, int color) {
-    return ONE_TABLE ? 0 : __ldg(engine.class_rules->table_of_worth + worth_number(engine, cell, color));
+    return ONE_TABLE ? 0 : __ldg(engine.class_rules->table_of_worth + first_worth(engine, color) + engine.tolerance_class()[cell]);
 }
 
 // Blue's level and green's, for these neighbors. Of more groups, each reads the table as blue.
 DEVICE int2 table_entry(const Engine& engine, int table, int blue, int green) {
     const int2* levels = engine.first_table;
     if (!ONE_TABLE) levels = (const int2*)(engine.batch.levels + __ldg(engine.class_rules->table_start + table));
-    return __ldg(levels + u32(blue * (HAS_ATTITUDES ? engine.layout.table_side : TABLE_SIDE) + green));
+    return __ldg(levels + u32(blue * TABLE_SIDE + green));
+}
+
+// Under attitudes a table has only the cases that occur: see model/worths.py.
+DEVICE int weighted_entry(const Engine& engine, int table, int friends, int all) {
+    const int* levels = engine.batch.levels + __ldg(engine.class_rules->table_start + table);
+    return __ldg(levels + u32(all * engine.layout.table_side + friends));
 }
 
 // In parts of a neighbor: see model/worths.py.
@@ -41,7 +46,7 @@ DEVICE int weighted_friends(const Engine& engine, Site site, int group) {
 DEVICE int level_among(const Engine& engine, Site site, int table, int color) {
     int friends = HAS_ATTITUDES ? weighted_friends(engine, site, group_of(color)) : site.neighbors[color];
     int all = sum_of(site.neighbors) * (HAS_ATTITUDES ? engine.layout.parts : 1);
-    int level = table_entry(engine, table, friends, all - friends).x;
+    int level = HAS_ATTITUDES ? weighted_entry(engine, table, friends, all) : table_entry(engine, table, friends, all - friends).x;
     return is_closed(engine, group_of(color), site) ? CLOSED : level;
 }
 
@@ -81,7 +86,7 @@ DEVICE Look look_from(const Engine& engine, int cell, Site site) {
 DEVICE Agent agent_in(const Engine& engine, const Look& look) {
     u32 tolerance_class = engine.tolerance_class()[u32(look.cell)];
     int color = look.site.color;
-    int2 floor_and_need = __ldg((const int2*)engine.class_rules->floor_and_need + worth_number(engine, look.cell, color));
+    int2 floor_and_need = __ldg((const int2*)engine.class_rules->floor_and_need + first_worth(engine, color) + tolerance_class);
     int table = table_at(engine, look.cell, color);
     int level = ARE_PAIRED ? look.levels[color] : level_at(engine, look.site, table, color);
     int score = score_of(engine, color, look.cell, level);

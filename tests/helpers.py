@@ -96,8 +96,9 @@ def plotted(*words):
 
 
 def drawn_numbers(figure):
-    """Return the heights of its lines, points and bars, and the values of its images and areas."""
+    """Return the heights of its lines, points and bars, its arrows' corners, and the values of images and areas."""
     from matplotlib.collections import PathCollection
+    from matplotlib.patches import FancyArrowPatch
 
     parts = []
     for ax in figure.axes:
@@ -105,6 +106,7 @@ def drawn_numbers(figure):
             parts += [line.get_ydata() for line in ax.lines] + [image.get_array() for image in ax.images]
             parts += [one.get_offsets()[:, 1] for one in ax.collections if isinstance(one, PathCollection)]
             parts += [one.get_array() for one in ax.collections if one.get_array() is not None]
+            parts += [arrow.get_path().vertices for arrow in ax.patches if isinstance(arrow, FancyArrowPatch)]
             parts += [bars.datavalues for bars in ax.containers if hasattr(bars, "datavalues")]
     numbers = np.concatenate([[], *(np.ma.compressed(np.ma.asarray(part, float)) for part in parts)])
     return numbers[np.isfinite(numbers)]

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import schelling_gpu as sg
+from schelling_gpu.analysis.datasets.carried import plan_of as plan_in
 from schelling_gpu.declarations.options import ORDERS, RELOCATIONS
 from schelling_gpu.model.reference import Reference
 from tests.helpers import cli, datasets, plan_of, replicas_of, sweep
@@ -153,3 +154,15 @@ def test_an_edited_label_changes_nothing_in_a_file_of_format_4():
     data = sg.load("a.h5")
     assert sg.select(data, decay=1, income_poor=1)["point"] == 2
     np.testing.assert_allclose(sg.measure(data, quiet=True)["moran_color"][..., -1], data["moran_color"][..., -1])
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_calibration_of_format_4_keeps_its_runs_when_it_is_called_again():
+    fixture = FIXTURES / "format-4-calibration.h5"
+    stored, before = sg.load(fixture), sg.calibrate(output=shutil.copy(fixture, "a.h5"))
+    (town,) = plan_in(stored).points.values["mask"]
+    call = {"vary": {"f_blue": (0, 1)}, "tolerance": 0.3, "edges": "torus", "steps": 4, "runs": 100, "seed": 1}
+    found = sg.calibrate(output="a.h5", city=town.color, quiet=True, **call)
+    runs = stored.sizes["point"]
+    np.testing.assert_array_equal(sg.load("a.h5")["color"][:runs], stored["color"])
+    assert found["point"].min() >= runs and "best" in found["f_blue"].attrs and "best" not in before["f_blue"].attrs

@@ -3,6 +3,7 @@
 import tempfile
 import warnings
 from contextlib import closing, suppress
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, Unpack
@@ -13,9 +14,10 @@ import xarray as xr
 from schelling_gpu.analysis.measuring.comparison import Comparison
 from schelling_gpu.analysis.measuring.variables import check_are_used
 from schelling_gpu.analysis.studies.drift import DRIFTING
-from schelling_gpu.calibration.findings import DRAWS, as_dataset, is_missed, summary_of
+from schelling_gpu.calibration.earlier import EarlierSampler, earlier_round_sizes
+from schelling_gpu.calibration.findings import DRAWS, Outcome, as_dataset, drift_verdict, is_missed, summary_of
 from schelling_gpu.calibration.measurer import Measurer
-from schelling_gpu.calibration.priors import Prior, parse_priors
+from schelling_gpu.calibration.priors import parse_priors, values_of
 from schelling_gpu.calibration.rounds import Rounds
 from schelling_gpu.calibration.sampler import Sampler
 from schelling_gpu.declarations.keywords import SweepKeywords
@@ -29,11 +31,14 @@ from schelling_gpu.measures.survey import Survey
 from schelling_gpu.plan.plan import Plan
 from schelling_gpu.progress import Reporter
 from schelling_gpu.runner.request import Spec
+from schelling_gpu.space.ground import warn_of_old_distances, wrong_scale
 from schelling_gpu.store.calibrations import read_calibration, save_calibration
 
 RUNS = whole(100, POINTS)
 USUAL_RUNS, USUAL_WITHIN = 2000, 0.03
-LEAST_IN_A_ROUND, MOST_ROUNDS = 100, 5
+LEAST_IN_A_ROUND, MOST_ROUNDS = 60, 5
+LEAST_AT_THE_BEST, MOST_AT_THE_BEST = 20, 40
+OWN_STREAM = 5  # with the seed. It differs from the earlier releases', so the first rows tell whose a file is.
 
 
 def calibrate(
@@ -55,8 +60,9 @@ def calibrate(
 ) -> xr.Dataset:
     """Find the values of some options at which runs come near a city's census, with their uncertainty.
 
-    It runs a few rounds of a design, each nearer to the census, and a last one at the draws. The same call resumes it
-    after a stop. The draws tell what this rule needs to give the pattern. They do not tell what people prefer.
+    It runs a few rounds of a design, each nearer to the census, and a last one at the draws and at the best values.
+    The same call resumes it after a stop. The draws tell what this rule needs to give the pattern. They do not tell
+    what people prefer.
 
     Parameters
     ----------
@@ -74,7 +80,7 @@ def calibrate(
     runs
         How many in all: 2,000 by default.
     within
-        How far a measure may lie outside the middle 95% of the predicted ones, and still fit: 0.03 by default.
+        How far a measure may lie outside the middle 95% of the runs at the best values: 0.03 by default.
     scales, bounds, merge, tract
         As in `measure`. In a city the scales are 1 and 2 km by default.
     scheduler, overwrite, quiet
@@ -87,7 +93,8 @@ def calibrate(
     xarray.Dataset
         By `draw`: each varied option, from the approximate posterior, and the `point` of its run in the file. By
         `index`: `observed`, of the census, and `rounded`, of the census rounded to agents, which is what is matched. By
-        both: `predicted`. `fits` tells whether `rounded` lies near those. The attribute `summary` says it in words.
+        both: `predicted`. `fits` tells whether the runs at one set of values cover `rounded`. Each varied option has
+        that value as its attribute `best`. The attribute `summary` says it all in words.
 
     Examples
     --------
@@ -101,13 +108,15 @@ def calibrate(
     if output is not None and all(value is None for value in given):
         return read_calibration(Path(output).expanduser())
     priors = parse_priors(vary)
-    sizes = round_sizes(parse_single("runs", USUAL_RUNS if runs is None else runs, RUNS))
+    count = parse_single("runs", USUAL_RUNS if runs is None else runs, RUNS)
     limit = float(parse_single("within", USUAL_WITHIN if within is None else within, SHARE))
     with tempfile.TemporaryDirectory() as folder:
-        rounds = Rounds(spec, Path(folder) / "runs.h5" if output is None else output, options, scheduler, overwrite)
-        plan = rounds.get_ready(priors, sizes)
+        target = Path(folder) / "runs.h5" if output is None else output
+        rounds = Rounds(priors, spec, target, options, scheduler, overwrite)
+        plan = rounds.get_ready(count, len(round_sizes(count)))
         compared = comparison_for(plan, match, settings)
-        found = run_rounds(rounds, priors, sizes, compared, limit, plan.seed or 0, Reporter(quiet))
+        with closing(Measurer(compared, rounds.output)) as measurer:
+            found = run_rounds(rounds, plan, count, measurer, limit, Reporter(quiet))
         keep(found, rounds.output)
     if not found["fits"]:
         warnings.warn(f"the model does not fit {', '.join(found['index'].values[is_missed(found)])}.", stacklevel=2)
@@ -116,11 +125,15 @@ def calibrate(
     return found
 
 
+def last_round(runs: int) -> tuple[int, int]:
+    """Return how many of its runs are at the draws, and how many at the best values."""
+    return min(DRAWS, runs // 4), int(np.clip(runs // 50, LEAST_AT_THE_BEST, MOST_AT_THE_BEST))
+
+
 def round_sizes(runs: int) -> list[int]:
-    """The last round runs the draws."""
-    last = min(DRAWS, runs // 4)
-    count = int(np.clip((runs - last) // LEAST_IN_A_ROUND, 2, MOST_ROUNDS))
-    return [*np.diff(np.linspace(0, runs - last, count + 1).astype(int)).tolist(), last]
+    searching = runs - sum(last_round(runs))
+    count = int(np.clip(searching // LEAST_IN_A_ROUND, 2, MOST_ROUNDS))
+    return [*np.diff(np.linspace(0, searching, count + 1).astype(int)).tolist(), runs - searching]
 
 
 def comparison_for(plan: Plan, match: Any, settings: dict[str, Any]) -> Comparison:
@@ -128,42 +141,57 @@ def comparison_for(plan: Plan, match: Any, settings: dict[str, Any]) -> Comparis
     if not point.city and not point.mask:
         raise UserError("there is no city to calibrate to", "Give a --city that was made from areas, or a grid file.")
     observed = point.mask.color if point.mask and point.mask.agents else None
-    brought = {"city": point.city, "groups": point.groups, "edges": point.edges, "observed": observed}
+    # The output's own city keeps its old distances, or else the runs in the file would no longer be the ones chosen.
+    has_old_distances = point.city is not None and wrong_scale(point.city)
+    city = replace(point.city, is_checked=True) if point.city and has_old_distances else point.city
+    brought = {"city": city, "groups": point.groups, "edges": point.edges, "observed": observed}
     survey: Survey = Settings.over(point.space.shape, brought, settings).survey
     if match is None:
         match = ["dissimilarity", "theil", *(["spatial_theil"] if survey.has_usual_scales else [])]
     compared = Comparison(survey, match)
+    if compared.survey.scales:
+        warn_of_old_distances([point.city] if point.city else [])
     check_are_used({name: value for name, value in settings.items() if name in ("scales", "bounds")}, compared.names)
     return compared
 
 
+def search(rounds: Rounds, seed: int, runs: int, measurer: Measurer, reporter: Reporter) -> Sampler:
+    """Run all rounds but the last."""
+    priors, target = rounds.priors, measurer.compared.rounded
+    sampler, sizes = Sampler(len(priors), target, [seed, OWN_STREAM]), round_sizes(runs)[:-1]
+    if rounds.began_earlier(EarlierSampler(len(priors), target, seed).propose(earlier_round_sizes(runs)[0]), runs):
+        reporter.say("An earlier release began this calibration. Its runs stay, and one more round gives the findings.")
+        sampler, sizes = EarlierSampler(len(priors), target, seed), earlier_round_sizes(runs)
+    for number, size in enumerate(sizes, 1):
+        reporter.say(f"Round {number} of {len(sizes) + 1}: {size:,} runs.")
+        rows = rounds.run(values_of(priors, sampler.propose(size)), False, reporter, measurer.begin)
+        sampler.add(measurer.measures(rows))
+    if rounds.earlier_rows:  # Its last rows were at its own draws.
+        rounds.run(rounds.held_or(values_of(priors, sampler.draws(runs - sum(sizes)))), False, reporter, measurer.begin)
+    return sampler
+
+
 def run_rounds(
-    rounds: Rounds,
-    priors: list[Prior],
-    sizes: list[int],
-    compared: Comparison,
-    within: float,
-    seed: int,
-    reporter: Reporter,
+    rounds: Rounds, plan: Plan, runs: int, measurer: Measurer, within: float, reporter: Reporter
 ) -> xr.Dataset:
-    sampler, scores = Sampler(len(priors), compared.rounded, seed), np.empty((0, len(priors)))
-    with closing(Measurer(compared, rounds.output)) as measurer:
-        for number, size in enumerate(sizes, 1):
-            is_last = number == len(sizes)
-            rows = range(len(scores), len(scores) + size)
-            runs = "runs at the draws" if is_last else "runs"
-            reporter.say(f"Round {number} of {len(sizes)}: {size:,} {runs}.")
-            scores = np.r_[scores, sampler.draws(size) if is_last else sampler.propose(size)]
-            rounds.run(priors, scores, is_last, reporter, measurer.begin)
-            measures = measurer.measures(rows)
-            sampler.add(measures)
-        verdict = rounds.verdict(rows, measurer)
-    found = as_dataset(priors, scores[rows], rows, measures, compared, within)
-    return found.assign_attrs(seed=seed, verdict=verdict, summary=summary_of(found, verdict))
+    sampler = search(rounds, plan.seed or 0, runs, measurer, reporter)
+    at_draws, at_best = last_round(runs)
+    reporter.say(f"Last round: {at_draws:,} runs at the draws, and {at_best} at the best values.")
+    scores = np.r_[sampler.draws(at_draws), np.tile(sampler.best(within), (at_best, 1))]
+    rows = rounds.run(values_of(rounds.priors, scores), True, reporter, measurer.begin)
+
+    def outcome(own: range, are_replicas: bool) -> Outcome:
+        verdicts = rounds.verdicts(own, measurer, are_replicas)
+        return Outcome(own, rounds.values[own.start : own.stop], measurer.measures(own), verdicts)
+
+    draws, best = outcome(rows[:at_draws], False), outcome(rows[at_draws:], True)
+    found = as_dataset(rounds.priors, draws, best, measurer.compared, within)
+    found.attrs |= {"seed": plan.seed, "step": plan.steps, "verdict": drift_verdict(draws, best)}
+    return found.assign_attrs(summary=summary_of(found, sampler.measures, draws, best))
 
 
 def keep(found: xr.Dataset, output: Path) -> None:
-    with suppress(UserError):
+    with suppress(UserError), warnings.catch_warnings(action="ignore"):  # of findings that are about to go
         if read_calibration(output).identical(found):
             return
     try:

@@ -35,7 +35,8 @@ class Measurer:
     def of_patterns(self, patterns: np.ndarray) -> np.ndarray:
         starts = range(0, len(patterns), self.runs_at_once)
         counts = (self.compared.survey.counts(patterns[start : start + self.runs_at_once]) for start in starts)
-        return np.concatenate([self.compared.of_counts(own) for own in counts])
+        measures = np.concatenate([self.compared.of_counts(own) for own in counts])
+        return np.where(np.isfinite(measures), measures, np.nan)
 
     def measures(self, runs: range, snapshot: int = LAST) -> np.ndarray:
         """Return them by run and measure. The snapshot is counted from the end."""

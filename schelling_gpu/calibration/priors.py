@@ -67,9 +67,6 @@ def parse_prior(name: str, ends: Any) -> Prior:
     return Prior(str(key), low, high, kind.whole)
 
 
-def design_of(priors: Sequence[Prior], scores: np.ndarray) -> dict[str, np.ndarray]:
-    """`scores` are by run and option."""
-    design = {prior.name: prior.values(own) for prior, own in zip(priors, scores.T, strict=True)}
-    if all(prior.is_whole for prior in priors):  # equal rows would be the very same run
-        design["replica_at_0"] = np.arange(len(scores))
-    return design
+def values_of(priors: Sequence[Prior], scores: np.ndarray) -> np.ndarray:
+    """Both are by run and option."""
+    return np.transpose([prior.values(own) for prior, own in zip(priors, scores.T, strict=True)])

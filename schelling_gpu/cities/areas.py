@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from fractions import Fraction
 from importlib.util import find_spec
 from pathlib import Path
@@ -28,6 +28,8 @@ from schelling_gpu.progress import Reporter
 from schelling_gpu.readers.archives import stem_of
 from schelling_gpu.readers.text import is_path
 from schelling_gpu.space.columns import stored_columns
+from schelling_gpu.space.ground import on_the_ground, scale_of
+from schelling_gpu.space.network import Network
 from schelling_gpu.space.space import Links
 from schelling_gpu.text import fold, shown, storable
 
@@ -67,8 +69,8 @@ class Settlement:
 
 def parts_of_areas(
     source: Source, people: Any, vacancy: Any, neighbors: Any, seed: Any, reporter: Reporter
-) -> dict[str, Any]:
-    """The fields of a Network."""
+) -> tuple[dict[str, Any], str]:
+    """Return the fields of a Network, and a sentence on its people by which a user can check them."""
     with about("neighbors"):
         reach = parse_distance(neighbors)
     settlement = Settlement(
@@ -87,20 +89,37 @@ def parts_of_areas(
     census = read_census(source)
     with about(source.table if is_path(source.table) else None):
         homes = checked_homes(census.table, census.counts, settlement, census.groups)
-        drawing, ground = placed(census.table, source.crs, homes.sum(axis=1), settlement, random)
+        drawing = placed(census.table, source.crs, homes.sum(axis=1), settlement, random)
 
     area = np.arange(len(homes), dtype=np.int32).repeat(homes.sum(axis=1))
     colors = np.tile(np.arange(VACANT, homes.shape[1], dtype=np.int8), len(homes)).repeat(homes.ravel())
     color = colors[np.argsort(area + random.random(len(area)), kind="stable")]  # shuffled within each area
+    unlinked = Network(
+        Links(np.zeros(len(area) + 1, np.int32), np.zeros(0, np.int32)),
+        area=area,
+        color=color,
+        name=storable(stem_of(Path(source.table))) if is_path(source.table) else "areas",
+        groups=census.groups,
+        people=census.counts,
+        columns=stored_columns(census.kept, has_id=bool(source.id)),
+        **drawing,
+    )
+    if unlinked.crs:
+        unlinked = on_the_ground(unlinked, scale_of(unlinked.crs, unlinked.positions))
+    parts = {one.name: getattr(unlinked, one.name) for one in fields(Network)}
+    return parts | {"seen": links_in(unlinked, settlement, reporter)}, census.overview
+
+
+def links_in(city: Network, settlement: Settlement, reporter: Reporter) -> Links:
+    if settlement.reach and not city.meters_per_unit:
+        cause = "a distance needs a coordinate system, and the areas name none"
+        raise UserError(cause, "Add --crs, or crs= in Python.")
     if settlement.reach:
-        seen = homes_within(ground, settlement, reporter)
-    elif settlement.neighbors:
-        seen = nearest_homes(ground, min(settlement.neighbors, len(area) - 1), reporter)
-    else:
-        seen = all_in_each_area(homes.sum(axis=1))
-    name = storable(stem_of(Path(source.table))) if is_path(source.table) else "areas"
-    parts = {"seen": seen, "area": area, "color": color, "name": name, "groups": census.groups, "people": census.counts}
-    return parts | drawing | {"columns": stored_columns(census.kept, has_id=bool(source.id))}
+        return homes_within(city.ground_places, settlement, reporter)
+    if settlement.neighbors:
+        return nearest_homes(city.ground_places, min(settlement.neighbors, len(city) - 1), reporter)
+    area, count = city.areas(1)
+    return all_in_each_area(np.bincount(area if area is not None else [], minlength=count))
 
 
 def parse_distance(value: Any) -> float | None:
@@ -112,8 +131,8 @@ def parse_distance(value: Any) -> float | None:
 
 def placed(
     table: Any, crs: Any, homes: np.ndarray, settlement: Settlement, random: np.random.Generator
-) -> tuple[dict[str, Any], Any]:
-    """What a Network keeps for drawing, and the places as distances are judged: in meters, if there is a reach."""
+) -> dict[str, Any]:
+    """Return the fields of a Network that say where things lie."""
     needs_outlines = settlement.neighbors or settlement.reach
     if not has_geometry(table) and wkt_column(table) is not None and (needs_outlines or find_spec("geopandas")):
         # Outlines that are only drawn must not change who lives in which home.
@@ -126,7 +145,7 @@ def placed(
             raise no_polygons
         if crs is not None:
             raise UserError("this table has no coordinates", "Leave crs out.")
-        return {}, None
+        return {}
     from schelling_gpu.cities import geometry
 
     shapes = geometry.projected(table, crs)
@@ -137,14 +156,7 @@ def placed(
         drawing |= geometry.outlines_of(polygons, areas)
     elif needs_outlines:
         raise no_polygons
-    unit, ground = geometry.meters_per_unit(places, shapes), geometry.on_the_ground(places, shapes)
-    if settlement.reach and ground is places:  # otherwise it has been projected anew, to meters
-        if unit is None:
-            raise UserError(
-                "a distance needs a coordinate system, and the areas name none", "Add --crs, or crs= in Python."
-            )
-        ground = places * unit
-    return drawing | {"places": places, "meters_per_unit": unit}, ground
+    return drawing | {"places": places}
 
 
 def homes_within(places: np.ndarray, settlement: Settlement, reporter: Reporter) -> Links:
@@ -154,15 +166,16 @@ def homes_within(places: np.ndarray, settlement: Settlement, reporter: Reporter)
         lengths = tree.query_ball_point(sample, settlement.reach, return_length=True, workers=usable_cores()) - 1
         most, links = lengths.max(), lengths.mean() * count
         if (excess := max(most / limits.NEIGHBORS, math.sqrt(links / limits.LINKS))) > 1:
-            seen = f"up to {most:,} others, and the city about {links:,.0f} links"
-            cause = f"within {settlement.reach:,g} m a home has {seen}"
+            amounts = f"up to {most:,} others, and the city about {links:,.0f} links"
+            cause = f"within {settlement.reach:,g} m a home has {amounts}"
             allowed = f"The limits are {limits.NEIGHBORS:,} and {limits.LINKS:,}."
             raise UserError(
                 cause,
                 f"{allowed} Use a shorter distance, or about people={math.ceil(1.3 * excess * settlement.people)}.",
             )
     first = np.r_[0, lengths.cumsum()].astype(np.int32)
-    seen, stride = np.empty(first[-1], np.int32), max(1, LINKS_AT_ONCE // (most + 1))
+    seen = np.empty(first[-1], np.int32)
+    stride = max(1, LINKS_AT_ONCE // (most + 1))
     with (reporter if count > stride else Reporter(quiet=True)).progress(count, 0, "homes") as show:
         for start in range(0, count, stride):
             end = min(count, start + stride)

@@ -1,6 +1,8 @@
 """From a census as it is downloaded to one row for each area, with its people, its outline and its kept columns."""
 
+import re
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,28 +10,41 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from schelling_gpu.cities.area_codes import check_codes, matched_rows, warn_of_unmatched, with_joined_code
 from schelling_gpu.cities.counts import all_columns, counts_in, numbers_by_column, parse_columns, with_columns
 from schelling_gpu.cities.frames import (
+    ID,
     VECTOR_SUFFIXES,
     as_frame,
-    check_codes,
     column_named,
     conditions_in,
+    coordinates_in,
     has_geometry,
-    matched_rows,
     matching_columns,
+    own_columns,
     rows_where,
     typed,
-    warn_of_unmatched,
+    typed_id,
     without_labels,
     wkt_column,
 )
-from schelling_gpu.cities.repeats import check_each_area_once, refusal_of_sums, rows_of_sums
+from schelling_gpu.cities.repeats import (
+    check_each_area_once,
+    largest_areas,
+    refusal_of_sums,
+    rows_of_sums,
+    warn_of_huge_areas,
+)
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.readers.archives import unpacked
-from schelling_gpu.readers.tables import TEXT_SUFFIXES, IsHeader
+from schelling_gpu.readers.pandas_formats import TYPED_SUFFIXES, WORKBOOK_SUFFIXES
+from schelling_gpu.readers.tables import TEXT_SUFFIXES, IsHeader, NoSuchMember
 from schelling_gpu.readers.text import is_path
 from schelling_gpu.text import choose, fold
+
+EASTINGS = r"(.*_)?(x|east|easting|lon|long|lng|longitude)(_.*)?"
+NORTHINGS = r"(.*_)?(y|north|northing|lat|latitude)(_.*)?"
+OF_A_CORNER = r"(.*_)?(ll|llc|sw|min)(_.*)?"
 
 
 @dataclass(frozen=True)
@@ -55,18 +70,25 @@ class Census:
     counts: np.ndarray  # by area and group
     kept: pd.DataFrame  # the id first, if there is one
 
+    @property
+    def overview(self) -> str:
+        """Return a sentence by which a user can tell whether the table was read as it is meant."""
+        largest = largest_areas(self.table, self.counts)
+        return f"The table has {self.counts.sum():,.0f} people in all. Its largest areas are {largest}."
+
 
 def read_census(source: Source) -> Census:
     if source.outlines is not None and not source.id:
         raise UserError("outlines are joined to the table by a code", 'Name its column with --id, like "GEO_ID=GEOID".')
     totals = source.totals and choose(source.totals, ("drop", "keep"), "value of totals")
-    conditions, outlines = conditions_in(source.where), outlines_of(source)
+    conditions = conditions_in(source.where)
+    outlines, layer = outlines_of(source)
     with about(source.table if is_path(source.table) else None):
-        layer = None if outlines is not None and is_path(source.outlines) else source.layer
         table = without_labels(areas_in(source.table, layer, lambda headings: has_columns(headings, source)))
         id_name, outline_id = id_names(source.id, table)
         if id_name and id_name == table.index.name and not matching_columns(table, id_name):
             table = table.reset_index()
+        table = with_joined_code(table, id_name, codes_among(outlines, outline_id))
         for name in conditions:
             column_named(outlines if outlines is not None and matching_columns(outlines, name) else table, name)
         table, columns = with_columns(rows_where(table, conditions), source.groups, id_name)
@@ -74,9 +96,13 @@ def read_census(source: Source) -> Census:
         numbers = numbers_by_column(table, columns)
         if id_name:
             check_codes(table, column_named(table, id_name))
+            table.attrs = table.attrs | {ID: column_named(table, id_name)}
+        if outlines is None and source.crs is not None:
+            table = with_coordinates_read(table)
     if outlines is not None:
         with about(source.outlines if is_path(source.outlines) else "outlines"):
             outlines = rows_where(outlines.reset_index() if outlines.index.name == outline_id else outlines, conditions)
+            outlines = with_joined_code(outlines, outline_id, codes_among(table, id_name))
             table, numbers, outlines = joined(table, numbers, id_name, outlines, outline_id)
     with about(source.table if is_path(source.table) else None):
         counts = counts_in(table, numbers, columns, source.missing_as_zero)
@@ -88,6 +114,8 @@ def read_census(source: Source) -> Census:
             raise refusal_of_sums(table, is_sum)
     if totals == "drop":
         warnings.warn(f"rows that hold the sums of others are left out: {is_sum.sum():,}.", stacklevel=2)
+    if totals != "keep":
+        warn_of_huge_areas(table[~is_sum], counts[~is_sum])
     return Census(table[~is_sum], tuple(columns), counts[~is_sum], kept[~is_sum].reset_index(drop=True))
 
 
@@ -106,15 +134,51 @@ def id_names(given: str | None, table: pd.DataFrame) -> tuple[str, str]:
     return ours, theirs or ours
 
 
-def outlines_of(source: Source) -> Any:
+def codes_among(table: Any, name: str) -> list[Any]:
+    """Return none if there is no such table or column."""
+    columns = [] if table is None else matching_columns(table, name)
+    return table[columns[0]].tolist() if columns else []
+
+
+def outlines_of(source: Source) -> tuple[Any, str | None]:
+    """Return them, and the layer that is left for the table. If both files need one, a comma parts the two."""
     if source.outlines is None:
-        return None
-    with about(source.outlines if is_path(source.outlines) else "outlines"):
-        layer, wanted = source.layer if is_path(source.outlines) else None, fold(str(source.id).split("=")[-1])
-        outlines = areas_in(source.outlines, layer, lambda headings: wanted in map(fold, headings))
+        return None, source.layer
+    wanted = {fold(part) for part in str(source.id).split("=")[-1].split("+")}
+
+    def read(layer: str | None) -> Any:
+        outlines = areas_in(source.outlines, layer, lambda headings: wanted <= set(map(fold, headings)))
         if not has_geometry(outlines := with_wkt_read(outlines)):
             raise UserError("it holds no outlines", "Give a vector file, a GeoDataFrame or a table with WKT.")
-    return outlines
+        return outlines
+
+    with about(source.outlines if is_path(source.outlines) else "outlines"):
+        if source.layer is None or not is_path(source.outlines):
+            return read(None), source.layer
+        first, _, second = (part.strip() for part in source.layer.partition(","))
+        for own, of_the_table in ((source.layer, None), (second, first), (first, second)):
+            if own and of_the_table != "":
+                with suppress(NoSuchMember):
+                    return read(own), of_the_table
+        try:
+            return read(None), source.layer
+        except UserError:
+            return read(source.layer), None  # whose refusal lists the layers
+
+
+def with_coordinates_read(table: pd.DataFrame) -> Any:
+    """A table without outlines may have an x and a y for each area."""
+    names = [[name for name in own_columns(table) if re.fullmatch(axis, fold(name))] for axis in (EASTINGS, NORTHINGS)]
+    if has_geometry(table) or wkt_column(table) is not None or not all(names):
+        return table
+    if len(names[0]) > 1 or len(names[1]) > 1:
+        cause = f"which of {', '.join(map(str, names[0] + names[1]))} hold the coordinates is not plain"
+        raise UserError(cause, "Keep one column for x and one for y.")
+    from schelling_gpu.cities.vector_files import from_coordinates
+
+    (x,), (y,) = names
+    are_corners = bool(re.fullmatch(OF_A_CORNER, fold(x)))
+    return from_coordinates(table, coordinates_in(table, x), coordinates_in(table, y), are_corners)
 
 
 def with_wkt_read(table: pd.DataFrame) -> Any:
@@ -149,16 +213,21 @@ def kept_columns(table: Any, outlines: Any, id_name: str, keep: Any) -> pd.DataF
     for name in names:
         side = next((side for side in sides if matching_columns(side, name)), table)
         column = column_named(side, name)
-        kept[str(column)] = typed(side, column).reset_index(drop=True)
+        cells = typed_id(side, column) if side is table and column == table.attrs.get(ID) else typed(side, column)
+        kept[str(column)] = cells.reset_index(drop=True)
     return pd.DataFrame(kept, range(len(table)))
 
 
 def holds_vectors(path: Path) -> bool:
     if path.is_dir():
-        return True
+        return path.suffix.lower() not in TYPED_SUFFIXES
     with unpacked(path) as files:
         suffixes = {file.suffix.lower() for file in files.values()}
-    return bool(suffixes & (set(VECTOR_SUFFIXES) - {".tab"})) or not suffixes & set(TEXT_SUFFIXES)
+    return bool(suffixes & (set(VECTOR_SUFFIXES) - {".tab"})) or not suffixes & {
+        *TEXT_SUFFIXES,
+        *WORKBOOK_SUFFIXES,
+        *TYPED_SUFFIXES,
+    }
 
 
 def areas_in(source: Any, layer: str | None, is_header: IsHeader) -> pd.DataFrame:

@@ -16,6 +16,7 @@ from schelling_gpu.paths import output_path
 from schelling_gpu.progress import Reporter
 from schelling_gpu.readers.hdf5 import is_hdf5
 from schelling_gpu.space.columns import columns_as_frame
+from schelling_gpu.space.ground import corrected
 from schelling_gpu.space.network import Network
 from schelling_gpu.space.storage import read_cities
 from schelling_gpu.store.files import check_writable, save_cities
@@ -47,7 +48,7 @@ class City(Network):
         ----------
         network
             A NetworkX graph, a square matrix whose row i marks whom home i sees, libpysal weights, or a file: a list
-            of edges, a matrix, GraphML, GML, GEXF, Pajek, GAL or GWT.
+            of edges, a matrix, GraphML, GML, GEXF, Pajek, GAL, GWT or KWT.
         places
             Where to draw the homes: x and y for each, a dict by node, or a table with the columns x and y. A table goes
             by node if its index or a column names them. A graph's nodes may have them as `pos`.
@@ -96,8 +97,8 @@ class City(Network):
         Parameters
         ----------
         table
-            A DataFrame, a text file or a vector file, with a row for each area. It may lie in a .gz or a zip. Outlines
-            are needed, in it or as `outlines`, unless `neighbors="area"`.
+            A DataFrame, a text file, a workbook, Parquet, Stata or a vector file, with a row for each area. It may lie
+            in a .gz or a zip. Outlines are needed, in it or as `outlines`, unless `neighbors="area"`.
         groups
             The columns that count each group's people, or for each group's name the columns that add up to it.
         people
@@ -113,15 +114,17 @@ class City(Network):
             A vector file or a GeoDataFrame, which is joined to the table by `id`. Areas that only one side has are
             left out, with a warning.
         id
-            The column that names the areas. If the outlines call it otherwise, both names, like "GEO_ID=GEOID".
+            The column that names the areas. If the outlines call it otherwise, both names, like "GEO_ID=GEOID". A
+            code in several columns is like "state+county+tract".
         where
             The values that the rows to keep have, by column.
         keep
             Further columns to hold on to in `table`.
         layer
-            The layer or the table to read, if the file has several. With a file of `outlines`, it is of that.
+            The layer, sheet or table to read, if a file has several. If both files have, two with a comma between.
         crs
-            The coordinate system, like "EPSG:4326", if the source names none.
+            The coordinate system, like "EPSG:4326", if the source names none. With it, columns of x and y place a
+            table's areas: as squares if they lie on a grid, and else as points.
         missing_as_zero
             Whether to take suppressed and empty cells as 0. Otherwise they are refused.
         totals
@@ -143,7 +146,10 @@ class City(Network):
         (('old', 'new'), 30)
         """
         source = Source(table, groups, outlines, id, where, keep, layer, crs, missing_as_zero, totals)
-        return cls(**parts_of_areas(source, people, vacancy, neighbors, seed, Reporter(quiet)))
+        parts, overview = parts_of_areas(source, people, vacancy, neighbors, seed, Reporter(quiet))
+        city = cls(**parts)
+        vars(city)["_overview"] = overview  # for the command line, since a city does not keep its areas' names
+        return city
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
@@ -168,7 +174,7 @@ class City(Network):
         if len(found := read_cities(path, cls) if is_hdf5(path) else []) != 1:
             cause = f"{path} holds {len(found) or 'no'} cities" if path.exists() else f"there is no file {path}"
             raise UserError(cause, "Give a file that `save` or `schelling-gpu city` wrote.")
-        return found[0]
+        return corrected(found[0])
 
     def save(self, path: str | PathLike[str]) -> Path:
         """Write an HDF5 file that `--city` and `load` read. It replaces an earlier city file, but no other.

@@ -12,6 +12,7 @@ from schelling_gpu.cities.frames import LABELS, SEPARATOR, area_name, column_nam
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.inputs.groups import checked_names
 from schelling_gpu.inputs.parameters import named_values
+from schelling_gpu.readers.text import is_number
 from schelling_gpu.readers.thousands import without_thousands_marks
 from schelling_gpu.text import LOOKALIKES, fold, shown
 
@@ -20,6 +21,7 @@ MARKS = ",;+="  # that part groups and columns, and that a heading may hold too
 HIDDEN = {ord(mark): 0xE000 + number for number, mark in enumerate(MARKS)}
 VALUE_NAMES = r"estimate|value|obs_value|observation|count|n|number|people|persons|population|pop|total"
 OF_SHARES = r"(?i)%|percent|(?<![a-z])(pct|perc|prop|share)(?![a-z])"
+NAME_COUNTS = "Name columns that count people, or multiply these by each area's population."
 MOST_KINDS = 5000  # of rows in a long table
 SAMPLED_ROWS = 100
 MOST_LISTED = 300  # areas with suppressed cells
@@ -76,12 +78,23 @@ def with_columns(table: pd.DataFrame, groups: Any, id_name: str | None) -> tuple
         in_cells = parse_columns(groups, kinds)
         if not set(map(fold, all_columns(in_cells))) <= set(map(fold, kinds)):
             continue
-        if len(kinds) < len(table):
+        wanted = table[table[[naming]].iloc[:, 0].map(fold).isin(set(map(fold, all_columns(in_cells))))]
+        if wanted[naming].duplicated().any():
             return pivoted(table, naming, id_name), in_cells
         cause = f"the groups are rows here, named in the column {naming}, and the areas seem to be columns"
-        fix = f"Download it with a row for each area, or turn it. In pandas: table.set_index({naming!r}).T."
-        raise UserError(cause, fix)
+        raise UserError(cause, f"Download it with a row for each area, or turn it. {how_to_turn(wanted, naming)}")
     return table, columns
+
+
+def how_to_turn(rows: pd.DataFrame, naming: Any) -> str:
+    """Return the pandas that makes a table of areas from these rows of a profile."""
+    of_words = [name for name in own_columns(rows) if not all(is_number(str(cell)) for cell in rows[name])]
+    others = [
+        name for name in own_columns(rows) if name != naming and (name in of_words or fold(name) in ("id", "_id"))
+    ]
+    chosen = f"table.set_index({naming!r}).loc[{rows[naming].tolist()!r}]"
+    dropped = f".drop(columns={others!r})" if others else ""
+    return f"In pandas: {chosen}{dropped}.T.rename_axis('area').to_csv('areas.csv')"
 
 
 def pivoted(table: pd.DataFrame, naming: Any, id_name: str | None) -> pd.DataFrame:
@@ -101,7 +114,8 @@ def pivoted(table: pd.DataFrame, naming: Any, id_name: str | None) -> pd.DataFra
         raise UserError(f"{long}, and has several rows for one {keys[0]} and {naming}", fix)
     wide = table.pivot(index=keys[0], columns=naming, values=values[0])
     areas = table.drop_duplicates(keys[0]).drop(columns=[naming, values[0]])
-    return areas.assign(**{str(kind): wide[kind].reindex(areas[keys[0]]).to_numpy() for kind in wide})
+    counts = wide.reindex(areas[keys[0]]).set_axis(areas.index)
+    return areas.assign(**{str(kind): counts[kind].astype(table[values[0]].dtype, errors="ignore") for kind in wide})
 
 
 def numbers_by_column(table: pd.DataFrame, columns: Columns) -> pd.DataFrame:
@@ -135,7 +149,7 @@ def counts_in(table: pd.DataFrame, numbers: pd.DataFrame, columns: Columns, miss
     counts = np.transpose([numbers[given].sum(axis=1).to_numpy() for given in columns.values()])
     if not counts.any():
         raise UserError("these columns count nobody", "Name those with the groups' people.")
-    check_not_shares(table, counts, columns)
+    check_not_shares(table, numbers.fillna(0).to_numpy(), counts, columns)
     return counts
 
 
@@ -152,7 +166,7 @@ def listed_cells(table: pd.DataFrame, is_missing: pd.DataFrame) -> str:
     return ";\n".join(entries + more)
 
 
-def check_not_shares(table: pd.DataFrame, counts: np.ndarray, columns: Columns) -> None:
+def check_not_shares(table: pd.DataFrame, cells: np.ndarray, counts: np.ndarray, columns: Columns) -> None:
     """Fractions that look like shares are refused. Whole numbers may be people after all, and get a warning."""
     totals, labels = counts.sum(axis=1), table.attrs.get(LABELS, {})
     totals, names = totals[totals > 0], [column_named(table, wanted) for wanted in all_columns(columns)]
@@ -167,11 +181,16 @@ def check_not_shares(table: pd.DataFrame, counts: np.ndarray, columns: Columns) 
     elif not are_whole and len(totals) > 2 and totals.max() < 100 and are_among_percentages(table, counts, names):
         cause = "with the other columns of decimals every row adds up to 100, so these may be percentages"
     else:
+        if cells.max() <= 100 and (cells[cells > 0] % 1 > 0).mean() > 0.3:
+            warn_of_shares("no count passes 100 and many have decimals, so these may be percentages")
         return
-    fix = "Name columns that count people, or multiply these by each area's population."
     if not are_whole:
-        raise UserError(cause, fix)
-    warnings.warn(f"{cause}. They are read as people. {fix}", stacklevel=2)
+        raise UserError(cause, NAME_COUNTS)
+    warn_of_shares(cause)
+
+
+def warn_of_shares(cause: str) -> None:
+    warnings.warn(f"{cause}. They are read as people. {NAME_COUNTS}", stacklevel=2)
 
 
 def are_among_percentages(table: pd.DataFrame, counts: np.ndarray, counted: Sequence[Any]) -> bool:

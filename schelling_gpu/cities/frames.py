@@ -1,9 +1,8 @@
-"""A table with a row for each area: read, narrowed down, and joined to its outlines."""
+"""A table with a row for each area: read, narrowed down, and with its columns found."""
 
 import re
-import shlex
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +11,18 @@ import pandas as pd
 
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.inputs.parameters import named_values
-from schelling_gpu.readers.tables import IsHeader, are_words, read_table
+from schelling_gpu.readers.pandas_formats import holds_a_typed_table, read_typed_table
+from schelling_gpu.readers.tables import IsHeader, NoSuchMember, are_words, read_table
 from schelling_gpu.readers.text import is_number, is_path, parse_cell_number
 from schelling_gpu.readers.thousands import numbers_with
 from schelling_gpu.text import LOOKALIKES, choose, fold, shortened, shown
 
 VECTOR_SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".fgb", ".kml", ".gml", ".tab", ".gdbtable")
 LINES = "\0line"  # a column of a table from a text file
-LABELS, SEPARATOR = "labels", "separator"  # among its attrs
+# Among its attrs:
+LABELS = "labels"
+SEPARATOR = "separator"
+ID = "id"
 FIELD_BYTES = 10  # that a shapefile keeps of a column's name
 WKT = r"(?i)\s*(SRID=\d+;)?\s*((MULTI)?(POLYGON|POINT)|GEOMETRYCOLLECTION)\s*(Z|M|ZM)?\s*\("
 NOTATIONS = ((",", "."), (" ", "."), (" ", ","))  # the marks for thousands and for decimals
@@ -27,14 +30,19 @@ SUPPRESSED = r"(?i)n/?a|nan|null|none|missing|suppressed|confidential|withheld|u
 
 
 def as_frame(source: Any, is_header: IsHeader, member: str | None = None) -> pd.DataFrame:
-    """From anything that pandas takes, or from a text file, whose cells stay text."""
+    """Take anything that pandas does, or a file. The cells of a text file or a workbook stay text."""
     if not is_path(source):
         try:
             return source if isinstance(source, pd.DataFrame) else pd.DataFrame(source)
         except (TypeError, ValueError):
             raise UserError(f"{shown(source)} is no table", "Give a DataFrame or a file.") from None
+    path = Path(source).expanduser()
+    if holds_a_typed_table(path):
+        if member is not None:
+            raise NoSuchMember(f"it holds one table, and no {member}", "Leave layer out.")
+        return read_typed_table(path)
     choosing = "Add --layer, or layer= in Python"
-    if not (table := read_table(Path(source).expanduser(), is_header, are_words, member=member, choosing=choosing)):
+    if not (table := read_table(path, is_header, are_words, member=member, choosing=choosing)):
         raise UserError("it is no table with headings above its rows", "Start it with a line that names the columns.")
     lines, cells = zip(*table.rows, strict=True)
     frame = pd.DataFrame(list(cells), columns=table.headings, dtype=object)
@@ -108,13 +116,20 @@ def column_named(table: pd.DataFrame, wanted: str) -> Any:
 
 
 def area_name(table: pd.DataFrame, row: int, noun: str = "area") -> str:
-    """By its row from 0, as `city.area` has it, and by the first column of words that tells the areas apart."""
+    """Name it by its row from 0, as `city.area` has it, and by its line and its label."""
     details = [f"line {table[LINES].iloc[row]}"] if LINES in table else []
-    for _, column in [("", table.index.to_series()), *table.items()]:
-        if isinstance(label := column.iloc[row], str) and re.search(r"[^\W\d]", label) and column.is_unique:
-            details.append(shown(label))
-            break
+    if label := label_of_area(table, row):
+        details.append(shown(label))
     return f"{noun} {row}" + (f" ({', '.join(details)})" if details else "")
+
+
+def label_of_area(table: pd.DataFrame, row: int) -> str:
+    """Return its cell in the first column of words that tells the areas apart, or else its id. It may have neither."""
+    for _, column in [("", table.index.to_series()), *table.items()]:
+        label = column.iloc[row]
+        if isinstance(label, str) and re.search(r"[^\W\d]", label) and not re.match(WKT, label) and column.is_unique:
+            return shortened(label, 60)
+    return str(table[table.attrs[ID]].iloc[row]) if table.attrs.get(ID) in table else ""
 
 
 def conditions_in(where: Any) -> dict[str, list[Any]]:
@@ -149,97 +164,51 @@ def rows_where(table: pd.DataFrame, conditions: Mapping[str, list[Any]]) -> pd.D
     return table
 
 
-def exact_code(value: Any) -> str:
-    """A whole number may have become a float, and a spreadsheet may guard its zeros with marks."""
-    return "" if pd.isna(value) else re.sub(r"""^=?["']|"$|(?<=\d)\.0+$""", "", str(value).strip())
-
-
-def plain_code(value: Any) -> str:
-    """Without the census's prefix like 1400000US, Nomis's type and name around it, and leading zeros."""
-    code = re.sub(r"^\w{5,7}US(?=\w)|^[a-z]+\d*:(?=\S)|\s+:\s.*", "", exact_code(value)).upper()
-    return re.sub(r"^0+(?=.)", "", code)
-
-
-def last_digits(value: Any) -> str:
-    return re.sub(r"^.*?0*(\d+)$", r"\1", re.sub(r"^.*\D", "", plain_code(value))) or plain_code(value)
-
-
-def check_codes(table: pd.DataFrame, column: Any) -> None:
-    codes = table[column].map(exact_code)
-    if len(repeated := codes[codes.duplicated() & (codes != "")].unique()):
-        cause = f"the code {repeated[0]} stands twice in {column}"
-        if len(repeated) > 1:
-            cause += f", as do {len(repeated) - 1:,} more"
-        if re.fullmatch(r"(?i)[\d.,]+e\+\d+", repeated[0]):
-            raise UserError(cause, "A spreadsheet has rounded the codes. Use the file as it was downloaded.")
-        raise UserError(cause, f"{how_to_tell_apart(table, column)} Or name a column whose codes differ.")
-
-
-def how_to_tell_apart(table: pd.DataFrame, column: Any) -> str:
-    if (period := telling_column(table, column)) is None:
-        return "Keep one row for each area."
-    return f"Choose one {period} with --where {shlex.quote(f'{period}={table[period].iloc[-1]}')}, or where= in Python."
-
-
-def telling_column(table: pd.DataFrame, column: Any) -> Any:
-    """One with a few values, such as a year, each of which has a row for most of the areas in `column`."""
-    areas = table[column].astype(str) if column is not None else table.geometry.to_wkb()
-    for name in own_columns(table):
-        cells = table[[name]].iloc[:, 0].astype(str)
-        fills_a_grid = 1 < cells.nunique() <= 1.25 * len(table) / areas.nunique()
-        if name != column and fills_a_grid and not pd.concat([areas, cells], axis=1).duplicated().any():
-            return name
-    return None
-
-
-def matched_rows(codes: pd.Series, outline_codes: pd.Series) -> np.ndarray:
-    """For each code, the row of its outline or -1. Codes are compared in the strictest way that matches the most."""
-    best = np.full(len(codes), -1)
-    ways: Sequence[Callable[[Any], str]] = (exact_code, plain_code, last_digits)
-    for way in ways:
-        ours, theirs = codes.map(way), outline_codes.map(way)
-        row_of = {code: row for row, code in enumerate(theirs) if code}
-        rows = np.array([row_of.get(code, -1) for code in ours])
-        is_one_to_one = (
-            not ours[rows >= 0].duplicated().any() and not theirs[theirs.isin(ours[rows >= 0])].duplicated().any()
-        )
-        if way is last_digits and (best >= 0).any():
-            break
-        if is_one_to_one and (rows >= 0).sum() > (best >= 0).sum():
-            best = rows
-        elif not is_one_to_one and way is plain_code and not (best >= 0).any():
-            twice = [*ours[ours.duplicated() & (rows >= 0)], *theirs[theirs.duplicated() & theirs.isin(ours)]]
-            raise UserError(
-                f"the code {twice[0]} stands twice, but for its prefix or zeros", "Keep one row for each area."
-            )
-    if not (best >= 0).any():
-        examples = (", ".join(map(str, side.iloc[:3])) for side in (codes, outline_codes))
-        cause = "no code of the table, such as {}, matches one of the outlines, such as {}".format(*examples)
-        raise UserError(cause, 'Name the two columns that hold the same codes, like id="GEO_ID=GEOID".')
-    return best
-
-
-def warn_of_unmatched(codes: pd.Series, what: str, people: float | None = None) -> None:
-    if len(codes):
-        with_people = "" if people is None else f", with {people:,.0f} people"
-        listed = shortened(", ".join(map(str, codes.iloc[:20])), 100)
-        warnings.warn(f"{what} are left out: {len(codes):,}{with_people} ({listed}).", stacklevel=2)
-
-
 def typed(table: pd.DataFrame, column: Any) -> pd.Series:
     """A text file's column holds numbers if each cell is missing or is one, and they can be read in only one way.
 
     So codes with leading zeros stay text, and so does 1,250 where nothing shows what its comma marks.
     """
     cells = table[column]
-    if LINES not in table or cells.dtype != object:
+    if LINES not in table or pd.api.types.is_numeric_dtype(cells):
         return cells
-    texts = cells.astype(str).str.translate(LOOKALIKES)
+    texts = cells.fillna("").astype(str).str.translate(LOOKALIKES)
     filled = texts[~texts.str.fullmatch(f"{SUPPRESSED}|[-.*]*|\\(x\\)")]
-    readings = [numbers for marks in NOTATIONS if (numbers := numbers_with(filled, *marks)) is not None]
-    may_be_continental = not readings or table.attrs.get(SEPARATOR) == ";"
-    if may_be_continental and (numbers := numbers_with(filled, thousands=".", decimal=",")) is not None:
-        readings.append(numbers)
+    # A census writes 3,500+ for that much or more, and 100- for that much or less.
+    is_top, is_bottom = (filled.str.fullmatch(rf"\d[\d,. ]*\{mark}") for mark in "+-")
+    bare = filled.where(~(is_top | is_bottom), filled.str[:-1].str.strip())
+
+    def reading(thousands: str, decimal: str) -> list[pd.Series]:
+        numbers = numbers_with(bare, thousands, decimal)
+        if numbers is None or (numbers[is_top] < numbers.max()).any() or (numbers[is_bottom] > numbers.min()).any():
+            return []
+        return [numbers]
+
+    readings = [numbers for marks in NOTATIONS for numbers in reading(*marks)]
+    if not readings or table.attrs.get(SEPARATOR) == ";":
+        readings += reading(thousands=".", decimal=",")
     if not len(filled) or not readings or any((numbers != readings[0]).any() for numbers in readings):
         return cells
+    if len(bounds := filled[is_top | is_bottom]):
+        named = " and ".join(bounds.unique())
+        warnings.warn(f"the column {column} has {named} in {len(bounds):,} areas, which get that bound.", stacklevel=2)
     return readings[0].reindex(cells.index)
+
+
+def typed_id(table: pd.DataFrame, column: Any) -> pd.Series:
+    """Only plain whole numbers become numbers, since 101.1 and 101.10 are two codes."""
+    cells = table[column]
+    are_whole = LINES in table and cells.astype(str).str.fullmatch(r"-?(0|[1-9]\d{0,17})|").all()
+    return typed(table, column) if are_whole else cells
+
+
+def coordinates_in(table: Any, column: Any) -> np.ndarray:
+    texts = table[column].astype(str).str.translate(LOOKALIKES).str.replace(",", ".")
+    cells = table[column] if pd.api.types.is_numeric_dtype(table[column]) else pd.to_numeric(texts, errors="coerce")
+    numbers = cells.to_numpy(float, na_value=np.nan)
+    if (is_bad := ~np.isfinite(numbers)).any():
+        row = int(is_bad.argmax())
+        raise UserError(
+            f"{area_name(table, row, 'row')}, column {column}: {shown(texts.iloc[row])} is no number", "Write one."
+        )
+    return numbers

@@ -15,10 +15,10 @@ import shapely
 from schelling_gpu.cities.frames import area_name
 from schelling_gpu.errors import UserError
 from schelling_gpu.space.network import Network
+from schelling_gpu.text import fold
 
 MOST_TRIES_AT_ONCE = 2**20
-MOST_DISTORTION = 1.01  # of lengths in one direction against those in another, before nearness is judged anew
-OUTLINE_DETAIL = 5000  # an outline that is kept for drawing is right to one part in so many of the city's width
+FARTHEST_METERS = 5_000_000  # from the middle area
 
 
 def projected(areas: Any, crs: Any) -> Any:
@@ -52,7 +52,21 @@ def projected(areas: Any, crs: Any) -> Any:
             f"the areas are said to be in degrees ({shapes.crs.name}), but are not",
             "Name their true coordinate system with --crs, or crs= in Python.",
         )
-    return shapes.to_crs(local_system(shapes))
+    local = shapes.to_crs(local_system(shapes))
+    check_none_is_far_away(areas, local)
+    return local
+
+
+def check_none_is_far_away(areas: Any, local: Any) -> None:
+    """A local projection throws what lies on the other side of the earth out of all bounds, or gives up on it."""
+    is_drawn = ~(local.isna() | local.is_empty).to_numpy()
+    bounds = local.bounds.to_numpy()
+    middle = np.median(bounds[is_drawn & np.isfinite(bounds).all(axis=1)], axis=0)
+    is_far = is_drawn & ~(abs(bounds - middle) < FARTHEST_METERS).all(axis=1)
+    if is_far.any():
+        others = f", as do {is_far.sum() - 1:,} more" if is_far.sum() > 1 else ""
+        cause = f"{area_name(areas, int(is_far.argmax()))} lies thousands of kilometers from the rest{others}"
+        raise UserError(cause, "Mend its outline, or leave it out.")
 
 
 def local_system(shapes: Any) -> Any:
@@ -62,30 +76,6 @@ def local_system(shapes: Any) -> Any:
     if shapes.crs.is_geographic and middle.total_bounds[::2].mean() > 180:  # longitudes may run from 0 to 360
         middle = middle.translate(-360)
     return middle.estimate_utm_crs()
-
-
-def meters_per_unit(places: np.ndarray, shapes: Any) -> float | None:
-    """On the ground, in the middle of the city. None if the coordinate system does not tell."""
-    if shapes.crs is None or not shapes.crs.is_projected:
-        return None
-    projection = pyproj.Proj(shapes.crs)
-    factors = projection.get_factors(*projection(*places[len(places) // 2], inverse=True))
-    scale = np.sqrt(factors.areal_scale)
-    # A city's usual projections are all but true to scale, and their meters are taken as they are.
-    is_true = not np.isfinite(scale) or 1 / MOST_DISTORTION < scale < MOST_DISTORTION
-    return float(shapes.crs.axis_info[0].unit_conversion_factor / (1 if is_true else scale))
-
-
-def on_the_ground(places: np.ndarray, shapes: Any) -> np.ndarray:
-    """The places in coordinates whose distances are true to scale. Most projections for a city already are."""
-    if shapes.crs is None or not shapes.crs.is_projected:
-        return places
-    projection = pyproj.Proj(shapes.crs)
-    factors = projection.get_factors(*projection(*places[len(places) // 2], inverse=True))
-    if not factors.tissot_semimajor > MOST_DISTORTION * factors.tissot_semiminor:
-        return places
-    transformer = pyproj.Transformer.from_crs(shapes.crs, local_system(shapes), always_xy=True)
-    return np.column_stack(transformer.transform(*places.T))
 
 
 def points_of(shapes: Any, homes: np.ndarray) -> np.ndarray | None:
@@ -144,13 +134,12 @@ def with_outlines(table: Any, city: Network) -> Any:
     polygons, shapes = shapely.polygons(rings, indices=is_shell.cumsum() - 1), np.full(len(table), None)
     shapely.multipolygons(polygons, indices=city.ring_area[is_shell], out=shapes)
     shapes = np.where(shapely.get_num_geometries(shapes) == 1, shapely.get_geometry(shapes, 0), shapes)
-    return geopandas.GeoDataFrame(table, geometry=shapes, crs=city.crs or None)
+    name = "outline" if "geometry" in map(fold, table) else "geometry"
+    return geopandas.GeoDataFrame(table.assign(**{name: shapes}), geometry=name, crs=city.crs or None)
 
 
 def outlines_of(polygons: np.ndarray, areas: np.ndarray) -> dict[str, np.ndarray]:
-    """As the plain arrays of a Network."""
-    left, bottom, right, top = shapely.total_bounds(polygons)
-    simpler = shapely.simplify(polygons, max(right - left, top - bottom) / OUTLINE_DETAIL)
-    rings, polygon_of_ring = shapely.get_rings(shapely.orient_polygons(simpler), return_index=True)
+    """Return them as the plain arrays of a Network. They keep every corner, and so every border that two share."""
+    rings, polygon_of_ring = shapely.get_rings(shapely.orient_polygons(polygons), return_index=True)
     starts = np.r_[0, shapely.get_num_coordinates(rings).cumsum()]
     return {"corners": shapely.get_coordinates(rings), "ring_starts": starts, "ring_area": areas[polygon_of_ring]}

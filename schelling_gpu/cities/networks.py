@@ -11,15 +11,15 @@ import pandas as pd
 from scipy import sparse
 
 from schelling_gpu import limits
-from schelling_gpu.cities.frames import area_name, as_frame
+from schelling_gpu.cities.frames import as_frame, coordinates_in
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.progress import Reporter
 from schelling_gpu.readers.archives import stem_of
-from schelling_gpu.readers.edges import WHOLE_NUMBER, ZERO, read_edges, whole_number
+from schelling_gpu.readers.edges import WHOLE_NUMBER, ZERO, Edges, read_edges, whole_number
 from schelling_gpu.readers.graphs import read_graph
 from schelling_gpu.readers.text import is_path
 from schelling_gpu.space.space import Links
-from schelling_gpu.text import LOOKALIKES, fold, shown, storable
+from schelling_gpu.text import fold, shown, storable
 
 SOURCES = "Give a NetworkX graph, a square matrix, libpysal weights or a file of edges."
 
@@ -30,14 +30,15 @@ def parts_of_network(
     """The fields of a Network."""
     path = Path(network).expanduser() if is_path(network) else None
     with about(network if path else None):
-        graph = read_graph(path) if path else network
+        graph = read_graph(path, mutual) if path else network
         if columns is not None and graph is not None:
             raise UserError("columns are for a file of edges", "Leave them out.")
         if path and graph is None:
-            edges = read_edges(path, mutual, columns.split(",") if isinstance(columns, str) else list(columns or ()))
-            matrix, nodes, mutual = edges.matrix, edges.nodes, edges.mutual
-            if edges.reading:
-                reporter.say(edges.reading)
+            graph = read_edges(path, mutual, columns.split(",") if isinstance(columns, str) else list(columns or ()))
+        if isinstance(graph, Edges):
+            matrix, nodes, mutual = graph.matrix, graph.nodes, graph.mutual or bool(mutual)
+            if graph.reading:
+                reporter.say(graph.reading)
         elif hasattr(graph, "is_directed"):
             matrix, nodes = matrix_of_graph(graph), list(graph)
         else:
@@ -149,15 +150,3 @@ def places_by_node(labels: Any, places: np.ndarray, nodes: Sequence[Any]) -> dic
     if all(re.fullmatch(WHOLE_NUMBER, text) for text in texts):
         by_text |= dict(zip((str(whole_number(text)) for text in texts), places, strict=True))
     return {node: by_text[str(node)] for node in nodes if str(node) in by_text}
-
-
-def coordinates_in(table: Any, column: Any) -> np.ndarray:
-    texts = table[column].astype(str).str.translate(LOOKALIKES).str.replace(",", ".")
-    cells = table[column] if pd.api.types.is_numeric_dtype(table[column]) else pd.to_numeric(texts, errors="coerce")
-    numbers = cells.to_numpy(float, na_value=np.nan)
-    if (is_bad := ~np.isfinite(numbers)).any():
-        row = int(is_bad.argmax())
-        raise UserError(
-            f"{area_name(table, row, 'row')}, column {column}: {shown(texts.iloc[row])} is no number", "Write one."
-        )
-    return numbers

@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from schelling_gpu.cities.area_codes import exact_code, how_to_tell_apart, telling_column
 from schelling_gpu.cities.frames import (
     area_name,
-    exact_code,
     has_geometry,
-    how_to_tell_apart,
+    label_of_area,
     own_columns,
-    telling_column,
 )
 from schelling_gpu.errors import UserError
 
@@ -23,6 +22,10 @@ PERIOD = r"(?i).*(year|date|period|time|jahr|vintage|census|wave).*"
 CODE = r"(?i).*(id|code|fips|name|area|tract|gisjoin|cd|nm)\d*"
 LEAST_ROWS = 8  # with fewer, a row may be about the sum of the others by chance
 MOST_NAMED = 5
+# Offices round or perturb their counts. These shares of the people may lie between a sum and its parts.
+SLACK_OF_ONE_ROW = 0.01
+SLACK_OF_A_LEVEL = 0.002  # Some two parts of any table are nearly alike, so this must be tighter.
+FAR_LARGER = 3  # times the people of other areas
 
 
 def naming_columns(table: pd.DataFrame, counted: Sequence[Any]) -> list[Any]:
@@ -95,7 +98,7 @@ def sums_among(table: pd.DataFrame, counts: np.ndarray, naming: Sequence[Any]) -
     if rows < 3:
         return
     texts = [table[column].map(exact_code) for column in naming]
-    is_largest = (counts >= counts.max(axis=0)).all(axis=1) & (3 * counts.sum(axis=1) > total.sum())
+    is_largest = is_largest_of(counts) & (3 * counts.sum(axis=1) > total.sum())
     for cells in texts:
         yield is_largest & cells.str.fullmatch(TOTAL).to_numpy()
         levels = cells.str.extract(r"^(\d{3})\w{4}US")[0]  # the US census's summary level, which may cover only part
@@ -104,7 +107,11 @@ def sums_among(table: pd.DataFrame, counts: np.ndarray, naming: Sequence[Any]) -
     if rows < 4:
         return
     is_at_an_end = np.isin(np.arange(rows), (0, rows - 1))
-    yield are_about_equal(counts, total - counts, rows) & (is_at_an_end | (rows >= LEAST_ROWS))
+    yield are_about_equal(counts, total - counts, rows, SLACK_OF_ONE_ROW) & (is_at_an_end | (rows >= LEAST_ROWS))
+    for levels in (2, 3, 4):  # beneath a city's row, each of which counts all its people
+        is_top = is_largest_of(counts) & are_about_equal(counts, (total - counts) / levels, rows, SLACK_OF_ONE_ROW)
+        if is_top.sum() == 1 and any(map(np.any, sums_among(table[~is_top], counts[~is_top], naming))):
+            yield is_top
     yield heads_of_runs(counts)
     yield heads_of_runs(counts[::-1])[::-1]
     for level in levels_of(table, texts):
@@ -117,6 +124,10 @@ def sums_among(table: pd.DataFrame, counts: np.ndarray, naming: Sequence[Any]) -
             yield (np.arange(rows) < cut) == (2 * cut < rows)
 
 
+def is_largest_of(counts: np.ndarray) -> np.ndarray:
+    return (counts >= counts.max(axis=0)).all(axis=1)
+
+
 def levels_of(table: pd.DataFrame, texts: Sequence[pd.Series]) -> Iterator[np.ndarray]:
     """Ways to part the rows into a few kinds: by a column's value, or by the length or the start of a code."""
     few = [cells for _, cells in table.items() if cells.dtype.kind in "Oi" or pd.api.types.is_string_dtype(cells)]
@@ -127,10 +138,11 @@ def levels_of(table: pd.DataFrame, texts: Sequence[pd.Series]) -> Iterator[np.nd
                 yield level
 
 
-def are_about_equal(sums: np.ndarray, parts: np.ndarray, rows: Any) -> np.ndarray:
-    """Statistical offices change each count by a few people, so a sum of many is off by more."""
+def are_about_equal(sums: np.ndarray, parts: np.ndarray, rows: Any, share: float = SLACK_OF_A_LEVEL) -> np.ndarray:
+    """In a small table each count may be off by a few people, which is more than that share."""
     people = sums.sum(axis=-1, keepdims=True)
-    slack = np.minimum(2 + 3 * np.sqrt(np.reshape(rows, (-1, 1)).clip(0)), 0.05 * people)
+    by_perturbing = np.minimum(2 + 3 * np.sqrt(np.reshape(rows, (-1, 1)).clip(0)), 0.05 * people)
+    slack = np.maximum(by_perturbing, share * people)
     return (abs(sums - parts) <= slack).all(axis=-1) & (people[..., 0] > 0)
 
 
@@ -161,3 +173,30 @@ def refusal_of_sums(table: pd.DataFrame, is_sum: np.ndarray) -> UserError:
     return UserError(
         cause, 'Add --totals drop to leave out such rows, or keep if they are areas. In Python, totals="drop".'
     )
+
+
+def warn_of_huge_areas(table: pd.DataFrame, counts: np.ndarray) -> None:
+    """This is the net beneath the guesses, for sums that cover other areas than the table's, or only some of them."""
+    people = counts.sum(axis=1)
+    sizes = np.sort(people[people > 0])[::-1]
+    if len(sizes) < 6:
+        return
+    few = len(sizes) // 4
+    above_a_gap = np.flatnonzero(sizes[:few] >= FAR_LARGER * sizes[1 : few + 1])
+    far_above_the_middle = sizes[sizes >= FAR_LARGER * np.median(sizes)]
+    if len(far_above_the_middle) <= few and far_above_the_middle.sum() >= 0.4 * sizes.sum():
+        count = len(far_above_the_middle)
+    elif len(above_a_gap):
+        count = int(above_a_gap[-1]) + 1
+    else:
+        return
+    share = f"{sizes[:count].sum() / sizes.sum():.0%} of the people"
+    cause = f"{count:,} of the {len(people):,} areas hold {share}, led by {largest_areas(table, counts, count)}"
+    fix = "If those are totals or a coarser level, remove them or choose rows with --where. If not, add --totals keep."
+    warnings.warn(f"{cause}. {fix}", stacklevel=2)
+
+
+def largest_areas(table: pd.DataFrame, counts: np.ndarray, most: int = 3) -> str:
+    people = counts.sum(axis=1)
+    rows = np.argsort(-people, kind="stable")[: min(most, 3)].tolist()
+    return ", ".join(f"{label_of_area(table, row) or f'area {row}'} ({people[row]:,.0f})" for row in rows)

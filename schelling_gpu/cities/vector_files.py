@@ -7,11 +7,13 @@ import warnings
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from schelling_gpu.cities.frames import VECTOR_SUFFIXES, area_name
 from schelling_gpu.errors import UserError
 from schelling_gpu.readers.archives import is_packed, unpacked
+from schelling_gpu.readers.tables import NoSuchMember
 from schelling_gpu.readers.text import WINDOWS_1252
 
 try:
@@ -77,7 +79,7 @@ def chosen_layer(layers: dict[str, tuple[Path, str]], wanted: str | None) -> tup
     for label in layers:
         if wanted is None or label in (wanted, str(PurePosixPath(wanted).with_suffix(""))):
             return layers[label]
-    raise UserError(f"it has no layer {wanted}", f"Choose from {', '.join(layers)}.")
+    raise NoSuchMember(f"it has no layer {wanted}", f"Choose from {', '.join(layers)}.")
 
 
 def read_layer(file: Path, name: str) -> Any:
@@ -119,3 +121,25 @@ def with_geometry(table: pd.DataFrame, outlines: Any) -> Any:
     areas = geopandas.GeoDataFrame(plain.assign(**{name: outlines.geometry.array}), geometry=name)
     areas.attrs = table.attrs | {CRS_IS_ASSUMED: outlines.attrs.get(CRS_IS_ASSUMED, False)}
     return areas
+
+
+def from_coordinates(table: pd.DataFrame, x: np.ndarray, y: np.ndarray, are_corners: bool) -> Any:
+    """Places on a grid stand for its squares, as in a census by grid cells. Others are points."""
+    shapes = shapely.points(x, y)
+    if side := grid_spacing(x, y):
+        west, south = (x, y) if are_corners else (x - side / 2, y - side / 2)
+        shapes = shapely.box(west, south, west + side, south + side)
+    return with_geometry(table, geopandas.GeoDataFrame(geometry=shapes))
+
+
+def grid_spacing(x: np.ndarray, y: np.ndarray) -> float | None:
+    """Return None unless they lie on a square grid, and many of them side by side."""
+    gaps = np.r_[np.diff(np.unique(x)), np.diff(np.unique(y))]
+    if not len(gaps):
+        return None
+    steps = np.c_[x - x.min(), y - y.min()] / gaps.min()
+    if abs(steps - steps.round()).max() > 0.01:
+        return None
+    cells = set(map(tuple, steps.round().tolist()))
+    with_a_neighbor = sum((column + 1, row) in cells or (column, row + 1) in cells for column, row in cells)
+    return float(gaps.min()) if 4 * with_a_neighbor >= len(cells) else None

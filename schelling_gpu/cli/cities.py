@@ -37,7 +37,10 @@ def city(
     seed: Annotated[Text, option("The seed of the homes' places. Default: 0.", metavar="N")] = None,
     outlines: Annotated[Path | None, option("A vector file to join to the table by --id.", metavar="FILE")] = None,
     id: Annotated[
-        Text, option("The column that names the areas. With outlines also like GEO_ID=GEOID.", "--id", metavar="COLUMN")
+        Text,
+        option(
+            "The column that names the areas. Also like GEO_ID=GEOID or state+county=GEOID.", "--id", metavar="COLUMN"
+        ),
     ] = None,
     where: Annotated[
         list[str] | None, option("Keep the rows with this value, like year=2020. Repeatable.", metavar="COLUMN=VALUE")
@@ -49,7 +52,7 @@ def city(
     totals: Annotated[
         Text, option("What to do with rows that hold the sums of others: drop or keep.", metavar="NAME")
     ] = None,
-    layer: Annotated[Text, option("The layer or the table to read, if the file has several.", metavar="NAME")] = None,
+    layer: Annotated[Text, option("The layer, sheet or table to read, if a file has several.", metavar="NAME")] = None,
     crs: Annotated[
         Text, option("The coordinate system, like EPSG:4326, if the file names none.", metavar="CRS")
     ] = None,
@@ -88,7 +91,8 @@ def city(
         made = City.from_network(source, places, mutual=is_mutual, columns=columns, quiet=quiet)
     save_cities([made], output)
     if not quiet:
-        typer.echo(f"Wrote {output}: {made.summary}.\n{made.neighborhood}")
+        lines = [f"Wrote {output}: {made.summary}.", vars(made).get("_overview"), made.neighborhood]
+        typer.echo("\n".join(filter(None, lines)))
 
 
 @options.with_flags(AREA_OPTIONS)

@@ -67,6 +67,7 @@ class ModelKeywords(TypedDict, total=False):
     reach: Any
     decay: Any
     mobility: Any
+    repetition: Any
     parameters: Any
     change: Any
     design: Any

@@ -185,6 +185,9 @@ class Parameters:
     mobility: Fraction = parameter(
         SHARE, Fraction(1), "The chance that an agent who would try to move does so. For one group, like white=0.2.",
         RULE, since=5, by_group=1, selects_engine=True)
+    repetition: int = parameter(
+        whole(0, limits.POINTS), 0, "Points that differ only in this number get other random numbers, as replicas do.",
+        RUN, since=5)
 
 
 MODEL_OPTIONS: dict[str, Option] = {one.name: one.metadata["option"] for one in fields(Parameters)}
@@ -274,6 +277,7 @@ SETTLED_AT_THE_START = (
     "design",
     "change",
     "track",
+    "repetition",
     *GRID_OPTIONS,
 )
 STREAM_OPTIONS = ("seed", "replica")  # a change of either gives the steps to come other random numbers

@@ -13,6 +13,7 @@ from schelling_gpu.model.grid import Grid
 from schelling_gpu.model.groups import NamedGroups, names_of
 from schelling_gpu.readers.hdf5 import is_hdf5
 from schelling_gpu.readers.text import is_path
+from schelling_gpu.space.ground import corrected, wrong_scale
 from schelling_gpu.space.network import Network
 from schelling_gpu.space.storage import Cities, read_cities
 from schelling_gpu.text import shown, storable
@@ -46,7 +47,7 @@ def parse_city(item: Any, table: Mapping[str, Any], files: Files) -> list[Networ
         if is_hdf5(path):
             if not (cities := read_cities(path, Network)):
                 raise UserError(f"{item} holds no city", "Give a file that `schelling-gpu city` wrote.")
-            return list(cities)
+            return [city if wrong_scale(city) and files.keeps_city(city) else corrected(city) for city in cities]
         if path.suffix.lower() in (*VECTOR_SUFFIXES, ".edges", ".edgelist"):
             raise UserError(f"{item} is no city file", MAKE_ONE)
     elif not isinstance(item, list | tuple) and type(item).__module__.split(".")[0] not in ("numpy", "xarray"):

@@ -19,12 +19,18 @@ from schelling_gpu.inputs.options import parse_values, within_bounds
 from schelling_gpu.model.grid import Grid, mask_of
 from schelling_gpu.model.groups import names_of
 from schelling_gpu.numbers import parse_number, spell
+from schelling_gpu.placement import Placement, laid_over
+from schelling_gpu.readers.agent_tables import is_header
 from schelling_gpu.readers.archives import unpacked
 from schelling_gpu.readers.cells import Cells, Reading, cells_of_array
 from schelling_gpu.readers.formats import cells_of_file
-from schelling_gpu.readers.text import is_number, is_path, read_bytes
+from schelling_gpu.readers.labeled_arrays import cells_of_labeled_array
+from schelling_gpu.readers.rasters import MASK_AND_METADATA, WORLD_AND_SYSTEM
+from schelling_gpu.readers.text import exists, is_number, is_path, read_bytes
 from schelling_gpu.space.lattice import shape_of
 from schelling_gpu.text import storable
+
+SIDE_CAR_ENDINGS = (*MASK_AND_METADATA, *WORLD_AND_SYSTEM)
 
 
 @dataclass(frozen=True)
@@ -46,10 +52,15 @@ class GridReader:
         return cls(folder, Codes.parse(table.get("codes"), groups), layout, shape, groups is not None)
 
     def cells(self, source: Any, is_value: Callable[[str], bool], marks_vacancy: Callable[[str], bool]) -> Cells:
-        if not is_path(source):
-            return cells_of_array(source)
         reading = Reading(is_value, marks_vacancy, self.layout, self.shape, bool(self.codes.own), self.blanks_are_cells)
-        return cells_of_file(only_content(self.folder / Path(source).expanduser()), reading)
+        if is_path(source):
+            content, side_cars = content_and_side_cars(self.folder / Path(source).expanduser())
+            return cells_of_file(content, replace(reading, side_cars=side_cars))
+        if hasattr(source, "dims") and hasattr(source, "sortby"):
+            return cells_of_labeled_array(source)
+        if is_a_table_of_cells(source):
+            return cells_of_file(source.to_csv(index=False).encode(), reading)
+        return cells_of_array(source)
 
     def grid(self, source: Any, thresholds: Any = None) -> Grid:
         """It has two groups, unless the user says otherwise, or it is an array that plainly holds more."""
@@ -74,6 +85,7 @@ class GridReader:
             padded_shape, cells = cells.index.shape, cells if codes.own else without_padding(cells)
             color = colors_of(cells, codes, is_path(source))
         grid = Grid(color, np.zeros(color.shape, np.uint8), source=name_of(source), groups=codes.groups)
+        grid = replace(grid, placement=cells.placement)
         return grid if thresholds is None else self.with_thresholds(grid, thresholds, padded_shape)
 
     def with_thresholds(self, grid: Grid, source: Any, padded_shape: tuple[int, ...] = ()) -> Grid:
@@ -89,6 +101,10 @@ class GridReader:
                 cause = f"the thresholds have shape {cells.index.shape} and the colors {grid.color.shape}"
                 raise UserError(cause, "Match them.")
             cells = replace(cells, index=cells.index[:height, :width])
+            if grid.placement and cells.placement:
+                cells = replace(
+                    cells, index=laid_over(cells.index, cells.placement, grid.placement, "the initial grid")
+                )
             if len(used := cells.used()) > MOST_VALUES:
                 raise UserError(f"there are {len(used):,} distinct values", f"Round them to at most {limits.CLASSES}.")
             thresholds: list[Fraction | None] = [None] * len(cells.labels)
@@ -105,19 +121,38 @@ class GridReader:
             return is_number(text) or text.lower() in ("true", "false") or self.codes.kind_of((text,)) is not None
 
         with about(source if is_path(source) else None):
-            outside = outside_of(self.cells(source, is_value, lambda text: key_of(text) == 0), self.codes)
-        return replace(mask_of(outside), source=name_of(source))
+            cells = self.cells(source, is_value, lambda text: key_of(text) == 0)
+            outside = outside_of(cells, self.codes)
+        return replace(mask_of(outside), source=name_of(source), placement=cells.placement)
 
 
 def name_of(source: Any) -> str:
     return Path(source).name if is_path(source) else ""
 
 
-def only_content(path: Path) -> bytes:
-    """That of the file, or of the one that it holds. Archives of several files are left to the readers of formats."""
+def is_a_table_of_cells(source: Any) -> bool:
+    """Whether it is a DataFrame with an x and a y."""
+    return hasattr(source, "columns") and is_header([str(name) for name in source.columns])
+
+
+def content_and_side_cars(path: Path) -> tuple[bytes, dict[str, bytes]]:
+    """Return those of the file, or of the one that it holds. Other archives are left to the readers of formats."""
     with unpacked(path) as files:
-        is_one_file = len(files) == 1 and path.suffix.lower() != ".npz"
-        return read_bytes(next(iter(files.values())) if is_one_file else path)
+        main = [file for name, file in files.items() if not name.lower().endswith(SIDE_CAR_ENDINGS)]
+        if len(main) != 1 or path.suffix.lower() == ".npz":
+            return read_bytes(path), {}
+        if main != [path]:
+            beside = {
+                ending: file
+                for name, file in files.items()
+                for ending in SIDE_CAR_ENDINGS
+                if name.lower().endswith(ending)
+            }
+        else:
+            beside = {ending: Path(f"{path}{ending}") for ending in MASK_AND_METADATA}
+            beside |= {ending: path.with_name(path.stem + ending) for ending in WORLD_AND_SYSTEM}
+        content = read_bytes(main[0])
+        return content, {ending: read_bytes(file) for ending, file in beside.items() if exists(Path(), file)}
 
 
 def plain_group_count(array: Any) -> int | None:
@@ -174,6 +209,8 @@ def grid_as_table(grid: Grid) -> dict[str, Any]:
     """The form in which a spec holds a grid. An outside cell comes out as a full stop."""
     table: dict[str, Any] = {"source": storable(grid.source)} if grid.source else {}
     table["color"] = [(row + ord("0")).astype(np.uint8).tobytes().decode() for row in grid.color]
+    if grid.placement:
+        table["placement"] = grid.placement._asdict()
     if grid.thresholds:
         table["thresholds"] = [spell(threshold, in_24ths=True) for threshold in grid.thresholds]
         table["tolerance_class"] = [row.astype(np.uint8).tobytes().hex() for row in grid.tolerance_class]
@@ -189,6 +226,7 @@ def grid_from_table(table: Mapping[str, Any]) -> Grid:
             classes = np.frombuffer(bytes.fromhex("".join(table["tolerance_class"])), np.uint8)
             thresholds: list[Fraction | None] = [parse_number(threshold) for threshold in table["thresholds"]]
             grid = make_grid(grid.color, classes.reshape(grid.color.shape), thresholds)
-        return replace(grid, source=str(table.get("source", "")), groups=max(2, int(color.max())))
+        placement = Placement(**table["placement"]) if "placement" in table else None
+        return replace(grid, source=str(table.get("source", "")), groups=max(2, int(color.max())), placement=placement)
     except (ValueError, LookupError, TypeError, AttributeError):
         raise UserError("the grid written in the spec is damaged", "Give the path of a grid file instead.") from None

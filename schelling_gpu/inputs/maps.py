@@ -14,7 +14,7 @@ from schelling_gpu import limits
 from schelling_gpu.declarations.keys import declared
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.inputs.axes import Axis
-from schelling_gpu.inputs.grids import GridReader
+from schelling_gpu.inputs.grids import GridReader, is_a_table_of_cells
 from schelling_gpu.inputs.options import parse_axis
 from schelling_gpu.inputs.starts import Files, items_in
 from schelling_gpu.model.maps import KeptColumn, Map
@@ -69,17 +69,16 @@ def read(name: str, item: Any, reader: GridReader) -> Map | KeptColumn:
 
 
 def map_of(source: Any, reader: GridReader) -> Map:
-    if hasattr(source, "to_numpy") and hasattr(source, "isna"):  # pandas has its own marks for what is missing
+    if hasattr(source, "isna") and not is_a_table_of_cells(source):  # pandas has its own marks for what is missing
         source = source.astype(object).where(~source.isna(), np.nan).to_numpy()
-    if getattr(source, "ndim", None) == 1:
-        source = np.asanyarray(source)[None]
     cells = reader.cells(source, lambda text: is_number(text) or text.lower() in BLANKS, lambda text: False)
     if cells.is_picture:
         raise UserError("a picture holds colors, and a map needs numbers", "Save it as GeoTIFF, ESRI ASCII or CSV.")
     check_commas(cells)
     by_label = np.array([number_in(label, number, cells) for number, label in enumerate(cells.labels)])
     numbers = by_label[cells.index] + 0.0  # which makes -0 a plain one
-    return Map(numbers.ravel() if 1 in numbers.shape else numbers, storable(str(source)) if is_path(source) else "")
+    name = storable(str(source)) if is_path(source) else ""
+    return Map(numbers.ravel() if 1 in numbers.shape and not cells.placement else numbers, name, cells.placement)
 
 
 def check_commas(cells: Cells) -> None:

@@ -6,8 +6,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from schelling_gpu.declarations.options import GRID_OPTIONS, READING_OPTIONS
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.inputs.grids import GridReader, check_shape, grid_from_table
@@ -32,6 +30,7 @@ class Files:
     # The store lends this. It takes a path, a point, a replica and a step, and gives None unless a sweep lies there.
     read_snapshot: Callable[..., Grid | None] = lambda path, **place: None
     cities: Cities = NO_CITIES  # that are stored beside the spec
+    keeps_city: Callable[[Any], bool] = lambda city: False  # whether stored runs that are to go on are in this one
     groups: Any = None  # as given in any layer, which grid files are read by
     layout: Any = None  # likewise, for maps
 
@@ -117,10 +116,6 @@ def read_any_grid(source: Any, table: Mapping[str, Any], files: Files) -> Grid:
     grid = files.read_snapshot(files.folder / Path(source).expanduser(), **chosen) if is_path(source) else None
     if hasattr(source, "_as_grid") and not chosen:  # a live model
         grid = source._as_grid()
-    if getattr(source, "ndim", None) == 1:  # by home
-        source = np.asarray(source)[None]
-    if getattr(thresholds, "ndim", None) == 1:
-        thresholds = np.asarray(thresholds)[None]
     if grid:
         return grid if thresholds is None else reader.with_thresholds(grid, thresholds)
     if chosen:

@@ -11,6 +11,7 @@ from schelling_gpu.errors import UserError
 from schelling_gpu.space.space import Space
 
 TINY = 1e-300
+SAMPLED_AREAS = 200
 ROUNDING = 1e-12  # so that a share or a distance that lies just on a bound reaches it
 
 
@@ -98,18 +99,20 @@ def pairs_within(space: Space, tract: int, scale: float) -> Any:
     """A sparse matrix with a 1 for each pair of areas, above the diagonal. The scale is in meters, or in cells."""
     from scipy import sparse, spatial
 
-    centroids, count = space.centroids(tract), space.areas(tract)[1]
+    centroids, count = space.ground_centroids(tract), space.areas(tract)[1]
     if scale == 0 or centroids is None:
         return sparse.csr_array((count, count))
     known = np.flatnonzero(~np.isnan(centroids[:, 0])).astype(np.int32)
     if space.torus:
         tree = spatial.KDTree(abs(centroids), boxsize=(space.width, space.height))
     else:
-        tree = spatial.KDTree(centroids[known] * getattr(space, "meters_per_unit", 1))
+        tree = spatial.KDTree(centroids[known])
     reach = scale * (1 + 1000 * ROUNDING)
-    may_be_too_many = count**2 > 2 * limits.PAIRS_OF_AREAS  # counting them takes time too
-    if may_be_too_many and (pairs := tree.count_neighbors(tree, reach) // 2) > limits.PAIRS_OF_AREAS:
-        cause = f"{pairs:,} pairs of areas lie within {scale:g}, and the limit is {limits.PAIRS_OF_AREAS:,}"
+    # Counting them all would take about as long as listing them.
+    sample = tree.data[np.random.default_rng(0).permutation(len(tree.data))[:SAMPLED_AREAS]]
+    pairs = (tree.query_ball_point(sample, reach, return_length=True).mean() - 1) * len(tree.data) / 2
+    if pairs > limits.PAIRS_OF_AREAS:
+        cause = f"about {pairs:,.0f} pairs of areas lie within {scale:g}, and the limit is {limits.PAIRS_OF_AREAS:,}"
         raise UserError(cause, "Use a smaller scale, or larger areas.")
     first, second = known[tree.query_pairs(reach, output_type="ndarray")].T
     return sparse.csr_array((np.ones(len(first)), (first, second)), (count, count))

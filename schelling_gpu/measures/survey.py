@@ -21,6 +21,7 @@ from schelling_gpu.measures.over_areas import (
     spatial_theil,
     tract_measures,
 )
+from schelling_gpu.space.ground import corrected
 from schelling_gpu.space.network import Network
 from schelling_gpu.space.space import Space
 
@@ -59,6 +60,8 @@ class Survey:
         if any(scales) and not self.knows_distances:
             cause = "scales need the areas' outlines in a known coordinate system, and this city has none"
             raise UserError(cause, "Make it from a vector file, or with --outlines.")
+        if scales and isinstance(self.space, Network):
+            return replace(self, scales=scales, space=corrected(self.space))
         return replace(self, scales=scales)
 
     @property

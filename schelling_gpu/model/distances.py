@@ -137,7 +137,8 @@ def tiles_of(city: Any) -> Tiles:
 @lru_cache(maxsize=4)
 def whole_places(city: Any) -> tuple[np.ndarray, int]:
     """Each home's x and y, and how many of their units make NEAREST_METERS."""
-    places = (city.places - city.places.min(axis=0)) * (city.meters_per_unit or 1) / NEAREST_METERS
+    ground = city.ground_places
+    places = (ground - ground.min(axis=0)) / NEAREST_METERS
     units = 2 ** (PLACE_BITS - int(places.max() + 1).bit_length())
     return np.round(places * units).astype(np.int32, order="C"), units
 

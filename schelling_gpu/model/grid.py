@@ -11,6 +11,7 @@ import numpy as np
 
 from schelling_gpu.declarations.fields import BLUE, OUTSIDE, VACANT
 from schelling_gpu.model.groups import Groups, names_of, places_by_name
+from schelling_gpu.placement import Placement
 from schelling_gpu.space.lattice import Shape, size_of
 
 
@@ -25,6 +26,7 @@ class Grid:
     settings: Mapping[str, Any] = field(default_factory=dict, repr=False)  # the options that the snapshot ran under
     groups: Groups = 2  # that it was read with
     knows_its_groups: bool = False  # whether it was taken from a run, so that its colors stand for those names
+    placement: Placement | None = field(default=None, repr=False)  # by which maps are laid over it
 
     @cached_property
     def digest(self) -> str:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from schelling_gpu.placement import Placement
 from schelling_gpu.space.columns import columns_as_frame
 from schelling_gpu.space.network import Network
 
@@ -22,6 +23,7 @@ class Map:
 
     numbers: np.ndarray = field(repr=False)  # by row and column, or by cell. NaN stands for no data.
     name: str = ""
+    placement: Placement | None = field(default=None, repr=False)  # until it is laid over the homes
 
     @cached_property
     def digest(self) -> str:

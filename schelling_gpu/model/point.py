@@ -27,7 +27,7 @@ from schelling_gpu.model.housing import NO_HOUSING, Housing
 from schelling_gpu.model.maps import Map, in_city
 from schelling_gpu.model.tolerance import Distribution
 from schelling_gpu.model.utility import OwnUtility, Preference, can_satisfy
-from schelling_gpu.model.worths import has_one_table
+from schelling_gpu.model.worths import Cases, has_one_table
 from schelling_gpu.space.lattice import Lattice, shape_of
 from schelling_gpu.space.space import Space
 
@@ -85,8 +85,13 @@ class Kind:
 
     @property
     def most_parts(self) -> int:
-        """That a neighborhood can have, and the tables of levels have room for."""
+        """Return the most that a neighborhood can have."""
         return self.space.most_neighbors * self.parts
+
+    @property
+    def cases(self) -> Cases:
+        """Return those that its tables of levels cover."""
+        return Cases(self.space.most_neighbors, self.parts)
 
     @property
     def snapshot_bytes(self) -> int:

@@ -151,7 +151,7 @@ def worths_of(preference: Preference, point: Point, classes: tuple[Fraction, ...
         held = tuple(sorted({threshold for group in groups for threshold in point.thresholds_of(group)}))
     if held != classes:
         classes = tuple(held[min(bisect_left(held, threshold), len(held) - 1)] for threshold in classes)
-    terms = point.kind.most_parts, point.is_scaled, point.kind.rule.has_one_table
+    terms = point.kind.cases, point.is_scaled, point.kind.rule.has_one_table
     return [worth_of(preference, threshold, *terms) for threshold in classes]
 
 
@@ -189,7 +189,10 @@ def joined_rules(setups: Sequence[Setup]) -> Joined:
     # As bytes, since NumPy would compare the fields of each record with those of the others.
     rules = np.concatenate([setup.rules.view(np.uint8) for setup in setups]).view(RULES)
     for table_starts, setup in zip(rules["table_start"], setups, strict=True):
-        table_starts[: len(setup.tables)] = [levels.start_of(table.levels, table.name) for table in setup.tables]
+        for number, table in enumerate(setup.tables):
+            # Without attitudes, the engines read a table by both colors' counts, which spares them an addition.
+            as_read = table.levels if setup.kind.rule.has_attitudes else table.by_color
+            table_starts[number] = levels.start_of(as_read, table.name)
     if not setups[0].kind.rule.is_plain:
         for record, setup in zip(rules, setups, strict=True):
             pool_maps(record, setup.phase.point, maps, weights)

@@ -55,7 +55,7 @@ class Schedule:
         pauses["step"] = steps
         pauses["record"][np.searchsorted(steps, self.record_steps)] = np.arange(len(self.record_steps))
         pauses["snapshot"][np.searchsorted(steps, self.snapshot_steps)] = np.arange(len(self.snapshot_steps))
-        # A second pause at each change writes nothing. There the stop condition is tried under the new set-up.
+        # A second pause at each change writes nothing, and making the change passes it. Checkpoints count it.
         after_changes = np.array([(step, NONE, NONE) for step in self.change_steps], PAUSE)
         return np.insert(pauses, np.searchsorted(steps, self.change_steps, "right"), after_changes)
 

@@ -22,6 +22,7 @@ from schelling_gpu.model.groups import NamedGroups, group_keys, names_of, places
 from schelling_gpu.plan.conflicts import check_city, check_groups, check_rule, check_start_fits
 from schelling_gpu.plan.homes import check_homes, parts_to_round_to, with_rounded_attitudes
 from schelling_gpu.plan.layers import Layer, changed_axes, keywords_in, overlay
+from schelling_gpu.plan.laying import check_start_lies_on_the_mask, grounds_of, with_laid_maps
 from schelling_gpu.plan.points import Block, axes_of_grid
 from schelling_gpu.plan.thresholds import check_thresholds, count_classes, gives_thresholds, threshold_defaults
 from schelling_gpu.plan.utilities import check_tables_fit, ignore_thresholds, parameters_of, tabulated_utilities
@@ -73,7 +74,7 @@ def make_block(not_given: Layer, by_the_user: Layer, labels: Labels) -> Block:
 
 
 def settled_in_all_phases(not_given: Layer, by_the_user: Layer) -> Layer:
-    """Return the user's options with what takes a look at every phase: the changes' names, and the rounding."""
+    """Return the user's options with what takes a look at every phase: the changes' names, rounding and maps."""
     phases = [overlay(not_given, by_the_user)]
     changes = {}
     for step, change in sorted(phases[0]["change"].items()):
@@ -83,7 +84,10 @@ def settled_in_all_phases(not_given: Layer, by_the_user: Layer) -> Layer:
     if parts := parts_to_round_to(phases):
         by_the_user = with_rounded_attitudes(by_the_user, parts)
         changes = {step: with_rounded_attitudes(change, parts) for step, change in changes.items()}
-    return by_the_user | {"change": changes}
+    check_start_lies_on_the_mask(phases[0])
+    grounds = next(filter(None, map(grounds_of, phases)), [])
+    changes = {step: with_laid_maps(change, grounds) for step, change in changes.items()}
+    return with_laid_maps(by_the_user, grounds) | {"change": changes}
 
 
 def with_resolved_names(before: Layer, change: Layer) -> Layer:

@@ -1,6 +1,7 @@
 """Check attitudes, maps, incomes and distances against the groups, the space and the rule."""
 
 import math
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
@@ -94,7 +95,11 @@ def check_column(column: KeptColumn, space: Any) -> None:
         fix = "Give a number, a grid file, or a column that the city was made to --keep."
         raise UserError(f"there is no file {shown(column.name)}{kept}", fix)
     if table[column.name].dtype.kind not in "biuf":
-        raise UserError(f"the column {column.name} holds text", f"Make the city again. {PLAIN_NUMBERS}")
+        texts = [str(cell) for cell in table[column.name].dropna()]
+        example = next((text for text in texts if not re.fullmatch(r"-?[\d.]*", text)), texts[0] if texts else "")
+        raise UserError(
+            f"the column {column.name} holds text, such as {shown(example)}", f"Make the city again. {PLAIN_NUMBERS}"
+        )
 
 
 def check_shape_of(found: Map, space: Space) -> None:

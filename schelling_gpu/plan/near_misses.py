@@ -3,9 +3,13 @@
 import warnings
 from collections.abc import Iterator
 from fractions import Fraction
+from typing import Any
 
-from schelling_gpu.declarations.keys import is_threshold
+import numpy as np
+
+from schelling_gpu.declarations.keys import is_threshold, keys_among
 from schelling_gpu.model.point import round_half_up
+from schelling_gpu.model.tolerance import VARIED_THRESHOLDS, around, is_spread_out
 from schelling_gpu.numbers import decimal_places, spell
 from schelling_gpu.plan.points import PointTable
 from schelling_gpu.space.lattice import window_cells
@@ -45,3 +49,28 @@ def near_misses(value: Fraction, cells: int) -> Iterator[tuple[int, int]]:
         times = cells // nearest.denominator
         if value - nearest < min(HAIR, HAIR_OF_GAP / cells / nearest.denominator):
             yield nearest.numerator * times, nearest.denominator * times
+
+
+def warn_of_rounded_thresholds(points: PointTable) -> None:
+    """A small variation puts most of a group on the nearest 24th, which may ask for less than its threshold does."""
+    if not keys_among(points.keys, "variation") or (points.is_design and len(points) > MOST_TYPED):
+        return
+    for index in np.unique(np.linspace(0, len(points) - 1, MOST_TYPED).astype(int)).tolist():
+        for phase in points[index].phases:
+            for mean, variation in phase.point.means_and_variations:
+                if (nearest := rounded_by_variation(mean, variation)) is not None:
+                    rounding = f"rounds the threshold {spell(mean)} to {spell(nearest, in_24ths=True)}"
+                    cause = f"the variation {spell(variation)} is so small that it mainly {rounding}"
+                    fix = "Give thresholds in 24ths, or a larger variation."
+                    warnings.warn(f"{cause}, which may act otherwise than no variation does. {fix}", stacklevel=2)
+                    return
+
+
+def rounded_by_variation(mean: Any, variation: Fraction) -> Fraction | None:
+    """Return the 24th that most agents get in place of this threshold, if there is one."""
+    if not isinstance(mean, Fraction) or not is_spread_out(mean, variation) or mean in VARIED_THRESHOLDS:
+        return None
+    distribution = around(mean, variation)
+    share, nearest = max(zip(distribution.shares, distribution.thresholds, strict=True))
+    is_narrow = variation * mean * (1 - mean) < VARIED_THRESHOLDS[1] ** 2  # Its deviation is below a 24th.
+    return nearest if is_narrow and share > Fraction(1, 2) else None

@@ -11,7 +11,7 @@ from schelling_gpu.analysis.datasets.columns import varied
 from schelling_gpu.analysis.measuring.comparison import survey_of
 from schelling_gpu.analysis.measuring.variables import as_dataset
 from schelling_gpu.analysis.studies.by_area import counts_by_replica, point_and_survey
-from schelling_gpu.calibration.findings import is_missed, predicted_interval, varied_options
+from schelling_gpu.calibration.findings import is_missed, judged_interval, varied_options
 from schelling_gpu.errors import UserError
 from schelling_gpu.measures.survey import Survey
 from schelling_gpu.plots import panels, style
@@ -174,14 +174,22 @@ def draw_draws(ax: Axes, draws: xr.DataArray, keywords: dict[str, Any]) -> None:
     ax.hist(draws.values, **look | keywords)
     ax.axhline(1 / (ends[1] - ends[0]), color="0.4", linestyle="--", linewidth=1, label="prior")
     ax.axvspan(*np.quantile(draws, [0.05, 0.95]), color=style.BLUE, alpha=0.12, linewidth=0, label="90%")
+    if "best" in draws.attrs:
+        ax.axvline(draws.attrs["best"], color="black", linewidth=1, label="best")
     ax.set(xlabel=style.symbol(name), xlim=ends, yticks=[])
     ax.spines[["top", "right", "left"]].set_visible(False)
 
 
 def draw_predictions(ax: Axes, found: xr.Dataset) -> None:
     rows, in_meters = np.arange(found.sizes["index"]), found.attrs["scale_units"] == "m"
+    runs = "the runs at the best values" if "lowest" in found["fits"].attrs else "the runs"
     ax.hlines(
-        rows, *predicted_interval(found), color=style.BLUE, alpha=0.6, linewidth=7, label="middle 95% of the runs"
+        rows,
+        *judged_interval(found),
+        color=style.BLUE,
+        alpha=0.6,
+        linewidth=7,
+        label=f"middle 95% of {runs}",
     )
     ax.plot(found["observed"], rows, linestyle="", **CENSUS)
     ax.plot(found["rounded"], rows, linestyle="", **ROUNDED)

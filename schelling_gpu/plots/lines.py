@@ -186,7 +186,7 @@ def time_series(
         fix = "For the path between them, sweep with --snapshot-every or --snapshot-steps, or `replay` one replica."
         warnings.warn(f"{cause}. {fix}", stacklevel=2)
     roles, rest = panels.chosen_roles(data, hue=hue, col=col)
-    rest = panels.telling_apart(data, [*roles.values()], rest)
+    rest = panels.down_to_single_points(data, [*roles.values()], rest)
     lines = Lines(data, names, roles, rest, choose(spread, SPREADS, "spread"), keywords, legend, palette)
     steps = data[time_dimension(data[names[0]])]
     note, is_one_point = stopped_note(data, int(steps[-1])), data.sizes.get("point", 1) == 1

@@ -49,6 +49,13 @@ def telling_apart(data: xr.Dataset, used: list[str], names: list[str]) -> list[s
     return [name for name in names if name in needed]
 
 
+def down_to_single_points(data: xr.Dataset, used: list[str], names: list[str]) -> list[str]:
+    """As `telling_apart`. Equal rows of a design are told apart by their number."""
+    names = telling_apart(data, used, names)
+    has_equal_points = point_rows(data, [*used, *names]).max() < data.sizes.get("point", 1) - 1
+    return [*names, "point"] if has_equal_points else names
+
+
 def groups(data: xr.Dataset, names: list[str]) -> list[tuple[str, xr.Dataset]]:
     """The points of each combination of these parameters, and its label. Numbers rise."""
     if not names:

@@ -9,7 +9,7 @@ import numpy as np
 
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.readers.cells import Cells, Reading
-from schelling_gpu.readers.coordinates import is_a_whole_lattice, placed
+from schelling_gpu.readers.coordinates import is_a_whole_lattice, placed, placement_of
 from schelling_gpu.readers.tables import table_in
 from schelling_gpu.readers.text import Row, delimiter_in, is_number, numbered_lines, parse_cell_number, split_cells
 from schelling_gpu.text import fold, shown
@@ -49,16 +49,20 @@ def cells_of_agents(text: str, reading: Reading) -> Cells | None:
         return None
     positions, group = position_columns(names), group_column(names)
     first = 1 if names[positions[0]] == "pos_1" else 0  # Agents.jl writes these names, and Julia counts from 1
-    places, shape = placed([place_in(row, positions) for row in rows], reading.shape, first)
-    if names == XYZ or names[positions[-1]] in NORTH_NAMES:
+    coordinates = [place_in(row, positions) for row in rows]
+    places, shape = placed(coordinates, reading.shape, first)
+    placement = placement_of(coordinates, places)
+    if names == XYZ or names[positions[-1]] in NORTH_NAMES or (placement and placement.is_geographic):
         places[:, 0] = shape[0] - 1 - places[:, 0]
+        placement = placement and placement.upside_down(shape[0])
     labels, numbers = np.unique(["", *(cells[group] for _, cells in rows)], return_inverse=True)
     index, lines = np.zeros(shape, np.int64), np.zeros(shape, np.int64)
     index[tuple(places.T)], lines[tuple(places.T)] = numbers[1:], [line for line, _ in rows]
     for (line, _), last in zip(rows, lines[tuple(places.T)].tolist(), strict=True):
         if line != last:
             raise UserError(f"lines {line} and {last} name one cell", "Keep the agents of a single step.")
-    return Cells(index, [(label,) for label in labels.tolist()], lambda row, column: f"line {lines[row, column]}")
+    named = [(label,) for label in labels.tolist()]
+    return Cells(index, named, lambda row, column: f"line {lines[row, column]}", placement=placement)
 
 
 def unnamed_table(text: str) -> tuple[list[str], list[Row]]:

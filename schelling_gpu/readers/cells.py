@@ -1,13 +1,14 @@
 """A grid's cells as a file or an array gives them, before they mean anything."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from schelling_gpu import limits
 from schelling_gpu.errors import UserError
+from schelling_gpu.placement import Placement
 
 NO_DATA = ()  # the label of what a raster or a masked array leaves out
 Label = tuple[Any, ...]  # the names of one value, such as a palette index and its #rrggbb
@@ -21,6 +22,7 @@ class Cells:
     is_picture: bool = False
     nan_is_no_data: bool = False  # as in a raster that lacks the tag which says so
     by_palette: "Cells | None" = None  # the same picture by its palette's numbers, for where its colors mean nothing
+    placement: Placement | None = None
 
     def used(self) -> list[int]:
         return np.flatnonzero(np.bincount(self.index.ravel())).tolist()
@@ -39,6 +41,7 @@ class Reading:
     shape: tuple[int, int] | None = None  # if it is known
     has_codes: bool = False
     blanks_are_cells: bool = False  # even whole rows and columns of them, as in a map
+    side_cars: Mapping[str, bytes] = field(default_factory=dict)  # files that go with a raster, by their endings
 
 
 def check_extent(height: int, width: int) -> None:
@@ -54,6 +57,8 @@ def cells_of_array(source: Any) -> Cells:
         array = np.asarray(source)
     except ValueError:
         raise UserError("the rows differ in length", "Give a two-dimensional array.") from None
+    if array.ndim == 1:  # by home
+        return cells_of_array(np.ma.asanyarray(source)[None])
     if array.ndim != 2 or not array.size:
         raise UserError(f"the array has shape {array.shape}", "Give one of two dimensions.")
     check_extent(*array.shape)

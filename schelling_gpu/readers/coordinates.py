@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from schelling_gpu.errors import UserError
+from schelling_gpu.placement import Placement
 from schelling_gpu.readers.cells import check_extent
 
 Place = tuple[Fraction, Fraction]  # y and x
@@ -50,6 +51,17 @@ def placed(places: Sequence[Place], shape: Shape | None, first: int = 0) -> tupl
     if ((cells < 0) | (cells >= (height, width))).any():
         raise UserError(f"some agents lie outside a grid of {height} rows and {width} columns", "Leave --size out.")
     return cells, (height, width)
+
+
+def placement_of(places: Sequence[Place], cells: np.ndarray) -> Placement | None:
+    """`cells` are the rows and columns that these places were given."""
+    axes = []
+    for coordinates, numbers in zip(np.array(places, float).T, cells.T, strict=True):
+        if not np.ptp(numbers):
+            return None
+        spacing = np.ptp(coordinates) / np.ptp(numbers)
+        axes.append(coordinates.min() + spacing * (np.arange(numbers.max() + 1) - numbers.min()))
+    return Placement.of_axes(xs=axes[1], ys=axes[0])
 
 
 def counted_from_0(cells: np.ndarray, shape: Shape | None, is_origin_known: bool) -> tuple[np.ndarray, Shape]:

@@ -11,7 +11,7 @@ from schelling_gpu.readers.cells import Cells, Reading, cells_of_array
 from schelling_gpu.readers.images import cells_of_image
 from schelling_gpu.readers.rasters import TEXT_RASTER, cells_of_text_raster, cells_of_tiff
 from schelling_gpu.readers.text import decode
-from schelling_gpu.readers.text_grids import cells_of_table
+from schelling_gpu.readers.text_grids import cells_of_a_list, cells_of_table
 
 AS_RASTER = "Rasterize it in a GIS, and save that as GeoTIFF or ESRI ASCII."
 AS_ARRAY = "Save the grid alone, as CSV or .npy."
@@ -46,14 +46,14 @@ def cells_of_file(content: bytes, reading: Reading) -> Cells:
     if re.match(IMAGE, content, re.DOTALL):
         return cells_of_image(content)
     if re.match(TIFF, content):
-        return cells_of_tiff(content)
+        return cells_of_tiff(content, reading.side_cars)
     for start, name, fix in OTHER_FORMATS:
         if re.match(start, content, re.DOTALL):
             raise UserError(f"this is {name}", fix)
     text = decode(content)
     if re.match(TEXT_RASTER, text, re.IGNORECASE):
-        return cells_of_text_raster(text)
-    return cells_of_agents(text, reading) or cells_of_table(text, reading)
+        return cells_of_text_raster(text, reading.side_cars)
+    return cells_of_a_list(text, reading) or cells_of_agents(text, reading) or cells_of_table(text, reading)
 
 
 def read_npy(content: bytes) -> np.ndarray:

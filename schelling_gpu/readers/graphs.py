@@ -9,8 +9,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from schelling_gpu import limits
 from schelling_gpu.errors import UserError
 from schelling_gpu.readers.archives import DAMAGE, unpacked
+from schelling_gpu.readers.edges import Edges, seems_mutual
+from schelling_gpu.readers.pajek import read_pajek
+from schelling_gpu.readers.text import WINDOWS_1252, decode, numbered_lines, read_bytes
 
 OF_NETWORKX = {
     ".graphml": "graphml",
@@ -20,11 +24,11 @@ OF_NETWORKX = {
     ".paj": "pajek",
     ".adjlist": "adjlist",
 }
-OF_LIBPYSAL = (".gal", ".gwt")
+OF_LIBPYSAL = (".gal", ".gwt", ".kwt")
 
 
-def read_graph(path: Path) -> Any:
-    """A NetworkX graph, libpysal weights or a matrix. None if the file has another format."""
+def read_graph(path: Path, mutual: bool | None) -> Any:
+    """Return a NetworkX graph, libpysal weights, `Edges` or a matrix. None if the file has another format."""
     if path.suffix.lower() in (".npy", ".npz"):
         return read_matrix(path)
     with unpacked(path) as files:
@@ -39,12 +43,41 @@ def read_graph(path: Path) -> Any:
         library = library_for(suffix)
         try:
             with warnings.catch_warnings(action="ignore"):  # of homes without neighbors, which the summary counts
-                return (
-                    read_weights(library, found[0]) if suffix in OF_LIBPYSAL else read_with_networkx(library, found[0])
-                )
+                read = read_weights if suffix in OF_LIBPYSAL else read_with_networkx
+                graph = read(library, found[0])
+        except UserError:
+            raise
         except Exception as error:  # the parsers raise whatever they run into
             cause = f"{library.__name__} cannot read it as {suffix} ({type(error).__name__}: {str(error)[:200]})"
             raise UserError(cause, "Export it again, or as a list of edges.") from None
+        if suffix in (".gwt", ".kwt"):
+            return with_islands(graph, decode(read_bytes(found[0])))
+    if suffix == ".adjlist":  # It does not say whether its links hold both ways.
+        matrix = library.to_scipy_sparse_array(graph, weight=None) != 0
+        return Edges(matrix, list(graph), seems_mutual(matrix, path) if mutual is None else mutual)
+    return graph
+
+
+def with_islands(weights: Any, text: str) -> Edges:
+    """A home without neighbors stands on no line of such a file. Only the count in its first line tells of it."""
+    heading = text.split("\n", 1)[0].split()
+    count = int(heading[1] if len(heading) > 1 else heading[0])
+    nodes = list(weights.id_order)
+    matrix = sparse.coo_array(weights.sparse)
+    if count <= len(nodes):
+        return Edges(matrix, nodes, mutual=False)
+    if count > limits.HOMES:
+        raise UserError(f"it claims {count:,} homes", f"A city has at most {limits.HOMES:,}.")
+    first = 0 if "0" in map(str, nodes) else 1
+    all_nodes = [str(number) for number in range(first, first + count)]
+    if not set(map(str, nodes)) <= set(all_nodes):
+        all_nodes = [*map(str, nodes), *(f"island {number}" for number in range(count - len(nodes)))]
+        cause = f"it counts {count:,} homes, and names only {len(nodes):,}"
+        warnings.warn(f"{cause}. The others come last, without neighbors. A .gal file would name them.", stacklevel=2)
+    place_of = {node: place for place, node in enumerate(all_nodes)}
+    places = np.array([place_of[str(node)] for node in nodes])
+    spread_out = sparse.coo_array((matrix.data, (places[matrix.row], places[matrix.col])), (count, count))
+    return Edges(spread_out, all_nodes, mutual=False)
 
 
 def read_matrix(path: Path) -> Any:
@@ -70,6 +103,11 @@ def read_weights(libpysal: Any, path: Path) -> Any:
 
 def read_with_networkx(networkx: Any, path: Path) -> Any:
     kind = OF_NETWORKX[path.suffix.lower()]
+    if kind == "pajek":
+        return read_pajek(decode(read_bytes(path), WINDOWS_1252), networkx.DiGraph())
+    if kind == "adjlist":
+        lines = [line for _, line in numbered_lines(decode(read_bytes(path), WINDOWS_1252)) if line.strip()]
+        return networkx.parse_adjlist(lines, create_using=networkx.DiGraph)
     if kind != "gml":
         return getattr(networkx, f"read_{kind}")(path)
     graph = networkx.read_gml(path, label="id")  # labels may lack, or repeat

@@ -14,6 +14,7 @@ from pathlib import Path
 from schelling_gpu import limits
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.readers.archives import unpacked
+from schelling_gpu.readers.pandas_formats import WORKBOOK_SUFFIXES, sheets_as_text
 from schelling_gpu.readers.text import COMMENT, DELIMITERS, WINDOWS_1252, Row, decode, is_number, read_bytes
 from schelling_gpu.text import fold, shown
 
@@ -22,6 +23,10 @@ MOST_TITLES = 50  # lines above the headings
 SPACES = " "  # as a separator, any run of white space
 NOTE_START = re.compile(r"(?i)[*©†`]|[_=-]{5}|\(c\) |(sources?|notes?|quelle|copyright)\b.")
 IsHeader = Callable[[list[str]], bool]
+
+
+class NoSuchMember(UserError):
+    """A file lacks the layer, the sheet or the table that was asked for."""
 
 
 @dataclass(frozen=True)
@@ -36,14 +41,25 @@ class Table:
 
 
 def texts_in(path: Path, member: str | None = None) -> dict[str, str]:
-    """The file's text, or that of each table in an archive, by name."""
+    """The file's text, or that of each table in an archive or a workbook, by name."""
     with unpacked(path) as files:
-        names = [name for name in files if Path(name).suffix.lower() in TEXT_SUFFIXES] or list(files)
+        names = [name for name in files if Path(name).suffix.lower() in TEXT_SUFFIXES]
+        # Beside tables of text, a workbook is mostly their codebook.
+        workbooks = [name for name in files if Path(name).suffix.lower() in WORKBOOK_SUFFIXES]
+        if any(name.lower().endswith((".csv", ".tsv")) for name in names):
+            workbooks = []
+        sheets: dict[str, str] = {}
+        for workbook in workbooks:
+            prefix = f"{workbook}/" if len(files) > 1 else ""
+            sheets |= {prefix + name: text for name, text in sheets_as_text(files[workbook]).items()}
+        names = [*names, *sheets] or list(files)
         if member is not None:
             if not (chosen := [name for name in names if member in (name, Path(name).name, Path(name).stem)]):
-                raise UserError(f"it holds no table {member}", f"Choose from {', '.join(names)}.")
+                raise NoSuchMember(f"it holds no table {member}", f"Choose from {', '.join(names)}.")
             names = chosen
-        return {name: decode(read_bytes(files[name]), WINDOWS_1252) for name in names}
+        return {
+            name: sheets[name] if name in sheets else decode(read_bytes(files[name]), WINDOWS_1252) for name in names
+        }
 
 
 def only_text(path: Path) -> str:
@@ -144,6 +160,9 @@ def fitted(headings: list[str], rows: list[Row], separator: str) -> Table | None
         headings = ["", *headings]
     width = len(headings)
     needed = max(column for column, heading in enumerate(headings, 1) if heading or column == 1)
+    if len(rows) > 1 and is_a_corner(rows[0][1], needed) and len(rows[1][1]) >= needed:
+        headings = [rows[0][1][0], *headings[1:]]
+        rows = rows[1:]
     rows = without_notes(rows, width)
     for number, cells in rows:
         if len(cells) < needed or any(cells[width:]):
@@ -151,6 +170,11 @@ def fitted(headings: list[str], rows: list[Row], separator: str) -> Table | None
             raise UserError(cause, "Give every row the same number, and use decimal points.")
         cells[:] = (cells + [""] * width)[:width]
     return Table(headings, rows, separator) if rows else None
+
+
+def is_a_corner(cells: list[str], width: int) -> bool:
+    """A cross table may name what its rows are on a short line of its own, under the headings."""
+    return len(cells) < width and bool(cells[0]) and not any(cells[1:]) and not is_number(cells[0])
 
 
 def without_notes(rows: list[Row], width: int) -> list[Row]:

@@ -19,6 +19,7 @@ from schelling_gpu.errors import UserError
 from schelling_gpu.readers.cells import Cells, Reading, check_extent
 from schelling_gpu.readers.text import Row, delimiter_in, is_number, numbered_lines, split_cells
 
+LONGEST_LINE_OF_A_LIST = 40
 SPARE = 16  # lines or columns that may stand beside the largest grid
 
 
@@ -37,6 +38,41 @@ class Table:
 
     def __str__(self) -> str:
         return f"{len(self.lines)} rows and {len(self.columns)} columns"
+
+
+def cells_of_a_list(text: str, reading: Reading) -> Cells | None:
+    """Read one value for each of a city's homes, in one line or one column. Return None if it could be a grid."""
+    lines = numbered_lines(text)
+    if len(lines) <= 2 and lines:
+        numbered = [(lines[-1][0], cell) for cell in split_cells(lines[-1][1], delimiter_in(lines[-1][1]))]
+        heading = split_cells(lines[0][1], delimiter_in(lines[0][1])) if len(lines) == 2 else []
+        if len(heading) > 1 and not counts_up(heading):
+            return None
+    else:
+        numbered = column_in(lines, reading) if len(lines) > limits.SIZE else []
+    if len(numbered) <= limits.SIZE:
+        return None
+    check_extent(1, len(numbered))
+    labels, index = np.unique([cell for _, cell in numbered], return_inverse=True)
+    return Cells(index[None], [(label,) for label in labels.tolist()], lambda _, home: f"line {numbered[home][0]}")
+
+
+def column_in(lines: list[tuple[int, str]], reading: Reading) -> list[tuple[int, str]]:
+    """Return the cells of its one column, without a heading or an index. Return none if it has several."""
+    delimiter = delimiter_in(lines[-1][1])
+    if len(lines[-1][1]) > LONGEST_LINE_OF_A_LIST:
+        return []
+    rows = [(number, line.split(delimiter)) for number, line in lines if line.strip()]
+    first = rows[0][1]
+    is_heading = not reading.is_value(first[-1].strip('" ')) or (len(first) > 1 and not first[0].strip('" '))
+    rows = rows[1:] if is_heading else rows
+    widths = {len(cells) for _, cells in rows}
+    if widths == {2} and counts_up([cells[0].strip('" ') for _, cells in rows]):
+        return [(number, cells[1].strip('" ')) for number, cells in rows]
+    are_decimal_commas = delimiter in (",", None) and widths <= {1, 2} and len(first) == 1
+    if widths == {1} or are_decimal_commas:
+        return [(number, (delimiter or " ").join(cells).strip('" ')) for number, cells in rows]
+    return []
 
 
 def cells_of_table(text: str, reading: Reading) -> Cells:

@@ -21,7 +21,7 @@ from schelling_gpu.progress import Reporter
 from schelling_gpu.runner.jobs import SLICE_SECONDS, Job, Outcome, run_job
 from schelling_gpu.runner.pools import take
 from schelling_gpu.runner.replica_queue import ReplicaQueue
-from schelling_gpu.version import __version__
+from schelling_gpu.version import build
 
 CONNECT_SECONDS = 10
 SECONDS_BETWEEN_ROLL_CALLS = 1.0
@@ -74,8 +74,8 @@ def run_task(version: str, backend_name: str, payload: bytes) -> tuple[bytes, st
     """On a worker. Also returns the worker's address, and how many replicas suit it."""
     import distributed
 
-    if version != __version__:
-        cause = f"a worker has schelling-gpu {__version__} and the client {version}"
+    if version != build():
+        cause = f"a worker has schelling-gpu {build()} and the client {version}"
         raise UserError(cause, "Install one version on all.")
     job: Job = pickle.loads(payload)
     try:
@@ -161,7 +161,7 @@ class ClusterPool:
         with scheduler_errors(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")  # scattered data would die with its worker
             payload = pickle.dumps(task.job)
-            future = self.client.submit(run_task, __version__, self.backend_name, payload, pure=False, **placing)
+            future = self.client.submit(run_task, build(), self.backend_name, payload, pure=False, **placing)
         self.tasks[future] = task
         future.add_done_callback(lambda _: threading.Thread(target=self.download, args=[future], daemon=True).start())
 

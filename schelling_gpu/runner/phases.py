@@ -92,6 +92,7 @@ def run_segment(
     for row, standing in enumerate(standings):
         if standing.next_setup and not part.progress["pauses_left"][row]:
             part.change(row, standing.setup, standing.next_setup)
+            part.progress["pauses_left"][row] -= 1  # The stop condition is not tried again until the next step.
     part.progress["pauses_left"] += later_pauses
     for name, where in selections.items():
         getattr(batch, name)[where] = getattr(part, name)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from schelling_gpu.inputs.specs import parse_spec, read_spec
 from schelling_gpu.inputs.starts import Files
 from schelling_gpu.model.rules import make_setup
 from schelling_gpu.paths import output_path, warn_of_suffix
-from schelling_gpu.plan.doubts import warn_of_doubts
+from schelling_gpu.plan.doubts import warn_of_distances, warn_of_doubts
 from schelling_gpu.plan.layers import model_table, parse_layer
 from schelling_gpu.plan.plan import Plan, make_plan
 from schelling_gpu.plan.points import warn_of_repeats
@@ -117,6 +118,7 @@ def make_request(
             raise there.begun
         if isinstance(begun := there.begun, Header) and not there.journal_is_spent:
             own_shard, machine = Shard.parse(shard or begun.shard), Machine.parse(flags, scheduler)
+            warn_of_distances(begun.plan.points)
             replaces = not begun.extends and not shard
             is_permitted_anew = extend if begun.extends else overwrite
             is_inherited = not is_permitted_anew
@@ -136,6 +138,8 @@ def make_request(
         table = earlier if spec is None else {name: earlier[name] for name in RUN_OPTIONS if name in earlier} | table
         stored.append(header)
     files = Files(folder, snapshot_grid, Cities.of(city for header in stored for city in header.plan.points.cities))
+    if target and not overwrite:
+        files = replace(files, keeps_city=partial(is_at_the_output, target))
     if is_stored and "model" in flags and not lists_defaults(table):
         check_same_models(make_plan(table, files=files), flags)
         del flags["model"]
@@ -150,6 +154,11 @@ def make_request(
     if shard and plan.seed is None:
         raise UserError("shards need a fixed seed, or each would draw its own", "Add --seed.")
     return Request(plan, target, Machine.parse(table | flags, scheduler), own_shard, overwrite, extend)
+
+
+def is_at_the_output(output: Path, city: Any) -> bool:
+    there = look_at_output(output)
+    return any(city in one.plan.points.cities for one in (there.begun, there.finished) if isinstance(one, Header))
 
 
 def lists_defaults(spec: Mapping[str, Any]) -> bool:

@@ -17,8 +17,14 @@ from schelling_gpu.space.lattice import row_by_row
 from schelling_gpu.space.space import Links, Pairs, Space, components
 from schelling_gpu.space.strips import Strips, strips_of
 
-CITY_VERSION = 2  # a city that keeps no columns is written as version 1
-ARRAYS = ("area", "color", "places", "people", "corners", "ring_starts", "ring_area", "columns")  # that it may lack
+CITY_VERSION = 3
+# The arrays that it may lack, by the version that brought them. A city is written as the lowest version that holds it.
+ARRAYS_BY_VERSION = {
+    1: ("area", "color", "places", "people", "corners", "ring_starts", "ring_area"),
+    2: ("columns",),
+    3: ("true_places", "true_centroids"),
+}
+ARRAYS = tuple(name for names in ARRAYS_BY_VERSION.values() for name in names)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,8 +41,12 @@ class Network(Space):
     corners: np.ndarray | None = None
     ring_starts: np.ndarray | None = None
     ring_area: np.ndarray | None = None
-    columns: np.ndarray | None = None  # by area: its id and what else was kept. See areas.py.
+    columns: np.ndarray | None = None  # by area: its id and what else was kept. See columns.py.
     meters_per_unit: float | None = None  # of the places, on the ground. It follows from the rest.
+    # Where no one number of meters is true of the places: see ground.py.
+    true_places: np.ndarray | None = None  # by home
+    true_centroids: np.ndarray | None = None  # by area
+    is_checked: bool = False  # whether its distances are known to be true, which those of earlier releases are not
 
     dimensions, is_network = ("home",), True
     height, radius, window, torus = 1, 1, "square", False
@@ -80,8 +90,27 @@ class Network(Space):
     def identity(self) -> str:
         """A digest of all but the name."""
         texts = np.frombuffer(" ".join([self.links_digest, self.crs, *self.groups]).encode(), np.uint8)
-        names = ARRAYS if self.columns is not None else ARRAYS[:-1]  # so that cities of version 1 keep theirs
+        names = [name for version in range(1, self.version + 1) for name in ARRAYS_BY_VERSION[version]]
         return digest_of(texts, *(getattr(self, name) for name in names))
+
+    @property
+    def version(self) -> int:
+        held = (version for version, names in ARRAYS_BY_VERSION.items() if getattr(self, names[0]) is not None)
+        return max(held, default=1)
+
+    @property
+    def ground_places(self) -> np.ndarray:
+        """Return each home's x and y in meters, from any origin. Places without a known unit are taken as meters."""
+        if self.true_places is not None:
+            return self.true_places
+        assert self.places is not None
+        return (self.places - self.places.min(axis=0)) * (self.meters_per_unit or 1)
+
+    def ground_centroids(self, tract: int) -> np.ndarray | None:
+        if self.true_centroids is not None:
+            return self.true_centroids
+        centroids = self.centroids(tract)
+        return None if centroids is None else centroids * (self.meters_per_unit or 1)
 
     @property
     def extent(self) -> str:
@@ -108,10 +137,9 @@ class Network(Space):
         if self.places is not None and self.meters_per_unit and lengths.any():
             homes = np.flatnonzero(lengths)
             sample = homes[:: -(-len(homes) // 2000)].tolist()
-            farthest = [
-                np.hypot(*(self.places[self.neighbors_of(home)] - self.places[home]).T).max() for home in sample
-            ]
-            if meters := np.median(farthest) * self.meters_per_unit:
+            places = self.ground_places
+            farthest = [np.hypot(*(places[self.neighbors_of(home)] - places[home]).T).max() for home in sample]
+            if meters := np.median(farthest):
                 parts.append(f"reaches {meters:,.0f} m")
         return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]])) + "."
 
@@ -166,9 +194,8 @@ class Network(Space):
         if name == self.name:
             return self
         renamed = replace(self, name=name)
-        vars(renamed).update(
-            identity=self.identity, links_digest=self.links_digest
-        )  # working them out may take seconds
+        known = {"identity": self.identity, "links_digest": self.links_digest}  # Working them out may take seconds.
+        vars(renamed).update(known)
         return renamed
 
     @property
@@ -182,8 +209,9 @@ class Network(Space):
         filters = {"compression": "gzip", "compression_opts": 1, "shuffle": True} if is_compressed else {}
         if self.meters_per_unit:
             group.attrs["meters_per_unit"] = self.meters_per_unit
-        version = 1 if self.columns is None else CITY_VERSION
-        group.attrs.update(version=version, name=self.name, crs=self.crs, groups=",".join(self.groups))
+        if self.is_checked:
+            group.attrs["is_checked"] = 1
+        group.attrs.update(version=self.version, name=self.name, crs=self.crs, groups=",".join(self.groups))
         for name, array in self.arrays.items():
             group.create_dataset(name, data=array, **filters if array.size else {})
 
@@ -197,6 +225,7 @@ class Network(Space):
                 name=group.attrs["name"],
                 crs=group.attrs["crs"],
                 meters_per_unit=group.attrs.get("meters_per_unit") or unit_in(group.attrs["crs"]),
+                is_checked="is_checked" in group.attrs,
                 groups=tuple(filter(None, group.attrs["groups"].split(","))),
                 **{name: group[name][:] for name in ARRAYS if name in group},
             )
@@ -209,7 +238,7 @@ class Network(Space):
     def is_sound(self) -> bool:
         """The engines check nothing."""
         first, homes = self.seen.first, self.seen.homes
-        by_home = [array for array in (self.area, self.color, self.places) if array is not None]
+        by_home = [array for array in (self.area, self.color, self.places, self.true_places) if array is not None]
         return bool(
             first.dtype == homes.dtype == np.int32
             and 0 < len(self) <= limits.HOMES

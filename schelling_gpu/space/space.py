@@ -95,6 +95,10 @@ class Space(ABC):
     def areas(self, tract: int) -> tuple[np.ndarray | None, int]:
         """Each cell's area, and the number of areas. A lattice has tracts of this side."""
 
+    def ground_centroids(self, tract: int) -> np.ndarray | None:
+        """Return those of the areas in meters, or on a grid in cells."""
+        return self.centroids(tract)
+
     @abstractmethod
     def centroids(self, tract: int) -> np.ndarray | None:
         """By area: x and y, in the units of `positions`. NaN for one without an outline, and None if none has one."""

@@ -1,6 +1,7 @@
 """A calibration's findings, as a group in the file of its runs."""
 
 import shutil
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -24,10 +25,29 @@ def holds_a_calibration(file: h5py.File) -> bool:
     return isinstance(file.get(GROUP), h5py.Group) and "summary" in file[GROUP].attrs
 
 
+def doubts_about_findings(file: h5py.File) -> list[str]:
+    """Return a sentence for each reason why the stored findings may not be what a calibration would find now."""
+    findings, steps, doubts = file[GROUP], int(file["step"][-1]), []
+    if findings.attrs.get("step", steps) != steps:
+        holds = f"These findings hold for step {findings.attrs['step']:,} only, and the runs now go on to {steps:,}."
+        doubts.append(f"{holds} For that step, calibrate into a new file.")
+    if "lowest" not in findings["fits"].attrs:
+        too_kind = "An earlier release made these findings, and could say that a model fits where no value does."
+        doubts.append(f"{too_kind} Run its command again, which keeps the runs and judges anew.")
+    return doubts
+
+
+def note_step_of_findings(old: h5py.File, new: h5py.File) -> None:
+    """As a file is extended. Earlier releases did not say for which step their findings hold."""
+    if holds_a_calibration(new) and "step" not in new[GROUP].attrs:
+        new[GROUP].attrs["step"] = old["step"][-1]
+
+
 def save_calibration(found: "xr.Dataset", path: Path) -> None:
     """Into a copy that then takes the file's place, so that a kill cannot harm the runs."""
-    with sole_writer(path), path.open("rb") as source, written_whole(path) as copy:
-        shutil.copyfileobj(source, copy)
+    with sole_writer(path), written_whole(path) as copy:
+        with path.open("rb") as source:  # Windows does not replace a file that is open.
+            shutil.copyfileobj(source, copy)
         copy.flush()
         with ShieldedFile(copy.fileno(), "r+", closefd=False) as shield:
             try:
@@ -53,6 +73,8 @@ def read_calibration(path: Path) -> "xr.Dataset":
     with open_file(path) as file, reading(path):
         if not holds_a_calibration(file):
             raise UserError(f"{path} holds no finished calibration", "Run or resume one, with all its options.")
+        for doubt in doubts_about_findings(file):
+            warnings.warn(doubt, stacklevel=2)
         variables: dict[str, tuple] = {}
         coordinates: dict[str, tuple] = {}
         for name, dataset in file[GROUP].items():

@@ -12,6 +12,7 @@ import numpy as np
 from schelling_gpu.errors import UserError
 from schelling_gpu.readers.hdf5 import is_hdf5, opened
 from schelling_gpu.readers.text import is_path
+from schelling_gpu.space.ground import corrected
 from schelling_gpu.space.network import Network
 from schelling_gpu.space.storage import CITIES, read_cities
 from schelling_gpu.store.header import Header, check_format
@@ -135,7 +136,7 @@ def origins_of(file: Any) -> list[tuple[str, str]]:
 def city_in(source: Any) -> Network | None:
     """The city that this is, or that this city file holds. None for all else."""
     if is_path(source) and is_a_city_file(path := Path(source).expanduser()):
-        return read_cities(path, Network)[0]
+        return corrected(read_cities(path, Network)[0])
     return source if isinstance(source, Network) else None
 
 

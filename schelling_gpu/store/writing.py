@@ -12,6 +12,7 @@ import numpy as np
 from schelling_gpu.declarations.fields import MISSING
 from schelling_gpu.model.streams import STREAM_VERSION
 from schelling_gpu.space.storage import write_cities
+from schelling_gpu.store.calibrations import note_step_of_findings
 from schelling_gpu.store.datasets import Datasets, set_attributes
 from schelling_gpu.store.files import ShieldedFile
 from schelling_gpu.store.header import Header
@@ -136,6 +137,7 @@ class ResultWriter:
             set_attributes(self.file["/"].id, attributes)
             if extended:
                 copy_user_datasets(extended, self.file)
+                note_step_of_findings(extended, self.file)
             self.file.close()
         self.shield.close()
 

@@ -225,3 +225,19 @@ def test_the_pictures_by_area(in_a_city):
     assert runs.get_ydata()[0] == pytest.approx(sg.measure(data, quiet=True)["theil"][0, :, -1].mean())
     assert census.get_label() == "census" and len(plots.flows(data)[0].patches) > 10
     assert [one.txt_label.get_text() for one in panel.artists] == (["500 m"] if in_a_city else [])
+
+
+@pytest.mark.filterwarnings("ignore:.*replicas are there")
+@pytest.mark.parametrize("start", [0, 2])
+def test_flows_of_a_shard_are_those_of_its_replicas(start):
+    options = {"tolerance": 0.4, "size": 10, "steps": 5, "snapshot_steps": 2, "replicas": 4, "seed": 1, "track": True}
+    whole = sg.flows(sg.load(sweep(**options)), start=start)
+    part = sg.flows(sg.load(sweep("part.h5", shard="2/2", **options)), start=start)
+    assert part["replica"].nunique() == 2
+    pd.testing.assert_frame_equal(part, whole[whole["replica"].isin(part["replica"])].reset_index(drop=True))
+    assert "Wrote" in cli("plot", "part.h5", "--kind", "flows")
+
+
+def test_too_many_pairs_of_tracts_are_refused():
+    with pytest.raises(UserError, match="pairs of areas lie within 100"):
+        sg.measure(np.ones((300, 300), int), tract=1, scales=100)

@@ -115,3 +115,10 @@ def test_a_point_that_never_ran_has_not_settled():
     data = sg.load(small_sweep(f1="0,1/24", f2="0", move_rate=0, replicas=1, shard="1/2"))
     for part in (data, sg.unstack(data), sg.unstack(data).isel(replica=0)):
         assert sorted(sg.drifting(part)["c_index_verdict"].values) == ["cannot tell", "settled"]
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_tipping_point_comes_with_the_points_on_both_sides():
+    data = sg.load(small_sweep(f1=None, f2=None, tolerance="0, 1/12, 1/2, 7/12", size=20, steps=100))
+    tipping = sg.tipping_point(data, "tolerance", level=0.3)
+    assert (float(tipping["below"]), float(tipping["above"])) == (1 / 12, 1 / 2)

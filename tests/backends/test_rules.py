@@ -8,7 +8,7 @@ from schelling_gpu.backends.check import calm_point_like
 from schelling_gpu.backends.cpu.backend import CpuBackend
 from schelling_gpu.model.reference import Reference
 from schelling_gpu.model.schedule import NONE
-from schelling_gpu.model.worths import BY_FRIENDS, BY_SHARE, NO_FRIENDS, levels, worth_of
+from schelling_gpu.model.worths import BY_FRIENDS, BY_SHARE, NO_FRIENDS, Cases, levels, worth_of
 from tests.backends.test_cpu_engine import assert_plan_follows_reference
 from tests.backends.test_cuda_backend import assert_equal_cpu, cuda_replicas
 from tests.cases import GROUP_RULES, HOME_RULES, PAPERS_RULE, WIDER_RULES, random_rule_sweep, rule, stuck_rule_sweep
@@ -97,14 +97,17 @@ def test_alarms_for_any_utility_miss_nobody(utility):
 def test_alarms_for_any_utility_spare_those_who_are_plainly_satisfied():
     def worth(utility):
         point = plan_of(utility=OWN_UTILITIES[utility], tolerance="1/2", radius=1).points[0]
-        return worth_of(point.preferences[0], point.thresholds[0], 8, False, False)
+        return worth_of(point.preferences[0], point.thresholds[0], Cases(8), False, False)
 
     by_friends, by_share = worth("by friends"), worth("by share")
     assert (by_friends.rises_with, by_friends.ample_levels) == (
         BY_FRIENDS,
         {BY_FRIENDS: NO_FRIENDS + 4, BY_SHARE: NONE},
     )
-    assert (by_share.rises_with, by_share.ample_levels[BY_SHARE]) == (BY_SHARE, levels(8).table[1, 1])
+    assert (by_share.rises_with, by_share.ample_levels[BY_SHARE]) == (
+        BY_SHARE,
+        levels(Cases(8)).table[Cases(8).place(1, 2)],
+    )
     assert set(worth("by neither").ample_levels.values()) == {NONE}
 
 

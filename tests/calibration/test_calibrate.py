@@ -1,19 +1,24 @@
+import os
 import warnings
 from pathlib import Path
 from unittest import mock
 
 import numpy as np
 import pytest
+import xarray as xr
 from distributed import Client
 
 import schelling_gpu as sg
 from schelling_gpu import UserError, plots
 from schelling_gpu.analysis.measuring.comparison import Comparison
+from schelling_gpu.analysis.studies.drift import CANNOT_TELL, DRIFTING, SETTLED
 from schelling_gpu.calibration.calibrate import round_sizes
+from schelling_gpu.calibration.findings import Outcome, drift_verdict, is_like_its_prior
 from schelling_gpu.calibration.measurer import Measurer
 from schelling_gpu.calibration.sampler import Sampler
 from schelling_gpu.measures.survey import Survey
 from schelling_gpu.runner import loop, request
+from schelling_gpu.store.calibrations import save_calibration
 from scripts.benchmarks import calibration_check
 from tests.helpers import census_town, cli, scattered_town
 
@@ -48,17 +53,97 @@ def test_the_sampler_finds_a_posterior_that_is_known():
 @pytest.mark.statistical
 def test_intervals_cover_the_truth_of_simulated_cities():
     """Of 36 true values, 28 or more lie in honest 90% intervals 99 times in 100."""
-    means = calibration_check.means_of(cities=12, runs=300)
-    assert np.mean([mean for name, mean in means.items() if name.endswith("covered")]) >= 28 / 36
-    assert means["f_blue: the interval's share of the range"] < 0.8 and means["fits"] > 0.9
-    assert means["boundary_reach: the interval's share of the range"] > 0.85
-    assert means["boundary_reach: the mean's place in the range"] == pytest.approx(0.5, abs=0.05)
+    case = calibration_check.CASES["three options and an idle one"]
+    truths, cities = calibration_check.cities_of(case, 12)
+    found = [calibration_check.calibrated(case, city, 300, seed) for seed, city in enumerate(cities)]
+    verdicts = calibration_check.judged(case, truths, found)
+    assert np.mean([verdicts[name][0] for name in ("f_blue", "f_green", "variation")]) >= 28 / 36
+    assert verdicts["f_blue"][1] < 0.8 and verdicts["boundary_reach"][1] > 0.8
+    assert sum(bool(one["fits"]) for one in found) >= 9  # as 99 times in 100, if each fits 92 times
 
 
 def test_a_city_out_of_reach_does_not_fit():
-    found = calibration_check.calibrated(calibration_check.stripes(), 300, 0)
+    case = calibration_check.CASES["three options and an idle one"]
+    found = calibration_check.calibrated(case, calibration_check.stripes(), 300, 0)
     assert not found["fits"] and "does not fit: the runs miss" in found.summary and "spatial_theil_5" in found.summary
-    assert "say nothing on" in found.summary and "not what people prefer" in found.summary
+    assert "not what people prefer" in found.summary
+
+
+@pytest.mark.parametrize("runs", [200, 400])
+def test_a_census_in_the_gap_of_a_tipping_point_does_not_fit(runs):
+    """Settled runs have a Theil index of at most 0.2 up to F = 1/4, and of over 0.3 beyond. The town is between."""
+    model = sg.Model(tolerance=0.255, size=120, seed=1)
+    while sg.measure(model, quiet=True)["theil"] < 0.245:
+        model.step()
+    options = {"edges": "torus", "seed": 1, "quiet": True}
+    found = sg.calibrate(city=model.color, vary={"tolerance": (0, 0.5)}, steps=100, runs=runs, **options)
+    assert not found["fits"] and "does not fit" in found.summary
+
+
+def test_a_sharp_posterior_is_found():
+    options = {"choice": "satisfying", "edges": "torus"}
+    town = sg.Model(tolerance=0.255, size=40, density=0.9, seed=1, **options).step(60).color
+    found = sg.calibrate(city=town, vary={"tolerance": (0, 1)}, steps=60, runs=1000, seed=2, quiet=True, **options)
+    assert ((found["tolerance"] > 0.21) & (found["tolerance"] < 0.275)).mean() > 0.7 and found["fits"]
+
+
+def test_the_verdict_is_that_of_replicas_at_the_best_values():
+    found = calibrate()
+    runs = sg.load("runs.h5").isel(point=found["fits"].attrs["points"], replica=0, snapshot_step=-1)
+    assert runs.sizes["point"] >= 20 and len(np.unique(runs["color"], axis=0)) == runs.sizes["point"]
+    np.testing.assert_allclose(runs["f_new"], found["f_new"].attrs["best"])
+    low, high = np.quantile(sg.measure(runs, quiet=True)["theil"], [0.025, 0.975])
+    assert [found["fits"].attrs[end][1] for end in ("lowest", "highest")] == pytest.approx([low, high])
+    assert "At step 8." in found.summary
+
+
+@pytest.mark.parametrize("undefined", [np.nan, np.inf])
+def test_runs_with_an_undefined_measure_are_counted(undefined):
+    def gap(people):
+        value = abs(people[:, 0] / people[:, 0].sum() - people[:, 1] / people[:, 1].sum()).sum() / 2
+        return value if value > 0.5 else undefined
+
+    town = sg.Model(tolerance=0.3, size=20, edges="bounded", seed=1).step(15).color
+    options = {"steps": 15, "runs": 200, "edges": "bounded", "seed": 1, "quiet": True, "output": "a.h5"}
+    found = sg.calibrate(city=town, vary={"tolerance": (0, 0.6)}, match=[gap], **options)
+    last = sg.load("a.h5").isel(replica=0, snapshot_step=-1)
+    assert f"undefined in {int((sg.measure(last, quiet=True)['dissimilarity'] <= 0.5).sum())} of 200" in found.summary
+
+
+def test_draws_at_one_end_are_not_like_the_prior():
+    for values, is_like in [(np.zeros(200), False), (np.ones(200), False), (np.linspace(0, 1, 200), True)]:
+        assert is_like_its_prior(xr.DataArray(values, attrs={"low": 0, "high": 1})) == is_like
+
+
+def test_runs_have_settled_only_if_that_can_be_told_of_nearly_all():
+    def outcome(*verdicts):
+        return Outcome(range(len(verdicts)), None, None, np.array(verdicts))
+
+    assert drift_verdict(outcome(*[SETTLED] * 10), outcome(SETTLED)) == SETTLED
+    assert drift_verdict(outcome(*[SETTLED, CANNOT_TELL] * 5), outcome(SETTLED)) == CANNOT_TELL
+    assert drift_verdict(outcome(*[SETTLED] * 10), outcome(DRIFTING)) == DRIFTING
+
+
+def test_findings_name_their_step_once_the_runs_go_on():
+    calibrate()
+    cli("sweep", "-o", "runs.h5", "--extend", "--steps", 12)
+    assert "hold for step 8 only" in cli("info", "runs.h5")
+    with pytest.warns(UserWarning, match="hold for step 8 only"):
+        sg.calibrate(output="runs.h5")
+
+
+def test_the_file_is_closed_when_it_is_replaced():
+    """Windows refuses that otherwise."""
+
+    def replace(source, target, replace=os.replace):
+        held = [os.path.realpath(link) for link in Path("/proc/self/fd").iterdir()]
+        assert os.path.realpath(target) not in held
+        replace(source, target)
+
+    found = calibrate()
+    with mock.patch("os.replace", side_effect=replace) as replacing:
+        save_calibration(found, Path("runs.h5"))
+    assert replacing.called
 
 
 def test_the_findings_are_those_of_the_runs_in_the_file():

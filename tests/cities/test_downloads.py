@@ -107,9 +107,9 @@ def test_nested_levels_are_found_and_random_areas_are_left_alone():
 
 
 def test_a_comma_that_may_be_decimal_gets_a_warning():
-    with pytest.warns(UserWarning, match="70,125 is read as 70.125"):
+    with pytest.warns(UserWarning, match="70,125 is read as 70.125|may be percentages") as given:
         city = city_of(saved("a.csv", "area;old;new\nE1;70,125;10,000\nE2;40,250;20,500\nE3;9,625;59,500\n"))
-    assert city.people.sum(axis=0).tolist() == [120, 90]
+    assert city.people.sum(axis=0).tolist() == [120, 90] and len(given) > 1
 
 
 def test_suppressed_cells_are_all_listed_and_can_be_taken_as_0():
@@ -254,7 +254,7 @@ def test_notes_may_follow_a_rule():
 
 
 def test_a_table_with_a_column_for_each_area_is_told_to_be_turned():
-    with pytest.raises(UserError, match=r"groups are rows here.*set_index\('Label'\).T"):
+    with pytest.raises(UserError, match=r"groups are rows here.*set_index\('Label'\).*\.T"):
         city_of(saved("a.csv", "Label,E1,E2,E3\nTotal:,80,60,70\nold,70,40,10\nnew,10,20,60\n"))
     assert city_of(pd.read_csv("a.csv").set_index("Label").T).people.tolist() == PEOPLE
 

@@ -84,3 +84,35 @@ def test_the_matrices_of_numpy_and_scipy():
     np.savez("other.npz", matrix)
     with pytest.raises(UserError, match="save_npz"):
         sg.City.from_network("other.npz")
+
+
+VERTICES = '*Vertices 4\n1 "a"\n2 "b"\n3 "c"\n4 "d"\n'
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "links"),
+    [
+        ("a.net", f"{VERTICES}*Arcs\n*Edges\n1 2\n2 3 1\n3 4 0", "01 10 12 21"),
+        ("a.net", f"{VERTICES}*Arcs\n4 1\n% a note\n*Edges\n1 2", "01 10 30"),
+        ("a.net", f"{VERTICES}*Edgeslist\n1 2 3\n*Arcslist\n4 1 2", "01 02 10 20 30 31"),
+        ("a.net", f"{VERTICES.replace('b', 'a')}*Arcs\n1 3\n2 4", "02 13"),
+        ("a.net", "*Vertices 4\n*Matrix\n0 1 0 0\n0 0 0 0\n0 0 0 2\n0 0 0 0", "01 23"),
+        ("a.paj", f"*Network x\n{VERTICES}*Arcs\n1 2\n*Partition p\n*Vertices 4\n1\n1\n2\n2", "01"),
+        ("a.adjlist", "# made up\na b\nb a c\nc b d\nd", "01 10 12 21 23"),
+        ("a.gwt", "0 4 x id\n1 2 1\n2 1 1\n2 4 1\n4 2 1", "01 10 13 31"),
+        ("a.kwt", "0 4 x id\n1 1 1\n1 2 0.5\n2 3 0.5\n3 4 0.5\n4 1 0.5", "01 12 23 30"),
+    ],
+)
+def test_a_file_gives_the_network_that_it_describes(name, text, links):
+    city = sg.City.from_network(saved(name, text))
+    assert (
+        len(city) == 4
+        and [f"{start}{end}" for start, end in zip(*city.neighbors.nonzero(), strict=True)] == links.split()
+    )
+
+
+def test_an_adjacency_list_without_a_pair_in_both_orders_is_in_doubt():
+    saved("a.adjlist", "a b c\nb c\nc")
+    with pytest.warns(UserWarning, match="both orders"):
+        assert sg.City.from_network("a.adjlist").neighbors.nnz == 6
+    assert sg.City.from_network("a.adjlist", mutual=False).neighbors.nnz == 3

@@ -98,7 +98,7 @@ VALUES = {
     "initial": "start.txt", "metric_radius": 1, "boundary_reach": 3, "edges": "bounded", "window": "disc",
     "mask": "mask.txt", "utility": "step", "alone": "satisfied", "counts_itself": "no", "order": "drawn",
     "choice": "any", "temperature": 0.5, "accept": "always", "forced": 0.5, "relocation": "swap", "groups": "old,new",
-    "city": "city.h5", "model": "mesa",
+    "city": "city.h5", "model": "mesa", "repetition": 2,
     "variation": 0.25, "attitude": 0.5, "home_value": 0.5, "value_weight": 2, "income": 3, "price": 1,
     "price_feedback": 0.5, "reach": 3, "decay": 1, "mobility": 0.5, "mobility_old": 0.25, "distribution_old": "0=1",
 }  # fmt: skip
@@ -146,3 +146,12 @@ def test_a_samplers_file_with_a_comment_for_headings_and_numbers_for_a_switch():
 def test_a_thousands_mark_is_not_taken_for_a_decimal_one():
     with pytest.raises(UserError, match="1,000 may have a thousands mark"):
         plan_of(design={"candidates": ["30", "1,000"]}, tolerance=0)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_design_of_two_equal_rows_is_drawn_with_a_curve_for_each():
+    data = sg.load(sweep(design={"tolerance": [0.3, 0.3]}, size=10, steps=5, replicas=2))
+    labels = [line.get_label() for line in plots.time_series(data, "moran_color").lines]
+    assert labels == ["point = 0", "point = 1"]
+    for kind in ("auto", "curves"):
+        cli("plot", "a.h5", "--kind", kind, "--overwrite")

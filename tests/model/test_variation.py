@@ -104,3 +104,11 @@ def test_a_users_parameter_keeps_the_name():
 def test_bad_variations(options, message):
     with pytest.raises(UserError, match=message):
         plan_of(**options)
+
+
+def test_a_variation_that_mainly_rounds_the_threshold_gets_a_warning(recwarn):
+    sg.Model(tolerance="5/24", variation=0.001, size=10)
+    sg.Model(tolerance=0.22, variation=0.3, size=10)
+    assert not recwarn
+    with pytest.warns(UserWarning, match=r"rounds the threshold 0\.22 to 5/24"):
+        sg.Model(tolerance=0.22, variation=0.001, size=10)

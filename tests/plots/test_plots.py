@@ -147,7 +147,7 @@ def test_plot_picks_the_fitting_picture(options, words, shown, said):
     picture = plotted("a.h5", "-o", "a.svg", *words)
     assert said in picture.printed and shown in Path("a.svg").read_text()
     data = load("a.h5")
-    if "patterns" in words or ("bb_a" in str(options) and not words):
+    if "patterns" in words:
         snapshots = data["color"].values.reshape(-1, 12 * 12).astype(float)
         assert any(snapshot.tobytes() in picture.numbers.tobytes() for snapshot in snapshots)
         return

@@ -112,7 +112,8 @@ def test_thresholds_as_people_save_them(content):
         ("ncols 100000\nnrows 100000\n1 2\n", "too large"),
         (as_text(np.where(COLOR == 2, -1, COLOR)), "probably in another coding.*--codes"),
         ("x,y,type\n0,0,1\n0,0,2\n3,3,1\n", "lines 2 and 3 name one cell"),
-        ("1," * 5000, "too large"),
+        ("1," * 5000, "one line of 5,001 cells"),
+        (("1," * 5000 + "\n") * 3, "too large"),
     ],
     ids=lambda content: repr(content[:24]),
 )

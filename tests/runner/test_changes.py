@@ -275,3 +275,14 @@ def test_a_backend_gets_only_the_records_and_snapshots_of_its_phase():
     batches = [call.args[0] for call in backend.advance.call_args_list]
     assert len(batches) == 40
     assert {(batch.records.shape[1], batch.color_snapshots.shape[1]) for batch in batches} == {(3, 2)}
+
+
+@pytest.mark.parametrize("condition", ["dissatisfied>=30", "dissatisfied<=0"])
+def test_the_record_of_the_stop_step_meets_the_condition(condition):
+    """The change alone meets it, and the next step's moves may undo that."""
+    first, later = ("0", "1/2") if ">" in condition else ("1", "0")
+    options = {"size": 10, "density": 0.7, "steps": 8, "record_every": 1, "replicas": 20, "seed": 1}
+    data = sg.load(sweep(tolerance=first, change={3: {"tolerance": later}}, stop_when=condition, **options))
+    for stop, counts in zip(data["stop_step"].values[0], data["dissatisfied"].values[0], strict=True):
+        meets = counts >= 30 if ">" in condition else counts <= 0
+        np.testing.assert_equal(stop, meets.argmax() if meets.any() else np.nan)

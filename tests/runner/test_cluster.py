@@ -171,3 +171,11 @@ def test_a_scheduler_that_does_not_answer(monkeypatch):
         with pytest.raises(UserError, match="no Dask scheduler answers"):
             small_sweep(scheduler=f"tcp://127.0.0.1:{unanswered.getsockname()[1]}")
     assert not os.listdir()
+
+
+def test_a_worker_with_other_source_refuses_a_task():
+    from schelling_gpu.runner.cluster import run_task
+    from schelling_gpu.version import __version__
+
+    with pytest.raises(UserError, match="Install one version on all"):
+        run_task(__version__, "cpu", b"")

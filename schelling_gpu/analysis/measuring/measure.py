@@ -231,6 +231,8 @@ def pattern_and_settings(
     groups = brought.get("groups") if reading.get("groups") is None else reading["groups"]
     options = {name: value for name, value in (dict(reading) | {"groups": groups}).items() if value is not None}
     grid = GridReader.of(options).grid(source, thresholds)
+    if not city and not is_path(source) and np.ndim(source) == 1:
+        raise UserError(f"the array has shape {np.shape(source)}", "Give one of two dimensions, or add its city.")
     return grid, Settings.over(grid.color.shape, brought | {"groups": grid.groups}, given)
 
 

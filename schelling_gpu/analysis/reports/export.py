@@ -5,9 +5,11 @@ import gzip
 import io
 import lzma
 import sys
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 from typing import IO, Any
 
@@ -102,11 +104,32 @@ def export_areas(path: Path, output: Path | None, overwrite: bool, wanted: Wante
     driver, content = VECTOR_DRIVERS[output.suffix.lower()], io.BytesIO()
     if driver == "GeoJSON" and table.crs:  # its standard asks for degrees
         table = table.to_crs(4326)
-    # A GeoPackage numbers its rows in a column of its own, which must not be one of the user's.
-    numbering = {"FID": "row_number"} if driver == "GPKG" and "fid" in map(fold, table) else {}
-    table.to_file(content, driver=driver, layer="areas", engine="pyogrio", layer_options=numbering)
+    options = {}
+    if driver == "GPKG":
+        table = with_distinct_names(table)
+        # It keeps its rows' numbers and its outlines in two columns of its own.
+        options = {"FID": unused_name("fid", table), "GEOMETRY_NAME": unused_name("geom", table)}
+    table.to_file(content, driver=driver, layer="areas", engine="pyogrio", layer_options=options)
     with written_whole(output) as file:
         file.write(content.getvalue())
+
+
+def unused_name(wanted: str, names: Iterable[str]) -> str:
+    """Return it, or else the first of wanted_2, wanted_3 and so on that no name is in any letter case."""
+    taken = {str(name).lower() for name in names}
+    numbered = (f"{wanted}_{number}" if number > 1 else wanted for number in count(1))
+    return next(name for name in numbered if name.lower() not in taken)
+
+
+def with_distinct_names(table: Any) -> Any:
+    """A GeoPackage takes AREA and area for one column."""
+    names: list[str] = []
+    for name in table.columns:
+        names.append(unused_name(name, names))
+    if renamed := {old: new for old, new in zip(table.columns, names, strict=True) if old != new}:
+        listed = ", ".join(f"{old} as {new}" for old, new in renamed.items())
+        warnings.warn(f"a GeoPackage ignores letter case, so it has {listed}.", stacklevel=2)
+    return table.rename(columns=renamed)
 
 
 @contextmanager

@@ -14,7 +14,7 @@ from schelling_gpu.analysis.studies.statistics import mean_and_error
 from schelling_gpu.declarations.fields import MISSING
 from schelling_gpu.declarations.measures import INDICES, RECORDED
 from schelling_gpu.inputs.options import spell_value
-from schelling_gpu.store.calibrations import GROUP, holds_a_calibration
+from schelling_gpu.store.calibrations import GROUP, doubts_about_findings, holds_a_calibration
 from schelling_gpu.store.header import Header
 from schelling_gpu.store.layout import VARIABLES, journal_folder
 from schelling_gpu.store.reading import city_in
@@ -115,7 +115,7 @@ def describe(path: Path) -> str:
         attributes, plan, finished = dict(file.attrs), Header.of_file(file).plan, file["finished"][:]
         advice = drift_advice(path, file, verdicts_in_file(file))
         has_early_c = Header.of_file(file).c_index_version < C_INDEX_VERSION
-        findings = [file[GROUP].attrs["summary"]] if holds_a_calibration(file) else advice
+        findings = [*doubts_about_findings(file), file[GROUP].attrs["summary"]] if holds_a_calibration(file) else advice
         shapes = [f"  {name}({', '.join(dimension_sizes(file[name]))})" for name in VARIABLES if name in file]
     state = "finished" if finished.all() else "unfinished"
     if "shard" in attributes:

@@ -13,7 +13,7 @@ from schelling_gpu.analysis.measuring.comparison import survey_of
 from schelling_gpu.analysis.measuring.snapshot_stacks import have_run
 from schelling_gpu.analysis.measuring.variables import as_dataset
 from schelling_gpu.analysis.studies.statistics import mean_and_error
-from schelling_gpu.declarations.fields import BLUE, NO_ORIGIN
+from schelling_gpu.declarations.fields import BLUE, MISSING, NO_ORIGIN
 from schelling_gpu.declarations.options import STEP
 from schelling_gpu.errors import UserError
 from schelling_gpu.inputs.options import parse_single
@@ -97,7 +97,8 @@ def snapshots_of(point: xr.Dataset, field: str, step: int | None) -> Iterator[tu
     values = at_step(values, step, "snapshot_step").transpose(..., *cell_dimensions(point))
     for row in np.flatnonzero(have_run(point)[0]).tolist():
         own = values.isel(replica=row, missing_dims="ignore")
-        yield int(own["replica"]), own.values.ravel().astype(np.int32)
+        # Where some replicas have not run, xarray shows every −1 as NaN.
+        yield int(own["replica"]), np.nan_to_num(own.values.ravel(), nan=MISSING).astype(np.int32)
 
 
 def counts_by_replica(point: xr.Dataset, survey: Survey, step: int | None) -> np.ndarray:
@@ -109,7 +110,7 @@ def kept_columns(survey: Survey) -> pd.DataFrame:
     stored = getattr(survey.space, "columns", None)
     table = columns_as_frame(stored, survey.space.areas(survey.tract)[1]).rename_axis(None)
     if not id_column(stored):
-        table.insert(0, "area_number" if "area" in table else "area", table.index)
+        table.insert(0, "area_number" if "area" in map(fold, table) else "area", table.index)
     return table
 
 

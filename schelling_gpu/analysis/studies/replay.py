@@ -21,6 +21,7 @@ from schelling_gpu.errors import RunError, UserError
 from schelling_gpu.inputs.options import parse_single
 from schelling_gpu.model.schedule import log_spaced_steps
 from schelling_gpu.paths import output_path, warn_of_suffix
+from schelling_gpu.plan.doubts import warn_of_distances
 from schelling_gpu.progress import Reporter
 from schelling_gpu.runner.request import Machine, Request
 from schelling_gpu.runner.shards import Shard
@@ -93,6 +94,7 @@ def replay(
         snapshot_every=every,
         snapshot_steps=None if every else tuple(log_spaced_steps(stored.steps).tolist()),
     )
+    warn_of_distances(plan.points)
     last_replica_only = Shard(replica + 1, replica + 1)
     with tempfile.TemporaryDirectory() as folder:
         target = Path(output or Path(folder) / "replay.h5")

@@ -18,7 +18,7 @@ from schelling_gpu.text import shortened
 
 RESAMPLES = 1000
 INTERVAL = (0.025, 0.975)
-RESULTS = ("value", "low", "high")
+RESULTS = ("value", "low", "high", "below", "above")
 
 
 def tipping_point(data: Any, along: str, index: str = "moran_color", level: float | str = 0.5) -> xr.Dataset:
@@ -41,8 +41,9 @@ def tipping_point(data: Any, along: str, index: str = "moran_color", level: floa
     -------
     xarray.Dataset
         With a dimension for each other varied parameter. `value` is interpolated between the points on either side.
-        `low` and `high` hold 95% of the values that resampling the replicas gives. Each is NaN where it lies outside
-        the sweep.
+        Those two are `below` and `above`, and a jump may lie anywhere between them. `low` and `high` hold 95% of the
+        values that resampling the replicas gives, so they tell only of noise. Each is NaN where it lies outside the
+        sweep.
 
     Examples
     --------
@@ -86,11 +87,15 @@ def estimate(values: np.ndarray, final: np.ndarray, level: float) -> np.ndarray:
     random, samples = np.random.default_rng(0), [own[~np.isnan(own)] for own in final]
     means = np.array([own.mean() for own in samples])
     direction = 1 if means[0] <= level else -1
-    found = first_crossing(values, direction * (means[None] - level)).repeat(len(RESULTS))
-    resampled = np.transpose([random.choice(own, (RESAMPLES, len(own))).mean(axis=1) for own in samples])
-    found[1:] = np.quantile(first_crossing(values, direction * (resampled - level)), INTERVAL, method="nearest")
-    if min(map(len, samples)) < 2:
-        found[1:] = np.nan
+    crossing = first_crossing(values, direction * (means[None] - level))[0]
+    interval = bracket = np.full(2, np.nan)
+    if min(map(len, samples)) > 1:
+        resampled = np.transpose([random.choice(own, (RESAMPLES, len(own))).mean(axis=1) for own in samples])
+        interval = np.quantile(first_crossing(values, direction * (resampled - level)), INTERVAL, method="nearest")
+    if np.isfinite(crossing):
+        after = np.searchsorted(values, crossing)
+        bracket = values[[max(0, after - 1), after]]
+    found = np.r_[crossing, interval, bracket]
     return np.where(np.isfinite(found), found, np.nan)
 
 

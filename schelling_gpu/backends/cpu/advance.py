@@ -142,7 +142,8 @@ def may_have_stalled(course: Course) -> bool:
 @inlined
 def check_stop(course: Course) -> None:
     progress, stop = course.progress, course.stop
-    if stop.index != NONE and progress.last_move_step == progress.step:
+    # The step after a change is checked though nobody moved, and a change counts as the last move.
+    if stop.index != NONE and progress.last_move_step >= progress.step - 1:
         update_values(course, course.stop_passes)
         progress.measured_step = NONE
         if stop.sign * (progress.values[stop.index] - stop.value) >= 0:

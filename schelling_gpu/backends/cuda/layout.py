@@ -248,7 +248,7 @@ def make_layout(
         "cell_words": cell_words,
         "plane_stride": plane_shape(kind)[1],
         "top_entries": tier_entries(cells)[-1],
-        "table_side": kind.most_parts + 1,
+        "table_side": kind.cases.side,
         "parts": kind.parts,
         "by_width": divider(max(2, kind.space.width)),
         "by_cell_words": divider(cell_words),

@@ -5,13 +5,12 @@ When a move changes it to the replica's *bar* or less, the alarm goes off and th
 An alarm may go off too often, but never too seldom.
 """
 
-from functools import cache
-
 import numpy as np
 
 from schelling_gpu.backends.cpu.variant import Variant
+from schelling_gpu.caches import bounded_cache
 from schelling_gpu.model.schedule import NONE
-from schelling_gpu.model.worths import BY_FRIENDS, BY_SHARE, NO_FRIENDS, levels
+from schelling_gpu.model.worths import BY_FRIENDS, BY_SHARE, NO_FRIENDS, Cases, levels
 
 ALWAYS = -1  # both weights, so no margin is positive
 VACANCY = 0  # marks a vacancy. All of them share one alarm, which each move brings along.
@@ -26,10 +25,10 @@ def bars(rules: np.ndarray, variant: Variant) -> np.ndarray:
     return np.where(rules["rises_with"] == BY_FRIENDS, highest_weight(variant) - 1, 0)
 
 
-def need_alarms(rules: np.ndarray, worths: int, most: int, variant: Variant) -> np.ndarray:
+def need_alarms(rules: np.ndarray, worths: int, cases: Cases, variant: Variant) -> np.ndarray:
     """By rule, worth and the friends' half of a view: goes off when a satisfied agent may have ceased to be."""
     rises_with, need = rules["rises_with"][:, None, None], rules["ample_level"][:, :worths]
-    below = share_alarms(most, variant)[0]
+    below = share_alarms(cases, variant)[0]
     by_share = below[np.minimum(need, len(below) - 1)]
 
     # One friend too few does not reach over the bar. Where none is needed, any neighbor does.
@@ -43,10 +42,10 @@ def need_alarms(rules: np.ndarray, worths: int, most: int, variant: Variant) -> 
     return alarms.astype(variant.pair)
 
 
-@cache
-def share_alarms(most: int, variant: Variant) -> tuple[np.ndarray, np.ndarray]:
+@bounded_cache(lambda alarms: 2 * alarms[0].nbytes)
+def share_alarms(cases: Cases, variant: Variant) -> tuple[np.ndarray, np.ndarray]:
     """By level of the friends' share and by half: the alarms that go off below it, and those that go off above."""
-    known = levels(most)
+    known = levels(cases)
     # The mediant of two neighboring fractions lies strictly between them. So a neighborhood is above
     # a level exactly when friends × per_friend + strangers × per_stranger > 0, which an empty one never is.
     numerators = known.numerators + np.r_[known.numerators[1:], 1]

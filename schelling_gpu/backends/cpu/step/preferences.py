@@ -77,9 +77,9 @@ class Preferences(Struct):
     takes_only_satisfying: int
     table_count: int
     table_start: Int32s
-    tables: Int32s  # of the whole batch, each by the two counts of a view, and the half with the friends
+    tables: Int32s  # of the whole batch: see `joined_rules`
     table_side: int  # one more than the most neighbors
-    by_view: Pairs  # the one table again, in a form that is faster to read
+    by_view: Pairs  # the one table again: by narrow views, or else by a case's place
 
     bar: int  # see alarms.py
     need_alarms: Pairs  # by worth and half
@@ -100,9 +100,11 @@ def make_preferences(batch: Batch, variant: Variant, joined: Joined) -> Preferen
     kind, rules, (setups, index) = batch.kind, joined.rules, batch.distinct_setups()
     by_view: np.ndarray | Each = np.empty(0, variant.pair)
     if variant.has_one_table:
-        rearranged = indexed_by_view if variant.count_bits == 8 else indexed_by_total
-        by_view = pointers_to([rearranged(setup.tables[0]) for setup in setups], index)
-    alarms_below, alarms_above = share_alarms(kind.most_parts, variant)
+        tables = [setup.tables[0] for setup in setups]
+        by_view = pointers_to(
+            [indexed_by_view(one) if variant.count_bits == 8 else one.levels for one in tables], index
+        )
+    alarms_below, alarms_above = share_alarms(kind.cases, variant)
     most_worths = int(rules["first_worth"].max()) + batch.moves_so_far.shape[1]
     return Preferences(
         variant,
@@ -114,10 +116,10 @@ def make_preferences(batch: Batch, variant: Variant, joined: Joined) -> Preferen
         },
         housing=make_housing(variant, joined, index),
         tables=joined.levels,
-        table_side=kind.most_parts + 1,
+        table_side=kind.cases.side,
         by_view=by_view,
         bar=Each(bars(rules, variant)[index]),
-        need_alarms=rows_of(need_alarms(rules, most_worths, kind.most_parts, variant), index),
+        need_alarms=rows_of(need_alarms(rules, most_worths, kind.cases, variant), index),
         ranks_by_share=Each((rules["rises_with"] == BY_SHARE)[index]),
         alarms_below=alarms_below,
         alarms_above=alarms_above,
@@ -127,20 +129,10 @@ def make_preferences(batch: Batch, variant: Variant, joined: Joined) -> Preferen
 @lru_cache(maxsize=16)
 def indexed_by_view(table: Table) -> np.ndarray:
     """A view is its own index here, which saves a multiplication in every look at a cell."""
-    side = len(table.levels)
+    side = len(table.by_color)
     by_view = np.zeros((2, NARROW_VIEWS // 2**8, 2**8), np.uint16)
-    by_view[:, :side, :side] = table.levels.transpose(2, 1, 0)
+    by_view[:, :side, :side] = table.by_color.transpose(2, 1, 0)
     return by_view
-
-
-@lru_cache(maxsize=16)
-def indexed_by_total(table: Table) -> np.ndarray:
-    """Return the levels by neighbors and friends. Most homes have about as many neighbors, so few rows are in use."""
-    by_total = np.zeros(table.levels.shape[:2], np.int32)
-    for neighbors, row in enumerate(by_total):
-        friends = np.arange(neighbors + 1)
-        row[friends] = table.levels[friends, neighbors - friends, 0]
-    return by_total
 
 
 @inlined
@@ -192,6 +184,11 @@ def level_of(preferences: Preferences, space: Space, outlook: int, view: int) ->
         neighbors = lower_count(space, view) + upper_count(space, view)
         friends = upper_count(space, view) if half_of(space, group) else lower_count(space, view)
         return preferences.by_view[neighbors * preferences.table_side + friends]
+    if space.has_attitudes:  # Then the friends are the lower count.
+        in_all = lower_count(space, view) + upper_count(space, view)
+        return preferences.tables[
+            preferences.table_start[table] + in_all * preferences.table_side + lower_count(space, view)
+        ]
     levels = offset(preferences.tables, preferences.table_start[table] + half_of(space, group))
     return levels[2 * (lower_count(space, view) * preferences.table_side + upper_count(space, view))]
 
