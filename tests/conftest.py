@@ -4,6 +4,7 @@ import sys
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests import tiers
 from tests.cases import EVERY_RULE
 from tests.emulator.process import GpuProcess, has_real_gpu
 
@@ -14,6 +15,7 @@ os.environ.setdefault("SCHELLING_GPU_ENGINE", "general")
 
 
 def pytest_addoption(parser):
+    parser.addoption("--all", action="store_true", help="run every case of every test, as CI does")
     parser.addoption("--kills", type=int, default=6, help="how often to stop a running sweep at a random moment")
     parser.addoption("--pair-seed", type=int, default=1, help="which pairs of features to draw")
     parser.addoption("--every-rule", action="store_true", help="compile the kernels for every rule, not only for some")
@@ -49,14 +51,15 @@ def gpu(request):
             yield process
 
 
-QUICK_FILES = "specs numbers grid_files masks_and_maps values starts output edge_cases"
-QUICK_TESTS = ("test_the_cpu_engine_equals_the_reference[shuffled-best-True-True]", "test_pausing_after_every_step")
-
-
-def pytest_collection_modifyitems(items):
-    for item in items:
-        if item.path.stem.removeprefix("test_") in QUICK_FILES.split() or item.name.startswith(QUICK_TESTS):
-            item.add_marker("quick")
+def pytest_collection_modifyitems(config, items):
+    for item in filter(tiers.is_quick, items):
+        item.add_marker("quick")
+    # Whoever names a test means all of it.
+    names_tests = config.getoption("keyword") or any("::" in argument for argument in config.args)
+    if not config.getoption("all") and not names_tests:
+        kept = tiers.usual(items)
+        config.hook.pytest_deselected(items=list(set(items) - set(kept)))
+        items[:] = kept
 
 
 @pytest.fixture(autouse=True)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from tests import tiers
 from tests.helpers import ROOT, SMALL, assert_same_data, flags, small_sweep
 
 
@@ -73,3 +74,8 @@ def test_the_wheel_and_the_sdist():
 def test_an_install_from_a_git_url_has_the_kernels_and_the_specs():
     installed = files_in(install(f"git+{ROOT.as_uri()}", "site") / "schelling_gpu")
     assert {Path("kernels/advance.cu"), Path("paper/specs/figure8.toml"), Path("inputs/starter.toml")} <= installed
+
+
+def test_the_tiers_name_tests_that_exist():
+    source = "".join(path.read_text() for path in (ROOT / "tests").rglob("test_*.py"))
+    assert not [name for name in (*tiers.STRIDES, *tiers.SLOW) if f"def {name}(" not in source]
