@@ -25,11 +25,13 @@ if TYPE_CHECKING:
     from schelling_gpu.calibration.calibrate import calibrate
     from schelling_gpu.cities.city import City
     from schelling_gpu.live import Model
+    from schelling_gpu.steering.state import State
 
 __all__ = [
     "City",
     "Model",
     "RunError",
+    "State",
     "UserError",
     "__version__",
     "areas",
@@ -53,6 +55,7 @@ _HOMES = {
     "sweep": "api",
     "merge": "api",
     "Model": "live",
+    "State": "steering.state",
     "City": "cities.city",
     "unstack": "analysis.datasets.stacking",
     "drifting": "analysis.studies.drift",

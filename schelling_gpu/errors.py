@@ -54,6 +54,10 @@ class RunError(PlainError, RuntimeError):
     """
 
 
+class SteeringError(RunError):
+    """An update has failed, or growth has no room. Other replicas are not harmed."""
+
+
 class Interrupted(KeyboardInterrupt):
     """A signal stopped a sweep. Finished work is saved."""
 

@@ -17,7 +17,7 @@ from schelling_gpu import limits, plots
 from schelling_gpu.cli import app
 from schelling_gpu.declarations.keywords import ModelKeywords, SweepKeywords
 from schelling_gpu.declarations.measures import QUANTITIES
-from schelling_gpu.declarations.options import BLOCK_OPTIONS, OPTIONS, UTILITIES
+from schelling_gpu.declarations.options import BLOCK_OPTIONS, OPTIONS, UPDATE_OPTIONS, UTILITIES
 from schelling_gpu.plan.plan import stored_plan
 from scripts import write_reference
 from tests.helpers import ROOT, cli, datasets, small_sweep
@@ -132,7 +132,7 @@ def test_the_reference_is_that_of_the_docstrings_and_its_examples_hold():
 
 def test_editors_are_told_every_option():
     assert set(SweepKeywords.__annotations__) == {*OPTIONS, "points"}
-    assert set(ModelKeywords.__annotations__) == set(BLOCK_OPTIONS)
+    assert set(ModelKeywords.__annotations__) == {*BLOCK_OPTIONS, *UPDATE_OPTIONS}
     assert "move_rate\n    The chance that" in schelling_gpu.Model.__doc__
 
 

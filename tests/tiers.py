@@ -35,6 +35,10 @@ STRIDES = {
     "test_without_locks_sweeps_are_written_and_read": 3,
     "test_a_kill_at_a_delicate_moment": 3,
     "test_a_fault_in_the_kernel_is_caught": 3,
+    "test_a_steered_replica_equals_the_plain_one": 7,
+    "test_alarms_miss_nobody_while_people_come_and_go": 4,
+    "test_a_steered_replica_is_the_same_however_it_is_cut": 5,
+    "test_a_gpu_steers_as_the_cpu_does": 4,
 }
 # These run only with --all. Each part that they touch has a faster test too.
 SLOW = """

@@ -13,6 +13,7 @@ from schelling_gpu.backends.cpu.backend import CpuBackend
 from schelling_gpu.backends.cpu.start import start
 from schelling_gpu.backends.protocol import Backend, run_to_end
 from schelling_gpu.declarations.keys import key_of
+from schelling_gpu.declarations.options import MODEL_OPTIONS, OPEN_CITY
 from schelling_gpu.errors import RunError
 from schelling_gpu.model.batch import RESULT_ARRAYS, Batch
 from schelling_gpu.model.groups import group_keys
@@ -28,6 +29,7 @@ PAUSES_PER_STEP = 2
 LARGEST_STUCK_SPACE = 200**2  # cells. In a larger one, a lone replica with stuck agents takes too long.
 COMPARED = (*RESULT_ARRAYS, "vacancies")
 STEPS_BEFORE_SWEEP = 3
+OF_THE_KERNEL = [name for name in KIND_OPTIONS if MODEL_OPTIONS[name].topic != OPEN_CITY]  # The host opens a city.
 CHECKED_KERNELS: set[tuple[int, Hashable]] = set()  # each with the number of its GPU
 
 
@@ -90,8 +92,8 @@ def check_before_sweep(gpu: Any, examples: Iterable[Point]) -> None:
 
 def calm_point_like(example: Point) -> Point:
     """One of the same kind, in which few agents move. The example itself may take long for a single step."""
-    options = {name: getattr(example, name) for name in (*KIND_OPTIONS, "track")}
-    of_groups = {key: value for key, value in example.of_groups if key_of(key).is_of(*KIND_OPTIONS)}
+    options: dict[str, Any] = {name: getattr(example, name) for name in OF_THE_KERNEL} | {"track": example.kind.tracks}
+    of_groups = {key: value for key, value in example.of_groups if key_of(key).is_of(*OF_THE_KERNEL)}
     # A user's utility has a table only for the example's thresholds, so built-in ones stand in.
     of_groups |= dict.fromkeys(group_keys("utility", example.groups))
     options["utility"] = "peaked" if isinstance(example.utilities[0], OwnUtility) else example.utilities[0]

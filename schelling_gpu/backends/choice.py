@@ -51,6 +51,7 @@ class Load:
     example: Setup  # of its largest kind
     schedule: Schedule
     core_seconds: Callable[[Backend], float]  # of all the work, from a short timed run on this CPU
+    pauses_often: bool = False  # whether the host must look after its replicas between most steps
 
 
 def choose_backends(
@@ -70,6 +71,8 @@ def choose_backends(
             raise UserError(f"no usable GPU: {problem}", f"To use one, {problem.fix}. Or use --backend cpu.") from None
     if surely_no_driver():
         return Choice([cpu], "because there is no NVIDIA driver")
+    if load and load.pauses_often:
+        return Choice([cpu], "because a pause after each step rarely pays on a GPU (--backend cuda overrides this)")
     if load and (reason := why_too_few(load, load.replicas, cpu.workers)):
         return Choice([cpu], f"because {reason} (--backend cuda overrides this)")
     core_seconds = load.core_seconds(cpu) if load else 0

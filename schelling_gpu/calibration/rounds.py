@@ -17,6 +17,7 @@ from schelling_gpu.declarations.options import RUN_OPTIONS
 from schelling_gpu.errors import UserError
 from schelling_gpu.inputs.options import known_keys
 from schelling_gpu.limits import SEED_BITS
+from schelling_gpu.plan.growth import check_growth_fits
 from schelling_gpu.plan.near_misses import MOST_TYPED
 from schelling_gpu.plan.plan import Plan
 from schelling_gpu.progress import Reporter
@@ -84,6 +85,9 @@ class Rounds:
         plan, self.output = request.plan, request.output
         self.machine = replace(request.machine, rounds=rounds)
         self.held = self.longest_held()
+        check_growth_fits(plan)
+        if "update" in self.options:  # so that no round reads its file again
+            self.options["update"] = plan.update
         if plan.seed is None:
             plan = replace(plan, seed=self.held.seed if self.held else secrets.randbits(SEED_BITS))
         if not self.held:

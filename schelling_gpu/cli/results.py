@@ -48,7 +48,7 @@ def plot(
         list[str] | None,
         option(
             "What to draw, like moran_color,dissimilarity. For patterns: color, tolerance, partition, entropy, "
-            "shares, value, price, closed.",
+            "shares, value, price, closed, or an array of your update.",
             *INDEX_FLAGS,
             metavar="NAMES",
         ),
@@ -151,6 +151,7 @@ def replay(
     every: Annotated[Number, option("The steps between snapshots. Default: 100 log-spaced ones.", metavar="N")] = None,
     gif: Annotated[Path | None, options.output("Write an animation.", ("--gif",))] = None,
     output: Annotated[Path | None, options.output("Keep the snapshots as an HDF5 file.")] = None,
+    update: Annotated[Text, option("The sweep's function again, if it had one.", metavar="FILE:NAME")] = None,
     palette: options.Palette = None,
     overwrite: options.Overwrite = False,
 ) -> None:
@@ -168,9 +169,8 @@ def replay(
         check_suffix(gif, "a GIF", (".gif",))
     check_not_a_selection(file)
     with load(file) as whole:
-        data = replay(
-            whole, replica=replica, every=every, output=output, overwrite=overwrite, **parse_where(whole, where)
-        )
+        chosen: dict[str, Any] = {"update": update} | parse_where(whole, where)
+        data = replay(whole, replica=replica, every=every, output=output, overwrite=overwrite, **chosen)
     typer.echo(
         f"Replica {replica} of point {int(data['point'])} ends on the stored grid. "
         f"Snapshots: {data.sizes['snapshot_step']:,}."

@@ -68,6 +68,11 @@ class ModelKeywords(TypedDict, total=False):
     decay: Any
     mobility: Any
     repetition: Any
+    turnover: Any
+    growth: Any
+    update: Any
+    update_every: Any
+    threshold_steps: Any
     parameters: Any
     change: Any
     design: Any

@@ -42,6 +42,7 @@ class Form(Enum):
     CITY = "CITY"
     CODES = "CODES"
     FILE = "FILE"
+    FUNCTION = "FILE:NAME"
     CONDITION = "CONDITION"
     NAMED_VALUES = "NAME=VALUES"
     CHANGES = "STEP:NAME=VALUES"

@@ -17,10 +17,11 @@ SHARE = Number(0, 1)
 THRESHOLD = Number(0, 1, is_threshold=True)
 THRESHOLDS, CITY, RULE, START, MEASURING = "Thresholds", "The city", "The rule", "The start", "Measuring"
 HOMES, RUN, MACHINE = "Homes that differ", "The run", "Where it runs"
+OPEN_CITY, OWN_CODE = "An open city", "Your own code"
 MONEY = Number(0, 10**12)
 UNLIMITED = 10**8  # a reach
 CHOICES_THAT_ACCEPT = ("best", "first")
-TOPICS = (THRESHOLDS, CITY, RULE, HOMES, START, RUN, MEASURING, MACHINE)
+TOPICS = (THRESHOLDS, CITY, RULE, HOMES, OPEN_CITY, OWN_CODE, START, RUN, MEASURING, MACHINE)
 
 
 IN_TRADES = Idle(" in swaps and flips", lambda point: point.relocation != "vacancy")
@@ -61,6 +62,12 @@ def weights(help_text: str, **more: Any) -> Any:
 
 def of_homes(kind: Number, default: Any, help_text: str, **more: Any) -> Any:
     return parameter(kind, default, help_text, HOMES, since=4, selects_engine=True, **more)
+
+
+def of_an_open_city(kind: Number, help_text: str) -> Any:
+    return parameter(
+        kind, Fraction(0), help_text, OPEN_CITY, since=5, by_group=1, needs_vacancies=True, selects_engine=True
+    )
 
 
 # fmt: off
@@ -188,6 +195,10 @@ class Parameters:
     repetition: int = parameter(
         whole(0, limits.POINTS), 0, "Points that differ only in this number get other random numbers, as replicas do.",
         RUN, since=5)
+    turnover: Fraction = of_an_open_city(
+        SHARE, "The chance that a newcomer of its group replaces an agent in a step. For one group, like white=0.1.")
+    growth: Fraction = of_an_open_city(
+        Number(-1, 1), "The share by which a group grows in a step. For one group, like asian=0.02.")
 
 
 MODEL_OPTIONS: dict[str, Option] = {one.name: one.metadata["option"] for one in fields(Parameters)}
@@ -213,13 +224,23 @@ BLOCK_OPTIONS = {option.flag or name: option for name, option in MODEL_OPTIONS.i
         Words(MODELS), None, "A published model, which supplies the defaults.", RULE, many=True, is_common=True),
     "f_group": Option(Form.NAMED_VALUES, None, "Another spelling of --tolerance GROUP=VALUES.", THRESHOLDS),
     "parameters": Option(
-        Form.NAMED_VALUES, None, "Sweep a parameter of your own utility, like cap=4,9. Give it once for each.", RULE),
+        Form.NAMED_VALUES, None, "Sweep a parameter of your update or utility, like cap=4,9. Give it once for each.",
+        OWN_CODE, is_common=True),
     "change": Option(
         Form.CHANGES, None, "Change an option after a step, like 100:tolerance=1/2. Give it once for each.", RUN,
         since=4, is_common=True),
     "design": Option(Form.FILE, None, "Run a table with a column for each option. Point i is row i.", RUN),
     "triangle": Option(Form.SWITCH, None, "Run only F1 <= F2 of a symmetric grid.", THRESHOLDS),
     "track": Option(Form.SWITCH, None, "Keep in each snapshot where every agent lived at step 0.", MEASURING, since=4),
+}
+UPDATE_OPTIONS = {
+    "update": Option(
+        Form.FUNCTION, None, "A function of yours to call between steps, like rules.py:adapt.", OWN_CODE,
+        since=5, is_common=True),
+    "update_every": Option(INTERVAL, None, "The steps between two calls of the update. Default: 1.", OWN_CODE, since=5),
+    "threshold_steps": Option(
+        whole(1, limits.CLASSES - 1), None,
+        "Let an update write thresholds. The rule rounds them up to so many equal steps.", OWN_CODE, since=5),
 }
 RUN_OPTIONS = {
     "steps": Option(STEP, 50_000, "The number of time steps of each run.", RUN, is_common=True),
@@ -233,6 +254,7 @@ RUN_OPTIONS = {
         INTERVAL, None, "The steps between two snapshots. Default: first and last.", MEASURING, is_common=True),
     "snapshot_steps": Option(STEP, None, "Further steps at which to take a snapshot.", MEASURING, many=True),
     "stop_when": Option(Form.CONDITION, None, 'Stop a replica once, say, "moran_color>=0.8" or "dissatisfied<1".', RUN),
+    **UPDATE_OPTIONS,
 }
 MACHINE_OPTIONS = {
     "backend": Option(
@@ -254,8 +276,9 @@ MEASURING_OPTIONS = {
 OPTIONS = BLOCK_OPTIONS | RUN_OPTIONS | MACHINE_OPTIONS
 AREA_OPTIONS = {name: option for name, option in MEASURING_OPTIONS.items() if name != "join"}
 LIVE_OPTIONS = {name: option for name, option in BLOCK_OPTIONS.items() if name not in ("design", "triangle")}
+LIVE_OPTIONS |= UPDATE_OPTIONS
 REPLICA = Option(POSITION, 0, "The replica's number.", RUN)
-USER_PARAMETER = Option(Number(-(10**15), 10**15), None, "A parameter of a user's utility.", RULE, many=True)
+USER_PARAMETER = Option(Number(-(10**15), 10**15), None, "A parameter of your own function.", RULE, many=True)
 # Of datasets, dimensions, columns of exports, and arguments that stand beside parameters.
 RESERVED_NAMES = (
     *("point", "replica", "step", "snapshot_step", "class", "x", "y", "slot", "height", "width", "thresholds"),
@@ -279,6 +302,7 @@ SETTLED_AT_THE_START = (
     "track",
     "repetition",
     *GRID_OPTIONS,
+    *UPDATE_OPTIONS,
 )
 STREAM_OPTIONS = ("seed", "replica")  # a change of either gives the steps to come other random numbers
 # Every result has a column for each of these. Any other model option has one only where some point gives it.

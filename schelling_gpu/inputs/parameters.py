@@ -1,4 +1,4 @@
-"""Options that give values by name: above all a utility's parameters. Each name is an axis."""
+"""Options that give values by name: above all the parameters of a user's functions. Each name is an axis."""
 
 import inspect
 import keyword
@@ -12,6 +12,7 @@ from schelling_gpu.declarations.options import ALIASES, OPTIONS, RESERVED_NAMES
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.inputs.axes import Axis
 from schelling_gpu.inputs.options import COMMAND_ONLY, SPEC_KEYS, parse_axis
+from schelling_gpu.model.update import Update
 from schelling_gpu.model.utility import Function, OwnUtility
 from schelling_gpu.text import fold, shown
 
@@ -75,12 +76,17 @@ def keywords_of(utility: Any) -> tuple[list[str], bool]:
     return [parameter.name for parameter in rest if parameter.kind in by_name], takes_any
 
 
-def check_taken(names: Iterable[str], utilities: Iterable[Any]) -> None:
-    """Each utility of the user's must take each parameter. The built-in ones beside them pass it over."""
+def check_taken(names: Iterable[str], utilities: Iterable[Any], update: Update | None) -> None:
+    """Each parameter is the update's, or else every utility of the user's must take it. Built-in ones pass it over."""
     of_the_user = [utility for utility in utilities if isinstance(utility, Function | OwnUtility)]
     for name in names:
+        if update and update.takes(name):
+            continue
+        if update and not of_the_user:
+            fix = f"It takes {', '.join(update.parameters)}." if update.parameters else "Add it after the state."
+            raise UserError(f"the update {update.name} takes no parameter {name}", fix)
         if not of_the_user:
-            raise UserError(f"no utility here takes the parameter {name}", "Give one of your own that does.")
+            raise UserError(f"no utility here takes the parameter {name}", "Give one that does, or an update.")
         for utility in of_the_user:
             known, takes_any = keywords_of(utility)
             if name not in known and not takes_any:

@@ -15,7 +15,14 @@ from schelling_gpu import limits
 from schelling_gpu.declarations.keys import resolve
 from schelling_gpu.declarations.keywords import ModelKeywords, with_keywords
 from schelling_gpu.declarations.measures import COLUMNS
-from schelling_gpu.declarations.options import ALIASES, BLOCK_OPTIONS, LIVE_OPTIONS, STEP, STREAM_OPTIONS
+from schelling_gpu.declarations.options import (
+    ALIASES,
+    BLOCK_OPTIONS,
+    LIVE_OPTIONS,
+    STEP,
+    STREAM_OPTIONS,
+    UPDATE_OPTIONS,
+)
 from schelling_gpu.errors import UserError
 from schelling_gpu.inputs.options import parse_single
 from schelling_gpu.live.replica import LiveReplica
@@ -106,7 +113,7 @@ class Model:
         seed
             Another than the sweep's.
         **options
-            Model options that override the point's.
+            Model options that override the point's. If the sweep had an update, give it again as `update`.
 
         Returns
         -------
@@ -236,7 +243,7 @@ class Model:
         seed, replica
             Either gives the steps to come other random numbers.
         **options
-            Any model option but those that settle who lives where, and any parameter of the model's utility.
+            Any model option but those that settle who lives where, and any parameter of its utility or update.
 
         Returns
         -------
@@ -249,6 +256,36 @@ class Model:
         0.5
         """
         self._live.set({**options, "seed": seed, "replica": replica})
+        return self
+
+    @between_steps
+    def apply(self, function: Any, /, **parameters: Any) -> Self:
+        """Call a function of yours on the model's `State`, once and now.
+
+        A replica of a sweep with an update is exactly the loop `model.step(update_every).apply(update)`. If the
+        function fails, the model is as it was before.
+
+        Parameters
+        ----------
+        function
+            It takes the state first.
+        **parameters
+            Its other arguments.
+
+        Returns
+        -------
+        Model
+            This one.
+
+        Examples
+        --------
+        >>> def soften(state, by):
+        ...     state.thresholds -= by
+        >>> model = sg.Model(tolerance=0.5, density=1, threshold_steps=100).step().apply(soften, by=0.25)
+        >>> float(model.thresholds.max())
+        0.25
+        """
+        self._live.apply(function, parameters)
         return self
 
     @between_steps
@@ -313,7 +350,8 @@ class Model:
         parameters = self._live.spec.get("parameters", ()) if "_live" in vars(self) else ()
         if name in parameters or ALIASES.get(name, name) in REFUSED_ATTRIBUTES or name.startswith("f_"):
             raise NoSuchAttribute(cause, fix)
-        if (key := resolve(name)) and key.is_model_option:  # A user's program may keep data of its own under it.
+        # A user's program may keep data of its own under a recent option's name.
+        if (key := resolve(name)) and (key.is_model_option or key in UPDATE_OPTIONS):
             warnings.warn(f"assigning to {name} does not change the model. {fix}", stacklevel=2)
         super().__setattr__(name, value)
 

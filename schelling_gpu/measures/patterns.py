@@ -65,7 +65,7 @@ def measure_stack(
 
 def meter_of(color: np.ndarray, settings: Settings, wanted: int) -> Any:
     meter = make_meters(color[None], np.zeros((1, *color.shape), np.uint8), (), settings, np.empty((1, len(COLUMNS))))
-    meter.set("wanted", wanted)
+    meter.word("wanted")[:] = wanted
     return meter
 
 
@@ -82,7 +82,7 @@ def local_shares(color: np.ndarray, settings: Settings) -> np.ndarray:
     in_metric_window = replace(settings, space=settings.space.with_square_window(settings.metric_radius))
     meter, counts = meter_of(color, in_metric_window, engine.NEIGHBORS), []
     for group in range(len(settings.names)):
-        meter.set("counted", BLUE + group)
+        meter.word("counted")[:] = BLUE + group
         engine.measure(meter)
         counts.append(np.where(color == OUTSIDE, 0, meter.neighbors & 0xFFFF))
     return shares_of(np.stack(counts, axis=-1))

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from schelling_gpu.declarations.fields import FIELDS, VACANT, group_sizes, held_fields
+from schelling_gpu.declarations.fields import FIELDS, held_fields
 from schelling_gpu.declarations.measures import RECORDED
 from schelling_gpu.model import streams
-from schelling_gpu.model.initial import dealt, strata_of
+from schelling_gpu.model.dealing import deal_thresholds
 from schelling_gpu.model.point import Kind
 from schelling_gpu.model.rules import Setup
 from schelling_gpu.model.schedule import NONE, Schedule
@@ -52,19 +52,25 @@ class Batch:
 
     records: np.ndarray  # by record and RECORDED quantity
     moves_by_class: np.ndarray  # by record and class
-    group_sizes: np.ndarray  # by record and group. It has no group unless flips change their sizes.
+    group_sizes: np.ndarray  # by record and group. It has no group unless their sizes can change.
+    # A dict for each steered replica, and else None: see declarations/own_variables.py. A dict is only ever replaced.
+    own: np.ndarray
 
     def __init__(self, setups: Mapping[int, Setup], places: np.ndarray, **arrays: np.ndarray) -> None:
         """`setups` are by point. A place is the point's index in its sweep, and the replica's number."""
         self.setups, self.places = setups, places
         vars(self).update({name: arrays[name] for name in ARRAYS})
+        self.own = arrays["own"] if "own" in arrays else np.empty(len(places), object)
 
     @classmethod
     def blank(cls, setups: Mapping[int, Setup], places: np.ndarray, schedule: Schedule, classes: int) -> "Batch":
         """At step 0, with nobody placed yet."""
         example = next(iter(setups.values()))
         kind, has_flips = example.kind, any(setup.kind.rule.relocation == "flip" for setup in example.phases)
-        count, changing_groups = len(places), kind.groups if has_flips else 0
+        count, changing_groups = len(places), kind.groups if has_flips or example.is_steered else 0
+        most_vacancies = max(
+            setup.phase.point.inside if setup.is_steered else setup.vacancy_count for setup in setups.values()
+        )
         records, snapshots = len(schedule.record_steps), len(schedule.snapshot_steps)
         progress = np.zeros(count, PROGRESS)
         progress["pauses_left"] = len(schedule.pauses)
@@ -78,7 +84,7 @@ class Batch:
             setups,
             places,
             progress=progress,
-            vacancies=np.full((count, max(setup.vacancy_count for setup in setups.values())), NONE, np.int32),
+            vacancies=np.full((count, most_vacancies), NONE, np.int32),
             moves_so_far=np.zeros((count, classes), np.int64),
             records=np.zeros((count, records, len(RECORDED))),
             moves_by_class=np.zeros((count, records, classes), np.int64),
@@ -90,7 +96,7 @@ class Batch:
     def joined(cls, batches: Sequence["Batch"]) -> "Batch":
         """A copy, also of a single one."""
         setups = {point: setup for batch in batches for point, setup in batch.setups.items()}
-        arrays = {name: stacked([getattr(batch, name) for batch in batches]) for name in ("places", *ARRAYS)}
+        arrays = {name: stacked([getattr(batch, name) for batch in batches]) for name in ("places", "own", *ARRAYS)}
         return cls(setups, **arrays)
 
     def __len__(self) -> int:
@@ -98,7 +104,7 @@ class Batch:
 
     def __getitem__(self, rows: Any) -> "Batch":
         """As in NumPy, a slice is a view and a mask is a copy."""
-        arrays = {name: getattr(self, name)[rows] for name in ("places", *ARRAYS)}
+        arrays = {name: getattr(self, name)[rows] for name in ("places", "own", *ARRAYS)}
         return Batch({point: self.setups[point] for point in set(arrays["places"][:, 0].tolist())}, **arrays)
 
     def snapshots(self, field: str) -> np.ndarray:
@@ -116,7 +122,9 @@ class Batch:
     def finished(self) -> np.ndarray:
         return self.progress["pauses_left"] == 0
 
-    def change(self, row: int, before: Setup, after: Setup) -> None:
+    def change(
+        self, row: int, before: Setup, after: Setup, is_steered: bool = False, written: np.ndarray | None = None
+    ) -> None:
         """Take a replica from the end of one phase into the next. Every agent stays where it is."""
         progress, step, color = self.progress[row], after.phase.step, self.color[row]
         progress["stall_step"] = NONE
@@ -124,14 +132,8 @@ class Batch:
             return
         key = after.replica_key(int(self.places[row, 1]))
         progress["key"], progress["step"], progress["last_move_step"], progress["measured_step"] = key, step, step, NONE
-
-        # Within each group, those who had the lowest thresholds get the lowest new ones. Chance settles ties.
-        ranks, point = np.searchsorted(before.own_classes, self.tolerance_class[row]), after.phase.point
-        if not np.array_equal(point.head_counts, before.phase.point.head_counts):
-            counts = point.head_counts_of(group_sizes(color, len(point.names)).tolist())
-            dealing_key = streams.draw(key, step, streams.Purpose.PLACEMENT, len(color))
-            ranks = dealt(strata_of(color, ranks), counts, dealing_key)[1]
-        self.tolerance_class[row] = np.where(color > VACANT, np.take(after.own_classes, ranks), 0)
+        dealing_key = streams.draw(key, step, streams.Purpose.PLACEMENT, len(color))
+        deal_thresholds(color, self.tolerance_class[row], written, before, after, dealing_key, is_steered)
 
     def distinct_setups(self) -> tuple[list[Setup], np.ndarray]:
         """And for each row, the index of its own among them."""

@@ -20,7 +20,7 @@ OUTSIDE_STRATUM = VACANT_STRATUM + 1
 
 
 def strata_of(color: np.ndarray, classes: np.ndarray | int = 0) -> np.ndarray:
-    """One for each group and class, so that agents keep their rank by tolerance under new thresholds."""
+    """Return one for each group and class, so that a grid's agents keep their rank under other thresholds."""
     of_agents = (color.astype(np.int32) - BLUE) * limits.CLASSES + classes
     return np.select([color > VACANT, color == VACANT], [of_agents, VACANT_STRATUM], OUTSIDE_STRATUM).astype(np.uint16)
 

@@ -111,6 +111,7 @@ class Phase:
     point: "Point"
     seed: int | None = None  # these two, if its random numbers are others than the sweep's
     replica: int | None = None
+    changed: tuple[str, ...] = ()  # the keys that its change gives
 
 
 @dataclass(frozen=True)
@@ -119,6 +120,9 @@ class Point(Parameters):
 
     of_groups: tuple[tuple[str, Any], ...] = ()  # by keys like f_white and income_poor, unless those are declared
     track: bool = False
+    has_update: bool = False
+    threshold_steps: int = 0
+    parameters: tuple[tuple[str, Fraction], ...] = ()  # the user's
     changes: tuple[Phase, ...] = ()  # by rising step. All else here is of the first phase, the key too.
 
     @property
@@ -132,9 +136,21 @@ class Point(Parameters):
     @property
     def classes(self) -> tuple[Fraction, ...]:
         """The thresholds of all its phases together, rising."""
+        if self.threshold_steps:
+            return tolerance.equal_steps(self.threshold_steps)
         if not self.changes:
             return self.thresholds
         return tuple(sorted({threshold for phase in self.phases for threshold in phase.point.thresholds}))
+
+    @cached_property
+    def is_open(self) -> bool:
+        """Whether people enter and leave."""
+        return any(self.by_group("turnover")) or any(self.by_group("growth"))
+
+    @cached_property
+    def is_steered(self) -> bool:
+        """Whether the host must look after its replicas between steps, in any phase: see the folder steering."""
+        return self.has_update or self.threshold_steps > 0 or any(phase.point.is_open for phase in self.phases)
 
     def in_effect(self, option: str) -> Any:
         """Return its value, or its default where it plays no part."""
@@ -182,7 +198,8 @@ class Point(Parameters):
             has_own_utilities=len(set(self.utilities)) > 1,
             has_mobility=min(self.by_group("mobility")) < 1,
         )
-        return Kind(self.space, rule, len(self.names), self.track, self.parts, housing.income_steps)
+        tracks = self.track or self.has_update or self.threshold_steps > 0  # Origins carry an agent's own arrays.
+        return Kind(self.space, rule, len(self.names), tracks, self.parts, housing.income_steps)
 
     @cached_property
     def attitudes(self) -> tuple[tuple[Fraction, ...], ...]:
@@ -357,6 +374,11 @@ class Point(Parameters):
         """Return the thresholds of each group's agents, unless the initial grid gives those of all."""
         if all(given is None for given in self.given_thresholds):
             return None
+        return self.newcomers_distributions
+
+    @cached_property
+    def newcomers_distributions(self) -> tuple[Distribution, ...]:
+        """Return each group's. Where the initial grid gives the thresholds, they are as common as they are there."""
         distributions = []
         for group, (given, variation) in enumerate(self.means_and_variations):
             if given is None:

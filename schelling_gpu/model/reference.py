@@ -15,6 +15,7 @@ from schelling_gpu.model.housing import CLOSED
 from schelling_gpu.model.initial import initial_pattern
 from schelling_gpu.model.point import Point
 from schelling_gpu.model.streams import Purpose, Turn
+from schelling_gpu.model.tolerance import class_of
 
 
 class Offer(NamedTuple):
@@ -38,7 +39,8 @@ class Reference:
         self.origin = [cell if self.color[cell] > VACANT else NO_ORIGIN for cell in range(point.cells)]
         self.vacancies = [cell for cell in range(point.cells) if self.color[cell] == VACANT]
         for home in self.agents():
-            self.tolerance_class[home] = self.classes.index(point.thresholds[self.tolerance_class[home]])
+            threshold = point.thresholds[self.tolerance_class[home]]
+            self.tolerance_class[home] = class_of(threshold, self.classes, point.threshold_steps)
         self.moves_by_class = [0] * len(self.classes)
         self.step = 0
 
@@ -72,13 +74,17 @@ class Reference:
 
     def offer(self, home: int, cell: int, color: int | None = None) -> Offer:
         """What `cell` is worth to the agent at `home`, or to one of another color with its threshold."""
-        point, housing, group = self.point, self.point.housing, (color or self.color[home]) - BLUE
-        counted = [near for near in self.neighborhood(cell) if near != home or point.counts_itself == "yes"]
+        left_out = None if self.point.counts_itself == "yes" else home
+        threshold = self.classes[self.tolerance_class[home]]
+        return self.offer_to((color or self.color[home]) - BLUE, threshold, cell, left_out)
+
+    def offer_to(self, group: int, threshold: Fraction, cell: int, left_out: int | None = None) -> Offer:
+        point, housing = self.point, self.point.housing
+        counted = [near for near in self.neighborhood(cell) if near != left_out]
         neighbors = [self.color[near] - BLUE for near in counted if self.color[near] > VACANT]
         if housing.may_close and housing.is_closed(group, cell, point.cells, neighbors):
             return Offer(Fraction(CLOSED), False)
-        friends = point.friends_among(group, neighbors)
-        utility = point.preferences[group].worth(friends, len(neighbors), self.classes[self.tolerance_class[home]])
+        utility = point.preferences[group].worth(point.friends_among(group, neighbors), len(neighbors), threshold)
         if not housing.value_weight:
             return Offer(utility, utility == 1)
         rounded = Fraction(logit.rounded(utility), 2**logit.WORTH_BITS)

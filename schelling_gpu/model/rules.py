@@ -19,6 +19,7 @@ from schelling_gpu.model.housing import HOUSING, NO_HOUSING, SATISFYING
 from schelling_gpu.model.initial import cell_strata
 from schelling_gpu.model.point import Kind, Phase, Point
 from schelling_gpu.model.schedule import Schedule
+from schelling_gpu.model.tolerance import class_of
 from schelling_gpu.model.utility import Preference
 from schelling_gpu.model.worths import Table, Worth, worth_of
 
@@ -94,18 +95,36 @@ class Setup:
         return self, *self.later
 
     @property
+    def is_steered(self) -> bool:
+        return self.phase.point.is_steered
+
+    @property
     def own_classes(self) -> list[int]:
         """Those of this phase's thresholds."""
-        return [self.classes.index(threshold) for threshold in self.phase.point.thresholds]
+        return classes_of(self.phase.point, self.classes)
 
     def replica_key(self, replica: int) -> int:
         return streams.splitmix(self.key, replica if self.phase.replica is None else self.phase.replica)
 
     def recounted(self, color: np.ndarray, tolerance_class: np.ndarray) -> "Setup":
-        """For one replica. After flips its groups have other sizes, and so new thresholds other head counts."""
-        rules, by_class = self.rules.copy(), np.bincount(tolerance_class[color > VACANT], minlength=len(self.classes))
-        take_census(rules["census"][0], by_class.tolist(), self.classes, self.phase.point.inside, self.kind)
+        """Return it for one replica, whose agents may be others than those that the options give."""
+        rules = self.rules.copy()
+        enter_population(rules[0], self.phase.point, int((color > VACANT).sum()))
+        self.take_census(rules[0], color, tolerance_class)
         return replace(self, rules=rules)
+
+    def take_census(self, rules: np.void, color: np.ndarray, tolerance_class: np.ndarray) -> None:
+        by_class = np.bincount(tolerance_class[color > VACANT], minlength=len(self.classes))
+        take_census(rules["census"], by_class.tolist(), self.classes, self.phase.point.inside, self.kind)
+
+    def with_options_of(self, point: Point) -> "Setup":
+        """Return it for a point that differs only in what an update can set."""
+        phase = replace(self.phase, point=point)
+        if point.kind != self.kind:
+            return setup_of_phase(phase, self.classes, self.key)
+        rules = self.rules.copy()
+        enter_homes_and_heat(rules[0], point)
+        return replace(self, phase=phase, rules=rules)
 
     @property
     def vacancy_count(self) -> int:
@@ -114,7 +133,10 @@ class Setup:
     def rough_turns(self, schedule: Schedule) -> float:
         """What a replica may cost, before anything is known of how it goes."""
         stored = schedule.replica_bytes(self.kind.snapshot_bytes, self.head_counts.shape[1])
-        return schedule.steps * (1 + int(self.rules["restless_per_step"][0])) + TURNS_PER_BYTE * stored
+        turns = schedule.steps * (1 + int(self.rules["restless_per_step"][0])) + TURNS_PER_BYTE * stored
+        if self.phase.point.is_open:
+            turns += schedule.steps * float(max(self.phase.point.by_group("turnover"))) * self.kind.space.cells
+        return turns
 
 
 def make_setup(point: Point, seed: int) -> Setup:
@@ -125,13 +147,17 @@ def make_setup(point: Point, seed: int) -> Setup:
     return setup_of_phase(Phase(0, point), classes, point.key(seed), later)
 
 
+def classes_of(point: Point, classes: tuple[Fraction, ...]) -> list[int]:
+    return [class_of(threshold, classes, point.threshold_steps) for threshold in point.thresholds]
+
+
 def setup_of_phase(phase: Phase, classes: tuple[Fraction, ...], key: int, later: tuple[Setup, ...] = ()) -> Setup:
     point, kind = phase.point, phase.point.kind
     strata = cell_strata(point)
     head_counts = point.head_counts.astype(np.int64, copy=False)
     if classes != point.thresholds:
         own_counts, head_counts = head_counts, np.zeros((kind.groups, len(classes)), np.int64)
-        head_counts[:, [classes.index(threshold) for threshold in point.thresholds]] = own_counts
+        np.add.at(head_counts.T, classes_of(point, classes), own_counts.T)
     worths = [worth for preference in distinct(point.preferences) for worth in worths_of(preference, point, classes)]
     tables = {worth.table.name: worth.table for worth in worths}
     rules = make_rules(point, classes, head_counts.sum(axis=0).tolist(), worths, list(tables))
@@ -146,7 +172,9 @@ def distinct(preferences: Sequence[Preference]) -> list[Preference]:
 def worths_of(preference: Preference, point: Point, classes: tuple[Fraction, ...]) -> list[Worth]:
     """Return one for each class. A class in which nobody has this preference borrows the next one's."""
     held = point.thresholds
-    if point.kind.rule.has_own_utilities:
+    if point.threshold_steps:
+        held = classes
+    elif point.kind.rule.has_own_utilities:
         groups = [group for group, own in enumerate(point.preferences) if own == preference]
         held = tuple(sorted({threshold for group in groups for threshold in point.thresholds_of(group)}))
     if held != classes:
@@ -219,9 +247,8 @@ def make_rules(
     """One RULES record, as an array of length 1."""
     records = np.zeros(1, RULES)
     rules = records[0]
-    rules["agents"] = agents = sum(by_class)
-    rules["vacancy_count"] = vacancies = point.inside - agents
-    rules["candidates"] = min(point.candidates, vacancies)
+    enter_population(rules, point, sum(by_class))
+    enter_homes_and_heat(rules, point)
     rules["restless_per_step"] = -(-point.move_rate.numerator * point.cells // point.move_rate.denominator)
     rules["all_restless"] = point.move_rate == 1
     rules["move_chance"] = streams.in_63_bits(point.move_rate)
@@ -231,7 +258,6 @@ def make_rules(
     if point.kind.rule.has_own_utilities:
         places = map(distinct(point.preferences).index, point.preferences)
         rules["first_worth"][: point.kind.groups] = [place * len(thresholds) for place in places]
-    rules["heat"] = logit.heat(point.temperature) if point.is_warm else 1
     rules["rises_with"] = rises_with = worths[-1].rises_with  # the least tolerant set off the most alarms
     rules["ample_level"][: len(worths)] = [worth.ample_levels[rises_with] for worth in worths]
     rules["highest_need"] = SATISFYING if point.kind.rule.has_values else max(worth.need for worth in worths)
@@ -244,14 +270,25 @@ def make_rules(
     rules["gap_table"] = streams.gap_table(point.move_rate)
     for group, attitudes in enumerate(point.attitudes):
         rules["friend_parts"][group * limits.GROUPS :][: len(attitudes)] = [one * point.kind.parts for one in attitudes]
-    if point.housing != NO_HOUSING:
-        point.housing.fill_in(rules["housing"], point.cells)
-    if distances := point.distances:
-        distances.fill_in(rules["distances"], vacancies)
     census = rules["census"]
     census["metric_radius"], census["boundary_reach"] = point.metric_radius, point.boundary_reach
     take_census(census, by_class, thresholds, point.inside, point.kind)
     return records
+
+
+def enter_population(rules: np.void, point: Point, agents: int) -> None:
+    """Fill in all that the step derives from the number of agents."""
+    rules["agents"] = agents
+    rules["vacancy_count"] = vacancies = point.inside - agents
+    rules["candidates"] = min(point.candidates, vacancies)
+    if distances := point.distances:
+        distances.fill_in(rules["distances"], vacancies)
+
+
+def enter_homes_and_heat(rules: np.void, point: Point) -> None:
+    rules["heat"] = logit.heat(point.temperature) if point.is_warm else 1
+    if point.housing != NO_HOUSING:
+        point.housing.fill_in(rules["housing"], point.cells)
 
 
 def take_census(
@@ -259,26 +296,29 @@ def take_census(
 ) -> None:
     """Fill in a CENSUS record that has its radii. `by_class` counts the agents."""
     neighbors = kind.space.with_square_window(int(census["metric_radius"])).whole_window
-    scores = tolerance_scores(thresholds, by_class, min(LARGEST_SCORE, math.isqrt(2**62 // (cells * neighbors))))
+    largest = min(LARGEST_SCORE, math.isqrt(2**62 // (cells * neighbors)))
+    held = [number for number, agents in enumerate(by_class) if agents]
+    scores = tolerance_scores([thresholds[number] for number in held], largest)
     census["agents"], census["counted_groups"] = sum(by_class), counted_groups(kind.groups)
     census["partitioned_cells"] = cells if kind.space.has_c_index(kind.groups) else 0
-    census["tolerance_mean"], census["tolerance_spread"] = mean_and_spread(scores, by_class)
-    census["score"][: len(scores)] = scores
+    census["tolerance_mean"], census["tolerance_spread"] = mean_and_spread(scores, list(filter(None, by_class)))
+    census["score"] = 0
+    census["score"][held] = scores
 
 
-def tolerance_scores(thresholds: Sequence[Fraction], counts: Sequence[int], largest: int) -> list[int]:
-    """Thresholds shifted and scaled to integers, which leaves Moran's I as it is.
+def tolerance_scores(thresholds: Sequence[Fraction], largest: int) -> list[int]:
+    """Rising thresholds shifted and scaled to integers, which leaves Moran's I as it is.
 
     Integer sums do not depend on their order, so every backend gets the same bits. Only thresholds
     with no common denominator up to `largest` are rounded.
     """
-    denominator = math.lcm(*(threshold.denominator for threshold in thresholds))
-    numerators = [threshold.numerator * (denominator // threshold.denominator) for threshold in thresholds]
-    held = [numerator for numerator, count in zip(numerators, counts, strict=True) if count]
-    if len(held) < 2:
-        return [0] * len(counts)
-    above_lowest = [numerator - held[0] if count else 0 for numerator, count in zip(numerators, counts, strict=True)]
-    span = held[-1] - held[0]
+    if len(thresholds) < 2:
+        return [0] * len(thresholds)
+    ratios = [threshold.as_integer_ratio() for threshold in thresholds]
+    common = math.lcm(*(denominator for _, denominator in ratios))
+    numerators = [numerator * (common // denominator) for numerator, denominator in ratios]
+    above_lowest = [numerator - numerators[0] for numerator in numerators]
+    span = above_lowest[-1]
     unit = math.gcd(*above_lowest)
     if span // unit <= largest:
         return [distance // unit for distance in above_lowest]

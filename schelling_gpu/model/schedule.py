@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from schelling_gpu.declarations.measures import COLUMNS, RECORDED
+from schelling_gpu.model.update import Update
 
 NONE = -1  # no such step, index or place
 
@@ -43,6 +44,8 @@ class Schedule:
     snapshot_steps: np.ndarray
     stop_rule: StopRule | None = None
     change_steps: tuple[int, ...] = ()  # of any point. Both lists have them.
+    update: Update | None = None
+    update_every: int = 1
 
     @property
     def steps(self) -> int:

@@ -36,6 +36,30 @@ class Purpose(IntEnum):
     TRADE_NOISE = 8
     WITHIN_AREAS = 9  # the home, at step 0
     MOBILITY = 10  # the turn's number
+    MIGRATION = 11  # one of OfMigration. That opens a stream.
+    UPDATE = 12  # one of OfUpdate
+
+
+class OfMigration(IntEnum):
+    """The streams of an open city's step. The comments give their index."""
+
+    TURNOVER = 0  # It is the key of the cells that are picked, as the restless are.
+    SPARING = 1  # the picked cell. An agent is spared if its group's turnover is not the highest.
+    FALL = 2  # the attempt
+    NEWCOMERS = 3  # the newcomer's number. That opens a stream, whose index is one of OfNewcomer.
+
+
+class OfUpdate(IntEnum):
+    GENERATOR = 0  # the seed of the user's own random numbers
+    NEWCOMERS = 1  # as in OfMigration
+
+
+class OfNewcomer(IntEnum):
+    GROUP = 0
+    THRESHOLD = 1
+    CANDIDATES = 2  # This opens a stream whose index is the attempt, and so does FALLBACK.
+    TIES = 3  # This opens one whose index is the slot.
+    FALLBACK = 4
 
 
 PURPOSE_SLOTS = 16  # room for new purposes that leaves these streams as they are

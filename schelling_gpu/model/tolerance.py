@@ -1,6 +1,7 @@
 """Discrete distributions of the tolerance threshold, and how they divide whole agents."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -48,6 +49,16 @@ def counted(thresholds: Sequence[Fraction], agents: Sequence[int]) -> Distributi
     if not any(agents):
         agents = [1] * len(thresholds)
     return Distribution.of(pair for pair in zip(thresholds, agents, strict=True) if pair[1])
+
+
+@lru_cache(maxsize=8)
+def equal_steps(steps: int) -> tuple[Fraction, ...]:
+    return tuple(Fraction(numerator, steps) for numerator in range(steps + 1))
+
+
+def class_of(threshold: Fraction | float, classes: Sequence[Fraction], threshold_steps: int) -> int:
+    """Under threshold_steps it is the first class that is no lower as a float. Otherwise the threshold is a class."""
+    return bisect_left(classes, float(threshold), key=float) if threshold_steps else classes.index(threshold)
 
 
 def two_subgroups(f1: Fraction, f2: Fraction, alpha: Fraction) -> Distribution:

@@ -21,7 +21,15 @@ from schelling_gpu.model.grid import Grid
 from schelling_gpu.model.groups import NamedGroups, group_keys, names_of, places_by_name
 from schelling_gpu.plan.conflicts import check_city, check_groups, check_rule, check_start_fits
 from schelling_gpu.plan.homes import check_homes, parts_to_round_to, with_rounded_attitudes
-from schelling_gpu.plan.layers import Layer, changed_axes, keywords_in, overlay
+from schelling_gpu.plan.layers import (
+    THRESHOLD_STEPS,
+    UPDATE,
+    Layer,
+    changed_axes,
+    check_changeable,
+    keywords_in,
+    overlay,
+)
 from schelling_gpu.plan.laying import check_start_lies_on_the_mask, grounds_of, with_laid_maps
 from schelling_gpu.plan.points import Block, axes_of_grid
 from schelling_gpu.plan.thresholds import check_thresholds, count_classes, gives_thresholds, threshold_defaults
@@ -48,7 +56,7 @@ def make_block(not_given: Layer, by_the_user: Layer, labels: Labels) -> Block:
         brought = {name: values for name, values in after.items() if name not in before}
         changes[step] = change | {"parameters": brought | change["parameters"]}
 
-    axes = {name: values for name, values in phases[0].items() if name != "parameters"}
+    axes = {name: values for name, values in phases[0].items() if name not in ("parameters", UPDATE, THRESHOLD_STEPS)}
     parameters = phases[0]["parameters"]
     changed = changed_axes(changes)
     check_names_differ(phases, changed, layer)
@@ -70,6 +78,8 @@ def make_block(not_given: Layer, by_the_user: Layer, labels: Labels) -> Block:
         defaults=tuple(name for name in axes if name not in by_the_user),
         track=layer.get("track", False),
         keeps_repeats=layer.get("keeps_repeats", False),
+        has_update=layer[UPDATE] is not None,
+        threshold_steps=layer[THRESHOLD_STEPS],
     )
 
 
@@ -98,6 +108,7 @@ def with_resolved_names(before: Layer, change: Layer) -> Layer:
     for name, values in change["parameters"].items():
         key = resolve(name, of_the_user)
         if key and not key.is_parameter:
+            check_changeable([key])
             resolved[key] = values if isinstance(values, Column) else parse_axis(key, values)
             continue
         if name not in keywords and not takes_any:
@@ -124,8 +135,8 @@ def fitted_phase(not_given: Layer, by_the_user: Layer) -> Layer:
     if "rows" in layer:
         check_one_point_per_row(axes, layer)
     for part in Block(axes).products():
-        check_product(part)
-    return axes | {"parameters": parameters}
+        check_product(part, layer[THRESHOLD_STEPS])
+    return axes | {"parameters": parameters, UPDATE: layer[UPDATE], THRESHOLD_STEPS: layer[THRESHOLD_STEPS]}
 
 
 def order_of_axes(groups: Any) -> list[str]:
@@ -273,7 +284,7 @@ def check_grids_fit(grids: Sequence[Grid], given: Axes) -> None:
                 )
 
 
-def check_product(axes: Axes) -> None:
+def check_product(axes: Axes, threshold_steps: int) -> None:
     if "city" not in axes:
         for name in ("radius", "metric_radius"):
             for size, edges, radius in combinations(axes, "size", "edges", name):
@@ -281,7 +292,7 @@ def check_product(axes: Axes) -> None:
                     check_window(name, radius, min(shape_of(size)))
     if count_classes(axes) > limits.CLASSES:
         raise UserError(f"the groups have {count_classes(axes)} thresholds in all", f"Use at most {limits.CLASSES}.")
-    check_tables_fit(axes)
+    check_tables_fit(axes, threshold_steps + 1 if threshold_steps else count_classes(axes))
 
 
 def check_window(name: str, radius: int, size: int) -> None:

@@ -16,7 +16,7 @@ MAY_DIFFER = ("model", "blue_fraction", "candidates", "counts_itself", "choice",
 def first_duplicates(points: PointTable) -> np.ndarray:
     """For each point, the first that has the same results. Mostly that is itself."""
     first = np.arange(len(points))
-    if len(points) == 1:
+    if len(points) == 1 or points.is_steered:  # Newcomers heed w and the exact shares, whatever the rule.
         return first
     have_variation = bool(keys_among(points.codes, "variation"))  # Then nearly all points have the same thresholds.
 

@@ -19,11 +19,20 @@ def warn_of_idle_options(points: PointTable) -> None:
     point_at = cache(points.__getitem__)
     messages = []
     for key in given_keys(points):
+        if key.is_of(*may_be_wanted_between_steps(points)):
+            continue
         if reason := why_idle_throughout(key, points, point_at):
             name = key if key.is_change else key.declared.flag or key.option
             messages.append(f"{name} plays no part{reason}.")
     for message in dict.fromkeys(messages):
         warnings.warn(message, stacklevel=2)
+
+
+def may_be_wanted_between_steps(points: PointTable) -> list[str]:
+    """Newcomers draw candidates under `nearest` too. An update may add them, and may set prices and values."""
+    if points.has_update:
+        return ["candidates", "income", "value_weight"]
+    return ["candidates"] if points.is_open and "nearest" in points.ever("choice") else []
 
 
 def given_keys(points: PointTable) -> Iterator[Key]:

@@ -20,6 +20,7 @@ from schelling_gpu.declarations.options import (
     LIVE_OPTIONS,
     SETTLED_AT_THE_START,
     STREAM_OPTIONS,
+    UPDATE_OPTIONS,
 )
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.inputs.axes import Column
@@ -46,6 +47,7 @@ from schelling_gpu.plan.thresholds import (
 
 Layer = dict[str, Any]  # values by option. Under "parameters" by a utility's parameter; "change" has a Layer by step.
 BLOCK_KEYS = (*BLOCK_OPTIONS, "defaults", "design_rows", "keeps_repeats")
+UPDATE, THRESHOLD_STEPS = "the update", "the threshold steps"  # Layers carry them along, under names that no axis has.
 CHANGE_KEYS = (*SPEC_KEYS, "replica")
 
 
@@ -116,6 +118,8 @@ def may_be_a_parameter(name: Any, values: Any) -> bool:
 
 def check_changeable(names: Iterable[str]) -> None:
     for name in names:
+        if name in UPDATE_OPTIONS:
+            raise UserError(f"{name} has one value, and cannot change in mid-run", "Change a parameter of the update.")
         if name in SETTLED_AT_THE_START:
             raise UserError(
                 f"{name} is settled when a model is made", "Start anew with it, from a snapshot if you like."
@@ -184,8 +188,10 @@ def utilities_in(layer: Layer) -> list[Any]:
 
 
 def keywords_in(layer: Layer) -> tuple[list[str], bool]:
-    """The parameters that its utilities name, and whether they take any other too."""
+    """The parameters that the user's functions name, and whether they take any other too."""
     found = [keywords_of(utility) for utility in utilities_in(layer)]
+    if update := layer.get(UPDATE):
+        found.append((list(update.parameters), update.takes_any))
     return [name for names, _ in found for name in names], any(takes_any for _, takes_any in found)
 
 
@@ -194,13 +200,15 @@ def model_table(name: str) -> dict[str, Any]:
     return parse_spec(model_spec(name))
 
 
-def stacks_of(spec: Mapping[str, Any], flags: Mapping[str, Any], files: Files) -> Iterator[tuple[str, Layer, Layer]]:
+def stacks_of(
+    spec: Mapping[str, Any], flags: Mapping[str, Any], files: Files, of_the_run: Layer
+) -> Iterator[tuple[str, Layer, Layer]]:
     """For each block: its name in messages, the options that were not given, and those that were, as one layer."""
     files = replace(files, **{name: flags.get(name, spec.get(name)) for name in ("groups", "layout")})
     here = replace(files, folder=Path())
     if "city" in flags:  # the spec's own need not be at hand
         spec = {name: value for name, value in spec.items() if name != "city"}
-    base, top = parse_layer(spec, files), parse_layer(flags, here)
+    base, top = parse_layer(spec, files) | of_the_run, parse_layer(flags, here)
     if "points" in flags:  # they take the spec's place, and build on the flags beside them
         base, top = overridden(base, top), {}
         spec, flags, files = flags, {}, here

@@ -31,20 +31,23 @@ from schelling_gpu.inputs.options import (
 )
 from schelling_gpu.inputs.specs import parse_spec
 from schelling_gpu.inputs.starts import Files
+from schelling_gpu.inputs.updates import settled_update, update_as_table
 from schelling_gpu.inputs.utilities import Labels
 from schelling_gpu.inputs.utility_files import utility_as_table
 from schelling_gpu.model.grid import Grid
 from schelling_gpu.model.schedule import Schedule, StopRule, chosen_steps, log_spaced_steps
+from schelling_gpu.model.update import Update
 from schelling_gpu.model.utility import OwnUtility, Renamed
 from schelling_gpu.numbers import spell
 from schelling_gpu.plan.blocks import make_block
 from schelling_gpu.plan.duplicates import first_duplicates
-from schelling_gpu.plan.layers import model_table, stacks_of
+from schelling_gpu.plan.layers import THRESHOLD_STEPS, UPDATE, model_table, stacks_of
 from schelling_gpu.plan.points import ABSENT, Block, PointTable
 from schelling_gpu.space.storage import NO_CITIES, Cities
 from schelling_gpu.text import shortened
 
 STEP_LISTS = ("record_steps", "snapshot_steps")
+STEPS_WORTH_A_LAUNCH = 1000
 WRITTEN_DESIGNS: "WeakValueDictionary[str, Plan]" = WeakValueDictionary()  # by their spec
 
 
@@ -60,6 +63,9 @@ class Plan:
     snapshot_every: int | None = None
     snapshot_steps: tuple[int, ...] | None = None
     stop_when: StopRule | None = None
+    update: Update | None = None
+    update_every: int | None = None
+    threshold_steps: int | None = None
     defaults: tuple[str, ...] = ()  # the lists of steps that only an extension has set
 
     def __post_init__(self) -> None:
@@ -73,6 +79,8 @@ class Plan:
         for name in STEP_LISTS:
             if max(getattr(self, name) or [0]) > self.steps:
                 raise UserError(f"{name} go past the last step, {self.steps}", "Remove those, or raise steps.")
+        if self.update_every and not self.update:
+            raise UserError("update_every has no meaning without an update", "Add --update, or leave it out.")
         if self.stop_when and self.stop_when.index == "c_index" and not self.points.has_c_index:
             raise UserError("stop_when: the C index is only for two groups on a grid", "Stop by another index.")
         if (needed := self.replica_bytes) > limits.REPLICA_BYTES:
@@ -99,7 +107,15 @@ class Plan:
         changes = tuple(step for step in self.points.change_steps if step < self.steps)
         at_changes = chosen_steps(self.steps, None, changes)
         records = np.union1d(records if are_chosen else log_spaced_steps(self.steps), at_changes)
-        return Schedule(records, np.union1d(snapshots, at_changes), self.stop_when, changes)
+        snapshots = np.union1d(snapshots, at_changes)
+        return Schedule(records, snapshots, self.stop_when, changes, self.update, self.update_every or 1)
+
+    @property
+    def pauses_often(self) -> bool:
+        """Whether a GPU would have to hand its replicas to the host after most steps."""
+        if self.points.is_open or (self.points.is_steered and self.stop_when):
+            return True
+        return self.update is not None and (self.update_every or 1) < STEPS_WORTH_A_LAUNCH
 
     @cached_property
     def first_duplicates(self) -> np.ndarray:
@@ -121,6 +137,8 @@ class Plan:
         table: dict[str, Any] = {
             name: value if isinstance(value, int) else spell_value(name, value) for name, value in settings.items()
         }
+        if self.update:
+            table["update"] = update_as_table(self.update)
         blocks = [block_as_table(block, self.points.notations, self.defaults) for block in self.blocks]
         shared = {name: value for name, value in blocks[0].items() if all(block.get(name) == value for block in blocks)}
         if len(blocks) == 1:
@@ -268,7 +286,8 @@ def make_plan(
     """
     flags, labels, blocks = flags or {}, Labels(stored_utilities), []
     settings = run_settings(spec, flags)
-    for where, not_given, given in stacks_of(spec, flags, files or Files()):
+    of_the_run = {UPDATE: settings["update"], THRESHOLD_STEPS: settings.get("threshold_steps", 0)}
+    for where, not_given, given in stacks_of(spec, flags, files or Files(), of_the_run):
         with about(where):
             blocks.append(make_block(not_given, given, labels))
     if "steps" not in settings:
@@ -280,7 +299,7 @@ def make_plan(
 def run_settings(spec: Mapping[str, Any], flags: Mapping[str, Any]) -> dict[str, Any]:
     """A spec's lists of steps give way to flags: they are cut to `steps`, and go if only an extension had set them."""
     of_spec, given = (
-        {name: parse_setting(name, table[name]) for name in RUN_OPTIONS if name in table}
+        {name: parse_setting(name, table[name]) for name in RUN_OPTIONS if name in table and name != "update"}
         for table in ({name: value for name, value in spec.items() if name not in flags or name == "steps"}, flags)
     )
     has_new_steps, defaults = given.get("steps", of_spec.get("steps")) != of_spec.get("steps"), []
@@ -292,7 +311,11 @@ def run_settings(spec: Mapping[str, Any], flags: Mapping[str, Any]) -> dict[str,
             defaults.append(name)
         elif has_new_steps:
             of_spec[name] = tuple(step for step in of_spec[name] if step <= given["steps"]) or None
-    return of_spec | given | {"defaults": tuple(defaults)}
+    settings = of_spec | given | {"defaults": tuple(defaults)}
+    settings["update"] = settled_update(spec.get("update"), flags.get("update"))
+    if settings["update"] and settings.get("update_every") == 1:
+        del settings["update_every"]
+    return settings
 
 
 def parse_setting(name: str, value: Any) -> Any:

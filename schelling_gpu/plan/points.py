@@ -54,6 +54,8 @@ class Block:
     defaults: tuple[str, ...] = ()  # the options that were not given
     track: bool = False
     keeps_repeats: bool = False  # whether a point that only spells out a default is another one, as up to format 4
+    has_update: bool = False
+    threshold_steps: int = 0
 
     def products(self) -> Iterator[Axes]:
         """The same points, split wherever one parameter follows from another."""
@@ -109,6 +111,8 @@ class PointTable:
         if len({"city" in block.axes for block in blocks}) > 1:
             raise UserError("one file cannot hold both grids and cities", "Run them as two sweeps.")
         self.tracks = any(block.track for block in blocks)
+        self.has_update = blocks[0].has_update
+        self.threshold_steps = blocks[0].threshold_steps
         self.is_design = any(block.rows for block in blocks)
         self.keys = distinct_keys(["model", *ALWAYS_STORED, *(name for axes, _ in self.products for name in axes)])
         self.code_of: dict[str, dict[Any, int]] = {key: {} for key in self.keys}
@@ -200,8 +204,23 @@ class PointTable:
         phases, later = [], values
         for step, change in changes.items():
             later = after_change(later, change)
-            phases.append(Phase(step, point_of(later, self.tracks), later.get("seed"), later.get("replica")))
-        return point_of(values, self.tracks, tuple(phases))
+            streams = later.get("seed"), later.get("replica")
+            phases.append(Phase(step, point_of(later, **self.shared), *streams, changed=tuple(map(str, change))))
+        return point_of(values, **self.shared, changes=tuple(phases))
+
+    @property
+    def shared(self) -> dict[str, Any]:
+        """Return what all points and blocks have in common, apart from any option."""
+        return {"track": self.tracks, "has_update": self.has_update, "threshold_steps": self.threshold_steps}
+
+    @cached_property
+    def is_open(self) -> bool:
+        """Whether people enter and leave at any point."""
+        return any(self.ever("turnover")) or any(self.ever("growth"))
+
+    @property
+    def is_steered(self) -> bool:
+        return self.has_update or self.threshold_steps > 0 or self.is_open
 
     def ever(self, option: str) -> list[Any]:
         """Return the values that an option is given, for any group, at the start or after any change."""
@@ -238,7 +257,7 @@ class PointTable:
         axes = {name: Axis([value]) for name, value in values.items()}
         for name, axis in axes.items():
             axis.typed = (self.notations[name],) if name in self.notations else ()
-        return Block(axes, track=self.tracks)
+        return Block(axes, **self.shared)
 
     @cached_property
     def notations(self) -> dict[str, str]:
@@ -288,6 +307,8 @@ class PointTable:
 
     def thresholds(self) -> np.ndarray:
         """By point and tolerance class, padded with NaN."""
+        if self.threshold_steps:
+            return np.tile(np.array(self[0].classes, float), (len(self), 1))
         table = np.full((len(self), self.most_classes), np.nan)
         singles = [key for key in self.keys if is_threshold(key) and not key.is_change]
         given = np.sort([self.numbers(key) for key in singles], axis=0).T  # NaN sorts last
@@ -329,7 +350,9 @@ class PointTable:
     def most_classes(self) -> int:
         has_variation = any(not key.is_change for key in keys_among(self.keys, "variation"))
         most = 1 if has_variation else max(count_classes(axes) for axes, _ in self.products)
-        if self.has_further_classes:
+        if self.threshold_steps:
+            most = self.threshold_steps + 1
+        elif self.has_further_classes:
             names = ["initial", "groups", *filter(bears_on_thresholds, self.codes)]
             most = max(most, *(len(point.classes) for point in self.examples(names)))
         if most > limits.CLASSES:
@@ -363,11 +386,11 @@ class PointTable:
     def kinds_and_ranks(self) -> tuple[list[Kind], np.ndarray]:
         rows = row_numbers(self.engine_traits())
         points = (self[index] for index in np.unique(rows, return_index=True)[1].tolist())
-        examples = [tuple(dict.fromkeys(phase.point.kind for phase in point.phases)) for point in points]
-        distinct = sorted(dict.fromkeys(examples), key=lambda kinds: (-kinds[0].space.cells, -kinds[0].space.radius))
-        rank = {kinds: index for index, kinds in enumerate(distinct)}
-        all_kinds = list(dict.fromkeys(kind for kinds in distinct for kind in kinds))
-        return all_kinds, np.array([rank[kinds] for kinds in examples])[rows]
+        examples = [(tuple(dict.fromkeys(phase.point.kind for phase in one.phases)), one.is_steered) for one in points]
+        distinct = sorted(dict.fromkeys(examples), key=lambda one: (-one[0][0].space.cells, -one[0][0].space.radius))
+        rank = {example: index for index, example in enumerate(distinct)}
+        all_kinds = list(dict.fromkeys(kind for kinds, _ in distinct for kind in kinds))
+        return all_kinds, np.array([rank[example] for example in examples])[rows]
 
     def engine_traits(self) -> dict[str, np.ndarray]:
         """Reduce each option to what selects a compiled engine."""
@@ -388,7 +411,7 @@ class PointTable:
 
     @property
     def kind_ranks(self) -> np.ndarray:
-        """By point: equal where they go through the same kinds, and lowest for the largest grids."""
+        """By point: equal where they can share a batch, and lowest for the largest grids."""
         return self.kinds_and_ranks[1]
 
     @cached_property
@@ -412,7 +435,7 @@ class PointTable:
         most = 0
         for axes, _ in self.products:
             outline = axes["initial"][0] if isinstance(axes["initial"][0], Grid) else axes.get("mask", [None])[0]
-            least_density = min(axes["density"])
+            least_density = Fraction(0) if self.is_steered else min(axes["density"])
             for inside in [outline.inside] if outline else [math.prod(shape_of(size)) for size in set(axes["size"])]:
                 most = max(most, inside - round_half_up(least_density, inside))
         return most
@@ -466,21 +489,22 @@ def distinct_keys(names: Iterable[str]) -> list[Key]:
     return list(keys.values())
 
 
-def point_of(values: Mapping[str, Any], track: bool, changes: tuple[Phase, ...] = ()) -> Point:
+def point_of(values: Mapping[str, Any], **rest: Any) -> Point:
     options = {}
     of_groups = []
+    parameters = []
     for name, value in values.items():
-        if not key_of(name).is_model_option:
-            continue
         if isinstance(value, OwnUtility):
             value = value.at(values)
         elif isinstance(value, Renamed):
             value = value.built_in
-        if name in MODEL_OPTIONS:
+        if key_of(name).is_parameter:
+            parameters.append((str(name), value))
+        elif name in MODEL_OPTIONS:
             options[str(name)] = value
-        else:
+        elif key_of(name).is_model_option:
             of_groups.append((str(name), value))
-    return Point(**options, of_groups=tuple(of_groups), track=track, changes=changes)
+    return Point(**options, of_groups=tuple(of_groups), parameters=tuple(parameters), **rest)
 
 
 def engine_trait(key: Key, value: Any) -> Any:

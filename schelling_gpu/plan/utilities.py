@@ -9,16 +9,16 @@ from typing import Any
 from schelling_gpu.declarations.keys import is_threshold, keys_among, parameter_key
 from schelling_gpu.errors import UserError
 from schelling_gpu.inputs.axes import Axes, Column, combinations
-from schelling_gpu.inputs.parameters import check_taken
+from schelling_gpu.inputs.parameters import check_taken, keywords_of
 from schelling_gpu.inputs.utilities import Labels, Sheet, Utility, tabulated
 from schelling_gpu.inputs.utility_files import check_cases
 from schelling_gpu.model.groups import group_keys, own_threshold_keys
-from schelling_gpu.model.tolerance import VARIED_THRESHOLDS
+from schelling_gpu.model.tolerance import VARIED_THRESHOLDS, equal_steps
 from schelling_gpu.model.utility import Function, OwnUtility, Renamed
 from schelling_gpu.model.worths import has_one_table
 from schelling_gpu.plan.homes import attitude_parts, room_for_neighbors
-from schelling_gpu.plan.layers import Layer, utilities_in
-from schelling_gpu.plan.thresholds import count_classes, has_variation, holders_for, thresholds_held
+from schelling_gpu.plan.layers import THRESHOLD_STEPS, UPDATE, Layer, utilities_in
+from schelling_gpu.plan.thresholds import has_variation, holders_for, thresholds_held
 from schelling_gpu.space.lattice import window_cells
 
 
@@ -43,7 +43,7 @@ def parameters_of(layer: Layer) -> dict[str, tuple[Any, ...]]:
             values = tuple(dict.fromkeys(setting[place] for setting in utility.settings))
             in_tables.setdefault(parameter_key(name), values)
     parameters = in_tables | layer["parameters"]
-    check_taken(parameters, utilities_in(layer))
+    check_taken(parameters, utilities_in(layer), layer[UPDATE])
     return parameters
 
 
@@ -55,8 +55,9 @@ def tabulated_utilities(phases: Sequence[Layer], labels: Labels) -> dict[Utility
             tables[utility] = utility
             continue
         own = [phase for phase in phases if utility in utilities_in(phase)]
-        names = list(own[0]["parameters"])
-        if lacking := {name for phase in own for name in phase["parameters"].keys() ^ names}:
+        keywords, takes_any = keywords_of(utility)
+        names, *later = ([name for name in phase["parameters"] if takes_any or name in keywords] for phase in own)
+        if lacking := {name for taken in later for name in set(taken) ^ set(names)}:
             raise UserError(f"the parameter {min(lacking)} has no value before its change", "Add it to --parameters.")
         sheets = sorted({sheet for phase in own for sheet in sheets_in(phase | phase["parameters"], names, utility)})
         fewest = 0 if any("friendless" in phase["alone"] for phase in own) else 1
@@ -66,7 +67,7 @@ def tabulated_utilities(phases: Sequence[Layer], labels: Labels) -> dict[Utility
     return tables
 
 
-def sheets_in(axes: Axes, parameters: list[str], utility: Utility) -> set[Sheet]:
+def sheets_in(axes: Layer, parameters: list[str], utility: Utility) -> set[Sheet]:
     """Return each threshold that the utility is met with, and with it each setting of the parameters."""
     served = list(served_groups(axes))
     holders = [holders for own, holders in served if own == utility] or [served[0][1]]  # It may serve no group.
@@ -78,6 +79,8 @@ def sheets_in(axes: Axes, parameters: list[str], utility: Utility) -> set[Sheet]
             thresholds = thresholds_held(name, value)
             if has_variation(axes):
                 thresholds = [*thresholds, *VARIED_THRESHOLDS]
+            if axes[THRESHOLD_STEPS]:
+                thresholds = [*thresholds, *equal_steps(axes[THRESHOLD_STEPS])]
             sheets.update(product([tuple(setting)], thresholds))
     return sheets
 
@@ -95,7 +98,7 @@ def most_neighbors(axes: Axes) -> int:
     return max(window_cells(*window) for window in combinations(axes, "radius", "window"))
 
 
-def check_tables_fit(axes: Axes) -> None:
+def check_tables_fit(axes: Axes, classes: int) -> None:
     """Check that the engines' tables of levels stay small enough, where each class needs its own."""
     has_maps = any(not isinstance(one, Fraction) for key in keys_among(axes, "home_value") for one in axes[key])
     is_scaled = "logit" in axes["choice"] and (any(axes["temperature"]) or set(axes["relocation"]) != {"vacancy"})
@@ -103,4 +106,4 @@ def check_tables_fit(axes: Axes) -> None:
     for utilities in combinations(axes, *keys):
         built_in = [utility.built_in if isinstance(utility, Renamed) else utility for utility in utilities]
         if not has_one_table(built_in, is_scaled or has_maps):
-            check_cases(count_classes(axes), room_for_neighbors(axes), attitude_parts(axes))
+            check_cases(classes, room_for_neighbors(axes), attitude_parts(axes))

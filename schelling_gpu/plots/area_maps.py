@@ -109,6 +109,8 @@ def flows(
 ) -> np.ndarray:
     """Map each group's 20 largest flows between places, as arrows whose width is the mean number of agents.
 
+    Those who have entered or left the city are not drawn.
+
     Parameters
     ----------
     data
@@ -138,7 +140,8 @@ def flows(
     """
     point, survey = point_and_survey(data, {"merge": merge, "tract": tract})
     table = numbered_flows(point, survey, by, start, end)
-    replicas, moved = table["replica"].nunique(), table[table["origin"] != table["destination"]]
+    is_within = table[["origin", "destination"]].max(axis=1) < len(places_of(survey, by)[1])
+    replicas, moved = table["replica"].nunique(), table[is_within & (table["origin"] != table["destination"])]
     means = (moved.groupby(["group", "origin", "destination"])["agents"].sum() / replicas).reset_index()
     last = int(np.max(point["snapshot_step"])) if end is None else int(end)
     axes = group_panels(survey, point, f"t = {int(start):,} to {last:,}, {of_runs(replicas)}", ax, figsize)

@@ -28,6 +28,7 @@ from schelling_gpu.analysis.measuring.variables import (
     default_variables,
     variable_names,
     with_measures,
+    with_own_parts,
 )
 from schelling_gpu.declarations.measures import split_part
 from schelling_gpu.errors import UserError
@@ -237,6 +238,7 @@ def draw(data: xr.Dataset, wanted: Wanted, keywords: dict[str, Any], say: Callab
 
     names = variable_names(data, wanted.indices, wanted.settings) if wanted.indices else default_variables(data)
     check_are_used(wanted.settings, names)
+    data = with_own_parts(data, names)
     if kind != "time" and any(split_part(name)[0] not in data for name in names):
         data = at_step(data, choices.get("step"), "snapshot_step")
     data = with_measures(data, names, wanted.settings, Reporter())

@@ -14,11 +14,23 @@ from matplotlib.colors import ListedColormap, Normalize, PowerNorm, to_rgb
 from schelling_gpu.analysis.datasets.carried import carried_settings, marked_axes, number_in_plan, plan_of
 from schelling_gpu.declarations.fields import OUTSIDE, VACANT, group_sizes
 from schelling_gpu.declarations.keys import keys_among
+from schelling_gpu.declarations.own_variables import (
+    CELLS,
+    PER_AGENT,
+    PER_HOME,
+    SET,
+    SETTING,
+    Own,
+    kind_of,
+    listed_keys,
+    name_of,
+)
 from schelling_gpu.errors import UserError
 from schelling_gpu.measures.homes import Homes
 from schelling_gpu.measures.settings import Settings
 from schelling_gpu.model.groups import NamedGroups
 from schelling_gpu.model.point import Point
+from schelling_gpu.model.settings import settings_in, with_settings
 from schelling_gpu.plots import style
 from schelling_gpu.plots.palettes import SPARE, group_colors, spare_colors
 from schelling_gpu.space.network import Network
@@ -50,14 +62,28 @@ def kinds_of_homes(point: Point) -> dict[str, int]:
 
 def point_with_maps(snapshot: xr.Dataset) -> Point | None:
     """As it was at that step. None where homes are all alike."""
-    if "spec" not in snapshot.attrs or not keys_among(marked_axes(snapshot.coords.variables), "home_value", "income"):
+    own = own_variables(snapshot, SETTING, PER_HOME)
+    settings = settings_in(own)
+    has_maps = settings or keys_among(marked_axes(snapshot.coords.variables), "home_value", "income")
+    if "spec" not in snapshot.attrs or not has_maps:
         return None
     step = np.fmin(snapshot["snapshot_step"], snapshot.get("stop_step", np.nan))
-    return plan_of(snapshot).points[number_in_plan(snapshot)].at(int(step))
+    point = plan_of(snapshot).points[number_in_plan(snapshot)].at(int(step))
+    return with_settings(point, settings)
+
+
+def own_variables(snapshot: xr.Dataset, *kinds: str) -> Own:
+    keys = listed_keys(snapshot.attrs, *kinds)
+    if lacking := [name_of(key) for key in keys if name_of(key) not in snapshot and name_of(key).startswith(SET)]:
+        raise UserError(f"these data lack {lacking[0]}, which an update has set", "Keep it in them.")
+    return {key: snapshot[name_of(key)].values for key in keys if name_of(key) in snapshot}
 
 
 class Layers:
-    """Of one snapshot. Its *kinds* are those in TITLES, and for each group ones like share_blue and closed_blue."""
+    """Of one snapshot. Its *kinds* are those in TITLES, and for each group ones like share_blue and closed_blue.
+
+    An update's arrays are kinds too.
+    """
 
     def __init__(
         self,
@@ -66,8 +92,11 @@ class Layers:
         settings: Settings,
         point: Point | None = None,
         palette: Any = None,
+        own: Own | None = None,
     ) -> None:
         """`thresholds` gives each agent's, and is called only if they are wanted. `point` tells how homes differ."""
+        arrays = {name_of(key): values for key, values in (own or {}).items() if kind_of(key).shape == CELLS}
+        self.own = {name: values.reshape(color.shape) for name, values in arrays.items() if not name.startswith(SET)}
         self.color = color.astype(np.int8)
         self.homes = Homes(point, self.color) if point else None
         self.of_homes = kinds_of_homes(point) if point else {}
@@ -90,7 +119,14 @@ class Layers:
             return np.where(color > VACANT, snapshot["thresholds"].values[classes], np.nan)
 
         settings = Settings.over(color.shape, carried_settings(snapshot), {"merge": merge})
-        return cls(color, thresholds, settings, point_with_maps(snapshot), palette)
+        return cls(
+            color,
+            thresholds,
+            settings,
+            point_with_maps(snapshot),
+            palette,
+            own_variables(snapshot, PER_AGENT, PER_HOME),
+        )
 
     @property
     def usual_kinds(self) -> list[str]:
@@ -101,8 +137,11 @@ class Layers:
         """`shares`, `value` and `closed` stand for that of each group."""
         by_stem = {"shares": list(self.shares)}
         by_stem |= {stem: [kind for kind in self.of_homes if kind.startswith(stem)] for stem in HOME_TITLES}
-        known, kinds = [*TITLES, *self.shares, *self.of_homes, *by_stem], []
+        known, kinds = [*TITLES, *self.shares, *self.of_homes, *by_stem, *self.own], []
         for kind in [wanted] if isinstance(wanted, str) else wanted:
+            if kind in self.own:
+                kinds.append(kind)
+                continue
             name = choose(kind, dict.fromkeys(known), "kind of pattern", {"share": "shares"})
             if by_stem.get(name) == []:
                 raise UserError(
@@ -117,6 +156,8 @@ class Layers:
         return self.city is not None and self.city.corners is not None
 
     def title(self, kind: str) -> str:
+        if kind in self.own:
+            return kind
         if kind == "entropy" and self.has_outlines:
             return "Entropy"
         if self.homes and kind in self.of_homes:
@@ -127,6 +168,8 @@ class Layers:
 
     def legend(self, kind: str) -> dict[str, str]:
         """The color of each value by its name, from 0 on. Empty for a kind with a scale."""
+        if kind in self.own:
+            return {}
         by_group = dict(zip(self.settings.names, self.group_colors, strict=True))
         if kind == "partition":
             pure = {f"pure {name}": color for name, color in by_group.items()}
@@ -141,7 +184,9 @@ class Layers:
 
     def values(self, kind: str) -> np.ndarray:
         """By cell. NaN where there is nothing to show, and outside."""
-        if kind == "color":
+        if kind in self.own:
+            values = self.own[kind]
+        elif kind == "color":
             values = self.color
         elif kind == "tolerance":
             values = self.thresholds()
@@ -169,8 +214,13 @@ class Layers:
 
         return self.of_shares(kind, shares_of(self.settings.survey.counts(self.color[None])[0]))
 
+    def lowest(self, kind: str) -> float:
+        return float(np.min(values := self.own[kind], where=np.isfinite(values), initial=0)) if kind in self.own else 0
+
     def highest(self, kind: str) -> float:
         """The end of its scale."""
+        if kind in self.own:
+            return float(np.max(values := self.own[kind], where=np.isfinite(values), initial=0)) or 1
         if self.homes and kind == "price":
             return float(max(self.homes.price.max(), *self.homes.point.housing.incomes)) or 1
         return float(np.log2(len(self.shares))) if kind == "entropy" else 1
@@ -188,7 +238,9 @@ class Layers:
         if legend := self.legend(kind):
             usual, norm = ListedColormap(list(legend.values())), Normalize(-0.5, len(legend) - 0.5)
         else:
-            norm = style.shared_scale(values, {"norm": self.stretch(kind), **keywords}, (0, self.highest(kind)))
+            norm = style.shared_scale(
+                values, {"norm": self.stretch(kind), **keywords}, (self.lowest(kind), self.highest(kind))
+            )
         colors = mpl.colormaps.get_cmap(keywords.get("cmap") or usual)
         return ScalarMappable(norm, colors.with_extremes(bad=style.WHITE))
 

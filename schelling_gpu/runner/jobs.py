@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from schelling_gpu.backends.protocol import Backend
+from schelling_gpu.errors import RunError, SteeringError
 from schelling_gpu.model.batch import Batch
 from schelling_gpu.model.rules import Setup
 from schelling_gpu.model.schedule import Schedule
@@ -58,6 +59,7 @@ class Outcome:
     steps_gained: int  # by the paused, less those that the job's replicas had taken before
     costs: Mapping[int, float]  # by point: the work that a whole replica seems to take
     seconds: float
+    error: RunError | None = None  # that ends the sweep, once these results are saved
 
 
 def time_is_up(seconds: float) -> Callable[[], bool]:
@@ -74,14 +76,20 @@ def run_job(
     """It comes back after a few seconds, finished or not, so that work is saved often."""
     batch = job.assemble()
     steps_before, started, slice_is_over = batch.progress["step"].sum(), time.monotonic(), time_is_up(SLICE_SECONDS)
-    if not closing():
-        advance(backend, batch, job.schedule, lambda: closing() or is_recalled() or slice_is_over())
-    return outcome_of(batch, job.schedule, (backend.name, backend.device), steps_before, time.monotonic() - started)
+    failure = None
+    try:
+        if not closing():
+            advance(backend, batch, job.schedule, lambda: closing() or is_recalled() or slice_is_over())
+    except SteeringError as error:
+        failure = SteeringError(error.cause, error.fix)  # The user's own exception may not be fit to travel.
+        batch = batch[batch.finished]
+    outcome = outcome_of(batch, job.schedule, (backend.name, backend.device), steps_before, time.monotonic() - started)
+    return replace(outcome, error=failure)
 
 
 def outcome_of(batch: Batch, schedule: Schedule, origin: Origin, steps_before: int, seconds: float) -> Outcome:
     finished, paused = batch.finished, batch[~batch.finished]
-    results = results_of(batch[finished] if len(paused) else batch) if finished.any() else None
+    results = results_of(batch[finished] if len(paused) else batch, schedule) if finished.any() else None
     steps_gained = int(paused.progress["step"].sum() - steps_before)
     return Outcome(results, paused, origin, steps_gained, whole_costs(batch, schedule), seconds)
 

@@ -10,7 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from schelling_gpu.errors import Interrupted, RunError, file_error
+from schelling_gpu.errors import Interrupted, RunError, SteeringError, file_error
 from schelling_gpu.progress import Reporter
 from schelling_gpu.runner.jobs import Outcome
 from schelling_gpu.runner.pools import Pool
@@ -26,6 +26,7 @@ from schelling_gpu.store.writing import ResultWriter
 POLL_SECONDS = 0.1
 GRACE_SECONDS = 0.8  # for running jobs to come back after a signal or an error
 RESUME = "Finished work is saved. Run the same command again to resume."
+START_ANEW = "Finished work is saved, and `load` opens it. Once this is mended, run the sweep with --overwrite."
 SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
@@ -68,6 +69,8 @@ def complete_sweep(
             signals.check()  # a caller with more sweeps to run must stop too
     except KeyboardInterrupt:
         raise Interrupted(f"Interrupted. {RESUME}", signals.received or signal.SIGINT) from None
+    except SteeringError as error:
+        raise RunError(error.cause, f"{error.fix} {START_ANEW}".strip()) from None
     except (RunError, OSError) as error:
         plain = error if isinstance(error, RunError) else file_error(error, journal.output)
         raise RunError(plain.cause, f"{plain.fix} {RESUME}".strip()) from error
@@ -162,6 +165,8 @@ class Run:
         self.steps_taken += outcome.steps_gained
         self.replicas_to_run.put_back(outcome.paused, outcome.costs)
         self.saver.add_paused(outcome.paused)
+        if outcome.error:
+            raise outcome.error
 
     def rescue(self) -> None:
         """Save what can be saved in a moment. The error that brought us here is the one to report."""

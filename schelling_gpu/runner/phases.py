@@ -28,6 +28,11 @@ class Standing(NamedTuple):
 
 def advance(backend: Backend, batch: Batch, schedule: Schedule, should_pause: Callable[[], bool]) -> None:
     """As `Backend.advance`. A replica is never left between the end of a phase and the change that follows."""
+    if batch.example.is_steered:
+        from schelling_gpu.steering.sweeping import advance_steered  # loads numba
+
+        advance_steered(backend, batch, schedule, should_pause)
+        return
     if not any(setup.later for setup in batch.setups.values()):
         backend.advance(batch, schedule, should_pause)
         return

@@ -91,16 +91,19 @@ class LocalPool:
         if not (assigned := self.dispatcher.next_job(replicas_to_run)):
             return False
         backend, job = assigned
-        future = self.threads.submit(run_job, backend, job, self.closing.is_set, partial(self.is_recalled, backend))
+        future = self.submit(backend, job)
         self.running[future] = backend
         future.add_done_callback(self.returned.put)
         return True
+
+    def submit(self, backend: Backend, job: Job) -> Future[Outcome]:
+        return self.threads.submit(run_job, backend, job, self.closing.is_set, partial(self.is_recalled, backend))
 
     def is_recalled(self, backend: Backend) -> bool:
         return self.dispatcher.cores_wait and backend.name != "cpu"
 
     def collect(self, timeout: float) -> Outcome | None:
-        if not (future := take(self.returned, timeout)):
+        if (future := take(self.returned, timeout)) not in self.running:
             return None
         self.dispatcher.load[self.running.pop(future)] -= 1
         return future.result()

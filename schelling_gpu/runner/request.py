@@ -14,6 +14,7 @@ from schelling_gpu.errors import UserError
 from schelling_gpu.inputs.options import known_keys, parse_single, parse_values
 from schelling_gpu.inputs.specs import parse_spec, read_spec
 from schelling_gpu.inputs.starts import Files
+from schelling_gpu.inputs.updates import settled_update
 from schelling_gpu.model.rules import make_setup
 from schelling_gpu.paths import output_path, warn_of_suffix
 from schelling_gpu.plan.doubts import warn_of_distances, warn_of_doubts
@@ -72,7 +73,9 @@ class Machine:
             return self.rounds * replicas * plan.share_to_run * trial.seconds
 
         largest = plan.points[int(plan.points.kind_ranks.argmin())]
-        return Load(replicas, make_setup(replace(largest, changes=()), 0), plan.schedule, core_seconds)
+        return Load(
+            replicas, make_setup(replace(largest, changes=()), 0), plan.schedule, core_seconds, plan.pauses_often
+        )
 
 
 @dataclass(frozen=True)
@@ -112,7 +115,7 @@ def make_request(
         warn_of_suffix(target)
     if extend and (overwrite or shard):
         raise UserError("--extend goes with neither --overwrite nor --shard", "Leave one out.")
-    if target and spec is None and flags.keys() <= MACHINE_OPTIONS.keys():  # the output alone names the sweep
+    if target and spec is None and flags.keys() <= {*MACHINE_OPTIONS, "update"}:  # the output alone names the sweep
         there = look_at_output(target)
         if isinstance(there.begun, UserError) and not there.finished:
             raise there.begun
@@ -122,7 +125,8 @@ def make_request(
             replaces = not begun.extends and not shard
             is_permitted_anew = extend if begun.extends else overwrite
             is_inherited = not is_permitted_anew
-            return Request(begun.plan, target, machine, own_shard, replaces, begun.extends, is_inherited=is_inherited)
+            plan = with_update(begun.plan, flags.get("update"))
+            return Request(plan, target, machine, own_shard, replaces, begun.extends, is_inherited=is_inherited)
         if isinstance(there.finished, Header) and not overwrite and not extend and not there.finished.replay_of:
             table, shard, is_stored = parse_spec(there.finished.spec), shard or there.finished.shard, True
             stored.append(there.finished)
@@ -154,6 +158,15 @@ def make_request(
     if shard and plan.seed is None:
         raise UserError("shards need a fixed seed, or each would draw its own", "Add --seed.")
     return Request(plan, target, Machine.parse(table | flags, scheduler), own_shard, overwrite, extend)
+
+
+def with_update(stored: Plan, given: Any) -> Plan:
+    """Return it with the function that the user has named again."""
+    if given is None:
+        return stored
+    if not stored.update:
+        raise UserError("these runs were made without an update", "Leave it out, or start a new sweep.")
+    return replace(stored, update=settled_update(replace(stored.update, call=None), given))
 
 
 def is_at_the_output(output: Path, city: Any) -> bool:

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from schelling_gpu.errors import UserError
+from schelling_gpu.inputs.updates import named_again
 from schelling_gpu.limits import SEED_BITS
 from schelling_gpu.plan.plan import Plan, describe_difference
 from schelling_gpu.runner.request import Request
@@ -83,7 +84,7 @@ def decide(request: Request, there: ExistingOutput) -> Work | None:
             c_index_version = min(c_index_version, begun.c_index_version)
             warn_of_early_c(c_index_version, plan, there.output if begun.extends else journal.folder)
             header = replace(begun, c_index_version=c_index_version, replaces=there.digest)
-            return Work(header, journal.saved(begun), resumes=True, replaceable=there.stamp)
+            return Work(with_function_of(plan, header), journal.saved(begun), resumes=True, replaceable=there.stamp)
         if not request.overwrite and not there.journal_is_spent:
             raise UserError(
                 f"{journal.folder} holds another sweep's unfinished work. They differ in {different or '--extend'}",
@@ -96,7 +97,14 @@ def decide(request: Request, there: ExistingOutput) -> Work | None:
     warn_of_early_c(c_index_version, plan, there.output)
     header = Header.of_plan(plan, shard=str(request.shard), extends=request.extend, replay_of=request.replay_of)
     header = replace(header, c_index_version=c_index_version, replaces=there.digest)
-    return Work(header, journal.saved(header, parts=[]), resumes=False, replaceable=there.stamp)
+    return Work(with_function_of(plan, header), journal.saved(header, parts=[]), resumes=False, replaceable=there.stamp)
+
+
+def with_function_of(plan: Plan, header: Header) -> Header:
+    """A header's plan is read from text, so its update cannot be called."""
+    if not plan.update or not header.plan.update:
+        return header
+    return replace(header, plan=replace(header.plan, update=named_again(header.plan.update, plan.update)))
 
 
 def check_inherited_leave(there: ExistingOutput) -> None:

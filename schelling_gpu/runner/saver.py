@@ -5,7 +5,7 @@ One thread writes the journal, and another fills the result file alongside, so t
 
 import time
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 
@@ -41,7 +41,7 @@ class Saver:
         self.listener = listener
         self.thread, self.filling_thread = ThreadPoolExecutor(1, "journal"), ThreadPoolExecutor(1, "result")
         self.backlog: deque[Future[None]] = deque()
-        self.growing: dict[tuple[int, ...], Part] = {}  # by the shape of their rows
+        self.growing: dict[Hashable, Part] = {}  # by the shape of their rows
         self.unsaved: list[Part] = []
         self.checkpoint_due: dict[Place, float] = {}
         self.checkpoint_wait = CHECKPOINT_SECONDS

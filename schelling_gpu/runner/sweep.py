@@ -13,6 +13,7 @@ from schelling_gpu.runner import estimate
 from schelling_gpu.runner.cluster import ClusterPool, connected
 from schelling_gpu.runner.loop import complete_sweep
 from schelling_gpu.runner.pools import LocalPool, Pool
+from schelling_gpu.runner.rehearsal import rehearse
 from schelling_gpu.runner.request import Machine, Request
 from schelling_gpu.runner.resume import decide
 from schelling_gpu.runner.saver import Listener
@@ -22,6 +23,7 @@ from schelling_gpu.store.locks import sole_writer
 from schelling_gpu.text import shortened
 
 MOST_CITIES_TOLD = 10
+COMPILING = "Compiling the engine, which later runs will find ready."
 
 
 def run_sweep(request: Request, reporter: Reporter, listener: Listener | None = None) -> Path:
@@ -38,6 +40,8 @@ def run_sweep(request: Request, reporter: Reporter, listener: Listener | None = 
                 reporter.say(f"{output} already holds this sweep, finished. Nothing to do.")
                 return output
             plan = work.header.plan
+            with reporter.if_slow(COMPILING):
+                rehearse(plan)
             journal.delete_half_written()  # a killed run leaves some
             estimate.check_disk(plan, work.total, work.to_run, output)
             with open_pool(request.machine, plan, work.to_run, reporter) as pool:
@@ -57,14 +61,21 @@ def run_sweep(request: Request, reporter: Reporter, listener: Listener | None = 
 def open_pool(machine: Machine, plan: Plan, to_run: int, reporter: Reporter) -> Iterator[Pool]:
     if machine.scheduler is not None:
         with connected(machine.scheduler) as client:
-            reporter.say(f"Backend: {machine.backend} on each worker of {client.scheduler.address}.")
-            yield ClusterPool(client, machine.backend, reporter)
+            backend = "cpu" if machine.backend == "auto" and plan.pauses_often else machine.backend
+            reporter.say(f"Backend: {backend} on each worker of {client.scheduler.address}.")
+            yield ClusterPool(client, backend, reporter)
         return
-    with reporter.if_slow("Compiling the engine, which later runs will find ready."):
+    with reporter.if_slow(COMPILING):
         choice = machine.choose(plan, to_run)  # which may take a trial run
         reporter.say(f"Backend: {choice}.")
         get_ready(choice.backends, plan, to_run)
-    yield LocalPool(choice.backends)
+    first = choice.backends[0]
+    if plan.update and first.name == "cpu" and first.workers > 1:
+        from schelling_gpu.runner.processes import ProcessPool
+
+        yield ProcessPool(first.workers, plan.update)
+    else:
+        yield LocalPool(choice.backends)
 
 
 def in_words(counts: list[tuple[str, int]]) -> str:
@@ -101,6 +112,8 @@ def work_left(request: Request) -> tuple[Plan, int]:
 
 def dry_run(request: Request) -> str:
     plan, to_run = work_left(request)
+    if to_run:
+        rehearse(plan)
     total, choice = request.shard.total(plan), request.machine.choose(plan, to_run)
     lines = [*grids_read(plan), f"{extent(plan, total)}."]
     lines += [f"  {name}: {shortened(plan.points.label(name), 60)}" for name in plan.points.varied]

@@ -10,6 +10,7 @@ from isal import isal_zlib
 
 from schelling_gpu.backends.protocol import Backend
 from schelling_gpu.declarations.fields import held_fields
+from schelling_gpu.declarations.own_variables import HISTORY, kind_of
 from schelling_gpu.model.batch import Batch
 from schelling_gpu.model.point import Kind, Point
 from schelling_gpu.model.schedule import Schedule
@@ -101,9 +102,15 @@ def batch_seconds(backend: Backend, batch: Batch, schedule: Schedule, slice_seco
 def packed_snapshot_bytes(batch: Batch) -> float:
     """Return what the present state of one of these replicas would take in a file."""
     total = 0
-    for name, field in held_fields(batch.kind.tracks).items():
+    arrays = [values for own in batch.own if own for key, values in own.items() if is_in_snapshots(key)]
+    for name, field in held_fields(batch.example.phase.point.track).items():
         dtype = VARIABLES[name].fitted_type(classes=batch.moves_so_far.shape[1], cells=batch.kind.space.cells)
-        stored = field.as_stored(getattr(batch, name), batch.color, dtype)
+        arrays.append(field.as_stored(getattr(batch, name), batch.color, dtype))
+    for stored in map(np.atleast_1d, arrays):
         shuffled = stored.view(np.uint8).reshape(-1, stored.itemsize).T  # as HDF5 does
         total += len(isal_zlib.compress(shuffled.tobytes(), GZIP_LEVEL))
     return total / len(batch)
+
+
+def is_in_snapshots(key: str) -> bool:
+    return not key.startswith(HISTORY) and kind_of(key).time == "snapshot_step"

@@ -48,16 +48,23 @@ def space_of(shape: tuple[int, ...]) -> Any:
 class Datasets:
     def __init__(self, file: Any, labels: Mapping[str, np.ndarray]) -> None:
         """`labels` has the values along each dimension."""
-        self.file, self.lengths = file.id, {name: len(values) for name, values in labels.items()}
+        self.file = file.id
         self.plain = h5p.create(h5p.DATASET_CREATE)
         self.plain.set_obj_track_times(False)
         self.links = h5p.create(h5p.LINK_CREATE)
         self.links.set_char_encoding(h5t.CSET_UTF8)
-        self.scales = {name: self.filled(name, values, self.plain) for name, values in labels.items()}
-        self.references, self.users = {}, defaultdict[str, list[Any]](list)
-        for name, scale in self.scales.items():
-            h5ds.set_scale(scale, name.encode())
-            self.references[name] = np.array([h5r.create(scale, b".", h5r.OBJECT)], h5py.ref_dtype)
+        self.lengths: dict[str, int] = {}
+        self.scales: dict[str, Any] = {}
+        self.references: dict[str, np.ndarray] = {}
+        self.users = defaultdict[str, list[Any]](list)
+        for name, values in labels.items():
+            self.add_dimension(name, values)
+
+    def add_dimension(self, name: str, values: np.ndarray) -> None:
+        self.lengths[name] = len(values)
+        self.scales[name] = scale = self.filled(name, values, self.plain)
+        h5ds.set_scale(scale, name.encode())
+        self.references[name] = np.array([h5r.create(scale, b".", h5r.OBJECT)], h5py.ref_dtype)
 
     def write(self, name: str, dimensions: Sequence[str], values: np.ndarray, attributes: Mapping[str, Any]) -> None:
         settings = self.plain

@@ -30,6 +30,7 @@ from schelling_gpu.space.storage import NO_CITIES, Cities
 from schelling_gpu.store.files import keep_as_private, save_cities, written_whole
 from schelling_gpu.store.header import Header, check_format
 from schelling_gpu.store.layout import FORMAT_VERSION, VARIABLES, Origin, Results
+from schelling_gpu.store.own_variables import own_as_arrays
 from schelling_gpu.store.reading import open_file, read_header, reading
 from schelling_gpu.store.results import packed, unpacked
 from schelling_gpu.store.upgrades import (
@@ -158,7 +159,7 @@ class Journal:
                 yield part, [(backend, device) for backend, device in part.pop("origins").tolist()]
 
     def save_checkpoint(self, batch: Batch) -> None:
-        arrays = {name: getattr(batch, name) for name in ("places", *ARRAYS)}
+        arrays = own_as_arrays(batch) | {name: getattr(batch, name) for name in ("places", *ARRAYS)}
         path, places = self.save("checkpoint", {"version": CHECKPOINT_VERSION, **arrays}), set(places_in(batch.places))
         self.supersede(places)
         self.checkpoints[path] = places

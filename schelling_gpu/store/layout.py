@@ -12,6 +12,7 @@ from schelling_gpu.declarations.keys import Key, dataset_of, takes_maps
 from schelling_gpu.declarations.kinds import Number
 from schelling_gpu.declarations.measures import RECORDED
 from schelling_gpu.declarations.options import ALWAYS_STORED
+from schelling_gpu.declarations.own_variables import LISTED
 from schelling_gpu.inputs.options import are_plain_numbers
 from schelling_gpu.plan.plan import Plan
 from schelling_gpu.plan.points import PointTable
@@ -53,10 +54,10 @@ OPTION, PARAMETER = "option", "parameter"
 SIDES = ("height", "width")
 ATTRIBUTES = (
     *("format_version", "stream_version", "c_index_version", "package_version", "created"),
-    *("seed", "spec", "backend", "device", "shard", "replay_of"),
+    *("seed", "spec", "backend", "device", "shard", "replay_of", LISTED),
 )
 
-# Finished replicas, one row each: the VARIABLES, and "point" and "replica" for where they belong.
+# Finished replicas, one row each: the VARIABLES, any own ones by their keys, and their "point" and "replica".
 Results = dict[str, np.ndarray]
 Origin = tuple[str, str]  # a backend's name and its device
 
@@ -68,7 +69,7 @@ def variables_of(plan: Plan) -> dict[str, tuple[str, ...]]:
         held[name] += plan.points.largest_space.dimensions
     for name in FIELDS.keys() - held_fields(plan.points.tracks):
         del held[name]
-    if values["groups"] == (2,) and "flip" not in plan.points.ever("relocation"):
+    if values["groups"] == (2,) and "flip" not in plan.points.ever("relocation") and not plan.points.is_steered:
         del held["group_size"]
     return held
 

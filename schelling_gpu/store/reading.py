@@ -17,6 +17,7 @@ from schelling_gpu.space.network import Network
 from schelling_gpu.space.storage import CITIES, read_cities
 from schelling_gpu.store.header import Header, check_format
 from schelling_gpu.store.layout import Results, dimensions, variables_of
+from schelling_gpu.store.own_variables import own_datasets
 from schelling_gpu.store.upgrades import added_after
 
 BLOCK_BYTES = 2**25
@@ -107,10 +108,15 @@ def held_variables(file: Any) -> list[str]:
     return [name for name in variables_of(Header.of_file(file).plan) if name in file]
 
 
+def held_datasets(file: Any) -> dict[str, Any]:
+    """Return those that have a row for each replica, by their names in `Results`."""
+    return {name: file[name] for name in held_variables(file)} | own_datasets(file)
+
+
 def blocks_of(file: Any, first_point: int = 0) -> Iterator[tuple[slice, slice]]:
     """Ranges of points and replicas that cover the file, each small enough for memory."""
     points, replicas = file["finished"].shape
-    rows = max(1, BLOCK_BYTES * points * replicas // sum(file[name].nbytes for name in held_variables(file)))
+    rows = max(1, BLOCK_BYTES * points * replicas // sum(one.nbytes for one in held_datasets(file).values()))
     # Whole chunks where they fit, so that none is inflated twice.
     tall, wide = (file["color"].chunks or (1, 1))[:2]
     point_stride = max(tall, rows // replicas // tall * tall)
@@ -124,7 +130,7 @@ def read_block(file: Any, block: tuple[slice, slice]) -> Results:
     """The finished replicas of a block."""
     finished = file["finished"][block] != 0
     points, replicas = np.nonzero(finished)
-    rows = {name: file[name][block][finished] for name in held_variables(file)}
+    rows = {name: dataset[block][finished] for name, dataset in held_datasets(file).items()}
     return {"point": points + block[0].start, "replica": replicas + block[1].start, **rows}
 
 

@@ -1,20 +1,21 @@
 """Finished replicas as rows of the file's datasets."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
 from schelling_gpu.declarations.fields import BLUE, FIELDS, MISSING, held_fields
 from schelling_gpu.declarations.measures import COLUMNS, RECORDED
 from schelling_gpu.model.batch import Batch, stacked
-from schelling_gpu.model.schedule import NONE
+from schelling_gpu.model.schedule import NONE, Schedule
 from schelling_gpu.store.layout import VARIABLES, Results
+from schelling_gpu.store.own_variables import own_keys, own_results
 
 
-def results_of(batch: Batch) -> Results:
+def results_of(batch: Batch, schedule: Schedule) -> Results:
     space = batch.kind.space
     counts = {"classes": batch.moves_so_far.shape[1], "cells": space.cells}
-    fields = held_fields(batch.kind.tracks)
+    fields = held_fields(batch.example.phase.point.track)
     snapshots = {name: batch.snapshots(name).reshape(len(batch), -1, *space.shape) for name in fields}
     stored_fields = {
         name: field.as_stored(snapshots[name], snapshots["color"], VARIABLES[name].fitted_type(**counts))
@@ -34,6 +35,7 @@ def results_of(batch: Batch) -> Results:
         **{name: batch.progress[name] for name in ("stall_step", "stop_step")},
         **stored_fields,
         "vacancies": vacancies.astype(VARIABLES["vacancies"].fitted_type(**counts)),
+        **own_results(batch, schedule),
     }
 
 
@@ -49,9 +51,10 @@ def with_group_sizes(results: Results, records: int, groups: int) -> Results:
     return results | {"group_size": np.broadcast_to(sizes[:, None], (len(first), records, groups))}
 
 
-def shape_of_rows(results: Results) -> tuple[int, ...]:
+def shape_of_rows(results: Results) -> tuple[Hashable, ...]:
     """Results can be joined if this is the same."""
-    return (*results["color"].shape[1:], results["group_size"].shape[-1] if "group_size" in results else 0)
+    groups = results["group_size"].shape[-1] if "group_size" in results else 0
+    return (*results["color"].shape[1:], groups, *((key, results[key].shape[1:]) for key in sorted(own_keys(results))))
 
 
 def join(pieces: Sequence[Results]) -> Results:

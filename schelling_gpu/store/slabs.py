@@ -4,6 +4,7 @@ A *tile* is a few points by a few replicas, and no chunk reaches beyond one. Its
 a *slab*, which is compressed and written in one go once it is full.
 """
 
+import math
 import zlib
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -36,18 +37,28 @@ def tile_shape(plan: Plan) -> tuple[int, int]:
 class Slabs:
     def __init__(self, datasets: Mapping[str, Any], shape: tuple[int, int], expected: np.ndarray) -> None:
         """`expected` marks, by point and replica, the rows that will come."""
-        self.datasets, self.shape = datasets, shape
+        self.shape = shape
+        self.datasets: dict[str, Any] = {}
         # h5py asks the file for these each time.
-        self.chunks = {name: dataset.chunks for name, dataset in datasets.items()}
-        self.shuffled = {name: dataset.shuffle for name, dataset in datasets.items()}
-        self.blanks = {name: (shape + one.shape[2:], one.fillvalue, one.dtype) for name, one in datasets.items()}
-        self.most_pending = (
-            PENDING_BYTES * expected.size // sum(one.nbytes for one in datasets.values()) // np.prod(shape)
-        )
+        self.chunks: dict[str, tuple[int, ...]] = {}
+        self.shuffled: dict[str, bool] = {}
+        self.blanks: dict[str, tuple[Any, ...]] = {}
         self.lacking = expected.copy()
         self.pending: dict[Tile, Slab] = {}
         self.filled = np.zeros(expected.shape, bool)
         self.helpers = ThreadPoolExecutor(DEFLATING_THREADS)
+        self.file_bytes = 0
+        for name, dataset in datasets.items():
+            self.add_dataset(name, dataset)
+
+    def add_dataset(self, name: str, dataset: Any) -> None:
+        """Rows that have come already keep its fill value."""
+        self.datasets[name], self.chunks[name], self.shuffled[name] = dataset, dataset.chunks, dataset.shuffle
+        self.blanks[name] = self.shape + dataset.shape[2:], dataset.fillvalue, dataset.dtype
+        self.file_bytes += dataset.nbytes
+        self.most_pending = PENDING_BYTES * self.filled.size // self.file_bytes // math.prod(self.shape)
+        for slab in self.pending.values():
+            slab[name] = np.full(*self.blanks[name])
 
     def area(self, tile: Tile) -> tuple[slice, ...]:
         return tuple(
@@ -77,8 +88,8 @@ class Slabs:
                 self.write(due)
         self.write(due)
 
-    def copy_tiles(self, source: Any, points: int) -> int:
-        """Copy the compressed chunks of the first so many points from a file that has finished them all.
+    def copy_tiles(self, source: Mapping[str, Any], points: int) -> int:
+        """Copy the compressed chunks of the first so many points from the datasets of a file that has them all.
 
         Return how many points that has given. It gives none unless the two files are laid out alike.
         """

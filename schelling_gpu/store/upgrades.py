@@ -22,6 +22,7 @@ from schelling_gpu.plan.plan import Plan, stored_plan
 from schelling_gpu.plan.points import Block, PointTable
 from schelling_gpu.space.storage import Cities
 from schelling_gpu.store.layout import AXIS, SIDES, VARIABLES, long_name_of, marks_of, point_column
+from schelling_gpu.store.own_variables import own_in_checkpoint
 
 # The datasets that each format brought. Later ones brought only such as few sweeps have.
 NEW_IN_FORMAT = {
@@ -199,7 +200,7 @@ def batches_in_checkpoint(saved: dict[str, np.ndarray], blank: Blank) -> list[Ba
     # Earlier formats lack arrays for what their sweeps could not have: flips before 3, and tracking before 4.
     saved |= {name: getattr(empty, name) for name in ARRAYS if not getattr(empty, name).size}
     saved["progress"] = saved["progress"].view(PROGRESS)  # the file does not say that it is aligned
-    return [Batch(empty.setups, **saved)]
+    return [Batch(empty.setups, **saved, own=own_in_checkpoint(saved))]
 
 
 def versions_may_differ(plan: Plan) -> bool:

@@ -7,10 +7,11 @@ from typing import Any
 import h5py
 import numpy as np
 
-from schelling_gpu.errors import UserError
+from schelling_gpu.errors import RunError, UserError
 from schelling_gpu.plan.plan import Plan
 from schelling_gpu.store.header import Header
 from schelling_gpu.store.layout import ATTRIBUTES, dataset_names, dimensions
+from schelling_gpu.store.own_variables import own_names
 from schelling_gpu.store.upgrades import added_after
 
 SCALE_LINKS = ("DIMENSION_LIST", "REFERENCE_LIST")  # addresses in the file, which attaching a scale writes anew
@@ -18,7 +19,7 @@ SCALE_LINKS = ("DIMENSION_LIST", "REFERENCE_LIST")  # addresses in the file, whi
 
 def added_names(file: Any) -> list[str]:
     header = Header.of_file(file)
-    written = dataset_names(header.plan) - added_after(header.format_version)
+    written = (dataset_names(header.plan) - added_after(header.format_version)) | own_names(file)
     return [name for name in file if name not in written]
 
 
@@ -72,6 +73,8 @@ def copy_user_datasets(old: Any, new: Any) -> None:
     """Into a file that is otherwise whole."""
     added = added_names(old)
     for name in added:
+        if name in new:
+            raise RunError(f"{name} names both a variable of the update and a dataset of yours", "Rename yours.")
         link = old.get(name, getlink=True)
         if isinstance(link, h5py.HardLink):
             old.copy(name, new)

@@ -1,6 +1,7 @@
 """Write a result file. It is built under a temporary name and is never the only copy of anything."""
 
-from collections.abc import Callable, Iterator
+import json
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -10,6 +11,8 @@ import h5py
 import numpy as np
 
 from schelling_gpu.declarations.fields import MISSING
+from schelling_gpu.declarations.own_variables import ANY_SHAPE, LISTED, kind_of, name_of
+from schelling_gpu.errors import SteeringError
 from schelling_gpu.model.streams import STREAM_VERSION
 from schelling_gpu.space.storage import write_cities
 from schelling_gpu.store.calibrations import note_step_of_findings
@@ -22,12 +25,14 @@ from schelling_gpu.store.layout import (
     WHOLE_NUMBERS,
     Origin,
     Results,
+    Variable,
     column_attributes,
     dimensions,
     point_columns,
     variables_of,
 )
-from schelling_gpu.store.reading import blocks_of, origins_of, read_block
+from schelling_gpu.store.own_variables import dimensions_of, other_shape, own_datasets, own_keys
+from schelling_gpu.store.reading import blocks_of, held_datasets, origins_of, read_block
 from schelling_gpu.store.results import with_group_sizes
 from schelling_gpu.store.slabs import Slabs, tile_shape
 from schelling_gpu.store.user_datasets import copy_user_datasets
@@ -51,24 +56,39 @@ class ResultWriter:
         self.file = h5py.File(self.shield, "w", track_order=True, libver=("v108", "v110"), rdcc_nbytes=0)
         self.datasets = Datasets(self.file, dimensions(self.plan))
         self.lengths = self.datasets.lengths
-        tile = tile_shape(self.plan)
+        self.tile = tile_shape(self.plan)
         self.variables = variables_of(self.plan)
-        datasets = {name: self.create_variable(name, tile) for name, further in self.variables.items() if further}
-        self.slabs = Slabs(datasets, tile, expected)
+        datasets = {name: self.reserve(name, VARIABLES[name], own) for name, own in self.variables.items() if own}
+        self.slabs = Slabs(datasets, self.tile, expected)
 
-    def create_variable(self, name: str, tile: tuple[int, int]) -> Any:
-        variable = VARIABLES[name]
-        names = ("point", "replica", *self.variables[name])
+    def reserve(self, name: str, variable: Variable, further: tuple[str, ...]) -> Any:
+        names = ("point", "replica", *further)
         most = {
-            "point": tile[0],
-            "replica": tile[1],
-            "step": RECORDS_PER_CHUNK // (tile[0] * tile[1]),
+            "point": self.tile[0],
+            "replica": self.tile[1],
+            "step": RECORDS_PER_CHUNK // (self.tile[0] * self.tile[1]),
             "snapshot_step": 1,
         }
         points = self.plan.points
         dtype = variable.fitted_type(classes=points.most_classes, cells=points.largest_space.cells)
         chunks = [min(self.lengths[dimension], most.get(dimension, 2**31)) for dimension in names]
         return self.datasets.reserve(name, names, chunks, np.array(variable.fill, dtype), variable.description)
+
+    def make_room_for(self, own: Mapping[str, Any]) -> None:
+        """Give each of these own variables a dataset, unless it has one. Their shapes end as those of the rows do."""
+        for key, shape in own.items():
+            name, is_a_record = name_of(key), kind_of(key).shape == ANY_SHAPE
+            if key in self.slabs.datasets:
+                if is_a_record and self.slabs.datasets[key].shape[3:] != shape[1:]:
+                    raise other_shape(key, self.slabs.datasets[key].shape[3:], shape[1:])
+                continue
+            if name in map(name_of, own_keys(self.slabs.datasets)):
+                raise SteeringError(f"{name} is one kind of variable in one replica, and another in another")
+            further = dimensions_of(key, self.plan.points.largest_space, len(shape))
+            for dimension, length in zip(further, shape, strict=True):
+                if dimension not in self.lengths:
+                    self.datasets.add_dimension(dimension, np.arange(length))
+            self.slabs.add_dataset(key, self.reserve(name, Variable(further, "f8", kind_of(key).description), further))
 
     def write(self, results: Results, origins: list[Origin]) -> None:
         # Classes that a point lacks have made no moves.
@@ -78,6 +98,7 @@ class ResultWriter:
         if "group_size" in self.variables:
             results = with_group_sizes(results, self.lengths["step"], self.lengths["group"])
         with self.checked():
+            self.make_room_for({key: results[key].shape[1:] for key in own_keys(results)})
             self.slabs.add(results)
         places = results["point"], results["replica"]
         for name, steps in self.stall_and_stop.items():
@@ -92,7 +113,8 @@ class ResultWriter:
         copied = 0
         if np.array_equal(new_index, np.arange(len(new_index))) and extended["finished"][:].all():
             with self.checked():
-                copied = self.slabs.copy_tiles(extended, len(new_index))
+                self.make_room_for({key: dataset.shape[2:] for key, dataset in own_datasets(extended).items()})
+                copied = self.slabs.copy_tiles(held_datasets(extended), len(new_index))
         if copied:
             for name, steps in self.stall_and_stop.items():
                 steps[:copied] = extended[name][:copied]
@@ -130,6 +152,8 @@ class ResultWriter:
                 "device": devices,
                 "created": datetime.now(UTC).isoformat(timespec="seconds"),
             }
+            if self.plan.points.is_steered:
+                attributes[LISTED] = json.dumps(sorted(own_keys(self.slabs.datasets)))
             if replay_of:
                 attributes["replay_of"] = replay_of
             elif shard:

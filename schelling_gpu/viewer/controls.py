@@ -1,5 +1,6 @@
 """The controls of a live model, from the options' declarations."""
 
+import math
 from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
@@ -9,6 +10,8 @@ from schelling_gpu.declarations.keys import Key, is_threshold, key_of, keys_amon
 from schelling_gpu.declarations.kinds import Form, Words
 from schelling_gpu.declarations.options import SETTLED_AT_THE_START, STREAM_OPTIONS, UTILITIES
 from schelling_gpu.inputs.axes import spell_in
+from schelling_gpu.inputs.parameters import is_taken
+from schelling_gpu.inputs.updates import default_parameters
 from schelling_gpu.live.replica import LiveReplica
 from schelling_gpu.model.groups import group_keys
 from schelling_gpu.model.initial import STARTS
@@ -32,7 +35,9 @@ def controls_of(model: LiveReplica, ever_shown: dict[str, set[str]]) -> list[dic
     """One for each option that a request may change. `ever_shown` gathers their values."""
     spec, point = model.spec, model.point
     values = {name: spec[name] for name in order_of_axes(point.groups) if name in spec and name not in ("mask", "city")}
-    values |= {parameter_key(name): value for name, value in spec.get("parameters", {}).items()}
+    defaults = default_parameters(spec["update"]) if "update" in spec else {}
+    parameters = {name: value for name, value in defaults.items() if not is_taken(name)} | spec.get("parameters", {})
+    values |= {parameter_key(name): value for name, value in parameters.items()}
     values |= {"seed": model.seed, "replica": model.number}
     return [control_of(key_of(name), value, point, ever_shown[name]) for name, value in values.items()]
 
@@ -46,7 +51,7 @@ def control_of(name: Key, value: Any, point: Point, ever_shown: set[str]) -> dic
         return control | {"words": [word.replace("_", "-") for word in option.kind.choices]}
     if isinstance(option.kind, Form) and option.kind in WORDS:
         return control | {"words": list(WORDS[option.kind])}
-    if usual := slider_stops(name, point):
+    if usual := (stops_around(text, ever_shown) if name.is_parameter else slider_stops(name, point)):
         ever_shown.add(text)
         by_number = {parse_number(stop): stop for stop in (*ever_shown, *usual) if is_number(stop)}
         numbers = sorted(by_number)
@@ -63,6 +68,8 @@ def part_of(name: str, point: Point) -> str:
     """The part of the page where its control stands."""
     if (name == "density" and point.initial != "observed") or (name == "groups" and slider_stops(name, point)):
         return "lesson"
+    if key_of(name).is_parameter:
+        return "lesson"
     if name in NEED_A_NEW_START:
         return "start"
     return "lesson" if bears_on_thresholds(name) and name != "alpha" else "rule"
@@ -74,9 +81,25 @@ def slider_stops(name: str, point: Point) -> tuple[str, ...]:
         return tuple(spell_in(f"/{whole}", Fraction(friends, whole)) for friends in range(whole + 1))
     if name == "groups":
         return tuple(map(str, range(2, limits.GROUPS + 1))) if isinstance(point.groups, int) else ()
-    if name == "alpha" or keys_among([name], "variation", "price_feedback", "mobility"):
+    if name == "alpha" or keys_among([name], "variation", "price_feedback", "mobility", "turnover"):
         return TWENTIETHS
     return {"move_rate": MOVE_RATES, "density": DENSITIES}.get(name, ())
+
+
+def stops_around(text: str, ever_shown: set[str]) -> tuple[str, ...]:
+    """Return a parameter's. They reach to a round number at least twice as far from 0 as its first value."""
+    if ever_shown:
+        return tuple(ever_shown)
+    value = parse_number(text)
+    if not value:
+        stops = list(map(parse_number, TWENTIETHS))
+    else:
+        unit = Fraction(10) ** math.floor(math.log10(abs(2 * value)))
+        end = next(end for end in (unit, 2 * unit, 5 * unit, 10 * unit) if end >= abs(2 * value))
+        stops = [end * number / 20 * (1 if value > 0 else -1) for number in range(21)]
+    # A whole number may well be a count.
+    ever_shown.update(spell(stop) for stop in stops if stop.denominator == 1 or abs(value) < 2 or value.denominator > 1)
+    return tuple(ever_shown)
 
 
 def threshold_ways(spec: Mapping[str, Any], point: Point) -> tuple[dict[str, dict[str, str]], str]:

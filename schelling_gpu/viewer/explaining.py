@@ -1,6 +1,7 @@
 """The words with which the page explains a model and its curves."""
 
 from schelling_gpu.model.point import Point
+from schelling_gpu.model.update import Update
 
 MEANINGS = {
     "like_share": "Of all neighbors, the share who are of one's own group.",
@@ -26,7 +27,7 @@ WANTS = {"peaked": "It likes its threshold best, and both more friends and fewer
 USUAL_WANT = "It is satisfied if the share of friends among its neighbors reaches its threshold."
 
 
-def explanation(point: Point) -> str:
+def explanation(point: Point, update: Update | None) -> str:
     sentences = [
         "Each dot is an agent, who lives in one home."
         if point.city
@@ -41,7 +42,12 @@ def explanation(point: Point) -> str:
         sentences.append("Whoever would try does so only by chance, which is its group's mobility.")
     if point.housing.may_close:
         sentences.append("Some homes are closed to a group, by a bar or by their price.")
-    return " ".join([*sentences, "In a step, agents take their turns one at a time."])
+    sentences.append("In a step, agents take their turns one at a time.")
+    if point.is_open:
+        sentences.append("Then some leave the city, and newcomers choose among the vacancies.")
+    if update:
+        sentences.append(f"Between steps your function {update.name} is called.")
+    return " ".join(sentences)
 
 
 def want_of(point: Point) -> str:

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from schelling_gpu.analysis.datasets.carried import plan_of
 from schelling_gpu.analysis.datasets.columns import group_names
 from schelling_gpu.backends.cpu.engines import ENGINES
 from schelling_gpu.declarations.keys import key_of, parameter_key, resolve
@@ -26,6 +27,7 @@ from schelling_gpu.live.replica import one_point, point_of_sweep
 from schelling_gpu.model.initial import STARTS
 from schelling_gpu.paths import check_suffix
 from schelling_gpu.plots.palettes import group_colors
+from schelling_gpu.runner.request import with_update
 from schelling_gpu.store.files import check_new, written_whole
 from schelling_gpu.store.reading import city_in
 from schelling_gpu.text import fold
@@ -61,7 +63,7 @@ class Wanted:
         """None for a result alone. All that can be checked without the engine is."""
         options, changes = typed_options({**self.flags, "change": None}), self.flags.get("change") or []
         if self.file and self.point is None:
-            if options or any((self.replica, self.seed, self.steps, changes)):
+            if options.keys() - {"update"} or any((self.replica, self.seed, self.steps, changes)):
                 raise UserError(
                     "these options are for a live model", "Add --point to run one of the file's, or leave them out."
                 )
@@ -125,10 +127,12 @@ def view(wanted: Wanted, port: int, opens_browser: bool, palette: str | None, sa
         wanted = wanted.of_a_city()
         history, steps = wanted.history(), parse_single("steps", wanted.steps or 0, STEP)
         browsed = Browsed(wanted.file, wanted.where) if wanted.file else None
+        if browsed and not history and (update := wanted.flags.get("update")):
+            with_update(plan_of(browsed.data), update)  # Another function is refused at once.
         if palette:  # a bad one is refused at once
             group_colors(group_names(browsed.data) if browsed else first_names(history), palette)
         ENGINES.may_wait = False
-        viewer = Viewer(Driver(history, steps) if history else None, browsed, palette)
+        viewer = Viewer(Driver(history, steps) if history else None, browsed, palette, wanted.flags.get("update"))
 
         def announce(address: str) -> None:
             say(address)

@@ -41,8 +41,12 @@ Query = Mapping[str, str]
 
 
 class Viewer:
-    def __init__(self, driver: Driver | None, browsed: Browsed | None, palette: str | None = None) -> None:
+    def __init__(
+        self, driver: Driver | None, browsed: Browsed | None, palette: str | None = None, update: str | None = None
+    ) -> None:
+        """`update` names the function of the result's runs. Only the command line can give it."""
         self.palette = palette
+        self.options = {"update": update} if update else {}
         self.driver, self.browsed, self.token = driver, browsed, secrets.token_urlsafe(24)
         self.reader = ThreadPoolExecutor(1, "result")
         self.page_files = {file.name: file for file in (files(__package__) / "page").iterdir()}
@@ -132,7 +136,7 @@ class Viewer:
             if self.driver:
                 self.driver.close()
             self.driver = Driver(
-                History({}, None, replica, (self.browsed.path, point), changes), step if changes else 0
+                History(self.options, None, replica, (self.browsed.path, point), changes), step if changes else 0
             )
             return None
         if not (driver := self.driver):

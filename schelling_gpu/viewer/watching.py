@@ -16,12 +16,13 @@ from schelling_gpu.declarations.fields import BLUE, OUTSIDE, VACANT
 from schelling_gpu.declarations.keys import takes_maps
 from schelling_gpu.declarations.kinds import whole
 from schelling_gpu.declarations.measures import COLUMNS
-from schelling_gpu.declarations.options import FROM_GRID, MODELS, POSITION, RUN_OPTIONS
+from schelling_gpu.declarations.options import FROM_GRID, MODELS, POSITION, RUN_OPTIONS, UPDATE_OPTIONS
 from schelling_gpu.errors import UserError
 from schelling_gpu.inputs.cities import city_as_table
 from schelling_gpu.inputs.grids import grid_as_table
 from schelling_gpu.inputs.maps import are_numbers
 from schelling_gpu.inputs.options import parse_single
+from schelling_gpu.inputs.updates import update_as_table
 from schelling_gpu.live.replica import LiveReplica
 from schelling_gpu.measures.survey import no_observed_population
 from schelling_gpu.model.point import Point, Rule
@@ -117,8 +118,9 @@ class Watched:
             history = replace(history, seed=parse_single("seed", value))
         elif name == "replica":
             history = replace(history, replica=parse_single("replica", value, POSITION))
-        elif name == "model":  # which brings all but the place
-            place = {name: value for name, value in history.options.items() if name in OF_THE_PLACE}
+        elif name == "model":  # which brings all but the place and the user's update
+            kept = (*OF_THE_PLACE, *UPDATE_OPTIONS, *getattr(self.model.steered.update, "parameters", ()))
+            place = {name: value for name, value in history.options.items() if name in kept}
             history = replace(history, options=place | MODELS_ON_OFFER[value])
         else:
             options = {**history.options, name: value}
@@ -154,8 +156,8 @@ class Watched:
 
     def frame(self, query: Mapping[str, str], palette: Any) -> tuple[dict[str, Any], bytes]:
         model, city = self.model, self.model.point.city
-        layers = Layers(model.field("color"), model.thresholds, model.settings(), model.point, palette)
-        marks = model.stepper.dissatisfied() if query.get("marks") == "true" else None
+        layers = Layers(model.field("color"), model.thresholds, model.settings(), model.steered.point, palette)
+        marks = model.dissatisfied() if query.get("marks") == "true" else None
         about, content = frame_of(layers, query.get("layer", "color"), marks)
         has_observed = bool(city) and layers.settings.survey.observed is not None
         return about | {"step": model.time, "revision": self.revision, "has_observed": has_observed}, content
@@ -182,7 +184,7 @@ class Watched:
             "way": way,
             "models": self.models_on_offer(),
             "model": self.model_in_use(),
-            "explanation": explanation(self.model.point),
+            "explanation": explanation(self.model.steered.point, self.model.steered.update),
             "steps": list(self.curves.records),
             "curves": self.curves.described(),
             "changes": self.changes_so_far()[-50:],
@@ -193,12 +195,12 @@ class Watched:
         }
 
     def agent(self, cell_number: str) -> dict[str, str]:
-        point, color = self.model.point, self.model.field("color").ravel()
+        point, color = self.model.steered.point, self.model.field("color").ravel()
         cell = parse_single("cell", cell_number, whole(0, point.cells - 1))
         where = point.space.name_of(cell)
         if color[cell] <= VACANT:
             return {"text": f"{where}: {'outside' if color[cell] == OUTSIDE else 'vacant'}"}
-        group, threshold = color[cell] - BLUE, point.thresholds[self.model.field("tolerance_class").flat[cell]]
+        group, threshold = color[cell] - BLUE, point.classes[self.model.field("tolerance_class").flat[cell]]
         near = [int(other) - BLUE for other in color[point.space.neighbors_of(cell)] if other > VACANT]
         friends = point.friends_among(group, near)
         utility = point.preferences[group].worth(friends, len(near), threshold)
@@ -233,7 +235,7 @@ class Watched:
 
     def onward_spec_file(self) -> bytes:
         """Of a sweep that starts from this very pattern, thresholds and all, under the present rule."""
-        settled = (*FROM_GRID, "initial", "mask", "model", "defaults", *RUN_OPTIONS)
+        settled = (*FROM_GRID, "initial", "mask", "model", "defaults", *(RUN_OPTIONS.keys() - UPDATE_OPTIONS))
         spec = {name: value for name, value in self.model.spec.items() if name not in settled}
         spec = {name: value for name, value in spec.items() if not bears_on_thresholds(name)}
         return self.as_toml(spec | {"initial": grid_as_table(self.model.as_grid())})
@@ -243,6 +245,8 @@ class Watched:
             spec = spec | {
                 "city": city_as_table(spec["city"]) | {"file": storable(str(self.history.city_file.resolve()))}
             }
+        if "update" in spec:  # Whoever runs it must name the function again.
+            spec = spec | {"update": update_as_table(spec["update"])}
         return tomli_w.dumps(spec).encode()
 
 

@@ -21,6 +21,7 @@ from schelling_gpu.declarations.measures import (
     part_name,
     split_part,
 )
+from schelling_gpu.declarations.own_variables import RECORD, listed_keys, name_of
 from schelling_gpu.errors import UserError
 from schelling_gpu.inputs.areas import parse_merge, parse_scales, spell_scale
 from schelling_gpu.measures.survey import USUAL_SCALES
@@ -61,6 +62,22 @@ def scalar_variables(data: xr.Dataset) -> list[str]:
     return [str(name) for name in data if set(data[name].dims) <= DIMENSIONS]
 
 
+def own_parts(data: xr.Dataset) -> dict[str, dict[str, tuple[int, ...]]]:
+    """Return the places in each array of the user's, by their names in tables and plots, like shares_0."""
+    parts = {}
+    for name in map(str, data):
+        further = [dimension for dimension in data[name].dims if str(dimension).startswith(f"{name}_dim_")]
+        if further:
+            places = np.ndindex(*(data.sizes[dimension] for dimension in further))
+            parts[name] = {"_".join(map(str, [name, *place])): place for place in places}
+    return parts
+
+
+def own_records(data: xr.Dataset) -> list[str]:
+    """Return the names of what an update has recorded."""
+    return [name for name in map(name_of, listed_keys(data.attrs, RECORD)) if name in data]
+
+
 def default_variables(data: xr.Dataset) -> list[str]:
     """The indices, or else whatever the data hold."""
     if not (names := [name for name in INDICES if name in data] or scalar_variables(data)):
@@ -78,6 +95,7 @@ def variable_names(data: xr.Dataset, names: Names, settings: Mapping[str, Any] |
         if name in (*data, *known)
     }
     parts = {name: variables for name, variables in parts.items() if variables}
+    parts |= {name: list(places) for name, places in own_parts(data).items()}
     known += [name for quantity, variables in parts.items() for name in (quantity, *variables)]
     found = []
     for item in [names] if isinstance(names, str) else names:
@@ -134,6 +152,8 @@ def with_measures(
     data: xr.Dataset, names: Sequence[str], settings: Mapping[str, Any] | None = None, reporter: Reporter | None = None
 ) -> xr.Dataset:
     """With those of the named variables that are a part of one, or have to be worked out from the snapshots."""
+    if any(name not in data for name in names):
+        data = with_own_parts(data, names)
     lacking = {name: split_part(name) for name in names if name not in data}
     measured = data
     if unknown := [(quantity, part) for quantity, part in lacking.values() if quantity not in data]:
@@ -146,6 +166,15 @@ def with_measures(
     for name, (quantity, part) in lacking.items():
         whole = (data if quantity in data else measured)[quantity]
         added[name] = part_of(whole, name) if part else whole.variable
+    return data.assign(added) if added else data
+
+
+def with_own_parts(data: xr.Dataset, names: Sequence[str]) -> xr.Dataset:
+    added = {}
+    for whole, places in own_parts(data).items():
+        further = [dimension for dimension in data[whole].dims if str(dimension).startswith(f"{whole}_dim_")]
+        for name in places.keys() & set(names) - set(data):
+            added[name] = data[whole].variable.isel(dict(zip(further, places[name], strict=True)))
     return data.assign(added) if added else data
 
 
@@ -162,6 +191,7 @@ def variables_at(
     data: xr.Dataset, names: Sequence[str], step: int | None, settings: Mapping[str, Any] | None = None
 ) -> xr.Dataset:
     """The data at a step, the last by default, with these variables in it. Only that snapshot is measured."""
+    data = with_own_parts(data, names)
     quantities = [name if name in data else split_part(name)[0] for name in names]
     held = {dimension for name in quantities for dimension in (data[name].dims if name in data else ["snapshot_step"])}
     for dimension in ("step", "snapshot_step"):

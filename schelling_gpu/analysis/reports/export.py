@@ -20,7 +20,7 @@ import xarray as xr
 from schelling_gpu.analysis.datasets.columns import applies, parameters_in
 from schelling_gpu.analysis.datasets.loading import load
 from schelling_gpu.analysis.datasets.selection import parse_where, select
-from schelling_gpu.analysis.measuring.variables import check_are_used, variable_names, with_measures
+from schelling_gpu.analysis.measuring.variables import check_are_used, own_records, variable_names, with_measures
 from schelling_gpu.analysis.studies.by_area import areas, table_by_area
 from schelling_gpu.analysis.studies.statistics import mean_and_error
 from schelling_gpu.declarations.measures import INDICES, ON_SNAPSHOTS, split_part
@@ -174,10 +174,11 @@ def frames(data: xr.Dataset, steps: np.ndarray, summary: bool, measures: list[st
         name for name in (*options, *SIDES, *beside) if name in data.coords and applies(data[name].values).any()
     ]
     sizes = variable_names(data, "group_size") if "group" in data.dims else []
+    records = [*sizes, *variable_names(data, own_records(data))]
     stride = max(1, ROWS_AT_ONCE // (data.sizes["replica"] * len(steps)))
     for start in range(0, data.sizes["point"], stride):
-        block = with_measures(data.isel(point=slice(start, start + stride)), sizes)
-        block = block[[*INDICES, *COUNTS, "finished", "like_share", *sizes, *measures]]
+        block = with_measures(data.isel(point=slice(start, start + stride)), records)
+        block = block[[*INDICES, *COUNTS, "finished", "like_share", *records, *measures]]
         if measures:
             block = block.reindex(step=steps, snapshot_step=steps)
             block = block.assign({name: (block["moves"].dims, block[name].values) for name in measures})

@@ -13,6 +13,7 @@ from schelling_gpu.analysis.studies.drift import CANNOT_TELL, DRIFTING, TO_TELL,
 from schelling_gpu.analysis.studies.statistics import mean_and_error
 from schelling_gpu.declarations.fields import MISSING
 from schelling_gpu.declarations.measures import INDICES, RECORDED
+from schelling_gpu.declarations.own_variables import RECORD, listed_keys, name_of
 from schelling_gpu.inputs.options import spell_value
 from schelling_gpu.store.calibrations import GROUP, doubts_about_findings, holds_a_calibration
 from schelling_gpu.store.header import Header
@@ -23,6 +24,7 @@ from schelling_gpu.store.views import open_result
 from schelling_gpu.text import aligned, shortened
 
 MOST_ROWS, MOST_DESIGN_ROWS = 400, 20
+MOST_OWN_COLUMNS = 4
 GOING_ON = 5  # times as many steps are advised for a sweep that drifts
 
 
@@ -45,6 +47,9 @@ def closing_table(path: Path) -> str:
             names.remove("c_index")
         columns = [[plus_minus(row, 3) for row in file[name][shown, :, -1]] for name in names]
         headings = [RECORDED[name].heading for name in names]
+        for name in own_numbers(file)[:MOST_OWN_COLUMNS]:
+            headings.append(name)
+            columns.append([plus_minus(row, 3) for row in file[name][shown, :, -1]])
         for name, heading in (("stall_step", "stalled"), ("stop_step", "stopped")):
             steps, run = file[name][shown], file["finished"][shown].sum(axis=1)
             if (steps != MISSING).any():
@@ -64,6 +69,11 @@ def closing_table(path: Path) -> str:
     more = len(plan.points) - most_rows
     footer = [f"... and {more:,} more points: see `schelling-gpu export --summary`."] if more > 0 else []
     return "\n".join([f"Mean ± standard error at {when}:", aligned(rows), *footer, *advice])
+
+
+def own_numbers(file: Any) -> list[str]:
+    """Return the names of an update's records that are single numbers."""
+    return [name for name in map(name_of, listed_keys(file.attrs, RECORD)) if file[name].ndim == 3]
 
 
 def drift_marks(verdicts: np.ndarray) -> str:
@@ -92,10 +102,12 @@ def drift_advice(path: Path, file: Any, verdicts: np.ndarray) -> list[str]:
         output, way = "MERGED.h5", "To go on, merge the shards, then run"
     elif not path.is_file():
         way = "To go on, finish the sweep, then run"
+    update = Header.of_file(file).plan.update
+    function = f" --update FILE:{update.name}" if update else ""
     return [
         *lines,
         f"Still drifting at step {steps:,}: {counted_points(drifts)}. {way}:",
-        f"  schelling-gpu sweep -o {output} --extend --steps {min(limits.STEPS, GOING_ON * steps)}",
+        f"  schelling-gpu sweep -o {output} --extend --steps {min(limits.STEPS, GOING_ON * steps)}{function}",
     ]
 
 
@@ -116,7 +128,8 @@ def describe(path: Path) -> str:
         advice = drift_advice(path, file, verdicts_in_file(file))
         has_early_c = Header.of_file(file).c_index_version < C_INDEX_VERSION
         findings = [*doubts_about_findings(file), file[GROUP].attrs["summary"]] if holds_a_calibration(file) else advice
-        shapes = [f"  {name}({', '.join(dimension_sizes(file[name]))})" for name in VARIABLES if name in file]
+        names = [name for name in (*VARIABLES, *map(name_of, listed_keys(file.attrs))) if name in file]
+        shapes = [f"  {name}({', '.join(dimension_sizes(file[name]))})" for name in names]
     state = "finished" if finished.all() else "unfinished"
     if "shard" in attributes:
         state = f"shard {attributes['shard']}" + ("" if path.is_file() else ", unfinished")
@@ -131,6 +144,7 @@ def describe(path: Path) -> str:
         "Steps": f"{plan.steps:,}, with {len(plan.schedule.record_steps):,} records and "
         f"{len(plan.schedule.snapshot_steps):,} snapshots",
         **({"Stop when": spell_value("stop_when", plan.stop_when)} if plan.stop_when else {}),
+        **({"Update": f"{plan.update}, with update_every = {plan.update_every or 1:,}"} if plan.update else {}),
         "Seed": plan.seed,
         "Backend": f"{attributes['backend']} ({attributes['device']})" if attributes["backend"] else "none yet",
         "Written": f"{attributes['created']} by schelling-gpu {attributes['package_version']}",

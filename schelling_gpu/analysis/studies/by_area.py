@@ -13,8 +13,9 @@ from schelling_gpu.analysis.measuring.comparison import survey_of
 from schelling_gpu.analysis.measuring.snapshot_stacks import have_run
 from schelling_gpu.analysis.measuring.variables import as_dataset
 from schelling_gpu.analysis.studies.statistics import mean_and_error
-from schelling_gpu.declarations.fields import BLUE, MISSING, NO_ORIGIN
+from schelling_gpu.declarations.fields import BLUE, MISSING, NO_ORIGIN, VACANT
 from schelling_gpu.declarations.options import STEP
+from schelling_gpu.declarations.own_variables import LISTED
 from schelling_gpu.errors import UserError
 from schelling_gpu.inputs.options import parse_single
 from schelling_gpu.measures.survey import Survey
@@ -22,6 +23,8 @@ from schelling_gpu.space.columns import columns_as_frame, id_column
 from schelling_gpu.space.network import Network
 from schelling_gpu.store.reading import city_in
 from schelling_gpu.text import choose, fold
+
+OUTSIDE_PLACE = "outside"
 
 
 def areas(data: Any, *, step: int | None = None, merge: Any = None, tract: int | None = None) -> pd.DataFrame:
@@ -148,7 +151,8 @@ def flows(
     -------
     pandas.DataFrame
         With the columns `replica`, `group`, `origin`, `destination` and `agents`. Those who stayed in their place are
-        in it. Under flips, newcomers and those whom they replaced are not.
+        in it. With an open city or an update, whoever came after step 0 comes from `outside`, and whoever has left goes
+        there. Under flips alone, both are left out.
 
     Examples
     --------
@@ -157,12 +161,14 @@ def flows(
     """
     point, survey = point_and_survey(data, {"merge": merge, "tract": tract})
     table, (_, names) = numbered_flows(point, survey, by, start, end), places_of(survey, by)
+    if LISTED in point.attrs:
+        names = pd.Index([*names, OUTSIDE_PLACE], object)
     places = {column: names.take(table[column]) for column in ("origin", "destination")}
     return table.assign(group=np.array(survey.names, object)[table["group"]], **places)
 
 
 def numbered_flows(point: xr.Dataset, survey: Survey, by: str | None, start: int, end: int | None) -> pd.DataFrame:
-    """As `flows`, with numbers for groups and places."""
+    """As `flows`, with numbers for groups and places. The outside comes after all places."""
     if "origin" not in point.data_vars or "tolerance_class" not in point or point["origin"].dims != point["color"].dims:
         raise UserError(
             "these runs did not track their agents", "Run them again with --track. The seed gives the same grids."
@@ -171,14 +177,18 @@ def numbered_flows(point: xr.Dataset, survey: Survey, by: str | None, start: int
     if start > (last if end is None else parse_single("end", end, STEP)):
         raise UserError(f"the start, step {start:,}, lies after the end", "Choose an earlier one.")
     place_of_area, names = places_of(survey, by)
-    place, shape = place_of_area[survey.space.areas(survey.tract)[0]], (len(survey.names), len(names), len(names))
-    at_start, tables = snapshots_of(point, "origin", start), []
-    for (replica, origin), (_, color) in zip(
-        snapshots_of(point, "origin", end), snapshots_of(point, "color", end), strict=True
-    ):
-        homes = np.flatnonzero(origin != NO_ORIGIN)
-        earlier_homes = homes_by_origin(next(at_start)[1])[origin[homes]] if start else origin[homes]
-        moves = survey.merged_colors(color[homes]) - BLUE, place[earlier_homes], place[homes]
+    outside, has_an_outside = len(names), LISTED in point.attrs
+    place = np.append(place_of_area[survey.space.areas(survey.tract)[0]], outside)  # NO_ORIGIN leads to the last.
+    shape, tables = (len(survey.names), outside + 1, outside + 1), []
+    snapshots = (snapshots_of(point, field, step) for step in (start, end) for field in ("origin", "color"))
+    for (replica, first_origin), (_, first_color), (_, origin), (_, color) in zip(*snapshots, strict=True):
+        homes = np.flatnonzero(color > VACANT if has_an_outside else origin != NO_ORIGIN)
+        colors, earlier_homes = color[homes], homes_by_origin(first_origin)[origin[homes]]
+        if has_an_outside:
+            left = np.flatnonzero((first_origin != NO_ORIGIN) & (homes_by_origin(origin)[first_origin] == NO_ORIGIN))
+            colors, earlier_homes = np.r_[colors, first_color[left]], np.r_[earlier_homes, left]
+            homes = np.r_[homes, np.full(len(left), NO_ORIGIN)]
+        moves = survey.merged_colors(colors) - BLUE, place[earlier_homes], place[homes]
         distinct, agents = np.unique(np.ravel_multi_index(moves, shape), return_counts=True)
         columns = dict(zip(("group", "origin", "destination"), np.unravel_index(distinct, shape), strict=True))
         tables.append(pd.DataFrame({"replica": replica, **columns, "agents": agents}))
@@ -186,7 +196,7 @@ def numbered_flows(point: xr.Dataset, survey: Survey, by: str | None, start: int
 
 
 def homes_by_origin(origin: np.ndarray) -> np.ndarray:
-    """Where each agent lives now, by the home that it came from."""
-    homes, held = np.full(len(origin), NO_ORIGIN), np.flatnonzero(origin != NO_ORIGIN)
+    """Where each agent lives now, by the home that it came from. NO_ORIGIN leads to itself."""
+    homes, held = np.full(len(origin) + 1, NO_ORIGIN), np.flatnonzero(origin != NO_ORIGIN)
     homes[origin[held]] = held
     return homes

@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from schelling_gpu.analysis.datasets.carried import cell_dimensions, number_in_plan, plan_of
+from schelling_gpu.analysis.datasets.columns import parameters_in
 from schelling_gpu.analysis.datasets.loading import load
 from schelling_gpu.analysis.datasets.selection import select, without_padding
 from schelling_gpu.analysis.datasets.stacking import as_points, with_whole_types
@@ -23,7 +24,7 @@ from schelling_gpu.model.schedule import log_spaced_steps
 from schelling_gpu.paths import output_path, warn_of_suffix
 from schelling_gpu.plan.doubts import warn_of_distances
 from schelling_gpu.progress import Reporter
-from schelling_gpu.runner.request import Machine, Request
+from schelling_gpu.runner.request import Machine, Request, with_update
 from schelling_gpu.runner.shards import Shard
 from schelling_gpu.runner.sweep import run_sweep
 from schelling_gpu.store.files import check_new
@@ -39,6 +40,7 @@ def replay(
     every: int | None = None,
     output: str | PathLike[str] | None = None,
     overwrite: bool = False,
+    update: Any = None,
     **parameters: Any,
 ) -> xr.Dataset:
     """Run one replica again with dense snapshots, and check that it ends on the stored grid.
@@ -55,6 +57,8 @@ def replay(
         A result file to keep them in.
     overwrite
         Whether to replace an existing output.
+    update
+        The sweep's function again, if it had one.
     **parameters
         The point, as in `select`.
 
@@ -79,9 +83,11 @@ def replay(
     with warnings.catch_warnings(action="ignore"):  # of replicas that have not run
         opened = nullcontext(path) if isinstance(path, xr.Dataset) else load(file)
     with opened as data, reading(file):
+        if update is not None and "update" in parameters_in(data):  # The user's parameter had that name first.
+            parameters["update"], update = update, None
         final = last_snapshot(select(data, **parameters), replica).load()
     check_streams(file, int(final.attrs["stream_version"]))
-    stored, index, replica = plan_of(final), number_in_plan(final), int(final["replica"])
+    stored, index, replica = with_update(plan_of(final), update), number_in_plan(final), int(final["replica"])
     if final["snapshot_step"] != stored.steps:
         raise UserError("these data lack the last snapshot, which a replay is checked against", "Keep it in them.")
 

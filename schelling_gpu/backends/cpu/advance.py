@@ -45,6 +45,7 @@ class Course(Struct):
     rows_left: int  # in the batch, this one included
     budget: int  # the work after which a call returns
     is_prepared: int = 0  # whether the working memory holds this replica's
+    looks_for_stalls: int
 
     pauses: Annotated[Any, PointerType(numba.from_dtype(PAUSE))]
     pause_count: int
@@ -75,6 +76,7 @@ class Course(Struct):
 
 
 def make_courses(batch: Batch, variant: Variant, schedule: Schedule, budget: int) -> Course:
+    """Its attribute `joined` has the rules that the structs point into."""
     kind, (setups, index) = batch.kind, batch.distinct_setups()
     joined = joined_rules(setups)
     rules = joined.rules
@@ -90,7 +92,9 @@ def make_courses(batch: Batch, variant: Variant, schedule: Schedule, budget: int
         variant,
         len(batch),
         rows_left=Each(np.arange(len(batch), 0, -1)),
+        joined=joined,
         budget=budget,
+        looks_for_stalls=True,
         pauses=schedule.pauses,
         pause_count=len(schedule.pauses),
         stop=schedule.stop,
@@ -187,7 +191,7 @@ def advance_replica(course: Course, budget: int) -> None:
         if progress.stall_step == NONE and progress.stop_step == NONE:
             if progress.step < pause.step:
                 call(course.take_step, course.engine)
-            if may_have_stalled(course):
+            if may_have_stalled(course) and course.looks_for_stalls:
                 call(course.check_stall, course.engine)
             check_stop(course)
             if progress.step < pause.step:

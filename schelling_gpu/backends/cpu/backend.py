@@ -19,6 +19,7 @@ from schelling_gpu.model.schedule import Schedule
 SECONDS_PER_TURN = 1e-7
 TURNS_PER_CALL = 500_000  # some 30 ms, so that a pause is noticed soon
 TURNS_PER_BATCH = 4_000_000  # enough to hide the cost of handing out a batch
+TURNS_PER_PAUSE = 1000  # that could be taken while the host looks after a steered replica
 BYTES_PER_BATCH = 2**21  # so that its memory is used again, and not taken anew from the system
 
 
@@ -36,7 +37,11 @@ class CpuBackend:
 
     def batch_size(self, example: Setup, schedule: Schedule) -> int:
         size = schedule.replica_bytes(example.kind.snapshot_bytes, example.head_counts.shape[1])
-        return max(1, min(BYTES_PER_BATCH // size, int(TURNS_PER_BATCH / example.rough_turns(schedule))))
+        turns = example.rough_turns(schedule)
+        if example.is_steered:
+            calls = schedule.steps // schedule.update_every if schedule.update else 0
+            turns += TURNS_PER_PAUSE * (calls + len(schedule.pauses))
+        return max(1, min(BYTES_PER_BATCH // size, int(TURNS_PER_BATCH / turns)))
 
     def advance(self, batch: Batch, schedule: Schedule, should_pause: Callable[[], bool]) -> None:
         """One replica after the other."""

@@ -21,6 +21,7 @@ FORCED = int(streams.Purpose.FORCED)
 PARTNER = int(streams.Purpose.PARTNER)
 TRADE_NOISE = int(streams.Purpose.TRADE_NOISE)
 MOBILITY = int(streams.Purpose.MOBILITY)
+MIGRATION = int(streams.Purpose.MIGRATION)
 
 
 @inlined

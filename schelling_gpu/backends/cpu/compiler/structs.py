@@ -41,12 +41,15 @@ class PointerType(types.Type):
 class StructType(types.Type):
     """The address of a Struct. A field takes one word of eight bytes, and a part the words of its own fields."""
 
-    def __init__(self, name: str, fields: dict[str, Any], variables: set[str], constants: dict[str, int]) -> None:
+    def __init__(
+        self, name: str, fields: dict[str, Any], variables: set[str], constants: dict[str, int], links: set[str]
+    ) -> None:
         self.fields, self.variables, self.constants = fields, variables, constants
+        self.parts = {field for field, kind in fields.items() if isinstance(kind, StructType)} - links
         self.columns, self.width = {}, 0
         for field, kind in fields.items():
             self.columns[field] = self.width
-            self.width += kind.width if isinstance(kind, StructType) else 1
+            self.width += kind.width if field in self.parts else 1
         # Numba tells types apart by their names.
         parts = [kind.name for kind in fields.values() if isinstance(kind, StructType)]
         super().__init__(f"{name}{constants}{parts}")
@@ -67,6 +70,7 @@ Uint64s = Annotated[Any, PointerType(types.uint64)]
 Float64s = Annotated[Any, PointerType(types.float64)]
 Uint64 = Annotated[Any, types.uint64]
 Constant = Annotated[int, "constant"]
+LINKED = "linked"  # marks a field that holds the address of another Struct
 
 
 @dataclass(frozen=True)
@@ -115,15 +119,19 @@ class Struct:
         self.words = np.empty((count, struct.width), np.uint64)
         for name, kind in struct.fields.items():
             column = struct.columns[name]
-            if isinstance(kind, StructType):
+            if name in struct.parts:
                 self.words[:, column : column + kind.width] = getattr(self, name).words
             else:
                 value = getattr(variant if name in self.constants() else self, name)
                 self.words[:, column] = as_words(value, kind)
 
-    def set(self, name: str, value: int) -> None:
-        """Give a field this value in all rows."""
-        self.words[:, self.numba_type(self.variant).columns[name]] = value
+    def word(self, *path: str) -> np.ndarray:
+        """Return a view of a field in all rows. The path leads through parts. Write to it only between two calls."""
+        struct, column = self.numba_type(self.variant), 0
+        for name in path:
+            column += struct.columns[name]
+            struct = struct.fields[name]
+        return self.words[:, column]
 
     @classmethod
     @cache
@@ -136,7 +144,8 @@ class Struct:
         hints = get_type_hints(cls, include_extras=True)
         constants = {name: int(getattr(variant, name)) for name in cls.constants() if variant.fixes(name)}
         fields = {name: field_type(hint, variant) for name, hint in hints.items() if name not in constants}
-        return StructType(cls.__name__, fields, {name for name in fields if hasattr(cls, name)}, constants)
+        links = {name for name in fields if LINKED in get_args(hints[name])}
+        return StructType(cls.__name__, fields, {name for name in fields if hasattr(cls, name)}, constants, links)
 
 
 def field_type(hint: Any, variant: Hashable) -> Any:
@@ -144,7 +153,9 @@ def field_type(hint: Any, variant: Hashable) -> Any:
         return types.int64
     if isinstance(hint, type) and issubclass(hint, Struct):
         return hint.numba_type(variant)
-    declared = get_args(hint)[1]
+    target, declared = get_args(hint)
+    if declared is LINKED:
+        return target.numba_type(variant)
     return declared if isinstance(declared, types.Type) else declared(variant)
 
 
@@ -190,7 +201,7 @@ def field_address(context: Any, builder: Any, struct: StructType, base: Any, nam
 def load_field(context: Any, builder: Any, struct: StructType, base: Any, name: str) -> Any:
     if name in struct.constants:
         return ir.IntType(64)(struct.constants[name])
-    if isinstance(struct.fields[name], StructType):
+    if name in struct.parts:
         return builder.gep(base, [ir.IntType(64)(8 * struct.columns[name])])
     value = builder.load(field_address(context, builder, struct, base, name))
     if name not in struct.variables:

@@ -24,6 +24,7 @@ MOST_SEARCHES = 2**30  # that `last_seen` can tell apart
 class Candidates(Struct):
     count: int  # w, or all vacancies if there are fewer
     vacancy_count: int
+    most_vacancies: int
     cells: int
     last_seen: Int32s  # by slot: the search that drew it last
     search: int = MOST_SEARCHES  # the number of the present one. So the first step clears `last_seen`.
@@ -40,6 +41,7 @@ def make_candidates(rules: np.ndarray, index: np.ndarray, cells: int, most_vacan
         len(index),
         count=Each(rules["candidates"][index]),
         vacancy_count=Each(rules["vacancy_count"][index]),
+        most_vacancies=most_vacancies,
         cells=cells,
         last_seen=np.empty(most_vacancies, np.int32),
         drawn=drawn_pairs.view(np.int32),
@@ -53,7 +55,7 @@ def make_candidates(rules: np.ndarray, index: np.ndarray, cells: int, most_vacan
 def renumber_if_due(candidates: Candidates) -> None:
     if candidates.search >= MOST_SEARCHES:
         candidates.search = 0
-        for slot in range(candidates.vacancy_count):
+        for slot in range(candidates.most_vacancies):
             candidates.last_seen[slot] = 0
 
 

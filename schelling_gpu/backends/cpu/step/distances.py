@@ -55,9 +55,9 @@ class Distances(Struct):
     total: int = 0
 
 
-def make_distances(variant: Variant, joined: Joined, index: np.ndarray) -> Distances:
+def make_distances(variant: Variant, joined: Joined, index: np.ndarray, most_vacancies: int) -> Distances:
     terms = joined.rules["distances"]
-    room = int(terms["pool_size"].max()) + POOL_LANES
+    room = POOL_LANES + (most_vacancies if variant.by_distance else 0)  # No pool is larger.
     return Distances(
         variant,
         len(index),

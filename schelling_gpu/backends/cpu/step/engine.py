@@ -57,8 +57,6 @@ class Engine(Struct):
     is_watching: int = 0  # whether the alarms, the watchlist and the best offers are current
     recent_tries: int = 0  # by agents who were not restless, in the last step
 
-    marks: int = 0  # the address of a byte for each cell, if the dissatisfied are to be marked there
-
     # For orders.py. See model/rules.py.
     agents: int
     restless_per_step: int
@@ -101,7 +99,7 @@ def make_engines(batch: Batch, variant: Variant, joined: Joined, index: np.ndarr
         preferences=make_preferences(batch, variant, joined),
         offers=make_offers(batch, variant, rules["vacancy_count"][index], outlooks),
         candidates=make_candidates(rules, index, kind.space.cells, batch.vacancies.shape[1]),
-        distances=make_distances(variant, joined, index),
+        distances=make_distances(variant, joined, index, batch.vacancies.shape[1]),
         watchlist=make_watchlists(count, kind.space.cells, outlooks),
         queue=make_queues(variant, count, kind.space.cells, int(rules["highest_need"].max())),
         sums=sums,

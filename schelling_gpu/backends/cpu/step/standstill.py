@@ -1,7 +1,6 @@
 """Who is dissatisfied between two steps, and whether anyone can still move. Reads beside kernels/standstill.cuh."""
 
 from schelling_gpu.backends.cpu.compiler.jit import EntryPoint, called, inlined, one_of
-from schelling_gpu.backends.cpu.compiler.structs import bytes_at
 from schelling_gpu.backends.cpu.step.candidates import renumber_if_due
 from schelling_gpu.backends.cpu.step.distances import slot_in_pool, weigh_pool
 from schelling_gpu.backends.cpu.step.engine import Engine
@@ -43,8 +42,6 @@ def all_dissatisfied(engine: Engine) -> int:
 
 @EntryPoint
 def count_dissatisfied(engine: Engine) -> None:
-    for cell in range(engine.space.cells if engine.marks else 0):
-        bytes_at(engine.marks)[cell] = is_dissatisfied(engine, cell)
     if engine.is_watching:
         review_all(engine.watchlist, engine.preferences, engine.space)
         engine.sums.dissatisfied = engine.watchlist.count

@@ -47,6 +47,8 @@ def take_step(engine: Engine) -> None:
     preferences, space, offers = engine.preferences, engine.space, engine.offers
     engine.progress.step += 1
     engine.progress.work += 1
+    if not engine.agents or (engine.relocation == TO_VACANCY and not offers.count):  # as a steered city may become
+        return
     with_alarms = alarms_pay(engine)
     if with_alarms and not engine.is_watching:
         start_watching(engine)
@@ -75,17 +77,29 @@ def take_step(engine: Engine) -> None:
 @EntryPoint
 def prepare(engine: Engine) -> None:
     """Fill the working memory for this replica, whose views must be there."""
-    if engine.preferences.decides_at_start:
-        remember_views(engine.preferences, engine.space)
-    assess_vacancies(engine.offers, engine.preferences, engine.space)
-    for slot in range(engine.offers.count if engine.by_distance else 0):
-        place_vacancy(engine.distances, slot, engine.offers.vacancies[slot])
+    take_in_vacancies(engine)
     engine.is_watching = False  # a first step mostly does without alarms
     engine.recent_tries = all_dissatisfied(engine) if engine.progress.step == 0 else 0
     engine.many_tries_move = True
     # On a large grid, even one step without kept levels would cost much.
     if is_large_grid(engine):
         engine.offers.search_excess = engine.recent_tries
+
+
+@EntryPoint
+def reassess(engine: Engine) -> None:
+    """Call it when people have come or gone, who have kept the views and the agents' alarms current."""
+    take_in_vacancies(engine)
+
+
+@inlined
+def take_in_vacancies(engine: Engine) -> None:
+    if engine.preferences.decides_at_start:
+        remember_views(engine.preferences, engine.space)
+    engine.offers.vacated_slot = 0
+    assess_vacancies(engine.offers, engine.preferences, engine.space)
+    for slot in range(engine.offers.count if engine.by_distance else 0):
+        place_vacancy(engine.distances, slot, engine.offers.vacancies[slot])
 
 
 @inlined
