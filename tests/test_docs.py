@@ -34,7 +34,7 @@ def code_blocks(text):
 
 
 @pytest.mark.parametrize(
-    "name", ["tutorial", "gallery", "analysis", "grids", "studies", "cities", "calibration", "homes"]
+    "name", ["tutorial", "gallery", "analysis", "grids", "studies", "cities", "calibration", "homes", "your-own-rule"]
 )
 def test_the_walk_throughs(name, capsys, monkeypatch):
     """A block of text shows the output of the block before it."""
@@ -72,7 +72,8 @@ def test_the_example_spec():
 
 def test_every_option_dataset_and_limit_is_documented():
     manual = "".join(
-        page(f"{name}.md") for name in ("sweeps", "rules", "homes", "grids", "studies", "published-models")
+        page(f"{name}.md")
+        for name in ("sweeps", "rules", "homes", "grids", "studies", "published-models", "your-own-rule")
     )
     assert not [key for key in OPTIONS if f"--{key.replace('_', '-')}" not in manual]
     words = [word for option in OPTIONS.values() for word in getattr(option.kind, "choices", ())]

@@ -29,6 +29,8 @@ class Household(CellAgent):
 
 
 class MesaModel(mesa.Model):
+    household = Household
+
     def __init__(self, color: np.ndarray, in_24ths: np.ndarray, radius: int, w: int, m: float) -> None:
         super().__init__(seed=1)
         self.radius, self.w, self.m, self.moves = radius, w, m, 0
@@ -37,7 +39,7 @@ class MesaModel(mesa.Model):
         for cell in grid.all_cells:
             cell.get_neighborhood(radius)  # Mesa caches these, which is set-up and not stepping
             if color[cell.coordinate]:
-                Household(self, cell, int(color[cell.coordinate]), int(in_24ths[cell.coordinate]))
+                self.household(self, cell, int(color[cell.coordinate]), int(in_24ths[cell.coordinate]))
 
     def take_steps(self, steps: int) -> int:
         """Returns the number of moves."""

@@ -52,7 +52,7 @@ def run_notebook(path: Path) -> None:
 
 
 if __name__ == "__main__":
-    for page in sys.argv[1:] or ("tutorial.md", "gallery.md", "homes.md", "tipping-point.ipynb"):
+    for page in sys.argv[1:] or ("tutorial.md", "gallery.md", "homes.md", "your-own-rule.md", "tipping-point.ipynb"):
         with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
             if page.endswith(".ipynb"):
                 run_notebook(DOCS / page)

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -106,7 +107,8 @@ def test_the_published_models_give_their_released_results():
     text = page("published-models.md")
     exec(code_blocks(text)[0][1], {})
     rows = re.findall(r"^\| [^|]+ \| `(--[^`]+)` \|.*-hand", text, re.M)
-    assert len(rows) == 28
+    Path("papers.py").write_text(code_blocks(text)[1][1])
+    assert len(rows) == 32
     for number, options in enumerate(rows):
         small = options.replace("--size 500", "--size 50")
         cli("sweep", *shlex.split(small), "--steps", 3, "--replicas", 2, "--seed", 1, "--quiet", "-o", f"{number}.h5")
