@@ -16,10 +16,13 @@ if TYPE_CHECKING:
     from schelling_gpu.analysis.datasets.selection import select
     from schelling_gpu.analysis.datasets.stacking import unstack
     from schelling_gpu.analysis.measuring.measure import measure, partition
+    from schelling_gpu.analysis.studies.averages import average
     from schelling_gpu.analysis.studies.by_area import areas, flows
     from schelling_gpu.analysis.studies.drift import drifting
+    from schelling_gpu.analysis.studies.effects import effect
     from schelling_gpu.analysis.studies.fitting import fit
     from schelling_gpu.analysis.studies.replay import replay
+    from schelling_gpu.analysis.studies.scores import score
     from schelling_gpu.analysis.studies.tipping import tipping_point
     from schelling_gpu.api import merge, sweep
     from schelling_gpu.calibration.calibrate import calibrate
@@ -35,8 +38,10 @@ __all__ = [
     "UserError",
     "__version__",
     "areas",
+    "average",
     "calibrate",
     "drifting",
+    "effect",
     "fit",
     "flows",
     "load",
@@ -44,6 +49,7 @@ __all__ = [
     "merge",
     "partition",
     "replay",
+    "score",
     "select",
     "sweep",
     "tipping_point",
@@ -60,6 +66,9 @@ _HOMES = {
     "unstack": "analysis.datasets.stacking",
     "drifting": "analysis.studies.drift",
     "tipping_point": "analysis.studies.tipping",
+    "effect": "analysis.studies.effects",
+    "average": "analysis.studies.averages",
+    "score": "analysis.studies.scores",
     "fit": "analysis.studies.fitting",
     "calibrate": "calibration.calibrate",
     "areas": "analysis.studies.by_area",

@@ -32,7 +32,7 @@ from schelling_gpu.plan.plan import Plan
 from schelling_gpu.progress import Reporter
 from schelling_gpu.runner.request import Spec
 from schelling_gpu.space.ground import warn_of_old_distances, wrong_scale
-from schelling_gpu.store.calibrations import read_calibration, save_calibration
+from schelling_gpu.store.calibrations import read_calibration, save_calibration, with_header_of_runs
 
 RUNS = whole(100, POINTS)
 USUAL_RUNS, USUAL_WITHIN = 2000, 0.03
@@ -53,6 +53,7 @@ def calibrate(
     bounds: Any = None,
     merge: Any = None,
     tract: int | str | None = None,
+    target: Any = None,
     scheduler: Any = None,
     overwrite: bool = False,
     quiet: bool = False,
@@ -83,6 +84,8 @@ def calibrate(
         How far a measure may lie outside the middle 95% of the runs at the best values: 0.03 by default.
     scales, bounds, merge, tract
         As in `measure`. In a city the scales are 1 and 2 km by default.
+    target
+        A later census of the same areas, as a `City` or its file, to come near in place of the city's own.
     scheduler, overwrite, quiet
         As in `sweep`.
     **options
@@ -103,7 +106,7 @@ def calibrate(
     >>> found["predicted"].dims, bool(found["fits"])
     (('draw', 'index'), True)
     """
-    settings = {"scales": scales, "bounds": bounds, "merge": merge, "tract": tract}
+    settings = {"scales": scales, "bounds": bounds, "merge": merge, "tract": tract, "target": target}
     given = [spec, vary, match, runs, within, *settings.values(), *options.values()]
     if output is not None and all(value is None for value in given):
         return read_calibration(Path(output).expanduser())
@@ -111,13 +114,14 @@ def calibrate(
     count = parse_single("runs", USUAL_RUNS if runs is None else runs, RUNS)
     limit = float(parse_single("within", USUAL_WITHIN if within is None else within, SHARE))
     with tempfile.TemporaryDirectory() as folder:
-        target = Path(folder) / "runs.h5" if output is None else output
-        rounds = Rounds(priors, spec, target, options, scheduler, overwrite)
+        path = Path(folder) / "runs.h5" if output is None else output
+        rounds = Rounds(priors, spec, path, options, scheduler, overwrite)
         plan = rounds.get_ready(count, len(round_sizes(count)))
         compared = comparison_for(plan, match, settings)
         with closing(Measurer(compared, rounds.output)) as measurer:
             found = run_rounds(rounds, plan, count, measurer, limit, Reporter(quiet))
         keep(found, rounds.output)
+        found = with_header_of_runs(found, rounds.output)
     if not found["fits"]:
         warnings.warn(f"the model does not fit {', '.join(found['index'].values[is_missed(found)])}.", stacklevel=2)
     if found.attrs["verdict"] == DRIFTING:
@@ -157,11 +161,11 @@ def comparison_for(plan: Plan, match: Any, settings: dict[str, Any]) -> Comparis
 
 def search(rounds: Rounds, seed: int, runs: int, measurer: Measurer, reporter: Reporter) -> Sampler:
     """Run all rounds but the last."""
-    priors, target = rounds.priors, measurer.compared.rounded
-    sampler, sizes = Sampler(len(priors), target, [seed, OWN_STREAM]), round_sizes(runs)[:-1]
-    if rounds.began_earlier(EarlierSampler(len(priors), target, seed).propose(earlier_round_sizes(runs)[0]), runs):
+    priors, observed = rounds.priors, measurer.compared.rounded
+    sampler, sizes = Sampler(len(priors), observed, [seed, OWN_STREAM]), round_sizes(runs)[:-1]
+    if rounds.began_earlier(EarlierSampler(len(priors), observed, seed).propose(earlier_round_sizes(runs)[0]), runs):
         reporter.say("An earlier release began this calibration. Its runs stay, and one more round gives the findings.")
-        sampler, sizes = EarlierSampler(len(priors), target, seed), earlier_round_sizes(runs)
+        sampler, sizes = EarlierSampler(len(priors), observed, seed), earlier_round_sizes(runs)
     for number, size in enumerate(sizes, 1):
         reporter.say(f"Round {number} of {len(sizes) + 1}: {size:,} runs.")
         rows = rounds.run(values_of(priors, sampler.propose(size)), False, reporter, measurer.begin)

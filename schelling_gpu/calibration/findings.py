@@ -10,12 +10,12 @@ import xarray as xr
 from schelling_gpu.analysis.measuring.comparison import Comparison
 from schelling_gpu.analysis.studies.drift import CANNOT_TELL, DRIFTING, SETTLED
 from schelling_gpu.calibration.priors import Prior
+from schelling_gpu.store.calibrations import variable_name, varied_options
 
 DRAWS = 200
 LIKE_THE_PRIOR = 0.2  # the most by which their cumulative distributions differ, where the data say nothing
 LEAST_DEFINED = 20  # runs at the best values, for a measure to fit
 MOST_UNSETTLED = 0.1  # of the runs at the draws, if all are to be called settled
-OWN_NAMES = ("draw", "index", "point", "observed", "rounded", "predicted", "fits")
 CAUTION = "These values let this rule give the pattern. They are not what people prefer."
 CAUTION_OF_A_MISFIT = "So these values are only the least bad ones. They are not what people prefer."
 
@@ -36,7 +36,7 @@ def as_dataset(
     runs = np.arange(len(draws.rows)).repeat(-(-DRAWS // len(draws.rows)))
     variables: dict[str, tuple] = {}
     for prior, own, own_best in zip(priors, draws.values.T, best.values[0], strict=True):
-        name = f"parameter_{prior.name}" if prior.name in OWN_NAMES else prior.name
+        name = variable_name(prior.name)
         dtype = np.int64 if prior.is_whole else np.float64
         variables[name] = (
             "draw",
@@ -57,10 +57,6 @@ def as_dataset(
     found["fits"] = (), False, of_the_best
     found["fits"] = (), not is_missed(found).any(), of_the_best
     return found
-
-
-def varied_options(found: xr.Dataset) -> list[str]:
-    return [str(name) for name in found if "low" in found[name].attrs]
 
 
 def middle_95(measures: np.ndarray) -> np.ndarray:

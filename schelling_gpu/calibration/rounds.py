@@ -13,7 +13,7 @@ from schelling_gpu.analysis.studies.drift import LATE, judge_since_changes, over
 from schelling_gpu.calibration.measurer import Measurer
 from schelling_gpu.calibration.priors import Prior, values_of
 from schelling_gpu.declarations.fields import MISSING
-from schelling_gpu.declarations.options import RUN_OPTIONS
+from schelling_gpu.declarations.options import LISTS_OF_POINTS, RUN_OPTIONS
 from schelling_gpu.errors import UserError
 from schelling_gpu.inputs.options import known_keys
 from schelling_gpu.limits import SEED_BITS
@@ -31,7 +31,7 @@ from schelling_gpu.store.reading import open_file, reading
 from schelling_gpu.text import fold
 
 MOST_CHECKED_ROWS = 300
-NOT_FOR_A_CALIBRATION = ("design", "points", "triangle")
+NOT_FOR_A_CALIBRATION = ("points", *LISTS_OF_POINTS)
 
 
 class Rounds:
@@ -48,7 +48,7 @@ class Rounds:
     ) -> None:
         self.priors = priors
         self.spec = spec
-        self.target = output
+        self.given_output = output
         self.scheduler = scheduler
         self.overwrite = overwrite
         self.values = np.empty((0, len(priors)))  # by row and option
@@ -69,7 +69,7 @@ class Rounds:
             design["replica_at_0"] = rows  # That is how those releases told equal rows apart.
         if len(values) > self.earlier_rows:  # Equal rows would be the very same run.
             design["repetition"] = np.where(rows < self.earlier_rows, 0, rows)
-        return make_request(self.spec, self.target, self.options | {"design": design}, self.scheduler)
+        return make_request(self.spec, self.given_output, self.options | {"design": design}, self.scheduler)
 
     def quiet_request(self, values: np.ndarray) -> Request:
         with warnings.catch_warnings(action="ignore"):  # They were given for the first design.
@@ -83,6 +83,8 @@ class Rounds:
         request = self.request(values_of(self.priors, scores))
         assert request.output
         plan, self.output = request.plan, request.output
+        if plan.points.has_scenarios:
+            raise UserError("the spec has scenarios, and a calibration chooses its own points", "Leave them out.")
         self.machine = replace(request.machine, rounds=rounds)
         self.held = self.longest_held()
         check_growth_fits(plan)

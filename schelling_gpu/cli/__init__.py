@@ -25,7 +25,7 @@ app = typer.Typer(
 for command in (
     *(running.sweep, running.init, running.merge, viewing.view),
     *(results.info, results.plot, results.export, results.flows, results.replay, results.measure),
-    *(cities.city, cities.fit, cities.calibrate),
+    *(cities.city, cities.fit, cities.calibrate, cities.score),
     *(tools.reproduce, tools.bench, tools.doctor),
 ):
     app.command(cls=options.Command)(command)

@@ -9,7 +9,7 @@ import typer
 from schelling_gpu.cli import options
 from schelling_gpu.cli.options import Text, option
 from schelling_gpu.cli.running import resumable
-from schelling_gpu.declarations.options import AREA_OPTIONS, OPTIONS
+from schelling_gpu.declarations.options import AREA_OPTIONS, LISTS_OF_POINTS, OPTIONS
 from schelling_gpu.errors import UserError
 from schelling_gpu.paths import warn_of_suffix
 
@@ -115,8 +115,31 @@ def fit(
         typer.echo(fitting.describe_fit(fitting.fit(points, index, within, **settings)))
 
 
+@options.with_flags({name: AREA_OPTIONS[name] for name in ("target", "merge")})
+def score(
+    file: options.ResultFile,
+    later: Annotated[
+        Text, typer.Argument(metavar="[TARGET]", help="The later census, in place of --target.", show_default=False)
+    ] = None,
+    step: Annotated[Text, option("The snapshot that stands for its time. Default: the last.", metavar="STEP")] = None,
+    where: options.Where = None,
+    **settings: Any,
+) -> None:
+    """Judge each point of a sweep as a forecast of a later census, beside two forecasts without a model."""
+    from schelling_gpu.analysis.datasets.loading import load
+    from schelling_gpu.analysis.datasets.selection import parse_where, select
+    from schelling_gpu.analysis.studies import scores
+
+    if later and settings["target"]:
+        raise UserError("the target is given twice", "Keep one.")
+    settings |= {"target": later or settings["target"], "step": step}
+    with load(file) as whole, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "With only|These runs did not start")  # The summary says that.
+        typer.echo(scores.describe_score(scores.score(select(whole, **parse_where(whole, where)), **settings)))
+
+
 @options.with_flags(
-    AREA_OPTIONS | {name: one for name, one in OPTIONS.items() if name not in ("design", "triangle", "replicas")}
+    AREA_OPTIONS | {name: one for name, one in OPTIONS.items() if name not in (*LISTS_OF_POINTS, "replicas")}
 )
 def calibrate(
     output: Annotated[Path, options.output("The HDF5 file for the runs and the findings.")],

@@ -62,7 +62,8 @@ class Command(TyperCommand):
 
 def flag(name: str, declared: Option) -> Any:
     """The annotation that makes a parameter this option's flag."""
-    names = [f"-{alias}" if len(alias) == 1 else f"--{alias.replace('_', '-')}" for alias in (name, *declared.aliases)]
+    spellings = declared.singular or name, *declared.aliases
+    names = [f"-{alias}" if len(alias) == 1 else f"--{alias.replace('_', '-')}" for alias in spellings]
     kind = declared.kind
     if kind is Form.SWITCH:
         return Annotated[bool | None, typer.Option(*names, help=declared.help, rich_help_panel=declared.topic)]
@@ -73,7 +74,7 @@ def flag(name: str, declared: Option) -> Any:
     else:
         metavar = "NAME" if isinstance(kind, Words) else "N"
     info = option(declared.description, *names, metavar=metavar, topic=declared.topic)
-    is_repeatable = declared.by_group or kind in (Form.NAMED_VALUES, Form.CHANGES)
+    is_repeatable = declared.by_group or kind in (Form.NAMED_VALUES, Form.CHANGES, Form.SCENARIOS)
     given: Any = list[str] | None if is_repeatable else Text
     return Annotated[given, info]
 

@@ -19,6 +19,10 @@ By = Annotated[
     Text, option("A kept column whose values are the places of flows. Default: the areas.", metavar="COLUMN")
 ]
 Start = Annotated[Number, option("The snapshot from which flows count. Default: 0.", metavar="STEP")]
+Against = Annotated[
+    list[str] | None,
+    option("Give the effect: each run less its partner in control, or at NAME=VALUE. Repeatable.", metavar="CONTROL"),
+]
 
 
 def info(
@@ -58,9 +62,12 @@ def plot(
     hue: Annotated[Text, option("The parameter with a curve for each value.", metavar="NAME")] = None,
     col: Annotated[Text, option("The parameter with a panel for each value.", metavar="NAME")] = None,
     spread: Annotated[
-        Text, option("How to show the replicas' spread: se (default), sd, range, replicas or none.", metavar="NAME")
+        Text, option("How to show the replicas' spread: se (default), ci, sd, range, replicas or none.", metavar="NAME")
     ] = None,
-    step: Annotated[Number, option("The step to show. Default: the last.", metavar="STEP")] = None,
+    step: Annotated[
+        Text, option("The step to show, or a span to average like 2000..8000. Default: the last.", metavar="STEP")
+    ] = None,
+    against: Against = None,
     replica: Annotated[Number, option("The replica whose patterns to show. Default: the first.", metavar="N")] = None,
     by: By = None,
     start: Start = None,
@@ -84,7 +91,7 @@ def plot(
         file,
         output,
         overwrite,
-        Wanted(kind, where, index, settings, style, given, {"palette": palette, "dpi": dpi}),
+        Wanted(kind, where, index, settings, style, given, {"palette": palette, "dpi": dpi}, against),
         typer.echo,
     )
     typer.echo(f"Wrote {output}.")
@@ -99,7 +106,17 @@ def export(
     summary: Annotated[
         bool, switch("--summary", "Write means and standard errors in place of single replicas.")
     ] = False,
-    step: Annotated[str, option("The step to write: last (default), all, or a recorded one.", metavar="STEP")] = "last",
+    step: Annotated[
+        str,
+        option(
+            "The step to write: last (default), all, a recorded one, or a span to average like 2000..8000.",
+            metavar="STEP",
+        ),
+    ] = "last",
+    against: Against = None,
+    spread: Annotated[
+        Text, option("What a summary has beside the means: se (default), or ci for 95% intervals too.", metavar="NAME")
+    ] = None,
     where: options.Where = None,
     index: Annotated[
         list[str] | None,
@@ -118,7 +135,7 @@ def export(
     from schelling_gpu.analysis.reports.export import Wanted, export_areas, export_file
 
     write = export_areas if choose(by, ("run", "area"), "value of --by", {"areas": "area"}) == "area" else export_file
-    write(file, output, overwrite, Wanted(summary, step, where, index, settings))
+    write(file, output, overwrite, Wanted(summary, step, where, index, settings, against, spread))
     if output:
         typer.echo(f"Wrote {output}.")
 
@@ -131,6 +148,7 @@ def flows(
     by: By = None,
     start: Start = None,
     end: Annotated[Number, option("The snapshot up to which flows count. Default: the last.", metavar="STEP")] = None,
+    against: Against = None,
     overwrite: options.Overwrite = False,
     **settings: Any,
 ) -> None:
@@ -138,8 +156,8 @@ def flows(
     from schelling_gpu.analysis.reports.export import csv_writer, selected
     from schelling_gpu.analysis.studies import by_area
 
-    with csv_writer(output, overwrite, file) as write, selected(file, where) as data:
-        write(by_area.flows(data, by, start or 0, end, **settings))
+    with csv_writer(output, overwrite, file) as write, selected(file, where, against) as data:
+        write(by_area.flows(data, by, start or 0, end, against=against, **settings))
     if output:
         typer.echo(f"Wrote {output}.")
 

@@ -6,10 +6,18 @@ from functools import lru_cache
 from typing import Any, Self
 
 from schelling_gpu.declarations.kinds import Number, Option
-from schelling_gpu.declarations.options import ALIASES, DATASETS, MODEL_OPTIONS, OPTIONS, REPLICA, USER_PARAMETER
+from schelling_gpu.declarations.options import (
+    ALIASES,
+    DATASETS,
+    LABELS,
+    MODEL_OPTIONS,
+    OPTIONS,
+    REPLICA,
+    USER_PARAMETER,
+)
 from schelling_gpu.text import fold
 
-DECLARED = OPTIONS | MODEL_OPTIONS | {"replica": REPLICA}
+DECLARED = OPTIONS | MODEL_OPTIONS | LABELS | {"replica": REPLICA}
 OPTION_BY_SPELLING = {name: name for name in DECLARED} | ALIASES
 OPTION_BY_SPELLING |= {option.flag: name for name, option in MODEL_OPTIONS.items() if option.flag}
 OPTION_BY_PREFIX = {
@@ -27,26 +35,40 @@ class Key(str):
     groups: str  # that it is for, like poor or poor_rich. It is empty for all.
     step: int | None  # after which it holds, if it is a change
     is_parameter: bool  # whether it is a user's, who may have given it the name of an option
+    in_scenario: bool  # whether it is a scenario's change, which has no column
 
-    def __new__(cls, option: str, groups: str = "", step: int | None = None, is_parameter: bool = False) -> Self:
+    def __new__(
+        cls,
+        option: str,
+        groups: str = "",
+        step: int | None = None,
+        is_parameter: bool = False,
+        in_scenario: bool = False,
+    ) -> Self:
         text = option
         if groups:
             text = f"{MODEL_OPTIONS[option].group_prefix or option}_{groups}"
         if step is not None:
             text = f"{text}_at_{step}"
+        if in_scenario:
+            text = f"{text} in a scenario"
         key = super().__new__(cls, text)
         key.option = str(option)
         key.groups = groups
         key.step = step
         key.is_parameter = is_parameter
+        key.in_scenario = in_scenario
         return key
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Key, (self.option, self.groups, self.step, self.is_parameter)
+        return Key, (self.option, self.groups, self.step, self.is_parameter, self.in_scenario)
 
     def at(self, step: int | None) -> "Key":
         """Return the key of its change after this step, or with None that of the start."""
         return self if step == self.step else Key(self.option, self.groups, step, self.is_parameter)
+
+    def of_a_scenario(self) -> "Key":
+        return Key(self.option, self.groups, self.step, self.is_parameter, in_scenario=True)
 
     def is_of(self, *options: str) -> bool:
         return self.option in options and not self.is_parameter
@@ -71,6 +93,9 @@ class Key(str):
         if self.is_parameter:
             return USER_PARAMETER
         return DECLARED.get(self.at(None)) or DECLARED[self.option]  # A few keys, like f_blue, are declared too.
+
+
+SCENARIO, ROW = Key("scenario"), Key("row")
 
 
 def parameter_key(name: str) -> Key:

@@ -75,6 +75,7 @@ class ModelKeywords(TypedDict, total=False):
     threshold_steps: Any
     parameters: Any
     change: Any
+    scenarios: Any
     design: Any
     triangle: Any
     track: Any

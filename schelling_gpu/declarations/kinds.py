@@ -46,6 +46,8 @@ class Form(Enum):
     CONDITION = "CONDITION"
     NAMED_VALUES = "NAME=VALUES"
     CHANGES = "STEP:NAME=VALUES"
+    SCENARIOS = "NAME:STEP:OPTION=VALUE"
+    LABEL = "NAME"
     DISTANCES = "DISTANCES"
     BOUNDS = "LOW,HIGH"
     SWITCH = ""
@@ -76,6 +78,7 @@ class Option:
     # Its names
     aliases: tuple[str, ...] = ()
     flag: str = ""  # and keyword, if that is not its own name
+    singular: str = ""  # its flag, if that is given once for each of its entries
     dataset: str = ""  # in a result file, if that is not its own name
     symbol: str = ""  # in plots
     meaning: str = ""  # stands before the symbol on an axis

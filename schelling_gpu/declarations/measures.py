@@ -5,8 +5,9 @@ of the population's CENSUS (model/rules.py). Both engines compile the formulas b
 A formula may use + − × /, np.minimum and a loop over the groups. It is NaN where it divides 0 by 0.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -122,14 +123,21 @@ ON_SNAPSHOTS = {
         "of people, in areas that one group nearly fills", "segregated_share", "segregated", "Share in segregated areas"
     ),
     "misplaced": Quantity("share of people, against the observed areas", "misplaced", "misplaced", "Share misplaced"),
+    "pair_dissimilarity": Quantity(
+        "Duncan's, of two groups alone", "pair_dissimilarity", "dissimilarity", "Dissimilarity"
+    ),
+    "exposure": Quantity("the other group's share of this one's mean area", "exposure", "exposure", "Exposure"),
 }
+OF_PAIRS = ("pair_dissimilarity", "exposure")  # They are worked out only when they are named.
 # Users' parameters and functions had these names first, and may keep them.
-LATER_MEASURES = ("spatial_theil", "mixed_share", "segregated_share", "misplaced")
+LATER_MEASURES = ("spatial_theil", "mixed_share", "segregated_share", "misplaced", *OF_PAIRS)
 OF_CLUSTERS = ("clusters", "largest_cluster", "cluster_index")
 OVER_AREAS = tuple(name for name in ON_SNAPSHOTS if name not in OF_CLUSTERS)
 QUANTITIES = {**RECORDED, **ON_SNAPSHOTS, "group_size": Quantity("agents", "group_size", "agents", "Agents", "i4")}
-# These have a further dimension. In tables and plots each part is a variable, like spatial_theil_2000.
+# These have parts, along further dimensions. In tables and plots each part is a variable, like spatial_theil_2000.
 ALONG = {"group_dissimilarity": "group", "group_isolation": "group", "group_size": "group", "spatial_theil": "scale"}
+ALONG |= dict.fromkeys(OF_PAIRS, "pair")
+DIMENSIONS_OF_PARTS = {"group": ("group",), "scale": ("scale",), "pair": ("group", "other_group")}
 COLUMNS = {name: column for column, name in enumerate(RECORDED)}
 INDICES = ("moran_color", "moran_tolerance", "c_index")  # the paper's
 OF_A_PATTERN = tuple(name for name, one in RECORDED.items() if one.dtype == "f8")  # the counts need its run too
@@ -140,6 +148,17 @@ def split_part(name: str) -> tuple[str, str]:
     """A variable's quantity, and the group or the scale that it is of, if any."""
     quantity = next((quantity for quantity in ALONG if name.startswith(f"{quantity}_")), name)
     return quantity, name[len(quantity) + 1 :]
+
+
+def further_dimensions(quantity: str) -> tuple[str, ...]:
+    return DIMENSIONS_OF_PARTS[ALONG[quantity]] if quantity in ALONG else ()
+
+
+def places_of_parts(quantity: str, labels: Sequence[Any]) -> dict[Any, tuple[int, ...]]:
+    """Return where each part lies along those dimensions, which have these labels. A pair is like white_black."""
+    if ALONG[quantity] != "pair":
+        return {label: (place,) for place, label in enumerate(labels)}
+    return {f"{labels[one]}_{labels[other]}": (one, other) for one, other in permutations(range(len(labels)), 2)}
 
 
 def part_name(quantity: str, part: str | float) -> str:

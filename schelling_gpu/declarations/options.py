@@ -229,7 +229,11 @@ BLOCK_OPTIONS = {option.flag or name: option for name, option in MODEL_OPTIONS.i
     "change": Option(
         Form.CHANGES, None, "Change an option after a step, like 100:tolerance=1/2. Give it once for each.", RUN,
         since=4, is_common=True),
-    "design": Option(Form.FILE, None, "Run a table with a column for each option. Point i is row i.", RUN),
+    "scenarios": Option(
+        Form.SCENARIOS, None, "Run a named set of changes beside a control, like aid:50:income=poor=2. Repeatable.",
+        RUN, since=5, singular="scenario", is_common=True),
+    "design": Option(
+        Form.FILE, None, "Run a table with a column for each option, or a calibration's draws. Point i is row i.", RUN),
     "triangle": Option(Form.SWITCH, None, "Run only F1 <= F2 of a symmetric grid.", THRESHOLDS),
     "track": Option(Form.SWITCH, None, "Keep in each snapshot where every agent lived at step 0.", MEASURING, since=4),
 }
@@ -271,13 +275,20 @@ MEASURING_OPTIONS = {
         Form.BOUNDS, "0.6,0.8", "The largest group's shares that part mixed areas from segregated ones.", MEASURING),
     "merge": Option(
         Form.NAMED_VALUES, None, "Count groups as one over areas, like white=poor+rich. Repeatable.", MEASURING),
+    "target": Option(Form.CITY, None, "A later census of the same areas, to compare with.", MEASURING),
 }
 # fmt: on
 OPTIONS = BLOCK_OPTIONS | RUN_OPTIONS | MACHINE_OPTIONS
 AREA_OPTIONS = {name: option for name, option in MEASURING_OPTIONS.items() if name != "join"}
-LIVE_OPTIONS = {name: option for name, option in BLOCK_OPTIONS.items() if name not in ("design", "triangle")}
+LISTS_OF_POINTS = ("scenarios", "design", "triangle")
+LIVE_OPTIONS = {name: option for name, option in BLOCK_OPTIONS.items() if name not in LISTS_OF_POINTS}
 LIVE_OPTIONS |= UPDATE_OPTIONS
 REPLICA = Option(POSITION, 0, "The replica's number.", RUN)
+LABELS = {
+    "scenario": Option(Form.LABEL, None, "The name of a point's scenario.", RUN),
+    "row": Option(POSITION, None, "A point's row in the design.", RUN),
+}
+CONTROL = "control"  # the scenario without changes of its own
 USER_PARAMETER = Option(Number(-(10**15), 10**15), None, "A parameter of your own function.", RULE, many=True)
 # Of datasets, dimensions, columns of exports, and arguments that stand beside parameters.
 RESERVED_NAMES = (

@@ -49,6 +49,9 @@ class Design:
                 raise UserError(cause, f"Give each the same number, from 1 to {limits.POINTS:,}.")
         return design
 
+    def __len__(self) -> int:
+        return len(next(iter(self.cells.values())))
+
     def named(self, keywords: Sequence[str], takes_any: bool) -> dict[str, Sequence[Any]]:
         """The columns under the names of options, or of these keywords of a utility. A saved index is left out."""
         columns: dict[str, Sequence[Any]] = {}
@@ -76,7 +79,7 @@ class Design:
         shared = {name: columns.pop(name) for name, cells in list(columns.items()) if is_shared(name, cells)}
         parsed = {name: self.parsed(name, cells) for name, cells in columns.items()}
         rows_by_key: dict[tuple[Any, ...], list[int]] = {}
-        for row in range(len(next(iter(self.cells.values())))):
+        for row in range(len(self)):
             if empty := [name for name, cells in shared.items() if is_blank(cells[row])]:
                 raise UserError(f"{self.place(row)}, column {empty[0]}: the cell is empty", "Give it a value.")
             key = (cells[row] if isinstance(cells[row], str) else id(cells[row]) for cells in shared.values())
@@ -235,3 +238,10 @@ def parse_row_numbers(text: Any) -> list[int]:
 def spell_row_numbers(rows: Sequence[int]) -> str:
     runs = np.split(np.array(rows), np.flatnonzero(np.diff(rows) != 1) + 1)
     return ", ".join(f"{run[0]}:{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)
+
+
+def parse_draws(counts: Any, rows: int) -> list[int]:
+    """Return how many of a calibration's draws each row stands for."""
+    if not isinstance(counts, list) or len(counts) != rows or not all(type(one) is int and one > 0 for one in counts):
+        raise UserError("design_draws does not fit the design", "Leave it out.")
+    return counts

@@ -23,7 +23,8 @@ from schelling_gpu.numbers import SHOWN_DIGITS, is_long, parse_number, parse_num
 from schelling_gpu.space.lattice import Shape, size_of
 from schelling_gpu.text import choose, fold, shown
 
-SPEC_KEYS = (*OPTIONS, "points", "defaults", "design_rows", "keeps_repeats")  # Only stored specs have the last three.
+STORED_KEYS = ("defaults", "design_rows", "design_draws", "keeps_repeats")  # No user writes these.
+SPEC_KEYS = (*OPTIONS, "points", *STORED_KEYS)
 COMMAND_ONLY = ("output", "overwrite", "extend", "shard", "scheduler", "dry_run", "quiet")
 MOST_LABELLED = 100
 KEEPING_REPEATS = "To keep a point for every row, give them as a table with --design."
@@ -50,7 +51,7 @@ def proper_name(typed: Any, allowed: Iterable[str]) -> str:
     key = resolve(typed)
     if key and fold(typed) not in allowed and key.is_model_option and (key.declared.flag or key.option) in allowed:
         return str(key)
-    return choose(typed, allowed, "option", ALIASES | {"point": "points"})
+    return choose(typed, allowed, "option", ALIASES | {"point": "points", "scenario": "scenarios"})
 
 
 def within_bounds(bounds: Number, value: Fraction, written: Any = None) -> Any:

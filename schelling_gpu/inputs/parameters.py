@@ -17,7 +17,7 @@ from schelling_gpu.model.utility import Function, OwnUtility
 from schelling_gpu.text import fold, shown
 
 # Whatever came after users could name parameters is free to them.
-OUR_NAMES = {*SPEC_KEYS, *COMMAND_ONLY, *ALIASES, *QUANTITIES} - {*LATER_MEASURES}
+OUR_NAMES = {*SPEC_KEYS, *COMMAND_ONLY, *ALIASES, *QUANTITIES} - {*LATER_MEASURES, "design_draws"}
 TAKEN = {name for name in OUR_NAMES if name not in OPTIONS or not OPTIONS[name].is_recent} | {*RESERVED_NAMES}
 FIRST_ARGUMENTS = (0, 1, 0.5)  # friends, neighbors and the threshold
 

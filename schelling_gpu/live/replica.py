@@ -281,6 +281,8 @@ def one_point(spec: Spec, options: Spec) -> tuple[Spec, Point, dict[int, Spec]]:
     """The spec with these options in it, its point at the start, and its changes by step."""
     plan = make_plan(spec, options, Files(read_snapshot=snapshot_grid))
     if len(plan.points) > 1:
+        if plan.points.has_scenarios:
+            raise UserError("scenarios belong to a sweep", "Give a model its changes with `change`.")
         varied = [*plan.points.varied, "the design"][0]
         raise UserError(f"{varied} has several values", "Give a model one, or run a sweep.")
     warn_of_doubts(plan.points)

@@ -48,6 +48,16 @@ def tract_measures(counts: np.ndarray) -> dict[str, np.ndarray]:
         }
 
 
+def pair_measures(counts: np.ndarray) -> dict[str, np.ndarray]:
+    """Return them by pattern, group and other group. Both are PySAL's."""
+    in_tract = counts.sum(axis=2, keepdims=True)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        of_group = counts / counts.sum(axis=1, keepdims=True)
+    gaps = [abs(of_group - of_group[..., [group]]).sum(axis=1) / 2 for group in range(counts.shape[2])]
+    exposure = np.einsum("ptg,pto->pgo", of_group, counts / np.where(in_tract > 0, in_tract, 1))
+    return {"pair_dissimilarity": np.stack(gaps, axis=1), "exposure": exposure}
+
+
 def shares_by_bounds(counts: np.ndarray, bounds: tuple[float, float]) -> dict[str, np.ndarray]:
     """Of the people who live in mixed areas, and in segregated ones."""
     people = counts.sum(axis=2)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from schelling_gpu.declarations.fields import VACANT
-from schelling_gpu.declarations.measures import ALONG, LATER_MEASURES, OVER_AREAS, part_name
+from schelling_gpu.declarations.measures import ALONG, LATER_MEASURES, OF_PAIRS, OVER_AREAS, part_name, places_of_parts
 from schelling_gpu.declarations.options import AREA_OPTIONS
 from schelling_gpu.errors import UserError
 from schelling_gpu.inputs.areas import parse_bounds, parse_merge, parse_scales
@@ -16,11 +16,13 @@ from schelling_gpu.inputs.options import parse_single
 from schelling_gpu.measures.over_areas import (
     counts_by_tract,
     misplaced_share,
+    pair_measures,
     pairs_within,
     shares_by_bounds,
     spatial_theil,
     tract_measures,
 )
+from schelling_gpu.measures.targets import Target, matched, target_city
 from schelling_gpu.space.ground import corrected
 from schelling_gpu.space.network import Network
 from schelling_gpu.space.space import Space
@@ -38,6 +40,7 @@ class Survey:
     bounds: tuple[float, float]
     counted_as: tuple[str, ...]  # by group: the name under which it counts
     observed: np.ndarray | None  # the colors of the observed agents
+    target: Target | None = None
 
     @classmethod
     def parse(cls, space: Space, names: Sequence[str], given: Mapping[str, Any]) -> "Survey":
@@ -52,6 +55,8 @@ class Survey:
             observed = None
         tract = parse_single("tract", values["tract"], AREA_OPTIONS["tract"].kind)
         survey = cls(space, tract, (), parse_bounds(values["bounds"]), parse_merge(values["merge"], names), observed)
+        if target := target_city(values["target"]):
+            survey = replace(survey, target=matched(space, target))
         return (
             survey if values["scales"] is None else survey.at_scales(parse_scales(values["scales"], space.is_network))
         )
@@ -81,9 +86,9 @@ class Survey:
 
     @property
     def possible(self) -> list[str]:
-        """The measures that it has all that it takes for."""
+        """The measures that it has all that it takes for, but for those of pairs."""
         lacking = {"spatial_theil": not self.scales, "misplaced": self.observed is None}
-        return [name for name in OVER_AREAS if not lacking.get(name)]
+        return [name for name in OVER_AREAS if not lacking.get(name) and name not in OF_PAIRS]
 
     def check_can_measure(self, names: Collection[str]) -> None:
         if "spatial_theil" in names and not self.scales:
@@ -119,6 +124,13 @@ class Survey:
         people = getattr(self.space, "people", None)
         return self.rounded if people is None or self.observed is None else self.merged(people)
 
+    @cached_property
+    def reference(self) -> Target:
+        """Return what runs are compared with: any target, and otherwise the city's own census."""
+        if not self.target or self.observed is None:
+            return Target(self.census, self.rounded)
+        return Target(*map(self.merged, self.target))
+
     @property
     def people_per_agent(self) -> float:
         city = self.space
@@ -138,28 +150,33 @@ class Survey:
         if "mixed_share" in wanted or "segregated_share" in wanted:
             measured |= shares_by_bounds(counts, self.bounds)
         if "misplaced" in wanted:
-            measured["misplaced"] = misplaced_share(counts, self.census)
+            measured["misplaced"] = misplaced_share(counts, self.reference.people)
+        if any(name in wanted for name in OF_PAIRS):
+            measured |= pair_measures(counts)
         return {name: measured[name] for name in OVER_AREAS if name in wanted}
 
-    def parts(self, dimension: str) -> list[Any]:
-        return self.names if dimension == "group" else list(self.scales)
+    def parts(self, quantity: str) -> dict[Any, tuple[int, ...]]:
+        return places_of_parts(quantity, self.scales if ALONG[quantity] == "scale" else self.names)
 
     def one_by_one(self, measured: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-        """With a variable for each group and scale, like group_isolation_blue."""
+        """With a variable for each group, pair and scale, like group_isolation_blue."""
         variables: dict[str, np.ndarray] = {}
         for name, values in measured.items():
-            if values.ndim > 1:
-                variables |= {
-                    part_name(name, part): own for part, own in zip(self.parts(ALONG[name]), values.T, strict=True)
-                }
+            if name in ALONG:
+                by_part = np.moveaxis(values, 0, -1)
+                variables |= {part_name(name, part): by_part[place] for part, place in self.parts(name).items()}
             else:
                 variables[name] = values
         return variables
 
-    def coordinates(self) -> dict[str, Any]:
-        """For a Dataset of its measures."""
-        units = {"units": "m" if self.space.is_network else "cells"}
-        return {"group": self.names} | ({"scale": ("scale", list(self.scales), units)} if self.scales else {})
+    def coordinates(self, wanted: Collection[str]) -> dict[str, Any]:
+        """For a Dataset of these measures."""
+        coordinates: dict[str, Any] = {"group": self.names}
+        if self.scales:
+            coordinates["scale"] = "scale", list(self.scales), {"units": "m" if self.space.is_network else "cells"}
+        if any(name in wanted for name in OF_PAIRS):
+            coordinates["other_group"] = self.names
+        return coordinates
 
 
 def no_observed_population() -> UserError:

@@ -4,11 +4,11 @@ import warnings
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 from schelling_gpu import limits
 from schelling_gpu.declarations.fields import OUTSIDE, VACANT, group_sizes
-from schelling_gpu.declarations.keys import key_of, keys_among, plain_name, resolve
+from schelling_gpu.declarations.keys import ROW, SCENARIO, key_of, keys_among, plain_name, resolve
 from schelling_gpu.declarations.options import ALWAYS_STORED, FROM_GRID, GRID_ONLY, MODEL_OPTIONS
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.inputs.axes import Axes, Column, combinations
@@ -24,10 +24,12 @@ from schelling_gpu.plan.homes import check_homes, parts_to_round_to, with_rounde
 from schelling_gpu.plan.layers import (
     THRESHOLD_STEPS,
     UPDATE,
+    Changes,
     Layer,
     changed_axes,
     check_changeable,
     keywords_in,
+    overlaid_changes,
     overlay,
 )
 from schelling_gpu.plan.laying import check_start_lies_on_the_mask, grounds_of, with_laid_maps
@@ -43,36 +45,37 @@ DEFAULTS = {
 }
 
 
+class Course(NamedTuple):
+    """What a block's points go through, in the control or in one scenario."""
+
+    phases: list[Layer]
+    changed: dict[str, Any]  # the axes of its changes
+
+
 def make_block(not_given: Layer, by_the_user: Layer, labels: Labels) -> Block:
     by_the_user = settled_in_all_phases(not_given, by_the_user)
     layer = overlay(not_given, by_the_user)
-    phases = [fitted_phase(not_given, by_the_user)]
-    changes = {}
-    for step, change in sorted(layer["change"].items()):
-        with about(f"change at step {step}"):
-            phases.append(fitted_phase(phases[-1], change) | {"groups": phases[-1]["groups"]})
-        # A new table of utilities runs through the values of those of its parameters that have none yet.
-        before, after = phases[-2]["parameters"], phases[-1]["parameters"]
-        brought = {name: values for name, values in after.items() if name not in before}
-        changes[step] = change | {"parameters": brought | change["parameters"]}
-
-    axes = {name: values for name, values in phases[0].items() if name not in ("parameters", UPDATE, THRESHOLD_STEPS)}
-    parameters = phases[0]["parameters"]
-    changed = changed_axes(changes)
-    check_names_differ(phases, changed, layer)
+    start = fitted_phase(not_given, by_the_user)
+    control = course_of(start, layer["change"], layer)
+    axes = {name: values for name, values in start.items() if name not in ("parameters", UPDATE, THRESHOLD_STEPS)}
     if "rows" in layer:
-        check_one_point_per_row(axes | parameters | changed, layer)
-    if layer.get("triangle"):
-        check_triangle(axes, changes.values())
+        check_one_point_per_row(axes | start["parameters"] | control.changed, layer)
     warn_of_snapshots_settings(axes, layer)
 
+    phases, scenarios = control.phases, {}
+    for name, changes in layer["scenarios"].items():
+        with about(f"scenario {name}"):
+            course = course_of(start, overlaid_changes(layer["change"], changes), layer)
+            scenarios[name] = own_axes(changes, course, control)
+        phases = [*phases, *course.phases[1:]]
+
     tables = tabulated_utilities(phases, labels)
-    for holder in (axes, changed):
+    for holder in (axes, control.changed, *scenarios.values()):
         for key in keys_among(holder, "utility"):
             holder[key] = tuple(dict.fromkeys(tables[utility] for utility in holder[key]))
     label = {"model": layer["model"]} if "model" in layer else {}
     return Block(
-        axes | label | parameters | changed,
+        axes | label | start["parameters"] | control.changed,
         triangle=layer.get("triangle", False),
         rows=layer.get("rows", ()),
         defaults=tuple(name for name in axes if name not in by_the_user),
@@ -80,24 +83,72 @@ def make_block(not_given: Layer, by_the_user: Layer, labels: Labels) -> Block:
         keeps_repeats=layer.get("keeps_repeats", False),
         has_update=layer[UPDATE] is not None,
         threshold_steps=layer[THRESHOLD_STEPS],
+        scenarios=scenarios,
+        draws=layer.get("draws", ()),
     )
+
+
+def course_of(start: Layer, given: Changes, layer: Layer) -> Course:
+    phases, changes = [start], {}
+    for step, change in sorted(given.items()):
+        with about(f"change at step {step}"):
+            phases.append(fitted_phase(phases[-1], change) | {"groups": start["groups"]})
+        # A new table of utilities runs through the values of those of its parameters that have none yet.
+        before, after = phases[-2]["parameters"], phases[-1]["parameters"]
+        brought = {name: values for name, values in after.items() if name not in before}
+        changes[step] = change | {"parameters": brought | change["parameters"]}
+    changed = changed_axes(changes)
+    check_names_differ(phases, changed, layer)
+    if layer.get("triangle"):
+        check_triangle(start, changes.values())
+    return Course(phases, changed)
+
+
+def own_axes(changes: Changes, course: Course, control: Course) -> dict[str, Any]:
+    """Return those that a scenario gives, and any parameter that its table of utilities brings."""
+    given = changed_axes(changes)
+    axes = {key: values for key, values in course.changed.items() if key in given or key not in control.changed}
+    for key, values in axes.items():
+        if len(values) > 1:
+            cause = f"{key_of(key).at(None)} has {len(values):,} values, and a scenario takes one"
+            raise UserError(cause, "Make a scenario for each, or sweep them with --change.")
+    return axes
 
 
 def settled_in_all_phases(not_given: Layer, by_the_user: Layer) -> Layer:
     """Return the user's options with what takes a look at every phase: the changes' names, rounding and maps."""
-    phases = [overlay(not_given, by_the_user)]
-    changes = {}
-    for step, change in sorted(phases[0]["change"].items()):
-        with about(f"change at step {step}"):
-            changes[step] = with_resolved_names(phases[-1], change)
-        phases.append(overlay(phases[-1], changes[step]))
-    if parts := parts_to_round_to(phases):
-        by_the_user = with_rounded_attitudes(by_the_user, parts)
-        changes = {step: with_rounded_attitudes(change, parts) for step, change in changes.items()}
-    check_start_lies_on_the_mask(phases[0])
+    start = overlay(not_given, by_the_user)
+    changes, phases = resolved_changes(start, start["change"], {})
+    scenarios = {}
+    for name, own in start.get("scenarios", {}).items():
+        with about(f"scenario {name}"):
+            scenarios[name], own_phases = resolved_changes(start, own, changes)
+        phases += own_phases
+    parts = parts_to_round_to(phases)
+    check_start_lies_on_the_mask(start)
     grounds = next(filter(None, map(grounds_of, phases)), [])
-    changes = {step: with_laid_maps(change, grounds) for step, change in changes.items()}
-    return with_laid_maps(by_the_user, grounds) | {"change": changes}
+
+    def settled(layer: Layer) -> Layer:
+        return with_laid_maps(with_rounded_attitudes(layer, parts) if parts else layer, grounds)
+
+    def all_settled(own: Changes) -> Changes:
+        return {step: settled(change) for step, change in own.items()}
+
+    by_name = {name: all_settled(own) for name, own in scenarios.items()}
+    return settled(by_the_user) | {"change": all_settled(changes), "scenarios": by_name}
+
+
+def resolved_changes(start: Layer, given: Changes, beneath: Changes) -> tuple[Changes, list[Layer]]:
+    """Return them with their names resolved, and the phases that they give together with those beneath them."""
+    phases, changes = [start], {}
+    for step in sorted({*given, *beneath}):
+        phase = overlay(phases[-1], beneath[step]) if step in beneath else phases[-1]
+        if step in given:
+            with about(f"change at step {step}"):
+                changes[step] = with_resolved_names(phase, given[step])
+            phase = overlay(phase, changes[step])
+        phases.append(phase)
+    return changes, phases
 
 
 def with_resolved_names(before: Layer, change: Layer) -> Layer:
@@ -152,6 +203,10 @@ def check_names_differ(phases: Sequence[Layer], changed: Axes, layer: Layer) -> 
         raise UserError(f"{min(both)} names both a change and a parameter or group of yours", "Call yours otherwise.")
     if layer.get("track"):
         options.add("origin")
+    if layer["scenarios"]:
+        options.add(SCENARIO)
+    if "draws" in layer or (layer["scenarios"] and "rows" in layer):
+        options.add(ROW)
     if both := options & parameters:
         cause = f"{min(both)} names both a parameter of yours and a part of this sweep"
         raise UserError(cause, "Call yours otherwise.")

@@ -25,11 +25,11 @@ from schelling_gpu.declarations.options import (
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.inputs.axes import Column
 from schelling_gpu.inputs.by_group import values_by_key
-from schelling_gpu.inputs.changes import changes_by_step
+from schelling_gpu.inputs.changes import changes_by_scenario, changes_by_step
 from schelling_gpu.inputs.cities import as_a_grid, parse_cities, population_of
-from schelling_gpu.inputs.designs import Design, parse_row_numbers
+from schelling_gpu.inputs.designs import Design, parse_draws, parse_row_numbers
 from schelling_gpu.inputs.maps import are_numbers, parse_maps
-from schelling_gpu.inputs.options import SPEC_KEYS, known_keys, parse_axis, parse_switch
+from schelling_gpu.inputs.options import SPEC_KEYS, STORED_KEYS, known_keys, parse_axis, parse_switch
 from schelling_gpu.inputs.parameters import check_name, keywords_of, parse_parameters
 from schelling_gpu.inputs.specs import model_spec, parse_spec
 from schelling_gpu.inputs.starts import Files, parse_masks, parse_starts
@@ -45,8 +45,10 @@ from schelling_gpu.plan.thresholds import (
     threshold_defaults,
 )
 
-Layer = dict[str, Any]  # values by option. Under "parameters" by a utility's parameter; "change" has a Layer by step.
-BLOCK_KEYS = (*BLOCK_OPTIONS, "defaults", "design_rows", "keeps_repeats")
+# Values by option, and under "parameters" by a user's parameter. "change" holds Changes, and "scenarios" those by name.
+Layer = dict[str, Any]
+Changes = dict[int, Layer]  # by step
+BLOCK_KEYS = (*BLOCK_OPTIONS, *STORED_KEYS)
 UPDATE, THRESHOLD_STEPS = "the update", "the threshold steps"  # Layers carry them along, under names that no axis has.
 CHANGE_KEYS = (*SPEC_KEYS, "replica")
 
@@ -70,8 +72,10 @@ def parse_layer(table: Mapping[str, Any], files: Files) -> Layer:
     if "initial_thresholds" in table:
         layer["initial_thresholds"] = True
     if "change" in table:
-        changes = changes_by_step(table["change"], files.folder)
-        layer["change"] = {step: parse_change(step, options, files) for step, options in changes.items()}
+        layer["change"] = parse_changes(table["change"], files)
+    for name, changes in changes_by_scenario(table.get("scenarios", {})).items():
+        with about(f"scenario {name}"):
+            layer.setdefault("scenarios", {})[name] = parse_changes(changes, files)
     if "defaults" in table:
         layer["defaults"] = [name.strip() for name in str(table["defaults"]).split(",")]
     check_one_way(layer)
@@ -90,6 +94,10 @@ def parse_option(key: Key, given: Any, table: Mapping[str, Any], files: Files) -
     if kind is Form.UTILITY:
         return parse_utilities(given, files.folder, files.groups)
     return parse_maps(key, given, table, files) if takes_maps(key) else parse_axis(key, given)
+
+
+def parse_changes(given: Any, files: Files) -> Changes:
+    return {step: parse_change(step, options, files) for step, options in changes_by_step(given, files.folder).items()}
 
 
 def parse_change(step: int, options: Mapping[str, Any], files: Files) -> Layer:
@@ -132,18 +140,24 @@ def changed_axes(changes: Mapping[int, Layer]) -> dict[str, Any]:
     """Return them by step, and then in an order that does not depend on how they were listed."""
     axes: dict[str, Any] = {}
     for step, change in sorted(changes.items()):
-        others = sorted(change.keys() - {*ALWAYS_STORED, "parameters", "change"})
+        others = sorted(change.keys() - {*ALWAYS_STORED, "parameters", "change", "scenarios"})
         axes |= {key_of(name).at(step): change[name] for name in (*ALWAYS_STORED, *others) if name in change}
         axes |= {key.at(step): values for key, values in change["parameters"].items()}
     return axes
 
 
 def after_change(values: Mapping[str, Any], change: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the options of one point after a change, with the defaults of any new way of giving thresholds."""
+    given = overlaid_values(values, change)
+    defaults = threshold_defaults({name: (value,) for name, value in given.items()})
+    return {name: value for name, (value,) in defaults.items()} | given
+
+
+def overlaid_values(values: Mapping[str, Any], winning: Mapping[str, Any]) -> dict[str, Any]:
     """What `overlay` does, for the options of one point."""
-    lower, upper = ({name: (value,) for name, value in options.items()} for options in (values, change))
+    lower, upper = ({name: (value,) for name, value in options.items()} for options in (values, winning))
     displaced = displaced_by(upper, lower)
-    given = {name: values for name, values in lower.items() if name not in displaced} | upper
-    return {name: value for name, (value,) in (threshold_defaults(given) | given).items()}
+    return {name: value for name, value in values.items() if name not in displaced} | dict(winning)
 
 
 def displaced_by(upper: Layer, lower: Layer) -> list[str]:
@@ -176,10 +190,15 @@ def overlay(lower: Layer, upper: Layer) -> Layer:
     if utilities_in(upper) and utilities_in(lower):  # The parameters of a replaced utility go with it.
         keywords, takes_any = keywords_in(joined)
         parameters = {name: values for name, values in parameters.items() if takes_any or name in keywords}
-    changes = dict(lower.get("change", {}))
-    for step, change in upper.get("change", {}).items():
-        changes[step] = overlay(changes.get(step, {}), change)
-    return joined | {"parameters": parameters | upper.get("parameters", {}), "change": changes}
+    joined["parameters"] = parameters | upper.get("parameters", {})
+    joined["change"] = overlaid_changes(lower.get("change", {}), upper.get("change", {}))
+    if "scenarios" in lower and "scenarios" in upper:
+        joined["scenarios"] = lower["scenarios"] | upper["scenarios"]
+    return joined
+
+
+def overlaid_changes(lower: Changes, upper: Changes) -> Changes:
+    return lower | {step: overlay(lower.get(step, {}), change) for step, change in upper.items()}
 
 
 def utilities_in(layer: Layer) -> list[Any]:
@@ -260,6 +279,8 @@ def design_layers(
         for rows, options in design.blocks(*keywords_in(overlay(lower, top))):
             layer = layer_of_rows(options, files)
             layer["rows"] = tuple(rows if numbers is None else (numbers[row] for row in rows))
+            if "design_draws" in holder:
+                layer["draws"] = tuple(parse_draws(holder["design_draws"], len(design))[row] for row in rows)
             given = {*top, *top.get("parameters", ()), *changed_axes(top.get("change", {}))}
             if is_a_flag and (twice := options.keys() & given):
                 raise UserError(f"{min(twice)} is given both as a column and beside the design", "Keep one.")

@@ -12,11 +12,11 @@ import tomli_w
 
 from schelling_gpu import limits
 from schelling_gpu.declarations.fields import cell_bytes
-from schelling_gpu.declarations.keys import declared, key_of, takes_maps
+from schelling_gpu.declarations.keys import Key, declared, key_of, takes_maps
 from schelling_gpu.declarations.kinds import Number
 from schelling_gpu.declarations.options import RUN_OPTIONS
 from schelling_gpu.errors import UserError, about
-from schelling_gpu.inputs.axes import Column
+from schelling_gpu.inputs.axes import Axes, Column
 from schelling_gpu.inputs.cities import city_as_table
 from schelling_gpu.inputs.designs import column_as_toml, spell_row_numbers
 from schelling_gpu.inputs.grids import grid_as_table
@@ -47,6 +47,7 @@ from schelling_gpu.space.storage import NO_CITIES, Cities
 from schelling_gpu.text import shortened
 
 STEP_LISTS = ("record_steps", "snapshot_steps")
+DESIGN_KEYS = ("design", "design_rows", "design_draws")
 STEPS_WORTH_A_LAUNCH = 1000
 WRITTEN_DESIGNS: "WeakValueDictionary[str, Plan]" = WeakValueDictionary()  # by their spec
 
@@ -143,7 +144,7 @@ class Plan:
         shared = {name: value for name, value in blocks[0].items() if all(block.get(name) == value for block in blocks)}
         if len(blocks) == 1:
             return shared | table
-        shared = {name: value for name, value in shared.items() if name not in ("design", "design_rows")}
+        shared = {name: value for name, value in shared.items() if name not in DESIGN_KEYS}
         table["points"] = [{name: block[name] for name in block if name not in shared} for block in blocks]
         return ({"defaults": ", ".join(self.defaults)} if self.defaults else {}) | shared | table
 
@@ -185,18 +186,15 @@ class Plan:
             if getattr(plan, name) >= getattr(stored, name):
                 conflicts.pop(name, None)
         for name in STEP_LISTS:
-            own = getattr(plan.schedule, name)
-            if np.array_equal(own[own <= stored.steps], getattr(stored.schedule, name)):
+            own, theirs = getattr(plan.schedule, name), getattr(stored.schedule, name)
+            if set(np.setxor1d(own[own <= stored.steps], theirs)) <= set(plan.points.change_steps):
                 conflicts.pop(name, None)
         if conflicts:
             raise UserError(
                 f"--extend adds replicas, points and steps only, but these differ: {'; '.join(conflicts.values())}",
                 "Leave them out, or write a new file.",
             )
-        kept = np.intersect1d(stored.schedule.record_steps, stored.schedule.snapshot_steps)
-        if unkept := [step for step in plan.points.change_steps if step < stored.steps and step not in kept]:
-            cause = f"a change at step {unkept[0]} needs a record and a snapshot there, which the stored replicas lack"
-            raise UserError(cause, "Write a new file. Its replicas share their history with these up to the change.")
+        check_same_scenarios(stored.blocks, plan.blocks)
         if (plan.points.locate(stored.points) != ABSENT).all():
             return plan
         if (stored.points.locate(plan.points) != ABSENT).all():
@@ -206,6 +204,15 @@ class Plan:
         further = (replace(block, rows=tuple(rows_before + row for row in block.rows)) for block in plan.blocks)
         blocks = (*stored.blocks, *further)
         return replace(plan, blocks=blocks, points=PointTable(blocks))
+
+    def steps_lacking_in(self, stored: "Plan") -> list[int]:
+        """Return those of new changes, at which the stored replicas have no record or no snapshot."""
+        kept = np.intersect1d(stored.schedule.record_steps, stored.schedule.snapshot_steps)
+        return [step for step in self.points.change_steps if step < stored.steps and step not in kept]
+
+    def holds_unchanged(self, stored: "Plan") -> bool:
+        """Whether the replicas of a sweep that this one extends can be copied."""
+        return self.steps == stored.steps and not self.steps_lacking_in(stored)
 
     def keeping_steps_of(self, stored: "Plan") -> "Plan":
         """With every record and snapshot of a plan that may be shorter."""
@@ -226,6 +233,23 @@ class Plan:
         )
 
 
+def check_same_scenarios(stored: Sequence[Block], new: Sequence[Block]) -> None:
+    for name in {name for block in stored for name in block.scenarios}:
+        earlier = [block.scenarios[name] for block in stored if name in block.scenarios]
+        for changes in (block.scenarios[name] for block in new if name in block.scenarios):
+            if not any(are_the_same_changes(own, changes) for own in earlier):
+                raise UserError(f"the stored scenario {name} has other changes", "Give the new one another name.")
+
+
+def are_the_same_changes(stored: Axes, new: Axes) -> bool:
+    """A table of utilities is known by its label, since new thresholds make it larger."""
+
+    def known_by(axes: Axes) -> dict[str, Any]:
+        return {key: str(value) if isinstance(value, OwnUtility) else value for key, (value,) in axes.items()}
+
+    return known_by(stored) == known_by(new)
+
+
 def check_same_columns(stored: Sequence[Block], new: Sequence[Block]) -> None:
     """A column that new rows lack would take its default in silence."""
     columns = {name for block in stored for name, values in block.axes.items() if isinstance(values, Column)}
@@ -244,20 +268,30 @@ def block_as_table(block: Block, notations: Mapping[str, str], default_steps: Se
         if isinstance(values, Column):
             table.setdefault("design", {})[str(name)] = column_as_toml(name, values)
             continue
-        key, holder = key_of(name), table
-        if key.is_change:
-            holder = table.setdefault("change", {}).setdefault(str(key.step), {})
-        if key.is_parameter:
-            holder = holder.setdefault("parameters", {})
-        holder[str(key.at(None))] = as_toml(key, values, notations.get(name, ""))
+        changes = table.setdefault("change", {}) if key_of(name).is_change else {}
+        put_axis(table, changes, key_of(name), values, notations.get(name, ""))
+    for scenario, axes in block.scenarios.items():
+        changes = table.setdefault("scenarios", {}).setdefault(scenario, {})
+        for key, values in zip(map(key_of, axes), axes.values(), strict=True):
+            put_axis(table, changes, key, values, notations.get(key.of_a_scenario(), ""))
     if block.rows:
         if "design" not in table:  # it needs a column, even if all its own are shared by the block or overridden
             table["design"] = {"order": [table.pop("order")] * len(block.rows)}
         table["design_rows"] = spell_row_numbers(block.rows)
+    if block.draws:
+        table["design_draws"] = list(block.draws)
     table |= {name: True for name in ("triangle", "track", "keeps_repeats") if getattr(block, name)}
     if defaults := (*block.defaults, *default_steps):
         table["defaults"] = ", ".join(defaults)
     return table
+
+
+def put_axis(start: dict[str, Any], changes: dict[str, Any], key: Key, values: Sequence[Any], notation: str) -> None:
+    """Into the table of the start, or into that of its step."""
+    holder = changes.setdefault(str(key.step), {}) if key.is_change else start
+    if key.is_parameter:
+        holder = holder.setdefault("parameters", {})
+    holder[str(key.at(None))] = as_toml(key, values, notation)
 
 
 def as_toml(name: str, values: Sequence[Any], notation: str) -> Any:

@@ -5,7 +5,7 @@ import math
 import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from itertools import product
@@ -16,9 +16,9 @@ import numpy as np
 
 from schelling_gpu import limits
 from schelling_gpu.declarations.fields import OUTSIDE
-from schelling_gpu.declarations.keys import Key, changes_among, declared, is_threshold, key_of, keys_among
+from schelling_gpu.declarations.keys import SCENARIO, Key, changes_among, declared, is_threshold, key_of, keys_among
 from schelling_gpu.declarations.kinds import Number
-from schelling_gpu.declarations.options import ALWAYS_STORED, FROM_GRID, MODEL_OPTIONS, Parameters
+from schelling_gpu.declarations.options import ALWAYS_STORED, CONTROL, FROM_GRID, MODEL_OPTIONS, Parameters
 from schelling_gpu.errors import UserError
 from schelling_gpu.inputs.axes import Axes, Axis, Column, notation_for
 from schelling_gpu.inputs.options import KEEPING_REPEATS, label_values, spell_value
@@ -28,7 +28,7 @@ from schelling_gpu.model.maps import Map
 from schelling_gpu.model.point import KIND_OPTIONS, RULE_OPTIONS, Kind, Phase, Point, round_half_up
 from schelling_gpu.model.utility import OwnUtility, Renamed
 from schelling_gpu.plan.conflicts import WITH_NEEDS, without_refused_options
-from schelling_gpu.plan.layers import after_change
+from schelling_gpu.plan.layers import after_change, overlaid_values
 from schelling_gpu.plan.thresholds import bears_on_thresholds, count_classes
 from schelling_gpu.space.lattice import Lattice, Shape, shape_of
 from schelling_gpu.space.network import Network
@@ -56,6 +56,12 @@ class Block:
     keeps_repeats: bool = False  # whether a point that only spells out a default is another one, as up to format 4
     has_update: bool = False
     threshold_steps: int = 0
+    scenarios: Mapping[str, Axes] = field(default_factory=dict)  # the changes of each but the control
+    draws: tuple[int, ...] = ()  # by row: how many of a calibration's draws it stands for
+
+    def in_scenario(self, name: str) -> "Block":
+        changes: Axes = {key_of(key).of_a_scenario(): values for key, values in self.scenarios.get(name, {}).items()}
+        return replace(self, axes={**self.axes, SCENARIO: (name,), **changes})
 
     def products(self) -> Iterator[Axes]:
         """The same points, split wherever one parameter follows from another."""
@@ -80,7 +86,15 @@ class Block:
             return {}
         given_at = min((key.step or 0 for key in keys_among(self.axes, "boundary_reach")), default=math.inf)
         radii = [key for key in keys_among(self.axes, "metric_radius") if key.step is None or key.step < given_at]
-        return {radius: Key("boundary_reach", step=radius.step) for radius in radii}
+        return {radius: Key("boundary_reach", step=radius.step, in_scenario=radius.in_scenario) for radius in radii}
+
+
+def with_scenarios(blocks: Sequence[Block]) -> Sequence[Block]:
+    """Return all blocks in the control, and then in each scenario. So a further one adds points at the end."""
+    if not (names := dict.fromkeys(name for block in blocks for name in block.scenarios)):
+        return blocks
+    controls = [block.in_scenario(CONTROL) for block in blocks]
+    return controls + [block.in_scenario(name) for name in names for block in blocks if name in block.scenarios]
 
 
 def with_reaches(axes: Axes, reaches: Mapping[str, str]) -> Iterator[Axes]:
@@ -102,7 +116,7 @@ class PointTable:
     """
 
     def __init__(self, blocks: Sequence[Block]) -> None:
-        self.products = [(axes, block) for block in blocks for axes in block.products()]
+        self.products = [(axes, block) for block in with_scenarios(blocks) for axes in block.products()]
         count = sum(len(block.rows) or math.prod(map(len, axes.values())) for axes, block in self.products)
         if count > limits.POINTS:
             raise UserError(
@@ -113,6 +127,7 @@ class PointTable:
         self.tracks = any(block.track for block in blocks)
         self.has_update = blocks[0].has_update
         self.threshold_steps = blocks[0].threshold_steps
+        self.has_scenarios = any(block.scenarios for block in blocks)
         self.is_design = any(block.rows for block in blocks)
         self.keys = distinct_keys(["model", *ALWAYS_STORED, *(name for axes, _ in self.products for name in axes)])
         self.code_of: dict[str, dict[Any, int]] = {key: {} for key in self.keys}
@@ -120,9 +135,15 @@ class PointTable:
         self.given_count = sum(len(piece["size"]) for piece in pieces)
         self.given_codes = pieces[0]
         self.codes = dict(pieces[0])
+        self.rows = self.of_design_rows(pieces, "rows")  # by point, or ABSENT
+        self.draws = self.of_design_rows(pieces, "draws")
         if len(pieces) > 1:
             self.join(pieces)
         self.values = {name: tuple(codes) for name, codes in self.code_of.items()}
+
+    def of_design_rows(self, pieces: Sequence[Mapping[str, np.ndarray]], name: str) -> np.ndarray:
+        pairs = zip(pieces, self.products, strict=True)
+        return np.concatenate([getattr(block, name) or np.full(len(one["size"]), ABSENT) for one, (_, block) in pairs])
 
     def join(self, pieces: Sequence[Mapping[str, np.ndarray]]) -> None:
         self.given_codes = {key: np.concatenate([piece[key] for piece in pieces]) for key in self.keys}
@@ -130,6 +151,7 @@ class PointTable:
         for key in sorted(self.keys, key=lambda key: bool(key.groups)):  # A group's own falls back on that for all.
             self.fill_in(key)
         kept = self.order_of(pieces)
+        self.rows, self.draws = self.rows[kept], self.draws[kept]
         self.given_codes = {name: column[kept] for name, column in self.given_codes.items()}
         self.codes = {name: column[kept] for name, column in self.codes.items()}
 
@@ -144,6 +166,8 @@ class PointTable:
 
     def implied(self, key: Key) -> tuple[tuple[Any, ...], np.ndarray]:
         """Return the values and the codes that an option has where it is not given."""
+        if key.is_of(SCENARIO):
+            return (CONTROL,), np.zeros(len(self), np.int32)
         if key.has_a_fallback and key.groups:
             return self.column(Key(key.option))
         if key.has_a_fallback and key.declared.default is not None:
@@ -178,10 +202,9 @@ class PointTable:
 
     def order_of(self, pieces: Sequence[Mapping[str, np.ndarray]]) -> np.ndarray:
         """Which of the joined pieces' points stay: a design's all, by row, and of the others those that are new."""
-        pairs = zip(pieces, self.products, strict=True)
-        rows = np.concatenate([block.rows or np.full(len(piece["size"]), ABSENT) for piece, (_, block) in pairs])
+        rows, scenarios = self.rows, self.column(SCENARIO)[1] * self.has_scenarios
         order, in_design = np.arange(len(rows)), np.flatnonzero(rows != ABSENT)
-        order[in_design] = in_design[np.argsort(rows[in_design], kind="stable")]
+        order[in_design] = in_design[np.lexsort((rows[in_design], scenarios[in_design]))]
         lengths = [len(piece["size"]) for piece in pieces]
         keeps_repeats = np.repeat([block.keeps_repeats for _, block in self.products], lengths)
         in_effect = self.codes | {f"own {key}": self.outlasts_a_change(key) for key in self.keys if key.groups}
@@ -212,6 +235,21 @@ class PointTable:
     def shared(self) -> dict[str, Any]:
         """Return what all points and blocks have in common, apart from any option."""
         return {"track": self.tracks, "has_update": self.has_update, "threshold_steps": self.threshold_steps}
+
+    @property
+    def columns(self) -> list[Key]:
+        """Return the keys that a result file has a column for."""
+        return [key for key in self.keys if not key.in_scenario]
+
+    @property
+    def tells_rows(self) -> bool:
+        """Whether a result file has the column `row`."""
+        return self.is_design and (self.has_scenarios or bool((self.draws != ABSENT).any()))
+
+    def changes_of(self, scenario: str) -> dict[Key, Any]:
+        """Return their values by key."""
+        values = self.values_at(int((self.codes[SCENARIO] == self.code_of[SCENARIO][scenario]).argmax()))
+        return {key: value for key, value in zip(map(key_of, values), values.values(), strict=True) if key.in_scenario}
 
     @cached_property
     def is_open(self) -> bool:
@@ -333,7 +371,9 @@ class PointTable:
     @cached_property
     def varied(self) -> list[str]:
         """Without the options that only follow from the model or the city."""
-        varying = {name: column for name, column in self.codes.items() if (column != column[0]).any()}
+        varying: dict[str, np.ndarray] = {
+            key: self.codes[key] for key in self.columns if (self.codes[key] != self.codes[key][0]).any()
+        }
         return without_followers(varying, [name for name in LEADERS if (self.codes[name] != ABSENT).all()])
 
     @property
@@ -471,12 +511,15 @@ def parted(values: Mapping[str, Any]) -> tuple[dict[str, Any], dict[int, dict[st
     """Those of the start, and the changes by rising step."""
     start: dict[str, Any] = {}
     changes = defaultdict[int, dict[str, Any]](dict)
+    of_the_scenario = defaultdict[int, dict[str, Any]](dict)
     for name, value in values.items():
         key = key_of(name)
-        if key.step is None:
+        if key.step is not None:
+            (of_the_scenario if key.in_scenario else changes)[key.step][key.at(None)] = value
+        elif not key.is_of(SCENARIO):
             start[key] = value
-        else:
-            changes[key.step][key.at(None)] = value
+    for step, change in of_the_scenario.items():
+        changes[step] = overlaid_values(changes[step], change)
     return start, dict(sorted(changes.items()))
 
 

@@ -10,14 +10,14 @@ from matplotlib.axes import Axes
 from schelling_gpu.analysis.datasets.columns import varied
 from schelling_gpu.analysis.measuring.comparison import survey_of
 from schelling_gpu.analysis.measuring.variables import as_dataset
-from schelling_gpu.analysis.studies.by_area import counts_by_replica, point_and_survey
-from schelling_gpu.calibration.findings import is_missed, judged_interval, varied_options
+from schelling_gpu.analysis.studies.area_counts import counts_by_replica, point_and_survey
+from schelling_gpu.calibration.findings import is_missed, judged_interval
 from schelling_gpu.errors import UserError
 from schelling_gpu.measures.survey import Survey
 from schelling_gpu.plots import panels, style
 from schelling_gpu.plots.finishing import inches_for, picture
 from schelling_gpu.readers.text import is_path
-from schelling_gpu.store.calibrations import read_calibration
+from schelling_gpu.store.calibrations import read_calibration, varied_options
 from schelling_gpu.store.reading import city_in
 
 MOST_POINTS = 12

@@ -20,18 +20,24 @@ from schelling_gpu.analysis.datasets.columns import (
     point_rows,
     varied,
 )
+from schelling_gpu.analysis.datasets.draws import has_draws
 from schelling_gpu.analysis.datasets.loading import load
+from schelling_gpu.analysis.datasets.pairs import treated_among, with_partners
 from schelling_gpu.analysis.datasets.selection import at_step, parse_where, select
 from schelling_gpu.analysis.measuring.variables import (
     as_dataset,
     check_are_used,
     default_variables,
     variable_names,
-    with_measures,
     with_own_parts,
 )
+from schelling_gpu.analysis.studies.averages import Span
+from schelling_gpu.analysis.studies.derived import derived
+from schelling_gpu.declarations.keys import SCENARIO
 from schelling_gpu.declarations.measures import split_part
+from schelling_gpu.declarations.options import STEP
 from schelling_gpu.errors import UserError
+from schelling_gpu.inputs.options import parse_single
 from schelling_gpu.plots import panels, style
 from schelling_gpu.plots.area_maps import differences, flows
 from schelling_gpu.plots.comparisons import MOST_POINTS, posterior, scale_profile
@@ -91,9 +97,10 @@ SETTINGS_TAKEN = {
     "patterns": ("merge",),
     "maps": ("merge",),
     "scales": ("merge", "tract", "scales"),
-    "differences": ("merge", "tract"),
+    "differences": ("merge", "tract", "target"),
     "flows": ("merge", "tract"),
 }
+MAPS_OF_EFFECTS = ("differences", "flows")
 
 
 @dataclass(frozen=True)
@@ -105,6 +112,7 @@ class Wanted:
     keywords: list[str] | None  # matplotlib's, as NAME=VALUE
     choices: dict[str, Any]  # the given ones among the roles and OTHER_CHOICES
     looks: dict[str, Any]  # the palette and the resolution
+    against: list[str] | None = None
 
     @property
     def layers(self) -> list[str] | None:
@@ -125,7 +133,7 @@ def plot_file(path: Path, output: Path, overwrite: bool, wanted: Wanted, say: Ca
                 refuse_all_but((), wanted, "the posterior")
                 figure = posterior(path, **keywords)[0].figure.figure
             else:
-                figure = draw(as_dataset(select(source, **parse_where(source, wanted.where))), wanted, keywords, say)
+                figure = draw(as_dataset(source), wanted, keywords, say)
             style.save(figure, output, figure.dpi)
 
 
@@ -134,14 +142,23 @@ def kind_of(wanted: Wanted) -> str:
 
 
 def wants_the_posterior(path: Path, wanted: Wanted) -> bool:
-    if kind_of(wanted) != "auto" or wanted.choices or wanted.indices or wanted.where or not path.is_file():
+    if (
+        kind_of(wanted) != "auto"
+        or wanted.choices
+        or wanted.indices
+        or wanted.where
+        or wanted.against
+        or not path.is_file()
+    ):
         return kind_of(wanted) == "posterior"
     with open_file(path, whole=False) as file:
         return holds_a_calibration(file)
 
 
 def refuse_all_but(taken: Collection[str], wanted: Wanted, picture: str) -> None:
-    options = wanted.choices | wanted.settings | {"where": wanted.where, "index": wanted.indices}
+    options = (
+        wanted.choices | wanted.settings | {"where": wanted.where, "index": wanted.indices, "against": wanted.against}
+    )
     if given := [name for name, value in options.items() if value is not None and name not in taken]:
         raise UserError(f"--{given[0]} is for a sweep, and this is {picture}", "Leave it out.")
 
@@ -169,6 +186,8 @@ def draw_by_area(kind: str, data: xr.Dataset, wanted: Wanted, choices: dict[str,
         if replica not in data["replica"]:
             raise UserError(f"there is no replica {replica}", f"Choose one up to {int(data['replica'].max())}.")
         data = data.sel(replica=replica)
+    if wanted.against:
+        choices["against"] = wanted.against
     if kind == "flows":
         return flows(data, end=choices.pop("step", None), **settings, **choices)
     return (differences if kind == "differences" else scale_profile)(data, **settings, **choices)
@@ -199,8 +218,11 @@ def typed(text: str) -> Any:
 def fitting_kind(data: xr.Dataset, choices: dict[str, Any]) -> str:
     if "y" in choices:
         return "heat_map"
-    if not varied(data):
-        return "time"
+    are_pooled = panels.are_pooled(data, *map(choices.get, ROLES["curves"]))
+    if not varied(data) or (are_pooled and SCENARIO not in varied(data)):
+        return "curves" if Span.in_text(choices.get("step")) else "time"
+    if are_pooled:
+        return "curves"
     if is_a_sample(data) and not choices.keys() & {"hue", "col", "spread"}:
         return "scatter"
     is_flat = len(varied(data)) - ("col" in choices) > 1 and is_product(data)
@@ -218,29 +240,51 @@ def hold_surplus(data: xr.Dataset, kind: str, choices: dict[str, Any], say: Call
             len(rest) <= len(room) and all(count <= most for count, most in zip(counts, room, strict=False))
         ):
             return data
-        name, column = rest[-1], column_of(data, rest[-1])
-        data = data.isel(point=point_rows(data, [name]) == 0)
-        if applies(column)[0]:
-            say(f"Showing {name} = {label_at(data, name, 0)}. Choose another with --where {name}=VALUE.")
-        else:
-            say(f"Showing the points without {name}. Choose others with --where, like --where point=1.")
+        data = hold_first(data, rest[-1], say)
 
 
-def draw(data: xr.Dataset, wanted: Wanted, keywords: dict[str, Any], say: Callable[[str], None]) -> Figure:
+def hold_first(data: xr.Dataset, name: str, say: Callable[[str], None]) -> xr.Dataset:
+    data = data.isel(point=point_rows(data, [name]) == 0)
+    if applies(column_of(data, name))[0]:
+        say(f"Showing {name} = {label_at(data, name, 0)}. Choose another with --where {name}=VALUE.")
+    else:
+        say(f"Showing the points without {name}. Choose others with --where, like --where point=1.")
+    return data
+
+
+def draw(whole: xr.Dataset, wanted: Wanted, keywords: dict[str, Any], say: Callable[[str], None]) -> Figure:
     kind, choices = kind_of(wanted), dict(wanted.choices)
+    data = as_dataset(select(whole, **parse_where(whole, wanted.where)))
+    if wanted.against:
+        data = treated_among(whole, data, wanted.against)
     kind = fitting_kind(data, choices) if kind == "auto" else kind
     for name in choices.keys() - {*ROLES[kind], *OTHER_CHOICES[kind]}:
         del choices[name]
         say(f"--{name} is left out, since it has no meaning for --kind {kind.replace('_', '-')}.")
-    data = data if kind == "scatter" else hold_surplus(data, kind, choices, say)
+    span = Span.in_text(choices.get("step"))
+    if span and kind in SETTINGS_TAKEN:
+        raise UserError(f"--kind {kind} shows one snapshot, and no average", "Give one step.")
+    if wanted.against and kind in SETTINGS_TAKEN and kind not in MAPS_OF_EFFECTS:
+        raise UserError(f"--kind {kind} shows no effect", "For a map of one, use --kind differences or --kind flows.")
+    if "step" in choices:
+        choices["step"] = None if span else parse_single("step", choices["step"], STEP)
+
+    if kind in MAPS_OF_EFFECTS and wanted.against and has_draws(data):
+        data = hold_first(data, SCENARIO, say) if SCENARIO in varied(data) else data
+    elif kind != "scatter" and not (
+        kind in ("curves", "time") and panels.are_pooled(data, *map(choices.get, ROLES[kind]))
+    ):
+        data = hold_surplus(data, kind, choices, say)
+    if wanted.against:
+        data = with_partners(whole, data, wanted.against)
     if kind in SETTINGS_TAKEN:
         return np.ravel(draw_by_area(kind, data, wanted, choices | keywords))[0].figure
 
     names = variable_names(data, wanted.indices, wanted.settings) if wanted.indices else default_variables(data)
     check_are_used(wanted.settings, names)
     data = with_own_parts(data, names)
-    if kind != "time" and any(split_part(name)[0] not in data for name in names):
+    if kind != "time" and not span and any(split_part(name)[0] not in data for name in names):
         data = at_step(data, choices.get("step"), "snapshot_step")
-    data = with_measures(data, names, wanted.settings, Reporter())
+    data = derived(data, names, wanted.settings, span, wanted.against, Reporter())
     functions: dict[str, Any] = {"curves": curves, "heat_map": heat_map, "time": time_series, "scatter": scatter}
     return functions[kind](data, names, **choices, **keywords).figure

@@ -22,6 +22,7 @@ from schelling_gpu.analysis.measuring.variables import (
     variable_names,
     variables_at,
 )
+from schelling_gpu.analysis.studies.effects import is_an_effect
 from schelling_gpu.analysis.studies.statistics import mean_and_error
 from schelling_gpu.declarations.measures import INDICES
 from schelling_gpu.errors import UserError
@@ -114,16 +115,17 @@ def heat_map(
                 panels.say_undefined(one, [name])
             continue
         observed = np.ravel(data[name].attrs.get("rounded", []))
+        colors, limits = style.INDEX_COLORS, usual_limits(name, np.r_[means, observed - MARGIN, observed + MARGIN])
+        if is_an_effect(data[name]):
+            colors, limits = style.DIFFERENCE_COLORS, (-np.nanmax(abs(means)), np.nanmax(abs(means)))
         look: dict[str, Any] = {
-            "cmap": style.INDEX_COLORS,
+            "cmap": colors,
             "origin": "lower",
             "aspect": "auto",
             "interpolation": "none",
         }
         look |= {key: value for key, value in keywords.items() if key not in style.SCALE_KEYWORDS}
-        look["norm"] = style.shared_scale(
-            means, keywords, usual_limits(name, np.r_[means, observed - MARGIN, observed + MARGIN])
-        )
+        look["norm"] = style.shared_scale(means, keywords, limits)
         images = [
             draw_cells(one, points, name, upward, across, look) for one, (_, points) in zip(row, columns, strict=True)
         ]

@@ -32,18 +32,27 @@ from schelling_gpu.analysis.measuring.variables import (
     variables_at,
     with_measures,
 )
+from schelling_gpu.analysis.studies.effects import is_an_effect
 from schelling_gpu.declarations.measures import ALONG, split_part
 from schelling_gpu.errors import UserError
 from schelling_gpu.plots import panels, style
 from schelling_gpu.plots.finishing import picture
 from schelling_gpu.plots.palettes import group_colors
 from schelling_gpu.plots.parameters import (
+    effect_note,
     step_note,
     stop_steps,
     stopped_note,
 )
-from schelling_gpu.plots.spreads import SPREADS, Categories, Look, draw_course, draw_curve, has_few_snapshots
-from schelling_gpu.text import choose
+from schelling_gpu.plots.spreads import (
+    CAPTIONS,
+    Categories,
+    Look,
+    draw_course,
+    draw_curve,
+    has_few_snapshots,
+    spread_for,
+)
 
 MOST_IN_LEGEND = 30
 NARROW_INCHES = 5  # there a legend goes below
@@ -58,7 +67,7 @@ def curves(
     x: str | None = None,
     hue: str | None = None,
     col: str | None = None,
-    spread: str = "se",
+    spread: str | None = None,
     legend: bool = True,
     palette: Any = None,
     ax: panels.Target = None,
@@ -81,7 +90,8 @@ def curves(
         The parameters of the x axis, of the curves and of the panels. By default these go to the varied ones by falling
         number of values.
     spread
-        How to show the spread of the replicas: "se", "sd", "range", "replicas" or "none".
+        How to show the spread of the replicas: "se", the default, "ci" for the 95% interval, "sd", "range",
+        "replicas" or "none". A calibration's draws are pooled, by default with "ci": the middle 95% of their means.
     legend
         Whether to draw the legend or the color bar.
     palette
@@ -105,7 +115,7 @@ def curves(
     """
     data = as_dataset(data)
     names = default_variables(data) if indices is None else variable_names(data, indices)
-    data = variables_at(data, names, step)
+    data = panels.pooled_if_unnamed(variables_at(data, names, step), names, x, hue, col)
     roles, rest = panels.chosen_roles(data, x=x, hue=hue, col=col)
     is_listed = not x and not is_product(data)
     if x:
@@ -116,7 +126,7 @@ def curves(
     column = column_of(data, along[0]) if along and not is_listed else None
     is_axis = column is not None and not is_text(column) and applies(column).all()
     draw = partial(draw_curve, along[0]) if is_axis else Categories(data, along).draw
-    lines = Lines(data, names, roles, rest, choose(spread, SPREADS, "spread"), keywords, legend, palette)
+    lines = Lines(data, names, roles, rest, spread_for(data, spread), keywords, legend, palette)
     axes = lines.draw(draw, ax, figsize, step_note(data, names), has_outer_legend=not is_axis)
     if is_axis:
         values, notation = np.unique(column_of(data, along[0])), notation_of(data, along[0])
@@ -132,7 +142,7 @@ def time_series(
     *,
     hue: str | None = None,
     col: str | None = None,
-    spread: str = "se",
+    spread: str | None = None,
     legend: bool = True,
     palette: Any = None,
     ax: panels.Target = None,
@@ -153,7 +163,8 @@ def time_series(
     hue, col
         The parameters of the curves and of the panels.
     spread
-        How to show the spread of the replicas: "se", "sd", "range", "replicas" or "none".
+        How to show the spread of the replicas: "se", the default, "ci" for the 95% interval, "sd", "range",
+        "replicas" or "none". A calibration's draws are pooled, by default with "ci": the middle 95% of their means.
     legend
         Whether to draw the legend or the color bar.
     palette
@@ -185,12 +196,14 @@ def time_series(
         cause = f"{', '.join(sparse)}: there are only {data.sizes['snapshot_step']} snapshots, drawn as points"
         fix = "For the path between them, sweep with --snapshot-every or --snapshot-steps, or `replay` one replica."
         warnings.warn(f"{cause}. {fix}", stacklevel=2)
+    data = panels.pooled_if_unnamed(data, names, hue, col)
     roles, rest = panels.chosen_roles(data, hue=hue, col=col)
     rest = panels.down_to_single_points(data, [*roles.values()], rest)
-    lines = Lines(data, names, roles, rest, choose(spread, SPREADS, "spread"), keywords, legend, palette)
+    lines = Lines(data, names, roles, rest, spread_for(data, spread), keywords, legend, palette)
     steps = data[time_dimension(data[names[0]])]
     note, is_one_point = stopped_note(data, int(steps[-1])), data.sizes.get("point", 1) == 1
-    axes = lines.draw(draw_course, ax, figsize, "" if is_one_point else note)
+    notes = filter(None, [effect_note(data, names), "" if is_one_point else note])
+    axes = lines.draw(draw_course, ax, figsize, ", ".join(notes))
     changes = [step for step in change_steps(data) if steps[0] <= step <= steps[-1]]
     for one in axes.flat:
         style.format_step_axis(one, steps.values[steps.values <= one.dataLim.x1], changes)
@@ -265,12 +278,15 @@ class Lines:
         return look | normalize_kwargs(self.keywords, Line2D)
 
     def finish(self, ax: Axes, names: list[str]) -> None:
+        has_data = ax.has_data()
         subject = style.quantity_title(names[0], in_meters(self.data)) + "\n" if len(names) == 1 else "Index "
-        ax.set_ylabel(
-            f"{subject}({SPREADS[self.spread]})" if self.data.sizes.get("replica", 1) > 1 else subject.strip()
-        )
+        if is_an_effect(self.data[names[0]]):
+            style.mark_no_effect(ax)
+            subject = f"Effect: {subject}" if len(names) == 1 else "Effect "
+        has_spread = self.data.sizes.get("replica", 1) > 1
+        ax.set_ylabel(f"{subject}({CAPTIONS[self.spread]})" if has_spread else subject.strip())
         style.tidy(ax)
-        if not ax.has_data():
+        if not has_data:
             panels.say_undefined(ax, names)
 
 

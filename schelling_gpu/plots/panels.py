@@ -19,6 +19,8 @@ from schelling_gpu.analysis.datasets.columns import (
     varied,
     without_needless,
 )
+from schelling_gpu.analysis.datasets.draws import has_draws, pooled
+from schelling_gpu.declarations.keys import SCENARIO
 from schelling_gpu.errors import UserError
 from schelling_gpu.plots import style
 from schelling_gpu.plots.parameters import names_a_point, point_label, title
@@ -38,6 +40,15 @@ def chosen_roles(data: xr.Dataset, **roles: str | None) -> tuple[dict[str, str],
             raise UserError(f"{role}: {name} {cause}", f"These vary: {', '.join(names) or 'none'}.")
     columns = {name: column_of(data, name) for name in names if name not in named.values()}
     return named, sorted(columns, key=lambda name: (is_text(columns[name]), -len(distinct_values(columns[name]))))
+
+
+def are_pooled(data: xr.Dataset, *roles: str | None) -> bool:
+    """A calibration's draws are, unless one of their columns has been given a role."""
+    return has_draws(data) and all(parameter_name(data, name) == SCENARIO for name in roles if name)
+
+
+def pooled_if_unnamed(data: xr.Dataset, names: list[str], *roles: str | None) -> xr.Dataset:
+    return pooled(data, names) if are_pooled(data, *roles) else data
 
 
 def telling_apart(data: xr.Dataset, used: list[str], names: list[str]) -> list[str]:

@@ -9,14 +9,17 @@ import xarray as xr
 
 from schelling_gpu.analysis.datasets.carried import plan_of
 from schelling_gpu.analysis.datasets.columns import applies, column_of, notation_of, parameters_in, spell_stored
-from schelling_gpu.declarations.keys import is_threshold, key_of
+from schelling_gpu.analysis.datasets.draws import POOLED
+from schelling_gpu.analysis.studies.averages import AVERAGED
+from schelling_gpu.analysis.studies.effects import AGAINST
+from schelling_gpu.declarations.keys import SCENARIO, is_threshold, key_of
 from schelling_gpu.declarations.measures import ON_SNAPSHOTS, split_part
 from schelling_gpu.declarations.options import FROM_GRID, MODEL_OPTIONS
 from schelling_gpu.errors import UserError
 from schelling_gpu.inputs.options import label_values
 from schelling_gpu.inputs.starts import Files
 from schelling_gpu.plan.layers import model_table, parse_layer
-from schelling_gpu.plots.style import symbol
+from schelling_gpu.plots.style import plain, symbol
 from schelling_gpu.text import fold, shortened
 
 USUAL = {name: (option.default,) for name, option in MODEL_OPTIONS.items() if option.default is not None}
@@ -76,8 +79,11 @@ def held(data: xr.Dataset) -> list[str]:
 def title(data: xr.Dataset, when: str, inches: float) -> str:
     """What was held, in lines of about that width."""
     parts = [*(point_label(data, [name]) for name in held(data)), *filter(None, [when])]
+    runs = "draws" if POOLED in data.attrs else "replicas"
     if "finished" in data.variables and not data["finished"].all():
-        parts.append(f"only {int(data['finished'].sum()):,} of {data['finished'].size:,} replicas")
+        parts.append(f"only {int(data['finished'].sum()):,} of {data['finished'].size:,} {runs}")
+    elif POOLED in data.attrs:
+        parts.append(f"{data.attrs[POOLED]:,} draws")
     lines = [""]
     for part in parts:
         if lines[-1] and len((lines[-1] + part).replace("$", "")) > LETTERS_PER_INCH * inches:
@@ -86,8 +92,23 @@ def title(data: xr.Dataset, when: str, inches: float) -> str:
     return "\n".join(map(str.rstrip, lines)).rstrip(",")
 
 
+def effect_note(data: xr.Dataset, names: list[str]) -> str:
+    control = data[names[0]].attrs.get(AGAINST)
+    return against_note(control) if control else ""
+
+
+def against_note(control: str) -> str:
+    return f"against {plain(control.removeprefix(f'{SCENARIO} = '))}"
+
+
 def step_note(data: xr.Dataset, names: list[str]) -> str:
-    """The step that these variables were taken at."""
+    """Return when these variables were taken, and against what if they are effects."""
+    return ", ".join(filter(None, [effect_note(data, names), time_note(data, names)]))
+
+
+def time_note(data: xr.Dataset, names: list[str]) -> str:
+    if span := data[names[0]].attrs.get(AVERAGED):
+        return "mean of t = {:,} to {:,}".format(*map(int, span.split("..")))
     recorded = any(split_part(name)[0] not in ON_SNAPSHOTS for name in names)
     for time in ("step", "snapshot_step") if recorded else ("snapshot_step", "step"):
         if time in data.coords:

@@ -15,6 +15,7 @@ from schelling_gpu.analysis.measuring.variables import (
     variable_names,
     variables_at,
 )
+from schelling_gpu.analysis.studies.effects import is_an_effect
 from schelling_gpu.analysis.studies.statistics import mean_and_error
 from schelling_gpu.errors import UserError
 from schelling_gpu.plots import panels, style
@@ -84,6 +85,8 @@ def scatter(
     for (row, column), panel in np.ndenumerate(axes):
         means = mean_and_error(by_replica(data[names[row]], "point"))[0]
         draw_panel(panel, data, columns[column], means, look | keywords)
+        if is_an_effect(data[names[row]]):
+            style.mark_no_effect(panel)
         if column:
             panel.sharey(axes[row, 0])
         if panel.get_subplotspec().is_first_col() or len(columns) == 1 or ax is not None:

@@ -8,31 +8,44 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from schelling_gpu.analysis.datasets.columns import column_of, point_rows
+from schelling_gpu.analysis.datasets.draws import POOLED
 from schelling_gpu.analysis.datasets.selection import time_dimension
 from schelling_gpu.analysis.measuring.variables import by_replica
-from schelling_gpu.analysis.studies.statistics import mean_and_error
+from schelling_gpu.analysis.studies.statistics import interval_95, mean_and_error
 from schelling_gpu.plots import panels
 from schelling_gpu.plots.parameters import (
     point_label,
     stop_steps,
 )
+from schelling_gpu.text import choose
 
 MOST_MARKERS = 40
 LEAST_FOR_A_LINE = 10  # snapshots
 MOST_IN_A_LINE, MOST_STACKED = 4, 4  # parameters in a point's label, and points whose longer labels fit upright
 SPREADS = {
     "se": "mean ± standard error",
+    "ci": "mean and 95% interval",
     "sd": "mean ± standard deviation",
     "range": "mean and range",
     "replicas": "mean and replicas",
     "none": "mean",
 }
+OF_DRAWS = "draws"  # what `ci` becomes over a calibration's draws
+CAPTIONS = SPREADS | {OF_DRAWS: "mean and 95% of the draws"}
 Look = dict[str, Any]  # matplotlib's keywords for a line
 THIN: Look = {"markersize": 3.5, "linewidth": 1.2}
 
 
+def spread_for(data: xr.Dataset, given: str | None) -> str:
+    are_draws = POOLED in data.attrs
+    spread = choose(given or ("ci" if are_draws else "se"), SPREADS, "spread")
+    return OF_DRAWS if are_draws and spread == "ci" else spread
+
+
 def mean_and_bounds(values: np.ndarray, spread: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     mean, error = mean_and_error(values)
+    if spread in ("ci", OF_DRAWS):
+        return mean, *interval_95(values, spread == OF_DRAWS)
     if spread == "range":
         with warnings.catch_warnings(action="ignore"):  # of rows without a value
             return mean, np.nanmin(values, axis=1), np.nanmax(values, axis=1)

@@ -62,7 +62,7 @@ def quantity_title(name: str, in_meters: bool = True) -> str:
 
 def is_a_quantity(name: str) -> bool:
     quantity, part = split_part(name)
-    return quantity in QUANTITIES and (not part or ALONG[quantity] == "group" or is_number(part))
+    return quantity in QUANTITIES and (not part or ALONG[quantity] != "scale" or is_number(part))
 
 
 def line_of(name: str, beside: Sequence[str], in_meters: bool = True) -> dict[str, Any]:
@@ -171,6 +171,10 @@ def ends_beyond(norm: Any, values: np.ndarray) -> str:
     if (values < norm.vmin).any():
         return "both" if (values > norm.vmax).any() else "min"
     return "max" if (values > norm.vmax).any() else "neither"
+
+
+def mark_no_effect(ax: Axes) -> None:
+    ax.axhline(0, color="0.25", linewidth=0.8, zorder=1)
 
 
 def tidy(ax: Axes) -> None:

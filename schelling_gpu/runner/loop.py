@@ -111,11 +111,11 @@ def tell_of_lengthening(last_states: LastStates, reporter: Reporter) -> None:
     if usable:
         reporter.say(f"Extending: {usable:,} replicas go on from step {last_states.steps:,}.")
     if lacking := last_states.total - usable:
-        warnings.warn(
-            f"{lacking:,} replicas were stored in format 1, which lacks their last state. "
-            "They are computed again from step 0, with the same result.",
-            stacklevel=2,
-        )
+        reason = "were stored in format 1, which lacks their last state"
+        if last_states.lacking_steps:
+            reason = f"have no record and snapshot at step {last_states.lacking_steps[0]:,}, which a new change needs"
+        again = "They are computed again from step 0, with the same result."
+        warnings.warn(f"{lacking:,} replicas {reason}. {again}", stacklevel=2)
 
 
 class Run:

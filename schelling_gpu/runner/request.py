@@ -22,6 +22,7 @@ from schelling_gpu.plan.layers import model_table, parse_layer
 from schelling_gpu.plan.plan import Plan, make_plan
 from schelling_gpu.plan.points import warn_of_repeats
 from schelling_gpu.readers.hdf5 import is_hdf5
+from schelling_gpu.runner.posterior import Posterior
 from schelling_gpu.runner.shards import Shard
 from schelling_gpu.runner.trial import run_trial
 from schelling_gpu.space.storage import Cities
@@ -141,6 +142,11 @@ def make_request(
         earlier, utilities = parse_spec(header.spec), tuple(header.plan.points.ever("utility"))
         table = earlier if spec is None else {name: earlier[name] for name in RUN_OPTIONS if name in earlier} | table
         stored.append(header)
+    if posterior := Posterior.given_in(flags, Path()):
+        table, flags = posterior.defaults | table, flags | posterior.design
+    elif "design" not in flags and (posterior := Posterior.given_in(table, folder)):
+        table = posterior.defaults | table | posterior.design
+    stored += [posterior.header] if posterior else []
     files = Files(folder, snapshot_grid, Cities.of(city for header in stored for city in header.plan.points.cities))
     if target and not overwrite:
         files = replace(files, keeps_city=partial(is_at_the_output, target))

@@ -10,19 +10,45 @@ import numpy as np
 
 from schelling_gpu.errors import UserError
 from schelling_gpu.store.files import ShieldedFile, written_whole
+from schelling_gpu.store.header import Header
 from schelling_gpu.store.locks import sole_writer
-from schelling_gpu.store.reading import open_file, reading
+from schelling_gpu.store.reading import open_file, read_header, reading
 
 if TYPE_CHECKING:
     import xarray as xr
 
 GROUP = "calibration"
 DIMENSIONS, IS_COORDINATE = "dimensions", "is_coordinate"  # attributes of each of its datasets
+OWN_NAMES = ("draw", "index", "point", "observed", "rounded", "predicted", "fits")
+APART = "parameter_"  # stands before a user's parameter that has one of those names
+RUNS = "header_of_runs"  # in the encoding of `point`
 
 
 def holds_a_calibration(file: h5py.File) -> bool:
     """A user may have added something else under that name."""
     return isinstance(file.get(GROUP), h5py.Group) and "summary" in file[GROUP].attrs
+
+
+def variable_name(column: str) -> str:
+    return APART + column if column in OWN_NAMES else column
+
+
+def column_name(variable: str) -> str:
+    return variable.removeprefix(APART) if variable.removeprefix(APART) in OWN_NAMES else variable
+
+
+def varied_options(found: "xr.Dataset") -> list[str]:
+    return [str(name) for name in found if "low" in found[name].attrs]
+
+
+def with_header_of_runs(found: "xr.Dataset", path: Path) -> "xr.Dataset":
+    """Let the findings carry their city and options, so that they can be a design without their file."""
+    found.variables["point"].encoding[RUNS] = read_header(path)
+    return found
+
+
+def header_of_runs(found: "xr.Dataset") -> Header | None:
+    return found.variables["point"].encoding.get(RUNS) if "point" in found.variables else None
 
 
 def doubts_about_findings(file: h5py.File) -> list[str]:
@@ -83,4 +109,4 @@ def read_calibration(path: Path) -> "xr.Dataset":
             holder = coordinates if attributes.pop(IS_COORDINATE) else variables
             holder[name] = attributes.pop(DIMENSIONS).split(), values, attributes
         found = xr.Dataset(variables, coordinates, dict(file[GROUP].attrs))
-    return found.assign(fits=found["fits"].astype(bool))
+    return with_header_of_runs(found.assign(fits=found["fits"].astype(bool)), path)

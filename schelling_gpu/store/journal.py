@@ -128,7 +128,7 @@ class Journal:
     def saved(self, header: Header, parts: Sequence[Path] | None = None) -> Saved:
         plan, parts = header.plan, sorted(self.folder.glob("part-*.npz")) if parts is None else parts
         mask = np.zeros((len(plan.points), plan.replicas), bool)
-        if header.extends and (earlier := read_header(self.output).plan).steps == plan.steps:
+        if header.extends and plan.holds_unchanged(earlier := read_header(self.output).plan):
             mask[plan.points.locate(earlier.points), : earlier.replicas] = True
         for path in parts:
             if part := read_archive(path, only=("point", "replica")):
@@ -138,7 +138,7 @@ class Journal:
     def copy_into(self, writer: ResultWriter, parts: Sequence[Path], check_signals: Callable[[], None]) -> None:
         """Write the replicas of the extended file, unless its runs grow longer, and those of the given parts."""
         header = writer.header
-        if header.extends and read_header(self.output).plan.steps == header.plan.steps:
+        if header.extends and header.plan.holds_unchanged(read_header(self.output).plan):
             with open_file(self.output) as file, reading(self.output):
                 writer.take_over(file, check_signals)
         for results, origins in self.saved_results(parts):

@@ -31,6 +31,9 @@ class LastStates:
             self.usable[new_index, : stored.replicas] = (np.array(held) != MISSING).any(axis=0)
         if stored.points.is_steered:  # Its city may be full, and it is of no earlier format.
             self.usable[new_index, : stored.replicas] = True
+        self.lacking_steps = plan.steps_lacking_in(stored)
+        if self.lacking_steps:
+            self.usable[:] = False
 
     def fill(self, batch: Batch) -> Batch:
         """Bring a blank batch of usable replicas to the file's last step."""
@@ -86,12 +89,12 @@ def fill_results(batch: Batch, stored: dict[str, np.ndarray]) -> None:
 
 @contextmanager
 def last_states_for(header: Header, output: Path) -> Iterator[LastStates | None]:
-    """None unless this work lengthens the runs in the output."""
+    """None unless this work gives the runs in the output further steps to keep."""
     if not header.extends:
         yield None
         return
     with open_file(output) as file:
         with reading(output):
-            is_longer = header.plan.steps > Header.of_file(file).plan.steps
-            last_states = LastStates(file, header.plan) if is_longer else None
+            can_be_copied = header.plan.holds_unchanged(Header.of_file(file).plan)
+            last_states = None if can_be_copied else LastStates(file, header.plan)
         yield last_states

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from schelling_gpu.declarations.fields import FIELDS, MISSING, held_fields
-from schelling_gpu.declarations.keys import Key, dataset_of, takes_maps
+from schelling_gpu.declarations.keys import ROW, SCENARIO, Key, dataset_of, takes_maps
 from schelling_gpu.declarations.kinds import Number
 from schelling_gpu.declarations.measures import RECORDED
 from schelling_gpu.declarations.options import ALWAYS_STORED
@@ -49,8 +49,8 @@ VARIABLES = {
     ),
 }
 WHOLE_NUMBERS = [name for name, variable in VARIABLES.items() if variable.fill == MISSING]
-AXIS = "sweep_axis"  # the attribute that marks a column which only some results have, with one of the next two
-OPTION, PARAMETER = "option", "parameter"
+AXIS = "sweep_axis"  # the attribute that marks a column which only some results have, with one of the next three
+OPTION, PARAMETER, ROW_OF_A_DESIGN = "option", "parameter", "design"
 SIDES = ("height", "width")
 ATTRIBUTES = (
     *("format_version", "stream_version", "c_index_version", "package_version", "created"),
@@ -87,13 +87,15 @@ def dimensions(plan: Plan) -> dict[str, np.ndarray]:
 
 def dataset_names(plan: Plan) -> set[str]:
     """All that a sweep writes."""
-    of_points = *map(dataset_of, plan.points.codes), *SIDES, "thresholds"
+    of_points = *map(dataset_of, plan.points.columns), *SIDES, "thresholds", *([ROW] if plan.points.tells_rows else [])
     return {*dimensions(plan), *variables_of(plan), *of_points, "finished", *([CITIES] if plan.points.cities else [])}
 
 
 def point_columns(points: PointTable) -> dict[str, np.ndarray]:
     """The parameters by point, under their datasets' names."""
-    columns = {dataset_of(key): point_column(points, key) for key in points.keys}
+    columns = {dataset_of(key): point_column(points, key) for key in points.columns}
+    if points.tells_rows:
+        columns[str(ROW)] = points.rows.astype(np.int32)
     are_blue_and_green = np.array([value == 2 for value in points.values["groups"]])[points.codes["groups"]]
     columns["blue_fraction"][~are_blue_and_green] = np.nan
     return columns | dict(zip(SIDES, points.shapes().T.astype(np.int32), strict=True))
@@ -114,16 +116,31 @@ def point_column(points: PointTable, key: Key) -> np.ndarray:
 def column_attributes(points: PointTable) -> dict[str, dict[str, Any]]:
     """By dataset. They travel with a column through xarray, and tell readers how to treat and label it."""
     attributes: dict[str, dict[str, Any]] = {}
-    for key in points.keys:
+    for key in points.columns:
         own = {"notation": points.notations[key]} if key in points.notations else {}
         if key != "model" and key not in ALWAYS_STORED:
             own |= {"long_name": long_name_of(key)} | marks_of(key)
         if own:
             attributes[dataset_of(key)] = own
+    if points.has_scenarios:
+        attributes[SCENARIO]["changes"] = json.dumps(
+            {name: changes_of(points, name) for name in points.values[SCENARIO]}
+        )
+    if points.tells_rows:
+        attributes[str(ROW)] = {"long_name": "the row of the design", AXIS: ROW_OF_A_DESIGN}
+    if (points.draws > 0).all():
+        first_of_row = np.unique(points.rows, return_index=True)[1]
+        attributes[ROW]["draws"] = json.dumps(points.draws[first_of_row].tolist())
     if points.cities:
         digests = {label: city.identity for city, label in points.labels("city").items()}
         attributes["city"] = {"digests": json.dumps(digests)}
     return attributes
+
+
+def changes_of(points: PointTable, scenario: str) -> list[dict[str, Any]]:
+    """Return the marks that each would have as a column, and its value as text."""
+    changes = points.changes_of(scenario).items()
+    return [marks_of(key) | {"value": points.label(key, [value])} for key, value in changes]
 
 
 def marks_of(key: Key) -> dict[str, Any]:
@@ -141,6 +158,7 @@ def long_name_of(key: Key) -> str:
     if key.is_parameter:
         return "a parameter of the utility"
     described = {"tolerance": "the threshold of a group", "variation": "the variation of thresholds within a group"}
+    described[SCENARIO] = "the name of the scenario"
     return described.get(key.option, f"the option {key.option}")
 
 

@@ -11,9 +11,9 @@ import time
 import numpy as np
 
 import schelling_gpu as sg
-from schelling_gpu.calibration.findings import varied_options
 from schelling_gpu.measures.over_areas import pairs_within, spatial_theil
 from schelling_gpu.space.lattice import Lattice
+from schelling_gpu.store.calibrations import varied_options
 from scripts.benchmarks.harness import commands_at_once, our_steps, settled, side_by_side
 from tests.helpers import scattered_town
 

@@ -19,8 +19,8 @@ import h5py
 
 import schelling_gpu as sg
 from schelling_gpu.backends.cpu.backend import CpuBackend
-from schelling_gpu.calibration.findings import varied_options
 from schelling_gpu.runner.loop import Run
+from schelling_gpu.store.calibrations import varied_options
 
 BATCH = 45  # an eighth of a round, as each of a GPU's streams gets
 

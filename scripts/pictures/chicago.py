@@ -12,9 +12,9 @@ import numpy as np
 
 import schelling_gpu as sg
 from schelling_gpu import plots
-from schelling_gpu.calibration.findings import varied_options
 from schelling_gpu.measures.over_areas import misplaced_share
 from schelling_gpu.plots import style
+from schelling_gpu.store.calibrations import varied_options
 
 GROUPS = {
     "white": ["NH_WHITE"],

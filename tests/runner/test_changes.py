@@ -25,6 +25,7 @@ from tests.cases import random_thresholds, rising_to_a_plateau
 from tests.helpers import (
     assert_same_data,
     cli,
+    datasets,
     interrupted_sweep,
     plan_of,
     replicas_of,
@@ -151,8 +152,11 @@ def test_shards_resuming_and_extending_give_the_same_file():
     sweep(**options | {"steps": 15, "replicas": 1, "change": {5: {"seed": 9}, 10: {"tolerance": 0}}})
     sweep(extend=True, change="10:tolerance=16/24")
     assert_same_data(sweep(extend=True, steps=20, replicas=2), whole)
-    with pytest.raises(UserError, match="change at step 7 needs a record and a snapshot"):
-        sweep(extend=True, change="7:move_rate=0")
+    with pytest.warns(UserWarning, match="no record and snapshot at step 7"):
+        longer = datasets(sweep(extend=True, change="7:move_rate=0"))
+    ends = datasets(whole)["color"][:, :, -1]
+    np.testing.assert_array_equal(longer["color"][: len(ends), :, -1], ends)
+    assert 7 in longer["snapshot_step"]
 
 
 @pytest.mark.parametrize(("segments", "step"), [(1, 4), (2, 10)])

@@ -8,20 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from schelling_gpu.declarations.keys import Key, key_of, parameter_key
+from schelling_gpu.declarations.keys import ROW, SCENARIO, Key, key_of, parameter_key
 from schelling_gpu.measures.settings import GRID_SETTINGS
 from schelling_gpu.plan.plan import Plan, stored_plan
 from schelling_gpu.readers.hdf5 import is_hdf5
 from schelling_gpu.space.lattice import Lattice
 from schelling_gpu.space.network import Network
 from schelling_gpu.space.storage import CITIES, NO_CITIES, Cities, read_cities
-from schelling_gpu.store.layout import AXIS, PARAMETER
+from schelling_gpu.store.layout import AXIS, OPTION, PARAMETER, ROW_OF_A_DESIGN
 from schelling_gpu.store.upgrades import key_by_label
 
 
 def carried_settings(snapshot: Any) -> dict[str, Any]:
     """Those of its point, if it is out of a Dataset."""
-    coordinates = getattr(snapshot, "coords", {})
+    coordinates = with_scenario_changes(snapshot).coords if hasattr(snapshot, "coords") else {}
     columns = {name: coordinates[name].values.item() for name in setting_columns(coordinates)}
     step = coordinates["snapshot_step"].values.item() if "snapshot_step" in coordinates else math.inf
     return settings_at(step, columns) | {"city": city_of(snapshot)}
@@ -77,9 +77,36 @@ def key_of_column(name: Any, variables: Mapping[Any, Any]) -> Key | None:
     marks = variables[name].attrs
     if AXIS not in marks:
         return key_by_label(name, variables)
+    if marks[AXIS] == ROW_OF_A_DESIGN:
+        return None
     at_start = str(marks.get("option", name))
     key = parameter_key(at_start) if marks[AXIS] == PARAMETER else key_of(at_start)
-    return key.at(int(marks["step"])) if "step" in marks else key
+    key = key.at(int(marks["step"])) if "step" in marks else key
+    return key.of_a_scenario() if "in_scenario" in marks else key
+
+
+def has_rows(data: Any) -> bool:
+    """Whether its coordinate `row` is that of a design, and no parameter of the user's."""
+    return ROW in data.coords and data.coords[ROW].attrs.get(AXIS) == ROW_OF_A_DESIGN
+
+
+def has_scenarios(data: Any) -> bool:
+    return SCENARIO in data.coords and data.coords[SCENARIO].attrs.get(AXIS) == OPTION
+
+
+def with_scenario_changes(data: Any) -> Any:
+    """Return the data with a column of text for each change that a scenario makes."""
+    if not has_scenarios(data):
+        return data
+    names = data.coords[SCENARIO].variable
+    columns: dict[str, tuple[Any, Any, Any]] = {}
+    for scenario, changes in json.loads(names.attrs.get("changes", "{}")).items():
+        for marks in changes:
+            name = str(key_of(marks["option"]).at(marks["step"]).of_a_scenario())
+            _, values, _ = columns.get(name, (None, "", None))
+            values = np.where(names.values == scenario, marks["value"], values)
+            columns[name] = names.dims, values, marks | {"in_scenario": 1}
+    return data.assign_coords(columns)
 
 
 def changes_in(variables: Mapping[Any, Any]) -> list[Key]:

@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 
-from schelling_gpu.analysis.datasets.carried import changes_in, marked_axes
-from schelling_gpu.declarations.keys import Key, dataset_of, declared, is_threshold, key_of, resolve
+from schelling_gpu.analysis.datasets.carried import changes_in, has_rows, marked_axes, with_scenario_changes
+from schelling_gpu.declarations.keys import ROW, Key, dataset_of, declared, is_threshold, key_of, resolve
 from schelling_gpu.declarations.kinds import Number
 from schelling_gpu.declarations.options import ALWAYS_STORED, DATASETS, FROM_GRID
 from schelling_gpu.inputs.axes import notation_for
@@ -62,6 +62,11 @@ def with_options_names(data: Data) -> Data:
 def parameters_in(data: xr.Dataset | xr.DataArray) -> list[str]:
     """All that may tell points apart: the model, the options, groups' thresholds, parameters and changes."""
     return ["model", *ALWAYS_STORED, *marked_axes(data.coords.variables)]
+
+
+def rows_in(data: xr.Dataset | xr.DataArray) -> list[str]:
+    """Return `row`, if the data have it. It tells points apart, but is no parameter."""
+    return [ROW] if has_rows(data) else []
 
 
 def with_parameters_apart_from(data: xr.Dataset, names: Iterable[str]) -> xr.Dataset:
@@ -126,7 +131,7 @@ def label_at(data: xr.Dataset | xr.DataArray, name: str, point: int) -> str:
 
 def parameter_name(data: xr.Dataset | xr.DataArray, typed: str, may_be_implied: bool = False) -> str:
     """Return the name of the column that is meant. An *implied* one is not there, since no point gives that option."""
-    known = {fold(name): name for name in ("point", *parameters_in(data))}
+    known = {fold(name): name for name in ("point", *rows_in(data), *parameters_in(data))}
     if fold(typed) in known:
         return known[fold(typed)]
     key = resolve(typed, may_change=True)
@@ -177,6 +182,7 @@ def follows_its_radius(data: xr.Dataset | xr.DataArray, reach: Key) -> bool:
 def change_steps(data: xr.Dataset | xr.DataArray) -> dict[int, np.ndarray]:
     """The steps of the points' changes, rising, and for each which points have one there."""
     steps: dict[int, Any] = {}
+    data = with_scenario_changes(data)
     for key in changes_in(data.coords.variables):
         step = key.step or 0
         steps[step] = steps.get(step, False) | applies(column_of(data, key))

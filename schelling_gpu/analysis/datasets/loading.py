@@ -14,12 +14,13 @@ from schelling_gpu.analysis.datasets.carried import marked_axes
 from schelling_gpu.analysis.datasets.columns import with_options_names
 from schelling_gpu.analysis.datasets.selection import select
 from schelling_gpu.analysis.datasets.stacking import NO_POINT, WHOLE_TYPE
+from schelling_gpu.declarations.keys import ROW
 from schelling_gpu.declarations.options import DATASETS
 from schelling_gpu.errors import UserError
 from schelling_gpu.readers.hdf5 import opened
 from schelling_gpu.space.storage import CITIES, Cities
 from schelling_gpu.store.files import stamp_of
-from schelling_gpu.store.layout import SIDES, WHOLE_NUMBERS
+from schelling_gpu.store.layout import AXIS, ROW_OF_A_DESIGN, SIDES, WHOLE_NUMBERS
 from schelling_gpu.store.reading import reading
 from schelling_gpu.store.upgrades import added_after, format_of, upgraded_dataset
 from schelling_gpu.store.views import locate, open_located
@@ -65,6 +66,7 @@ def load(path: str | PathLike[str], **parameters: Any) -> xr.Dataset:
             if "_FillValue" in (encoding := data.variables[name].encoding) and np.dtype(encoding["dtype"]).kind == "i":
                 encoding[WHOLE_TYPE] = np.dtype(encoding["dtype"]).name
         describing = *DATASETS.values(), *marked_axes(data.data_vars.variables), *SIDES, "thresholds"
+        describing += (ROW,) if ROW in data.variables and data[ROW].attrs.get(AXIS) == ROW_OF_A_DESIGN else ()
         coordinates = [name for name in describing if name in data.variables]
         coordinates += ["model"] if "model" in data.variables and "model" not in added_after(format_of(data)) else []
         for name in coordinates:

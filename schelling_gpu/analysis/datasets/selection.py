@@ -113,7 +113,7 @@ def wanted_values(name: str, value: Any, as_text: bool) -> list[Any]:
     if takes_maps(name) and not are_numbers(value):
         value = value.split(",") if isinstance(value, str) else value if isinstance(value, list | tuple) else [value]
         return [label_of_map(item) for item in value]
-    if declared(name).kind in (Form.START, Form.MASK, Form.UTILITY, Form.CITY):
+    if declared(name).kind in (Form.START, Form.MASK, Form.UTILITY, Form.CITY, Form.LABEL):
         if isinstance(value, str):
             value = value.split(",")
         return [str(item).strip() for item in (value if isinstance(value, Iterable) else [value])]

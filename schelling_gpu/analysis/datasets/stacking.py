@@ -15,13 +15,16 @@ from schelling_gpu.analysis.datasets.columns import (
     applies,
     column_of,
     distinct_values,
+    is_a_sample,
+    is_product,
     is_text,
     parameters_in,
+    rows_in,
     varied,
     with_options_names,
 )
 from schelling_gpu.declarations.fields import FIELDS, MISSING
-from schelling_gpu.declarations.keys import dataset_of
+from schelling_gpu.declarations.keys import SCENARIO, dataset_of
 from schelling_gpu.errors import UserError
 from schelling_gpu.space.storage import CITIES
 
@@ -44,17 +47,23 @@ def unstack(data: Data) -> Data:
     -------
     xarray.Dataset or xarray.DataArray
         The same values. Combinations that the sweep lacks hold NaN, and −1 in the grids and in the coordinate `point`.
+        A scattered design with scenarios gets the dimensions `row` and `scenario`.
 
     Examples
     --------
     >>> sg.unstack(data)["c_index"].dims
     ('f1', 'f2', 'replica', 'step')
     """
-    return data if parameter_dimensions(data) or "point" not in data.dims else spread(data, varied(data))
+    if parameter_dimensions(data) or "point" not in data.dims:
+        return data
+    names: list[str] = varied(data)
+    if rows_in(data) and (is_a_sample(data) or not is_product(data)):
+        names = [*rows_in(data), *(name for name in names if name == SCENARIO)]
+    return spread(data, names)
 
 
 def parameter_dimensions(data: xr.Dataset | xr.DataArray) -> list[str]:
-    return [name for name in parameters_in(data) if name in data.dims]
+    return [name for name in (*rows_in(data), *parameters_in(data)) if name in data.dims]
 
 
 def spread(data: Data, names: list[str]) -> Data:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
-from schelling_gpu.declarations.measures import ALONG, QUANTITIES
+from schelling_gpu.declarations.measures import QUANTITIES, further_dimensions
 from schelling_gpu.errors import UserError
 from schelling_gpu.measures.survey import Survey
 from schelling_gpu.space.columns import columns_as_frame
@@ -13,7 +13,7 @@ from schelling_gpu.space.network import Network
 if TYPE_CHECKING:
     import xarray as xr
 
-FOR_A_CENSUS = ("scales", "bounds", "merge")
+FOR_A_CENSUS = ("scales", "bounds", "merge", "target")
 
 
 def describe_city(city: Network) -> str:
@@ -42,10 +42,10 @@ def measure_census(survey: Survey, wanted: Collection[str]) -> "xr.Dataset":
     if survey.observed is None:
         raise UserError(f"{survey.space} is a network without people", "Measure a sweep or a model that runs on it.")
     variables = {
-        name: ([ALONG[name]] if name in ALONG else [], values[0], {"long_name": QUANTITIES[name].description})
+        name: (further_dimensions(name), values[0], {"long_name": QUANTITIES[name].description})
         for name, values in survey.measure(survey.census[None], wanted).items()
     }
-    return xr.Dataset(variables, survey.coordinates())
+    return xr.Dataset(variables, survey.coordinates(wanted))
 
 
 def describe_census(city: Network, options: Mapping[str, Any]) -> str:

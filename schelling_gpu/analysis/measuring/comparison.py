@@ -72,16 +72,14 @@ class Comparison:
             if quantity not in ALONG:
                 self.names.append(quantity)
             else:
-                self.names += [
-                    part_name(quantity, one) for one in (survey.parts(ALONG[quantity]) if part == "" else [part])
-                ]
+                self.names += [part_name(quantity, one) for one in (survey.parts(quantity) if part == "" else [part])]
         if twice := self.functions.keys() & set(self.names):
             raise UserError(f"{min(twice)} names both a measure and a function of yours", "Call yours otherwise.")
         scales = (float(part) for quantity, part in map(split_part, self.names) if quantity == "spatial_theil")
         self.survey = survey.at_scales(tuple(dict.fromkeys(scales)))
         self.names = [*dict.fromkeys(self.names), *self.functions]
-        self.census = self.of_people(self.survey.census[None])[0]
-        self.rounded = self.of_counts(self.survey.rounded[None])[0]
+        self.census = self.of_people(self.survey.reference.people[None])[0]
+        self.rounded = self.of_counts(self.survey.reference.agents[None])[0]
         for name in np.array(self.names)[~np.isfinite(self.census + self.rounded)]:
             raise UserError(f"{name} is undefined for the observed population", "Leave it out.")
 
@@ -125,8 +123,8 @@ def parsed_name(name: str, survey: Survey) -> tuple[str, Any]:
         return quantity, part
     if ALONG[quantity] == "scale":
         return quantity, parse_scales([part], survey.space.is_network)[0]
-    groups = {fold(group): group for group in survey.names}
-    return quantity, groups[choose(part, groups, "group")]
+    parts = {fold(own): own for own in survey.parts(quantity)}
+    return quantity, parts[choose(part, parts, ALONG[quantity])]
 
 
 def number_from(name: str, value: Any) -> float:

@@ -3,8 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, nullcontext
-from itertools import product
+from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,15 +21,16 @@ from schelling_gpu.analysis.measuring.snapshot_stacks import (
 )
 from schelling_gpu.declarations.fields import MISSING
 from schelling_gpu.declarations.measures import (
-    ALONG,
     LATER_MEASURES,
     OF_A_PATTERN,
     ON_SNAPSHOTS,
     OVER_AREAS,
     QUANTITIES,
     QUANTITY_ALIASES,
+    further_dimensions,
     split_part,
 )
+from schelling_gpu.declarations.own_variables import own_dimensions
 from schelling_gpu.errors import UserError
 from schelling_gpu.inputs.grids import GridReader, head_counts
 from schelling_gpu.inputs.starts import warn_of_lost_settings
@@ -38,6 +38,7 @@ from schelling_gpu.limits import usable_cores
 from schelling_gpu.measures.patterns import measure_stack, regions
 from schelling_gpu.measures.settings import Settings
 from schelling_gpu.measures.survey import Survey
+from schelling_gpu.measures.targets import target_city
 from schelling_gpu.model.grid import Grid
 from schelling_gpu.numbers import real_scalar
 from schelling_gpu.progress import Reporter
@@ -71,6 +72,7 @@ def measure(
     scales: Any = None,
     bounds: Any = None,
     merge: Any = None,
+    target: Any = None,
     groups: Any = None,
     city: Any = None,
     codes: Any = None,
@@ -107,6 +109,8 @@ def measure(
         An area is mixed if no group reaches the first share, and segregated if one reaches the second: (0.6, 0.8).
     merge
         Groups that count as one in the measures over areas, like {"white": ["poor", "rich"]}.
+    target
+        A later census of the city, as a `City` or its file, for `misplaced`.
     groups
         The number or the names of a plain grid's groups.
     city
@@ -114,9 +118,10 @@ def measure(
     codes, layout
         How to read a grid file, as in `sweep`.
     indices
-        The measures to work out, by default all. Those of clusters take most of the time.
+        The measures to work out, by default all but `pair_dissimilarity` and `exposure`. Those of clusters take
+        most of the time.
     functions
-        Your own measures, by name. Each takes a grid of colors and gives a number.
+        Your own measures, by name. Each takes a grid of colors and gives a number, or an array of a fixed shape.
     quiet
         Whether to show no progress.
 
@@ -125,7 +130,8 @@ def measure(
     dict or xarray.Dataset
         The measures by name, for a grid as numbers and for a sweep by snapshot. An undefined one is NaN. Those of
         each group have the dimension `group`, or for a grid names like `group_isolation_blue`. Likewise
-        `spatial_theil` has the dimension `scale`, or names like `spatial_theil_2000`.
+        `spatial_theil` has the dimension `scale`, or names like `spatial_theil_2000`, and those of pairs have `group`
+        and `other_group`, or names like `exposure_blue_green`.
 
     Examples
     --------
@@ -134,7 +140,7 @@ def measure(
     >>> sg.measure(data, quiet=True)["dissimilarity"].dims
     ('point', 'replica', 'snapshot_step')
     """
-    of_areas = {"scales": scales, "bounds": bounds, "merge": merge}
+    of_areas = {"scales": scales, "bounds": bounds, "merge": merge, "target": target_city(target)}
     given: dict[str, Any] = {"metric_radius": metric_radius, "boundary_reach": boundary_reach, "radius": radius}
     given |= {"window": window, "edges": edges, "tract": tract, "join": join} | of_areas
     reading = {"codes": codes, "layout": layout, "groups": groups}
@@ -249,23 +255,40 @@ def named(functions: Functions) -> dict[str, Function]:
 
 
 def own_measures(color: np.ndarray, functions: Mapping[str, Function]) -> dict[str, np.ndarray]:
-    values = {name: np.empty(len(color)) for name in functions}
-    for (name, function), (row, grid) in product(functions.items(), enumerate(color)):
-        value = function(grid.copy())
-        if (number := real_scalar(value)) is None:
-            raise UserError(f"the function {name} gives {shown(value)}", "Let it give one number for a grid.")
-        values[name][row] = number
+    """Return them by pattern, and then by their own axes."""
+    values = {}
+    for name, function in functions.items():
+        arrays = [numbers_from(name, function(grid.copy())) for grid in color]
+        for array in arrays:
+            check_shape(name, array.shape, arrays[0].shape)
+        values[name] = np.array(arrays)
     return values
 
 
-def measure_grid(
-    grid: Grid, settings: Settings, indices: Indices, functions: Mapping[str, Function]
-) -> dict[str, float]:
+def numbers_from(name: str, value: Any) -> np.ndarray:
+    if (number := real_scalar(value)) is not None:
+        return np.array(number, float)
+    with suppress(ValueError):  # of rows that differ in their length
+        array = np.ma.asarray(value)
+        if array.dtype.kind in "biuf" and array.size:
+            return np.ma.filled(array.astype(float), np.nan)
+    raise UserError(
+        f"the function {name} gives {shown(value)}", "Let it give a number for a grid, or an array of them."
+    )
+
+
+def check_shape(name: str, shape: tuple[int, ...], earlier: tuple[int, ...]) -> None:
+    if shape != earlier:
+        cause = f"the function {name} gives the shape {shape} for one grid, and {earlier} for another"
+        raise UserError(cause, "Give it one shape throughout, as with the minlength of np.bincount.")
+
+
+def measure_grid(grid: Grid, settings: Settings, indices: Indices, functions: Mapping[str, Function]) -> dict[str, Any]:
     color, classes = (cells.reshape(1, *settings.space.shape) for cells in (grid.color, grid.tolerance_class))
     wanted = wanted_measures(indices, settings.survey, functions)
-    measured = measure_stack(color, classes, grid.thresholds, settings, wanted) | own_measures(color, functions)
-    values = settings.survey.one_by_one(measured)
-    return {name: int(value) if name == "clusters" else float(value) for name, (value,) in values.items()}
+    measured = settings.survey.one_by_one(measure_stack(color, classes, grid.thresholds, settings, wanted))
+    values = {name: int(value) if name == "clusters" else float(value) for name, (value,) in measured.items()}
+    return values | {name: own if own.ndim else float(own) for name, (own,) in own_measures(color, functions).items()}
 
 
 def describe_grid(grid: Grid, given: Mapping[str, Any]) -> str:
@@ -307,10 +330,11 @@ def measure_sweep(
             "scale names both a parameter of yours and a dimension", 'Rename it: data.rename(scale="mine").'
         )
     wanted = wanted_measures(indices, survey, {*functions, *parameters})
-    further = {name: [ALONG[name]] if name in ALONG and name in wanted else [] for name in (*wanted, *functions)}
-    values = {
-        name: np.full([*shape, *(len(survey.parts(one)) for one in own)], np.nan) for name, own in further.items()
-    }
+    labels = survey.coordinates(wanted)
+    if both := {"other_group"} & set(labels) & set(parameters):
+        raise UserError(f"{min(both)} names both a parameter of yours and a dimension", "Rename yours.")
+    lengths = {"group": len(survey.names), "other_group": len(survey.names), "scale": len(survey.scales)}
+    values = {name: np.full([*shape, *map(lengths.__getitem__, further_dimensions(name))], np.nan) for name in wanted}
     pending: deque[tuple[Any, Future[dict[str, np.ndarray]]]] = deque()
 
     def work(stack: Stack) -> dict[str, np.ndarray]:
@@ -323,6 +347,10 @@ def measure_sweep(
         while len(pending) > kept:
             where, future = pending.popleft()
             for name, measured in future.result().items():
+                if name not in values:  # Only its first result tells the shape of a user's function.
+                    values[name] = np.full([*shape, *measured.shape[1:]], np.nan)
+                if name in functions:
+                    check_shape(name, measured.shape[1:], values[name].shape[len(shape) :])
                 values[name][*where, *map(slice, measured.shape[1:])] = measured
             yield len(where[1])
 
@@ -333,11 +361,14 @@ def measure_sweep(
             show(done := done + sum(collect(2 * usable_cores())))
         show(done + sum(collect(0)))
 
+    values |= {name: np.full(shape, np.nan) for name in functions if name not in values}  # No replica has run.
+    further = {name: further_dimensions(name) for name in wanted}
+    further |= {name: tuple(own_dimensions(name, values[name].ndim - len(shape))) for name in functions}
     kept_shape = [data.sizes[name] for name in dimensions]
     attributes = {name: {"long_name": QUANTITIES[name].description} for name in wanted}
     if is_shared and survey.observed is not None:  # for plots to mark
-        for name, (value,) in survey.measure(survey.rounded[None], wanted).items():
-            attributes[name]["rounded"] = value
+        for name, (value,) in survey.measure(survey.reference.agents[None], wanted).items():
+            attributes[name]["rounded"] = value.ravel() if value.ndim else value
     variables = {
         name: (
             [*dimensions, *further[name]],
@@ -349,7 +380,7 @@ def measure_sweep(
     about_replicas = data.set_coords([name for name in ("finished", "stall_step", "stop_step") if name in data])
     coordinates = {name: one.load() for name, one in about_replicas.coords.items() if set(one.dims) <= set(dimensions)}
     kept = {name: coordinate.variable for name, coordinate in coordinates.items() if name not in ("step", "group")}
-    return xr.Dataset(variables, kept | survey.coordinates(), data.attrs)
+    return xr.Dataset(variables, kept | labels, data.attrs)
 
 
 def partition_sweep(data: "xr.Dataset", given: Mapping[str, Any]) -> "xr.DataArray":

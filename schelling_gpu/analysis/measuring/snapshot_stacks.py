@@ -15,6 +15,7 @@ from schelling_gpu.analysis.datasets.carried import (
     observed_grids,
     setting_columns,
     settings_at,
+    with_scenario_changes,
 )
 from schelling_gpu.declarations.fields import VACANT
 from schelling_gpu.declarations.keys import changes_among
@@ -83,6 +84,7 @@ def blocks_to_read(data: "xr.Dataset") -> Iterator[dict[str, slice]]:
 
 def stacks_of(data: "xr.Dataset", given: Mapping[str, Any]) -> Iterator[Stack]:
     """The settings that are `given` take the place of each point's."""
+    data = with_scenario_changes(data)
     columns = {name: values_of(data, name, ("point",)) for name in setting_columns(data.coords)}
     cities, masks, heights, widths = (values_of(data, name, ("point",)) for name in ("city", "mask", *SIDES))
     observed = observed_grids(data)

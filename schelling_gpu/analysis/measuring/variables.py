@@ -18,7 +18,9 @@ from schelling_gpu.declarations.measures import (
     OVER_AREAS,
     QUANTITIES,
     QUANTITY_ALIASES,
+    further_dimensions,
     part_name,
+    places_of_parts,
     split_part,
 )
 from schelling_gpu.declarations.own_variables import RECORD, listed_keys, name_of
@@ -34,6 +36,7 @@ DEPENDENTS = {  # the measures on which each setting bears
     "join": OF_CLUSTERS,
     "tract": OVER_AREAS,
     "merge": OVER_AREAS,
+    "target": OVER_AREAS,
     "scales": ("spatial_theil",),
     "bounds": ("mixed_share", "segregated_share"),
 }
@@ -76,6 +79,12 @@ def own_parts(data: xr.Dataset) -> dict[str, dict[str, tuple[int, ...]]]:
 def own_records(data: xr.Dataset) -> list[str]:
     """Return the names of what an update has recorded."""
     return [name for name in map(name_of, listed_keys(data.attrs, RECORD)) if name in data]
+
+
+def without_grids(data: xr.Dataset) -> xr.Dataset:
+    """Nor with anything else that only tells a replica's state."""
+    state = set(map(name_of, listed_keys(data.attrs))) - set(own_records(data))
+    return data.drop_dims(["y", "x", "home", "slot"], errors="ignore").drop_vars(state, errors="ignore")
 
 
 def default_variables(data: xr.Dataset) -> list[str]:
@@ -125,16 +134,21 @@ def title_of(name: str, is_in_meters: bool = True, is_short: bool = False, plain
         return title.rstrip(",")
     if ALONG[quantity] == "group":
         return f"{title} of {plain(part)}"
+    if ALONG[quantity] == "pair":
+        between = " to " if quantity == "exposure" else " and "
+        return f"{title} of {plain(part.replace('_', between) if part.count('_') == 1 else part)}"
     return f"{title} within {spell_scale(float(part), is_in_meters)}"
 
 
 def parts_of(data: xr.Dataset, quantity: str, settings: Mapping[str, Any]) -> list[Any]:
-    """Its groups or scales. None if one has been selected."""
-    dimension = ALONG[quantity]
+    """Its groups, pairs or scales. None if one has been selected."""
+    dimensions = further_dimensions(quantity)
     if quantity in data:
-        return data[dimension].values.tolist() if dimension in data[quantity].dims else []
-    if dimension == "group":
-        return list(dict.fromkeys(parse_merge(settings.get("merge"), group_names(data))))
+        has_parts = set(dimensions) <= set(data[quantity].dims)
+        return list(places_in(data[quantity])) if has_parts else []
+    if "group" in dimensions:
+        names = list(dict.fromkeys(parse_merge(settings.get("merge"), group_names(data))))
+        return list(places_of_parts(quantity, names))
     if settings.get("scales") is None:
         return list(USUAL_SCALES) if in_meters(data) else []
     return list(parse_scales(settings["scales"], in_meters(data)))
@@ -178,12 +192,22 @@ def with_own_parts(data: xr.Dataset, names: Sequence[str]) -> xr.Dataset:
     return data.assign(added) if added else data
 
 
+def places_in(whole: xr.DataArray) -> dict[Any, tuple[int, ...]]:
+    quantity = str(whole.name)
+    first, *others = (whole[dimension].values.tolist() for dimension in further_dimensions(quantity))
+    if others and others != [first]:
+        raise UserError(f"{quantity} has other groups along its two dimensions", "Select one pair, or keep all.")
+    return places_of_parts(quantity, first)
+
+
 def part_of(whole: xr.DataArray, name: str) -> xr.Variable:
-    dimension = ALONG[quantity := str(whole.name)]
-    position = [part_name(quantity, part) for part in whole[dimension].values.tolist()].index(name)
-    variable = whole.isel({dimension: position}).variable.copy(deep=False)
-    if np.size(rounded := variable.attrs.pop("rounded", ())) == whole.sizes[dimension]:
-        variable.attrs["rounded"] = np.ravel(rounded)[position]
+    quantity = str(whole.name)
+    place = {part_name(quantity, part): own for part, own in places_in(whole).items()}[name]
+    dimensions = further_dimensions(quantity)
+    variable = whole.isel(dict(zip(dimensions, place, strict=True))).variable.copy(deep=False)
+    shape = [whole.sizes[dimension] for dimension in dimensions]
+    if np.size(rounded := variable.attrs.pop("rounded", ())) == np.prod(shape):
+        variable.attrs["rounded"] = np.reshape(rounded, shape)[place]
     return variable
 
 

@@ -17,12 +17,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from schelling_gpu.analysis.datasets.columns import applies, parameters_in
+from schelling_gpu.analysis.datasets.columns import applies, parameters_in, rows_in
+from schelling_gpu.analysis.datasets.draws import POOLED, has_draws, pooled
 from schelling_gpu.analysis.datasets.loading import load
+from schelling_gpu.analysis.datasets.pairs import with_partners
 from schelling_gpu.analysis.datasets.selection import parse_where, select
-from schelling_gpu.analysis.measuring.variables import check_are_used, own_records, variable_names, with_measures
+from schelling_gpu.analysis.measuring.variables import check_are_used, own_records, variable_names
+from schelling_gpu.analysis.studies.averages import AVERAGED, Span
 from schelling_gpu.analysis.studies.by_area import areas, table_by_area
-from schelling_gpu.analysis.studies.statistics import mean_and_error
+from schelling_gpu.analysis.studies.derived import derived
+from schelling_gpu.analysis.studies.statistics import interval_95, mean_and_error
 from schelling_gpu.declarations.measures import INDICES, ON_SNAPSHOTS, split_part
 from schelling_gpu.declarations.options import DATASETS, STEP
 from schelling_gpu.errors import UserError
@@ -32,9 +36,10 @@ from schelling_gpu.progress import Reporter
 from schelling_gpu.store.files import check_new, written_whole
 from schelling_gpu.store.layout import SIDES
 from schelling_gpu.store.reading import check_not_a_selection, city_in, reading, step_index
-from schelling_gpu.text import fold
+from schelling_gpu.text import choose, fold
 
-COUNTS = ("moves", "dissatisfied", "stall_step", "stop_step")
+EVENTS = ("stall_step", "stop_step")
+COUNTS = ("moves", "dissatisfied", *EVENTS)
 ROWS_AT_ONCE = 200_000
 PACKERS: dict[str, Callable[[IO[bytes]], Any]] = {
     ".gz": lambda file: gzip.GzipFile("", "wb", 6, file),
@@ -52,6 +57,8 @@ class Wanted:
     where: list[str] | None
     measures: list[str] | None  # of the snapshots, beside all that was recorded
     settings: dict[str, Any]  # for those measures
+    against: list[str] | None = None
+    spread: str | None = None
 
 
 @contextmanager
@@ -89,16 +96,19 @@ def as_text(rows: pd.DataFrame) -> pd.DataFrame:
 
 def export_areas(path: Path, output: Path | None, overwrite: bool, wanted: Wanted) -> None:
     """Of one point, or of a city file."""
-    unused = {"summary": wanted.summary, "index": wanted.measures, **wanted.settings, "merge": None, "tract": None}
+    unused = {"summary": wanted.summary, "index": wanted.measures, "spread": wanted.spread, **wanted.settings}
+    unused |= {"merge": None, "tract": None, "step with a span": Span.in_text(wanted.step)}
     if given := [name for name, value in unused.items() if value]:
         raise UserError(f"--{given[0]} has no meaning with --by area, which counts people", "Leave it out.")
     step = None if fold(wanted.step) == "last" else parse_single("step", wanted.step, STEP)
-    with selected(path, wanted.where) as data:
+    with selected(path, wanted.where, wanted.against) as data:
         if not output or output.suffix.lower() not in VECTOR_DRIVERS:
             with csv_writer(output, overwrite, path) as write:
-                return write(table_by_area(data, step, wanted.settings)[1])
+                return write(table_by_area(data, step, wanted.settings, wanted.against)[1])
         check_new(output, overwrite, source=path)
-        table = areas(data, step=step, merge=wanted.settings["merge"], tract=wanted.settings["tract"])
+        table = areas(
+            data, step=step, merge=wanted.settings["merge"], tract=wanted.settings["tract"], against=wanted.against
+        )
     if not hasattr(table, "to_file"):
         raise UserError(f"{output.name} needs the areas' outlines, and there are none", "Write a .csv.")
     driver, content = VECTOR_DRIVERS[output.suffix.lower()], io.BytesIO()
@@ -133,77 +143,108 @@ def with_distinct_names(table: Any) -> Any:
 
 
 @contextmanager
-def selected(path: Path, where: list[str] | None) -> Iterator[Any]:
-    """The chosen points of a sweep, or the city in a city file."""
+def selected(path: Path, where: list[str] | None, against: list[str] | None) -> Iterator[Any]:
+    """The chosen points of a sweep with any partners, or the city in a city file."""
     if city := city_in(path):
         if where:
             raise UserError("--where is for a sweep, and this is a city", "Leave it out.")
         yield city
         return
     with load(path) as whole, reading(path):
-        yield select(whole, **parse_where(whole, where))
+        chosen = select(whole, **parse_where(whole, where))
+        yield with_partners(whole, chosen, against) if against else chosen
 
 
 def export_file(path: Path, output: Path | None, overwrite: bool, wanted: Wanted) -> None:
     check_not_a_selection(path)
+    if wanted.spread and not wanted.summary:
+        raise UserError("--spread is for a summary", "Add --summary, or leave it out.")
+    spread = choose(wanted.spread or ("ci" if wanted.against else "se"), ("se", "ci"), "spread")
     with csv_writer(output, overwrite, path) as write, load(path) as whole, reading(path):
         data = select(whole, **parse_where(whole, wanted.where))
         data = whole.sel(point=np.atleast_1d(data["point"].values))
+        data = with_partners(whole, data, wanted.against) if wanted.against else data
         measures = [
             name
             for name in variable_names(data, wanted.measures or [], wanted.settings)
             if split_part(name)[0] in ON_SNAPSHOTS
         ]
         check_are_used(wanted.settings, measures)
-        time = "snapshot_step" if measures else "step"
-        if fold(wanted.step) != "all":
-            step = None if fold(wanted.step) == "last" else parse_single("step", wanted.step, STEP)
-            steps = data[time].values[[step_index(data[time].values, step)]]
-            data = data.sel({time: steps})
-        else:
-            steps = np.union1d(data["step"], data[time])
-        data = with_measures(data, measures, wanted.settings, Reporter(quiet=not sys.stderr.isatty()))
-        for frame in frames(data, steps, wanted.summary, measures):
-            write(frame)
+        sizes = variable_names(data, "group_size") if "group" in data.dims else []
+        names = [
+            *INDICES,
+            *COUNTS,
+            "finished",
+            "like_share",
+            *sizes,
+            *variable_names(data, own_records(data)),
+            *measures,
+        ]
+        span = Span.in_text(wanted.step)
+        steps = None if span else chosen_steps(data, wanted.step, "snapshot_step" if measures else "step")
+        if steps is not None:
+            data = data.sel({time: np.intersect1d(data[time], steps) for time in ("step", "snapshot_step")})
+        data = derived(data, names, wanted.settings, span, wanted.against, Reporter(quiet=not sys.stderr.isatty()))
+        names = [name for name in names if name in data]
+        if wanted.summary and has_draws(data):
+            data = pooled(data, [name for name in names if name not in EVENTS])
+        for block in blocks_of(data[[name for name in names if name in data]], steps):
+            table = summarized(block, spread) if wanted.summary else per_replica(block, not span)
+            write(with_parameters(table, block, data))
 
 
-def frames(data: xr.Dataset, steps: np.ndarray, summary: bool, measures: list[str]) -> Iterator[pd.DataFrame]:
-    """Rows for these steps. One that has no record or no snapshot has empty cells for those."""
-    options, beside = list(DATASETS.values()), [name for name in parameters_in(data) if name not in DATASETS]
-    parameters = [
-        name for name in (*options, *SIDES, *beside) if name in data.coords and applies(data[name].values).any()
-    ]
-    sizes = variable_names(data, "group_size") if "group" in data.dims else []
-    records = [*sizes, *variable_names(data, own_records(data))]
-    stride = max(1, ROWS_AT_ONCE // (data.sizes["replica"] * len(steps)))
+def chosen_steps(data: xr.Dataset, text: str, time: str) -> np.ndarray:
+    if fold(text) == "all":
+        return np.union1d(data["step"], data[time])
+    step = None if fold(text) == "last" else parse_single("step", text, STEP)
+    return data[time].values[[step_index(data[time].values, step)]]
+
+
+def blocks_of(data: xr.Dataset, steps: np.ndarray | None) -> Iterator[xr.Dataset]:
+    """Yield a few points at a time, along `step` alone. Without steps they are averages, and have their span there."""
+    stride = max(1, ROWS_AT_ONCE // (data.sizes["replica"] * (1 if steps is None else len(steps))))
     for start in range(0, data.sizes["point"], stride):
-        block = with_measures(data.isel(point=slice(start, start + stride)), records)
-        block = block[[*INDICES, *COUNTS, "finished", "like_share", *records, *measures]]
-        if measures:
-            block = block.reindex(step=steps, snapshot_step=steps)
-            block = block.assign({name: (block["moves"].dims, block[name].values) for name in measures})
-            block = block.drop_vars("snapshot_step")
-        block = block.load()
-        table = summarized(block) if summary else per_replica(block)
-        points = block[parameters].reset_coords()[parameters].to_dataframe().reset_index()
-        yield points.merge(table, on="point")
+        block = data.isel(point=slice(start, start + stride)).load()
+        if steps is None:
+            yield block.assign_coords(step=[block["moves"].attrs[AVERAGED]])
+            continue
+        # A step that has no record or no snapshot has empty cells for those.
+        block = block.reindex({time: steps for time in ("step", "snapshot_step") if time in block.dims})
+        measures = [name for name in block if "snapshot_step" in block[name].dims]
+        block = block.assign({name: (block["moves"].dims, block[name].values) for name in measures})
+        yield block.drop_vars("snapshot_step", errors="ignore")
 
 
-def per_replica(block: xr.Dataset) -> pd.DataFrame:
+def with_parameters(table: pd.DataFrame, block: xr.Dataset, data: xr.Dataset) -> pd.DataFrame:
+    """They stand first, but for those that apply to no point of the data."""
+    beside = [name for name in (*parameters_in(data), *rows_in(data)) if name not in DATASETS]
+    names = [
+        name
+        for name in (*DATASETS.values(), *SIDES, *beside)
+        if name in data.coords and applies(data[name].values).any()
+    ]
+    table = block[names].reset_coords()[names].to_dataframe().reset_index().merge(table, on="point")
+    return table.drop(columns="point") if POOLED in data.attrs else table
+
+
+def per_replica(block: xr.Dataset, are_counts_whole: bool) -> pd.DataFrame:
     table = block.reset_coords(drop=True).to_dataframe(["point", "replica", "step"]).reset_index()
-    counts = [name for name in table if split_part(name)[0] in (*COUNTS, "clusters", "group_size")]
+    whole = (*COUNTS, "clusters", "group_size") if are_counts_whole else EVENTS
+    counts = [name for name in table if split_part(name)[0] in whole]
     return table[table.pop("finished") == 1].astype(dict.fromkeys(counts, "Int64"))
 
 
-def summarized(block: xr.Dataset) -> pd.DataFrame:
-    columns = {"replicas": block["finished"].sum("replica")}
+def summarized(block: xr.Dataset, spread: str) -> pd.DataFrame:
+    are_draws = POOLED in block.attrs
+    columns = {"draws" if are_draws else "replicas": block["finished"].sum("replica")}
     for name in map(str, block.drop_vars("finished")):
-        variable = block[name]
-        dimensions = [dimension for dimension in variable.dims if dimension != "replica"]
-        mean, error = mean_and_error(variable.values.astype(np.float64), variable.dims.index("replica"))
-        columns[f"{name}_mean"] = xr.DataArray(mean, dims=dimensions)
-        columns[f"{name}_se"] = xr.DataArray(error, dims=dimensions)
-        if name.endswith("_step"):  # their means are over the replicas that stalled or stopped
+        variable = block[name].transpose(..., "replica")
+        values = variable.values.astype(np.float64)
+        by_ending = dict(zip(("mean", "se"), mean_and_error(values), strict=True))
+        if spread == "ci" or are_draws:
+            by_ending |= zip(("low", "high"), interval_95(values, are_draws), strict=True)
+        columns |= {f"{name}_{ending}": xr.DataArray(own, dims=variable.dims[:-1]) for ending, own in by_ending.items()}
+        if name in EVENTS:  # Their means are over the replicas that stalled or stopped.
             columns[f"{name}_count"] = variable.count("replica")
     table = xr.Dataset(columns, {"step": block["step"]}).reset_coords(drop=True)
     return table.to_dataframe(["point", "step"]).reset_index()

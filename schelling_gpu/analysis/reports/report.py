@@ -12,12 +12,14 @@ from schelling_gpu.analysis.measuring.census import describe_city
 from schelling_gpu.analysis.studies.drift import CANNOT_TELL, DRIFTING, TO_TELL, verdicts_in_file
 from schelling_gpu.analysis.studies.statistics import mean_and_error
 from schelling_gpu.declarations.fields import MISSING
+from schelling_gpu.declarations.keys import SCENARIO
 from schelling_gpu.declarations.measures import INDICES, RECORDED
 from schelling_gpu.declarations.own_variables import RECORD, listed_keys, name_of
 from schelling_gpu.inputs.options import spell_value
+from schelling_gpu.plan.points import PointTable
 from schelling_gpu.store.calibrations import GROUP, doubts_about_findings, holds_a_calibration
 from schelling_gpu.store.header import Header
-from schelling_gpu.store.layout import VARIABLES, journal_folder
+from schelling_gpu.store.layout import VARIABLES, changes_of, journal_folder
 from schelling_gpu.store.reading import city_in
 from schelling_gpu.store.upgrades import C_INDEX_VERSION, EARLY_C, versions_may_differ
 from schelling_gpu.store.views import open_result
@@ -157,13 +159,20 @@ def describe(path: Path) -> str:
     parameters = [
         f"  {name}: {shortened(plan.points.label(name), 60)}" + (f"  ({len(values):,} values)" if values[1:] else "")
         for name, values in plan.points.values.items()
-        if values and not (name == "size" and plan.points.cities)
+        if values and name in plan.points.columns and not (name == "size" and plan.points.cities)
     ]
+    if plan.points.has_scenarios:
+        parameters += [describe_scenario(plan.points, name) for name in plan.points.values[SCENARIO][1:]]
     parameters += [f"  {label}: {city.summary}" for city, label in plan.points.labels("city").items()]
     starts = plan.points.values["initial"]
     parameters += [f"  {start}: from {start.source}" for start in starts if getattr(start, "source", "")]
     lines = [f"{name + ':':<11}{fact}" for name, fact in facts.items()]
     return "\n".join([str(path), *lines, "Parameters:", *parameters, "Datasets:", *shapes, *findings])
+
+
+def describe_scenario(points: PointTable, name: str) -> str:
+    changes = [f"{one['option']} = {one['value']} after step {one['step']:,}" for one in changes_of(points, name)]
+    return f"  {name}: {shortened('; '.join(changes), 200) or 'no change'}"
 
 
 def dimension_sizes(dataset: Any) -> list[str]:

@@ -18,6 +18,7 @@ from schelling_gpu.declarations.options import SHARE
 from schelling_gpu.errors import UserError
 from schelling_gpu.inputs.areas import spell_scale
 from schelling_gpu.inputs.options import parse_single
+from schelling_gpu.measures.targets import target_city
 from schelling_gpu.text import aligned
 
 USUAL_INDICES = ("dissimilarity", "theil")
@@ -37,6 +38,7 @@ def fit(
     scales: Any = None,
     bounds: Any = None,
     merge: Any = None,
+    target: Any = None,
 ) -> xr.Dataset:
     """Rank the points of a sweep by how near their last step comes to the city's observed segregation.
 
@@ -57,6 +59,8 @@ def fit(
         Those of `spatial_theil`, and of the pattern. In a city with outlines they are 1 and 2 km by default.
     bounds, merge
         As in `measure`.
+    target
+        A later census of the same areas, as a `City` or its file, to compare with in place of the city's own.
 
     Returns
     -------
@@ -77,18 +81,18 @@ def fit(
     points, limit = as_dataset(data), float(parse_single("within", within, SHARE))
     points = points if "point" in points.dims else points.expand_dims("point")
     observed_pattern(points)  # or says why there is none
-    settings = {"tract": tract, "scales": scales, "bounds": bounds, "merge": merge}
+    settings = {"tract": tract, "scales": scales, "bounds": bounds, "merge": merge, "target": target_city(target)}
     survey = survey_of(points, settings)
     compared = Comparison(survey, indices or USUAL_INDICES)
     if compared.functions:
         raise UserError("fit compares measures by their names", "Use `calibrate` for functions of your own.")
     pattern = Comparison(survey, "spatial_theil") if survey.has_usual_scales and "color" in points else None
-    names, target = compared.names, compared.rounded
+    names, observed = compared.names, compared.rounded
     check_are_used(settings | {"scales": None}, names)
     final = variables_at(points, [*names, *(pattern.names if pattern else ())], None, settings)
     values = by_index(final, names)
     mean, error = mean_and_error(values)
-    distance = np.sqrt(np.mean((mean - target) ** 2, axis=1))
+    distance = np.sqrt(np.mean((mean - observed) ** 2, axis=1))
     if not have_run(points).any():
         raise UserError("no replica has run yet", "Let the sweep run on.")
     if np.isnan(distance).all():
@@ -96,7 +100,7 @@ def fit(
         raise UserError(cause, "Run fewer steps, or compare a measure that stays defined, such as isolation.")
     # The indices of one replica rise and fall together, so their errors are averaged, and do not cancel.
     distance_error, best = np.sqrt(np.mean(error**2, axis=1)), np.nanargmin(distance)
-    fits = (abs(mean - target) <= limit).all(axis=1)
+    fits = (abs(mean - observed) <= limit).all(axis=1)
     noise = NOISE_WIDTH * np.nan_to_num(np.hypot(distance_error, distance_error[best]))
     found: dict[str, Any] = {
         "distance": ("point", distance),
@@ -106,7 +110,7 @@ def fit(
         "verdict": ("point", verdicts(points, names, settings)),
         "mean": (("point", "index"), mean),
         "sd": (("point", "index"), error * np.sqrt((~np.isnan(values)).sum(axis=2))),
-        "observed": ("index", target, {"long_name": "the census, rounded to agents"}),
+        "observed": ("index", observed, {"long_name": "the census, rounded to agents"}),
         "census": ("index", compared.census, {"long_name": "the census's own people"}),
     }
     if pattern:
