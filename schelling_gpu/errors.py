@@ -92,3 +92,8 @@ def about(subject: object) -> Iterator[None]:
         yield
     except UserError as error:
         raise (error.concerning(subject) if subject else error) from None
+
+
+def to_install(extra: str) -> str:
+    """Return the command. It adds to the package as it is installed, whether from a wheel, a clone or a git URL."""
+    return f'pip install "schelling-gpu[{extra}]"'

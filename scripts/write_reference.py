@@ -1,4 +1,4 @@
-"""Write docs/reference.md from the docstrings of the public names.
+"""Write docs/reference.md from the docstrings of the public names, and docs/commands.md from the commands.
 
 python scripts/write_reference.py
 """
@@ -10,13 +10,22 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import typer
+
 import schelling_gpu
 from schelling_gpu import plots
+from schelling_gpu.cli import app
+from schelling_gpu.declarations.options import TOPICS
 
-PAGE = Path(__file__).parents[1] / "docs" / "reference.md"
-OPENING = """# Reference
+DOCS = Path(__file__).parents[1] / "docs"
+COMMANDS_OPENING = """# Commands
 
-`scripts/write_reference.py` makes this page from the docstrings. The tests run its examples, after these lines:
+`scripts/write_reference.py` makes this page from the options' declarations. `schelling-gpu COMMAND --help-all`
+prints the same, and `schelling-gpu --version` the version.
+"""
+OPENING = """# Python
+
+`scripts/write_reference.py` makes this page from the docstrings. Its examples follow these lines:
 
 ```python
 import schelling_gpu as sg
@@ -68,5 +77,41 @@ def page() -> str:
     return "\n".join(sections)
 
 
+def row_of(parameter: Any) -> str:
+    words = "" if parameter.param_type_name == "argument" else ", ".join(sorted(parameter.opts, key=len))
+    if not getattr(parameter, "is_flag", False):
+        words += f" {parameter.metavar or parameter.name.upper()}"
+    meaning = re.sub(r"(?<![\w`])--[\w-]+", r"`\g<0>`", parameter.help or "")
+    return f"| `{words.strip()}` | {meaning} |"
+
+
+def commands_page() -> str:
+    """A command that takes the model's options refers to `sweep` for them."""
+    commands: Any = typer.main.get_command(app).commands  # type: ignore[attr-defined]
+    of_sweep = {row_of(one) for one in commands["sweep"].params if getattr(one, "rich_help_panel", None)}
+    sections = [COMMANDS_OPENING]
+    for name, command in commands.items():
+        sections.append(f"## `{name}`\n\n{inspect.cleandoc(command.help)}\n")
+        shared = [one for one in command.params if row_of(one) in of_sweep]
+        if name == "sweep" or len(shared) < len(of_sweep) / 2:
+            shared = []
+        for topic in (None, *TOPICS):
+            own = [
+                one for one in command.params if getattr(one, "rich_help_panel", None) == topic and one not in shared
+            ]
+            if own:
+                sections.append(
+                    "\n".join([f"| {topic or 'Argument or flag'} | Meaning |", "| --- | --- |", *map(row_of, own), ""])
+                )
+        if shared:
+            flags = ", ".join(f"`{max(one.opts, key=len)}`" for one in shared)
+            sections.append(
+                textwrap.fill(f"It also takes these flags of [`sweep`](#sweep): {flags}.", 120, break_on_hyphens=False)
+                + "\n"
+            )
+    return "\n".join(sections)
+
+
 if __name__ == "__main__":
-    PAGE.write_text(page(), encoding="utf-8")
+    (DOCS / "reference.md").write_text(page(), encoding="utf-8")
+    (DOCS / "commands.md").write_text(commands_page(), encoding="utf-8")

@@ -86,6 +86,29 @@ def runs_of_groups_that_differ(space, order):
     return runs
 
 
+def runs_between_steps(space, order):
+    """The same for an open city under each way to choose, and for an update."""
+    base = SHORT_RUN | SPACES[space] | {"order": order, "groups": 3, "density": 0.7}
+    runs = {f"{space} {order} update": base | {"update": learn, "threshold_steps": 12, "parameters": {"rate": 0.3}}}
+    for choice in ("best", "first", "satisfying", "any", "logit"):
+        runs[f"{space} {order} {choice}"] = base | {
+            "choice": choice,
+            "turnover": 0.1,
+            "growth": {"blue": 0.03, "green": -0.1},
+        }
+    return runs
+
+
+def learn(state, rate):
+    memory = state.per_agent("memory", start=1)
+    memory += state.moved
+    share = state.friends / np.maximum(state.neighbors, 1)
+    state.thresholds += rate * (share - state.thresholds) / memory
+    state.remove(state.rng.random(share.shape) < 0.05)
+    state.add(1, count=2)
+    state.record(mean_threshold=np.nanmean(state.thresholds))
+
+
 def digest(*arrays):
     numbers = np.concatenate([np.nan_to_num(np.asarray(array, float).ravel(), nan=-9) for array in arrays])
     return hashlib.sha256(numbers.astype("<f8").tobytes()).hexdigest()[:12]

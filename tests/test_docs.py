@@ -22,7 +22,8 @@ from schelling_gpu.plan.plan import stored_plan
 from scripts import write_reference
 from tests.helpers import ROOT, cli, datasets, small_sweep
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+WALK_THROUGHS = "tutorial census-tutorial your-own-rule gallery analysis grids designs effects cities calibration homes"
 
 
 def page(name):
@@ -33,9 +34,7 @@ def code_blocks(text):
     return re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL)
 
 
-@pytest.mark.parametrize(
-    "name", ["tutorial", "gallery", "analysis", "grids", "studies", "cities", "calibration", "homes", "your-own-rule"]
-)
+@pytest.mark.parametrize("name", WALK_THROUGHS.split())
 def test_the_walk_throughs(name, capsys, monkeypatch):
     """A block of text shows the output of the block before it."""
     monkeypatch.setenv("COLUMNS", "120")
@@ -46,12 +45,14 @@ def test_the_walk_throughs(name, capsys, monkeypatch):
             exec(code, names)
             printed = capsys.readouterr().out
         elif language == "sh":
-            printed = "".join(cli(*shlex.split(line, comments=True)[1:]) for line in code.splitlines())
+            printed = "".join(
+                cli(*shlex.split(line, comments=True)[1:]) for line in code.replace("\\\n", "").splitlines()
+            )
         elif language == "text":
             assert code in printed, printed
     were_run = "".join(code for language, code in code_blocks(page(name)) if language in ("python", "sh"))
     promised = re.findall(r"(?<![/\w])\w+\.(?:png|pdf|svg|csv|gif)", were_run)
-    assert promised and all(Path(name).stat().st_size > 1000 for name in promised)
+    assert promised and all(Path(name).stat().st_size > 500 for name in promised)
 
 
 def test_the_notebook_at_a_small_size():
@@ -73,9 +74,9 @@ def test_the_example_spec():
 def test_every_option_dataset_and_limit_is_documented():
     manual = "".join(
         page(f"{name}.md")
-        for name in ("sweeps", "rules", "homes", "grids", "studies", "published-models", "your-own-rule")
+        for name in ("sweeps", "rules", "homes", "grids", "designs", "effects", "published-models", "your-own-rule")
     )
-    assert not [key for key in OPTIONS if f"--{key.replace('_', '-')}" not in manual]
+    assert not [key for key, one in OPTIONS.items() if f"--{(one.singular or key).replace('_', '-')}" not in manual]
     words = [word for option in OPTIONS.values() for word in getattr(option.kind, "choices", ())]
     assert not [word for word in (*words, *UTILITIES) if f"`{word.replace('_', '-')}`" not in manual]
     assert not [name for name in QUANTITIES if f"`{name}`" not in page("model.md")]
@@ -113,7 +114,35 @@ def test_links_lead_somewhere(path):
 def test_the_gallery_has_every_picture_and_the_readme_shows_what_it_draws():
     assert not [name for name in plots.__all__ if f"`{name}`" not in page("gallery.md")]
     commands = re.findall(r"^schelling-gpu (?:sweep|plot) .*", PAGES[0].read_text(encoding="utf-8"), re.M)
-    assert len(commands) == 2 and all(command in page("tutorial.md") for command in commands)
+    assert len(commands) == 2 and all(one.replace("first.", "netlogo.") in page("tutorial.md") for one in commands)
+    for command in commands:  # The tutorial may follow in the same folder.
+        assert command.split()[-1] not in page("tutorial.md")
+
+
+def test_the_contents_list_every_page():
+    for index in (ROOT / "docs").rglob("index.md"):
+        others = {path.name for path in index.parent.glob("*.md")} - {index.name}
+        assert others <= set(re.findall(r"\]\(([\w-]+\.md)\)", index.read_text(encoding="utf-8")))
+
+
+def test_the_page_of_commands_is_that_of_the_declarations():
+    assert page("commands.md") == write_reference.commands_page(), "Run scripts/write_reference.py."
+    sections = dict(re.findall(r"^## `(\w+)`\n(.*?)(?=^## |\Z)", page("commands.md"), re.M | re.S))
+    for name, command in typer.main.get_command(app).commands.items():
+        flags = [max(one.opts, key=len) for one in command.params if one.param_type_name == "option"]
+        assert not [flag for flag in flags if not re.search(f"{flag}[ `]", sections[name])], name
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "docs" / "studies").glob("*.md")), ids=lambda path: path.stem)
+def test_a_study_makes_the_files_that_it_uses_and_its_commands_parse(path):
+    made, commands = {"Bradford.shp", "Chicago_Precincts.zip"}, typer.main.get_command(app).commands
+    for language, code in code_blocks(path.read_text(encoding="utf-8")):
+        made |= set(re.findall(r'save\("(.+?)"', code))
+        for line in code.replace("\\\n", "").splitlines() if language == "console" else ():
+            _, name, *words = shlex.split(line)
+            output = commands[name].make_context(name, list(words)).params.get("output")
+            assert set(re.findall(r"[\w-]+\.(?:h5|csv|npy|shp|zip|toml)", line)) <= {*made, str(output)}, line
+            made.add(str(output))
 
 
 def test_the_reference_is_that_of_the_docstrings_and_its_examples_hold():

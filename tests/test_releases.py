@@ -12,12 +12,16 @@ import schelling_gpu as sg
 from schelling_gpu.analysis.datasets.carried import plan_of as plan_in
 from schelling_gpu.declarations.options import ORDERS, RELOCATIONS
 from schelling_gpu.model.reference import Reference
+from tests import released
 from tests.helpers import cli, datasets, plan_of, replicas_of, sweep
 from tests.released import (
     FIXTURES,
     SPACES,
     digest,
+    digest_of_result,
+    learn,
     pinned,
+    runs_between_steps,
     runs_in_homes_that_differ,
     runs_of_groups_that_differ,
     short_runs,
@@ -57,6 +61,13 @@ def test_groups_that_differ_give_their_released_grids(space, order):
     assert_released_grids(runs_of_groups_that_differ(space, order), pinned("groups"))
 
 
+@pytest.mark.parametrize("order", ORDERS)
+@pytest.mark.parametrize("space", SPACES)
+def test_open_cities_and_updates_give_their_released_grids(space, order):
+    for label, options in runs_between_steps(space, order).items():
+        assert digest_of_result(datasets(sweep(**options, overwrite=True))) == pinned("between steps")[label], label
+
+
 def assert_holds(path, fixture, replicas=np.s_[:]):
     held = datasets(path)
     for name, stored in datasets(fixture).items():
@@ -75,28 +86,38 @@ def assert_holds(path, fixture, replicas=np.s_[:]):
         "format-4-tracked",
         "format-4-homes",
         "format-5",
+        "format-5-scenarios",
+        "format-5-update",
     ],
 )
 def test_a_stored_file_reruns_resumes_and_extends(name):
     fixture = FIXTURES / f"{name}.h5"
-    assert_holds(sweep("again.h5", fixture), fixture)
+    again = {"update": learn} if name.endswith("update") else {}
+    assert_holds(sweep("again.h5", fixture, **again), fixture)
 
     shutil.copytree(FIXTURES / f"{name}-journal", "resumed.h5.parts")
-    printed = cli("sweep", "-o", "resumed.h5", "--backend", "cpu")
+    printed = cli(
+        "sweep", "-o", "resumed.h5", "--backend", "cpu", *(["--update", f"{released.__file__}:learn"] if again else [])
+    )
     assert "Resuming" in printed and "from a checkpoint" in printed
     assert_holds("resumed.h5", fixture)
 
     shutil.copy(fixture, "a.h5")
-    assert_holds(sweep(extend=True, replicas=3), fixture, np.s_[:2])
+    assert_holds(sweep(extend=True, replicas=3, **again), fixture, np.s_[:2])
     steps = 2 * int(datasets(fixture)["step"][-1])
-    longer, fresh = sweep(extend=True, steps=steps), sweep("fresh.h5", fixture, steps=steps, replicas=3)
+    longer, fresh = (
+        sweep(extend=True, steps=steps, **again),
+        sweep("fresh.h5", fixture, steps=steps, replicas=3, **again),
+    )
     np.testing.assert_array_equal(datasets(longer)["color"][:, :, -1], datasets(fresh)["color"][:, :, -1])
 
 
-def test_a_stored_calibration_opens():
-    found = sg.calibrate(output=shutil.copy(FIXTURES / "format-4-calibration.h5", "a.h5"))
+@pytest.mark.parametrize("version", [4, 5])
+def test_a_stored_calibration_opens_and_is_a_design(version):
+    found = sg.calibrate(output=shutil.copy(FIXTURES / f"format-{version}-calibration.h5", "a.h5"))
     assert found["predicted"].shape == (200, 2) and "f_blue: " in found.summary
     assert sg.load("a.h5")["f_blue"][found["point"].values].values.tolist() == found["f_blue"].values.tolist()
+    assert set(sg.load(sweep("b.h5", design="a.h5", replicas=1))["f_blue"].values) == set(found["f_blue"].values)
 
 
 def test_distributions_of_format_3_stay_with_the_groups_that_had_them():
@@ -110,7 +131,7 @@ def test_distributions_of_format_3_stay_with_the_groups_that_had_them():
         assert data["distribution_green"].values.tolist() == stored["distribution_blue"].astype(str).tolist()
 
 
-@pytest.mark.parametrize("name", ["format-3-city.h5", "format-4-city.h5"])
+@pytest.mark.parametrize("name", ["format-3-city.h5", "format-4-city.h5", "format-5-city.h5"])
 def test_a_city_file_is_saved_again_as_it_was(name):
     fixture = FIXTURES / name
     again = datasets(sg.City.load(fixture).save("again.h5"))

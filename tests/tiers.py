@@ -59,6 +59,8 @@ SLOW = """
     test_a_fault_in_resuming_stops_a_sweep_before_it_begins test_equal_order_keys_go_by_their_cells
     test_any_flipped_bit_in_a_part_is_noticed test_a_dry_run_of_a_million_replicas_writes_nothing
     test_the_stall_check_of_swaps_keeps_to_the_budget test_only_the_chosen_gpu_is_touched_and_each_is_judged_alone
+    test_intervals_over_draws_cover_the_true_effect
+    test_a_model_keeps_the_homes_of_the_command_line_whose_controls_come_first
     test_a_terminal_gets_a_bar_with_the_time_left test_every_command_takes_words_rectangles_and_masks
 """.split()  # noqa: SIM905
 

@@ -9,14 +9,14 @@ from typing import Literal
 
 from schelling_gpu.backends.cuda import policy, projection
 from schelling_gpu.backends.protocol import Backend
-from schelling_gpu.errors import UserError
+from schelling_gpu.errors import UserError, to_install
 from schelling_gpu.model.rules import Setup
 from schelling_gpu.model.schedule import Schedule
 
 OLDEST_GPU = 75  # compute capability
 LEAST_WORTH = 2  # cores that a GPU must be worth, since it takes one
 CAPABILITY_ATTRIBUTES = (75, 76)  # cudaDevAttrComputeCapabilityMajor and Minor
-INSTALL = 'run pip install ".[cuda12]" in the checkout, or ".[cuda13]" if CuPy for CUDA 13 is installed already'
+INSTALL = f"run {to_install('cuda12')}, with cuda13 in its place if CuPy for CUDA 13 is installed already"
 Devices = Sequence[int] | Literal["all"] | None
 
 

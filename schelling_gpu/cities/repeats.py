@@ -26,6 +26,7 @@ MOST_NAMED = 5
 SLACK_OF_ONE_ROW = 0.01
 SLACK_OF_A_LEVEL = 0.002  # Some two parts of any table are nearly alike, so this must be tighter.
 FAR_LARGER = 3  # times the people of other areas
+LEAST_OF_NOTE = 0.02  # of all people. A prison or a campus makes a far larger area, and is no total.
 
 
 def naming_columns(table: pd.DataFrame, counted: Sequence[Any]) -> list[Any]:
@@ -186,7 +187,7 @@ def warn_of_huge_areas(table: pd.DataFrame, counts: np.ndarray) -> None:
     far_above_the_middle = sizes[sizes >= FAR_LARGER * np.median(sizes)]
     if len(far_above_the_middle) <= few and far_above_the_middle.sum() >= 0.4 * sizes.sum():
         count = len(far_above_the_middle)
-    elif len(above_a_gap):
+    elif len(above_a_gap) and sizes[: above_a_gap[-1] + 1].sum() >= LEAST_OF_NOTE * sizes.sum():
         count = int(above_a_gap[-1]) + 1
     else:
         return

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from schelling_gpu.cities.frames import VECTOR_SUFFIXES, area_name
-from schelling_gpu.errors import UserError
+from schelling_gpu.errors import UserError, to_install
 from schelling_gpu.readers.archives import is_packed, unpacked
 from schelling_gpu.readers.tables import NoSuchMember
 from schelling_gpu.readers.text import WINDOWS_1252
@@ -21,7 +21,7 @@ try:
     import pyogrio
     import shapely
 except ImportError:
-    raise UserError("areas with outlines need GeoPandas", 'Run pip install ".[gis]" in the checkout.') from None
+    raise UserError("areas with outlines need GeoPandas", f"Run {to_install('gis')}.") from None
 
 CRS_IS_ASSUMED = "crs is assumed"  # among a table's attrs: GeoJSON that names no system is said to be in degrees
 

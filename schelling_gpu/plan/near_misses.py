@@ -23,7 +23,7 @@ def warn_of_near_misses(points: PointTable) -> None:
     holders = [holder for name in ("distribution", "initial") for holder in points.ever(name)]
     thresholds = [value for name, values in points.values.items() if is_threshold(name) for value in values]
     thresholds += [value for holder in holders for value in getattr(holder, "thresholds", ())]
-    if points.is_design and len(thresholds) > MOST_TYPED:
+    if (points.is_design and len(thresholds) > MOST_TYPED) or (points.draws > 0).any():
         return
     windows = {window_cells(radius, window) for radius in points.ever("radius") for window in points.ever("window")}
     windows |= {city.whole_window for city in points.cities}

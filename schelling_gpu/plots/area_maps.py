@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from schelling_gpu.analysis.studies.area_counts import (
     FLOW,
@@ -29,7 +29,7 @@ from schelling_gpu.plots.palettes import group_colors
 from schelling_gpu.plots.parameters import against_note
 from schelling_gpu.space.network import Network
 
-SCALE_ENDS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1)
+SCALE_ENDS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 1)
 MOST_ARROWS = 20  # for each group
 WIDEST_ARROW = 3  # points
 MUTED = "0.8"
@@ -118,7 +118,7 @@ def differences(
             bar = panel.figure.colorbar(
                 image,
                 extend=style.ends_beyond(image.norm, own),
-                format=PercentFormatter(1, 0 if end > 0.02 else 1),
+                format=FuncFormatter(as_percent),
                 **place,
             )
             bar.set_label(label, fontsize="small")
@@ -254,6 +254,10 @@ def draw_ground(ax: Axes, survey: Survey) -> None:
         frame(ax, space)
     else:
         ax.set(xlim=(-0.5, space.width - 0.5), ylim=(0.5 - space.height, 0.5), xticks=[], yticks=[], aspect="equal")
+
+
+def as_percent(share: float, place: int) -> str:
+    return f"{round(100 * share, 6):g}%".replace("-", "−")
 
 
 def of_runs(count: int) -> str:

@@ -150,7 +150,7 @@ def posterior(
     axes = own_panels(found, len(names), figsize) if ax is None else panels.panel_axes(ax, 1, len(names) + 1, None)[0]
     for panel, name in zip(axes, names, strict=False):
         draw_draws(panel, found[name], keywords)
-    axes[0].legend(frameon=False, fontsize="x-small")
+    axes[0].legend(frameon=False, fontsize="x-small", ncols=2, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0)
     draw_predictions(axes[-1], found)
     return axes
 

@@ -24,6 +24,7 @@ from schelling_gpu.text import fold, shortened
 
 USUAL = {name: (option.default,) for name, option in MODEL_OPTIONS.items() if option.default is not None}
 LETTERS_PER_INCH = 13
+MOST_TITLE_LINES = 2  # of options that no point varies
 
 
 def names_a_point(name: str) -> bool:
@@ -52,11 +53,16 @@ def point_label(data: xr.Dataset, names: list[str], index: int = 0) -> str:
     return ", ".join(f"{symbol(name)} = {shortened(text, 45)[:60].replace('$', '')}" for name, text in texts.items())
 
 
+def swept_in(data: xr.Dataset) -> list[str]:
+    """Return the parameters that the whole sweep varied, if the data tell."""
+    with suppress(KeyError, UserError):
+        return plan_of(data).points.varied
+    return []
+
+
 def held(data: xr.Dataset) -> list[str]:
     """The parameters that these points share, and that the sweep varied or that differ from their model's."""
-    swept: list[str] = []
-    with suppress(KeyError, UserError):
-        swept = plan_of(data).points.varied
+    swept = swept_in(data)
     columns = {name: column_of(data, name) for name in parameters_in(data)}
     shared = {name: column[0] for name, column in columns.items() if (column == column[0]).all() and column[0] != ""}
     implied = {"boundary_reach"} if (columns["boundary_reach"] == 2 * columns["metric_radius"]).all() else set()
@@ -76,9 +82,21 @@ def held(data: xr.Dataset) -> list[str]:
     return [name for name in shared if name not in implied and (name in swept or not is_usual(name))]
 
 
+def held_in_words(data: xr.Dataset, room: float) -> list[str]:
+    """Return as many labels as fit so many letters, and count the rest."""
+    labels = {name: label for name in held(data) if (label := point_label(data, [name]))}
+    swept = swept_in(data)
+    by_weight = sorted(labels, key=lambda name: name not in swept)
+    lengths = np.cumsum([len(re.sub(r"\$|\\mathrm|[{}]", "", labels[name])) + 2 for name in by_weight])
+    left_out = [name for name, length in zip(by_weight, lengths, strict=True) if length > room and name not in swept]
+    if len(left_out) < 2:
+        return list(labels.values())
+    return [*(label for name, label in labels.items() if name not in left_out), f"{len(left_out)} more options"]
+
+
 def title(data: xr.Dataset, when: str, inches: float) -> str:
     """What was held, in lines of about that width."""
-    parts = [*(point_label(data, [name]) for name in held(data)), *filter(None, [when])]
+    parts = [*held_in_words(data, MOST_TITLE_LINES * LETTERS_PER_INCH * inches), *filter(None, [when])]
     runs = "draws" if POOLED in data.attrs else "replicas"
     if "finished" in data.variables and not data["finished"].all():
         parts.append(f"only {int(data['finished'].sum()):,} of {data['finished'].size:,} {runs}")

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from schelling_gpu import limits
-from schelling_gpu.errors import UserError
+from schelling_gpu.errors import UserError, to_install
 from schelling_gpu.readers.archives import DAMAGE, unpacked
 from schelling_gpu.readers.edges import Edges, seems_mutual
 from schelling_gpu.readers.pajek import read_pajek
@@ -93,7 +93,7 @@ def library_for(suffix: str) -> Any:
     try:
         return import_module(name)
     except ImportError:
-        raise UserError(f"{suffix} files need {name}", 'Run pip install ".[networks]" in the checkout.') from None
+        raise UserError(f"{suffix} files need {name}", f"Run {to_install('networks')}.") from None
 
 
 def read_weights(libpysal: Any, path: Path) -> Any:

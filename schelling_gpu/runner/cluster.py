@@ -15,7 +15,7 @@ from typing import Any
 
 from schelling_gpu.backends.choice import choose_backends
 from schelling_gpu.backends.protocol import Backend
-from schelling_gpu.errors import PlainError, RunError, UserError
+from schelling_gpu.errors import PlainError, RunError, UserError, to_install
 from schelling_gpu.model.point import Kind
 from schelling_gpu.progress import Reporter
 from schelling_gpu.runner.jobs import SLICE_SECONDS, Job, Outcome, run_job
@@ -39,7 +39,7 @@ def connected(scheduler: Any) -> Iterator[Any]:
     try:
         import distributed
     except ImportError:
-        raise UserError("a scheduler needs Dask", 'Run pip install ".[cluster]" in the checkout.') from None
+        raise UserError("a scheduler needs Dask", f"Run {to_install('cluster')}.") from None
     if isinstance(scheduler, distributed.Client):
         if scheduler.status != "running":
             raise UserError(f"the Dask client is {scheduler.status}", "Give one that is running.")

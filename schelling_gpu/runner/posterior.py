@@ -1,5 +1,6 @@
 """A calibration as a design: a row for each distinct draw, over the options that the calibration had."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
@@ -40,4 +41,5 @@ class Posterior(NamedTuple):
         spec = parse_spec(header.spec)
         defaults = {name: value for name, value in spec.items() if name not in CHOSEN_BY_THE_CALIBRATION}
         defaults["steps"] = int(found.attrs.get("step", spec["steps"]))  # Its runs may have been extended since.
-        return cls(header, defaults, {"design": columns, "design_draws": list(counts.values())})
+        repeats = math.gcd(*counts.values())  # A calibration with few runs repeats all its draws.
+        return cls(header, defaults, {"design": columns, "design_draws": [own // repeats for own in counts.values()]})

@@ -7,7 +7,7 @@ import numpy as np
 
 from schelling_gpu.analysis.measuring.variables import title_of
 from schelling_gpu.declarations.fields import VACANT
-from schelling_gpu.declarations.measures import COLUMNS, part_name, split_part
+from schelling_gpu.declarations.measures import COLUMNS, OVER_AREAS, part_name, split_part
 from schelling_gpu.declarations.own_variables import RECORD, name_of
 from schelling_gpu.live.replica import LiveReplica
 from schelling_gpu.measures.survey import USUAL_SCALES, Survey
@@ -60,8 +60,21 @@ class Curves:
             if np.isfinite(values).any():
                 title = name if meaning == OF_THE_UPDATE else title_of(AT_THE_SCALE.get(name, name)).replace("$", "")
                 about_it = {"name": name, "title": title, "meaning": meaning, "number": number}
+                # Beside the measures over areas, the others would crowd the chart.
+                about_it["is_shown"] = not self.survey or name in OVER_AREAS or name in own
+                about_it["now"] = in_words(name, values[-1])
                 curves.append(about_it | {"values": numbers(values), "observed": numbers([self.observed.get(name)])[0]})
         return curves
+
+
+def in_words(name: str, value: float) -> str:
+    if not np.isfinite(value):
+        return "undefined"
+    if name in ("like_share", "dissatisfied"):
+        return f"{value:.0%}"
+    if name in MEANINGS:
+        return f"{value:z.2f}"
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
 def own_curves(model: LiveReplica) -> dict[str, float]:

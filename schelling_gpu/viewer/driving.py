@@ -15,7 +15,7 @@ from schelling_gpu.backends.cpu.engines import ENGINES
 from schelling_gpu.declarations.keys import key_of
 from schelling_gpu.errors import PlainError
 from schelling_gpu.viewer.history import History
-from schelling_gpu.viewer.watching import Watched
+from schelling_gpu.viewer.watching import USUAL_SPEED, Watched
 
 SLICE_SECONDS = 0.008  # of stepping, after which requests get their turn
 MEASURING_SHARE = 0.05  # of the time, at most, goes into the curves
@@ -28,16 +28,21 @@ class Driver:
         """It goes to that step at full speed, and pauses there."""
         self.tasks: queue.SimpleQueue[tuple[Task, Future[Any]] | None] = queue.SimpleQueue()
         self.goal, self.is_running, self.problem = step, False, ""
-        self.speed = 30.0  # steps a second
+        self.chosen_speed: float | None = None  # in steps a second
+        self.usual_speed = USUAL_SPEED
         self.steps_per_slice = 1
         self.last_request = self.next_step = self.next_record = time.monotonic()
         self.thread = threading.Thread(target=self.drive, args=[history], name="model", daemon=True)
         self.thread.start()
 
+    @property
+    def speed(self) -> float:
+        return self.chosen_speed or self.usual_speed
+
     def status(self) -> dict[str, Any]:
         """Any thread may ask, even while the engine compiles."""
         self.last_request = time.monotonic()
-        speed = self.speed if math.isfinite(self.speed) else None
+        speed = float(self.speed) if math.isfinite(self.speed) else None
         return {
             "running": self.is_running,
             "compiling": COMPILING.locked(),
@@ -79,7 +84,7 @@ class Driver:
         except (PlainError, MemoryError) as error:
             self.problem = str(error)
         else:
-            # Only the options that were given have controls.
+            # Few of those who give none of the further options will want their engine.
             keys = map(key_of, watched.model.spec)
             may_leave_plain = any(
                 key.declared.selects_engine and (key.declared.is_recent or key.groups) for key in keys
@@ -102,7 +107,9 @@ class Driver:
             try:
                 if not watched:
                     raise PlainError(self.problem)
-                future.set_result(task(watched))
+                result = task(watched)
+                self.usual_speed = watched.usual_speed
+                future.set_result(result)
             except Exception as error:
                 future.set_exception(error)
 

@@ -143,7 +143,7 @@ class Viewer:
             raise web.HTTPNotFound
         if name == "speed":
             given = query.get("value")
-            driver.speed = math.inf if given == "all" else float(parse_single("speed", given, Number(1, limits.STEPS)))
+            driver.chosen_speed = math.inf if given == "all" else parse_single("speed", given, Number(1, limits.STEPS))
             return None
         tasks: dict[str, Task] = {
             "run": driver.run,
@@ -166,7 +166,7 @@ def awaited(future: "Future[Any]") -> "asyncio.Future[Any]":
 def plotly_script() -> Path:
     """Plotly's Python package brings its script. Nothing else of it is used, so it is not imported."""
     if not (spec := find_spec("plotly")) or not spec.origin:
-        raise UserError("the viewer needs Plotly", "Run pip install . in the checkout.")
+        raise UserError("the viewer needs Plotly", "Run pip install plotly.")
     return Path(spec.origin).parent / "package_data" / "plotly.min.js"
 
 

@@ -13,10 +13,19 @@ import numpy as np
 import tomli_w
 
 from schelling_gpu.declarations.fields import BLUE, OUTSIDE, VACANT
-from schelling_gpu.declarations.keys import takes_maps
+from schelling_gpu.declarations.keys import key_of, parameter_key, takes_maps
 from schelling_gpu.declarations.kinds import whole
 from schelling_gpu.declarations.measures import COLUMNS
-from schelling_gpu.declarations.options import FROM_GRID, MODELS, POSITION, RUN_OPTIONS, UPDATE_OPTIONS
+from schelling_gpu.declarations.options import (
+    CITY,
+    FROM_GRID,
+    MODELS,
+    POSITION,
+    RULE,
+    RUN_OPTIONS,
+    THRESHOLDS,
+    UPDATE_OPTIONS,
+)
 from schelling_gpu.errors import UserError
 from schelling_gpu.inputs.cities import city_as_table
 from schelling_gpu.inputs.grids import grid_as_table
@@ -29,15 +38,22 @@ from schelling_gpu.model.point import Point, Rule
 from schelling_gpu.numbers import spell
 from schelling_gpu.plan.thresholds import bears_on_thresholds
 from schelling_gpu.plots.layers import Layers
-from schelling_gpu.text import shown, storable
-from schelling_gpu.viewer.controls import NEED_A_NEW_START, controls_of, threshold_ways
+from schelling_gpu.text import shortened, shown, storable
+from schelling_gpu.viewer.controls import (
+    NEED_A_NEW_START,
+    controls_of,
+    given_options,
+    label_of,
+    text_of,
+    threshold_ways,
+)
 from schelling_gpu.viewer.curves import Curves
 from schelling_gpu.viewer.explaining import explanation
 from schelling_gpu.viewer.frames import frame_of, map_of
 from schelling_gpu.viewer.history import History
 
 MIXED = {"f1": "3/24", "f2": "20/24"}  # the paper's mixed pattern, for a viewer that is given no thresholds
-OF_THE_PLACE = ("city", "mask", "codes", "layout")
+SLOW_SPEED, USUAL_SPEED = 3.0, 30.0  # steps a second
 PAPERS_MODELS = {
     "one threshold": {"tolerance": "8/24"},
     "two thresholds": MIXED,
@@ -52,10 +68,11 @@ class Watched:
         self.revision = 0  # rises whenever the controls change
         self.ever_shown: dict[str, set[str]] = defaultdict(set)  # by control, so that a slider can return to each
         self.begin(history)
+        self.given = given_options(self.model.spec)
 
     def begin(self, history: History) -> None:
         self.model = history.start()
-        self.planned = list(self.model.pending)  # the steps of its changes, with those that a sweep brings
+        self.planned = dict(self.model.pending)  # its changes, with those that a sweep brings
         self.model.make_due_change()
         self.history, self.revision = history, self.revision + 1
         self.curves = Curves(self.model)
@@ -89,6 +106,11 @@ class Watched:
             return "your own"
         return list(PAPERS_MODELS)["f1" in self.model.spec]
 
+    @property
+    def usual_speed(self) -> float:
+        """A named model has mostly come to rest after a dozen steps."""
+        return SLOW_SPEED if "model" in self.model.spec else USUAL_SPEED
+
     def history_so_far(self) -> History:
         return self.history.before(self.model.time + 1)
 
@@ -118,16 +140,32 @@ class Watched:
             history = replace(history, seed=parse_single("seed", value))
         elif name == "replica":
             history = replace(history, replica=parse_single("replica", value, POSITION))
-        elif name == "model":  # which brings all but the place and the user's update
-            kept = (*OF_THE_PLACE, *UPDATE_OPTIONS, *getattr(self.model.steered.update, "parameters", ()))
-            place = {name: value for name, value in history.options.items() if name in kept}
-            history = replace(history, options=place | MODELS_ON_OFFER[value])
+        elif name == "model":
+            history = replace(history, options=self.kept_under_any_model(history.options) | MODELS_ON_OFFER[value])
         else:
             options = {**history.options, name: value}
             if name == "groups":
                 options.pop("blue_fraction", None)
             history = replace(history, options=options)
         self.begin(history)
+
+    def kept_under_any_model(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        """A model brings the thresholds, the rule and a plain grid. The place, its people and their homes stay."""
+        update, kept = self.model.steered.update, {}
+        for name, value in options.items():
+            key = key_of(name)
+            if key.is_parameter:
+                is_kept = bool(update and update.takes(name))
+            elif key.is_of("groups", "city", "mask"):
+                is_kept = True
+            else:
+                is_kept = key.declared.topic not in (THRESHOLDS, CITY, RULE) or key.is_of("attitude", "mobility")
+            if is_kept:
+                kept[name] = value
+        has_a_map = any(takes_maps(name) and not are_numbers(value) for name, value in kept.items())
+        if has_a_map and "size" in self.model.spec:
+            kept["size"] = self.model.spec["size"]
+        return kept
 
     def change_now(self, options: Mapping[str, Any]) -> None:
         """Further changes at the same step take the place of the earlier ones, so a drag leaves only its end."""
@@ -152,7 +190,7 @@ class Watched:
         return model
 
     def controls(self) -> list[dict[str, Any]]:
-        return controls_of(self.model, self.ever_shown)
+        return controls_of(self.model, self.given, self.ever_shown)
 
     def frame(self, query: Mapping[str, str], palette: Any) -> tuple[dict[str, Any], bytes]:
         model, city = self.model, self.model.point.city
@@ -176,6 +214,7 @@ class Watched:
         self.record()
         time, values = self.model.time, self.model.record()
         ways, way = threshold_ways(self.model.spec, self.model.point)
+        changes = self.changes_so_far()[-50:]
         return {
             "step": time,
             "revision": self.revision,
@@ -187,7 +226,8 @@ class Watched:
             "explanation": explanation(self.model.steered.point, self.model.steered.update),
             "steps": list(self.curves.records),
             "curves": self.curves.described(),
-            "changes": self.changes_so_far()[-50:],
+            "changes": changes,
+            "change_labels": [self.label_of_change(step) for step in changes],
             "counts": {name: int(values[COLUMNS[name]]) for name in ("moves", "dissatisfied")},
             "stalled": self.model.has_stalled(),
             "command": self.history.as_commands(time),
@@ -219,6 +259,11 @@ class Watched:
 
     def changes_so_far(self) -> list[int]:
         return sorted(step for step in {*self.planned, *self.history.changes} if step <= self.model.time)
+
+    def label_of_change(self, step: int) -> str:
+        change = dict(self.history.changes.get(step) or self.planned[step])
+        change |= {parameter_key(name): value for name, value in change.pop("parameters", {}).items()}
+        return shortened(", ".join(f"{label_of(key_of(name))} {text_of(value)}" for name, value in change.items()), 50)
 
     def spec_file(self) -> bytes:
         """Of a sweep that has this very run among its replicas, if it has had changes. Otherwise one that goes on."""

@@ -29,6 +29,7 @@ def at_full_speed(page: Page, size: int) -> Iterator[int]:
         try:
             page.goto(re.search(r"http\S+", server.stdout.readline())[0])
             page.get_by_text("Step 0").wait_for()
+            page.get_by_label("Mark the dissatisfied").check()
             page.get_by_label("Speed").press("End")
             page.get_by_role("button", name="Run").click()
             page.wait_for_timeout(2000)

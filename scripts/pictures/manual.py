@@ -1,6 +1,9 @@
-"""Run the tutorial, the gallery and the page on homes, and keep the pictures that they show. Run the notebook too.
+"""Run pages of the manual, and keep the pictures that they show.
 
-python -m scripts.pictures.manual
+    python -m scripts.pictures.manual [PAGE ...]
+
+By default it runs those that need no data, and the notebook. A page like studies/chicago.md runs in the working folder,
+which must hold the data that the page names. It resumes from the files that it leaves there.
 """
 
 import contextlib
@@ -17,27 +20,32 @@ import nbformat
 from PIL import Image
 
 DOCS = Path(__file__).parents[2] / "docs"
+PAGES = ("tutorial.md", "census-tutorial.md", "your-own-rule.md", "gallery.md", "homes.md", "tipping-point.ipynb")
 PIXELS = 1000  # of a picture's width, at most
-SHRINKING = 3  # from print to the screen
 
 
-def run_page(text: str) -> None:
+def run_page(text: str, is_a_study: bool) -> None:
+    """The tests run only the blocks marked `python` and `sh`. A study's long ones are marked `py` and `console`."""
     names: dict = {}
     for language, code in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
-        if language == "python":
+        if language == "python" or (language == "py" and is_a_study):
             exec(code, names)
-        for line in code.splitlines() if language == "sh" else ():
-            subprocess.run([sys.executable, "-m", "schelling_gpu", *shlex.split(line, comments=True)[1:]], check=True)
+        elif language == "sh" or (language == "console" and is_a_study):
+            for line in code.replace("\\\n", "").splitlines():
+                words = shlex.split(line, comments=True)[1:]
+                again = ["--overwrite"] if words[0] in ("city", "plot", "export", "flows") and "-o" in words else []
+                subprocess.run([sys.executable, "-m", "schelling_gpu", *words, *again], check=True)
 
 
 def keep(picture: Path) -> None:
     target = DOCS / "pictures" / "manual" / picture.name
-    target.parent.mkdir(exist_ok=True)
     if picture.suffix != ".png":
         shutil.copy(picture, target)
         return
-    image = Image.open(picture).convert("RGB")
-    image.thumbnail((min(PIXELS, image.width // SHRINKING * 3 // 2), image.height))
+    image = Image.open(picture)
+    is_for_print = image.info.get("dpi", (0,))[0] > 200
+    image = image.convert("RGB")
+    image.thumbnail((min(PIXELS, image.width // 2 if is_for_print else image.width), image.height))
     image.quantize(dither=Image.Dither.NONE).save(target, optimize=True)
 
 
@@ -51,12 +59,17 @@ def run_notebook(path: Path) -> None:
     nbformat.write(notebook, path)
 
 
-if __name__ == "__main__":
-    for page in sys.argv[1:] or ("tutorial.md", "gallery.md", "homes.md", "your-own-rule.md", "tipping-point.ipynb"):
-        with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+def main() -> None:
+    for page in sys.argv[1:] or PAGES:
+        is_a_study = page.startswith("studies/")
+        with tempfile.TemporaryDirectory() as folder, contextlib.chdir("." if is_a_study else folder):
             if page.endswith(".ipynb"):
                 run_notebook(DOCS / page)
                 continue
-            run_page(text := (DOCS / page).read_text(encoding="utf-8"))
-            for name in re.findall(r"pictures/manual/([\w.]+)", text):
+            run_page(text := (DOCS / page).read_text(encoding="utf-8"), is_a_study)
+            for name in re.findall(r"pictures/manual/([\w.-]+)", text):
                 keep(Path(name))
+
+
+if __name__ == "__main__":
+    main()

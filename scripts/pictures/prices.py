@@ -1,4 +1,4 @@
-"""Whether it takes prejudice: the study of that name in docs/studies.md, and its picture.
+"""Whether it takes prejudice: the picture of docs/studies/prices.md.
 
     python -m scripts.pictures.prices
 

@@ -145,9 +145,8 @@ def test_a_calibrations_draws_are_pooled():
     data = sg.load(sweep(design=found, scenarios=SCENARIOS, replicas=3, track=True))
     moves = data["moves"].values[..., -1].reshape(3, -1, 3)
     by_row = (moves[1] - moves[0]).mean(axis=1)
-    by_draw = by_row.repeat(found.sizes["draw"] // len(by_row))
     mild, same = table("export", "a.h5", "--summary", "--against", "control").itertuples()
-    np.testing.assert_allclose([mild.moves_low, mild.moves_high], np.quantile(by_draw, [0.025, 0.975]))
+    np.testing.assert_allclose([mild.moves_low, mild.moves_high], np.quantile(by_row, [0.025, 0.975]))
     assert np.isclose(mild.moves_mean, by_row.mean()) and same.moves_low == same.moves_high == 0
     assert np.isclose(plotted("a.h5", "--against", "control", "--index", "moves").numbers, mild.moves_high).any()
     ax = plots.time_series(sg.effect(sg.select(data, scenario="control,mild")), "moves")

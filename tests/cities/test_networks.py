@@ -269,7 +269,7 @@ def test_a_result_holds_its_city_and_needs_no_gis_library():
             print(error.fix)
     """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert 'pip install ".[gis]"' in done.stdout, done.stderr
+    assert 'pip install "schelling-gpu[gis]"' in done.stdout, done.stderr
     assert_same_data("again.h5", "whole.h5")
     assert process("sweep", "-o", "a.h5", "--extend", "--steps", 6).returncode == 0
     np.testing.assert_array_equal(sg.load("a.h5")["color"][:, :, -1], sg.load("whole.h5")["color"][:, :, -1])

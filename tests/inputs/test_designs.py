@@ -101,6 +101,7 @@ VALUES = {
     "city": "city.h5", "model": "mesa", "repetition": 2,
     "variation": 0.25, "attitude": 0.5, "home_value": 0.5, "value_weight": 2, "income": 3, "price": 1,
     "price_feedback": 0.5, "reach": 3, "decay": 1, "mobility": 0.5, "mobility_old": 0.25, "distribution_old": "0=1",
+    "turnover": 0.5, "growth": -0.25,
 }  # fmt: skip
 BELOW = [{"tolerance": 0.5}, {"f1": 0, "f2": 1, "choice": "logit"}, {"bb_a": 1, "bb_b": 1, "groups": "old,new"}]
 
@@ -124,7 +125,7 @@ def test_a_column_acts_or_is_refused_as_its_flag_would_be(spec):
         as_flags = outcome(spec, **{column: VALUES[column], flag: VALUES[flag]})
         assert outcome(spec, design={column: [VALUES[column]]}, **{flag: VALUES[flag]}) == as_flags, (column, flag)
         accepted += as_flags != "refused"
-    assert 800 < accepted < 2000
+    assert 800 < accepted < 2300
 
 
 def test_the_columns_of_a_specs_design_act_or_give_way_with_a_word():

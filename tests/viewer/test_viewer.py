@@ -13,6 +13,7 @@ import time
 from base64 import b64decode
 from contextlib import contextmanager, suppress
 from io import BytesIO
+from itertools import pairwise
 from pathlib import Path
 from urllib.parse import urlencode, urlsplit
 
@@ -287,6 +288,7 @@ def test_running_dragging_and_saving(page):
         page.mouse.down()
         page.mouse.move(box["x"] + box["width"] / 2, box["y"], steps=6)
         page.mouse.up()
+        until(page, lambda: server.ask("details")["change_labels"] == ["friends wanted 12/24"])
         page.get_by_label("move rate slider").press("ArrowRight")
         expect(page.locator("#python")).to_contain_text(re.compile(r"tolerance='12/24'.*move_rate='0.02'", re.S))
         page.get_by_label("candidates").fill("many")
@@ -352,9 +354,11 @@ def test_the_usual_lesson(page):
         expect(page.locator("#counts")).to_contain_text("0 dissatisfied. Nobody can move any more")
         expect(page.get_by_role("button", name="Run")).to_be_visible()
         stalled = server.ask("details")["step"]
-        assert stalled < 40 and not server.ask("frame")["running"]
+        assert stalled < 40 and not server.ask("frame")["running"] and server.ask("frame")["speed"] == 3
+        like_share = sg.Model(model="netlogo", seed=1).step(stalled).measure()["like_share"]
+        expect(page.locator("#meanings")).to_contain_text(f"Like share: {like_share:.0%}")
         page.get_by_label("friends wanted slider").press("End")
-        expect(page.locator("#live-curves")).to_contain_text(f"change at {stalled}")
+        expect(page.locator("#live-curves")).to_contain_text(f"{stalled}: friends wanted 1")
         layout = page.evaluate("byId('live-curves').layout")
         assert layout["xaxis"]["type"] == "linear" and layout["xaxis"]["range"][1] > stalled
         page.get_by_label("Logarithmic time").first.check()
@@ -383,7 +387,11 @@ def test_a_census_city_beside_its_run(page):
     homes = "--income", 9, "--price", "rich", "--value", "poor=1", "--reach", "1km", "--attitude", "poor:new=1/2"
     with opened(page, "town.h5", "--tolerance", 0.5, "--seed", 1, *homes) as server:
         expect(page.locator("#meanings")).to_contain_text(f"observed {sg.measure(city.color, city=city)['theil']:.2f}")
-        page.get_by_label("Mark the dissatisfied").uncheck()
+        expect(page.get_by_label("Mark the dissatisfied")).not_to_be_checked()
+        until(page, lambda: len(page.evaluate("byId('live-curves').data ?? []")) == 3)
+        page.get_by_label("Draw Like share").check()
+        until(page, lambda: len(page.evaluate("byId('live-curves').data")) == 4)
+        assert min(page.locator("#observed").bounding_box()[side] for side in ("width", "height")) > 380
 
         def shows(canvas, colors):
             shown = on_canvas(page, canvas)
@@ -408,11 +416,63 @@ def test_a_census_city_beside_its_run(page):
         dear = int(np.flatnonzero((city.people[city.area, 1] == 15) & (server.grid() > 0))[0])
         assert "price 15 at an income of 9, and so the home is too dear" in server.ask(f"agent?cell={dear}")["text"]
         assert "only on the command line" in server.ask("set", name="home_value_poor", value="town.h5")["problem"]
+        assert "problem" not in server.ask("set", name="model", value="netlogo")
+        assert (np.bincount(city.area, server.grid() == 3) == city.people[:, 2]).all()
+        values = {control["name"]: control["value"] for control in server.ask("details")["controls"]}
+        assert values["density"] == f"{(city.color > 0).mean():.4g}" and values["price"] == "rich"
         for name, value in (("income", "12"), ("attitude_poor_new", "1"), ("reach", "500m")):
             assert "problem" not in server.ask("set", name=name, value=value)
         server.ask("step", now=1)
         details = server.ask("details")
         assert_lines_repeat(details["python"], details["command"], server.grid())
+
+
+def test_a_model_keeps_the_homes_of_the_command_line_whose_controls_come_first(page):
+    np.savetxt("price.csv", np.indices((12, 12)).sum(axis=0) / 10)
+    homes = "--size 12 --density 0.6 --groups poor,rich --income poor=1.5 --income rich=3 --price price.csv"
+    with opened(page, *homes.split(), "--tolerance", 0.3, "--seed", 1) as server:
+        menu = page.get_by_label("Model", exact=True)
+        menu.select_option("mesa")
+        expect(page.locator("#explanation")).to_contain_text(re.compile("random vacancy.*1.5 for poor, 3 for rich"))
+        expect(page.get_by_label("income, poor slider")).to_be_in_viewport(ratio=1)
+        page.locator("summary", has_text="Prices, distance").click()
+        for name in ("decay", "turnover", "growth", "price feedback"):
+            page.get_by_label(f"{name} slider").press("ArrowRight")
+        page.get_by_label("reach").fill("4")
+        page.get_by_label("reach").press("Enter")
+        expect(page.locator("#explanation")).to_contain_text(re.compile("mean income.*4 cells.*Nearer.*replace.*grow"))
+        server.ask("step", now=1)
+        details = server.ask("details")
+        assert "--price price.csv" in details["command"]
+        assert_lines_repeat(details["python"], details["command"], server.grid())
+
+
+def test_a_refused_model_leaves_the_menu_and_marks_lie_above_the_chart(page):
+    np.savetxt("start.csv", np.arange(16).reshape(4, 4) % 3, "%d")
+    with opened(page, "--initial", "start.csv", "--model", "mesa", "--metric-radius", 1, "--seed", 1) as server:
+        menu = page.get_by_label("Model", exact=True)
+        menu.select_option("one threshold")  # Its window is wider than this torus.
+        expect(page.locator("#model-message")).to_contain_text("would count cells twice")
+        expect(menu).to_have_value("mesa")
+        for value in ("1/8", "2/8", "3/8"):
+            server.ask("step", now=1)
+            server.ask("set", name="tolerance", value=value)
+        marks = page.locator("#live-curves .annotation")
+        expect(marks).to_have_count(3)
+        boxes = sorted((mark.bounding_box() for mark in marks.all()), key=lambda box: box["y"])
+        boxes.append(page.locator("#live-curves .nsewdrag").bounding_box())
+        assert all(upper["y"] + upper["height"] <= lower["y"] + 3 for upper, lower in pairwise(boxes))
+
+
+def test_an_update_has_a_curve_for_its_record_and_a_slider_for_its_parameter(page):
+    Path("rules.py").write_text("def twice(state, rate):\n    state.record(doubled=2 * rate)\n")
+    with opened(page, "--update", "rules.py:twice", "--parameters", "rate=0.2", "--size", 10) as server:
+        page.get_by_label("rate slider", exact=True).press("End")
+        expect(page.get_by_label("rate", exact=True)).to_have_value("0.5")
+        until(page, lambda: "rate=0.5" in server.ask("details")["command"])
+        page.get_by_role("button", name="Step").click()
+        expect(page.locator("#meanings")).to_contain_text("doubled: 1 ")
+        assert "not on offer" in server.ask("set", name="update", value="rules.py:twice")["problem"]
 
 
 def test_an_agents_score_and_its_parts():

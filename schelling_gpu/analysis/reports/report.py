@@ -9,7 +9,7 @@ import numpy as np
 
 from schelling_gpu import limits
 from schelling_gpu.analysis.measuring.census import describe_city
-from schelling_gpu.analysis.studies.drift import CANNOT_TELL, DRIFTING, TO_TELL, verdicts_in_file
+from schelling_gpu.analysis.studies.drift import CANNOT_TELL, DRIFTING, how_to_tell, verdicts_in_file
 from schelling_gpu.analysis.studies.statistics import mean_and_error
 from schelling_gpu.declarations.fields import MISSING
 from schelling_gpu.declarations.keys import SCENARIO
@@ -70,6 +70,10 @@ def closing_table(path: Path) -> str:
     when = f"step {plan.steps:,}" + (", or where stopped" if plan.stop_when else "")
     more = len(plan.points) - most_rows
     footer = [f"... and {more:,} more points: see `schelling-gpu export --summary`."] if more > 0 else []
+    if (verdicts[:, shown] == CANNOT_TELL).any():
+        footer.append("A ? marks an index that may still drift.")
+    if plan.points.has_scenarios:
+        footer.append(f"For the effects: schelling-gpu plot {as_typed(path)} --against control")
     return "\n".join([f"Mean ± standard error at {when}:", aligned(rows), *footer, *advice])
 
 
@@ -90,16 +94,21 @@ def counted_points(is_chosen: np.ndarray) -> str:
     return f"{len(points):,} of {len(is_chosen):,} points ({shortened(', '.join(map(str, points[:100].tolist())), 60)})"
 
 
+def as_typed(path: Path) -> str:
+    return shlex.quote(str(path).removeprefix(os.path.join(Path.cwd(), "")))
+
+
 def drift_advice(path: Path, file: Any, verdicts: np.ndarray) -> list[str]:
     """No line if all points have settled."""
     if "replay_of" in file.attrs:
         return []
     drifts, steps, lines = (verdicts == DRIFTING).any(axis=0), int(file["step"][-1]), []
     if (is_unknown := (verdicts == CANNOT_TELL).any(axis=0) & ~drifts).any():
-        lines.append(f"Cannot tell whether {counted_points(is_unknown)} have settled. {TO_TELL}")
+        remedy = how_to_tell(bool(file["finished"][:][is_unknown].all()), file["step"][:])
+        lines.append(f"Cannot tell whether {counted_points(is_unknown)} have settled. {remedy}")
     if not drifts.any():
         return lines
-    output, way = shlex.quote(str(path).removeprefix(os.path.join(Path.cwd(), ""))), "To go on"
+    output, way = as_typed(path), "To go on"
     if "shard" in file.attrs:
         output, way = "MERGED.h5", "To go on, merge the shards, then run"
     elif not path.is_file():

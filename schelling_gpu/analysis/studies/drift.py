@@ -13,10 +13,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from schelling_gpu.analysis.studies.statistics import mean_and_error
+from schelling_gpu.analysis.studies.statistics import margin_of, mean_and_error
 from schelling_gpu.declarations.fields import MISSING
 from schelling_gpu.declarations.keys import changes_among
-from schelling_gpu.declarations.measures import INDICES
+from schelling_gpu.declarations.measures import INDICES, ON_SNAPSHOTS, split_part
 from schelling_gpu.declarations.options import MEASURING_OPTIONS
 from schelling_gpu.plan.points import ABSENT
 from schelling_gpu.store.header import Header
@@ -26,11 +26,10 @@ if TYPE_CHECKING:
     import xarray as xr
 
 SETTLED, DRIFTING, CANNOT_TELL, UNDEFINED = "settled", "drifting", "cannot tell", "undefined"
-TO_TELL = "They have too few late records or replicas, or have not run."
 LATE = 4  # the late part begins at the last step divided by this
 MATTERS = 0.03  # on a scale from 0 to 1, and else as a share of the value
-CONFIDENCE = 0.975  # one-sided
 ENOUGH_REPLICAS = 5
+LEAST_LATE = 3  # records, for a line and the scatter about it
 MOST_RECORDS = 32
 REPLICAS_AT_ONCE = 100_000
 
@@ -75,7 +74,8 @@ def drifting(data: Any, indices: str | Sequence[str] | None = None, **settings: 
     for name, verdict in verdicts.items():
         if unknown := int((verdict == CANNOT_TELL).sum()):
             warnings.warn(
-                f"cannot tell whether {name} has settled at {unknown:,} of {len(verdict):,} points. {TO_TELL} "
+                f"cannot tell whether {name} has settled at {unknown:,} of {len(verdict):,} points. "
+                f"{how_to_tell_of(points, name)} "
                 f'There `drifting` is False, and {name}_verdict is "{CANNOT_TELL}".',
                 stacklevel=2,
             )
@@ -117,6 +117,22 @@ def verdicts_of(
         flags = (flag.load().set_dims(("point", "replica")).values for flag in (is_frozen, has_run))
         verdicts[name] = judge_since_changes(partial(read_late, variable, time), steps, change_steps(points), *flags)
     return verdicts
+
+
+def how_to_tell(have_all_run: bool, steps: np.ndarray, kept: str = "record") -> str:
+    """Return why some points get no verdict, and what to do. Their records or snapshots are at these steps."""
+    if not have_all_run:
+        return "Some of their replicas have not run, so finish the sweep first."
+    if len(late_records(steps)) < LEAST_LATE:
+        return f"Too few late {kept}s were kept, so sweep with --{kept}-every."
+    return "Their replicas scatter too much, so add some with --extend --replicas."
+
+
+def how_to_tell_of(points: "xr.Dataset", name: str) -> str:
+    is_recorded = "step" in points[name].dims if name in points else split_part(name)[0] not in ON_SNAPSHOTS
+    time, kept = ("step", "record") if is_recorded else ("snapshot_step", "snapshot")
+    have_all_run = "finished" not in points.variables or bool(points["finished"].all())
+    return how_to_tell(have_all_run, points[time].values if time in points.dims else np.zeros(1), kept)
 
 
 def overall(verdicts: Iterable[np.ndarray]) -> np.ndarray:
@@ -193,6 +209,4 @@ def rise_and_margin(values: np.ndarray, steps: np.ndarray, is_frozen: np.ndarray
         line_freedom, are_few = (len(steps) - 2) * replicas.clip(1), replicas < ENOUGH_REPLICAS
         scatter = np.sqrt(np.nansum(residuals**2, axis=(1, 2)) / line_freedom / replicas.clip(1) / (time @ time))
         error, freedom = np.where(are_few, scatter, error), np.where(are_few, line_freedom, freedom)
-    from scipy.special import stdtrit  # Loading it takes longer than a small sweep.
-
-    return rise, stdtrit(freedom, CONFIDENCE) * error
+    return rise, margin_of(error, freedom + 1)

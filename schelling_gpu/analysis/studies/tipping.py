@@ -10,7 +10,7 @@ from schelling_gpu.analysis.datasets.columns import column_of, is_text, label_at
 from schelling_gpu.analysis.datasets.selection import time_dimension
 from schelling_gpu.analysis.datasets.stacking import NO_POINT, point_grid
 from schelling_gpu.analysis.measuring.variables import as_dataset, by_replica, variable_names, variables_at
-from schelling_gpu.analysis.studies.drift import CANNOT_TELL, DRIFTING, TO_TELL, verdicts_of
+from schelling_gpu.analysis.studies.drift import CANNOT_TELL, DRIFTING, how_to_tell_of, verdicts_of
 from schelling_gpu.declarations.keys import dataset_of
 from schelling_gpu.errors import UserError, about
 from schelling_gpu.numbers import parse_number
@@ -120,7 +120,8 @@ def warn_of_drift(data: xr.Dataset, name: str, parameters: list[str]) -> None:
         )
     if labels := labelled(data, parameters, verdicts == CANNOT_TELL):
         warnings.warn(
-            f"cannot tell whether {name} has settled at {labels}, so the tipping point may move yet. {TO_TELL}",
+            f"cannot tell whether {name} has settled at {labels}, so the tipping point may move yet. "
+            f"{how_to_tell_of(data, name)}",
             stacklevel=3,
         )
 

@@ -2,7 +2,7 @@
 "use strict";
 
 // Gives a function that sends a value, and shows what the server has to say about it.
-function sender(name, message, whenDone) {
+function sender(name, message, whenDone, whenRefused) {
   const tell = (text, isWarning = false) => {
     message.textContent = text;
     message.classList.toggle("warning", isWarning);
@@ -12,8 +12,13 @@ function sender(name, message, whenDone) {
     for (const other of document.querySelectorAll("#live .message")) other.textContent = "";
     tell(warning, true);
     whenDone();
-  }, tell);
+  }, (problem) => {
+    tell(problem);
+    whenRefused();
+  });
 }
+
+const isRunning = () => byId("run").textContent === "Pause";
 
 // A control is made anew when this changes.
 const kindOf = ({ part, stops }) => `${part} ${Boolean(stops)}`;
@@ -25,17 +30,25 @@ class Control {
     this.message = make("p", { className: "message", role: "alert", id: `${id}-message` });
     this.field = words ? make("select", { id }) : make("input", { id, type: "text", spellcheck: false });
     this.field.setAttribute("aria-describedby", this.message.id);
-    const send = sender(name, this.message, whenDone);
+    // A menu shows what holds. Text stays, so that it can be mended.
+    const send = sender(name, this.message, whenDone, () => words && (this.field.value = this.value));
     this.field.addEventListener("change", () => send(this.field.value));
     if (stops) {
       this.slider = make("input", { type: "range", min: 0, ariaLabel: `${label} slider` });
-      this.slider.addEventListener("input", () => send((this.field.value = this.stops[this.slider.value])));
+      this.slider.addEventListener("input", () => {
+        this.field.value = this.stops[this.slider.value];
+        this.isUnsent = isRunning();
+        if (!this.isUnsent) send(this.field.value);
+      });
+      // While the model runs, a drag makes one change, at its end.
+      this.slider.addEventListener("change", () => this.isUnsent && send(this.field.value));
     }
     const parts = [make("label", { htmlFor: id }, label), this.slider, this.field, this.message];
     this.element = make("div", { className: "control", title: help }, ...parts.filter(Boolean));
   }
 
   show({ value, words, stops, stop, is_idle: isIdle }) {
+    this.value = value;
     this.element.hidden = isIdle;
     // What the user is typing or dragging stays as it is.
     const isInUse = this.element.contains(document.activeElement);
@@ -55,12 +68,13 @@ class Controls {
     this.whenDone = whenDone;
     this.byName = new Map();
     for (const name of ["way", "model"]) {
-      const send = sender(name, byId(`${name}-message`), whenDone);
+      const send = sender(name, byId(`${name}-message`), whenDone, () => (byId(name).value = this.inUse[name]));
       byId(name).addEventListener("change", () => send(byId(name).value));
     }
   }
 
   show({ controls, ways, way, models, model }) {
+    this.inUse = { way, model };
     byId("model-control").hidden = !models.length;
     fillSelect(byId("model"), [...new Set([...models, model])].map((name) => [name, name]), model);
     fillSelect(byId("way"), [...new Set([...ways, way])].map((name) => [name, name]), way);
@@ -69,7 +83,7 @@ class Controls {
       control.element.remove();
       this.byName.delete(name);
     }
-    const placed = { lesson: 0, rule: 0, start: 0 };
+    const placed = { lesson: 0, rule: 0, homes: 0, start: 0 };
     for (const described of controls) {
       if (!this.byName.has(described.name)) {
         const control = new Control(described, this.whenDone);

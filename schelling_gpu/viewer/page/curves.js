@@ -3,7 +3,8 @@
 
 const DASHES = ["", "", "8,4", "8,3,2,3", "2,3", "", "8,4", "8,3,2,3"];  // by the curve's number
 const OWN_DASHES = ["1,5", "14,3"];  // of the curves that only some runs have
-const LABELLED_CHANGES = 3;  // the latest ones
+const LABELLED_CHANGES = 3;  // the latest ones, each on a line of its own above the chart
+const chosenCurves = new Map();  // by name: whether the user has ticked it
 
 const colorOf = (number) => LINE_COLORS[number % LINE_COLORS.length];
 const dashesOf = (number) => (number < DASHES.length ? DASHES[number] : OWN_DASHES[Math.floor(number / DASHES.length) % 2]);
@@ -17,19 +18,34 @@ function lineSample(number) {
   return sample;
 }
 
-function explainCurves(curves) {
-  const key = JSON.stringify(curves.map((curve) => [curve.name, curve.observed, isOffTheScale(curve)]));
-  if (byId("meanings").dataset.key === key) return;
-  byId("meanings").dataset.key = key;
-  byId("meanings").replaceChildren(...curves.map(({ title, meaning, number, observed, values }) => {
-    const axis = isOffTheScale({ values }) ? " Read it on the right." : "";
-    const ofTheCensus = observed === null ? "" : ` The thin line is the observed ${observed.toFixed(2)}.`;
-    return make("li", {}, lineSample(number), make("strong", {}, title), `. ${meaning}${axis}${ofTheCensus}`);
-  }));
+const isShown = ({ name, is_shown: isUsual }) => chosenCurves.get(name) ?? isUsual;
+
+function explainCurves(curves, redraw) {
+  const key = JSON.stringify(curves.map((curve) => [curve.name, curve.observed, curve.is_shown, isOffTheScale(curve)]));
+  if (byId("meanings").dataset.key !== key) {
+    byId("meanings").dataset.key = key;
+    const shownFirst = curves.toSorted((one, other) => other.is_shown - one.is_shown);
+    byId("meanings").replaceChildren(...shownFirst.map((curve) => entryFor(curve, redraw)));
+  }
+  for (const { number, now } of curves) setText(byId(`now-${number}`), now);
 }
 
-function drawCurves({ steps, curves, changes }) {
-  explainCurves(curves);
+function entryFor(curve, redraw) {
+  const { name, title, meaning, number, observed } = curve;
+  const box = make("input", { type: "checkbox", checked: isShown(curve), ariaLabel: `Draw ${title}` });
+  box.onchange = () => {
+    chosenCurves.set(name, box.checked);
+    redraw();
+  };
+  const axis = isOffTheScale(curve) ? " Read it on the right." : "";
+  const ofTheCensus = observed === null ? "" : ` The thin line is the observed ${observed.toFixed(2)}.`;
+  const heading = make("strong", {}, `${title}: `, make("span", { id: `now-${number}`, className: "now" }));
+  return make("li", {}, box, lineSample(number), heading, ` · ${meaning}${axis}${ofTheCensus}`);
+}
+
+function drawCurves({ steps, curves: allCurves, changes, change_labels: changeLabels }, redraw) {
+  explainCurves(allCurves, redraw);
+  const curves = allCurves.filter(isShown);
   const isLogarithmic = byId("log-time").checked;
   const traces = curves.map(({ title, number, values }) => ({
     x: steps,
@@ -45,20 +61,29 @@ function drawCurves({ steps, curves, changes }) {
   const marks = changes.map((step) => (
     { type: "line", x0: step, x1: step, y0: 0, y1: 1, yref: "paper", line: { color: "#57606a", width: 1.5, dash: "dot" } }
   ));
-  const labels = changes.filter((step) => step > 0).slice(-LABELLED_CHANGES).map((step) => ({
-    x: isLogarithmic ? Math.log10(step) : step,
-    y: 1,
-    yref: "paper",
-    xanchor: "right",
-    yanchor: "top",
-    textangle: -90,
-    text: `change at ${counted(step)}`,
-    showarrow: false,
-    bgcolor: "rgba(255, 255, 255, 0.7)",
-  }));
+  const xaxis = stepAxis(steps, isLogarithmic);
+  const lineHeight = 1.3 * parseFloat(getComputedStyle(document.documentElement).fontSize);
+  const labelled = changes.map((step, index) => [step, changeLabels[index]]).filter(([step]) => step > 0);
+  const labels = labelled.slice(-LABELLED_CHANGES).reverse().map(([step, label], line) => {
+    const x = isLogarithmic ? Math.log10(step) : step;
+    const isOnTheRight = x > xaxis.range[1] / 2;
+    const words = `${counted(step)}: ${plain(label)}`;
+    return {
+      x,
+      y: 1,
+      yref: "paper",
+      xanchor: isOnTheRight ? "right" : "left",
+      xshift: isOnTheRight ? 7 : -7,
+      yanchor: "bottom",
+      yshift: line * lineHeight,
+      text: isOnTheRight ? `${words} ▾` : `▾ ${words}`,
+      showarrow: false,
+    };
+  });
   const lowest = Math.min(0, ...curves.filter((curve) => !isOffTheScale(curve)).flatMap(({ values }) => values));
   return drawChart(byId("live-curves"), traces, {
-    xaxis: stepAxis(steps, isLogarithmic),
+    xaxis,
+    margin: { l: 10, r: 10, t: 10 + labels.length * lineHeight, b: 10 },
     yaxis: { range: [lowest - 0.02, 1.02] },
     yaxis2: { overlaying: "y", side: "right", showgrid: false, rangemode: "tozero", automargin: true },
     shapes: [...marks, ...observed],

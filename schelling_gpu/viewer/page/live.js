@@ -98,6 +98,11 @@ class LiveView {
     else say(frame.shape ? "" : "Working.");
     if (!frame.shape) return true;
 
+    if (!this.frame && !this.pattern.hasRoomForCrosses(frame)) {
+      byId("marks").checked = false;
+      this.frame = frame;
+      return true;
+    }
     this.frame = frame;
     await this.showPatterns(frame);
     this.frames++;
@@ -136,6 +141,6 @@ class LiveView {
     const { moves, dissatisfied } = details.counts;
     const stalled = details.stalled ? " Nobody can move any more, so the run has stopped." : "";
     setText(byId("counts"), `${counted(moves)} moves so far, and ${counted(dissatisfied)} dissatisfied.${stalled}`);
-    await drawCurves(details);
+    await drawCurves(details, () => this.refresh());
   }
 }

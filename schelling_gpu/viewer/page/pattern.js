@@ -2,14 +2,19 @@
 "use strict";
 
 const [MARKED, NOTHING, OUTSIDE, OUTLINE] = [128, 254, 255, -2];  // as in frames.py
-const LEAST_CROSSED = 5;  // pixels of a cell. The dissatisfied in smaller ones are drawn in MARK_COLOR.
-const [MARK_COLOR, OUTLINE_COLOR] = ["#ff00d4", "#6e7781"];
+const LEAST_CROSSED = 5;  // pixels of a cell. Where they are smaller, the dissatisfied show because the others are pale.
+const PALENESS = 0.8;
+const OUTLINE_COLOR = "#6e7781";
 const LEAST_MAP_PIXELS = 400;
 const SAVED_PIXELS = 1200;  // along a saved picture, at least
 const cityMaps = new Map();  // by the city's digest: the part that was asked for last, and its map
 
 const channelsOf = (color) => [1, 3, 5].map((at) => parseInt(color.slice(at, at + 2), 16));
-const pixelOf = (color) => new Uint32Array(new Uint8Array([...channelsOf(color), 255]).buffer)[0];
+
+function pixelOf(color, paleness = 0) {
+  const channels = channelsOf(color).map((channel) => channel + paleness * (255 - channel));
+  return new Uint32Array(new Uint8Array([...channels, 255]).buffer)[0];
+}
 
 function isDark(color) {
   const [red, green, blue] = channelsOf(color);
@@ -35,9 +40,9 @@ class Pattern {
     }
 
     const palette = new Uint32Array(256).fill(pixelOf("#ffffff"));
-    palette.set(frame.colors.map(pixelOf));
-    const isCrossed = Boolean(this.crosses) && !map && this.scale() >= LEAST_CROSSED;
-    palette.set(frame.colors.map((color) => pixelOf(isCrossed ? color : MARK_COLOR)), MARKED);
+    const isCrossed = this.hasRoomForCrosses(frame);
+    palette.set(frame.colors.map((color) => pixelOf(color, frame.marks && !isCrossed ? PALENESS : 0)));
+    palette.set(frame.colors.map((color) => pixelOf(color)), MARKED);
     palette[OUTSIDE] = pixelOf(frame.outside);
     const ground = new Uint32Array([pixelOf(OUTLINE_COLOR), palette[NOTHING]]);
     const pixels = new Uint32Array(this.image.data.buffer);
@@ -48,6 +53,11 @@ class Pattern {
     this.canvas.getContext("2d").putImageData(this.image, 0, 0);
     if (this.crosses) this.drawCrosses(isCrossed ? codes : [], frame.colors);
     if (this.legend) this.drawLegend(frame, isCrossed);
+  }
+
+  hasRoomForCrosses({ city, shape: [height, width] }) {
+    const { clientWidth, clientHeight } = this.canvas;
+    return Boolean(this.crosses) && !city && Math.min(clientWidth / width, clientHeight / height) >= LEAST_CROSSED;
   }
 
   // Of the picture on the screen, which is as large as fits, at the top of its box.
@@ -93,7 +103,7 @@ class Pattern {
     };
     if (names) this.legend.replaceChildren(...names.map((name, code) => make("span", {}, swatch(colors[code]), name)));
     else this.legend.replaceChildren(ends[0], swatch(`linear-gradient(to right, ${colors})`, "scale"), ends[1]);
-    if (marks) this.legend.append(make("span", {}, isCrossed ? "✕ " : swatch(MARK_COLOR), "dissatisfied"));
+    if (marks) this.legend.append(make("span", {}, isCrossed ? "✕ dissatisfied" : "The satisfied are pale."));
   }
 
   // Where the pointer is, as shares of the picture's width and height.
