@@ -7,6 +7,7 @@ dataset of that name for each, and lists the keys in its attribute LISTED.
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,7 @@ SET, START_OF = "set_", "start_of_"  # begin the names of a setting and of a sta
 IS_A_MAP = -1.0  # a setting's value
 
 
+@lru_cache(maxsize=1024)
 def kind_of(key: str) -> OwnKind:
     return KINDS[key.partition(".")[0]]
 

@@ -58,20 +58,32 @@ class Belongings:
         came_from = self.origin[homes]
         has_resident = self.color[homes] > VACANT
         has_moved = came_from >= 0
-        sources = np.where(has_moved, came_from, homes)  # A flip leaves its threshold in the home.
-        newcomers = homes[has_resident & ~has_moved]
-        empty = homes[~has_resident]
-        for key, values in self.present.items():
-            if not kind_of(key).moves_with_agent:
-                continue
-            values[homes] = values[sources]
-            values[empty] = np.nan
-            if key == THRESHOLDS and newcomers.size:
-                is_marked = came_from <= FIRST_MARK
-                values[homes[is_marked]] = np.array(thresholds, float)[FIRST_MARK - came_from[is_marked]]
-            elif newcomers.size:
-                values[newcomers] = NO_ORIGIN if key in HOMES_OF_THE_PAST else self.present.get(start_key(key), np.nan)
-        self.origin[homes] = np.where(has_resident, homes, NO_ORIGIN)
+        movers, sources = homes[has_moved], came_from[has_moved]
+        for values in self.carried().values():
+            values[movers] = values[sources]
+        self.origin[movers] = movers
+        self.empty(homes[~has_resident])
+        self.welcome(homes[has_resident & ~has_moved], thresholds)
+
+    def carried(self) -> Own:
+        return {key: values for key, values in self.present.items() if kind_of(key).moves_with_agent}
+
+    def empty(self, homes: np.ndarray) -> None:
+        for values in self.carried().values():
+            values[homes] = np.nan
+        self.origin[homes] = NO_ORIGIN
+
+    def welcome(self, homes: np.ndarray, thresholds: Sequence[Fraction]) -> None:
+        """Newcomers live there. `origin` marks the rank of each one's threshold. A flip leaves the old threshold."""
+        if not homes.size:
+            return
+        for key, values in self.carried().items():
+            if key == THRESHOLDS:
+                marked = homes[self.origin[homes] <= FIRST_MARK]
+                values[marked] = np.array(thresholds, float)[FIRST_MARK - self.origin[marked]]
+            else:
+                values[homes] = NO_ORIGIN if key in HOMES_OF_THE_PAST else self.present.get(start_key(key), np.nan)
+        self.origin[homes] = homes
 
     def first_homes(self) -> np.ndarray:
         """Return the true origins. The agents must have been followed."""

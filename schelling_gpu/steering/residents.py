@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from schelling_gpu.backends.cpu.stepper import Stepper
-from schelling_gpu.declarations.fields import NO_ORIGIN, VACANT
+from schelling_gpu.declarations.fields import VACANT
 from schelling_gpu.declarations.own_variables import FIRST_HOME, LAST_HOME, REMAINDERS, THRESHOLDS, Own, setting_key
 from schelling_gpu.errors import UserError
 from schelling_gpu.model import streams
@@ -125,9 +125,9 @@ class Residents:
     def remove(self, homes: np.ndarray) -> None:
         first_slot = self.vacancy_count()
         self.batch.vacancies[0, first_slot : first_slot + len(homes)] = homes
-        self.color[homes], self.classes[homes], self.belongings.origin[homes] = VACANT, 0, NO_ORIGIN
+        self.color[homes], self.classes[homes] = VACANT, 0
+        self.belongings.empty(homes)
         self.take_up_edits()
-        self.follow_agents()
 
     def add(self, group: int, count: int, homes: np.ndarray | None) -> np.ndarray:
         """Return the newcomers' homes, which they choose unless those are given."""
@@ -140,7 +140,8 @@ class Residents:
             vacancies[:] = np.r_[vacancies[~np.isin(vacancies, homes)], np.full(count, NONE)]
         homes = migrator.admit(group, count, self.draw(OfUpdate.NEWCOMERS), first_number, homes)
         self.stepper.take_up_edits(keeps_views=True)
-        self.follow_agents()
+        self.belongings.welcome(homes, self.point.thresholds)
+        self.last_sight = None
         return homes
 
     def set(self, options: Mapping[str, Any]) -> None:

@@ -1,7 +1,8 @@
 """What an update sees of a replica, and can do to it."""
 
+import weakref
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,17 @@ WHAT_IS_WRITABLE = (
     "Only the arrays of per_agent and per_home can be written, and the thresholds under threshold_steps. "
     "To change who lives where, call remove and add."
 )
+
+
+class Shown(NamedTuple):
+    """A copy that an update has asked for. It needs to be kept true only while the update holds a view of it."""
+
+    held: "weakref.ref[np.ndarray]"
+    values_of: Callable[[], np.ndarray]
+
+    def refresh(self) -> None:
+        if (values := self.held()) is not None:
+            values[...] = self.values_of()
 
 
 class State:
@@ -39,7 +51,7 @@ class State:
 
     def __init__(self, residents: "Residents") -> None:
         self._open_residents: Residents | None = residents
-        self._shown: dict[str, tuple[np.ndarray, Callable[[], np.ndarray]]] = {}  # each with what works it out
+        self._shown: dict[str, Shown] = {}
         self._writable: dict[str, np.ndarray] = {}  # by the key of an own variable
         self._generator: np.random.Generator | None = None
 
@@ -59,15 +71,17 @@ class State:
 
     def _show(self, name: str, values_of: Callable[[], np.ndarray]) -> np.ndarray:
         """Return a read-only view of a copy, which `_refresh` keeps true."""
-        if name not in self._shown:
-            self._shown[name] = np.array(values_of()), values_of
-        view = self._shown[name][0].reshape(self._residents.space.shape)
+        values = self._shown[name].held() if name in self._shown else None
+        if values is None:
+            values = np.array(values_of())
+            self._shown[name] = Shown(weakref.ref(values), values_of)
+        view = values.reshape(self._residents.space.shape)
         view.flags.writeable = False
         return view
 
     def _refresh(self) -> None:
-        for values, values_of in self._shown.values():
-            values[...] = values_of()
+        for shown in self._shown.values():
+            shown.refresh()
 
     def _lend(self, key: str) -> np.ndarray:
         residents = self._residents
@@ -78,6 +92,7 @@ class State:
     def _close(self) -> list[str]:
         """Return the keys of the arrays that were lent. A later write to one of them raises."""
         self._open_residents = None
+        self._shown.clear()  # They refer to this state, so its arrays would wait for the garbage collector.
         for array in self._writable.values():
             array.flags.writeable = False
         return list(self._writable)
@@ -119,7 +134,7 @@ class State:
     def satisfied(self) -> np.ndarray:
         """Whether a satisfied agent lives there, by the thresholds as they stand when you ask."""
         if "satisfied" in self._shown:
-            self._shown["satisfied"][0][...] = self._residents.satisfied()
+            self._shown["satisfied"].refresh()
         return self._show("satisfied", self._residents.satisfied)
 
     @property

@@ -4,6 +4,7 @@ pip install ".[compare]"
 python -m scripts.benchmarks.steering
 """
 
+import multiprocessing
 import os
 import subprocess
 import sys
@@ -114,6 +115,15 @@ def steered_steps(start: np.ndarray, steps: int, **options: Any) -> Rival:
     return prepare
 
 
+def in_two_processes(*rivals: Rival) -> list[np.ndarray]:
+    """As `side_by_side`. In threads, Mesa would take the GIL at each call of our engine and empty the caches."""
+    context = multiprocessing.get_context("fork")
+    pipes = [context.Pipe(duplex=False) for _ in rivals]
+    for rival, (_, sending) in zip(rivals, pipes, strict=True):
+        context.Process(target=lambda rival=rival, end=sending: end.send(side_by_side(rival, seconds=8)[0])).start()
+    return [receiving.recv() for receiving, _ in pipes]
+
+
 def beside_mesa(start: np.ndarray) -> None:
     for name, (in_mesa, update, options) in UPDATES.items():
 
@@ -121,7 +131,7 @@ def beside_mesa(start: np.ndarray) -> None:
             model = in_mesa(start, np.full(start.shape, IN_24THS), radius=2, w=30, m=0.01)
             return lambda: model.take_steps(MESA_STEPS)
 
-        ours, mesas = side_by_side(steered_steps(start, STEPS, update=update, **options), theirs, seconds=8)
+        ours, mesas = in_two_processes(steered_steps(start, STEPS, update=update, **options), theirs)
         our_step, their_step = ours[0] / STEPS, mesas[0] / MESA_STEPS
         print(f"{name}: {1e6 * our_step:,.0f} µs a step, Mesa {1e3 * their_step:.1f} ms: {their_step / our_step:.0f}×")
 
@@ -142,16 +152,20 @@ def on_a_large_grid(start: np.ndarray) -> None:
     for name, options in (cases | {"Turnover 0.01": {"turnover": 0.01}}).items():
         small_run, large_run = side_by_side(*(steered_steps(grid, 50, **options) for grid in (start, large)))
         print(f"{name}: a cell of 500×500 takes {large_run[0] / small_run[0] / 100:.2f} times one of 50×50")
+
+
+def memory_by_size() -> None:
+    """A child's peak is at least its parent's, so only large grids tell."""
     update = ["--update", f"{__file__}:adapt_and_migrate", "--threshold-steps", 240, "--tolerance", "8/24"]
-    sizes = (50, 500, 1000)
-    runs = commands_at_once(*(["sweep", *update, "--steps", 20, "--replicas", 1, "--size", size] for size in sizes))
-    for size, (_, megabytes) in zip(sizes[1:], runs[1:], strict=True):
-        print(f"{size}×{size}: {(megabytes - runs[0, 1]) * 2**20 / size**2:.0f} bytes more for each cell")
+    sizes = (500, 1000, 2000)
+    runs = commands_at_once(*(["sweep", *update, "--steps", 10, "--replicas", 1, "--size", size] for size in sizes))
+    for size, (_, megabytes) in zip(sizes, runs, strict=True):
+        print(f"{size}×{size}: {megabytes:,.0f} MB")
 
 
 def on_two_cores() -> None:
     """By the clock, with the start-up and the file."""
-    flags = f"--update {__file__}:adapt_and_migrate --threshold-steps 240 --tolerance 8/24 --steps 1000 --replicas 100"
+    flags = f"--update {__file__}:adapt_and_migrate --threshold-steps 240 --tolerance 8/24 --steps 1000 --replicas 60"
     seconds = []
     with tempfile.TemporaryDirectory() as folder:
         for threads in (1, 2):
@@ -164,11 +178,12 @@ def on_two_cores() -> None:
 
 
 def main() -> None:
+    on_two_cores()
+    memory_by_size()  # From here on, this process keeps to one core.
     start = sg.Model(**RULE, seed=1).step(2000).color
     beside_mesa(start)
     open_beside_closed(start)
-    on_two_cores()
-    on_a_large_grid(start)  # last, since it keeps this process to one core
+    on_a_large_grid(start)
 
 
 if __name__ == "__main__":

@@ -1,10 +1,12 @@
 import functools
+import gc
 import shutil
 import signal
 import subprocess
 import sys
 import time
 import warnings
+import weakref
 from pathlib import Path
 from unittest import mock
 
@@ -175,6 +177,21 @@ def test_a_failed_call_leaves_a_model_as_it_was_and_a_kept_state_cannot_harm_it(
         view[...] = color.base[...] = 7
     np.testing.assert_array_equal(model.step(3).color, untouched.color)
     np.testing.assert_array_equal(model.thresholds, untouched.thresholds)
+
+
+def test_a_call_leaves_nothing_for_the_garbage_collector():
+    lent = []
+
+    def look(state):
+        lent.append(weakref.ref(state.per_agent("memory")))
+        state.record(seen=state.color.sum() + state.moved.sum())
+
+    gc.disable()
+    try:
+        sg.Model(tolerance=0.3, size=8, update=look).step(3)
+        assert len(lent) == 3 and all(array() is None for array in lent)
+    finally:
+        gc.enable()
 
 
 def test_what_cannot_be_repeated_or_is_not_used_gets_a_warning():

@@ -141,8 +141,10 @@ class Stepper:
     def sight(self) -> Sight:
         """Its arrays hold until the next call."""
         self.prepare()
-        self.own_sight = self.own_sight or make_sight(self.course.engine, self.batch.kind.space.cells)
-        look_around(self.own_sight)
+        if not self.own_sight:
+            self.own_sight = make_sight(self.course.engine, self.batch.kind.space.cells)
+            self.look_around = look_around.bound(self.own_sight)
+        self.look_around()
         return self.own_sight
 
     def take_up_edits(self, keeps_views: bool = False) -> None:
