@@ -52,6 +52,8 @@ def test_a_dimension_with_too_few_steps_goes(data):
         cli("export", "a.h5", "--index", "theil", "--step", "200..300")
     with pytest.raises(UserError, match="no steps to average"):
         sg.average(data["moves"].isel(step=-1), 0)
+    with pytest.warns(UserWarning, match="ends at step 300"):
+        sg.average(data, 200, 900)
     with pytest.raises(UserError, match="is empty"):
         sg.average(data, 200, 100)
 

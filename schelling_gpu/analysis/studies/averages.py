@@ -54,6 +54,14 @@ class Span(NamedTuple):
         data = data.isel(kept)
         return data.drop_dims(too_few) if isinstance(data, xr.Dataset) else data
 
+    def cut_to(self, data: Data) -> "Span":
+        """Return it as far as the data reach."""
+        last = max((int(data[time][-1]) for time in TIMES if time in data.dims), default=math.inf)
+        if self.end and self.start < last < self.end:
+            warnings.warn(f"the span ends at step {last:,}, since the runs do.", stacklevel=3)
+            return self._replace(end=None)
+        return self
+
     def places_in(self, steps: np.ndarray) -> slice:
         return slice(np.searchsorted(steps, self.start), np.searchsorted(steps, self.end or math.inf, "right"))
 
@@ -103,7 +111,7 @@ def average(data: Data, start: int, end: int | None = None) -> Data:
     whole = without_grids(data if isinstance(data, xr.Dataset) else data.to_dataset(name=data.name or "value"))
     if not whole.data_vars:
         raise UserError("grids have no average", "Give what `measure` returns.")
-    span = Span.of(start, end)
+    span = Span.of(start, end).cut_to(whole)
     unused = [time for time in TIMES if time in whole.dims and not any(time in one.dims for one in whole.values())]
     within = span.within(whole.drop_dims(unused))
     means, moments = {}, {}
@@ -164,7 +172,7 @@ def warn_of_drift(moments: dict[Any, Moments], means: dict[Any, xr.Variable]) ->
         is_plain = abs(mean_rise) > np.maximum(MATTERS * scale, PLAIN_RISE * noise)
         if (drifts := is_beyond_chance | is_plain).any():
             where = f" at {drifts.sum():,} of {drifts.size:,} points" if drifts.size > 1 else ""
-            found.append(f"{name} by up to {abs(mean_rise[drifts]).max():.2g}{where}")
+            found.append(f"{name} by up to {abs(mean_rise[drifts]).max():.3g}{where}")
     if found:
         span = means[judged[0]].attrs[AVERAGED]
         fix = "Their average then depends on the span. Start later, or go on with --extend --steps."

@@ -23,6 +23,7 @@ def derived(
 ) -> xr.Dataset:
     """Return the data with these variables. Only the snapshots within a span are measured."""
     if span:
+        span = span.cut_to(data)
         for time in filter(None, dict.fromkeys(time_of(data, name) for name in names)):
             span.within(data[time])  # or says why it cannot
         data = span.within(data)
@@ -31,7 +32,7 @@ def derived(
         data = data[list(dict.fromkeys([*names, "finished"] if "finished" in data else names))]
     if against:
         data = effect(data, against)
-    return average(data, *span) if span else data
+    return average(data, span.start) if span else data
 
 
 def time_of(data: xr.Dataset, name: str) -> str | None:
