@@ -59,7 +59,7 @@ def as_markdown(docstring: str) -> str:
 
 def call_of(name: str, target: Any) -> str:
     """Its signature with the defaults. The model's options, which all default to None, stand as `**options`."""
-    if isinstance(target, property) or name.endswith(("Error", ".City")):
+    if isinstance(target, property) or name.endswith(("Error", ".City", ".State")):
         return ""
     parameters = [one for one in inspect.signature(target).parameters.values() if one.name != "self"]
     if {"f1", "f2"} <= {one.name for one in parameters}:
@@ -72,7 +72,7 @@ def call_of(name: str, target: Any) -> str:
 def page() -> str:
     sections = [OPENING]
     for name, target in public_names():
-        marks = "###" if name.startswith(("Model.", "City.")) else "##"
+        marks = "###" if name.startswith(("Model.", "City.", "State.")) else "##"
         sections.append(f"{marks} `{name}`\n\n{call_of(name, target)}{as_markdown(inspect.getdoc(target) or '')}\n")
     return "\n".join(sections)
 

@@ -153,7 +153,7 @@ def test_the_reference_is_that_of_the_docstrings_and_its_examples_hold():
     for name, target in write_reference.public_names():
         text = inspect.getdoc(target)
         if not isinstance(target, property):
-            arguments = [] if name.endswith(("Error", ".City")) else inspect.signature(target).parameters
+            arguments = [] if name.endswith(("Error", ".City", ".State")) else inspect.signature(target).parameters
             entries = re.findall(r"\w+", " ".join(re.findall(r"^\S.*(?=\n    )", text, re.M)))
             assert set(arguments) - {"self", "options"} <= set(entries) and ">>>" in text, name
         with warnings.catch_warnings(action="ignore"):

@@ -93,7 +93,7 @@ class Parameters:
     f_green: Fraction | None = threshold("The threshold of green agents.", "common", r"$F_\mathrm{green}$")
     distribution: Any = weights(
         'Thresholds with their weights, like "0=30%,12/24=70%". For one group, like "white:0=30%,12/24=70%".',
-        by_group=1, is_common=True)
+        by_group=1)
     distribution_blue: Any = weights("The thresholds of blue agents, with their weights.")
     distribution_green: Any = weights("The thresholds of green agents, with their weights.")
     size: Any = parameter(
@@ -130,7 +130,7 @@ class Parameters:
     utility: Any = parameter(
         Form.UTILITY, "ramp",
         f"What a cell is worth: {', '.join(UTILITIES)}, or a CSV file of your own. For one group, like white=peaked.",
-        RULE, by_group=1, is_alike_in_flips=True, selects_engine=True, is_common=True)
+        RULE, by_group=1, is_alike_in_flips=True, selects_engine=True)
     alone: str = word(("dissatisfied", "satisfied", "friendless"), "How an agent without neighbors feels.", RULE)
     counts_itself: str = word(
         ("yes", "no"), "Whether a mover counts itself as a neighbor of a vacancy near its home.", RULE,

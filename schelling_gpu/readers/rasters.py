@@ -154,7 +154,8 @@ def placement_when_north_up(transform: Any, shape: tuple[int, ...], crs: str) ->
     """Return None if it is turned at a slant."""
     if (transform.a or transform.e) and (transform.b or transform.d):
         return None
-    xs, ys = zip(transform * (0.5, 0.5), transform * (shape[1] - 0.5, shape[0] - 0.5), strict=True)
+    middles = [[0.5, shape[1] - 0.5], [0.5, shape[0] - 0.5], [1, 1]]  # of the first cell and the last
+    xs, ys, _ = (np.reshape(tuple(transform), (3, 3)) @ middles).tolist()
     return Placement(min(xs), max(ys), abs(transform.a + transform.b), -abs(transform.d + transform.e), crs)
 
 

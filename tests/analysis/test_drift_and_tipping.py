@@ -36,7 +36,7 @@ def test_drift_must_be_beyond_noise_and_matter():
     assert sg.drifting(data.isel(replica=0))["moran_color"].values.tolist()[:4] == [True, True, False, False]
     data["stall_step"] = ("point", "replica"), np.full((6, 20), 900)
     assert not sg.drifting(data)["moran_color"].any()
-    with pytest.warns(UserWarning, match="too few late records"):
+    with pytest.warns(UserWarning, match="Too few late records"):
         sg.drifting(data.drop_vars("stall_step").isel(step=[0, -1]))
 
 

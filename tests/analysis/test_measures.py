@@ -79,8 +79,8 @@ def test_replicas_that_have_not_run_are_not_measured():
     with pytest.warns(UserWarning, match="shard"):
         data = sg.load(small_sweep(shard="1/2"))
     assert (sg.measure(data, quiet=True)["clusters"].notnull() == data["finished"]).all()
-    with pytest.raises(UserError, match="Let it give one number"):
-        sg.measure(data, functions=np.ravel, quiet=True)
+    with pytest.raises(UserError, match="Let it give a number"):
+        sg.measure(data, functions=repr, quiet=True)
 
 
 def test_only_the_measures_that_are_asked_for_are_worked_out():

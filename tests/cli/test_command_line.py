@@ -20,6 +20,7 @@ def test_every_spec_key_is_a_flag():
         "points",
         "defaults",
         "design_rows",
+        "design_draws",
         "keeps_repeats",
     }
 
