@@ -51,7 +51,7 @@ def test_the_walk_throughs(name, capsys, monkeypatch):
         elif language == "text":
             assert code in printed, printed
     were_run = "".join(code for language, code in code_blocks(page(name)) if language in ("python", "sh"))
-    promised = re.findall(r"(?<![/\w])\w+\.(?:png|pdf|svg|csv|gif)", were_run)
+    promised = re.findall(r"(?<![/\w-])[\w-]+\.(?:png|pdf|svg|csv|gif)", were_run)
     assert promised and all(Path(name).stat().st_size > 500 for name in promised)
 
 

@@ -29,6 +29,7 @@ OTHERS = {
     "own utility": {"utility": ["ramp", rising_to_a_plateau]},
     "gaps": {"points": [{"m": 0, "w": "2, 5"}, {"m": 0.2, "w": 2}]},
     "changing": {"change": {2: {"move_rate": "0, 0.3"}, 3: {"distribution": "1/8=1, 3/4=2"}}},
+    "scenarios": {"scenarios": {"eager": {2: {"move_rate": "1/2"}, 3: {"seed": 9}}}},
     "tracking": {"track": True},
     "prices": {"income": "1, 3", "price": 2, "price_feedback": "1/2"},
     "values": {"value": VALUES, "value_weight": "1/2, 2"},
@@ -63,6 +64,8 @@ def two_values(rng, name):
         return [words[0], rng.choice(words[1:])]
     if not isinstance(option.kind, Number):
         return BY_FORM[option.kind]
+    if key_of(name).is_of("growth"):  # More would overfill the city.
+        return [Fraction(-1, 16), Fraction(1, 64)]
     if name == "size":
         return [11, "9x12"]
     if option.kind.whole or option.kind.is_distance:

@@ -38,6 +38,11 @@ STRIDES = {
     "test_a_steered_replica_equals_the_plain_one": 7,
     "test_alarms_miss_nobody_while_people_come_and_go": 4,
     "test_a_steered_replica_is_the_same_however_it_is_cut": 5,
+    "test_a_column_acts_or_is_refused_as_its_flag_would_be": 3,
+    "test_the_pictures_by_area": 2,
+    "test_a_scenario_is_the_model_with_its_changes": 3,
+    "test_values_and_bars_give_the_gibbs_law": 2,
+    "test_attitudes_give_the_gibbs_law": 2,
     "test_a_gpu_steers_as_the_cpu_does": 4,
 }
 # These run only with --all. Each part that they touch has a faster test too.
@@ -61,6 +66,13 @@ SLOW = """
     test_the_stall_check_of_swaps_keeps_to_the_budget test_only_the_chosen_gpu_is_touched_and_each_is_judged_alone
     test_intervals_over_draws_cover_the_true_effect
     test_a_model_keeps_the_homes_of_the_command_line_whose_controls_come_first
+    test_a_calibrations_draws_are_pooled test_a_refused_model_leaves_the_menu_and_marks_lie_above_the_chart
+    test_an_update_has_a_curve_for_its_record_and_a_slider_for_its_parameter test_cities_are_an_axis
+    test_further_cores_join_as_processes_without_a_main_guard test_a_result_holds_its_city_and_needs_no_gis_library
+    test_a_newcomer_under_logit_weighs_each_open_vacancy test_whole_options_a_utilitys_parameter_and_the_command
+    test_tasks_that_die_with_their_workers_are_handed_out_again test_an_unfinished_sweeps_dataset_can_be_sent
+    test_a_loaded_result_carries_its_city_to_another_process test_intervals_cover_onsagers_like_share_19_times_in_20
+    test_without_locks_a_dead_job_is_taken_over_or_its_file_is_named test_a_groups_threshold_is_an_axis_everywhere
     test_a_terminal_gets_a_bar_with_the_time_left test_every_command_takes_words_rectangles_and_masks
 """.split()  # noqa: SIM905
 

@@ -42,6 +42,7 @@ KINDS = {
 THRESHOLDS = f"{PER_AGENT}.agent_thresholds"
 LAST_HOME = "moved.last_home"
 FIRST_HOME = "origin.first_home"
+FIRST_COLOR = "first_color"  # in the Dataset of a tracked live model, which has no snapshot of step 0
 REMAINDERS = "growth.growth_remainder"
 SET, START_OF = "set_", "start_of_"  # begin the names of a setting and of a start
 IS_A_MAP = -1.0  # a setting's value

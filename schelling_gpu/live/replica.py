@@ -19,7 +19,7 @@ from schelling_gpu.declarations.fields import VACANT, held_fields
 from schelling_gpu.declarations.keys import key_of, keys_among, resolve
 from schelling_gpu.declarations.kinds import whole
 from schelling_gpu.declarations.options import ALWAYS_STORED, DATASETS, POSITION, RUN_OPTIONS, UPDATE_OPTIONS
-from schelling_gpu.declarations.own_variables import CELLS, LISTED, Own, kind_of, name_of
+from schelling_gpu.declarations.own_variables import CELLS, FIRST_COLOR, LISTED, Own, kind_of, name_of
 from schelling_gpu.errors import SteeringError, UserError, about
 from schelling_gpu.inputs.by_group import values_by_key
 from schelling_gpu.inputs.changes import changes_by_step
@@ -56,6 +56,8 @@ NOT_KEPT = ("function", "functions", "stepper")  # of a pickled state
 class LiveReplica:
     """For one thread at a time."""
 
+    first_color: np.ndarray | None = None  # for the flows of those who have left
+
     def __init__(
         self, options: Mapping[str, Any], seed: Any, number: Any, sweep: tuple[Path, Any] | None = None
     ) -> None:
@@ -67,6 +69,7 @@ class LiveReplica:
         self.first_point = self.point  # the random streams stay with it
         check_is_at_hand(self.spec.get("update"))
         self.take_up(start(self.blank(0)), 0)
+        self.first_color = self.field("color") if self.point.track else None
 
     def setup(self, point: Point, seed: int, step: int, changed: tuple[str, ...] = ()) -> Setup:
         """A function may be applied at any time, so the engine is always ready for one."""
@@ -221,6 +224,8 @@ class LiveReplica:
             fields[name_of(key)] = dimensions_of(key, space, 1 + values.ndim)[1:], values
         if self.steered.was_steered:
             about_the_run[LISTED] = json.dumps(sorted(own))
+        if self.steered.was_steered and self.first_color is not None:
+            fields[FIRST_COLOR] = space.dimensions, self.first_color.copy()
         return xr.Dataset(fields, columns | about_it, about_the_run)
 
     def __getstate__(self) -> dict[str, Any]:

@@ -57,7 +57,7 @@ def check_point(point: Point, last_step: int) -> None:
 
 
 def remedy(point: Point, most_agents: int, first_too_full: int) -> str:
-    shorter = f"Lower the growth, end it with a change, or take at most {first_too_full - 1:,} steps."
+    shorter = f"Lower the growth, or end it or the run before step {first_too_full:,}."
     # Each group's rounding at the start grows with it, so a few agents are left to spare.
     hundredths = 100 * (sum(point.group_sizes) - len(point.names)) // most_agents
     if hundredths < 1:

@@ -10,6 +10,7 @@ from schelling_gpu.declarations.keys import resolve
 from schelling_gpu.declarations.measures import QUANTITIES, split_part
 from schelling_gpu.declarations.options import MODEL_OPTIONS, RESERVED_NAMES
 from schelling_gpu.declarations.own_variables import (
+    FIRST_COLOR,
     LAST_HOME,
     REMAINDERS,
     SET,
@@ -26,7 +27,7 @@ from schelling_gpu.space.space import Space
 from schelling_gpu.text import fold, shown
 
 OUR_NAMES = {*RESERVED_NAMES, *QUANTITIES, *map(name_of, (THRESHOLDS, LAST_HOME, REMAINDERS))}
-OUR_NAMES |= {"origin", "calibration", "scenario", "row", "scale", "other_group"}
+OUR_NAMES |= {"origin", FIRST_COLOR, "calibration", "scenario", "row", "scale", "other_group"}
 
 
 def check_new_name(name: Any, present: Own, point: Point) -> None:

@@ -24,7 +24,7 @@ from schelling_gpu.live.replica import LiveReplica
 from schelling_gpu.model.groups import group_keys
 from schelling_gpu.model.initial import STARTS
 from schelling_gpu.model.point import Point
-from schelling_gpu.numbers import is_long, parse_number, spell
+from schelling_gpu.numbers import parse_number, spell
 from schelling_gpu.plan.blocks import order_of_axes
 from schelling_gpu.plan.thresholds import own_keys
 from schelling_gpu.readers.text import is_number
@@ -46,7 +46,7 @@ NOT_IN_A_SPEC = {
     if option.is_recent and name not in SETTLED_AT_THE_START
 }
 WIDEST_SLIDER = 10
-SHOWN_DIGITS = 4
+LONGEST_NUMBER, SHOWN_DIGITS = 7, 4  # letters that fit a field, and the digits of a longer one
 FINEST_SLIDER = 100  # steps
 # Options that may name a file have only these words, and keep a file that the command line gave.
 WORDS = {Form.UTILITY: UTILITIES, Form.START: STARTS, Form.MASK: (), Form.CITY: ()}
@@ -82,8 +82,8 @@ def text_of(value: Any) -> str:
     """A map stands under its name, and a long number is rounded."""
     if isinstance(value, Mapping):
         return str(value.get("name") or value.get("kept_column", "a grid"))
-    if isinstance(value, str) and is_number(value) and is_long(number := parse_number(value)):
-        return f"{float(number):.{SHOWN_DIGITS}g}"
+    if isinstance(value, str) and len(value) > LONGEST_NUMBER and is_number(value) and not value.isdigit():
+        return f"{float(parse_number(value)):.{SHOWN_DIGITS}g}"
     return str(value)
 
 

@@ -241,3 +241,12 @@ def test_flows_of_a_shard_are_those_of_its_replicas(start):
 def test_too_many_pairs_of_tracts_are_refused():
     with pytest.raises(UserError, match="pairs of areas lie within 100"):
         sg.measure(np.ones((300, 300), int), tract=1, scales=100)
+
+
+@pytest.mark.parametrize("turnover", [None, 0.2])
+def test_a_live_model_has_the_flows_of_its_replica(turnover):
+    options = {"tolerance": 0.4, "size": 10, "density": 0.8, "turnover": turnover, "track": True, "seed": 1}
+    data = sg.load(sweep(**options, steps=5, replicas=1))
+    assert sg.flows(sg.Model(**options).step(5)).equals(sg.flows(data))
+    if not turnover:
+        assert sg.flows(data.isel(snapshot_step=-1)).equals(sg.flows(data))

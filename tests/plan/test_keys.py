@@ -51,6 +51,7 @@ NUMERIC = [name for name, option in MODEL_OPTIONS.items() if option.is_recent an
 @pytest.mark.parametrize("name", NUMERIC)
 def test_an_option_that_is_not_given_has_its_default(name):
     default, other = MODEL_OPTIONS[name].default, 2 if name in ("reach", "value_weight", "repetition") else 0.5
+    other = -0.01 if name == "growth" else other
     data = sg.load(sweep(**SMALL, income=1, points=[{}, {name: other}]))
     assert data[name].values.tolist() == [default, other] and name in sg.unstack(data).dims
 

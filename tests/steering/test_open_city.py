@@ -72,7 +72,9 @@ def test_newcomers_draw_the_thresholds_that_the_options_give_at_that_step():
 def test_growth_that_would_overfill_is_refused_with_what_would_do():
     options = {"tolerance": 0.3, "size": 10, "growth": 0.01, "replicas": 1}
     # 45 × 1.01^11 = 50.2, and 45 × 1.01^12 = 50.7.
-    with pytest.raises(UserError, match=r"overfill the 100 homes at step 12\. A density of 0\.65 would do.*11 steps"):
+    with pytest.raises(
+        UserError, match=r"overfill the 100 homes at step 12\. A density of 0\.65 would do.*before step 12"
+    ):
         sweep(**options, density=0.9, steps=40)
     assert datasets(sweep(**options, density=0.65, steps=40))["group_size"].sum(axis=-1).max() <= 100
     sweep("b.h5", **options, density=0.9, steps=40, change={11: {"growth": 0}})

@@ -14,7 +14,7 @@ from schelling_gpu.analysis.measuring.snapshot_stacks import have_run
 from schelling_gpu.analysis.measuring.variables import as_dataset
 from schelling_gpu.declarations.fields import BLUE, MISSING, NO_ORIGIN, VACANT
 from schelling_gpu.declarations.options import STEP
-from schelling_gpu.declarations.own_variables import LISTED
+from schelling_gpu.declarations.own_variables import FIRST_COLOR, LISTED
 from schelling_gpu.errors import UserError
 from schelling_gpu.inputs.options import parse_single
 from schelling_gpu.measures.survey import Survey
@@ -79,8 +79,8 @@ def numbered_flows(point: xr.Dataset, survey: Survey, by: str | None, start: int
     outside, has_an_outside = len(names), LISTED in point.attrs
     place = np.append(place_of_area[survey.space.areas(survey.tract)[0]], outside)  # NO_ORIGIN leads to the last.
     shape, tables = (len(survey.names), outside + 1, outside + 1), []
-    snapshots = (snapshots_of(point, field, step) for step in (start, end) for field in ("origin", "color"))
-    for (replica, first_origin), (_, first_color), (_, origin), (_, color) in zip(*snapshots, strict=True):
+    earlier, later = agents_at(point, start, has_an_outside), agents_at(point, end, True)
+    for (_, first_origin, first_color), (replica, origin, color) in zip(earlier, later, strict=True):
         homes = np.flatnonzero(color > VACANT if has_an_outside else origin != NO_ORIGIN)
         colors, earlier_homes = color[homes], homes_by_origin(first_origin)[origin[homes]]
         if has_an_outside:
@@ -92,6 +92,18 @@ def numbered_flows(point: xr.Dataset, survey: Survey, by: str | None, start: int
         columns = dict(zip(FLOW, np.unravel_index(distinct, shape), strict=True))
         tables.append(pd.DataFrame({"replica": replica, **columns, "agents": agents}))
     return pd.concat(tables, ignore_index=True)
+
+
+def agents_at(point: xr.Dataset, step: int | None, needs_colors: bool) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+    """Yield each finished replica's number, origins and colors. Step 0 needs no snapshot: all were at home."""
+    if step != 0 or 0 in np.ravel(point["snapshot_step"]) or (needs_colors and FIRST_COLOR not in point):
+        origins, colors = (snapshots_of(point, field, step) for field in ("origin", "color"))
+        for (replica, origin), (_, color) in zip(origins, colors, strict=True):
+            yield replica, origin, color
+        return
+    for replica, color in snapshots_of(point, FIRST_COLOR if needs_colors else "color", None):
+        homes = np.arange(len(color))
+        yield replica, np.where(color > VACANT, homes, NO_ORIGIN) if needs_colors else homes, color
 
 
 def homes_by_origin(origin: np.ndarray) -> np.ndarray:

@@ -57,9 +57,10 @@ def score(data: Any, target: Any, *, step: int | None = None, merge: Any = None)
     Examples
     --------
     >>> def town(new):
-    ...     return sg.City.from_areas({"id": ["a", "b"], "old": [60, 20], "new": new}, ["old", "new"], id="id")
+    ...     counts = {"id": ["a", "b"], "old": [60, 20], "new": new}
+    ...     return sg.City.from_areas(counts, ["old", "new"], id="id", neighbors="area")
     >>> options = {"initial": "observed", "tolerance": 0, "steps": 0, "replicas": 64, "quiet": True}
-    >>> found = sg.score(sg.load(sg.sweep(city=town([0, 20]), output="town.h5", **options)), town([20, 0]))
+    >>> found = sg.score(sg.load(sg.sweep(city=town([0, 20]), output="then.h5", **options)), town([20, 0]))
     >>> round(float(found["unchanged"][0]), 2)
     0.2
     """
