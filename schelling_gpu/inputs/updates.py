@@ -87,7 +87,7 @@ def module_of(path: Path) -> ModuleType:
         sys.path.append(str(path.parent))
     try:
         exec(compile(source, path, "exec"), vars(module))
-    except Exception as error:
+    except (Exception, SystemExit) as error:  # A script may exit, as argparse does on our arguments.
         raise UserError(f"it cannot be run:\n{users_traceback(error)}", "Mend it.") from error
     cloudpickle.register_pickle_by_value(module)
     return module

@@ -3,6 +3,7 @@
 A step is the turns, the open city, the update, the stop check with the record, and then any planned change.
 """
 
+import inspect
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -16,7 +17,7 @@ from schelling_gpu.declarations.own_variables import (
     kind_of,
     setting_key,
 )
-from schelling_gpu.errors import RunError, SteeringError
+from schelling_gpu.errors import RunError, SteeringError, UserError
 from schelling_gpu.inputs.updates import check_is_at_hand, users_traceback
 from schelling_gpu.model.batch import Batch
 from schelling_gpu.model.rules import Setup
@@ -88,10 +89,12 @@ class SteeredReplica(Residents):
                 returned = function(state, **arguments)
             finally:
                 lent = state._close()
+            check_has_run(returned)
             self.take_back(lent)
         except BaseException as error:
             restore()
-            if not isinstance(error, Exception):
+            # A call of sys.exit is a failure too. Otherwise a sweep would end without a file or a word.
+            if not isinstance(error, Exception | SystemExit):
                 raise
             cause = f"the update {name} failed.\n{users_traceback(error)}"
             raise self.failure(cause, self.time, advice_on(error)) from error
@@ -147,7 +150,17 @@ class SteeredReplica(Residents):
         self.batch.own[0] = self.belongings.as_own()
 
 
-def advice_on(error: Exception) -> str:
+def check_has_run(returned: Any) -> None:
+    """Calling a generator function or a coroutine function runs none of its lines."""
+    if inspect.iscoroutine(returned):
+        returned.close()
+    if inspect.isgenerator(returned) or inspect.iscoroutine(returned) or inspect.isasyncgen(returned):
+        raise UserError("it has yield or async, so a call runs none of its lines", "Write a plain function.")
+
+
+def advice_on(error: BaseException) -> str:
+    if isinstance(error, SystemExit):
+        return "To end a run early, use --stop-when."
     if isinstance(error, ValueError) and "read-only" in str(error) and not hasattr(error, "fix"):
         return WHAT_IS_WRITABLE
     never_began = error.__traceback__ and not error.__traceback__.tb_next

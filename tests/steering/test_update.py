@@ -79,7 +79,18 @@ def written_at_a_resident(value):
     return write
 
 
+def yielding(state):
+    yield state.step
+
+
+async def awaiting(state):
+    state.record(a=1)
+
+
 MISTAKES = {
+    "has yield or async": yielding,
+    "runs none of its lines": awaiting,
+    "SystemExit: 0.*--stop-when": lambda state: sys.exit(0),
     "has the shape .3,., and the state's arrays have .10, 10.": lambda state: setattr(state, "thresholds", np.ones(3)),
     "the start of a has the shape": lambda state: state.per_home("a", np.ones((10, 1))),
     "the mask has the shape": lambda state: state.remove(np.ones(3, bool)),
@@ -127,6 +138,7 @@ def test_a_mistake_is_named_before_the_run(message):
         ({"update": "rules.py"}, "names no function"),
         ({"update": "rules.py:adopt"}, "no function adopt. It has adapt"),
         ({"update": "none.py:adapt"}, "none.py"),
+        ({"update": "script.py:adapt"}, "(?s)cannot be run.*SystemExit"),
         ({"update": lambda: None}, "takes no state"),
         ({"threshold_steps": 256}, "out of range"),
         ({"change": {2: {"threshold_steps": 5}}}, "cannot change in mid-run"),
@@ -135,6 +147,7 @@ def test_a_mistake_is_named_before_the_run(message):
 )
 def test_bad_options(options, message):
     saved("rules.py", RULES)
+    saved("script.py", RULES + "raise SystemExit")
     with pytest.raises(UserError, match=message):
         sweep(**SMALL | options)
 
@@ -264,7 +277,7 @@ def test_a_parameter_goes_to_the_functions_that_name_it_and_may_bear_a_new_optio
         sweep(**SMALL, utility=utility, update=note, parameters={"cap": "2,4", "growth": 5, "update_every": 1})
     )
     assert (data["noted"][..., -1] == 6).all() and (data["group_size"] == 40).all() and data.sizes["point"] == 2
-    with pytest.warns(UserWarning, match="assigning to update does not change"):
+    with pytest.warns(UserWarning, match="assigning to update does not change the model. Make a new model"):
         sg.Model(tolerance=0.3).update = note
 
 
