@@ -10,9 +10,9 @@ STRIDES = {
     "test_the_cpu_engine_equals_the_reference": 32,
     "test_the_kernels_equal_the_cpu_engine": 24,
     "test_the_check_before_a_gpu_sweep_runs_the_sweeps_own_kind": 8,
-    "test_a_rules_own_engine_equals_the_general_one": 6,
+    "test_a_rules_own_engine_equals_the_general_one": 7,
     "test_a_settled_step_stays_cheap": 21,
-    "test_what_must_hold_between_two_features": 11,
+    "test_what_must_hold_between_two_features": 17,
     "test_a_replica_is_the_model_that_is_set_by_hand_and_the_reference": 10,
     "test_the_walk_throughs": 99,
     "test_origins_follow_the_reference_on_both_engines_and_change_no_grid": 4,
@@ -38,12 +38,15 @@ STRIDES = {
     "test_a_steered_replica_equals_the_plain_one": 7,
     "test_alarms_miss_nobody_while_people_come_and_go": 4,
     "test_a_steered_replica_is_the_same_however_it_is_cut": 5,
-    "test_a_column_acts_or_is_refused_as_its_flag_would_be": 3,
     "test_the_pictures_by_area": 2,
     "test_a_scenario_is_the_model_with_its_changes": 3,
     "test_values_and_bars_give_the_gibbs_law": 2,
     "test_attitudes_give_the_gibbs_law": 2,
     "test_a_gpu_steers_as_the_cpu_does": 4,
+    "test_labels_are_as_typed": 3,
+    "test_changed_ptx_fails": 3,
+    "test_a_group_has_one_color_in_every_picture": 3,
+    "test_other_variants_compile": 2,
 }
 # These run only with --all. Each part that they touch has a faster test too.
 SLOW = """
@@ -74,6 +77,15 @@ SLOW = """
     test_a_loaded_result_carries_its_city_to_another_process test_intervals_cover_onsagers_like_share_19_times_in_20
     test_without_locks_a_dead_job_is_taken_over_or_its_file_is_named test_a_groups_threshold_is_an_axis_everywhere
     test_a_terminal_gets_a_bar_with_the_time_left test_every_command_takes_words_rectangles_and_masks
+    test_a_column_acts_or_is_refused_as_its_flag_would_be test_it_resumes_and_gives_the_same_draws_everywhere
+    test_a_killed_sweep_goes_on_from_its_checkpoint test_only_the_printed_address_is_answered_and_ctrl_c_ends_it
+    test_a_city_travels_to_workers_that_have_no_file_of_it test_a_slow_download_is_waited_for test_figure_8_at_f2_20
+    test_an_adaptive_cluster_starts_from_no_worker test_preparing_a_wide_city_keeps_to_the_budget
+    test_where_takes_parameters_only_and_adds_up_their_values test_a_large_model_goes_to_a_joblib_worker
+    test_a_fault_of_a_workers_gpu_reaches_a_client_without_one test_a_client_with_a_gpu_worker_that_joins_late
+    test_looking_from_another_thread_changes_nothing test_an_unstacked_selection_that_xarray_saved_is_plotted
+    test_the_new_measures_work_wherever_theil_does test_the_compiled_queue_of_two_tiers test_no_title_shows_a_hash
+    test_the_command_line_takes_a_palette_and_a_resolution test_a_plans_own_spec_gives_the_same_points
 """.split()  # noqa: SIM905
 
 

@@ -14,13 +14,15 @@ from tests.backends.test_cuda_backend import assert_equal_cpu
 from tests.cases import GROUP_RULES, HOME_RULES, PAPERS_RULE, WIDER_RULES, random_rule_sweep, stuck_rule_sweep
 from tests.helpers import plan_of, replicas_of, scattered_town
 
+# Each kind of window and edge has an engine of its own, so a rule in any space compiles four.
+ONE_SPACE = {"radius": 2, "window": "square", "edges": "torus"}
+OWN_ENGINES = [(rule, ONE_SPACE) for rule in (PAPERS_RULE, HOME_RULES[1])] + [
+    (rule, {"radius": 2}) for rule in (PAPERS_RULE, WIDER_RULES[1], WIDER_RULES[8], HOME_RULES[0], GROUP_RULES[0])
+]
 
-@pytest.mark.parametrize(
-    "compiled_rule", [PAPERS_RULE, WIDER_RULES[1], WIDER_RULES[8], *HOME_RULES[:2], GROUP_RULES[0]], ids=str
-)
-def test_a_rules_own_engine_equals_the_general_one(compiled_rule, monkeypatch):
-    # Each kind of window and edge has an engine of its own. One rule is here for its values and distances.
-    space = {"radius": 2} | ({"window": "square", "edges": "torus"} if compiled_rule == HOME_RULES[1] else {})
+
+@pytest.mark.parametrize(("compiled_rule", "space"), OWN_ENGINES, ids=str)
+def test_a_rules_own_engine_equals_the_general_one(compiled_rule, space, monkeypatch):
     short = random_rule_sweep(4, compiled_rule, 40, 5, **space)
     long = stuck_rule_sweep(4, compiled_rule, 4, 300, shape=(30, 34), **space)
     for options in (short, long):

@@ -90,8 +90,10 @@ def test_a_file_of_format_version_1_opens_whole():
 
 def assert_holds_the_fixture(path, where=np.s_[:], fixture="format-1.h5"):
     new = datasets(path)
+    with xr.open_dataset(path) as data:
+        by_replica = {name for name, variable in data.variables.items() if "replica" in variable.dims[1:]}
     for name, values in datasets(FIXTURES / fixture).items():
-        own = new[name][:, where] if "replica" in xr.open_dataset(path)[name].dims[1:] else new[name][: len(values)]
+        own = new[name][:, where] if name in by_replica else new[name][: len(values)]
         np.testing.assert_array_equal(own, values, err_msg=name, strict=True)
 
 
