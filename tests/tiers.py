@@ -51,7 +51,7 @@ STRIDES = {
 # These run only with --all. Each part that they touch has a faster test too.
 SLOW = """
     test_the_notebook_reports_on_the_emulator test_the_notebook_at_a_small_size test_the_wheel_and_the_sdist
-    test_dear_turns_count_as_more_work_so_that_launches_stay_short test_launches_stay_short_under_drawn_rules
+    test_costly_turns_count_as_more_work_so_that_launches_stay_short test_launches_stay_short_under_drawn_rules
     test_every_figure_and_claim_comes_out_of_a_tiny_run test_signals_at_random_moments test_a_file_size_limit
     test_offers_swaps_and_flips_have_the_enumerated_probabilities test_intervals_cover_the_truth_of_simulated_cities
     test_the_output_alone_resumes_a_sweep_that_has_some_of_every_point

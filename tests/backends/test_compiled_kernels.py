@@ -151,7 +151,7 @@ DEAR_TURNS = {
 
 
 @pytest.mark.parametrize("name", DEAR_TURNS)
-def test_dear_turns_count_as_more_work_so_that_launches_stay_short(emulator, name):
+def test_costly_turns_count_as_more_work_so_that_launches_stay_short(emulator, name):
     options = ({} if "city" in DEAR_TURNS[name] else {"size": 30}) | DEAR_TURNS[name]
     assert_launches_stay_short(emulator, options)
 
