@@ -1,7 +1,6 @@
 import doctest
 import inspect
 import re
-import shlex
 import warnings
 from pathlib import Path
 
@@ -20,6 +19,7 @@ from schelling_gpu.declarations.measures import QUANTITIES
 from schelling_gpu.declarations.options import BLOCK_OPTIONS, OPTIONS, UPDATE_OPTIONS, UTILITIES
 from schelling_gpu.plan.plan import stored_plan
 from scripts import write_reference
+from scripts.pictures.manual import code_blocks, commands_in
 from tests.helpers import ROOT, cli, datasets, small_sweep
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -28,10 +28,6 @@ WALK_THROUGHS = "tutorial census-tutorial your-own-rule gallery analysis grids d
 
 def page(name):
     return (ROOT / "docs" / name).read_text(encoding="utf-8")
-
-
-def code_blocks(text):
-    return re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL)
 
 
 @pytest.mark.parametrize("name", WALK_THROUGHS.split())
@@ -45,14 +41,14 @@ def test_the_walk_throughs(name, capsys, monkeypatch):
             exec(code, names)
             printed = capsys.readouterr().out
         elif language == "sh":
-            printed = "".join(
-                cli(*shlex.split(line, comments=True)[1:]) for line in code.replace("\\\n", "").splitlines()
-            )
+            printed = "".join(cli(*words) for words in commands_in(code))
         elif language == "text":
             assert code in printed, printed
     were_run = "".join(code for language, code in code_blocks(page(name)) if language in ("python", "sh"))
     promised = re.findall(r"(?<![/\w-])[\w-]+\.(?:png|pdf|svg|csv|gif)", were_run)
-    assert promised and all(Path(name).stat().st_size > 500 for name in promised)
+    assert promised
+    for name in promised:
+        assert Path(name).stat().st_size > (500 if name.endswith(".csv") else 1000), name
 
 
 def test_the_notebook_at_a_small_size():
@@ -138,8 +134,10 @@ def test_a_study_makes_the_files_that_it_uses_and_its_commands_parse(path):
     made, commands = {"Bradford.shp", "Chicago_Precincts.zip"}, typer.main.get_command(app).commands
     for language, code in code_blocks(path.read_text(encoding="utf-8")):
         made |= set(re.findall(r'save\("(.+?)"', code))
-        for line in code.replace("\\\n", "").splitlines() if language == "console" else ():
-            _, name, *words = shlex.split(line)
+        if language != "console":
+            continue
+        for name, *words in commands_in(code):
+            line = " ".join(words)
             output = commands[name].make_context(name, list(words)).params.get("output")
             assert set(re.findall(r"[\w-]+\.(?:h5|csv|npy|shp|zip|toml)", line)) <= {*made, str(output)}, line
             made.add(str(output))

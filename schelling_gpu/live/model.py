@@ -347,11 +347,12 @@ class Model:
         return self._live.as_dataset()
 
     def __setattr__(self, name: str, value: Any) -> None:
+        option = ALIASES.get(name, name)
         fix = f"Call set({name}=...) on the model."
-        if ALIASES.get(name, name) in SETTLED_AT_THE_START:
+        if option in SETTLED_AT_THE_START:
             fix = f"Make a new model with {name}=..."
         parameters = self._live.spec.get("parameters", ()) if "_live" in vars(self) else ()
-        if name in parameters or ALIASES.get(name, name) in REFUSED_ATTRIBUTES or name.startswith("f_"):
+        if name in parameters or option in REFUSED_ATTRIBUTES or name.startswith("f_"):
             raise NoSuchAttribute(f"assigning to {name} would change nothing", fix)
         # A user's program may keep data of its own under a recent option's name.
         if (key := resolve(name)) and (key.is_model_option or key in UPDATE_OPTIONS):

@@ -60,9 +60,8 @@ def swept_in(data: xr.Dataset) -> list[str]:
     return []
 
 
-def held(data: xr.Dataset) -> list[str]:
+def held(data: xr.Dataset, swept: list[str]) -> list[str]:
     """The parameters that these points share, and that the sweep varied or that differ from their model's."""
-    swept = swept_in(data)
     columns = {name: column_of(data, name) for name in parameters_in(data)}
     shared = {name: column[0] for name, column in columns.items() if (column == column[0]).all() and column[0] != ""}
     implied = {"boundary_reach"} if (columns["boundary_reach"] == 2 * columns["metric_radius"]).all() else set()
@@ -84,8 +83,8 @@ def held(data: xr.Dataset) -> list[str]:
 
 def held_in_words(data: xr.Dataset, room: float) -> list[str]:
     """Return as many labels as fit so many letters, and count the rest."""
-    labels = {name: label for name in held(data) if (label := point_label(data, [name]))}
     swept = swept_in(data)
+    labels = {name: label for name in held(data, swept) if (label := point_label(data, [name]))}
     by_weight = sorted(labels, key=lambda name: name not in swept)
     lengths = np.cumsum([len(re.sub(r"\$|\\mathrm|[{}]", "", labels[name])) + 2 for name in by_weight])
     left_out = [name for name, length in zip(by_weight, lengths, strict=True) if length > room and name not in swept]

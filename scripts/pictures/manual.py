@@ -24,15 +24,25 @@ PAGES = ("tutorial.md", "census-tutorial.md", "your-own-rule.md", "gallery.md", 
 PIXELS = 1000  # of a picture's width, at most
 
 
+def code_blocks(text: str) -> list[tuple[str, str]]:
+    """Return the language and the code of each."""
+    return re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL)
+
+
+def commands_in(code: str) -> list[list[str]]:
+    """Return the words of each, without the program's name. A backslash continues a line."""
+    lines = code.replace("\\\n", "").splitlines()
+    return [shlex.split(line, comments=True)[1:] for line in lines]
+
+
 def run_page(text: str, is_a_study: bool) -> None:
     """The tests run only the blocks marked `python` and `sh`. A study's long ones are marked `py` and `console`."""
     names: dict = {}
-    for language, code in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
+    for language, code in code_blocks(text):
         if language == "python" or (language == "py" and is_a_study):
             exec(code, names)
         elif language == "sh" or (language == "console" and is_a_study):
-            for line in code.replace("\\\n", "").splitlines():
-                words = shlex.split(line, comments=True)[1:]
+            for words in commands_in(code):
                 again = ["--overwrite"] if words[0] in ("city", "plot", "export", "flows") and "-o" in words else []
                 subprocess.run([sys.executable, "-m", "schelling_gpu", *words, *again], check=True)
 

@@ -129,7 +129,7 @@ def test_a_settled_step_stays_cheap(emulator, regime):
     assert step.instructions < instructions and step.shared_accesses < shared_accesses
 
 
-DEAR_TURNS = {
+COSTLY_TURNS = {
     "many tables": {"bb_a": 1, "bb_b": 1, "utility": "peaked"},
     "many groups and tables": {"groups": 8, "bb_a": 1, "bb_b": 1, "utility": "peaked", "size": 14},
     "many candidates": {"tolerance": "1/2", "choice": "logit", "temperature": 0.1, "w": "all", "density": 0.3},
@@ -150,9 +150,9 @@ DEAR_TURNS = {
 }
 
 
-@pytest.mark.parametrize("name", DEAR_TURNS)
+@pytest.mark.parametrize("name", COSTLY_TURNS)
 def test_costly_turns_count_as_more_work_so_that_launches_stay_short(emulator, name):
-    options = ({} if "city" in DEAR_TURNS[name] else {"size": 30}) | DEAR_TURNS[name]
+    options = ({} if "city" in COSTLY_TURNS[name] else {"size": 30}) | COSTLY_TURNS[name]
     assert_launches_stay_short(emulator, options)
 
 

@@ -9,9 +9,10 @@ import pytest
 from scipy.special import ellipk
 
 import schelling_gpu as sg
+from scripts.pictures.manual import code_blocks
 from tests.helpers import cli, datasets, sweep
 from tests.released import digest_of_result, pinned
-from tests.test_docs import code_blocks, page
+from tests.test_docs import page
 
 pytestmark = pytest.mark.statistical
 

@@ -116,12 +116,8 @@ def variable_names(data: xr.Dataset, names: Names, settings: Mapping[str, Any] |
             if ALONG.get(quantity) == "scale" and part and name not in known:  # its name may give any scale
                 name = part_name(quantity, parse_scales([part], in_meters(data))[0])
                 known += [name] if quantity in known and quantity not in data else []
-            if (
-                quantity in ON_SNAPSHOTS
-                and quantity not in data.variables
-                and name not in known
-                and "color" not in data
-            ):
+            needs_snapshots = quantity in ON_SNAPSHOTS and quantity not in data.variables and name not in known
+            if needs_snapshots and "color" not in data:
                 cause = f"{quantity} is worked out from snapshots, and these data have none"
                 raise UserError(cause, "Call `measure` first, and take the effect or the average of that.")
             name = name if name in known else choose(name, known, "index", QUANTITY_ALIASES)

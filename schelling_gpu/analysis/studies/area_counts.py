@@ -96,14 +96,17 @@ def numbered_flows(point: xr.Dataset, survey: Survey, by: str | None, start: int
 
 def agents_at(point: xr.Dataset, step: int | None, needs_colors: bool) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
     """Yield each finished replica's number, origins and colors. Step 0 needs no snapshot: all were at home."""
-    if step != 0 or 0 in np.ravel(point["snapshot_step"]) or (needs_colors and FIRST_COLOR not in point):
+    is_an_unkept_start = step == 0 and 0 not in np.ravel(point["snapshot_step"])
+    if is_an_unkept_start and not needs_colors:
+        for replica, last_color in snapshots_of(point, "color", None):
+            yield replica, np.arange(len(last_color)), last_color
+    elif is_an_unkept_start and FIRST_COLOR in point:
+        for replica, color in snapshots_of(point, FIRST_COLOR, None):
+            yield replica, np.where(color > VACANT, np.arange(len(color)), NO_ORIGIN), color
+    else:
         origins, colors = (snapshots_of(point, field, step) for field in ("origin", "color"))
         for (replica, origin), (_, color) in zip(origins, colors, strict=True):
             yield replica, origin, color
-        return
-    for replica, color in snapshots_of(point, FIRST_COLOR if needs_colors else "color", None):
-        homes = np.arange(len(color))
-        yield replica, np.where(color > VACANT, homes, NO_ORIGIN) if needs_colors else homes, color
 
 
 def homes_by_origin(origin: np.ndarray) -> np.ndarray:

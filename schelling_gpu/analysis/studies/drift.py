@@ -204,7 +204,7 @@ def rise_and_margin(values: np.ndarray, steps: np.ndarray, is_frozen: np.ndarray
     rise, error = mean_and_error(np.where(is_frozen, 0 * rises, rises))
     replicas = (~np.isnan(rises)).sum(axis=-1)
     freedom = replicas - 1
-    if len(steps) > 2:  # few replicas say little of their spread, so their scatter about the lines stands in
+    if len(steps) >= LEAST_LATE:  # few replicas say little of their spread, so their scatter about the lines stands in
         residuals = values - values.mean(axis=-1, keepdims=True) - rises[..., None] * time
         line_freedom, are_few = (len(steps) - 2) * replicas.clip(1), replicas < ENOUGH_REPLICAS
         scatter = np.sqrt(np.nansum(residuals**2, axis=(1, 2)) / line_freedom / replicas.clip(1) / (time @ time))
